@@ -1,0 +1,70 @@
+"""A basis with its tables read."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggest
+from ..files.locations import Location
+from .curve import NO_INTEREST, Curve, read_curve
+from .documents import Document, portable, read_document
+from .rates import Rate, load_rate
+from .schema import BasisSpec, Product, RateSpec
+
+
+@dataclass(frozen=True)
+class Basis:
+    document: Document
+    spec: BasisSpec
+    rates: dict[str, Rate]
+    curve: Curve
+
+    def product(self, name: str | None) -> tuple[str, Product]:
+        """The product of this name, or the only one."""
+        products = self.spec.products
+        if name is None and len(products) == 1:
+            return next(iter(products.items()))
+        if name not in products:
+            wrong = f"has no product '{name}'" if name else "has several products, and none was named"
+            raise InputError(f"{self.document.name} {wrong}{suggest(name or '', products)}")
+        return name, products[name]
+
+    def record(self) -> dict[str, Any]:
+        return record(self.document, self.spec.rates.values(), self.spec.interest.curve)
+
+
+def load_basis(basis: Location | Document) -> Basis:
+    document = basis if isinstance(basis, Document) else read_document(basis, "bases")
+    spec, curve = document.validate(BasisSpec), NO_INTEREST
+    if spec.interest.curve:
+        with document.at("interest.curve"):
+            curve = read_curve(Path(spec.interest.curve), spec.interest.shift)
+    return Basis(document, spec, load_rates(document, spec.rates), curve)
+
+
+def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, Rate]:
+    rates = {}
+    for name, spec in specs.items():
+        with document.at(f"rates.{name}"):
+            rates[name] = load_rate(name, spec)
+    return rates
+
+
+def record(document: Document, rates: Iterable[RateSpec], curve: str | None = None) -> dict[str, Any]:
+    """What run.json says of the assumptions."""
+    named = [curve, *(part.table for rate in rates for part in (rate, rate.improvement) if part)]
+    paths = list(dict.fromkeys(Path(path) for path in named if path))
+    names = [path.name for path in paths]
+    (_, own), *extended = document.sha256.items()
+    return {
+        "name": document.name,
+        "sha256": own,
+        "extends": dict(extended),
+        "tables": {
+            path.name if names.count(path.name) == 1 else str(path): hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in paths
+        },
+        "definition": portable(document.content),
+    }

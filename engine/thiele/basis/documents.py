@@ -1,0 +1,133 @@
+"""TOML documents that may extend one another, and their validation messages."""
+
+import hashlib
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import BasisError, InputError, first_line, suggest
+from ..files.locations import Location
+from ..files.text import decode
+
+BUNDLED = Path(__file__).parent.parent / "bundled"
+FORMAT = 1
+LARGEST = 2 << 20  # bytes
+_PATH_KEYS = ("table", "curve")
+# Setting one key of a group in an overlay takes the place of the others.
+_ALTERNATIVES = ({"rate", "curve"}, {"q", "force", "survivors", "probability"}, {"amount", "share_of_premium"})
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+S = TypeVar("S", bound=Section)
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    content: dict[str, Any]  # with `extends` merged in, and paths absolute
+    sha256: dict[str, str]  # of the file, then of those that it extends
+
+    def overlaid(self, name: str, overlay: Mapping[str, Any]) -> "Document":
+        return Document(name, merge(self.content, overlay), self.sha256)
+
+    def validate(self, schema: type[S]) -> S:
+        try:
+            return schema.model_validate(self.content)
+        except ValidationError as error:
+            # A misspelt key is the cause of the missing one that comes with it.
+            faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+            raise BasisError("\n".join(f"{self.name}: {_describe(fault, schema)}" for fault in faults[:8])) from None
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Name this file and key in any fault that the block finds."""
+        try:
+            yield
+        except (ValueError, InputError) as error:
+            raise BasisError(f"{self.name}: {key}: {error}") from None
+
+
+def bundled_names(kind: str) -> list[str]:
+    return sorted(path.stem for path in (BUNDLED / kind).glob("*.toml"))
+
+
+def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -> Document:
+    """Read a file, or the bundled document of this name and kind (bases, schemes, reforms, scenarios)."""
+    name, bundled = os.fspath(location), bundled_names(kind)
+    path = BUNDLED / kind / f"{name}.toml" if name in bundled else Path(below[-1].parent if below else "", name)
+    try:
+        path = path.expanduser().resolve()
+        if path in below:
+            raise BasisError(f"{name} extends itself")
+        if not path.is_file():
+            raise BasisError(f"{name}: no such file, and not one of the bundled {kind}{suggest(name, bundled)}")
+        if path.stat().st_size > LARGEST:
+            raise BasisError(f"{name} is larger than {LARGEST >> 20} MB, the limit for a TOML file")
+        data = path.read_bytes()
+        content = _anchor(tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n")), path.parent)
+    except (OSError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise BasisError(f"{name}: {first_line(error)}") from None
+    if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
+        cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"
+        raise BasisError(f"{name}: format: {cause} format = {FORMAT}")
+    own = {name: hashlib.sha256(data).hexdigest()}
+    if "extends" not in content:
+        return Document(name, content, own)
+    parent = read_document(str(content.pop("extends")), "schemes" if kind == "reforms" else kind, (*below, path))
+    return Document(name, merge(parent.content, content), own | parent.sha256)
+
+
+def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; anything else is replaced."""
+    replaced = {key for group in _ALTERNATIVES if group & overlay.keys() for key in group - overlay.keys()}
+    merged = {key: value for key, value in base.items() if key not in replaced or isinstance(value, dict)}
+    for key, value in overlay.items():
+        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merge(merged[key], value) if both else value
+    return merged
+
+
+def _anchor(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key, value in content.items():
+        if isinstance(value, dict):
+            _anchor(value, folder)
+        elif key in _PATH_KEYS and isinstance(value, str):
+            bundled, path = value.startswith("bundled:"), value.removeprefix("bundled:").replace("\\", "/")
+            content[key] = str(((BUNDLED / "tables" if bundled else folder) / path).resolve())
+    return content
+
+
+def portable(content: Any) -> Any:
+    """A document's content with the names of its tables in place of their paths."""
+    if not isinstance(content, dict):
+        return content
+    return {k: Path(v).name if k in _PATH_KEYS and isinstance(v, str) else portable(v) for k, v in content.items()}
+
+
+def _describe(fault: Any, schema: type[BaseModel]) -> str:
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        return f"{place}: unknown key{suggest(str(fault['loc'][-1]), _keys(schema, fault['loc'][:-1]))}"
+    if fault["type"] == "missing":
+        return f"{place}: missing"
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    shown = "" if fault["type"] == "value_error" else f", not {str(fault['input'])[:60]!r}"
+    return f"{place}: {cause}{shown}".removeprefix(": ")
+
+
+def _keys(annotation: Any, place: tuple[Any, ...]) -> list[str]:
+    """The keys of the section at this place under the annotation."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
+        return _keys(fields[place[0]], place[1:]) if place else list(fields)
+    arguments = get_args(annotation)
+    return _keys(arguments[0], place) if type(None) in arguments else _keys(arguments[-1], place[1:])

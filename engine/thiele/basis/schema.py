@@ -1,0 +1,217 @@
+"""The keys of a basis file, and the faults that show without reading a table."""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from ..errors import suggest
+from ..expressions import Expression, parse
+from .documents import Section
+
+MOST_STATES = 100
+MOST_TRANSITIONS = 1000
+MOST_PAYMENTS = 100
+OLDEST = 150  # years, for an age and for a term
+
+
+class Range(NamedTuple):
+    """The values that an expression may take."""
+
+    low: float
+    high: float
+    wording: str
+
+
+ANY = Range(-math.inf, math.inf, "a number")
+AMOUNT = Range(0, 1e18, "from 0 to 1e18")
+INCREASE = Range(-1e18, 1e18, "from -1e18 to 1e18")
+MULTIPLIER = Range(0, 1e6, "from 0 to 1e6")
+YEARLY_RATE = Range(-0.99, 1, "from -0.99 to 1 (5% is 0.05)")
+TERM = Range(0, OLDEST, f"from 0 to {OLDEST} years")
+TIME = Range(-1000, 1000, "a number of years, within 1,000 of issue")
+
+
+def within(allowed: Range, condition: bool = False) -> PlainValidator:
+    def check(source: Any) -> Expression:
+        if isinstance(source, bool) or not isinstance(source, str | int | float):
+            raise ValueError(f"should be a number or an expression in quotes, not {source!r}")
+        expression = parse(source, condition=condition)
+        constant = expression.constant
+        if constant is not None and not (math.isfinite(constant) and allowed.low <= constant <= allowed.high):
+            raise ValueError(f"should be {allowed.wording}, not {source}")
+        return expression
+
+    return PlainValidator(check)
+
+
+Formula = Annotated[Expression | None, within(ANY)]
+Time = Annotated[Expression | None, within(TIME)]
+
+
+def one_of(section: Section, *keys: str) -> str:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        raise ValueError(f"needs exactly one of {', '.join(keys)}; it has {' and '.join(given) or 'none'}")
+    return given[0]
+
+
+class Interest(Section):
+    rate: Annotated[Expression | None, within(YEARLY_RATE)] = None
+    curve: str | None = None
+    pricing_rate: Annotated[Expression | None, within(YEARLY_RATE)] = None
+    shift: float = Field(0.0, gt=-0.5, lt=0.5)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        one_of(self, "rate", "curve")
+        return self
+
+
+class TableKeys(Section):
+    """How to find and read a table."""
+
+    table: str | None = None
+    by: list[str] = Field([])
+    where: Annotated[Expression | None, within(ANY, condition=True)] = None
+    columns: dict[str, str] = Field({})
+    decimal: Literal[".", ","] | None = None
+    sex_codes: Literal["MF", "HM"] | None = None
+    sheet: str | None = None
+    select_ages: Literal["issue", "attained"] | None = None
+
+
+class Improvement(TableKeys):
+    rate: Annotated[Expression, within(Range(-0.5, 0.5, "from -0.5 to 0.5 (1% is 0.01)"))]
+    base_year: int = Field(ge=1800, le=2200)
+
+
+class RateSpec(TableKeys):
+    q: Annotated[Expression | None, within(Range(0, 1, "from 0 to 1"))] = None
+    force: Annotated[Expression | None, within(Range(0, math.inf, "0 or more"))] = None
+    survivors: Formula = None
+    probability: Annotated[Expression | None, within(Range(0, 1, "from 0 to 1"))] = None
+    within_year: Literal["constant_force", "udd"] = "constant_force"
+    extend: bool = False
+    improvement: Improvement | None = None
+    source: str = ""
+
+    @property
+    def kind(self) -> str:
+        return one_of(self, "q", "force", "survivors", "probability")
+
+    @property
+    def expression(self) -> Expression:
+        expression: Expression = getattr(self, self.kind)
+        return expression
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.kind in ("force", "probability") and self.within_year == "udd":
+            raise ValueError(f"within_year = 'udd' goes with q or survivors, not with {self.kind}")
+        return self
+
+
+class Transition(Section):
+    source: str = Field(alias="from")
+    to: str
+    rate: str
+    multiplier: Annotated[Expression, within(MULTIPLIER)] = parse(1)
+    life: Literal["self", "partner"] = "self"
+
+
+class Payment(Section):
+    kind: Literal["benefit", "expense", "premium"] = "benefit"
+    while_in: list[str] | None = Field(None, min_length=1)
+    on: list[str] | None = Field(None, min_length=1)
+    amount: Annotated[Expression | None, within(AMOUNT)] = None
+    share_of_premium: Annotated[Expression | None, within(MULTIPLIER)] = None
+    frequency: int = Field(1, ge=1)
+    timing: Literal["advance", "arrears", "continuous"] | None = None
+    start: Time = None
+    end: Time = None
+    at: Time = None  # "maturity" reads as a column of that name; see `at_maturity`
+    increase: Annotated[Expression | None, within(INCREASE)] = None
+    growth: Annotated[Expression, within(YEARLY_RATE)] = parse(0)
+
+    @property
+    def at_maturity(self) -> bool:
+        return self.at is not None and self.at.text == "maturity"
+
+    @property
+    def moves(self) -> list[tuple[str, ...]]:
+        return [tuple(state.strip() for state in move.split("->")) for move in self.on or ()]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        one_of(self, "while_in", "on")
+        if self.kind != "premium":
+            one_of(self, "amount", "share_of_premium")
+        elif self.amount or self.share_of_premium:
+            raise ValueError("a premium has no amount: it is the policy's `premium`, or priced by equivalence")
+        if self.at and (clash := self.model_fields_set & {"on", "end", "frequency", "timing"}):
+            raise ValueError(f"`at` is one payment to those in the while_in states; it cannot go with `{min(clash)}`")
+        return self
+
+
+class Product(Section):
+    description: str = ""
+    states: list[str] = Field(min_length=1, max_length=MOST_STATES)
+    term: Annotated[Expression, within(TERM)] = parse("120 - issue_age")
+    transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
+    payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if repeated := [state for state in self.states if self.states.count(state) > 1]:
+            raise ValueError(f"states: '{repeated[0]}' is there twice")
+        for number, move in enumerate(self.transitions, 1):
+            self._check_states(f"transitions[{number}]", [move.source, move.to])
+            if move.source == move.to:
+                raise ValueError(f"transitions[{number}]: goes from '{move.to}' to itself")
+            if move in self.transitions[: number - 1]:
+                raise ValueError(f"transitions[{number}]: repeats an earlier one")
+        moves = [f"{move.source} -> {move.to}" for move in self.transitions]
+        kinds = [payment.kind for payment in self.payments.values()]
+        if kinds.count("premium") > 1:
+            raise ValueError("payments: more than one is a premium")
+        for name, payment in self.payments.items():
+            self._check_states(f"payments.{name}.while_in", payment.while_in or [])
+            for text in (" -> ".join(pair) for pair in payment.moves):
+                if text not in moves:
+                    raise ValueError(f"payments.{name}.on: there is no transition '{text}'{suggest(text, moves)}")
+            if payment.share_of_premium and "premium" not in kinds:
+                raise ValueError(f"payments.{name}.share_of_premium: the product has no premium")
+            is_its_total = name == f"{payment.kind}s" and kinds.count(payment.kind) == 1
+            if name in ("benefits", "expenses", "premiums") and not is_its_total:
+                raise ValueError(f"payments.{name}: pv_{name} is the sum of all {name}; choose another name")
+        return self
+
+    def _check_states(self, key: str, states: list[str]) -> None:
+        for state in states:
+            if state not in self.states:
+                raise ValueError(f"{key}: unknown state '{state}'{suggest(state, self.states)}")
+
+
+class BasisSpec(Section):
+    description: str = ""
+    steps_per_year: int = Field(12, ge=1, le=366)
+    method: Literal["expm", "rk4"] = "expm"
+    interest: Interest
+    rates: dict[str, RateSpec] = Field({})
+    products: dict[str, Product] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, product in self.products.items():
+            for number, move in enumerate(product.transitions, 1):
+                if move.rate not in self.rates:
+                    key = f"products.{name}.transitions[{number}].rate"
+                    raise ValueError(f"{key}: unknown rate '{move.rate}'{suggest(move.rate, self.rates)}")
+            if len({self.rates[move.rate].kind == "probability" for move in product.transitions}) > 1:
+                raise ValueError(f"products.{name}.transitions: rates given as probability cannot mix with the others")
+            for label, payment in product.payments.items():
+                if self.steps_per_year % payment.frequency:
+                    key = f"products.{name}.payments.{label}.frequency"
+                    raise ValueError(f"{key}: {payment.frequency} does not divide steps_per_year, {self.steps_per_year}")
+        return self

@@ -1,0 +1,1 @@
+"""Files as people have them: finding, decoding and interpreting tables, and writing them."""

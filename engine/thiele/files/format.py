@@ -1,0 +1,41 @@
+"""What a file cannot say about itself."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from .names import plain_name
+
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "sex_codes": ("MF", "HM")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFormat:
+    """How to read a policy or member file. Whatever is left as None is told from the file, or refused.
+
+    Attributes:
+        columns: thiele's name for a column -> the file's.
+        decimal: "." or ",".
+        date_order: "dmy" or "mdy".
+        sex_codes: "MF" (male, female) or "HM" (hombre, mujer).
+        encoding: of a text file that is not UTF-8, UTF-16 or cp1252.
+        sheet: of a workbook.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    sex_codes: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", {plain_name(ours): theirs for ours, theirs in self.columns.items()})
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} must be '{choices[0]}' or '{choices[1]}', not {getattr(self, name)!r}")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"unknown encoding '{self.encoding}'") from None

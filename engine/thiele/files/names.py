@@ -1,0 +1,125 @@
+"""Column names and labels, however they are typed, in English or Spanish."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal
+
+from ..errors import InputError, suggest
+
+Role = Literal["number", "date", "sex", "flag", "text", "id"]
+
+_OTHER_NAMES = {
+    "policy_id": "poliza id_poliza numero_poliza n_poliza no_poliza",
+    "member_id": "afiliado id_afiliado cedula",
+    "product": "producto",
+    "sex": "sexo genero gender",
+    "age": "edad",
+    "birth_date": "fecha_nacimiento nacimiento date_birth",
+    "issue_date": "fecha_emision emision date_issue",
+    "duration": "duracion",
+    "state": "estado",
+    "status": "estado situacion",
+    "premium": "prima",
+    "count": "cantidad vidas",
+    "term": "plazo",
+    "amount": "monto",
+    "rate": "tasa",
+    "year": "ano anio",
+    "q": "qx q_x",
+    "l": "lx l_x",
+    "partner_sex": "sexo_conyuge sexo_pareja",
+    "partner_age": "edad_conyuge edad_pareja",
+    "partner_birth_date": "fecha_nacimiento_conyuge fecha_nacimiento_pareja",
+    "partner_pension": "pension_conyuge pension_pareja",
+    "monthly_salary": "salario_mensual sueldo_mensual",
+    "fortnightly_salary": "salario_quincenal sueldo_quincenal",
+    "monthly_pension": "pension_mensual",
+    "months_contributed": "imposiciones meses_aportados aportaciones",
+    "pension_base": "base_calculo",
+}
+_SPANISH_LABELS = {
+    "healthy": "sano sana",
+    "active": "activo activa",
+    "alive": "vivo viva",
+    "sick": "enfermo enferma",
+    "disabled": "invalido invalida invalidez incapacitado incapacitada",
+    "dead": "muerto muerta fallecido fallecida",
+    "married": "casado casada",
+    "widowed": "viudo viuda",
+    "retired": "jubilado jubilada vejez",
+    "survivor": "viudo viuda viudez montepio",
+}
+SEXES = ("F", "M")
+_SEX_WORDS = {
+    **dict.fromkeys(("female", "females", "woman", "women", "mujer", "mujeres", "femenino"), "F"),
+    **dict.fromkeys(("male", "males", "man", "men", "hombre", "hombres", "masculino", "varon"), "M"),
+}
+_SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}}
+
+
+def plain_name(text: str) -> str:
+    """'Fecha de Emisión ' is fecha_de_emision."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_")
+
+
+def _skeleton(text: str) -> str:
+    return "".join(word for word in plain_name(text).split("_") if word not in ("de", "del", "la", "of"))
+
+
+def match_columns(header: Sequence[str], wanted: Collection[str], mapping: Mapping[str, str]) -> dict[str, list[int]]:
+    """Where in the header each wanted column is: as mapped, else by its name, else by another name for it."""
+    names = [plain_name(cell) for cell in header]
+    skeletons = [_skeleton(cell) for cell in header]
+    taken = {plain_name(theirs) for theirs in mapping.values()}
+    found = {}
+    for ours in wanted:
+        if ours in mapping:
+            places = [i for i, name in enumerate(names) if name == plain_name(mapping[ours])]
+        else:
+            free = [i for i, name in enumerate(names) if name not in taken]
+            others = {_skeleton(name) for name in (ours, *_OTHER_NAMES.get(ours, "").split())}
+            places = [i for i in free if names[i] == ours] or [i for i in free if skeletons[i] in others]
+        if places:
+            found[ours] = places
+    return found
+
+
+def resolve_columns(
+    file: str, header: Sequence[str], wanted: Collection[str], mapping: Mapping[str, str]
+) -> dict[str, str]:
+    """Our name for a column -> the file's."""
+    found = match_columns(header, wanted, mapping)
+    for ours, theirs in mapping.items():
+        if ours not in wanted:
+            raise InputError(f"the column mapping names '{ours}', which nothing reads{suggest(ours, wanted)}")
+        if ours not in found:
+            raise InputError(f"{file} has no column '{theirs}' to read as {ours}{suggest(theirs, header)}")
+    for ours, places in found.items():
+        if len(places) > 1:
+            both = " and ".join(f"'{header[i]}'" for i in places)
+            raise InputError(f"{file}: the columns {both} could each be {ours}; rename or remove one")
+    return {ours: header[places[0]] for ours, places in found.items()}
+
+
+def match_label(label: str, choices: Sequence[str]) -> int:
+    """The place of a product, state or status among the choices, or -1."""
+    if label in choices:
+        return choices.index(label)
+    plain = plain_name(label)
+    places = [i for i, choice in enumerate(choices) if plain_name(choice) == plain]
+    places = places or [i for i, choice in enumerate(choices) if plain in _SPANISH_LABELS.get(choice, "").split()]
+    return places[0] if len(places) == 1 else -1
+
+
+def sex_of(label: str, codes: str) -> str | None:
+    """F or M. `codes` says what single letters mean: MF for male and female, HM for hombre and mujer."""
+    plain = plain_name(label)
+    return _SEX_WORDS.get(plain) or _SEX_LETTERS[codes].get(plain)
+
+
+def table_key(value: object) -> str:
+    """A key as tables and policies are matched on it: 1, '1' and 1.0 are one key, and so are 'A' and 'a'."""
+    text = str(value).strip().casefold()
+    return str(int(float(text))) if re.fullmatch(r"-?\d{1,15}(\.0*)?", text) else text

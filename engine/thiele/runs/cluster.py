@@ -1,0 +1,72 @@
+"""Run a book's parts on a Dask cluster. Only this process writes, so a retried part is never stored twice."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from .. import __version__
+from ..errors import RunError, ThieleError, first_line, require
+from ..files.batch import Batch
+from ..files.book import Book
+from .job import Job
+from .parts import Encoder, Part, run_part
+from .workers import Workers
+
+RETRIES = 3
+PATIENCE = 60  # seconds that a cluster may be without workers
+
+
+class _Task:
+    """An object, not a tuple, so that Dask does not search its contents for other tasks."""
+
+    def __init__(self, job: Job, book: Book | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
+        self.version, self.job, self.book, self.start = __version__, job, book, start
+        self.batches, self.threads, self.encode = batches, threads, encode
+
+    def run(self) -> Part:
+        if self.version != __version__:
+            raise RunError(f"a worker has thiele {__version__}, and this machine has {self.version}")
+        if isinstance(self.book, Book):
+            self.book.source.check_unchanged()
+            batches = islice(self.book.batches(self.start), self.batches)
+        else:  # copies, since a batch keeps its faults and the task may be retried
+            batches = islice((batch.copy() for batch in self.book), self.batches)
+        with Workers(self.threads) as workers:
+            part = run_part(self.job, batches, workers, self.encode)
+            return Part(list(part.rows), part.sums)
+
+
+def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Part]:
+    """Workers read their own rows of Parquet files; rows of any other input are sent to them."""
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(f"cannot reach the Dask scheduler at {address}: {first_line(error)}") from None
+    size, stream = starts.step // book.batch_rows, book.batches(starts.start)
+    with client:
+        ahead: deque[Any] = deque()
+        for start in starts:
+            task = _Task(job, book if book.source.seekable else list(islice(stream, size)), start, size, threads, encode)
+            ahead.append(client.submit(_Task.run, task, retries=RETRIES, pure=False, priority=-start))
+            if len(ahead) > max(sum(client.nthreads().values()), 1):
+                yield _result(client, ahead.popleft())
+        while ahead:
+            yield _result(client, ahead.popleft())
+
+
+def _result(client: Any, future: Any) -> Part:
+    while True:
+        try:
+            try:
+                part: Part = future.result(timeout=5)
+                return part
+            except TimeoutError:
+                if future.done():
+                    return future.result()  # type: ignore[no-any-return]
+                client.wait_for_workers(1, timeout=PATIENCE)
+        except ThieleError:
+            raise
+        except Exception as error:  # whatever a worker or the network raised
+            raise RunError(f"the cluster could not finish a part: {first_line(error)}") from error

@@ -1,0 +1,80 @@
+"""What the runner asks of a valuation or a projection."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import polars as pl
+import pyarrow as pa
+
+from ..files.batch import Batch
+from .workers import Workers
+
+REJECTED = "rejected"
+LABEL = pa.dictionary(pa.int32(), pa.string())
+
+
+@dataclass
+class Piece:
+    """Some of a run's results, by the name of the table that they belong to."""
+
+    rows: dict[str, pa.Table] = field(default_factory=dict)  # appended in order
+    sums: dict[str, pl.DataFrame] = field(default_factory=dict)  # added up by their struct column `key`
+
+
+@dataclass
+class Outcome:
+    tables: dict[str, pl.DataFrame]
+    summary: dict[str, Any]
+
+
+class Job(Protocol):
+    """Picklable, so that a cluster can run it."""
+
+    @property
+    def main_table(self) -> str: ...
+
+    def describe(self) -> dict[str, Any]:
+        """The command, options and assumptions: all that decides the results, apart from the input."""
+
+    def schemas(self) -> dict[str, pa.Schema]:
+        """The tables that `run` gives rows of."""
+
+    def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
+        """The results of one part of the book. They depend on no other part."""
+
+    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome: ...
+
+
+def add_sums(totals: dict[str, pl.DataFrame], sums: Mapping[str, pl.DataFrame]) -> None:
+    """A key comes once in each frame, so Polars adds two numbers at most, and its order cannot matter."""
+    for name, frame in sums.items():
+        both = pl.concat([totals[name], frame], how="vertical_relaxed") if name in totals else None
+        totals[name] = frame if both is None else both.group_by("key", maintain_order=True).sum()
+
+
+def in_scenario(scenario: str | None, table: str) -> str:
+    return table if scenario is None else f"scenarios/{scenario}/{table}"
+
+
+def rejected_schema(id_field: pa.Field) -> pa.Schema:
+    return pa.schema([("row", pa.int64()), id_field, *((name, pa.string()) for name in ("column", "value", "reason"))])
+
+
+def rejected_rows(frames: list[pl.DataFrame], id_field: pa.Field) -> pa.Table:
+    schema = rejected_schema(id_field)
+    return pl.concat(frames).sort("row").to_arrow().cast(schema) if frames else schema.empty_table()
+
+
+def coded_text(codes: Any, labels: Iterable[str]) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32()), pa.array(labels, pa.string()), safe=False)
+
+
+def scenario_piece(scenario: str | None, piece: Piece) -> Piece:
+    rows, sums = ({in_scenario(scenario, name): table for name, table in each.items()} for each in (piece.rows, piece.sums))
+    return Piece(rows, sums)
+
+
+def scenario_sums(scenario: str | None, sums: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    prefix = in_scenario(scenario, "")
+    return {name.removeprefix(prefix): frame for name, frame in sums.items() if name.startswith(prefix)}

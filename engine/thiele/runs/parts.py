@@ -1,0 +1,61 @@
+"""A book is run in parts: the unit that is checkpointed, resumed and sent to a cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import polars as pl
+import pyarrow as pa
+
+from ..files.batch import Batch
+from ..files.book import Book
+from .job import REJECTED, Job, Piece, add_sums
+from .workers import Workers
+
+MOST_BATCHES = 32  # in a part; its policies share their solves, so it is large
+FEWEST_PARTS = 4
+
+
+class Rows(NamedTuple):
+    """Rows of one result table, ready to be stored."""
+
+    table: str
+    count: int
+    data: Any
+    faults: pa.Table | None  # the rows themselves, if they are rejected ones
+
+
+Encoder = Callable[[pa.Table], Any]
+
+
+@dataclass
+class Part:
+    rows: Iterable[Rows]
+    sums: dict[str, pl.DataFrame]  # complete once `rows` has been consumed
+
+
+def part_starts(book: Book) -> range:
+    """They depend on the number of rows alone, so every way of running adds up in the same order."""
+    batches = -(-book.rows // book.batch_rows)
+    return range(0, book.rows, book.batch_rows * min(max(-(-batches // FEWEST_PARTS), 1), MOST_BATCHES))
+
+
+def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Part:
+    def ready(piece: Piece) -> tuple[list[Rows], dict[str, pl.DataFrame]]:
+        tables = [(name, table) for name, table in piece.rows.items() if len(table)]
+        return [Rows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], piece.sums
+
+    def rows() -> Iterator[Rows]:
+        for encoded, more in workers.map(ready, job.run(batches, workers)):
+            add_sums(sums, more)
+            yield from encoded
+
+    sums: dict[str, pl.DataFrame] = {}
+    return Part(rows(), sums)
+
+
+def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Part]:
+    batches = book.batches(starts.start)
+    for _ in starts:
+        yield run_part(job, islice(batches, starts.step // book.batch_rows), workers, encode)

@@ -1,0 +1,62 @@
+"""A finished run, in memory or in a folder."""
+
+from typing import Any, Self
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import RunError, first_line, suggest
+from ..files.locations import Location, display, locate
+from .folder import read_record
+from .job import REJECTED, in_scenario
+
+FORMAT = 1
+
+
+class Run:
+    """Tables in a folder are read when they are first asked for.
+
+    Attributes:
+        summary: the contents of run.json.
+    """
+
+    def __init__(self, summary: dict[str, Any], frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
+        self.summary, self._frames, self._folder = summary, frames, folder
+
+    @classmethod
+    def _open(cls, folder: Location) -> Self:
+        try:
+            record = read_record(*locate(folder))
+        except OSError as error:
+            raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
+        if record is None:
+            raise RunError(f"{display(folder)} holds no complete run: it has no run.json")
+        if record["format"] != FORMAT:
+            raise RunError(f"{display(folder)} has format {record['format']}, from a later release of thiele")
+        return cls(record, {}, folder)
+
+    def table(self, name: str, scenario: str | None = None) -> pl.DataFrame:
+        """The table that is published as `name`.parquet, of the base run or of a scenario."""
+        name = in_scenario(scenario, name)
+        if name not in self._frames:
+            self._frames[name] = pl.DataFrame(self._file(name).read())
+        return self._frames[name]
+
+    def _file(self, name: str) -> pq.ParquetFile:
+        names = [file.removesuffix(".parquet") for file in self.summary["files"]]
+        if name not in names or self._folder is None:
+            raise RunError(f"the run has no table '{name}'{suggest(name, names)}")
+        system, path = locate(self._folder)
+        try:
+            file = pq.ParquetFile(f"{path}/{name}.parquet", filesystem=system, pre_buffer=False)
+        except (OSError, pa.ArrowException) as error:
+            raise RunError(f"cannot read {name}.parquet in {display(self._folder)}: {first_line(error)}") from None
+        if read_record(system, path) != self.summary:
+            raise RunError(f"a later run has taken this one's place in {display(self._folder)}")
+        return file
+
+    @property
+    def rejected(self) -> pl.DataFrame:
+        """The rows that were not valued, each with its reason."""
+        return self.table(REJECTED)

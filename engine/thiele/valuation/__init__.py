@@ -1,0 +1,1 @@
+"""From policies to premiums, reserves and cash flows."""

@@ -1,0 +1,75 @@
+"""`thiele.value`."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import polars as pl
+
+from ..basis.basis import load_basis
+from ..basis.scenarios import apply_scenarios, stress_basis
+from ..files.format import FileFormat
+from ..files.locations import Location
+from ..files.source import Data
+from ..runs.results import Run
+from ..runs.runner import Progress, Settings, execute, valuation_day
+from .job import open_valuation
+from .valuer import POLICIES
+
+
+class Valuation(Run):
+    """The results of `value`."""
+
+    @property
+    def policies(self) -> pl.DataFrame:
+        """Premiums, present values and reserves per life, in input order."""
+        return self.table(POLICIES)
+
+    @property
+    def cashflows(self) -> pl.DataFrame:
+        """The portfolio's expected lives, payments and reserve, step by step."""
+        return self.table("cashflows")
+
+
+def value(
+    policies: Data,
+    basis: Location,
+    *,
+    out: Location | None = None,
+    valuation_date: dt.date | str | None = None,
+    method: str | None = None,
+    std: bool = False,
+    by: Sequence[str] = (),
+    scenarios: Location | None = None,
+    file_format: FileFormat | None = None,
+    threads: int | None = None,
+    strict: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Valuation:
+    """Value a book of policies.
+
+    Args:
+        policies: a file, folder, glob or URL; a Polars frame; or an Arrow table.
+        basis: a TOML file, or the name of a bundled basis.
+        out: the folder to publish in. Without it the results are held in memory.
+        valuation_date: needed if the book has dates, or a rate depends on the calendar year.
+        method: "expm" or "rk4", in place of the basis's.
+        std: also the standard deviation of each policy's future loss.
+        by: columns to split the cash flows by.
+        scenarios: a scenario file, or "standard".
+        file_format: what the policy file cannot say about itself.
+        threads: all cores by default. Results do not depend on it.
+        strict: raise on any faulty row or repeated id, and publish nothing.
+        resume: continue an interrupted run in `out` from its finished parts.
+        scheduler: the address of a Dask scheduler to run on.
+        progress: called with the rows done and the rows in all.
+
+    Raises:
+        ThieleError: for any fault other than a faulty row, which goes to `rejected`.
+    """
+    base, today = load_basis(basis), valuation_day(valuation_date)
+    documents, warnings = apply_scenarios(scenarios, base.document, stress_basis) if scenarios else ({}, [])
+    stressed = {name: load_basis(document) for name, document in documents.items()}
+    job, book = open_valuation(policies, base, today, method, file_format, std=std, by=by, scenarios=stressed)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Valuation)

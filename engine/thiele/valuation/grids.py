@@ -1,0 +1,80 @@
+"""Forces and discount factors on the grid of steps: the transcendental work, done once for all cells."""
+
+from typing import Any
+
+import numpy as np
+
+from thiele_kernels.model import DURATION, MULTIPLIERS, RK4_VARYING, STREAM_FIELDS, TERM, Cells, Discount
+from thiele_kernels.operators import INFINITE
+
+from ..basis.curve import Curve
+from ..basis.rates import Rate
+from .plan import Plan
+from .risks import Risks
+
+MOST_FORCES = 6_000_000
+
+
+class TooManyPaths(Exception):
+    """The cells need more forces than fit the memory bound; solve fewer at a time."""
+
+
+def horizons(risks: Risks) -> Any:
+    """The steps that each cell has left."""
+    return np.broadcast_to(np.maximum(risks.whole(TERM) - risks.whole(DURATION), 0), len(risks))
+
+
+def clocks(rate: Rate, prefix: str, risks: Risks) -> dict[str, Any]:
+    """The clocks that a rate reads, in steps, at each cell's valuation date."""
+    origins = {"duration": None, "year": "issue_year", "age": f"{prefix}issue_age"}
+    duration = risks.whole(DURATION)
+    return {c: duration + (risks.whole(origins[c]) if origins[c] else 0) for c in rate.clocks}
+
+
+def lay_cells(plan: Plan, risks: Risks) -> Cells:
+    points = 3 if plan.integrator == RK4_VARYING else 1
+    forces, starts, used, left = [np.zeros((points, 1))], {}, 1, horizons(risks)
+    for life, rate in plan.lives.items():
+        paths, start = _paths(rate, risks.whole(life), clocks(rate, life[1], risks), left, plan.per_year, points)
+        forces.append(paths)
+        starts[life], used = start + used, used + paths.shape[1]
+    path = np.empty((len(plan.edges), len(risks)), np.int32)
+    for row, edge in zip(path, plan.edges, strict=True):
+        row[:] = starts[edge.rate.name, edge.prefix]
+    column, constant = risks.layout(MULTIPLIERS + len(plan.edges) + STREAM_FIELDS * len(plan.legs))
+    return Cells(np.ascontiguousarray(risks.keys), column, constant, np.minimum(np.hstack(forces), INFINITE), path)
+
+
+def _paths(rate: Rate, key: Any, now: dict[str, Any], left: Any, per_year: int, points: int) -> tuple[Any, Any]:
+    """Rows of forces laid end to end, and where each cell starts in them.
+
+    All clocks tick together, so cells whose key and clock differences agree walk one row, from different places.
+    """
+    lead = next(iter(now.values()), np.int32(0))
+    first, length = int(np.min(lead)), int(np.max(lead + left) - np.min(lead)) + 1
+    traits = np.broadcast_arrays(np.atleast_1d(key), *(clock - lead for clock in list(now.values())[1:]))
+    lowest = [int(trait.min()) for trait in traits]
+    spans = [int(trait.max()) - low + 1 for trait, low in zip(traits, lowest, strict=True)]
+    if len(traits) == 1 and spans[0] <= 8:
+        codes, row = np.arange(spans[0]), traits[0] - lowest[0]
+    else:
+        each = np.ravel_multi_index([trait - low for trait, low in zip(traits, lowest, strict=True)], spans)
+        codes, row = np.unique(each, return_inverse=True)
+    if len(codes) * length * points > MOST_FORCES and len(codes) > 1:
+        raise TooManyPaths
+    keys, *gaps = (trait[:, None] + low for trait, low in zip(np.unravel_index(codes, spans), lowest, strict=True))
+    ticks = first + np.arange(length)
+    steps = {clock: ticks + gap for clock, gap in zip(now, [0, *gaps], strict=False)} or {"duration": ticks}
+    return rate.forces(keys, steps, per_year, points).reshape(points, -1), row * length + (lead - first)
+
+
+def lay_discount(curve: Curve, steps: int, per_year: int) -> Discount:
+    """Steps are cut at the curve's terms, so that the force of interest is constant in each piece."""
+    knots = curve.terms * per_year
+    cuts = np.union1d(np.arange(steps + 1), knots[(knots < steps) & (np.abs(knots - np.rint(knots)) > 1e-9)])
+    force = curve.force((cuts[:-1] + cuts[1:]) / 2 / per_year)
+    pieces = np.searchsorted(cuts, np.arange(steps + 1))
+    cut, first = np.diff(pieces) > 1, force[pieces[:-1]]
+    bends = cut | np.roll(cut, 1) | (first != np.roll(first, 1))
+    factor = curve.discount(np.arange(steps) / per_year)
+    return Discount(factor, bends.astype(np.int32), pieces.astype(np.int32), cuts[1:] - np.floor(cuts[:-1]), force)

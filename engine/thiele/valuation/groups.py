@@ -1,0 +1,38 @@
+"""The groups of `--by`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.batch import Ints
+from ..files.names import sex_of
+from .contracts import Contracts
+from .plan import Plan
+
+MOST_GROUPS = 10_000
+
+
+def local_groups(plan: Plan, contracts: Contracts, by: list[str]) -> tuple[Ints, list[tuple[Any, ...]]]:
+    """Each row's place in a list of the batch's distinct combinations."""
+    combined = np.zeros(len(contracts.batch), np.int64)
+    columns = [_labels(plan, contracts, column) for column in by]
+    for places, labels in columns:
+        _, first, combined = np.unique(combined * (len(labels) + 1) + places + 1, return_index=True, return_inverse=True)
+    check_groups(len(first), by)
+    return combined.astype(np.int32), [tuple(labels[places[row]] for places, labels in columns) for row in first]
+
+
+def _labels(plan: Plan, contracts: Contracts, column: str) -> tuple[Ints, list[Any]]:
+    batch = contracts.batch
+    if column == "state":
+        return contracts.state, plan.product.states
+    places, labels = batch.labels(column)
+    if column in ("sex", "partner_sex"):
+        labels = [sex_of(str(label), batch.conventions.sex_codes) or label for label in labels]
+    return places, [None if label != label else label for label in labels]  # NaN would equal no other NaN
+
+
+def check_groups(count: int, by: list[str]) -> None:
+    if count > MOST_GROUPS:
+        raise InputError(f"--by {', '.join(by)} makes more than {MOST_GROUPS:,} groups; group by a coarser column")

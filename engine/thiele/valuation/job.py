@@ -1,0 +1,143 @@
+"""A valuation as the runner sees it: the base and its scenarios, over one reading of the book."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ..basis.basis import Basis
+from ..basis.scenarios import BASE
+from ..errors import InputError
+from ..files.batch import Batch
+from ..files.book import Book
+from ..files.format import FileFormat
+from ..files.names import Role, plain_name
+from ..files.source import Data
+from ..runs.job import REJECTED, Outcome, Piece, in_scenario, rejected_schema, scenario_piece, scenario_sums
+from ..runs.workers import Workers
+from . import tables
+from .plan import Plan, make_plans
+from .valuer import EQUIVALENCE, POLICIES, SUMS, Valuer
+
+POLICY_ID = "policy_id"
+_COLUMNS: dict[str, Role] = {
+    POLICY_ID: "id",
+    **dict.fromkeys(("product", "state"), "text"),
+    **dict.fromkeys(("age", "duration", "premium", "count"), "number"),
+    **dict.fromkeys(("birth_date", "issue_date"), "date"),
+}
+_PARTNER: dict[str, Role] = {"partner_age": "number", "partner_birth_date": "date"}
+
+
+@dataclass(frozen=True)
+class ValuationJob:
+    base: Valuer
+    scenarios: dict[str, Valuer]
+    labels: list[str]  # the `by` columns, as the user wrote them
+    description: dict[str, Any]
+    main_table = POLICIES
+
+    @property
+    def _valuers(self) -> dict[str | None, Valuer]:
+        return {None: self.base, **self.scenarios}
+
+    def describe(self) -> dict[str, Any]:
+        return self.description
+
+    def schemas(self) -> dict[str, pa.Schema]:
+        return {
+            in_scenario(name, table): schema
+            for name, valuer in self._valuers.items()
+            for table, schema in ((POLICIES, valuer.schema), (REJECTED, rejected_schema(valuer.id_field)))
+        }
+
+    def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
+        if not self.scenarios:
+            yield from self.base.run(batches, workers)
+            return
+        unread, priced = list(batches), []
+        for piece in self.base.run([batch.copy() for batch in unread], workers):
+            if piece.rows:
+                priced.append(_with_premiums(unread.pop(0), piece))
+            yield piece
+        for name, valuer in self.scenarios.items():
+            for piece in valuer.run((batch.copy() for batch in priced if len(batch)), workers):
+                yield scenario_piece(name, piece)
+
+    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
+        frames, totals = {}, {}
+        for name, valuer in self._valuers.items():
+            own = scenario_sums(name, sums)
+            frames[in_scenario(name, "cashflows")] = tables.cash_flows(valuer, own, self.labels)
+            frames[in_scenario(name, "profile")] = tables.profile(valuer, own)
+            totals[name or BASE] = tables.totals(valuer, own)
+        if not self.scenarios:
+            return Outcome(frames, totals[BASE])
+        rows = [
+            {"scenario": name, "product": product, **{column: figures[column] for column in ("policies", *SUMS)}}
+            | {"difference": figures["reserve"] - totals[BASE]["totals"][product]["reserve"]}
+            for name, each in totals.items()
+            for product, figures in each["totals"].items()
+        ]
+        schema = {"scenario": pl.String, "product": pl.String, "policies": pl.Int64}
+        frames["scenarios"] = pl.DataFrame(rows, schema | dict.fromkeys([*SUMS, "difference"], pl.Float64))
+        return Outcome(frames, totals[BASE] | {"scenarios": {name: totals[name] for name in self.scenarios}})
+
+
+def _with_premiums(batch: Batch, base: Piece) -> Batch:
+    """The rows that the base valued, bound to its premiums: a stress does not reprice a policy."""
+    valued = batch.take(np.flatnonzero(~np.isin(batch.rows, base.rows[REJECTED]["row"].to_numpy())))
+    table = valued.table.drop_columns(["premium"] * ("premium" in valued))
+    table = table.append_column("premium", base.rows[POLICIES]["premium"])
+    valued.table = table.append_column(EQUIVALENCE, base.rows[POLICIES]["equivalence_premium"])
+    return valued
+
+
+def open_valuation(
+    policies: Data,
+    basis: Basis,
+    today: dt.date | None,
+    method: str | None = None,
+    form: FileFormat | None = None,
+    *,
+    std: bool = False,
+    by: Sequence[str] = (),
+    scenarios: Mapping[str, Basis] | None = None,
+) -> tuple[ValuationJob, Book]:
+    """Everything that can be checked before the first row is valued."""
+    groups = {plain_name(label): label for label in ([by] if isinstance(by, str) else by)}
+    groups.pop("product", None)
+    if clash := groups.keys() & set(tables.CASH_COLUMNS):
+        raise InputError(f"cannot group by '{min(clash)}': cash flows have such a column; map it to another name")
+    plans = {name: make_plans(each, method, today) for name, each in {BASE: basis, **(scenarios or {})}.items()}
+    roles: dict[str, Role] = {column: "sex" if column in ("sex", "partner_sex") else "text" for column in groups}
+    for plan in (plan for each in plans.values() for plan in each.values()):
+        roles |= {c: r for c, r in plan.columns.items() if roles.get(c, "text") == "text"} | (_PARTNER if plan.has_partner else {})
+    book = Book(policies, roles | _COLUMNS, POLICY_ID, form or FileFormat())
+    book.require("age", "birth_date")
+    if len(basis.spec.products) > 1:
+        book.require("product", why=f", to choose among {', '.join(basis.spec.products)}")
+    for column in groups.keys() - {"state"}:
+        book.require(column, why=" to group by")
+
+    base = Valuer(plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, book.batch_rows)
+    base, *stressed = (replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values()))
+    options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
+    description = {"command": "value", "options": options, "basis": basis.record()}
+    if scenarios:
+        description["scenario_bases"] = {name: each.record() for name, each in scenarios.items()}
+    return ValuationJob(base, dict(zip(plans, stressed, strict=True)), list(groups.values()), description), book
+
+
+def _lacking(plans: dict[str, Plan], book: Book) -> dict[str, str]:
+    """A missing column matters only once a policy of its product turns up."""
+    lacking = {}
+    for name, plan in plans.items():
+        for either in [(column,) for column in plan.columns] + [tuple(_PARTNER)] * plan.has_partner:
+            if not any(column in book for column in either):
+                lacking.setdefault(name, book.lack(*either, why=f", which the product {name} needs"))
+    return lacking

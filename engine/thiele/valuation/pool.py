@@ -1,0 +1,139 @@
+"""One product's policies, held until their cells are solved: each distinct risk once."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from thiele_kernels import amounts as kernels
+from thiele_kernels.model import DURATION, EXCESS_PROBABILITY, NO_RATE
+from thiele_kernels.sharing import Distinct
+
+from ..basis.curve import NO_INTEREST
+from ..files.batch import Floats, Ints
+from ..runs.workers import Workers
+from .contracts import Contracts
+from .grids import clocks
+from .plan import Plan
+from .risks import Risks
+from .solver import Solution, solve, value_columns
+
+POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
+
+
+@dataclass
+class Holding:
+    """A batch's contracts of one product, on their way through the pool."""
+
+    contracts: Contracts
+    at_issue: Risks | None  # None if they need no pricing
+    in_force: Risks
+    equivalence: Floats
+    price_cell: Ints = field(init=False)
+    cell: Ints = field(init=False)
+    premium: Floats = field(init=False)
+
+
+def hold(plan: Plan, contracts: Contracts, equivalence: Floats | None = None) -> Holding:
+    """Some row must be good. `equivalence` is given where an earlier run has priced them."""
+    size, good = len(contracts.batch), contracts.batch.good
+    priced = plan.has_premium and equivalence is None
+    both = [Risks.of(contracts.at_issue, size) if priced else None, Risks.of(contracts.in_force, size)]
+    for risks in both if not good.all() else ():
+        if risks is not None:  # a rejected row rides along in a good row's cell, with no weight
+            risks.keys[~good] = risks.keys[good.argmax()]
+    contracts.batch.keep_only_ids()
+    contracts.at_issue = contracts.in_force = {}
+    assert both[1] is not None
+    return Holding(contracts, both[0], both[1], np.full(size, np.nan) if equivalence is None else equivalence)
+
+
+class _Cells:
+    def __init__(self, like: Risks, capacity: int) -> None:
+        self._like, self._table = like.take(np.arange(0)), Distinct(like.keys.shape[1], capacity)
+
+    def number(self, risks: Risks) -> Ints:
+        return self._table.number(risks.keys.T)
+
+    @property
+    def risks(self) -> Risks:
+        return replace(self._like, keys=self._table.rows)
+
+
+class Pool:
+    def __init__(self, plan: Plan, std: bool, first: Holding, batch_rows: int) -> None:
+        self.plan, self._model = plan, plan.model(cash_flows=True, second_moments=std)
+        self._cell_bytes = 8 * (2 * first.in_force.keys.shape[1] + value_columns(self._model) + 2 * len(plan.legs) + 10)
+        capacity = POOL_BYTES // self._cell_bytes + batch_rows
+        self._at_issue = None if first.at_issue is None else _Cells(first.at_issue, capacity)
+        self._in_force = _Cells(first.in_force, capacity)
+        self._holdings: list[Holding] = []
+
+    @property
+    def bytes(self) -> int:
+        priced = 0 if self._at_issue is None else len(self._at_issue.risks)
+        return max(priced, len(self._in_force.risks)) * self._cell_bytes
+
+    def add(self, holding: Holding) -> None:
+        if self._at_issue is not None and holding.at_issue is not None:
+            holding.price_cell = self._at_issue.number(holding.at_issue)
+        holding.cell = self._in_force.number(holding.in_force)
+        holding.at_issue, holding.in_force = None, holding.in_force.take(np.arange(0))
+        self._holdings.append(holding)
+
+    def settle(self, workers: Workers) -> Solution:
+        """Price the holdings, then reserve for them; the premiums are among the amounts of the cash flows."""
+        plan, prices = self.plan, None
+        if self._at_issue is not None:
+            curve = NO_INTEREST if plan.basis.spec.interest.pricing_rate else plan.basis.curve
+            prices = solve(plan, plan.model(cash_flows=False), curve, self._at_issue.risks, None, workers)
+        risks = self._in_force.risks
+        weights = np.zeros((len(risks), len(plan.legs) + 1))
+        for holding in workers.map(lambda each: self._price(each, prices), self._holdings):
+            contracts = holding.contracts
+            count = contracts.count if contracts.batch.good.all() else np.where(contracts.batch.good, contracts.count, 0)
+            kernels.add_weights(contracts.amounts, holding.cell, holding.premium, count, weights)
+        solution = solve(plan, self._model, plan.basis.curve, risks, weights, workers)
+        if solution.faults[:, 0].any():
+            for holding in self._holdings:
+                self._reject(holding, holding.cell, solution, risks, True)
+        return solution
+
+    def _price(self, holding: Holding, prices: Solution | None) -> Holding:
+        contracts = holding.contracts
+        if prices is not None:
+            kernels.equivalence_premiums(contracts.amounts, holding.price_cell, prices.values, holding.equivalence)
+        unpriced = True if contracts.premium is None else np.isnan(contracts.premium)
+        if prices is not None and self._at_issue is not None:
+            if prices.faults[:, 0].any():
+                holding.equivalence[prices.faults[holding.price_cell, 0] != 0] = np.nan
+                self._reject(holding, holding.price_cell, prices, self._at_issue.risks, unpriced)
+            reason = "the premium cannot be solved: no premium is expected to be paid, net of its shares"
+            contracts.batch.reject(np.isnan(holding.equivalence) & unpriced, "premium", reason)
+        holding.premium = holding.equivalence if unpriced is True else np.where(unpriced, holding.equivalence, contracts.premium)
+        return holding
+
+    def _reject(self, holding: Holding, cell: Ints, solution: Solution, risks: Risks, needed: Any) -> None:
+        failing = (solution.faults[cell, 0] != 0) & needed
+        for why, edge in np.unique(solution.faults[cell[failing], :2], axis=0).tolist():
+            rows = failing & (solution.faults[cell, 0] == why) & (solution.faults[cell, 1] == edge)
+            column, reasons, years = describe_faults(self.plan, why, edge, risks.take(cell[rows]), solution.faults[cell[rows], 2])
+            values = np.zeros(len(cell), np.int64)
+            values[rows] = years
+            holding.contracts.batch.reject(rows, column, reasons, values)
+
+
+def describe_faults(plan: Plan, why: int, edge: int, risks: Risks, step: Ints) -> tuple[str, list[str], Any]:
+    """The column to blame for these cells' fault, each one's reason, and the age or other clock at which it struck."""
+    if why not in (NO_RATE, EXCESS_PROBABILITY):
+        return "interest.rate", ["the present value overflows: check the interest and growth rates"] * len(risks), 0
+    source, _, rate, prefix = plan.edges[edge]
+    now = clocks(rate, prefix, risks) or {"duration": risks.whole(DURATION)}
+    names = [f"{prefix}age" if clock == "age" else clock for clock in reversed(now)]
+    years = np.stack([(clock + step) // plan.per_year for clock in reversed(now.values())], axis=1)
+    distinct, each = np.unique(years, axis=0, return_inverse=True)
+    cause = f"{rate.label} has no rate for"
+    if why == EXCESS_PROBABILITY:
+        cause = f"the probabilities of leaving {plan.product.states[source]} add up to more than 1 at"
+    texts = np.array([f"{cause} {', '.join(f'{n} {y}' for n, y in zip(names, row, strict=True))}" for row in distinct])
+    return names[0], texts[each].tolist(), years[:, 0]

@@ -1,0 +1,49 @@
+"""Risks: all that a unit value depends on, for many policies or cells at once."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..files.batch import Floats, Ints
+
+Fields = Mapping[Hashable, Any]  # a number for all, or an array with one for each
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Only the fields that can differ are stored, and an array that serves several fields is stored once.
+
+    Fields that the kernels read are numbered; those that only choose rates or groups are named.
+    """
+
+    keys: Floats  # [policy or cell][column]
+    columns: dict[Hashable, int]
+    constants: dict[Hashable, float]
+
+    @classmethod
+    def of(cls, fields: Fields, size: int) -> "Risks":
+        arrays = {id(value): value for value in fields.values() if np.ndim(value)}
+        keys = np.empty((len(arrays), size))
+        for row, array in zip(keys, arrays.values(), strict=True):
+            row[:] = array
+        columns = {name: list(arrays).index(id(value)) for name, value in fields.items() if np.ndim(value)}
+        return cls(keys.T, columns, {name: float(value) for name, value in fields.items() if name not in columns})
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, field: Hashable) -> Any:
+        return self.keys[:, self.columns[field]] if field in self.columns else self.constants[field]
+
+    def whole(self, field: Hashable) -> Any:
+        return np.asarray(self[field]).astype(np.int32)
+
+    def take(self, chosen: Any) -> "Risks":
+        return replace(self, keys=self.keys[chosen])
+
+    def layout(self, fields: int) -> tuple[Ints, Floats]:
+        """For the first numbered fields: each one's column or -1, and its constant."""
+        column = np.array([self.columns.get(field, -1) for field in range(fields)], np.int32)
+        return column, np.array([self.constants.get(field, 0.0) for field in range(fields)])

@@ -1,0 +1,168 @@
+"""Value batches of policies on one basis."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from thiele_kernels import amounts as kernels
+
+from ..basis.schema import OLDEST
+from ..errors import InputError
+from ..files.batch import Batch, Floats, Ints
+from ..runs.job import LABEL, REJECTED, Piece, coded_text, rejected_rows
+from ..runs.workers import Workers
+from . import pool
+from .contracts import GROUP, read_contracts
+from .groups import check_groups, local_groups
+from .plan import KINDS, Plan
+from .pool import Holding, Pool, hold
+from .solver import Solution
+
+POLICIES = "policies"
+EQUIVALENCE = "equivalence premium"  # a column that no file can have; it marks a batch as priced
+SUMS = [*(f"pv_{kind}s" for kind in KINDS), "reserve"]
+AGES = OLDEST + 2
+
+
+@dataclass
+class _Split:
+    """A batch, by product."""
+
+    batch: Batch
+    holdings: dict[str, Holding] = field(default_factory=dict)
+    groups: dict[str, list[tuple[Any, ...]]] = field(default_factory=dict)
+    rejected: list[pl.DataFrame] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Valuer:
+    plans: dict[str, Plan]
+    lacking: dict[str, str]  # why a product cannot be valued from this book
+    id_field: pa.Field
+    by: list[str]
+    std: bool
+    batch_rows: int
+
+    @property
+    def figures(self) -> list[str]:
+        payments = dict.fromkeys(f"pv_{name}" for plan in self.plans.values() for name in plan.product.payments)
+        own = [column for column in payments if column not in SUMS]
+        return ["equivalence_premium", "premium", *own, *SUMS, *["reserve_std"] * self.std]
+
+    @property
+    def states(self) -> list[str]:
+        return list(dict.fromkeys(state for plan in self.plans.values() for state in plan.product.states))
+
+    @property
+    def schema(self) -> pa.Schema:
+        never_null = {"count", *SUMS, "reserve_std"}  # which Parquet writes faster
+        figures = [pa.field(name, pa.float64(), name not in never_null) for name in ("count", *self.figures)]
+        return pa.schema([self.id_field, ("product", LABEL), ("state", LABEL), *figures])
+
+    def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
+        """One piece of rows for each batch, in order, and between them pieces of cash flows."""
+        pools: dict[str, Pool] = {}
+        groups: dict[tuple[Any, ...], int] = {} if self.by else {(): 0}
+        waiting: list[_Split] = []
+        for split in workers.map(self._split, batches):
+            for name, holding in split.holdings.items():
+                if self.by:
+                    codes = np.array([groups.setdefault(group, len(groups)) for group in split.groups[name]])
+                    holding.in_force[GROUP][:] = codes[holding.in_force.whole(GROUP)]
+                    check_groups(len(groups), self.by)
+                if name not in pools:
+                    pools[name] = Pool(self.plans[name], self.std, holding, self.batch_rows)
+                pools[name].add(holding)
+            waiting.append(split)
+            if sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
+                yield from self._settle(pools, waiting, list(groups), workers)
+        yield from self._settle(pools, waiting, list(groups), workers)
+
+    def by_product(self, batch: Batch) -> Iterator[tuple[Plan, Batch]]:
+        ids = pl.Series(batch.table[batch.id_column])
+        batch.reject(ids.is_null().to_numpy() if ids.null_count() else False, batch.id_column, "policy_id is missing")
+        product = batch.choice("product", list(self.plans)) if "product" in batch else None
+        for code, plan in enumerate(self.plans.values()):
+            places = np.flatnonzero(batch.good if product is None else batch.good & (product == code))
+            if len(places) and plan.name in self.lacking:
+                raise InputError(self.lacking[plan.name])
+            if len(places):
+                yield plan, batch.take(places)
+
+    def _split(self, batch: Batch) -> _Split:
+        split = _Split(batch)
+        for plan, own in self.by_product(batch):
+            contracts = read_contracts(plan, own)
+            if not own.good.any():
+                split.rejected += own.rejected
+                continue
+            if self.by:
+                contracts.in_force[GROUP], split.groups[plan.name] = local_groups(plan, contracts, self.by)
+            split.holdings[plan.name] = hold(plan, contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None)
+        batch.keep_only_ids()
+        return split
+
+    def _settle(self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Any], workers: Workers) -> Iterator[Piece]:
+        solutions = {name: pools.pop(name).settle(workers) for name in list(pools)}
+        flows = {name: self._flows(solution, groups) for name, solution in solutions.items()}
+        yield Piece(sums={f"cash/{name}": frame for name, frame in flows.items() if len(frame)})
+        splits = (waiting.pop(0) for _ in range(len(waiting)))
+        yield from workers.map(lambda split: self._results(split, solutions), splits)
+
+    def _flows(self, solution: Solution, groups: list[tuple[Any, ...]]) -> pl.DataFrame:
+        """A product's cash flows with a column for each item, up to each group's last step that has any."""
+        lengths = [len(np.trim_zeros(flows.any(axis=1), "b")) for flows in solution.cash.values()]
+        flows = np.vstack([flows[:length] for flows, length in zip(solution.cash.values(), lengths, strict=True)])
+        places = np.repeat(np.arange(len(lengths)), lengths)
+        labels = ([groups[code][i] for code in solution.cash] for i in range(len(self.by)))
+        key = {f"by{i}": pl.Series(values, strict=False).gather(places) for i, values in enumerate(labels)}
+        key["step"] = pl.Series(np.concatenate([np.arange(length) for length in lengths]))
+        return pl.DataFrame(flows, orient="row").with_columns(key=pl.DataFrame(key).to_struct())
+
+    def _results(self, split: _Split, solutions: Mapping[str, Solution]) -> Piece:
+        batch, rejected, sums, states = split.batch, [*split.batch.rejected, *split.rejected], {}, self.states
+        tables, rows = [self.schema.empty_table()], []
+        for name, holding in split.holdings.items():
+            plan, own = self.plans[name], holding.contracts.batch
+            figures, profile = self._figures(plan, holding, solutions[name])
+            sums[f"profile/{name}"] = profile
+            rejected += own.rejected
+            state = np.array([states.index(state) for state in plan.product.states], np.int32).take(holding.contracts.state)
+            columns = [
+                own.table[0],
+                coded_text(np.full(len(own), list(self.plans).index(name), np.int32), self.plans),
+                coded_text(state, states),
+                holding.contracts.count,
+                *(figures.get(column) or pa.nulls(len(own), pa.float64()) for column in self.figures),
+            ]
+            table = pa.table(columns, schema=self.schema)
+            tables.append(table if own.good.all() else table.filter(own.good))
+            rows.append(own.rows[own.good] if len(split.holdings) > 1 else own.rows)
+        table = pa.concat_tables(tables[1:] or tables)
+        table = table.take(np.argsort(np.concatenate(rows), kind="stable")) if len(rows) > 1 else table
+        return Piece({POLICIES: table, REJECTED: rejected_rows(rejected, self.id_field)}, sums)
+
+    def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, pa.Array], pl.DataFrame]:
+        """Each policy's results, and their totals by state and age."""
+        contracts, good = holding.contracts, holding.contracts.batch.good
+        names = [*(f"pv_{name}" for name in plan.product.payments), *SUMS, "reserve_std"]
+        values = np.zeros((len(names), len(good)))
+        kernels.present_values(contracts.amounts, holding.cell, holding.premium, solution.values, values)
+        figures = dict(zip(names, map(pa.array, values), strict=True))
+        if plan.has_premium:
+            figures["equivalence_premium"] = pa.array(holding.equivalence, from_pandas=np.isnan(holding.equivalence).any())
+            figures["premium"] = pa.array(holding.premium)
+
+        spare = len(plan.product.states) * AGES  # the bin of rejected rows
+        bins: Ints = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32)
+        totals: Floats = np.zeros((len(names) + 2, spare + 1))
+        totals[0], totals[1] = np.bincount(bins, minlength=spare + 1), np.bincount(bins, contracts.count, spare + 1)
+        kernels.tally(bins, contracts.count, values[:-1], totals[2:-1])
+        if self.std:
+            kernels.tally(bins, contracts.count, values[-1:] ** 2, totals[-1:])
+        columns = dict(zip(["policies", "count", *names[:-1], "variance"], totals[:, :spare], strict=True))
+        return figures, pl.DataFrame({"key": np.arange(spare), **columns}).filter(pl.col("policies") > 0)
