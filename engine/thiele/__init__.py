@@ -11,25 +11,70 @@ from .errors import BasisError, InputError, RunError, ThieleError
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .calibration.cohort import fit_cohort
+    from .calibration.mortality import fit_law, fit_select
+    from .calibration.result import Fit
+    from .checking import check
     from .files.format import FileFormat
-    from .valuation.api import Valuation, check, value
+    from .inspection.explain import Explanation, explain
+    from .inspection.life_table import life_table
+    from .inspection.rate_book import grid
+    from .inspection.single import transition_matrix
+    from .pension.api import Projection, project
+    from .reporting.api import report
+    from .runs.movement import Movement, compare
+    from .runs.results import Run
+    from .samples import sample
+    from .valuation.api import Valuation, value
 
 # Imported on first use, so that `thiele --help` loads neither Numba nor Polars.
 _HOMES = {
+    "Explanation": "inspection.explain",
     "FileFormat": "files.format",
+    "Fit": "calibration.result",
+    "Movement": "runs.movement",
+    "Projection": "pension.api",
+    "Run": "runs.results",
     "Valuation": "valuation.api",
-    "check": "valuation.api",
+    "check": "checking",
+    "compare": "runs.movement",
+    "explain": "inspection.explain",
+    "fit_cohort": "calibration.cohort",
+    "fit_law": "calibration.mortality",
+    "fit_select": "calibration.mortality",
+    "grid": "inspection.rate_book",
+    "life_table": "inspection.life_table",
+    "project": "pension.api",
+    "report": "reporting.api",
+    "sample": "samples",
+    "transition_matrix": "inspection.single",
     "value": "valuation.api",
 }
 
 __all__ = [
     "BasisError",
+    "Explanation",
     "FileFormat",
+    "Fit",
     "InputError",
+    "Movement",
+    "Projection",
+    "Run",
     "RunError",
     "ThieleError",
     "Valuation",
     "check",
+    "compare",
+    "explain",
+    "fit_cohort",
+    "fit_law",
+    "fit_select",
+    "grid",
+    "life_table",
+    "project",
+    "report",
+    "sample",
+    "transition_matrix",
     "value",
 ]
 

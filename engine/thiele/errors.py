@@ -46,5 +46,5 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise ThieleError(
-            f"this needs {module}, which is not installed: in thiele's source folder, run pip install \".[{extra}]\""
+            f'this needs {module}, which is not installed: in thiele\'s source folder, run pip install ".[{extra}]"'
         ) from error

@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     |(?P<word>[^\W\d]\w*|"[^"]+")|(?P<sign><=|>=|<>|!=|==|-(?!-)|/(?![*/])|\*(?!\*)|[+%(),<>=]))""",
     re.VERBOSE,
 )
-_TYPES = {"number": pl.Float64, "text": pl.String, "sex": pl.String, "flag": pl.Boolean}
+TYPES = {"number": pl.Float64, "text": pl.String, "sex": pl.String, "flag": pl.Boolean}
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,11 @@ class Expression:
     text: str
     sql: str
     columns: Mapping[str, Role]
-    handles_nulls: bool  # it tests for empty cells itself, so they are no fault
     constant: float | None
+
+    def allows_empty(self, column: str) -> bool:
+        """Whether it says what an empty cell means, as in coalesce(rating, 1)."""
+        return re.search(rf'(coalesce|ifnull) \( "{column}" ,|"{column}" is (not )?null', self.sql) is not None
 
     @property
     def polars(self) -> pl.Expr:
@@ -53,12 +56,12 @@ def _compile(sql: str) -> pl.Expr:
 def parse(source: str | float, *, condition: bool = False) -> Expression:
     """Check an expression that gives a number, or true and false. Raises ValueError with the cause."""
     if not isinstance(source, str):
-        return Expression(repr(source), f"{float(source):.17e}", {}, False, float(source))
+        return Expression(repr(source), f"{float(source):.17e}", {}, float(source))
     tokens = _tokens(source)
     columns: dict[str, Role] = {}
     # The brackets stop SQL from reading "0.8 salary" as 0.8 under the name salary.
     sql = f"({' '.join(_rewrite(tokens, columns))})"
-    probe = pl.DataFrame({"": [0]}).with_columns(pl.lit(None, _TYPES[role]).alias(c) for c, role in columns.items())
+    probe = pl.DataFrame({"": [0]}).with_columns(pl.lit(None, TYPES[role]).alias(c) for c, role in columns.items())
     try:
         result = probe.select(_compile(sql)).to_series()
     except pl.exceptions.PolarsError as error:
@@ -67,8 +70,7 @@ def parse(source: str | float, *, condition: bool = False) -> Expression:
     if not (result.dtype == pl.Boolean if condition else result.dtype.is_numeric()):
         raise ValueError(f"{source!r} does not give {'true or false' if condition else 'a number'}")
     constant = None if columns else float("nan" if result[0] is None else result[0])
-    handles_nulls = any(text in ("coalesce", "ifnull", "is") for _, text in tokens)
-    return Expression(source, sql, columns, handles_nulls, constant)
+    return Expression(source, sql, columns, constant)
 
 
 def _tokens(source: str) -> list[tuple[str, str]]:

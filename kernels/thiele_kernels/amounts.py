@@ -1,86 +1,105 @@
 """From cells back to policies: values are linear in the amounts, and variances quadratic."""
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from .jit import Floats, Ints, inline, kernel
+from .lanes import FLOAT, Value, Variable, absolute, maximum, minimum, scratch, sqrt, where
+from .model import Array
+from .staging import loop, staged
 
 BENEFIT, EXPENSE, PREMIUM = range(3)
+AHEAD = 24  # policies; cells lie scattered, so their rows are fetched early
+
+
+class Leg(NamedTuple):
+    """How a stream's amount is found and where its value goes. A tuple of these is a kernel's shape."""
+
+    row: int  # of `Amounts.varying`; -1 if it is `Amounts.constant[stream]`
+    of_premium: bool  # the amount is a share of the policy's premium
+    kind: int
+    payment: int
 
 
 class Amounts(NamedTuple):
-    """Stream a pays policy i `constant[a]`, or `varying[row[a], i]` where row[a] is not -1.
-
-    If `of_premium[a]`, that is a share of the policy's premium.
-    """
-
-    varying: Floats
-    row: Ints
-    constant: Floats
-    of_premium: Ints
-    kind: Ints
-    payment: Ints
+    varying: Array  # [row][policy]
+    constant: Array
 
 
-@inline
-def _amount(amounts: Amounts, a: int, i: int, premium: float) -> float:
-    size = amounts.constant[a] if amounts.row[a] < 0 else amounts.varying[amounts.row[a], i]
-    return float(size * premium if amounts.of_premium[a] else size)
+def _policies(cell: Array, rows: Array) -> Iterator[tuple[Value, Value]]:
+    for i in loop(0, cell.shape[0]):
+        soon = cell[minimum(i + AHEAD, cell.shape[0] - 1)]
+        rows.prefetch((soon, 0))
+        rows.prefetch((soon, rows.shape[1] - 1))
+        yield i, cell[i]
 
 
-@kernel
-def equivalence_premiums(amounts: Amounts, cell: Ints, units: Floats, out: Floats) -> None:
+def _sizes(legs: tuple[Leg, ...], amounts: Amounts, i: Value, premium: Value | float) -> list[Value]:
+    sizes = [amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row, i] for a, leg in enumerate(legs)]
+    return [size * premium if leg.of_premium else size for size, leg in zip(sizes, legs, strict=True)]
+
+
+@staged
+def equivalence_premiums(legs: tuple[Leg, ...], amounts: Amounts, cell: Array, units: Array, out: Array) -> None:
     """The premium that makes the expected loss zero; NaN where premiums net of their shares bring nothing."""
-    for i in range(len(cell)):
-        outgo, income, gross = 0.0, 0.0, 0.0
-        for a in range(len(amounts.kind)):
-            value = _amount(amounts, a, i, 1.0) * units[cell[i], a]
-            loss = -value if amounts.kind[a] == PREMIUM else value
-            if amounts.of_premium[a]:
-                income, gross = income - loss, gross + abs(value)
+    for i, own in _policies(cell, units):
+        outgo, income, gross = Variable(0.0), Variable(0.0), Variable(0.0)
+        for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, 1.0), strict=True)):
+            loss = size * units[own, a] * (-1.0 if leg.kind == PREMIUM else 1.0)
+            if leg.of_premium:
+                income.now -= loss
+                gross.now += absolute(loss)
             else:
-                outgo += loss
-        out[i] = outgo / income if income > 1e-12 * max(gross, 1.0) else np.nan
+                outgo.now += loss
+        out[i] = where(income.now > 1e-12 * maximum(gross.now, 1.0), outgo.now / income.now, float("nan"))
 
 
-@kernel
-def add_weights(amounts: Amounts, cell: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
-    """Add each policy's amounts and lives to its cell's."""
-    streams = len(amounts.kind)
-    for i in range(len(cell)):
-        if count[i] > 0.0:
-            for a in range(streams):
-                weights[cell[i], a] += count[i] * _amount(amounts, a, i, premium[i])
-            weights[cell[i], streams] += count[i]
+@staged
+def add_weights(
+    legs: tuple[Leg, ...], amounts: Amounts, cell: Array, premium: Array, count: Array, weights: Array
+) -> None:
+    """Add each policy's amounts and lives to its cell's. One with no count may hold NaN."""
+    for i, own in _policies(cell, weights):
+        for column, size in enumerate([*_sizes(legs, amounts, i, premium[i]), 1.0]):
+            weights[own, column] += where(count[i] > 0, count[i] * size, 0.0)
 
 
-@kernel
-def present_values(amounts: Amounts, cell: Ints, premium: Floats, units: Floats, out: Floats) -> None:
-    """Fill `out`, which is zeros: [each payment, each kind, the reserve, its standard deviation][policy]."""
-    streams = len(amounts.kind)
-    kinds = len(out) - 5
-    for i in range(len(cell)):
-        for a in range(streams):
-            value = _amount(amounts, a, i, premium[i]) * units[cell[i], a]
-            out[amounts.payment[a], i] += value
-            out[kinds + amounts.kind[a], i] += value
-        out[kinds + 3, i] = out[kinds + BENEFIT, i] + out[kinds + EXPENSE, i] - out[kinds + PREMIUM, i]
-        if units.shape[1] > streams:
-            variance, at = 0.0, streams
-            for a in range(streams):
-                for b in range(a, streams):
-                    product = _amount(amounts, a, i, premium[i]) * _amount(amounts, b, i, premium[i])
-                    opposed = (amounts.kind[a] == PREMIUM) != (amounts.kind[b] == PREMIUM)
-                    variance += (-product if opposed else product) * units[cell[i], at] * (1 if a == b else 2)
-                    at += 1
-            out[kinds + 4, i] = math.sqrt(max(variance, 0.0))
+class Tally(NamedTuple):
+    bin: Array  # [policy]
+    count: Array
+    totals: Array  # added to: [bin][policies, lives, each row of `out` but with the variance for its root]
 
 
-@kernel
-def tally(bins: Ints, count: Floats, values: Floats, totals: Floats) -> None:
-    """Add count * values[column] to totals[column][bin], in the order of the rows."""
-    for column in range(len(values)):
-        for i in range(len(bins)):
-            totals[column, bins[i]] += count[i] * values[column, i]
+@staged
+def present_values(
+    shape: tuple[tuple[Leg, ...], bool],
+    amounts: Amounts,
+    cell: Array,
+    premium: Array,
+    units: Array,
+    out: Array,
+    tally: Tally,
+) -> None:
+    """Fill `out`: [each payment, each kind, the reserve, and its standard deviation if the shape asks][policy]."""
+    legs, std = shape
+    payments, signed = legs[-1].payment + 1, scratch(len(legs), FLOAT)
+    for i, own in _policies(cell, units):
+        sums = [Variable(0.0) for _ in range(payments + 3)]
+        for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, premium[i]), strict=True)):
+            signed[a] = size * (-1.0 if leg.kind == PREMIUM else 1.0)
+            for row in (leg.payment, payments + leg.kind):
+                sums[row].now += size * units[own, a]
+        values = [each.now for each in sums]
+        values.append(values[payments + BENEFIT] + values[payments + EXPENSE] - values[payments + PREMIUM])
+        for row, value in enumerate(values):
+            out[row, i] = value
+        if std:
+            variance, count = Variable(0.0), len(legs)
+            for a in range(count):
+                for b in loop(a, count):
+                    covariance = units[own, count + a * count - a * (a + 1) // 2 + b]
+                    variance.now += where(b == a, 1.0, 2.0) * signed[a] * signed[b] * covariance
+            values.append(maximum(variance.now, 0.0))
+            out[len(values) - 1, i] = sqrt(values[-1])
+        totals, lives = tally.totals + tally.bin[i] * tally.totals.shape[1], tally.count[i]
+        for column, value in enumerate([1.0, lives, *(lives * value for value in values)]):
+            totals[column] += value

@@ -20,7 +20,9 @@ def _calendar() -> tuple[Ints, Ints]:
 def years_between(earlier: Ints, later: Ints | int) -> Floats:
     """Dates are days since 1970. The result is negative if they are in the wrong order."""
     out = np.empty(len(earlier))
-    first, second = (np.clip(np.atleast_1d(d), FIRST_DAY, LAST_DAY).astype(np.int32, copy=False) for d in (earlier, later))
+    first, second = (
+        np.clip(np.atleast_1d(d), FIRST_DAY, LAST_DAY).astype(np.int32, copy=False) for d in (earlier, later)
+    )
     _years_between(first, second, *_calendar(), out)
     return out
 

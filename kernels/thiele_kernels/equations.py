@@ -26,82 +26,53 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .forms import Forms, Term, pack
-from .jit import Ints
+from .forms import Forms, Term
 
-ONE = 0  # row 0 of every operator holds 1, which makes constant terms bilinear too
+ONE, DISCOUNT = 0, 1  # an operator's first rows: 1, which makes constant terms bilinear too, and D
 Unknown = tuple[Any, ...]
 
 
 class Accrual(NamedTuple):
-    states: frozenset[int]
-    edges: frozenset[int]
+    states: tuple[int, ...]
+    edges: tuple[int, ...]
     discounted: bool
 
 
-class Equations(NamedTuple):
-    """Coefficients are the edges' forces, then δ, then the speed of time, then the `diagonal`."""
-
-    size: int  # rows of an operator
-    edges: int
-    diagonal: Forms  # (coefficients, [-1, -2]) -> the diagonal entries of Q, Q - δ and Q - 2δ
-    derivative: Forms  # (coefficients, operator) -> operator'
-    onset: Forms  # the same, where the operator is 0
-    composition: Forms  # (earlier operator, later operator discounted) -> the operator of both
-    discounting: Ints  # how many discount factors each row takes when its step is deferred
-    discount: int  # the row of D
-    staying: Ints  # the rows of E[i, i]
-
-
-class Graph:
-    """Numbers the unknowns of a graph, and derives their equations."""
+class Equations:
+    """The coefficients are the edges' forces, then δ, then the speed of time, then the `diagonal` entries."""
 
     def __init__(
         self,
         states: int,
         edges: Sequence[tuple[int, int]],
-        followed: Iterable[int],
+        followed: Sequence[int],
         accruals: Sequence[Accrual],
         second_moments: Sequence[int],
     ) -> None:
         """Probabilities are kept for the `followed` states, and C and H for the `second_moments` accruals."""
         self.states, self.edges, self.accruals = states, edges, accruals
-        self._diagonal: dict[tuple[int | None, int], int] = {}
+        self.diagonal: dict[tuple[int | None, int], int] = {}  # (i, n) -> the coefficient Q[i, i] - n δ
         reach = reachability(states, edges)
         every = range(states)
 
         unknowns: list[Unknown] = [("one",), ("D",)]
-        moving = {source for source, _ in edges}
-        unknowns += [("E", i, j) for j in followed for i in sorted(moving) if reach[i, j]]
+        unknowns += [("E", i, j) for j in followed for i in sorted({source for source, _ in edges}) if reach[i, j]]
         for a in range(len(accruals)):
             unknowns += [("G", a, i) for i in every if any(reach[i, k] for k, _, _ in self._rates(a))]
         for a in second_moments:
-            ends = [(i, j) for j in followed for i in every]
-            rates = list(self._rates(a))
-            unknowns += [("C", a, i, j) for i, j in ends if any(reach[i, k] and reach[n, j] for k, n, _ in rates)]
+            through = sum(np.outer(reach[:, k], reach[n]) for k, n, _ in self._rates(a))
+            unknowns += [("C", a, i, j) for j in followed for i in every if np.asarray(through)[i, j]]
         known = set(unknowns)
         for a, b in combinations_with_replacement(second_moments, 2):
             unknowns += [("H", a, b, i) for i in every if {("G", a, i), ("G", b, i)} <= known]
-        self.row = {unknown: row for row, unknown in enumerate(unknowns)}
 
-    def equations(self) -> Equations:
-        derivative = [self._derivative(unknown) for unknown in self.row]
-        delta = len(self.edges)
-        diagonal = [
-            [(e, 0) for e, (source, _) in enumerate(self.edges) if source == i] + [(delta, times - 1)] * (times > 0)
-            for i, times in self._diagonal
-        ]
-        return Equations(
-            size=len(self.row),
-            edges=len(self.edges),
-            diagonal=pack(diagonal),
-            derivative=pack(derivative),
-            onset=pack([term for term in form if term[1] == ONE] for form in derivative),
-            composition=pack(self._composition(unknown) for unknown in self.row),
-            discounting=np.array([self._discounting(unknown) for unknown in self.row], np.int32),
-            discount=self.row["D",],
-            staying=np.array([row for u, row in self.row.items() if u[0] == "E" and u[1] == u[2]], np.int32),
-        )
+        self.row = {unknown: row for row, unknown in enumerate(unknowns)}
+        self.size = len(unknowns)
+        self.staying = [row for u, row in self.row.items() if u[0] == "E" and u[1] == u[2]]
+        self.discounting = [self._discounting(u) for u in unknowns]  # the powers of 1 + D that a deferred row takes
+        self.derivative = Forms(map(self._derivative, unknowns))  # of (coefficients, operator)
+        self.onset = Forms([term for term in form if term[1] == ONE] for form in self.derivative.terms)
+        self.composition = Forms(map(self._composition, unknowns))  # of (earlier, later and discounted)
 
     def expectation(self, *unknown: Any) -> list[Term]:
         """The form (probabilities, operator) -> Σ_i p[i] X[i], with `...` in the place of i."""
@@ -110,15 +81,14 @@ class Graph:
 
     def _rates(self, a: int) -> Iterator[tuple[int, int, int]]:
         """The entries of R_a, as (from, to, coefficient)."""
-        yield from ((i, i, len(self.edges) + 1) for i in sorted(self.accruals[a].states))
-        yield from ((*self.edges[e], e) for e in sorted(self.accruals[a].edges))
+        yield from ((i, i, len(self.edges) + 1) for i in self.accruals[a].states)
+        yield from ((*self.edges[e], e) for e in self.accruals[a].edges)
 
     def _generator(self, i: int | None, discounts: int) -> list[tuple[int | None, int]]:
         """Row i of Q - discounts δ, as (column, coefficient)."""
         row: list[tuple[int | None, int]] = [(k, e) for e, (source, k) in enumerate(self.edges) if source == i]
         if row or discounts:
-            place = self._diagonal.setdefault((i, discounts), len(self._diagonal))
-            row.append((i, len(self.edges) + 2 + place))
+            row.append((i, self.diagonal.setdefault((i, discounts), len(self.edges) + 2 + len(self.diagonal))))
         return row
 
     def _discounting(self, unknown: Unknown) -> int:
@@ -143,7 +113,7 @@ class Graph:
                 terms += [(c, ("E", k, j)) for source, k, c in self._rates(a) if source == i]
                 terms += [(c, ("C", a, k, j)) for k, c in self._generator(i, times)]
             case ("H", a, b, i):
-                shared = self.accruals[a].edges & self.accruals[b].edges
+                shared = set(self.accruals[a].edges) & set(self.accruals[b].edges)
                 terms = [(e, one) for e in sorted(shared) if self.edges[e][0] == i]
                 for first, then in ((a, b), (b, a)):
                     terms += [(c, ("G", then, k)) for source, k, c in self._rates(first) if source == i]

@@ -4,16 +4,13 @@ It needs no eigenvalues, so equal ones are no special case. The unknowns of `equ
 blocks of Van Loan's augmented exponential, so payments within the step come out with it.
 """
 
-from .equations import Equations
-from .jit import inline
-from .lanes import Lanes, Rows
-from .operators import Bench, constant_forces
+from .lanes import Memory, Value
+from .operators import Algebra
 
 DEGREE = 6
 LIMIT = 1 / 64  # the first term left out is LIMIT**6 / 7! = 3e-15 of the first one
 
 
-@inline
-def expm(eq: Equations, bench: Bench, out: Rows, delta: Lanes, years: float) -> None:
-    """`bench.force` holds each force's mean over the step."""
-    constant_forces(eq, bench, out, delta, years, DEGREE, LIMIT)
+def expm(algebra: Algebra, out: Memory, delta: Value, years: Value) -> None:
+    """The algebra's coefficients hold each force's mean over the step."""
+    algebra.exponential(out, delta, years, DEGREE, LIMIT)

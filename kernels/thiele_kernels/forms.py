@@ -1,37 +1,37 @@
-"""Sparse bilinear forms: how a state graph reaches the kernels as data, with no compile of its own."""
+"""Sparse bilinear forms: the one shape in which a state graph's equations reach the kernels."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from itertools import accumulate
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .jit import inline
-from .lanes import Lanes, Rows, fma, splat
+from .lanes import Index, Memory, Value, Variable, constant, fma, splat
+from .staging import loop
 
 Term = tuple[int, int]
+UNROLLED_TERMS = 600  # in all forms together
 
 
-class Forms(NamedTuple):
-    """Form f is the sum of a[terms[t, 0]] * b[terms[t, 1]] for t from bounds[f] up to bounds[f + 1]."""
+class Forms:
+    """Form f of two vectors a and b is the sum of a[i] * b[j] over its terms (i, j). Row 0 of b stands for 1."""
 
-    bounds: NDArray[np.uint32]
-    terms: NDArray[np.uint32]
+    def __init__(self, forms: Iterable[Sequence[Term]]) -> None:
+        self.terms = list(forms)
 
+    def __len__(self) -> int:
+        return len(self.terms)
 
-def pack(forms: Iterable[Sequence[Term]]) -> Forms:
-    listed = list(forms)
-    bounds = np.cumsum([0, *map(len, listed)]).astype(np.uint32)
-    terms = np.array([term for form in listed for term in form], np.uint32).reshape(-1, 2)
-    return Forms(bounds, terms)
-
-
-@inline
-def evaluate(forms: Forms, form: int, a: Rows, b: Rows) -> Lanes:
-    at = np.uint64(form)  # unsigned indices spare Numba's test for negative ones
-    term, stop = np.uint64(forms.bounds[at]), np.uint64(forms.bounds[at + np.uint64(1)])
-    result = splat(0.0)
-    while term < stop:
-        result = fma(a[forms.terms[term, 0]], b[forms.terms[term, 1]], result)
-        term += np.uint64(1)
-    return result
+    def evaluate(self, form: Index, a: Memory, b: Memory) -> Value:
+        flat = [term for terms in self.terms for term in terms]
+        if isinstance(form, Value) or len(flat) > UNROLLED_TERMS:
+            bounds = list(accumulate(map(len, self.terms), initial=0))
+            result = Variable(splat(0))
+            for term in loop(constant(bounds, form), constant(bounds, form + 1)):
+                i, j = (constant([pair[side] for pair in flat], term) for side in (0, 1))
+                result.now = fma(a[i], b[j], result.now)
+            return result.now
+        value = None
+        for i, j in sorted(self.terms[form], key=lambda pair: pair[1] > 0):
+            if value is None:
+                value = a[i] * b[j] if j else a[i]
+            else:
+                value = fma(a[i], b[j], value) if j else value + a[i]
+        return splat(0) if value is None else value

@@ -1,6 +1,7 @@
 """Compile options and the compile cache, in one place."""
 
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -11,14 +12,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath, so results are reproducible. Kernels never allocate, so they count no references.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# No fastmath, so results are reproducible.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -49,7 +51,7 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk."""
+    """Compile a function on its first call, and cache it on disk."""
     folder = cache_folder()
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
@@ -59,11 +61,16 @@ def kernel(function: F) -> F:
         config.CACHE_DIR = before
 
 
-def helper(function: F) -> F:
-    """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs each compile that the cache could not spare."""
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"].py_func
+        if function.__module__.startswith(__package__):
+            logging.getLogger(__package__).info("compiling %s", function.__qualname__)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
 
 
-def inline(function: F) -> F:
-    """Compile a helper that is always inlined into its caller."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+event.register("numba:compile", _Announcer())

@@ -1,218 +1,261 @@
-"""SIMD lanes as a Numba type: one value holds a float64 for each of `WIDTH` policies.
+"""The values of staged kernels. Arithmetic on one writes the instruction that will compute it.
 
-Kernels written with it read like scalar code, and are vector code on every processor, whatever
-LLVM's loop vectorizer would have decided. Plain numbers broadcast. Lanes never affect one another,
-except through `total`, `least` and `some`.
+A value is an integer, a float, a truth, or *lanes*: a float for each of `WIDTH` policies, which is
+SIMD code on any processor. Numbers broadcast to lanes. Lanes never affect one another, except
+through `some`, `least`, `total` and `fold`, whose order is fixed.
 """
 
 from __future__ import annotations
 
-import operator
+import hashlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import reduce
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    NativeValue,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-    typeof_impl,
-    unbox,
-)
 
-WIDTH = 32  # four AVX-512 registers: enough independent work to hide an FMA's latency
+WIDTH = 16  # two AVX-512 registers
+INT, FLOAT, _I32 = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
+LANES, FOLDED = ir.VectorType(FLOAT, WIDTH), ir.VectorType(FLOAT, 8)
+_ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
 
-if TYPE_CHECKING:
-    Lanes = Any
-    Mask = Any
-else:
-    Lanes = Mask = object
+# The function being written. Numba compiles one at a time.
+code = SimpleNamespace(context=None, builder=None, allocations=[])
 
 
-class Rows:
-    """Scratch memory for kernels: `rows[i]` is a Lanes, `rows[i, lane]` one number of it, and
-    `rows + i` the rows from i on. Nothing checks bounds."""
+def _operator(whole: str, real: str, swapped: bool = False) -> Callable[[Value, Operand], Value]:
+    def apply(self: Value, other: Operand) -> Value:
+        a, b = _alike(*((other, self) if swapped else (self, other)))
+        return Value(getattr(code.builder, whole if a.type == INT else real)(a, b))
 
-    def __init__(self, count: int) -> None:
-        self._memory = np.zeros(count * WIDTH + 8)
-        self.address = -(-self._memory.ctypes.data // 64) * 64
-
-    if TYPE_CHECKING:
-
-        def __getitem__(self, index: Any) -> Lanes: ...
-        def __setitem__(self, index: Any, value: Lanes) -> None: ...
-        def __add__(self, count: Any) -> Rows: ...
+    return apply
 
 
-_DOUBLE, _I32, _I64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+def _comparison(sign: str) -> Any:
+    def apply(self: Value, other: Operand) -> Value:
+        a, b = _alike(self, other)
+        real = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"  # as in Python, only != holds for a NaN
+        return Value(getattr(code.builder, "icmp_signed" if a.type == INT else real)(sign, a, b))
+
+    return apply
 
 
-def _new_type(name: str, representation: Any) -> tuple[Any, Any]:
-    """Register a Numba type. Its class is a module attribute so that the cache can pickle it."""
-    kind = globals()[name] = type(name, (types.Type,), {"__module__": __name__})
-    register_model(kind)(lambda manager, instance: models.PrimitiveModel(manager, instance, representation))
-    return kind, kind(name)
+class Value:
+    def __init__(self, instruction: Any) -> None:
+        self.ir = instruction
+
+    __add__ = __radd__ = _operator("add", "fadd")
+    __mul__ = __rmul__ = _operator("mul", "fmul")
+    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swapped=True)
+    __truediv__, __rtruediv__ = _operator("sdiv", "fdiv"), _operator("sdiv", "fdiv", swapped=True)
+    __mod__ = _operator("srem", "frem")  # the sign is the dividend's
+    __and__, __or__ = _operator("and_", "and_"), _operator("or_", "or_")
+    __xor__, __rshift__ = _operator("xor", "xor"), _operator("lshr", "lshr")
+    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __eq__: Any = _comparison("==")
+    __ne__: Any = _comparison("!=")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a value is not known until run time: use when() or where()")
 
 
-_AnyLanes, _LANES = _new_type("LanesType", _VECTOR)
-_AnyMask, _MASK = _new_type("MaskType", ir.VectorType(ir.IntType(1), WIDTH))
-_AnyRows, _ROWS = _new_type("RowsType", _DOUBLE.as_pointer())
-typeof_impl.register(Rows)(lambda value, context: _ROWS)
+Operand = Value | float
+Index = Value | int
 
 
-def _unbox_rows(_: Any, rows: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(rows, "address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(c.builder.bitcast(pointer, _DOUBLE.as_pointer()))
-
-
-unbox(_AnyRows)(_unbox_rows)
-
-
-def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(picks)), picks))
-
-
-def _broadcast(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if not isinstance(kind, types.Number):
-        return value
-    number = context.cast(builder, value, kind, types.float64)
-    return _shuffle(builder, builder.insert_element(_VECTOR(ir.Undefined), number, _I32(0)), [0] * WIDTH)
-
-
-def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: tuple[Any, ...]) -> Any:
-    """Teach Numba `function`, whose code `emit(builder, *operands)` writes."""
-
-    def typer(*kinds: Any) -> Any:
-        fits = any(len(kinds) == len(s) and all(map(isinstance, kinds, s)) for s in signatures)
-        return result if fits else None
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = zip(signature.args, values, strict=True)
-        return emit(builder, *(_broadcast(context, builder, *operand) for operand in operands))
-
-    # Numba reads the typer's own parameter list.
-    typers = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: lambda a, b, c: typer(a, b, c)}
-    type_callable(function)(lambda context: typers[len(signatures[0])])
-    for signature in signatures:
-        lower_builtin(function, *signature)(lower)
-    return function
-
-
-def _function(name: str, result: Any, emit: Callable[..., Any], *signatures: tuple[Any, ...]) -> Any:
-    def only_in_kernels(*_: Any) -> Any:
-        raise TypeError(f"{name} can only be called from a kernel")
-
-    only_in_kernels.__name__ = only_in_kernels.__qualname__ = name
-    return _define(only_in_kernels, result, emit, *signatures)
-
-
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *operands: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, operands)
-
-    return emit
-
-
-def _compare(sign: str) -> Callable[..., Any]:
-    # As in Python, only != holds for a NaN.
-    return lambda builder, a, b: (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
-
-
-def _choose(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
-
-
-def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
-    """Combine halves until one number is left: a fixed order, so sums are reproducible."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        while (half := vector.type.count // 2) > 0:
-            low, high = (_shuffle(builder, vector, list(range(at, at + half))) for at in (0, half))
-            vector = combine(builder, low, high)
-        return builder.extract_element(vector, _I32(0))
-
-    return emit
-
-
-def _some(builder: Any, mask: Any) -> Any:
-    bits = ir.IntType(WIDTH)
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
-
-
-_B = ir.IRBuilder
-_ONE = (_AnyLanes,)
-_PAIRS = ((_AnyLanes, _AnyLanes), (_AnyLanes, types.Number), (types.Number, _AnyLanes))
-
-for _name, _emit in {"add": _B.fadd, "sub": _B.fsub, "mul": _B.fmul, "truediv": _B.fdiv}.items():
-    _define(getattr(operator, _name), _LANES, _emit, *_PAIRS)
-    _define(getattr(operator, f"i{_name}"), _LANES, _emit, *_PAIRS)
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define(getattr(operator, _name), _MASK, _compare(_sign), *_PAIRS)
-_define(operator.and_, _MASK, _B.and_, (_AnyMask, _AnyMask))
-_define(operator.or_, _MASK, _B.or_, (_AnyMask, _AnyMask))
-
-splat = _function("splat", _LANES, lambda builder, number: number, (types.Number,))
-fma = _function("fma", _LANES, _llvm("fmuladd"), *((*pair, _AnyLanes) for pair in _PAIRS))  # a * b + c
-absolute = _function("absolute", _LANES, _llvm("fabs"), _ONE)
-floor = _function("floor", _LANES, _llvm("floor"), _ONE)
-minimum = _function("minimum", _LANES, _choose("<"), *_PAIRS)
-maximum = _function("maximum", _LANES, _choose(">"), *_PAIRS)
-where = _function(
-    "where", _LANES, _B.select, *((_AnyMask, *pair) for pair in (*_PAIRS, (types.Number, types.Number)))
-)
-total = _function("total", types.float64, _reduce(_B.fadd), _ONE)
-least = _function("least", types.float64, _reduce(_choose("<")), _ONE)
-some = _function("some", types.boolean, _some, (_AnyMask,))
-
-
-def _locate(context: Any, builder: Any, rows: Any, kind: Any, index: Any) -> Any:
-    """A pointer to a row, or to one lane of it if the index is a pair."""
-    if isinstance(kind, types.BaseTuple):
-        row, lane = (builder.extract_value(index, i) for i in (0, 1))
-        start = builder.bitcast(_locate(context, builder, rows, kind[0], row), rows.type)
-        return builder.gep(start, [context.cast(builder, lane, kind[1], types.int64)])
-    offset = builder.mul(context.cast(builder, index, kind, types.int64), _I64(WIDTH))
-    return builder.bitcast(builder.gep(rows, [offset]), _VECTOR.as_pointer())
-
-
-def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_locate(context, builder, values[0], signature.args[1], values[1]), align=8)
-
-
-def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    _, index, kind = signature.args
-    if isinstance(index, types.BaseTuple):
-        value = context.cast(builder, values[2], kind, types.float64)
+def lift(operand: Operand, kind: Any = None) -> Any:
+    """An operand's instruction, converted to `kind` if one is given."""
+    if isinstance(operand, Value):
+        value = operand.ir
+    elif isinstance(operand, bool):
+        value = ir.IntType(1)(operand)
     else:
-        value = _broadcast(context, builder, kind, values[2])
-    builder.store(value, _locate(context, builder, values[0], index, values[1]), align=8)
-    return context.get_dummy_value()
+        value = INT(int(operand)) if isinstance(operand, int | np.integer) else FLOAT(float(operand))
+    if kind is None or value.type == kind:
+        return value
+    if isinstance(kind, ir.IntType):
+        whole = code.builder.fptosi(value, INT) if value.type == FLOAT else value
+        return (code.builder.zext if whole.type.width < kind.width else code.builder.trunc)(whole, kind)
+    value = code.builder.sitofp(value, FLOAT) if value.type == INT else value
+    if kind == FLOAT:
+        return value
+    return _pick(code.builder.insert_element(kind(ir.Undefined), value, _I32(0)), [0] * kind.count)
 
 
-def _skip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.bitcast(_locate(context, builder, values[0], signature.args[1], values[1]), values[0].type)
+def _alike(*operands: Operand) -> list[Any]:
+    values = [lift(operand) for operand in operands]
+    kind = next((kind for kind in (LANES, FOLDED, FLOAT) if any(value.type == kind for value in values)), None)
+    return [lift(Value(value), kind) for value in values]
 
 
-def _element(rows: Any, index: Any) -> Any:
-    if rows == _ROWS:
-        return types.float64 if isinstance(index, types.BaseTuple) else _LANES
-    return None
+def _pick(vector: Any, lanes: list[int]) -> Any:
+    return code.builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
 
 
-type_callable(operator.getitem)(lambda context: _element)
-type_callable(operator.setitem)(lambda context: lambda rows, index, value: types.none if rows == _ROWS else None)
-type_callable(operator.add)(lambda context: lambda rows, count: _ROWS if rows == _ROWS else None)
-lower_builtin(operator.add, _AnyRows, types.Integer)(_skip)
-for _index in (types.Integer, types.BaseTuple):
-    lower_builtin(operator.getitem, _AnyRows, _index)(_get)
-    lower_builtin(operator.setitem, _AnyRows, _index, types.Any)(_set)
+def _llvm(name: str, *operands: Operand) -> Value:
+    values = _alike(*operands)
+    kind = values[0].type
+    suffix = "f64" if kind == FLOAT else f"v{kind.count}f64"
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    function = cgutils.get_or_insert_function(code.builder.module, signature, f"llvm.{name}.{suffix}")
+    return Value(code.builder.call(function, values))
+
+
+def splat(number: Operand) -> Value:
+    return Value(lift(number, LANES))
+
+
+def whole(number: Operand) -> Value:
+    return Value(lift(number, INT))
+
+
+def fma(a: Operand, b: Operand, c: Operand) -> Value:
+    """a * b + c."""
+    return _llvm("fmuladd", a, b, c)
+
+
+def absolute(value: Value) -> Value:
+    return _llvm("fabs", value)
+
+
+def floor(value: Value) -> Value:
+    return _llvm("floor", value)
+
+
+def sqrt(value: Value) -> Value:
+    return _llvm("sqrt", value)
+
+
+def exp(value: Value) -> Value:
+    return _llvm("exp", value)
+
+
+def where(condition: Value, a: Operand, b: Operand) -> Value:
+    by_lane = isinstance(condition.ir.type, ir.VectorType)
+    return Value(code.builder.select(condition.ir, *((lift(a, LANES), lift(b, LANES)) if by_lane else _alike(a, b))))
+
+
+def minimum(a: Value, b: Operand) -> Value:
+    return where(a < b, a, b)
+
+
+def maximum(a: Value, b: Operand) -> Value:
+    return where(a > b, a, b)
+
+
+def some(condition: Value) -> Value:
+    bits = ir.IntType(WIDTH)
+    return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, bits), bits(0)))
+
+
+def fold(lanes: Value, combine: Callable[[Value, Value], Value] = Value.__add__, width: int = FOLDED.count) -> Value:
+    """Combine halves until `width` lanes are left."""
+    while (half := lanes.ir.type.count // 2) >= width:
+        lanes = combine(*(Value(_pick(lanes.ir, list(range(at, at + half)))) for at in (0, half)))
+    return lanes
+
+
+def total(lanes: Value) -> Value:
+    return Value(code.builder.extract_element(fold(lanes, width=1).ir, _I32(0)))
+
+
+def least(lanes: Value) -> Value:
+    def smaller(a: Value, b: Value) -> Value:
+        return Value(code.builder.select((a < b).ir, a.ir, b.ir))
+
+    return Value(code.builder.extract_element(fold(lanes, smaller, 1).ir, _I32(0)))
+
+
+def gather(number: Callable[[int], Operand]) -> Value:
+    """The lanes number(0), number(1), ..."""
+    lanes = LANES(ir.Undefined)
+    for lane in range(WIDTH):
+        lanes = code.builder.insert_element(lanes, lift(number(lane), FLOAT), _I32(lane))
+    return Value(lanes)
+
+
+class Memory:
+    """An array argument or scratch memory; `memory + i` is what follows element i. Nothing checks bounds."""
+
+    def __init__(self, pointer: Any, element: Any, shape: tuple[Index, ...]) -> None:
+        self._pointer, self._element, self.shape = pointer, element, shape
+
+    def _at(self, index: Index | tuple[Index, ...]) -> Any:
+        if isinstance(index, tuple):
+            index = reduce(
+                lambda flat, axis: flat * axis[0] + axis[1], zip(self.shape[1:], index[1:], strict=True), index[0]
+            )
+        return code.builder.gep(self._pointer, [lift(index, INT)], inbounds=True)
+
+    def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
+        value = code.builder.load(self._at(index), align=4)
+        return Value(code.builder.sext(value, INT) if self._element == _I32 else value)
+
+    def __setitem__(self, index: Index | tuple[Index, ...], value: Operand) -> None:
+        code.builder.store(lift(value, self._element), self._at(index), align=4)
+
+    def __add__(self, count: Index) -> Memory:
+        return Memory(self._at(count), self._element, self.shape)
+
+    @property
+    def by_lane(self) -> Memory:
+        """Rows of lanes as [row, lane]."""
+        return Memory(code.builder.bitcast(self._pointer, FLOAT.as_pointer()), FLOAT, (self.shape[0], WIDTH))
+
+    def prefetch(self, index: Index | tuple[Index, ...]) -> None:
+        pointer = code.builder.bitcast(self._at(index), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(code.builder.module, signature, "llvm.prefetch.p0")
+        code.builder.call(function, [pointer, _I32(0), _I32(3), _I32(1)])
+
+
+def scratch(count: Index, element: Any = LANES) -> Memory:
+    """Zeroed working memory. Ask for it outside any run-time loop or branch."""
+    if isinstance(count, int) and count <= _ON_STACK:
+        memory = Memory(
+            code.builder.bitcast(_stack(ir.ArrayType(element, count)), element.as_pointer()), element, (count,)
+        )
+        for index in range(count):
+            memory[index] = 0
+        return memory
+    size = lift(whole(count) * (8 * getattr(element, "count", 1)))
+    code.allocations.append(code.context.nrt.meminfo_alloc_aligned(code.builder, size, 64))
+    data = code.context.nrt.meminfo_data(code.builder, code.allocations[-1])
+    cgutils.memset(code.builder, data, size, 0)
+    return Memory(code.builder.bitcast(data, element.as_pointer()), element, (count,))
+
+
+def _stack(kind: Any) -> Any:
+    with code.builder.goto_entry_block():
+        return code.builder.alloca(kind)
+
+
+class Variable:
+    """A value that run-time loops and branches can change."""
+
+    def __init__(self, initial: Operand) -> None:
+        kind = lift(initial).type
+        self._memory = Memory(_stack(kind), kind, (1,))
+        self.now = initial
+
+    @property
+    def now(self) -> Value:
+        return self._memory[0]
+
+    @now.setter
+    def now(self, value: Operand) -> None:
+        self._memory[0] = value
+
+
+def constant(table: Any, index: Index) -> Index:
+    """table[index], for a sequence of integers that is known at compile time."""
+    if not isinstance(index, Value):
+        return int(table[index])
+    data = np.array(table, np.int32).tobytes()
+    name = f".table.{hashlib.sha256(data).hexdigest()}"
+    stored = code.context.insert_unique_const(code.builder.module, name, cgutils.make_bytearray(data))
+    stored.align = 4
+    return Memory(code.builder.bitcast(stored, _I32.as_pointer()), _I32, (len(table),))[index]

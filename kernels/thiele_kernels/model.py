@@ -1,13 +1,11 @@
 """What the kernels are told about a product and its cells."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from .equations import ONE, Accrual, Equations, Graph, reachability
-from .forms import Forms, Term, pack
-from .jit import Floats, Ints
+from .equations import ONE, Accrual, Equations, reachability
+from .forms import Forms
 
 EXPM, RK4, RK4_VARYING, CHAIN = range(4)
 
@@ -20,122 +18,122 @@ ORIGIN, FIRST, STOP, GROWTH, STREAM_FIELDS = range(5)
 
 NO_RATE, EXCESS_PROBABILITY, OVERFLOW = 1, 2, 3  # why a cell has no value
 
+Array = Any  # NumPy's for the caller, and `Memory` within a staged kernel
+
 
 class Stream(NamedTuple):
     """A payment of 1, grown yearly; or, if `counts_years`, of n in year n, which values an `increase`."""
 
-    states: frozenset[int]
-    edges: frozenset[int]
+    states: tuple[int, ...]
+    edges: tuple[int, ...]
     timing: int
     period: int  # steps; 0 for a single payment, at the cell's FIRST
+    grows: bool
     counts_years: bool
     payment: int  # its place among the product's payments
     sign: int  # -1 for a premium
 
+    @property
+    def accrues(self) -> bool:
+        """Whether what it pays depends on what happens within a step."""
+        return self.timing >= CONTINUOUS
 
-# A stream as the kernels read it. The last three are forms of `Model.forms`.
-STREAM = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("timing", "period", "once", "counts_years", "payment", "sign", "value", "cash", "carry")
-    ]
-)
+    def accrual(self, discounted: bool = True) -> Accrual:
+        return Accrual(self.states, self.edges, discounted and self.timing == CONTINUOUS)
 
 
-class Model(NamedTuple):
+@dataclass(frozen=True)
+class Model:
+    """The shape that a kernel is compiled for. Rates, amounts and dates are no part of it."""
+
     method: int
     steps_per_year: int
     states: int
-    followed: int  # forms 0 to followed - 1 give next step's probabilities of the `order`ed states
-    order: Ints
-    source: Ints  # of each edge
-    udd: Ints
-    eq: Equations
-    forms: Forms  # (probabilities, operator) -> what a step does
-    moving: int  # the form of the probability of states that can be left
-    streams: np.ndarray[tuple[int], np.dtype[np.void]]
-    pairs: Ints  # the form of E[Y_a Y_b] within a step, or -1; empty without second moments
+    edges: tuple[tuple[int, int], ...]
+    udd: tuple[bool, ...]
+    streams: tuple[Stream, ...]
+    cash_flows: bool
+    second_moments: bool
+    shared_interest: bool  # all cells have the same INTEREST
+
+    @property
+    def fields(self) -> int:
+        return self.stream_field(len(self.streams), 0)
+
+    def stream_field(self, stream: int, field: int) -> int:
+        return MULTIPLIERS + len(self.edges) + stream * STREAM_FIELDS + field
+
+    @property
+    def points(self) -> int:
+        """The forces that it reads in each step."""
+        return 3 if self.method == RK4_VARYING else 1
+
+    @property
+    def items(self) -> int:
+        """The columns of its cash flows: the lives in each state, each payment, and the reserve."""
+        return self.states + max((stream.payment + 1 for stream in self.streams), default=0) + 1
+
+    @property
+    def values(self) -> int:
+        """A cell's results: each stream's unit value, then the upper triangle of their covariances."""
+        streams = len(self.streams)
+        return streams + (streams * (streams + 1) // 2 if self.second_moments else 0)
+
+    @cached_property
+    def followed(self) -> list[int]:
+        """Without cash flows, only the states from which something can still be paid."""
+        reach = reachability(self.states, self.edges)
+        paying = [i for stream in self.streams for i in (*stream.states, *(self.edges[e][0] for e in stream.edges))]
+        return [i for i in range(self.states) if self.cash_flows or reach[i, paying].any()]
+
+    @cached_property
+    def eq(self) -> Equations:
+        valued = list(dict.fromkeys(stream.accrual() for stream in self.streams if stream.accrues))
+        counted = [stream.accrual(False) for stream in self.streams if stream.accrues and self.cash_flows]
+        second = range(len(valued) if self.second_moments else 0)
+        return Equations(self.states, self.edges, self.followed, list(dict.fromkeys([*valued, *counted])), second)
+
+    # The rest are forms of (probabilities at a step's start, its operator with the identity added).
+
+    @cached_property
+    def moves(self) -> Forms:
+        """The probability of each state at the step's end."""
+        stays = [[(j, ONE)] * (j in self.followed and ("E", j, j) not in self.eq.row) for j in range(self.states)]
+        return Forms(self.eq.expectation("E", ..., j) + stays[j] for j in range(self.states))
+
+    def pays(self, stream: Stream, discounted: bool = True) -> Forms:
+        """One form: what a unit of the stream pays, at the step's start or over the step."""
+        if not stream.accrues:
+            return Forms([[(i, ONE) for i in stream.states]])
+        return Forms([self.eq.expectation("G", self.eq.accruals.index(stream.accrual(discounted)), ...)])
+
+    def carries(self, stream: Stream) -> Forms:
+        """The same, split by the state that the life is then in."""
+        if not stream.accrues:
+            return Forms([(j, ONE)] * (j in stream.states) for j in range(self.states))
+        accrual = self.eq.accruals.index(stream.accrual())
+        return Forms(self.eq.expectation("C", accrual, ..., j) for j in range(self.states))
+
+    def pays_both(self, a: Stream, b: Stream) -> Forms:
+        """One form: the expected product of what two accruing streams pay over the step."""
+        return Forms([self.eq.expectation("H", *sorted(self.eq.accruals.index(s.accrual()) for s in (a, b)), ...)])
 
 
 class Cells(NamedTuple):
     """Field f of cell c is `keys[c, column[f]]`, or `constant[f]` where the column is -1."""
 
-    keys: Floats
-    column: Ints
-    constant: Floats
-    forces: Floats  # [start, middle, end][path position], or [mean][path position]
-    path: Ints  # [edge][cell]: the position of the cell's first step
+    keys: Array
+    column: Array
+    constant: Array
+    forces: Array  # [point within the step][place on a path]; NaN where there is no rate
+    path: Array  # [cell][edge]: the place of the cell's first step
 
 
 class Discount(NamedTuple):
     """The discounting that all cells share. A step has several pieces if the curve bends within it."""
 
-    factor: Floats  # at each step's start
-    bends: Ints  # whether the step's pieces differ from the last step's
-    pieces: Ints  # step k has those from pieces[k] up to pieces[k + 1]
-    stop: Floats  # where the piece ends, as a fraction of its step
-    force: Floats
-
-
-def build_model(
-    states: int,
-    edges: Sequence[tuple[int, int]],
-    udd: Sequence[bool],
-    streams: Sequence[Stream],
-    *,
-    method: int,
-    steps_per_year: int,
-    cash_flows: bool,
-    second_moments: bool,
-) -> Model:
-    reach = reachability(states, edges)
-    paying = [i for stream in streams for i in (*stream.states, *(edges[e][0] for e in stream.edges))]
-    followed = [i for i in range(states) if cash_flows or reach[i, paying].any()]
-
-    accruing = [s for s in streams if s.timing >= CONTINUOUS]
-    valued = {s: Accrual(s.states, s.edges, s.timing == CONTINUOUS) for s in accruing}
-    counted = {s: Accrual(s.states, s.edges, False) for s in accruing if cash_flows}
-    accruals = list(dict.fromkeys([*valued.values(), *counted.values()]))
-    index = {s: accruals.index(accrual) for s, accrual in valued.items()}
-    graph = Graph(states, edges, followed, accruals, sorted(set(index.values())) if second_moments else [])
-
-    forms: list[list[Term]] = []
-
-    def add(form: list[Term]) -> int:
-        forms.append(form)
-        return len(forms) - 1
-
-    for j in followed:
-        add(graph.expectation("E", ..., j) + [(j, ONE)] * (("E", j, j) not in graph.row))
-    moving = add([(i, ONE) for i in sorted({source for source, _ in edges}) if i in followed])
-    records = []
-    for s in streams:
-        if s in index:
-            value = add(graph.expectation("G", index[s], ...))
-            cash = add(graph.expectation("G", accruals.index(counted[s]), ...)) if cash_flows else value
-            carried = [graph.expectation("C", index[s], ..., j) for j in followed]
-        else:
-            value = cash = add([(i, ONE) for i in sorted(s.states)])
-            carried = [[(j, ONE)] * (j in s.states) for j in followed]
-        records.append((s.timing, s.period or 1, not s.period, s.counts_years, s.payment, s.sign, value, cash, len(forms)))
-        forms.extend(carried)
-    pairs = [
-        add(graph.expectation("H", *sorted((index[a], index[b])), ...)) if a in index and b in index else -1
-        for a in streams
-        for b in streams
-        if second_moments
-    ]
-    return Model(
-        method=method,
-        steps_per_year=steps_per_year,
-        states=states,
-        followed=len(followed),
-        order=np.array(followed, np.int32),
-        source=np.array([source for source, _ in edges], np.int32),
-        udd=np.array(udd, np.int32),
-        eq=graph.equations(),
-        forms=pack(forms),
-        moving=moving,
-        streams=np.array(records, STREAM),
-        pairs=np.array(pairs, np.int32),
-    )
+    factor: Array  # at each step's start
+    bends: Array  # whether the step's pieces differ from the last step's
+    pieces: Array  # step k has those from pieces[k] up to pieces[k + 1]
+    stop: Array  # where the piece ends, as a fraction of its step
+    force: Array

@@ -5,69 +5,69 @@ state i], and E[Y_a Y_b] is `product[a, b] + product[b, a]`. The variance of a p
 quadratic form of these, so policies that share a risk share them too.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from .forms import evaluate
-from .jit import helper
-from .lanes import Lanes, Rows, fma
-from .model import CONTINUOUS, Model
+from .lanes import Index, Memory, Value, fma, scratch
+from .model import Model
+from .staging import each, loop
 
-
-class Moments(NamedTuple):
-    carried: Rows  # [stream][state]
-    product: Rows  # [stream][stream]
-    worth: Rows  # the present value of one unit that each stream accrues in this step
-    spare: Rows
+UNROLLED_STREAMS = 8
 
 
-def new_moments(model: Model) -> Moments:
-    streams = len(model.streams) if len(model.pairs) else 0
-    return Moments(Rows(streams * model.states), Rows(streams**2), Rows(streams), Rows(model.states))
+class Moments:
+    def __init__(self, model: Model) -> None:
+        self._model, self._count = model, len(model.streams)
+        self._carried, self._product = scratch(self._count * model.states), scratch(self._count**2)
+        self._worth = scratch(self._count)  # the present value of a unit that accrues in this step
+        self._spare = scratch(model.states)
 
+    def _streams(self) -> Iterator[Index]:
+        return each(self._count) if self._count <= UNROLLED_STREAMS else loop(0, self._count)
 
-@helper
-def clear_moments(model: Model, moments: Moments) -> None:
-    streams = len(model.streams)
-    for row in range(streams * model.states):
-        moments.carried[row] = 0.0
-    for row in range(streams * streams):
-        moments.product[row] = 0.0
-    for stream in range(streams):
-        moments.worth[stream] = 0.0
+    def clear(self) -> None:
+        for memory, rows in ((self._carried, self._count * self._model.states), (self._product, self._count**2)):
+            for row in each(rows):
+                memory[row] = 0
 
+    def add(self, b: int, worth: Value, p: Memory, operator: Memory) -> None:
+        """Stream b pays units of this present value: now if it is dated, or else over the coming step."""
+        model, stream = self._model, self._model.streams[b]
+        for a in self._streams():
+            past = model.pays(stream).evaluate(0, self._carried + a * model.states, operator)
+            self._product[a * self._count + b] = fma(worth, past, self._product[a * self._count + b])
+        if stream.accrues:
+            self._worth[b] = worth
+        else:
+            self._product[b * self._count + b] += 0.5 * worth * worth * model.pays(stream).evaluate(0, p, operator)
+            self._carry(b, worth, p, operator)
 
-@helper
-def add_payment(model: Model, moments: Moments, b: int, worth: Lanes, p: Rows, operator: Rows) -> None:
-    """Stream b pays units of this present value: now if it is dated, or else over the coming step."""
-    streams, stream = len(model.streams), model.streams[b]
-    for a in range(streams):
-        past = evaluate(model.forms, stream["value"], moments.carried + a * model.states, operator)
-        moments.product[a * streams + b] = fma(worth, past, moments.product[a * streams + b])
-    if stream["timing"] >= CONTINUOUS:
-        moments.worth[b] = worth
-        return
-    moments.product[b * streams + b] += 0.5 * worth * worth * evaluate(model.forms, stream["value"], p, operator)
-    for j in range(model.followed):
-        row = b * model.states + model.order[j]
-        moments.carried[row] = fma(worth, evaluate(model.forms, stream["carry"] + j, p, operator), moments.carried[row])
+    def _carry(self, a: int, worth: Value, p: Memory, operator: Memory) -> None:
+        carries, carried = self._model.carries(self._model.streams[a]), self._carried + a * self._model.states
+        for state in range(self._model.states):
+            if carries.terms[state]:
+                carried[state] = fma(worth, carries.evaluate(state, p, operator), carried[state])
 
+    def step(self, p: Memory, operator: Memory) -> None:
+        """Move over a step that starts with the probabilities `p`."""
+        model = self._model
+        for a in self._streams():
+            carried = self._carried + a * model.states
+            for state in each(model.states):
+                self._spare[state] = model.moves.evaluate(state, carried, operator)
+            for state in each(model.states):
+                carried[state] = self._spare[state]
+        accruing = [(a, stream) for a, stream in enumerate(model.streams) if stream.accrues]
+        for place, (a, stream) in enumerate(accruing):
+            self._carry(a, self._worth[a], p, operator)
+            for b, other in accruing[place:]:
+                both = self._worth[a] * self._worth[b] * model.pays_both(stream, other).evaluate(0, p, operator)
+                self._product[a * self._count + b] += both * (0.5 if a == b else 1)
+            self._worth[a] = 0
 
-@helper
-def carry_moments(model: Model, moments: Moments, p: Rows, operator: Rows) -> None:
-    """Move the moments over a step that starts with probabilities `p`."""
-    streams = len(model.streams)
-    for a in range(streams):
-        accrues, carried = model.streams[a]["timing"] >= CONTINUOUS, moments.carried + a * model.states
-        for j in range(model.followed):
-            moved = evaluate(model.forms, j, carried, operator)
-            if accrues:
-                moved = fma(moments.worth[a], evaluate(model.forms, model.streams[a]["carry"] + j, p, operator), moved)
-            moments.spare[j] = moved
-        for j in range(model.followed):
-            carried[model.order[j]] = moments.spare[j]
-        for b in range(a, streams):
-            if model.pairs[a * streams + b] >= 0:
-                both = evaluate(model.forms, model.pairs[a * streams + b], p, operator)
-                moments.product[a * streams + b] += (0.5 if a == b else 1.0) * moments.worth[a] * moments.worth[b] * both
-    for a in range(streams):
-        moments.worth[a] = 0.0
+    def covariances(self, means: Memory, out: Memory) -> None:
+        """The upper triangle, row by row."""
+        count = self._count
+        for a in range(count):
+            for b in range(a, count) if count <= UNROLLED_STREAMS else loop(a, count):
+                joint = self._product[a * count + b] + self._product[b * count + a]
+                out[a * count - a * (a + 1) // 2 + b] = joint - means[a] * means[b]

@@ -1,102 +1,88 @@
 """What the integrators share: coefficients, Taylor polynomials, composition and squaring."""
 
-from typing import NamedTuple
-
-from .equations import ONE, Equations
-from .forms import evaluate
-from .jit import helper, inline
-from .lanes import Lanes, Rows, absolute, maximum, some, splat, where
+from .equations import DISCOUNT, ONE, Equations
+from .lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where
+from .staging import each, loop, repeat, when
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds
 
 
-class Bench(NamedTuple):
-    """An integrator's working memory."""
+class Algebra:
+    """The arithmetic of a graph's operators, with its working memory."""
 
-    force: Rows  # each edge's force at the step's start, middle and end, before its multiplier
-    stage_force: Rows  # the same for a substep, after it
-    multiplier: Rows
-    coefficient: Rows
-    signs: Rows
-    piece: Rows  # this and the rest are operators
-    stage: Rows
-    slope: Rows
-    later: Rows
+    def __init__(self, eq: Equations) -> None:
+        self.eq, self.edges = eq, len(eq.edges)
+        self.coefficient = scratch(self.edges + 2 + len(eq.diagonal))  # the caller sets the forces
+        self._leaving = scratch(eq.states)
+        self._spare, self._later = self.operator(), self.operator()
+
+    def operator(self) -> Memory:
+        operator = scratch(self.eq.size)
+        operator[ONE] = 1
+        return operator
+
+    def leaving(self) -> Memory:
+        """The sum of the forces out of each state."""
+        for state in each(self.eq.states):
+            self._leaving[state] = -0.0  # which LLVM can drop from a sum
+        for edge in each(self.edges):
+            self._leaving[constant([source for source, _ in self.eq.edges], edge)] += self.coefficient[edge]
+        return self._leaving
+
+    def complete(self, delta: Value, speed: float = 1) -> Value:
+        """Derive the other coefficients from the forces, and return the fastest rate among them."""
+        self.coefficient[self.edges], self.coefficient[self.edges + 1] = delta, speed
+        leaving, fastest = self.leaving(), splat(0)
+        for (state, discounts), place in self.eq.diagonal.items():
+            rate = splat(-0.0) if state is None else leaving[state]
+            rate = rate + delta * discounts if discounts else rate
+            self.coefficient[place], fastest = rate * -1.0, maximum(fastest, absolute(rate))
+        return fastest
+
+    def clear(self, operator: Memory) -> None:
+        for row in each(self.eq.size, 1):
+            operator[row] = 0
+
+    def compose(self, earlier: Memory, later: Memory, wanted: Value | None = None) -> None:
+        """Extend `earlier` by the step that follows it, in the `wanted` lanes."""
+        discount = earlier[DISCOUNT] + 1
+        for row in each(self.eq.size, 1):
+            power = constant(self.eq.discounting, row) + splat(0)
+            self._later[row] = later[row] * where(power > 1, discount * discount, where(power > 0, discount, 1))
+        for row in each(self.eq.size, 1):
+            self._spare[row] = earlier[row] + self._later[row] + self.eq.composition.evaluate(row, earlier, self._later)
+        for row in each(self.eq.size, 1):
+            earlier[row] = self._spare[row] if wanted is None else where(wanted, self._spare[row], earlier[row])
+
+    def square(self, operator: Memory, covered: Value, span: Value) -> None:
+        """Double an operator over the time `covered` until it covers `span`."""
+        reach = Variable(covered)
+        with when(some(covered < span), rarely=True):
+            for _ in repeat(lambda: some(reach.now < span)):
+                self.compose(operator, operator, reach.now < span)
+                reach.now *= 2
+
+    def taylor(self, out: Memory, span: Value, degree: int) -> None:
+        """The operator's Taylor polynomial under constant coefficients, by Horner's rule."""
+        for row in each(self.eq.size, 1):
+            out[row] = span * (1 / degree) * self.eq.onset.evaluate(row, self.coefficient, out)
+        for done in loop(1, degree):
+            scale = span * (1.0 / (degree - done))
+            for row in each(self.eq.size, 1):
+                self._spare[row] = scale * self.eq.derivative.evaluate(row, self.coefficient, out)
+            for row in each(self.eq.size, 1):
+                out[row] = self._spare[row]
+
+    def exponential(self, out: Memory, delta: Value, years: Value, degree: int, limit: float) -> None:
+        """The operator over `years` of the present forces: a polynomial over a short span, then squarings."""
+        span = halve(years, self.complete(delta), limit)
+        self.taylor(out, span, degree)
+        self.square(out, span, years)
 
 
-def new_bench(eq: Equations) -> Bench:
-    coefficients = eq.edges + 2 + len(eq.diagonal.bounds)
-    operators = (Rows(eq.size) for _ in range(4))
-    return Bench(Rows(3 * eq.edges), Rows(3 * eq.edges), Rows(eq.edges), Rows(coefficients), Rows(2), *operators)
-
-
-@helper
-def complete_coefficients(eq: Equations, bench: Bench, delta: Lanes) -> Lanes:
-    """Derive the other coefficients from the forces, and return the fastest rate among them."""
-    bench.signs[0], bench.signs[1] = -1.0, -2.0
-    bench.coefficient[eq.edges] = delta
-    bench.coefficient[eq.edges + 1] = 1.0
-    fastest = splat(0.0)
-    for entry in range(len(eq.diagonal.bounds) - 1):
-        rate = evaluate(eq.diagonal, entry, bench.coefficient, bench.signs)
-        bench.coefficient[eq.edges + 2 + entry] = rate
-        fastest = maximum(fastest, absolute(rate))
-    return fastest
-
-
-@inline
-def halve(span: Lanes, fastest: Lanes, limit: float) -> Lanes:
+def halve(span: Value, fastest: Value, limit: float) -> Value:
     """Halve each lane's span until span * fastest is within the limit."""
-    while some(span * fastest > limit):
-        span = where(span * fastest > limit, span * 0.5, span)
-    return span
-
-
-@helper
-def compose(eq: Equations, bench: Bench, earlier: Rows, later: Rows, wanted: Lanes) -> None:
-    """Extend `earlier` by the step that follows it, in the lanes where `wanted` is positive."""
-    discount = earlier[eq.discount] + 1.0
-    for row in range(1, eq.size):
-        value = later[row]
-        for _ in range(eq.discounting[row]):
-            value *= discount
-        bench.later[row] = value
-    for row in range(1, eq.size):
-        bench.stage[row] = earlier[row] + bench.later[row] + evaluate(eq.composition, row, earlier, bench.later)
-    for row in range(1, eq.size):
-        earlier[row] = where(wanted > 0.0, bench.stage[row], earlier[row])
-
-
-@inline
-def square(eq: Equations, bench: Bench, operator: Rows, covered: Lanes, span: Lanes) -> None:
-    """Double an operator over the time `covered` until it covers `span`."""
-    while some(covered < span):
-        compose(eq, bench, operator, operator, span - covered)
-        covered *= 2.0
-
-
-@helper
-def taylor(eq: Equations, bench: Bench, out: Rows, span: Lanes, degree: int) -> None:
-    """The operator's Taylor polynomial under constant coefficients, by Horner's rule. The degree is even."""
-    current, other = bench.stage, out
-    current[ONE] = other[ONE] = 1.0
-    scale = span * (1.0 / degree)
-    for row in range(1, eq.size):
-        current[row] = scale * evaluate(eq.onset, row, bench.coefficient, current)
-    for power in range(degree - 1, 0, -1):
-        scale = span * (1.0 / power)
-        for row in range(1, eq.size):
-            other[row] = scale * evaluate(eq.derivative, row, bench.coefficient, current)
-        current, other = other, current
-
-
-@helper
-def constant_forces(
-    eq: Equations, bench: Bench, out: Rows, delta: Lanes, years: float, degree: int, limit: float
-) -> None:
-    """The operator over `years` of constant forces: a polynomial over a short span, then squarings."""
-    for edge in range(eq.edges):
-        bench.coefficient[edge] = bench.force[edge] * bench.multiplier[edge]
-    span = halve(splat(years), complete_coefficients(eq, bench, delta), limit)
-    taylor(eq, bench, out, span, degree)
-    square(eq, bench, out, span, splat(years))
+    short = Variable(span)
+    for _ in repeat(lambda: some(short.now * fastest > limit)):
+        short.now = where(short.now * fastest > limit, short.now * 0.5, short.now)
+    return short.now

@@ -1,85 +1,83 @@
 """The classical Runge-Kutta method, with substeps where forces are large."""
 
-from .equations import ONE, Equations
-from .forms import evaluate
-from .jit import Ints, helper, inline
-from .lanes import Lanes, Rows, fma, maximum, minimum, some, splat, where
-from .operators import INFINITE, Bench, complete_coefficients, compose, constant_forces, halve, square
+from collections.abc import Sequence
+
+from .lanes import Index, Memory, Value, Variable, constant, fma, maximum, minimum, scratch, some, splat, where
+from .operators import INFINITE, Algebra, halve
+from .staging import each, loop, repeat
 
 LIMIT = 1 / 16  # the most that force * substep may be: the relative error is about LIMIT**4 / 120
 MOST_SUBSTEPS = 64  # beyond it, a substep holds its forces at their mean and is built by squaring
 
 
-@inline
-def rk4_constant(eq: Equations, bench: Bench, out: Rows, delta: Lanes, years: float) -> None:
+def rk4_constant(algebra: Algebra, out: Memory, delta: Value, years: Value) -> None:
     """Under constant forces the four stages add up to the Taylor polynomial of degree 4."""
-    constant_forces(eq, bench, out, delta, years, 4, LIMIT)
+    algebra.exponential(out, delta, years, 4, LIMIT)
 
 
-@helper
-def _force(bench: Bench, udd: Ints, edge: int, at: Lanes, step: float) -> Lanes:
-    """An edge's force at the fraction `at` of the step, before its multiplier."""
-    start = bench.force[edge]
-    if udd[edge]:  # exact, even beside the pole of q = 1
-        surviving = 1.0 - at * step * start
-        return where(surviving * INFINITE > start, start / surviving, INFINITE)
-    middle, end = bench.force[len(udd) + edge] - start, bench.force[2 * len(udd) + edge] - start
-    return maximum(start + at * (4.0 * middle - end + at * (2.0 * end - 4.0 * middle)), 0.0)
+class Rk4:
+    """For forces that vary within the step. `force` has each edge's at the start, then the middles, then the ends."""
 
+    def __init__(self, algebra: Algebra, udd: Sequence[bool], force: Memory, multiplier: Memory, step: float) -> None:
+        self._algebra, self._udd, self._force, self._multiplier, self._step = algebra, udd, force, multiplier, step
+        self._edges = algebra.edges
+        self._points = scratch(3 * self._edges)
+        self._piece, self._stage, self._slope = (algebra.operator() for _ in range(3))
 
-@helper
-def _substep(eq: Equations, bench: Bench, udd: Ints, delta: Lanes, at: Lanes, step: float) -> Lanes:
-    """The fraction of the step that each lane can take from `at`."""
-    steepest = splat(0.0)
-    for edge in range(eq.edges):
-        force = _force(bench, udd, edge, at, step)
-        if udd[edge]:  # it grows by its own square, whatever the multiplier
-            steepest = maximum(steepest, where(force < INFINITE, force, 0.0))
-        else:
-            force = maximum(force, maximum(bench.force[eq.edges + edge], bench.force[2 * eq.edges + edge]))
-        bench.coefficient[edge] = force * bench.multiplier[edge]
-    fastest = complete_coefficients(eq, bench, delta)
-    return minimum(maximum(LIMIT / step / fastest, 1.0 / MOST_SUBSTEPS), LIMIT / step / steepest)
+    def extend(self, out: Memory, delta: Value, start: Value, stop: Value) -> None:
+        """Extend `out` from the fraction `start` to the fraction `stop` of the step."""
+        at = Variable(splat(start))
+        for _ in repeat(lambda: some(at.now < stop)):
+            until = minimum(at.now + self._substep(delta, at.now), stop)
+            self._stages(delta, at.now, until - at.now)
+            self._algebra.compose(out, self._piece)
+            at.now = until
 
+    def _is_udd(self, edge: Index) -> Value:
+        return splat(constant(self._udd, edge)) > 0
 
-@helper
-def _stages(eq: Equations, bench: Bench, udd: Ints, delta: Lanes, at: Lanes, part: Lanes, step: float) -> None:
-    """One substep into `bench.piece`. The equations run backward, so the first stage is at its end."""
-    forces = bench.stage_force
-    for edge in range(eq.edges):
-        start, end = _force(bench, udd, edge, at, step), _force(bench, udd, edge, at + part, step)
-        middle = _force(bench, udd, edge, at + 0.5 * part, step)
-        forces[edge], forces[eq.edges + edge], forces[2 * eq.edges + edge] = end, middle, start
-        bench.coefficient[edge] = (start + 4.0 * middle + end) * (1.0 / 6.0) * bench.multiplier[edge]
-    whole = part * step
-    span = halve(whole, complete_coefficients(eq, bench, delta), 1.25 * LIMIT)
-    for edge in range(eq.edges):
-        for point in range(edge, 3 * eq.edges, eq.edges):
-            forces[point] = where(span < whole, bench.coefficient[edge], forces[point] * bench.multiplier[edge])
+    def _force_at(self, edge: Index, at: Value) -> Value:
+        """Before the multiplier. UDD is exact, even beside the pole of q = 1; a formula follows its parabola."""
+        start = self._force[edge]
+        middle, end = (self._force[point * self._edges + edge] - start for point in (1, 2))
+        parabola = maximum(start + at * (4 * middle - end + at * (2 * end - 4 * middle)), 0)
+        surviving = 1 - at * self._step * start
+        return where(self._is_udd(edge), where(surviving * INFINITE > start, start / surviving, INFINITE), parabola)
 
-    bench.stage[ONE] = 1.0
-    for row in range(1, eq.size):
-        bench.stage[row] = bench.piece[row] = 0.0
-    for point, weight, reach in ((0, 1 / 6, 0.5), (1, 1 / 3, 0.5), (1, 1 / 3, 1.0), (2, 1 / 6, 0.0)):
-        for edge in range(eq.edges):
-            bench.coefficient[edge] = forces[point * eq.edges + edge]
-        complete_coefficients(eq, bench, delta)
-        for row in range(1, eq.size):
-            bench.slope[row] = span * evaluate(eq.derivative, row, bench.coefficient, bench.stage)
-        for row in range(1, eq.size):
-            bench.piece[row] = fma(bench.slope[row], weight, bench.piece[row])
-            bench.stage[row] = bench.slope[row] * reach
-    square(eq, bench, bench.piece, span, whole)
+    def _substep(self, delta: Value, at: Value) -> Value:
+        """The fraction of the step that each lane can take from `at`."""
+        steepest = Variable(splat(0))  # a UDD force grows by its own square, whatever its multiplier
+        for edge in each(self._edges):
+            force, udd = self._force_at(edge, at), self._is_udd(edge)
+            steepest.now = maximum(steepest.now, where(udd & (force < INFINITE), force, 0))
+            ahead = maximum(self._force[self._edges + edge], self._force[2 * self._edges + edge])
+            self._algebra.coefficient[edge] = where(udd, force, maximum(force, ahead)) * self._multiplier[edge]
+        allowed = LIMIT / self._step
+        return minimum(maximum(allowed / self._algebra.complete(delta), 1 / MOST_SUBSTEPS), allowed / steepest.now)
 
+    def _stages(self, delta: Value, at: Value, part: Value) -> None:
+        """One substep's operator. The equations run backward, so the first stage is at the substep's end."""
+        algebra, points, edges = self._algebra, self._points, self._edges
+        for edge in each(edges):
+            end, middle, start = (self._force_at(edge, at + part * f) * self._multiplier[edge] for f in (1, 0.5, 0))
+            points[edge], points[edges + edge], points[2 * edges + edge] = end, middle, start
+            algebra.coefficient[edge] = (start + 4 * middle + end) * (1 / 6)
+        whole = part * self._step
+        span = halve(whole, algebra.complete(delta), 1.25 * LIMIT)
+        for edge in each(edges):
+            for point in (edge, edges + edge, 2 * edges + edge):
+                points[point] = where(span < whole, algebra.coefficient[edge], points[point])
 
-@helper
-def rk4_varying(
-    eq: Equations, bench: Bench, udd: Ints, out: Rows, delta: Lanes, start: float, stop: float, step: float
-) -> None:
-    """Extend `out` from the fraction `start` to the fraction `stop` of a step of `step` years."""
-    at = splat(start)
-    while some(at < stop):
-        until = minimum(at + _substep(eq, bench, udd, delta, at, step), stop)
-        _stages(eq, bench, udd, delta, at, until - at, step)
-        compose(eq, bench, out, bench.piece, until - at)
-        at = until
+        algebra.clear(self._stage)
+        algebra.clear(self._piece)
+        for stage in loop(0, 4):
+            point, sixths, halves = (constant(row, stage) for row in ((0, 1, 1, 2), (1, 2, 2, 1), (1, 1, 2, 0)))
+            for edge in each(edges):
+                algebra.coefficient[edge] = points[point * edges + edge]
+            algebra.complete(delta)
+            for row in each(algebra.eq.size, 1):
+                self._slope[row] = span * algebra.eq.derivative.evaluate(row, algebra.coefficient, self._stage)
+            for row in each(algebra.eq.size, 1):
+                self._piece[row] = fma(self._slope[row], sixths * (1 / 6), self._piece[row])
+                self._stage[row] = self._slope[row] * (halves * 0.5)
+        algebra.square(self._piece, span, whole)

@@ -1,66 +1,46 @@
-"""When each stream is due in a block, and how much one unit of it has grown.
+"""When a stream is due in a block, and how much one unit of it has grown.
 
-The lanes of a block share the phase of every stream's period, so due dates are scalars. Windows
+The lanes of a block share the phase of the stream's period, so its due dates are scalars. Windows
 and growth are each lane's own, and are worked out again only at the steps where they change.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from .jit import helper
-from .lanes import Rows, least, minimum, some, where
-from .model import DURATION, FIRST, GROWTH, MULTIPLIERS, ORIGIN, STOP, STREAM_FIELDS, TERM, Model
+from .lanes import Memory, Value, Variable, least, maximum, minimum, some, splat, where, whole
+from .model import ADVANCE, ARREARS, DURATION, FIRST, GROWTH, ORIGIN, SIDE, STOP, TERM, Model
+from .staging import repeat
 
 NEVER = 1e9
 
-# due: the first period boundary not yet passed. review: the next step at which `size` changes.
-DIARY = np.dtype([("due", np.int64), ("review", np.int64), ("open", np.int64)])
 
+class Schedule:
+    """Its times are steps from the valuation date."""
 
-class Schedule(NamedTuple):
-    diary: np.ndarray[tuple[int], np.dtype[np.void]]
-    size: Rows  # of a payment for the current step; 0 outside the stream's window
-    grown: Rows  # (1 + growth) ** years
-    years: Rows  # whole years since the stream's origin
+    def __init__(self, model: Model, place: int, field: Memory) -> None:
+        self.stream, self._per_year = model.streams[place], model.steps_per_year
+        own, now, timing = field + model.stream_field(place, 0), field[DURATION], self.stream.timing
+        stop = minimum(own[STOP], field[TERM]) if self.stream.period else minimum(own[FIRST], field[TERM]) + 1
+        # A payment on the valuation date counts or not by its side. One in arrears belongs to the step before.
+        earliest = {ADVANCE: where(field[SIDE] < 0, 1, 0), ARREARS: where(field[SIDE] > 0, -1, 0)}.get(timing, 0)
+        self._first, self._stop, self._growth = maximum(own[FIRST] - now, earliest), stop - now, own[GROWTH]
+        self._anniversary = Variable(own[ORIGIN] - now + self._per_year)
+        self._years, self._grown = Variable(splat(0)), Variable(splat(1))
 
+        period = self.stream.period or 1
+        self.due = Variable((whole(least(own[FIRST] - now)) % period + period) % period)  # the next period boundary
+        self.size = Variable(splat(0))  # of a payment for the current step; 0 outside the window
+        self.open = Variable(False)  # whether any lane is within its window
+        self.changes = Variable(0)  # the next step at which `size` does
 
-def new_schedule(model: Model) -> Schedule:
-    streams = len(model.streams)
-    return Schedule(np.zeros(streams, DIARY), Rows(streams), Rows(streams), Rows(streams))
-
-
-@helper
-def review(model: Model, schedule: Schedule, field: Rows, a: int, step: int) -> None:
-    """Set stream a's size for this step, and find the next step at which it changes in some lane."""
-    own = field + (MULTIPLIERS + model.eq.edges + a * STREAM_FIELDS)
-    now = field[DURATION] + step
-    stop = minimum(own[FIRST], field[TERM]) + 1.0 if model.streams[a]["once"] else minimum(own[STOP], field[TERM])
-    inside = (own[FIRST] <= now) & (now < stop)
-    change = where(inside, stop, where(now < own[FIRST], own[FIRST], NEVER))
-    size = schedule.grown[a]
-    if model.streams[a]["counts_years"] or some(own[GROWTH] != 0.0):
-        years = schedule.years[a]
-        while True:
-            anniversary = own[ORIGIN] + (years + 1.0) * model.steps_per_year
-            passed = inside & (anniversary <= now)
-            if not some(passed):
-                break
-            years, size = where(passed, years + 1.0, years), where(passed, size * (1.0 + own[GROWTH]), size)
-        schedule.years[a], schedule.grown[a] = years, size
-        change = where(inside, minimum(change, anniversary), change)
-        if model.streams[a]["counts_years"]:
-            size *= years
-    schedule.size[a] = where(inside, size, 0.0)
-    schedule.diary[a]["open"] = some(inside)
-    schedule.diary[a]["review"] = int(least(change - field[DURATION]))
-
-
-@helper
-def open_schedule(model: Model, schedule: Schedule, field: Rows) -> None:
-    """Start at the step before the valuation date, whose arrears fall on it."""
-    for a in range(len(model.streams)):
-        first = field[MULTIPLIERS + model.eq.edges + a * STREAM_FIELDS + FIRST, 0]
-        schedule.diary[a]["due"] = int(first - field[DURATION, 0]) % model.streams[a]["period"]
-        schedule.grown[a], schedule.years[a] = 1.0, 0.0
-        review(model, schedule, field, a, np.int64(-1))
+    def review(self, step: Value) -> None:
+        inside = (self._first <= step) & (self._stop > step)
+        change = where(inside, self._stop, where(self._first > step, self._first, NEVER))
+        if self.stream.grows or self.stream.counts_years:
+            for _ in repeat(lambda: some(inside & (self._anniversary.now <= step))):
+                passed = inside & (self._anniversary.now <= step)
+                self._anniversary.now += where(passed, self._per_year, 0)
+                self._years.now += where(passed, 1, 0)
+                self._grown.now *= where(passed, 1 + self._growth, 1)
+            change = where(inside, minimum(change, self._anniversary.now), change)
+        self.size.now = where(
+            inside, self._grown.now * self._years.now if self.stream.counts_years else self._grown.now, 0
+        )
+        self.open.now, self.changes.now = some(inside), least(change)

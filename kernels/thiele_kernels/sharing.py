@@ -1,11 +1,16 @@
 """Find the distinct rows among many: a hash table that numbers them in order of first appearance."""
 
+from functools import reduce
+
 import numpy as np
-from numpy.typing import NDArray
 
-from .jit import Floats, Ints, kernel
+from .jit import Floats, Ints
+from .lanes import INT, Value, Variable, maximum, minimum, scratch, whole
+from .model import Array
+from .staging import loop, repeat, staged, when
 
-Bits = NDArray[np.uint64]
+AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
+_MIX = 0x1E3779B97F4A7C15
 
 
 class Distinct:
@@ -13,48 +18,51 @@ class Distinct:
 
     def __init__(self, width: int, capacity: int) -> None:
         self._rows = np.empty((capacity, width))
-        self._slots = np.zeros(1 << (2 * capacity).bit_length(), np.int32)
-        self.count = 0
+        self._slots = np.zeros(1 << (2 * capacity).bit_length(), np.int32)  # a row's number plus 1, or 0
+        self._count = np.zeros(1, np.int64)
 
     @property
     def rows(self) -> Floats:
-        return self._rows[: self.count]
+        return self._rows[: self._count[0]]
 
     def number(self, columns: Floats) -> Ints:
         """The number of each row of `columns`, which is [column][row]."""
-        size = columns.shape[1]
-        if self.count + size > len(self._rows):
+        width, size = columns.shape
+        if self._count[0] + size > len(self._rows):
             raise OverflowError("more rows than the table has room for")
-        numbers, hashes = np.empty(size, np.int32), np.zeros(size, np.uint64)
-        bits = columns.view(np.uint64)
-        self.count = _number(bits, hashes, self._rows.view(np.uint64), self._slots, self.count, numbers)
+        numbers = np.empty(size, np.int32)
+        _number(width, columns.view(np.int64), self._rows.view(np.int64), self._slots, self._count, numbers)
         return numbers
 
 
-@kernel
-def _number(columns: Bits, hashes: Bits, rows: Bits, slots: Ints, count: int, numbers: Ints) -> int:
-    width, size = columns.shape
-    for column in range(width):
-        for i in range(size):
-            mixed = hashes[i] ^ columns[column, i]
-            hashes[i] = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    wrap = np.uint64(len(slots) - 1)
-    for i in range(size):
-        slot = ((hashes[i] ^ (hashes[i] >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(33)
-        while True:
-            slot &= wrap
-            found = slots[slot] - 1
-            if found < 0:
-                found, count = count, count + 1
-                slots[slot] = count
-                for column in range(width):
-                    rows[found, column] = columns[column, i]
-                break
-            different = np.uint64(0)
-            for column in range(width):
-                different |= rows[found, column] ^ columns[column, i]
-            if not different:
-                break
-            slot += np.uint64(1)
-        numbers[i] = found
-    return count
+@staged
+def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array, numbers: Array) -> None:
+    size, wrap = numbers.shape[0], slots.shape[0] - 1
+    home = scratch(size, INT)
+    for i in loop(0, size):
+        mixed = whole(0)
+        for value in [*(columns[column, i] for column in range(width)), 0]:
+            mixed = mixed ^ value
+            mixed = (mixed ^ (mixed >> 32)) * _MIX
+        home[i] = (mixed >> 33) & wrap
+
+    for i in loop(0, size):
+        slots.prefetch(home[minimum(i + 2 * AHEAD, size - 1)])
+        soon = maximum(slots[home[minimum(i + AHEAD, size - 1)]] - 1, 0)
+        rows.prefetch((soon, 0))
+        rows.prefetch((soon, width - 1))
+        key, slot = [columns[column, i] for column in range(width)], Variable(home[i])
+
+        def taken_by_another(key: list[Value] = key, slot: Variable = slot) -> Value:
+            found = slots[slot.now] - 1
+            differences = (rows[maximum(found, 0), column] ^ value for column, value in enumerate(key))
+            return (found >= 0) & (reduce(Value.__or__, differences, whole(0)) != 0)  # type: ignore[no-any-return]
+
+        for _ in repeat(taken_by_another):
+            slot.now = (slot.now + 1) & wrap
+        with when(slots[slot.now] == 0):
+            for column, value in enumerate(key):
+                rows[count[0], column] = value
+            count[0] += 1
+            slots[slot.now] = count[0]
+        numbers[i] = slots[slot.now] - 1

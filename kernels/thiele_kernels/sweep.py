@@ -4,239 +4,210 @@ One pass gives each cell's present value of one unit of every stream and, weight
 of its policies, the portfolio's cash flows. Nothing of size cells x steps is stored.
 """
 
-import math
+from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
-from .forms import evaluate
-from .jit import Floats, Ints, helper, inline, kernel
-from .lanes import WIDTH, Lanes, Rows, fma, least, splat, total, where
-from .model import (
-    ADVANCE,
-    ARREARS,
-    CHAIN,
-    CONTINUOUS,
-    DURATION,
-    INTEREST,
-    ON_ARREARS,
-    OVERFLOW,
-    SIDE,
-    STATE,
-    TERM,
-    Cells,
-    Discount,
-    Model,
-)
-from .moments import Moments, add_payment, carry_moments, clear_moments, new_moments
-from .schedule import Schedule, new_schedule, open_schedule, review
-from .step import Block, build_operator, load_block, new_block
+from . import model as m
+from .block import Block
+from .lanes import INT, WIDTH, Value, Variable, constant, fma, least, maximum, minimum, scratch, splat, where, whole
+from .ledger import Ledger
+from .model import Array, Cells, Discount, Model
+from .moments import Moments
+from .schedule import Schedule
+from .staging import each, loop, staged, when
 
 NEGLIGIBLE = 1e-11  # a state this unlikely needs no rates; q = 1 under UDD leaves about 1e-12
+EXTINCT = 1e-30  # with so little left that can move, a lane takes no more forces
 
 
 class Blocks(NamedTuple):
     """Block b holds the cells order[bounds[b]:bounds[b + 1]], which share their group and phases."""
 
-    order: Ints
-    bounds: Ints
-    group: Ints  # where in `cash` each block's flows go
-    renews: Ints  # [block][clock]: forces may change where step % steps_per_year is this; -1 for always
+    order: Array
+    bounds: Array
+    group: Array  # where in `cash` each block's flows go
+    renews: Array  # [block][clock]: forces may change where step % steps_per_year is this; -1 for always
 
 
 class Results(NamedTuple):
-    values: Floats  # [cell][each stream's unit value, then the covariances' upper triangle]
-    faults: Ints  # [cell][why, edge, step], or zeros
-    weights: Floats  # in: [cell][each stream's total amount, then the lives]; empty for no cash flows
-    cash: Floats  # [group][step][lives in each state, each payment, the reserve]
+    values: Array  # [cell][Model.values]
+    faults: Array  # [cell][why, edge, step]; zeros are left as they are
+    weights: Array  # in: [cell][each stream's total amount, then the lives]
+    cash: Array  # added to: [group][date][Model.items]
 
 
-class Ledger(NamedTuple):
-    """A block's running totals."""
-
-    p: Rows
-    next_p: Rows
-    value: Rows
-    weight: Rows
-    fault: Rows
-    discount: Rows  # [step]
-    owed: Rows  # [step]: the present value of the net outgo that leaves the reserve after this step
-    renew: Ints  # [step % steps_per_year]
-    schedule: Schedule
-    moments: Moments
+@staged
+def sweep(model: Model, cells: Cells, discount: Discount, blocks: Blocks, results: Results) -> None:
+    """Fill `results` for these blocks. Other threads can do other blocks meanwhile."""
+    _Sweep(model, cells, discount).run(blocks, results)
 
 
-def solve(model: Model, cells: Cells, discount: Discount, blocks: Blocks, results: Results) -> int:
-    """Fill `results` for these blocks, and count the faulty cells. Other threads can do other blocks meanwhile."""
-    streams, dates = len(model.streams), len(discount.factor)
-    ledger = Ledger(
-        p=Rows(model.states),
-        next_p=Rows(model.states),
-        value=Rows(streams),
-        weight=Rows(streams + 1),
-        fault=Rows(3),
-        discount=Rows(dates),
-        owed=Rows(dates),
-        renew=np.zeros(model.steps_per_year, np.int32),
-        schedule=new_schedule(model),
-        moments=new_moments(model),
-    )
-    return _solve(model, cells, discount, blocks, results, new_block(model, cells), ledger)
+class _Sweep:
+    def __init__(self, model: Model, cells: Cells, discount: Discount) -> None:
+        self.model, self.cells, self.discount = model, cells, discount
+        self.block, self.ledger = Block(model, cells, discount), Ledger(model, discount)
+        self.moments = Moments(model) if model.second_moments else None
+        self.p, self.next_p = scratch(model.states), scratch(model.states)
+        self.value, self.claimed = scratch(len(model.streams)), scratch(len(model.streams))
+        self.out, self.fault = scratch(model.values), scratch(3)
+        self.renew = scratch(model.steps_per_year, INT)
 
+    def run(self, blocks: Blocks, results: Results) -> None:
+        model, field, count = self.model, self.block.field, blocks.group.shape[0]
+        for b in loop(0, count):
+            start, stop = blocks.bounds[b], blocks.bounds[b + 1]
+            self.block.load(blocks.order, start, stop)
+            self.prefetch(blocks, results, b)
+            steps = maximum(0 - whole(least(field[m.DURATION] - field[m.TERM])), 0)
+            dates = steps + model.steps_per_year + 1  # a claim in arrears can be paid after the term
+            with when(b == 0 if model.shared_interest else True):
+                self.ledger.set_interest(
+                    field[m.INTEREST], self.discount.factor.shape[0] if model.shared_interest else dates
+                )
+            for phase in loop(0, model.steps_per_year):
+                self.renew[phase] = 0
+                for clock in loop(0, blocks.renews.shape[1]):
+                    self.renew[phase] |= whole((blocks.renews[b, clock] == phase) | (blocks.renews[b, clock] < 0))
+            if model.cash_flows:
+                self.ledger.open(results.weights, self.block.cell, stop - start, dates)
+            self.march(steps)
+            self.store(results, stop - start)
+            if model.cash_flows:
+                if not model.shared_interest:
+                    self.ledger.run_off(dates)
+                with when((b == count - 1) | (blocks.group[minimum(b + 1, count - 1)] != blocks.group[b])):
+                    self.ledger.close(results.cash, blocks.group[b])
 
-@helper
-def _open(model: Model, field: Rows, ledger: Ledger, discount: Discount, dates: int) -> None:
-    for state in range(model.states):
-        ledger.p[state] = ledger.next_p[state] = where(field[STATE] == state, 1.0, 0.0)
-    for a in range(len(model.streams)):
-        ledger.value[a] = 0.0
-    ledger.fault[0] = 0.0
-    for lane in range(WIDTH):
-        ledger.discount[0, lane] = math.exp(-field[INTEREST, lane] / model.steps_per_year)
-    own, ratio = splat(1.0), ledger.discount[0]
-    for date in range(dates):
-        ledger.discount[date] = own * discount.factor[date]
-        own *= ratio
-    open_schedule(model, ledger.schedule, field)
-    if len(model.pairs):
-        clear_moments(model, ledger.moments)
+    def prefetch(self, blocks: Blocks, results: Results, b: Value) -> None:
+        """The next block's cells lie scattered; fetch them while this one is worked on."""
+        for place in loop(blocks.bounds[b + 1], blocks.bounds[minimum(b + 2, blocks.group.shape[0])]):
+            for rows in (self.cells.keys, self.cells.path, results.values, *[results.weights] * self.model.cash_flows):
+                rows.prefetch((blocks.order[place], 0))
+                rows.prefetch((blocks.order[place], rows.shape[1] - 1))
 
-
-@inline
-def _pay(
-    model: Model, ledger: Ledger, a: int, size: Lanes, p: Rows, operator: Rows, cash: Floats, date: int
-) -> None:
-    """Book stream a for its date; a continuous one is discounted from `date`, its step's start."""
-    stream = model.streams[a]
-    timing = stream["timing"]
-    paid = size * evaluate(model.forms, stream["value"], p, operator)
-    value = paid * ledger.discount[date]
-    ledger.value[a] += value
-    if len(cash):
-        leaves = max(date - 1, 0) if timing == ARREARS or timing == ON_ARREARS else date
-        ledger.owed[leaves] = fma(ledger.weight[a], value, ledger.owed[leaves])
-        if timing == CONTINUOUS:
-            paid = size * evaluate(model.forms, stream["cash"], p, operator)
-        row = date + 1 if timing == CONTINUOUS else date
-        cash[row, model.states + stream["payment"]] += stream["sign"] * total(ledger.weight[a] * paid)
-    if len(model.pairs):
-        add_payment(model, ledger.moments, a, size * ledger.discount[date], p, operator)
-
-
-@helper
-def _note_gaps(model: Model, block: Block, fault: Rows, p: Rows, next_p: Rows, step: int) -> None:
-    """Record the first unusable force that each lane's life could really meet."""
-    in_term = block.field[DURATION] + step < block.field[TERM]
-    for edge in range(model.eq.edges):
-        present = p[model.source[edge]] + (0.0 if model.method == CHAIN else 1.0) * next_p[model.source[edge]]
-        hit = in_term & (block.gap[edge] > 0.0) & (present > NEGLIGIBLE) & (fault[0] == 0.0)
-        fault[0] = where(hit, block.gap[edge], fault[0])
-        fault[1], fault[2] = where(hit, edge, fault[1]), where(hit, step, fault[2])
-
-
-@helper
-def _march(
-    model: Model, cells: Cells, discount: Discount, block: Block, ledger: Ledger, cash: Floats, steps: int
-) -> None:
-    field, operator, schedule = block.field, block.operator, ledger.schedule
-    p, next_p = ledger.p, ledger.next_p
-    gaps, phase = False, 0
-    for step in range(steps + 1):
+    def march(self, steps: Value) -> None:
+        model, field = self.model, self.block.field
+        for state in each(model.states):
+            self.p[state] = where(field[m.STATE] == state, 1, 0)
         for a in range(len(model.streams)):
-            stream, diary = model.streams[a], schedule.diary[a]
-            due, size, was_open = diary["due"] == step, schedule.size[a], diary["open"]
-            if diary["review"] == step:
-                review(model, schedule, field, a, step)
-            if not due:
-                continue
-            diary["due"] += stream["period"]
-            if stream["timing"] == ARREARS and was_open:  # for the step that has just ended
-                size = where(field[SIDE] > 0.0, size, 0.0) if step == 0 else size
-            elif stream["timing"] == ADVANCE and diary["open"]:
-                size = where(field[SIDE] >= 0.0, schedule.size[a], 0.0) if step == 0 else schedule.size[a]
-            else:
-                continue
-            _pay(model, ledger, a, size, p, operator, cash, step)
-        if len(cash):
-            lives = where(field[DURATION] + step <= field[TERM], ledger.weight[len(model.streams)], 0.0)
-            for state in range(model.states):
-                cash[step, state] += total(lives * p[state])
-        if step == steps:
-            break
+            self.value[a] = self.claimed[a] = 0
+        self.fault[0] = 0
+        if self.moments:
+            self.moments.clear()
+        schedules = [Schedule(model, a, field) for a in range(len(model.streams))]
+        for a, schedule in enumerate(schedules):
+            if schedule.stream.timing == m.ARREARS:
+                schedule.review(whole(-1))
+            self.end_period(a, schedule, whole(0))
+        changes, gaps, phase = Variable(0), Variable(False), Variable(0)
 
-        if step == 0 or ledger.renew[phase] or discount.bends[step]:
-            gaps = build_operator(model, block, cells, discount, step, evaluate(model.forms, model.moving, p, operator))
-        phase = phase + 1 if phase + 1 < model.steps_per_year else 0
-        for a in range(len(model.streams)):
-            stream, diary = model.streams[a], schedule.diary[a]
-            if stream["timing"] >= CONTINUOUS and diary["open"]:
-                date = diary["due"] if stream["timing"] == ON_ARREARS else max(diary["due"] - stream["period"], 0)
-                _pay(model, ledger, a, schedule.size[a], p, operator, cash, date)
-        if len(model.pairs):
-            carry_moments(model, ledger.moments, p, operator)
-        for j in range(model.followed):
-            next_p[model.order[j]] = evaluate(model.forms, j, p, operator)
-        if gaps:
-            _note_gaps(model, block, ledger.fault, p, next_p, step)
-        p, next_p = next_p, p
+        for step in loop(0, steps + 1):
+            with when(step >= changes.now, rarely=True):
+                for schedule in schedules:
+                    with when(step >= schedule.changes.now):
+                        schedule.review(step)
+                changes.now = reduce(minimum, (schedule.changes.now for schedule in schedules))
+            for a, schedule in enumerate(schedules):
+                if schedule.stream.timing == m.ADVANCE:
+                    self.pay_dated(a, schedule, step)
+            if model.cash_flows:
+                self.ledger.count_lives(step, field[m.TERM] - field[m.DURATION] >= step, self.p)
+            with when(step < steps):
+                with when((step == 0) | ((self.renew[phase.now] | self.discount.bends[step]) != 0), rarely=True):
+                    moving = reduce(Value.__add__, map(self.p.__getitem__, {i for i, _ in model.edges}), splat(0))
+                    gaps.now = self.block.build(step, moving > EXTINCT)
+                phase.now = where(phase.now == model.steps_per_year - 1, 0, phase.now + 1)
+                self.move(step, schedules, gaps.now)
+                for a, schedule in enumerate(schedules):
+                    self.end_period(a, schedule, step + 1)
+        for a, schedule in enumerate(schedules):
+            if schedule.stream.timing >= m.ON_ADVANCE:
+                self.settle_claims(a, schedule)
 
+    def move(self, step: Value, schedules: list[Schedule], gaps: Value) -> None:
+        model, operator = self.model, self.block.operator
+        for a, schedule in enumerate(schedules):
+            if schedule.stream.accrues:
+                self.accrue(a, schedule, step)
+        if self.moments:
+            self.moments.step(self.p, operator)
+        for state in each(model.states):
+            self.next_p[state] = model.moves.evaluate(state, self.p, operator)
+        with when(gaps, rarely=True):
+            self.note_gaps(step)
+        for state in each(model.states):
+            self.p[state] = self.next_p[state]
 
-@helper
-def _run_off(ledger: Ledger, cash: Floats, dates: int) -> None:
-    """The expected reserve at each date is what is still owed, accumulated to that date."""
-    owed = splat(0.0)
-    for date in range(dates - 1, -1, -1):
-        owed += ledger.owed[date]
-        ledger.owed[date] = 0.0
-        cash[date, cash.shape[1] - 1] += total(where(owed != 0.0, owed / ledger.discount[date], 0.0))
+    def pay_dated(self, a: int, schedule: Schedule, date: Value) -> None:
+        """Pay those in the stream's states, if it is due."""
+        stream, period = schedule.stream, schedule.stream.period
+        with when(schedule.due.now == date if period > 1 else True, rarely=period > 3):
+            schedule.due.now += period
+            with when(True if period else schedule.open.now, rarely=not period):
+                paid = schedule.size.now * self.model.pays(stream).evaluate(0, self.p, self.block.operator)
+                self.book(a, paid, date, date if stream.timing == m.ADVANCE else maximum(date - 1, 0))
+                if self.moments:
+                    self.moments.add(a, schedule.size.now * self.ledger.factor[date], self.p, self.block.operator)
 
+    def accrue(self, a: int, schedule: Schedule, step: Value) -> None:
+        stream, size, operator = schedule.stream, schedule.size.now, self.block.operator
+        accrued = self.model.pays(stream).evaluate(0, self.p, operator)
+        if stream.timing == m.CONTINUOUS:
+            worth = size * self.ledger.factor[step]
+            self.value[a] = fma(worth, accrued, self.value[a])
+            if self.model.cash_flows:
+                paid = size * self.model.pays(stream, discounted=False).evaluate(0, self.p, operator)
+                self.ledger.book(a, paid, step + 1, worth * accrued, step)
+        else:
+            worth = size * self.ledger.factor[self.claim_date(schedule)]
+            self.claimed[a] = fma(size, accrued, self.claimed[a])
+        if self.moments:
+            self.moments.add(a, worth, self.p, operator)
 
-@helper
-def _close(model: Model, ledger: Ledger, members: Ints, results: Results) -> int:
-    streams, product = len(model.streams), ledger.moments.product
-    for a in range(streams):
-        sound = (ledger.value[a] < 1e100) | (ledger.fault[0] > 0.0)
-        ledger.fault[0] = where(sound, ledger.fault[0], OVERFLOW)
-    faulty = 0
-    for lane in range(len(members)):
-        out = results.values[members[lane]]
+    def end_period(self, a: int, schedule: Schedule, date: Value) -> None:
+        stream = schedule.stream
+        if stream.timing == m.ARREARS:
+            self.pay_dated(a, schedule, date)
+        elif stream.timing >= m.ON_ADVANCE:
+            with when(schedule.due.now == date if stream.period > 1 else True, rarely=stream.period > 3):
+                self.settle_claims(a, schedule)
+                schedule.due.now += stream.period
+
+    def claim_date(self, schedule: Schedule) -> Value:
+        stream, due = schedule.stream, schedule.due.now
+        return due if stream.timing == m.ON_ARREARS else maximum(due - stream.period, 0)
+
+    def settle_claims(self, a: int, schedule: Schedule) -> None:
+        date = self.claim_date(schedule)
+        self.book(a, self.claimed[a], date, date if schedule.stream.timing == m.ON_ADVANCE else maximum(date - 1, 0))
+        self.claimed[a] = 0
+
+    def book(self, a: int, paid: Value, date: Value, leaves: Value) -> None:
+        self.value[a] = fma(paid, self.ledger.factor[date], self.value[a])
+        if self.model.cash_flows:
+            self.ledger.book(a, paid, date, paid * self.ledger.factor[date], leaves)
+
+    def note_gaps(self, step: Value) -> None:
+        """Record the first unusable force that each lane's life could really meet."""
+        model, block, fault = self.model, self.block, self.fault
+        for edge in each(len(model.edges)):
+            source = constant([source for source, _ in model.edges], edge)
+            present = self.p[source] if model.method == m.CHAIN else self.p[source] + self.next_p[source]
+            hit = block.in_term(step) & (block.gap[edge] > 0) & (present > NEGLIGIBLE) & (fault[0] == 0)
+            for part, value in enumerate((block.gap[edge], edge, step)):
+                fault[part] = where(hit, value, fault[part])
+
+    def store(self, results: Results, lanes: Value) -> None:
+        streams = len(self.model.streams)
         for a in range(streams):
-            out[a] = ledger.value[a, lane]
-        at = streams
-        for a in range(streams if len(model.pairs) else 0):
-            for b in range(a, streams):
-                out[at] = product[a * streams + b, lane] + product[b * streams + a, lane] - out[a] * out[b]
-                at += 1
-        if ledger.fault[0, lane]:
-            for part in range(3):
-                results.faults[members[lane], part] = int(ledger.fault[part, lane])
-            faulty += 1
-    return faulty
-
-
-@kernel
-def _solve(
-    model: Model, cells: Cells, discount: Discount, blocks: Blocks, results: Results, block: Block, ledger: Ledger
-) -> int:
-    streams, faulty = len(model.streams), 0
-    for b in range(len(blocks.group)):
-        members = blocks.order[blocks.bounds[b] : blocks.bounds[b + 1]]
-        load_block(block, cells, members)
-        steps = max(int(-least(block.field[DURATION] - block.field[TERM])), 0)
-        dates = steps + model.steps_per_year + 1  # a claim in arrears can be paid after the term
-        _open(model, block.field, ledger, discount, dates)
-        for phase in range(model.steps_per_year):
-            ledger.renew[phase] = 0
-            for clock in range(blocks.renews.shape[1]):
-                if blocks.renews[b, clock] == phase or blocks.renews[b, clock] < 0:
-                    ledger.renew[phase] = 1
-        cash = results.cash[blocks.group[b]]
-        for a in range(streams + 1 if len(cash) else 0):
-            sign = model.streams[a]["sign"] if a < streams else 1
-            for lane in range(WIDTH):
-                ledger.weight[a, lane] = sign * results.weights[members[lane], a] if lane < len(members) else 0.0
-        _march(model, cells, discount, block, ledger, cash, steps)
-        if len(cash):
-            _run_off(ledger, cash, dates)
-        faulty += _close(model, ledger, members, results)
-    return faulty
+            self.out[a] = self.value[a]
+            self.fault[0] = where((self.value[a] < 1e100) | (self.fault[0] > 0), self.fault[0], m.OVERFLOW)
+        if self.moments:
+            self.moments.covariances(self.out, self.out + streams)
+        for lane in loop(0, minimum(lanes, WIDTH)):
+            cell = self.block.cell[lane]
+            for column in each(self.model.values):
+                results.values[cell, column] = self.out.by_lane[column, lane]
+            with when(self.fault.by_lane[0, lane] > 0, rarely=True):
+                for part in range(3):
+                    results.faults[cell, part] = self.fault.by_lane[part, lane]

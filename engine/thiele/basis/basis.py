@@ -44,6 +44,11 @@ def load_basis(basis: Location | Document) -> Basis:
     return Basis(document, spec, load_rates(document, spec.rates), curve)
 
 
+def at_flat_interest(document: Document, rate: str | float) -> Document:
+    """For pricing and valuing alike."""
+    return Document(document.name, document.content | {"interest": {"rate": rate}}, document.sha256)
+
+
 def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, Rate]:
     rates = {}
     for name, spec in specs.items():

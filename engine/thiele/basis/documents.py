@@ -20,7 +20,12 @@ FORMAT = 1
 LARGEST = 2 << 20  # bytes
 _PATH_KEYS = ("table", "curve")
 # Setting one key of a group in an overlay takes the place of the others.
-_ALTERNATIVES = ({"rate", "curve"}, {"q", "force", "survivors", "probability"}, {"amount", "share_of_premium"})
+_ALTERNATIVES = (
+    {"rate", "curve"},
+    {"q", "force", "survivors", "probability"},
+    {"amount", "share_of_premium"},
+    {"number", "share_of_actives"},
+)
 
 
 class Section(BaseModel):
@@ -82,7 +87,10 @@ def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -
     own = {name: hashlib.sha256(data).hexdigest()}
     if "extends" not in content:
         return Document(name, content, own)
-    parent = read_document(str(content.pop("extends")), "schemes" if kind == "reforms" else kind, (*below, path))
+    extended = str(content.pop("extends"))
+    if kind == "reforms" and extended in bundled_names("schemes"):  # a reform lies over whichever scheme is run
+        return Document(name, content, own)
+    parent = read_document(extended, kind, (*below, path))
     return Document(name, merge(parent.content, content), own | parent.sha256)
 
 
@@ -101,9 +109,13 @@ def _anchor(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(value, dict):
             _anchor(value, folder)
         elif key in _PATH_KEYS and isinstance(value, str):
-            bundled, path = value.startswith("bundled:"), value.removeprefix("bundled:").replace("\\", "/")
-            content[key] = str(((BUNDLED / "tables" if bundled else folder) / path).resolve())
+            content[key] = table_path(value, folder)
     return content
+
+
+def table_path(name: str, folder: Path) -> str:
+    home = BUNDLED / "tables" if name.startswith("bundled:") else folder
+    return str((home / name.removeprefix("bundled:").replace("\\", "/")).resolve())
 
 
 def portable(content: Any) -> Any:

@@ -83,7 +83,9 @@ def read_lookup(spec: TableKeys, expression: Expression) -> Lookup:
 
     rows = [tuple(map(table_key, row)) for row in frame.select(by).rows()] if by else [()] * len(frame)
     keys = {key: code for code, key in enumerate(dict.fromkeys(rows))}
-    duration, year, age = (frame[c].to_numpy().astype(int) if c in clocks else np.zeros(len(frame), int) for c in CLOCKS)
+    duration, year, age = (
+        frame[c].to_numpy().astype(int) if c in clocks else np.zeros(len(frame), int) for c in CLOCKS
+    )
     index = (np.array([keys[row] for row in rows]), duration, year - year.min(), age)
     shape = (len(keys), duration.max() + 1, np.ptp(year) + 1, OLDEST + 2 if "age" in clocks else 1)
     if np.prod(shape) > MOST_CELLS:
@@ -93,7 +95,9 @@ def read_lookup(spec: TableKeys, expression: Expression) -> Lookup:
     rows_at = np.zeros(shape, np.int32)
     np.add.at(rows_at, index, 1)
     if len(twice := np.argwhere(rows_at > 1)):
-        raise ValueError(f"{path.name} has duplicate rows for {lookup.place(tuple(twice[0]))}; is a column missing from `by`?")
+        raise ValueError(
+            f"{path.name} has duplicate rows for {lookup.place(tuple(twice[0]))}; is a column missing from `by`?"
+        )
     _refuse_gaps(lookup)
     return lookup
 

@@ -105,7 +105,9 @@ def _formula(expression: Expression, key: Any, clocks: Clocks) -> Floats:
         return np.array(expression.constant)
     arrays = np.broadcast_arrays(*(key if column == "sex" else clocks[column] for column in expression.columns))
     frame = pl.DataFrame(
-        pl.Series(column, SEXES).gather(array.ravel()) if column == "sex" else pl.Series(column, array.ravel(), pl.Float64)
+        pl.Series(column, SEXES).gather(array.ravel())
+        if column == "sex"
+        else pl.Series(column, array.ravel(), pl.Float64)
         for column, array in zip(expression.columns, arrays, strict=True)
     )
     return frame.select(expression.polars.cast(pl.Float64)).to_series().to_numpy().reshape(arrays[0].shape)
@@ -135,7 +137,9 @@ def load_rate(name: str, spec: RateSpec) -> Rate:
 def _check_formula(spec: TableKeys, expression: Expression, known: tuple[str, ...]) -> None:
     for column in expression.columns:
         if column not in known:
-            raise ValueError(f"with no table, a formula sees {', '.join(known)}, not '{column}'{suggest(column, known)}")
+            raise ValueError(
+                f"with no table, a formula sees {', '.join(known)}, not '{column}'{suggest(column, known)}"
+            )
     if needless := spec.model_fields_set & {*TableKeys.model_fields, "extend"} - {"by"} | set(spec.by) - {"sex"}:
         raise ValueError(f"`{min(needless)}` needs a table")
 
@@ -161,7 +165,9 @@ def _from_survivors(table: Lookup) -> Lookup:
     later = np.roll(alive[:, np.minimum(np.arange(durations) + 1, durations - 1)], -1, axis=-1)
     later[:, -1] = np.nan_to_num(later[:, -1])  # nobody outlives the ultimate column
     if len(odd := np.argwhere((later > alive) | (alive < 0))):
-        raise ValueError(f"{table.name}, {table.place(tuple(odd[0]))}: survivors are negative, or rise in the next year")
+        raise ValueError(
+            f"{table.name}, {table.place(tuple(odd[0]))}: survivors are negative, or rise in the next year"
+        )
     with np.errstate(all="ignore"):
         return replace(table, values=(alive - later) / alive)
 

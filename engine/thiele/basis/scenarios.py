@@ -52,7 +52,9 @@ def check_names(names: list[str]) -> None:
     folded = [BASE, *(name.casefold() for name in names)]
     for name in names:
         if not re.fullmatch(r"\w[\w+%. -]{0,79}", name) or folded.count(name.casefold()) > 1:
-            raise ValueError(f"'{name}' cannot name a scenario: use letters, digits, _ and -, once each, and not '{BASE}'")
+            raise ValueError(
+                f"'{name}' cannot name a scenario: use letters, digits, _ and -, once each, and not '{BASE}'"
+            )
 
 
 # Changes a document's content in place, and returns the parts of the scenario that found nothing to change.

@@ -156,6 +156,7 @@ class Payment(Section):
 
 class Product(Section):
     description: str = ""
+    steps_per_year: int | None = Field(None, ge=1, le=366)  # in place of the basis's
     states: list[str] = Field(min_length=1, max_length=MOST_STATES)
     term: Annotated[Expression, within(TERM)] = parse("120 - issue_age")
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
@@ -210,8 +211,9 @@ class BasisSpec(Section):
                     raise ValueError(f"{key}: unknown rate '{move.rate}'{suggest(move.rate, self.rates)}")
             if len({self.rates[move.rate].kind == "probability" for move in product.transitions}) > 1:
                 raise ValueError(f"products.{name}.transitions: rates given as probability cannot mix with the others")
+            per_year = product.steps_per_year or self.steps_per_year
             for label, payment in product.payments.items():
-                if self.steps_per_year % payment.frequency:
+                if per_year % payment.frequency:
                     key = f"products.{name}.payments.{label}.frequency"
-                    raise ValueError(f"{key}: {payment.frequency} does not divide steps_per_year, {self.steps_per_year}")
+                    raise ValueError(f"{key}: {payment.frequency} does not divide steps_per_year, {per_year}")
         return self

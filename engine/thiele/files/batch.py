@@ -64,6 +64,12 @@ class Batch:
     def rejected(self) -> list[pl.DataFrame]:
         return self._rejected
 
+    def require_ids(self) -> None:
+        ids = self.table[self.id_column]
+        self.reject(
+            ids.is_null().to_numpy() if ids.null_count else False, self.id_column, f"{self.id_column} is missing"
+        )
+
     def _read(self, column: str, needed: Mask | bool, parse: Callable[[pl.Series], pl.Series], what: str) -> pl.Series:
         raw = cells.series(self.table[column])
         values = parse(raw)
@@ -103,7 +109,9 @@ class Batch:
         encoded = self.table[column].combine_chunks()
         if not pa.types.is_dictionary(encoded.type):
             encoded = pc.dictionary_encode(encoded.cast(pa.string()) if pa.types.is_null(encoded.type) else encoded)
-        labels = [label.strip() or None if isinstance(label, str) else label for label in encoded.dictionary.to_pylist()]
+        labels = [
+            label.strip() or None if isinstance(label, str) else label for label in encoded.dictionary.to_pylist()
+        ]
         indices = encoded.indices.cast(pa.int32())
         return (indices.fill_null(len(labels)) if indices.null_count else indices).to_numpy(), [*labels, None]
 

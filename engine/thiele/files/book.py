@@ -29,7 +29,7 @@ class Book:
         kinds = self.source.types(id_column)
         whole = all(pa.types.is_integer(kind) for kind in kinds)
         self.id_type = pa.large_string() if not whole else kinds[0] if len(set(kinds)) == 1 else pa.int64()
-        self._absent = [column for column in roles if column not in self]
+        self.absent = [column for column in roles if column not in self]
 
     def __contains__(self, column: str) -> bool:
         return column in self.source.columns
@@ -50,8 +50,12 @@ class Book:
 
     def warnings(self) -> list[str]:
         """A misspelt optional column would otherwise fall back to its default unnoticed."""
-        pairs = ((name, nearest(plain_name(name), self._absent, 0.8)) for name in self.unread)
-        return [f"column '{name}' was not read; if it is {ours}, give --column {ours}={name}" for name, ours in pairs if ours]
+        pairs = ((name, nearest(plain_name(name), self.absent, 0.8)) for name in self.unread)
+        return [
+            f"column '{name}' was not read; if it is {ours}, give --column {ours}={name}"
+            for name, ours in pairs
+            if ours
+        ]
 
     def describe(self) -> dict[str, Any]:
         """How the file was read, for the run's record."""

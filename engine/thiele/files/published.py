@@ -104,7 +104,9 @@ def _select_and_ultimate(block: _Block, ultimate: dict[int, float], select_ages:
         # Select lives die less than others of their age. Where the rows' own ages break that, they are ages at issue.
         above = [q > ultimate[age] for (age, d), q in select.items() if d == last and age in ultimate]
         if sum(above) <= 0.75 * len(above):
-            raise ValueError("nothing in it says what its select rows' ages are; set select_ages to 'issue' or 'attained'")
+            raise ValueError(
+                "nothing in it says what its select rows' ages are; set select_ages to 'issue' or 'attained'"
+            )
     moves = select_ages != "attained"
     rows = [(age + (d - first) * moves, d - first, q) for (age, d), q in select.items()]
     rows += [(age, last - first + 1, q) for age, q in ultimate.items()]

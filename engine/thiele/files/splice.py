@@ -25,9 +25,7 @@ def encode(table: pa.Table) -> Encoded:
     labels = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
     sink = pa.BufferOutputStream()
     # Without the Arrow schema, dictionary columns come back as plain text.
-    pq.write_table(
-        table, sink, compression="snappy", use_dictionary=labels, write_statistics=False, store_schema=False
-    )
+    pq.write_table(table, sink, compression="snappy", use_dictionary=labels, write_statistics=False, store_schema=False)
     file = sink.getvalue()
     footer_at = file.size - 8 - int.from_bytes(file[-8:-4].to_pybytes(), "little")
     return Encoded(file[len(MAGIC) : footer_at], file[footer_at:-8].to_pybytes())

@@ -37,7 +37,9 @@ def read_table(
         if by_sex:
             rest = {column: role for column, role in needed.items() if column != "sex"}
             forms = {sex: FileFormat(**{**vars(form), "columns": {**form.columns, **by_sex[sex]}}) for sex in SEXES}
-            return pl.concat(read_table(data, rest, optional, forms[sex]).with_columns(sex=pl.lit(sex)) for sex in SEXES)
+            return pl.concat(
+                read_table(data, rest, optional, forms[sex]).with_columns(sex=pl.lit(sex)) for sex in SEXES
+            )
     source.name = name
     for column in needed:
         if column not in source.columns:

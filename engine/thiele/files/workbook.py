@@ -32,7 +32,9 @@ class Workbook:
         most = max(found for found, _ in best.values())
         titles = [title for title, (found, _) in best.items() if found == most]
         if len(titles) > 1 and most:
-            raise InputError(f"{name}: the sheets {' and '.join(titles)} could each be the table; name one as the sheet")
+            raise InputError(
+                f"{name}: the sheets {' and '.join(titles)} could each be the table; name one as the sheet"
+            )
         header, *rows = sheets[titles[0]][-best[titles[0]][1] :]
         self.header = _texts(header)
         columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(header)))

@@ -48,7 +48,9 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
     with client:
         ahead: deque[Any] = deque()
         for start in starts:
-            task = _Task(job, book if book.source.seekable else list(islice(stream, size)), start, size, threads, encode)
+            task = _Task(
+                job, book if book.source.seekable else list(islice(stream, size)), start, size, threads, encode
+            )
             ahead.append(client.submit(_Task.run, task, retries=RETRIES, pure=False, priority=-start))
             if len(ahead) > max(sum(client.nthreads().values()), 1):
                 yield _result(client, ahead.popleft())

@@ -26,6 +26,7 @@ class Piece:
 class Outcome:
     tables: dict[str, pl.DataFrame]
     summary: dict[str, Any]
+    warnings: list[str] = field(default_factory=list)
 
 
 class Job(Protocol):
@@ -71,7 +72,9 @@ def coded_text(codes: Any, labels: Iterable[str]) -> pa.DictionaryArray:
 
 
 def scenario_piece(scenario: str | None, piece: Piece) -> Piece:
-    rows, sums = ({in_scenario(scenario, name): table for name, table in each.items()} for each in (piece.rows, piece.sums))
+    rows, sums = (
+        {in_scenario(scenario, name): table for name, table in each.items()} for each in (piece.rows, piece.sums)
+    )
     return Piece(rows, sums)
 
 

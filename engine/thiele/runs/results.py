@@ -1,5 +1,6 @@
 """A finished run, in memory or in a folder."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import polars as pl
@@ -42,6 +43,15 @@ class Run:
         if name not in self._frames:
             self._frames[name] = pl.DataFrame(self._file(name).read())
         return self._frames[name]
+
+    def _batches(self, name: str, columns: list[str]) -> Iterator[pl.DataFrame]:
+        """A large table piece by piece; at least one."""
+        if self._folder is None:
+            yield self.table(name).select(columns)
+            return
+        file = self._file(name)
+        yield pl.DataFrame(file.schema_arrow.empty_table().select(columns))
+        yield from (pl.DataFrame(file.read_row_group(group, columns)) for group in range(file.num_row_groups))
 
     def _file(self, name: str) -> pq.ParquetFile:
         names = [file.removesuffix(".parquet") for file in self.summary["files"]]

@@ -89,7 +89,9 @@ def _run(
         source = workers.start(book.source.identity)
 
         def identity() -> dict[str, Any]:
-            return _as_json({"version": __version__, "input": source() | book.describe(), **description, "plan": starts.step})
+            return _as_json(
+                {"version": __version__, "input": source() | book.describe(), **description, "plan": starts.step}
+            )
 
         state: dict[str, Any] = {"parts": 0, "rows": {}, "reasons": {}}
         sums: dict[str, pl.DataFrame] = {}
@@ -140,7 +142,7 @@ def _run(
         "rejected_by_reason": dict(reasons.most_common()),
         "rejected_in_scenarios": {t.split("/")[1]: n for t, n in rows.items() if t.endswith(f"/{REJECTED}")},
         "repeated_ids": repeated,
-        "warnings": warnings,
+        "warnings": warnings + outcome.warnings,
         **outcome.summary,
         "files": files,
         "timings": {"started": started.isoformat(), "seconds": seconds, "parts": len(starts), "parts_resumed": resumed},

@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from thiele_kernels import model as kernels
-from thiele_kernels.amounts import Amounts
+from thiele_kernels.amounts import Amounts, Leg
 from thiele_kernels.model import DURATION, INTEREST, MULTIPLIERS, SIDE, STATE, TERM
 from thiele_kernels.schedule import NEVER
 
 from ..basis.rates import Rate
 from ..basis.schema import YEARLY_RATE
+from ..expressions import TYPES
 from ..files.batch import Batch, Floats, Ints
 from ..files.names import SEXES, table_key
 from ..files.tables import typed_column
@@ -33,6 +34,7 @@ class Contracts:
     age: Ints  # completed years
     count: Floats
     premium: Floats | None  # contractual; NaN where it is to be priced
+    legs: tuple[Leg, ...]
     amounts: Amounts
     at_issue: dict[Hashable, Any]
     in_force: dict[Hashable, Any]
@@ -74,13 +76,15 @@ def _read(plan: Plan, batch: Batch) -> Contracts:
     pricing = np.log1p(values.get("interest.pricing_rate", rate))
     if np.ndim(side):
         side *= _side_matters(plan, firsts)[state, duration.astype(np.int32) % per_year]
+    legs, amounts = _amounts(plan, values, size)
     return Contracts(
         batch=batch,
         state=np.broadcast_to(state, size).astype(np.int32),
         age=((issue_ages[""] + duration) / per_year).astype(np.int32),
         count=count,
         premium=premium,
-        amounts=_amounts(plan, values, size),
+        legs=legs,
+        amounts=amounts,
         at_issue=fields | {DURATION: 0, STATE: 0, SIDE: 0, INTEREST: pricing, GROUP: 0},
         in_force=fields | {DURATION: duration, STATE: state, SIDE: side, INTEREST: np.log1p(rate), GROUP: 0},
     )
@@ -90,7 +94,9 @@ def _times(plan: Plan, batch: Batch) -> tuple[Any, Any, dict[str, Floats]]:
     """In steps: the duration; whether a date rounded onto the valuation date is before (-1) or after it; issue ages."""
     lives = ("", "partner_")[: 1 + plan.has_partner]
     ages = {prefix: elapsed(batch, f"{prefix}age", f"{prefix}birth_date", plan.today) for prefix in lives}
-    in_force = elapsed(batch, "duration", "issue_date", plan.today) if "duration" in batch or "issue_date" in batch else None
+    in_force = (
+        elapsed(batch, "duration", "issue_date", plan.today) if "duration" in batch or "issue_date" in batch else None
+    )
     issue_ages = {}
     for prefix, age in ages.items():
         years = age_at_issue(age, in_force)
@@ -151,9 +157,10 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
             columns[column] = pl.repeat(plan.name, len(batch), eager=True)
         elif column in derived and (column not in batch or column.endswith("issue_age")):
             columns[column] = pl.Series(derived[column]())
+        elif column in batch:
+            columns[column] = typed_column(batch, column, role, plan.needs(column))
         else:
-            needed = any(column in each.columns and not each.handles_nulls for each in varying.values())
-            columns[column] = typed_column(batch, column, role, needed)
+            columns[column] = pl.repeat(None, len(batch), dtype=TYPES[role], eager=True)
     selected = (expression.polars.cast(pl.Float64).alias(sql) for sql, expression in varying.items())
     results = {series.name: series.to_numpy() for series in pl.DataFrame(columns).select(selected)}
 
@@ -171,7 +178,9 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
     return values
 
 
-def _amounts(plan: Plan, values: dict[str, Any], size: int) -> Amounts:
+def _amounts(plan: Plan, values: dict[str, Any], size: int) -> tuple[tuple[Leg, ...], Amounts]:
     amounts = Risks.of({place: values[leg.amount] for place, leg in enumerate(plan.legs)}, size)
-    flags = np.array([(leg.of_premium, KINDS.index(leg.payment.kind), leg.stream.payment) for leg in plan.legs], np.int32)
-    return Amounts(amounts.keys.T, *amounts.layout(len(plan.legs)), *flags.T.copy())
+    rows, constants = amounts.layout(len(plan.legs))
+    kinds = [KINDS.index(leg.payment.kind) for leg in plan.legs]
+    legs = (Leg(int(rows[a]), leg.of_premium, kinds[a], leg.stream.payment) for a, leg in enumerate(plan.legs))
+    return tuple(legs), Amounts(amounts.keys.T, constants)

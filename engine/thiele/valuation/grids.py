@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.model import DURATION, MULTIPLIERS, RK4_VARYING, STREAM_FIELDS, TERM, Cells, Discount
+from thiele_kernels.model import DURATION, TERM, Cells, Discount, Model
 from thiele_kernels.operators import INFINITE
 
 from ..basis.curve import Curve
@@ -31,17 +31,18 @@ def clocks(rate: Rate, prefix: str, risks: Risks) -> dict[str, Any]:
     return {c: duration + (risks.whole(origins[c]) if origins[c] else 0) for c in rate.clocks}
 
 
-def lay_cells(plan: Plan, risks: Risks) -> Cells:
-    points = 3 if plan.integrator == RK4_VARYING else 1
-    forces, starts, used, left = [np.zeros((points, 1))], {}, 1, horizons(risks)
+def lay_cells(plan: Plan, model: Model, risks: Risks) -> Cells:
+    points = model.points
+    forces, starts, used, left = [], {}, 0, horizons(risks)
     for life, rate in plan.lives.items():
         paths, start = _paths(rate, risks.whole(life), clocks(rate, life[1], risks), left, plan.per_year, points)
         forces.append(paths)
         starts[life], used = start + used, used + paths.shape[1]
-    path = np.empty((len(plan.edges), len(risks)), np.int32)
-    for row, edge in zip(path, plan.edges, strict=True):
-        row[:] = starts[edge.rate.name, edge.prefix]
-    column, constant = risks.layout(MULTIPLIERS + len(plan.edges) + STREAM_FIELDS * len(plan.legs))
+    forces.append(np.zeros((points, left.max())))  # for lanes that idle past their term
+    path = np.empty((len(risks), len(plan.edges)), np.int32)
+    for place, edge in enumerate(plan.edges):
+        path[:, place] = starts[edge.rate.name, edge.prefix]
+    column, constant = risks.layout(model.fields)
     return Cells(np.ascontiguousarray(risks.keys), column, constant, np.minimum(np.hstack(forces), INFINITE), path)
 
 

@@ -18,7 +18,9 @@ def local_groups(plan: Plan, contracts: Contracts, by: list[str]) -> tuple[Ints,
     combined = np.zeros(len(contracts.batch), np.int64)
     columns = [_labels(plan, contracts, column) for column in by]
     for places, labels in columns:
-        _, first, combined = np.unique(combined * (len(labels) + 1) + places + 1, return_index=True, return_inverse=True)
+        _, first, combined = np.unique(
+            combined * (len(labels) + 1) + places + 1, return_index=True, return_inverse=True
+        )
     check_groups(len(first), by)
     return combined.astype(np.int32), [tuple(labels[places[row]] for places, labels in columns) for row in first]
 

@@ -116,7 +116,9 @@ def open_valuation(
     plans = {name: make_plans(each, method, today) for name, each in {BASE: basis, **(scenarios or {})}.items()}
     roles: dict[str, Role] = {column: "sex" if column in ("sex", "partner_sex") else "text" for column in groups}
     for plan in (plan for each in plans.values() for plan in each.values()):
-        roles |= {c: r for c, r in plan.columns.items() if roles.get(c, "text") == "text"} | (_PARTNER if plan.has_partner else {})
+        roles |= {c: r for c, r in plan.columns.items() if roles.get(c, "text") == "text"} | (
+            _PARTNER if plan.has_partner else {}
+        )
     book = Book(policies, roles | _COLUMNS, POLICY_ID, form or FileFormat())
     book.require("age", "birth_date")
     if len(basis.spec.products) > 1:
@@ -125,7 +127,9 @@ def open_valuation(
         book.require(column, why=" to group by")
 
     base = Valuer(plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, book.batch_rows)
-    base, *stressed = (replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values()))
+    base, *stressed = (
+        replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values())
+    )
     options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
     description = {"command": "value", "options": options, "basis": basis.record()}
     if scenarios:
@@ -137,7 +141,9 @@ def _lacking(plans: dict[str, Plan], book: Book) -> dict[str, str]:
     """A missing column matters only once a policy of its product turns up."""
     lacking = {}
     for name, plan in plans.items():
-        for either in [(column,) for column in plan.columns] + [tuple(_PARTNER)] * plan.has_partner:
+        for either in [(column,) for column in plan.columns if plan.needs(column)] + [
+            tuple(_PARTNER)
+        ] * plan.has_partner:
             if not any(column in book for column in either):
                 lacking.setdefault(name, book.lack(*either, why=f", which the product {name} needs"))
     return lacking

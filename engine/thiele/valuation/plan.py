@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import polars as pl
+
 from thiele_kernels import model as kernels
 from thiele_kernels.model import Model, Stream
 
@@ -60,7 +62,7 @@ class Plan:
 
     @property
     def per_year(self) -> int:
-        return self.basis.spec.steps_per_year
+        return self.product.steps_per_year or self.basis.spec.steps_per_year
 
     @property
     def has_premium(self) -> bool:
@@ -86,10 +88,11 @@ class Plan:
             timing = (_DATED_ON_MOVE if payment.on else _DATED_IN_STATE).get(payment.timing, kernels.CONTINUOUS)
             moves = enumerate(self.product.transitions)
             stream = Stream(
-                states=frozenset(map(self.product.states.index, payment.while_in or ())),
-                edges=frozenset(e for e, move in moves if (move.source, move.to) in payment.moves),
+                states=tuple(i for i, state in enumerate(self.product.states) if state in (payment.while_in or ())),
+                edges=tuple(e for e, move in moves if (move.source, move.to) in payment.moves),
                 timing=timing,
                 period=0 if payment.at else 1 if timing == kernels.CONTINUOUS else self.per_year // payment.frequency,
+                grows=payment.growth.constant != 0,
                 counts_years=False,
                 payment=place,
                 sign=-1 if payment.kind == "premium" else 1,
@@ -121,7 +124,21 @@ class Plan:
                 (f"{name}.end", payment.end, schema.TIME),
                 (f"{name}.at", None if payment.at_maturity else payment.at, schema.TIME),
             ]
-        return [Input(key, expression, allowed) for key, expression, allowed in inputs if expression]
+        return [Input(key, self._settled(given, allowed), allowed) for key, given, allowed in inputs if given]
+
+    def _settled(self, expression: Expression, allowed: Range) -> Expression:
+        """An expression of `product` alone is a constant for one product."""
+        if set(expression.columns) != {"product"}:
+            return expression
+        value = pl.DataFrame({"product": [self.name]}).select(expression.polars).item()
+        return parse(value) if value is not None and allowed.low <= value <= allowed.high else expression
+
+    def needs(self, column: str) -> bool:
+        """Whether a policy must have the column, or the expressions that use it allow for its absence."""
+        keyed = any(prefix + key == column for (_, prefix), rate in self.lives.items() for key in rate.by)
+        return keyed or any(
+            column in i.expression.columns and not i.expression.allows_empty(column) for i in self.inputs
+        )
 
     @cached_property
     def has_partner(self) -> bool:
@@ -135,7 +152,9 @@ class Plan:
         columns: dict[str, Role] = {key: "sex" if key in ("sex", "partner_sex") else "text" for key in keys}
         for each in self.inputs:
             columns |= each.expression.columns
-        return {c: role for c, role in columns.items() if c not in (*DERIVED, "age", "duration", "partner_age", "product")}
+        return {
+            c: role for c, role in columns.items() if c not in (*DERIVED, "age", "duration", "partner_age", "product")
+        }
 
     @property
     def is_generational(self) -> bool:
@@ -156,23 +175,20 @@ class Plan:
             return kernels.EXPM
         return kernels.RK4_VARYING if self.varies_within_year else kernels.RK4
 
-    def model(self, *, cash_flows: bool, second_moments: bool = False) -> Model:
-        if (cash_flows, second_moments) not in self._models:
-            self._models[cash_flows, second_moments] = kernels.build_model(
-                len(self.product.states),
-                [(edge.source, edge.target) for edge in self.edges],
-                [edge.rate.udd for edge in self.edges],
-                [leg.stream for leg in self.legs],
-                method=self.integrator,
-                steps_per_year=self.per_year,
-                cash_flows=cash_flows,
-                second_moments=second_moments,
-            )
-        return self._models[cash_flows, second_moments]
-
-    @cached_property
-    def _models(self) -> dict[tuple[bool, bool], Model]:
-        return {}
+    def model(self, *, pricing: bool = False, std: bool = False) -> Model:
+        rates = {each.key: each.expression for each in self.inputs}
+        rate = (rates.get("interest.pricing_rate") if pricing else None) or rates.get("interest.rate")
+        return Model(
+            method=self.integrator,
+            steps_per_year=self.per_year,
+            states=len(self.product.states),
+            edges=tuple((edge.source, edge.target) for edge in self.edges),
+            udd=tuple(edge.rate.udd and self.method == "rk4" for edge in self.edges),
+            streams=tuple(leg.stream for leg in self.legs),
+            cash_flows=not pricing,
+            second_moments=std,
+            shared_interest=rate is None or rate.constant is not None,
+        )
 
 
 def make_plans(basis: Basis, method: str | None, today: dt.date | None) -> dict[str, Plan]:

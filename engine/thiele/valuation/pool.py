@@ -16,7 +16,7 @@ from .contracts import Contracts
 from .grids import clocks
 from .plan import Plan
 from .risks import Risks
-from .solver import Solution, solve, value_columns
+from .solver import Solution, solve
 
 POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
 
@@ -62,8 +62,8 @@ class _Cells:
 
 class Pool:
     def __init__(self, plan: Plan, std: bool, first: Holding, batch_rows: int) -> None:
-        self.plan, self._model = plan, plan.model(cash_flows=True, second_moments=std)
-        self._cell_bytes = 8 * (2 * first.in_force.keys.shape[1] + value_columns(self._model) + 2 * len(plan.legs) + 10)
+        self.plan, self._model = plan, plan.model(std=std)
+        self._cell_bytes = 8 * (2 * first.in_force.keys.shape[1] + self._model.values + 2 * len(plan.legs) + 10)
         capacity = POOL_BYTES // self._cell_bytes + batch_rows
         self._at_issue = None if first.at_issue is None else _Cells(first.at_issue, capacity)
         self._in_force = _Cells(first.in_force, capacity)
@@ -86,13 +86,15 @@ class Pool:
         plan, prices = self.plan, None
         if self._at_issue is not None:
             curve = NO_INTEREST if plan.basis.spec.interest.pricing_rate else plan.basis.curve
-            prices = solve(plan, plan.model(cash_flows=False), curve, self._at_issue.risks, None, workers)
+            prices = solve(plan, plan.model(pricing=True), curve, self._at_issue.risks, None, workers)
         risks = self._in_force.risks
         weights = np.zeros((len(risks), len(plan.legs) + 1))
         for holding in workers.map(lambda each: self._price(each, prices), self._holdings):
             contracts = holding.contracts
-            count = contracts.count if contracts.batch.good.all() else np.where(contracts.batch.good, contracts.count, 0)
-            kernels.add_weights(contracts.amounts, holding.cell, holding.premium, count, weights)
+            count = (
+                contracts.count if contracts.batch.good.all() else np.where(contracts.batch.good, contracts.count, 0)
+            )
+            kernels.add_weights(contracts.legs, contracts.amounts, holding.cell, holding.premium, count, weights)
         solution = solve(plan, self._model, plan.basis.curve, risks, weights, workers)
         if solution.faults[:, 0].any():
             for holding in self._holdings:
@@ -102,7 +104,9 @@ class Pool:
     def _price(self, holding: Holding, prices: Solution | None) -> Holding:
         contracts = holding.contracts
         if prices is not None:
-            kernels.equivalence_premiums(contracts.amounts, holding.price_cell, prices.values, holding.equivalence)
+            kernels.equivalence_premiums(
+                contracts.legs, contracts.amounts, holding.price_cell, prices.values, holding.equivalence
+            )
         unpriced = True if contracts.premium is None else np.isnan(contracts.premium)
         if prices is not None and self._at_issue is not None:
             if prices.faults[:, 0].any():
@@ -110,14 +114,18 @@ class Pool:
                 self._reject(holding, holding.price_cell, prices, self._at_issue.risks, unpriced)
             reason = "the premium cannot be solved: no premium is expected to be paid, net of its shares"
             contracts.batch.reject(np.isnan(holding.equivalence) & unpriced, "premium", reason)
-        holding.premium = holding.equivalence if unpriced is True else np.where(unpriced, holding.equivalence, contracts.premium)
+        holding.premium = (
+            holding.equivalence if unpriced is True else np.where(unpriced, holding.equivalence, contracts.premium)
+        )
         return holding
 
     def _reject(self, holding: Holding, cell: Ints, solution: Solution, risks: Risks, needed: Any) -> None:
         failing = (solution.faults[cell, 0] != 0) & needed
         for why, edge in np.unique(solution.faults[cell[failing], :2], axis=0).tolist():
             rows = failing & (solution.faults[cell, 0] == why) & (solution.faults[cell, 1] == edge)
-            column, reasons, years = describe_faults(self.plan, why, edge, risks.take(cell[rows]), solution.faults[cell[rows], 2])
+            column, reasons, years = describe_faults(
+                self.plan, why, edge, risks.take(cell[rows]), solution.faults[cell[rows], 2]
+            )
             values = np.zeros(len(cell), np.int64)
             values[rows] = years
             holding.contracts.batch.reject(rows, column, reasons, values)

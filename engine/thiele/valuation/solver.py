@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from thiele_kernels import sweep
-from thiele_kernels.lanes import WIDTH
-from thiele_kernels.model import DURATION, FIRST, MULTIPLIERS, STREAM_FIELDS, Model
+from thiele_kernels.blocks import cut_blocks
+from thiele_kernels.model import DURATION, FIRST, Model
 
 from ..basis.curve import Curve
 from ..files.batch import Floats, Ints
@@ -19,7 +19,7 @@ from .grids import TooManyPaths, clocks, horizons, lay_cells, lay_discount
 from .plan import Plan
 from .risks import Risks
 
-BLOCKS_PER_TASK = 256  # fixed, like every cut that decides the order of a sum
+BLOCKS_PER_TASK = 1024  # fixed, like every cut that decides the order of a sum
 
 
 @dataclass
@@ -29,23 +29,20 @@ class Solution:
     cash: dict[int, Floats]  # group -> [step][lives in each state, each payment, the reserve]
 
 
-def value_columns(model: Model) -> int:
-    streams = len(model.streams)
-    return streams + (streams * (streams + 1) // 2 if len(model.pairs) else 0)
-
-
 def solve(plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats | None, workers: Workers) -> Solution:
     """`weights`, [cell][each stream's amount, then the lives], asks for cash flows. Faulty cells add none."""
-    solution = Solution(np.empty((len(risks), value_columns(model))), np.zeros((len(risks), 3), np.int32), {})
+    solution = Solution(np.empty((len(risks), model.values)), np.zeros((len(risks), 3), np.int32), {})
     if len(risks):
         _solve(plan, model, curve, risks, np.empty((0, 0)) if weights is None else weights, workers, solution)
     return solution
 
 
-def _solve(plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats, workers: Workers, out: Solution) -> None:
-    sorted_cells = workers.start(lambda: _blocks(plan, risks))
+def _solve(
+    plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats, workers: Workers, out: Solution
+) -> None:
+    sorted_cells = workers.start(lambda: _blocks(plan, model, risks))
     try:
-        cells = lay_cells(plan, risks)
+        cells = lay_cells(plan, model, risks)
     except TooManyPaths:
         for half in (slice(len(risks) // 2), slice(len(risks) // 2, None)):
             own = Solution(out.values[half], out.faults[half], out.cash)
@@ -53,18 +50,19 @@ def _solve(plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats
         return
     dates = int(horizons(risks).max()) + plan.per_year + 1
     discount = lay_discount(curve, dates, plan.per_year)
-    shape = (dates if len(weights) else 0, model.states + len(plan.product.payments) + 1)
+    shape = (dates if len(weights) else 0, model.items)
 
     def run(blocks: sweep.Blocks) -> tuple[Ints, Floats]:
         groups, places = np.unique(blocks.group, return_inverse=True)
-        members, blocks = blocks.order[blocks.bounds[0] : blocks.bounds[-1]], blocks._replace(group=places.astype(np.int32))
+        members, blocks = (
+            blocks.order[blocks.bounds[0] : blocks.bounds[-1]],
+            blocks._replace(group=places.astype(np.int32)),
+        )
         while True:
             cash = np.zeros((len(groups), *shape))
-            if not sweep.solve(model, cells, discount, blocks, sweep.Results(out.values, out.faults, weights, cash)):
-                return groups, cash
+            sweep.sweep(model, cells, discount, blocks, sweep.Results(out.values, out.faults, weights, cash))
             # Which cells are faulty shows only in the solve, so it is repeated without their amounts.
-            faulty = members[out.faults[members, 0] != 0]
-            if not len(weights) or not weights[faulty].any():
+            if not len(weights) or not weights[faulty := members[out.faults[members, 0] != 0]].any():
                 return groups, cash
             weights[faulty] = 0
 
@@ -79,33 +77,30 @@ def add_flows(cash: dict[Any, Floats], group: Any, flows: Floats) -> None:
     cash[group][: len(short)] += short
 
 
-def _blocks(plan: Plan, risks: Risks) -> sweep.Blocks:
+def _blocks(plan: Plan, model: Model, risks: Risks) -> sweep.Blocks:
     """Cells share a block if they share a group, the steps at which forces change, and those at which payments fall.
 
     Within that class they are sorted by horizon, so that a block's lanes end together.
     """
     size, per_year = len(risks), plan.per_year
-    renewals = _distinct([-clock % per_year for life, rate in plan.lives.items() for clock in clocks(rate, life[1], risks).values()])
+    renewals = _distinct(
+        [-clock % per_year for life, rate in plan.lives.items() for clock in clocks(rate, life[1], risks).values()]
+    )
     renewals = [np.int32(-1)] if plan.varies_within_year else renewals
-    fields = MULTIPLIERS + len(plan.edges) + FIRST + STREAM_FIELDS * np.arange(len(plan.legs))
-    periods = [per_year if leg.payment.growth.constant != 0 else leg.stream.period for leg in plan.legs]
-    due = {(risks.columns.get(f), risks.constants.get(f), p): f for f, p in zip(fields.tolist(), periods, strict=True) if p > 1}
+    periods = {model.stream_field(a, FIRST): per_year if s.grows else s.period for a, s in enumerate(model.streams)}
+    due = {(risks.columns.get(f), risks.constants.get(f), period): f for f, period in periods.items() if period > 1}
     payments = [(risks.whole(field) - risks.whole(DURATION)) % period for (_, _, period), field in due.items()]
 
     group = np.broadcast_to(risks.whole(GROUP), size)
     classes = group.astype(np.int64)
     for phase in filter(np.ndim, _distinct([*renewals, *payments])):
         classes = classes * per_year + phase
-        if classes.max() >= 1 << 23:
+        if classes.max() >> 50:
             classes = np.unique(classes, return_inverse=True)[1]
-    ranks = np.sort(classes << 40 | horizons(risks).astype(np.int64) << 24 | np.arange(size))
-    order = (ranks & (1 << 24) - 1).astype(np.int32)
-    starts = np.flatnonzero(np.diff(ranks >> 40, prepend=-1))
-    counts = -(-np.diff(starts, append=size) // WIDTH)
-    bounds = np.repeat(starts - (np.cumsum(counts) - counts) * WIDTH, counts) + np.arange(counts.sum()) * WIDTH
-    leaders = order[bounds]
-    renews = np.array([np.broadcast_to(phase, size)[leaders] for phase in renewals], np.int32).reshape(-1, len(bounds))
-    return sweep.Blocks(order, np.append(bounds, size).astype(np.int32), group[leaders], renews.T.copy())
+    order, bounds = cut_blocks(classes, horizons(risks))
+    leaders = order[bounds[:-1]]
+    renews = np.array([np.broadcast_to(phase, size)[leaders] for phase in renewals], np.int32).reshape(-1, len(leaders))
+    return sweep.Blocks(order, bounds, group[leaders], renews.T.copy())
 
 
 def _distinct(arrays: list[Any]) -> list[Any]:
@@ -114,4 +109,6 @@ def _distinct(arrays: list[Any]) -> list[Any]:
 
 def _tasks(blocks: sweep.Blocks) -> Iterator[sweep.Blocks]:
     for start, stop in pairwise([*range(0, len(blocks.group), BLOCKS_PER_TASK), len(blocks.group)]):
-        yield sweep.Blocks(blocks.order, blocks.bounds[start : stop + 1], blocks.group[start:stop], blocks.renews[start:stop])
+        yield sweep.Blocks(
+            blocks.order, blocks.bounds[start : stop + 1], blocks.group[start:stop], blocks.renews[start:stop]
+        )

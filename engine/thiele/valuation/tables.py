@@ -13,6 +13,7 @@ from .valuer import AGES, SUMS, Valuer
 
 Sums = Mapping[str, pl.DataFrame]
 CASH_COLUMNS = ("step", "time", "date", "kind", "name", "amount")
+_CASH_SCHEMA = dict(zip(CASH_COLUMNS, (pl.Int64, pl.Float64, pl.Date, pl.String, pl.String, pl.Float64), strict=True))
 
 
 def cash_flows(valuer: Valuer, sums: Sums, labels: list[str]) -> pl.DataFrame:
@@ -26,16 +27,15 @@ def cash_flows(valuer: Valuer, sums: Sums, labels: list[str]) -> pl.DataFrame:
         payments = [(payment.kind, label) for label, payment in plan.product.payments.items()]
         items = [*(("lives", state) for state in plan.product.states), *payments, ("reserve", "reserve")]
         rows, places = np.divmod(np.arange(len(wide) * len(items)), len(items))
-        key = wide.select(pl.lit(name).alias("product"), *keys, "step")[rows]
+        key = wide.select(pl.lit(name).alias("product"), *keys, "step", time=wide["step"].to_numpy() / plan.per_year)
+        if plan.today:
+            dates = step_dates(plan.today, wide["step"].to_numpy().max() + 1, plan.per_year)
+            key = key.with_columns(date=dates.gather(wide["step"]))
         item = pl.DataFrame(items, ["kind", "name"], orient="row")[places]
-        frames.append(key.hstack(item).with_columns(amount=wide.drop(*keys, "step").to_numpy().ravel() + 0.0))
-    schema = {**dict.fromkeys(["product", *keys], pl.String), "step": pl.Int64, "kind": pl.String, "name": pl.String}
-    flows = pl.concat(frames or [pl.DataFrame(schema=schema | {"amount": pl.Float64})], how="vertical_relaxed")
-    plan = next(iter(valuer.plans.values()))
-    flows = flows.with_columns(time=flows["step"].to_numpy() / plan.per_year)
-    if plan.today:
-        dates = step_dates(plan.today, int(flows["step"].to_numpy().max(initial=0)) + 1, plan.per_year)
-        flows = flows.with_columns(date=dates.gather(flows["step"]))
+        frames.append(key[rows].hstack(item).with_columns(amount=wide.drop(*keys, "step").to_numpy().ravel()))
+    schema = dict.fromkeys(["product", *keys], pl.String()) | _CASH_SCHEMA
+    empty = pl.DataFrame(schema=schema).drop(["date"] * (not any(plan.today for plan in valuer.plans.values())))
+    flows = pl.concat(frames or [empty], how="vertical_relaxed")
     named = (pl.col(key).alias(label) for key, label in zip(keys, labels, strict=True))
     return flows.select("product", *named, *(column for column in CASH_COLUMNS if column in flows.columns))
 

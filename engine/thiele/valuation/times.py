@@ -75,4 +75,6 @@ def step_dates(today: dt.date, steps: int, per_year: int) -> pl.Series:
     dates = pl.lit(today).dt.offset_by(pl.Series(months).cast(pl.String) + "mo")
     if today.day == calendar.monthrange(today.year, today.month)[1]:
         dates = dates.dt.month_end()
-    return pl.select(date=dates + pl.duration(days=pl.Series(np.rint(rest / per_year * 365.25 / 12).astype(int))))["date"]
+    return pl.select(date=dates + pl.duration(days=pl.Series(np.rint(rest / per_year * 365.25 / 12).astype(int))))[
+        "date"
+    ]

@@ -12,7 +12,7 @@ from thiele_kernels import amounts as kernels
 
 from ..basis.schema import OLDEST
 from ..errors import InputError
-from ..files.batch import Batch, Floats, Ints
+from ..files.batch import Batch
 from ..runs.job import LABEL, REJECTED, Piece, coded_text, rejected_rows
 from ..runs.workers import Workers
 from . import pool
@@ -83,8 +83,7 @@ class Valuer:
         yield from self._settle(pools, waiting, list(groups), workers)
 
     def by_product(self, batch: Batch) -> Iterator[tuple[Plan, Batch]]:
-        ids = pl.Series(batch.table[batch.id_column])
-        batch.reject(ids.is_null().to_numpy() if ids.null_count() else False, batch.id_column, "policy_id is missing")
+        batch.require_ids()
         product = batch.choice("product", list(self.plans)) if "product" in batch else None
         for code, plan in enumerate(self.plans.values()):
             places = np.flatnonzero(batch.good if product is None else batch.good & (product == code))
@@ -102,11 +101,15 @@ class Valuer:
                 continue
             if self.by:
                 contracts.in_force[GROUP], split.groups[plan.name] = local_groups(plan, contracts, self.by)
-            split.holdings[plan.name] = hold(plan, contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None)
+            split.holdings[plan.name] = hold(
+                plan, contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
+            )
         batch.keep_only_ids()
         return split
 
-    def _settle(self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Any], workers: Workers) -> Iterator[Piece]:
+    def _settle(
+        self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Any], workers: Workers
+    ) -> Iterator[Piece]:
         solutions = {name: pools.pop(name).settle(workers) for name in list(pools)}
         flows = {name: self._flows(solution, groups) for name, solution in solutions.items()}
         yield Piece(sums={f"cash/{name}": frame for name, frame in flows.items() if len(frame)})
@@ -121,7 +124,7 @@ class Valuer:
         labels = ([groups[code][i] for code in solution.cash] for i in range(len(self.by)))
         key = {f"by{i}": pl.Series(values, strict=False).gather(places) for i, values in enumerate(labels)}
         key["step"] = pl.Series(np.concatenate([np.arange(length) for length in lengths]))
-        return pl.DataFrame(flows, orient="row").with_columns(key=pl.DataFrame(key).to_struct())
+        return pl.DataFrame(key).select(key=pl.struct(pl.all())).hstack(pl.DataFrame(flows, orient="row"))
 
     def _results(self, split: _Split, solutions: Mapping[str, Solution]) -> Piece:
         batch, rejected, sums, states = split.batch, [*split.batch.rejected, *split.rejected], {}, self.states
@@ -131,7 +134,9 @@ class Valuer:
             figures, profile = self._figures(plan, holding, solutions[name])
             sums[f"profile/{name}"] = profile
             rejected += own.rejected
-            state = np.array([states.index(state) for state in plan.product.states], np.int32).take(holding.contracts.state)
+            state = np.array([states.index(state) for state in plan.product.states], np.int32).take(
+                holding.contracts.state
+            )
             columns = [
                 own.table[0],
                 coded_text(np.full(len(own), list(self.plans).index(name), np.int32), self.plans),
@@ -149,20 +154,23 @@ class Valuer:
     def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, pa.Array], pl.DataFrame]:
         """Each policy's results, and their totals by state and age."""
         contracts, good = holding.contracts, holding.contracts.batch.good
-        names = [*(f"pv_{name}" for name in plan.product.payments), *SUMS, "reserve_std"]
-        values = np.zeros((len(names), len(good)))
-        kernels.present_values(contracts.amounts, holding.cell, holding.premium, solution.values, values)
+        names = [*(f"pv_{name}" for name in plan.product.payments), *SUMS, *["reserve_std"] * self.std]
+        spare = len(plan.product.states) * AGES  # the bin of rejected rows
+        bins = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
+        values, tally = (
+            np.empty((len(names), len(good))),
+            kernels.Tally(bins, contracts.count, np.zeros((spare + 1, len(names) + 2))),
+        )
+        shape = (contracts.legs, self.std)
+        kernels.present_values(shape, contracts.amounts, holding.cell, holding.premium, solution.values, values, tally)
         figures = dict(zip(names, map(pa.array, values), strict=True))
         if plan.has_premium:
-            figures["equivalence_premium"] = pa.array(holding.equivalence, from_pandas=np.isnan(holding.equivalence).any())
+            figures["equivalence_premium"] = pa.array(
+                holding.equivalence, from_pandas=np.isnan(holding.equivalence).any()
+            )
             figures["premium"] = pa.array(holding.premium)
-
-        spare = len(plan.product.states) * AGES  # the bin of rejected rows
-        bins: Ints = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32)
-        totals: Floats = np.zeros((len(names) + 2, spare + 1))
-        totals[0], totals[1] = np.bincount(bins, minlength=spare + 1), np.bincount(bins, contracts.count, spare + 1)
-        kernels.tally(bins, contracts.count, values[:-1], totals[2:-1])
-        if self.std:
-            kernels.tally(bins, contracts.count, values[-1:] ** 2, totals[-1:])
-        columns = dict(zip(["policies", "count", *names[:-1], "variance"], totals[:, :spare], strict=True))
-        return figures, pl.DataFrame({"key": np.arange(spare), **columns}).filter(pl.col("policies") > 0)
+        used = np.flatnonzero(tally.totals[:spare, 0])
+        totals = dict(zip(["policies", "count", *names], tally.totals[used].T, strict=True))
+        return figures, pl.DataFrame(
+            {"key": used, "variance": totals.pop("reserve_std", np.zeros(len(used))), **totals}
+        )

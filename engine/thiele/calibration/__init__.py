@@ -1,0 +1,1 @@
+"""Rates fitted to data, written as a basis that `thiele value` reads as it is."""

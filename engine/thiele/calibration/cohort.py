@@ -1,0 +1,75 @@
+"""One-year probabilities of a married-widowed-dead chain, from a cohort's yearly counts."""
+
+import numpy as np
+import polars as pl
+
+from ..errors import InputError
+from ..files.format import FileFormat
+from ..files.source import Data
+from ..files.tables import read_table
+from .result import TABLE, Fit
+
+_STOCKS = ("age", "married", "widowed", "died_already_widowed")
+_FLOWS = ("newly_widowed", "widowed_in_year", "died_married", "died_newly_widowed")
+_RATES = {"widowing": "married_to_widowed", "married_death": "married_to_dead", "widowed_death": "widowed_to_dead"}
+_PRODUCT = """
+[products.concurrent_pension]
+steps_per_year = 1
+states = ["married", "widowed", "dead"]
+term = "{end} - issue_age"
+transitions = [
+  {{ from = "married", to = "widowed", rate = "widowing" }},
+  {{ from = "married", to = "dead", rate = "married_death" }},
+  {{ from = "widowed", to = "dead", rate = "widowed_death" }},
+]
+payments.retirement = {{ while_in = ["married", "widowed"], amount = "12 * monthly_pension", timing = "arrears" }}
+payments.survivor = {{ while_in = ["widowed"], amount = "12 * survivor_pension", timing = "arrears" }}
+"""
+
+
+def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | None = None) -> Fit:
+    """`counts` has a row for each age: `married`, `widowed`, and the flows of the year that led to it.
+
+    Those are `died_already_widowed`, and either `newly_widowed` (alive at the year's end) or `widowed_in_year`, who
+    are taken to be widowed at mid-year. `died_married` and `died_newly_widowed` are only checked. Counts that
+    disagree by more than `tolerance` lives are reported in `warnings`.
+    """
+    frame = read_table(counts, dict.fromkeys(_STOCKS, "number"), dict.fromkeys(_FLOWS, "number"), file_format).sort(
+        "age"
+    )
+    now, then = ({name: part[name].to_numpy() for name in frame.columns} for part in (frame[:-1], frame[1:]))
+    ages = now["age"]
+    if "newly_widowed" not in then and "widowed_in_year" not in then:
+        raise InputError("the counts need a column newly_widowed or widowed_in_year")
+    if not len(ages) or (then["age"] - ages != 1).any() or ages[0] % 1:
+        raise InputError("the counts need one row for each of two or more consecutive whole ages")
+    for name, values in then.items():
+        if not (values >= 0).all():
+            raise InputError(f"{name} is missing or negative at age {then['age'][~(values >= 0)][0]:g}")
+
+    with np.errstate(all="ignore"):
+        q = then["died_already_widowed"] / now["widowed"]
+        new = then["newly_widowed"] if "newly_widowed" in then else then["widowed_in_year"] * (1 - q) / (1 - q / 2)
+        table = {"married_to_widowed": new / now["married"], "survives": (then["married"] + new) / now["married"]}
+    table |= {"married_to_dead": 1 - table["survives"], "widowed_to_dead": q}
+    for name, values in table.items():
+        if not (sound := (values >= 0) & (values <= 1)).all():
+            raise InputError(
+                f"the counts at age {ages[~sound][0]:g} are inconsistent: {name} would be {values[~sound][0]:g}"
+            )
+
+    gaps = {"widowed": then["widowed"] - (now["widowed"] + new - then["died_already_widowed"])}
+    if "died_married" in then and ("widowed_in_year" in then or "died_newly_widowed" in then):
+        widowed = then["widowed_in_year"] if "widowed_in_year" in then else new + then["died_newly_widowed"]
+        gaps["married"] = then["married"] - (now["married"] - widowed - then["died_married"])
+    warnings = [
+        f"age {age:g}: the number {name} is inconsistent with the year's flows, by {gap:+g}"
+        for name, values in gaps.items()
+        for age, gap in zip(then["age"], values, strict=True)
+        if abs(gap) > tolerance
+    ]
+    rates = "".join(
+        f'\n[rates.{name}]\ntable = "{TABLE}"\nprobability = "{column}"\n' for name, column in _RATES.items()
+    )
+    fitted = pl.DataFrame({"age": ages.astype(int), **table}).select("age", *_RATES.values(), "survives")
+    return Fit(fitted, rates + _PRODUCT.format(end=int(ages[-1]) + 1), warnings=warnings)

@@ -1,0 +1,79 @@
+"""`thiele.check`: find a book's faults, and keep nothing else."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from .basis.basis import load_basis
+from .basis.documents import read_document
+from .errors import InputError
+from .files.batch import Batch
+from .files.format import FileFormat
+from .files.locations import Location
+from .files.source import Data
+from .pension.api import open_projection
+from .pension.scheme import load_scheme
+from .pension.tables import Calendar, yearly_tables
+from .runs.job import REJECTED, Job, Outcome, Piece
+from .runs.results import Run
+from .runs.runner import Settings, execute, valuation_day
+from .runs.workers import Workers
+from .valuation.job import open_valuation
+
+
+@dataclass(frozen=True)
+class _FaultsOnly:
+    """Whether a life can reach a missing rate shows only in its probabilities, so the job itself has to run."""
+
+    job: Job
+
+    @property
+    def main_table(self) -> str:
+        return self.job.main_table
+
+    def describe(self) -> dict[str, Any]:
+        return self.job.describe() | {"command": "check"}
+
+    def schemas(self) -> dict[str, pa.Schema]:
+        return {self.main_table: pa.schema([("valid", pa.null())]), REJECTED: self.job.schemas()[REJECTED]}
+
+    def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
+        for piece in self.job.run(batches, workers):
+            if piece.rows:
+                valid = pa.table({"valid": pa.nulls(len(piece.rows.get(self.main_table, ())))})
+                yield Piece({self.main_table: valid, REJECTED: piece.rows[REJECTED]})
+
+    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
+        return Outcome({}, {})
+
+
+def check_assumptions(basis: Location | None, scheme: Location | None) -> None:
+    if basis is not None:
+        load_basis(basis)
+    if scheme is not None:
+        loaded = load_scheme(read_document(scheme, "schemes"))
+        yearly_tables(loaded, Calendar.starting(loaded.spec.valuation_date))
+
+
+def check(
+    book: Data,
+    basis: Location | None = None,
+    *,
+    scheme: Location | None = None,
+    valuation_date: dt.date | str | None = None,
+    file_format: FileFormat | None = None,
+) -> Run:
+    """The rows that `value` would reject under a basis, or `project` under a scheme, in `rejected` and `summary`."""
+    today = valuation_day(valuation_date)
+    job: Job
+    if basis is not None and scheme is None:
+        job, opened = open_valuation(book, load_basis(basis), today, None, file_format)
+    elif scheme is not None and basis is None:
+        job, opened = open_projection(book, read_document(scheme, "schemes"), {}, today, 1, True, file_format)
+    else:
+        raise InputError("give either a basis, for policies, or a scheme, for members")
+    return execute(_FaultsOnly(job), opened, Settings(), [], Run)

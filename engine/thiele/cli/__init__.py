@@ -1,0 +1,64 @@
+"""The command line: a thin shell over the Python API. Commands import what they need when they run."""
+
+import gc
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import ThieleError
+from . import fitting, inspecting, presenting, running
+
+app = typer.Typer(
+    help="Value portfolios of multi-state life policies, and project pension funds.",
+    epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows; 4 over a threshold.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _panel, _commands in {
+    "Run": (running.value, running.project, running.check, running.compare),
+    "Inspect": (inspecting.explain, inspecting.grid, inspecting.table),
+    "Show": (presenting.report, presenting.serve),
+    "Prepare": (running.sample,),
+}.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+app.add_typer(fitting.app, name="fit", rich_help_panel="Prepare")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"thiele {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    from .screen import announce_compiles
+
+    announce_compiles()
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
+    gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app()
+    except (ThieleError, MemoryError) as error:
+        from .screen import say
+
+        say(f"error: {error if isinstance(error, ThieleError) else 'out of memory'}")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # which spares the collections at exit

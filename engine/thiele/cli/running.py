@@ -1,0 +1,203 @@
+"""The commands of a nightly job."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+import thiele
+
+from ..errors import require
+from . import options as o
+from . import screen, summaries
+
+
+def value(
+    policies: o.Policies,
+    basis: o.Basis,
+    out: o.Folder,
+    valuation_date: o.Date = None,
+    method: o.Method = None,
+    std: o.Std = False,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Split the cash flows by it; repeatable.")
+    ] = None,
+    scenarios: o.Scenarios = None,
+    report: o.Report = False,
+    lang: o.Language = "en",
+    threads: o.Threads = None,
+    strict: o.Strict = False,
+    resume: o.Resume = False,
+    scheduler: o.Scheduler = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Value a book: premiums, reserves and cash flows."""
+    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    what = {
+        "valuation_date": valuation_date,
+        "method": method and str(method),
+        "std": std,
+        "by": by or (),
+        "scenarios": scenarios,
+    }
+    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    _publish(thiele.value, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
+
+
+def project(
+    members: Annotated[
+        str, typer.Argument(metavar="MEMBERS", help="A file of members, in any form that policies take.")
+    ],
+    out: o.Folder,
+    scheme: Annotated[str, typer.Option(metavar="SCHEME", help="A TOML file, or a bundled scheme.")] = "iess",
+    valuation_date: o.Date = None,
+    years: Annotated[int, typer.Option(min=1, max=150, metavar="N", help="The years to project.")] = 40,
+    closed: Annotated[bool, typer.Option("--closed", help="Admit no new entrants.")] = False,
+    opening_fund: Annotated[float | None, typer.Option(metavar="AMOUNT", help="In place of the scheme's.")] = None,
+    reform: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="An overlay to run beside the scheme; repeatable. Bundled: no_state_share, later_retirement,"
+            " higher_contribution, longer_base, no_concurrence.",
+        ),
+    ] = None,
+    scenarios: o.Scenarios = None,
+    report: o.Report = False,
+    lang: o.Language = "en",
+    threads: o.Threads = None,
+    strict: o.Strict = False,
+    resume: o.Resume = False,
+    scheduler: o.Scheduler = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Project a pension fund member by member: costs, balance and reforms."""
+    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
+    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    variants = {"reforms": reform or (), "scenarios": scenarios}
+    _publish(
+        thiele.project, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection
+    )
+
+
+def _publish(
+    run: Callable[..., Any],
+    inputs: tuple[str, str],
+    keywords: dict[str, Any],
+    out: str,
+    report: str | None,
+    close: Callable[[Any], None],
+) -> NoReturn:
+    from ..files.locations import display
+
+    for module in ("jinja2", "plotly") if report else ():
+        require(module, "report")
+    with screen.progress("valued") as progress:
+        result = run(*inputs, out=out, progress=progress, **keywords)
+    close(result.summary)
+    status = summaries.rows(result.summary, "valued")
+    screen.say(f"results are in {display(out)}")
+    if report:
+        try:
+            screen.say(f"wrote {thiele.report(result, lang=str(report))}")
+        except thiele.ThieleError as error:  # status 1 would say that nothing was published
+            screen.say(f"warning: no report: {error}")
+    raise typer.Exit(status)
+
+
+def check(
+    book: Annotated[
+        str | None, typer.Argument(metavar="[BOOK]", help="Policies or members; without it, only the assumptions.")
+    ] = None,
+    basis: Annotated[str | None, typer.Option(metavar="BASIS", help="For policies.")] = None,
+    scheme: Annotated[str | None, typer.Option(metavar="SCHEME", help="For members.")] = None,
+    valuation_date: o.Date = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the faulty rows as .csv, .parquet or .xlsx.")
+    ] = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Find the faults of a book and its basis, and publish nothing."""
+    if (basis is None) == (scheme is None):
+        raise typer.BadParameter("give one of them", param_hint="--basis or --scheme")
+    if book is None:
+        from ..checking import check_assumptions
+
+        check_assumptions(basis, scheme)
+        screen.say(f"{basis or scheme} has no faults")
+        return
+    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    result = thiele.check(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
+    if out or len(result.rejected):
+        screen.show_or_write(result.rejected if out else result.rejected.head(10), out)
+    raise typer.Exit(summaries.rows(result.summary, "sound"))
+
+
+def compare(
+    before: Annotated[str, typer.Argument(metavar="RUN_A", help="The earlier run's folder.")],
+    after: Annotated[str, typer.Argument(metavar="RUN_B", help="The later run's folder.")],
+    threshold: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AMOUNT|N%", help="Exit with status 4 if the reserve moved by more: 250000, or 2% of RUN_A's."
+        ),
+    ] = None,
+    movers: Annotated[int, typer.Option(min=0, metavar="N", help="How many of the largest movers to list.")] = 10,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the causes as .csv, .parquet or .xlsx.")
+    ] = None,
+) -> None:
+    """Split the change in reserve between two runs by its causes."""
+    try:
+        limit = math.inf if threshold is None else float(threshold.removesuffix("%"))
+    except ValueError:
+        limit = math.nan
+    if not limit >= 0:
+        raise typer.BadParameter("should be an amount such as 250000, or a share such as 2%", param_hint="--threshold")
+    movement = thiele.compare(before, after, movers=movers)
+    change, causes = movement.closing - movement.opening, movement.causes
+    screen.show(
+        causes.columns,
+        [*causes.rows(), ("total", causes["policies"].sum(), movement.opening, movement.closing, change)],
+    )
+    if len(movement.movers):
+        print()
+        screen.show(movement.movers.columns, movement.movers.rows())
+    if out:
+        screen.show_or_write(causes, out)
+    if threshold and abs(change) > (limit * abs(movement.opening) / 100 if threshold.endswith("%") else limit):
+        screen.say(f"the reserve moved by {change:,.2f}, which is more than the threshold of {threshold}")
+        raise typer.Exit(4)
+
+
+def sample(
+    out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
+    kind: Annotated[
+        str, typer.Option(help="Policies for a bundled basis (iess, imss, textbook), couples for iess, or members.")
+    ] = "iess",
+    rows: Annotated[int, typer.Option(min=1, metavar="N", help="Members stand for the whole IESS at any size.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same book.")] = 0,
+) -> None:
+    """Write a synthetic book."""
+    from ..samples import write_sample
+
+    write_sample(out, kind, rows, seed)
+    screen.say(f"wrote {rows:,} synthetic rows to {out}")

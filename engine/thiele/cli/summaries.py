@@ -1,0 +1,71 @@
+"""The closing tables of a run."""
+
+from typing import Any
+
+from .screen import say, show
+
+_SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve")
+MOST_REASONS = 10
+
+
+def valuation(summary: dict[str, Any]) -> None:
+    portfolio = summary["portfolio"]
+    columns = [*_SUMS, *["reserve_std"] * summary["options"]["std"]]
+    rows = [*summary["totals"].items(), ("total", portfolio)]
+    show(
+        ["product", "policies", *columns],
+        ([name, f"{t['policies']:,}", *(float(t[c]) for c in columns)] for name, t in rows),
+    )
+    if summary["options"]["std"]:
+        print(f"\nAssuming {portfolio['percentiles_assume']}:")
+        show(["reserve at 75%", "reserve at 99.5%"], [[portfolio["reserve_75"], portfolio["reserve_99_5"]]])
+    if "scenarios" in summary:
+        reserves = {
+            name: each["portfolio"]["reserve"] for name, each in {"base": summary, **summary["scenarios"]}.items()
+        }
+        print()
+        show(
+            ["scenario", "reserve", "difference"], ([name, r, r - portfolio["reserve"]] for name, r in reserves.items())
+        )
+
+
+def projection(summary: dict[str, Any]) -> None:
+    columns = ("count", "pv_contributions", "pv_benefits", "reserve")
+    show(
+        ["status", *columns],
+        ([name, *(t[c] for c in columns)] for name, t in summary["totals"].items()),
+        "{:z,.0f}".format,
+    )
+    print()
+    rows = []
+    for name, each in {"base": summary, **summary.get("scenarios", {})}.items():
+        rate, last, balance = (
+            each["general_average_premium"],
+            each["last_year_with_positive_fund"],
+            each["actuarial_balance"],
+        )
+        lasts = "none" if last is None else str(last) if each["fund_runs_out"] else f"{last} or later"
+        rows.append(
+            [name, balance, balance - summary["actuarial_balance"], None if rate is None else f"{rate:.2%}", lasts]
+        )
+    show(
+        ["scenario", "actuarial balance", "difference", "general average premium", "fund positive until"],
+        rows,
+        "{:z,.0f}".format,
+    )
+
+
+def rows(summary: dict[str, Any], verb: str) -> int:
+    """Say what became of the rows, and return the exit status."""
+    for warning in summary["warnings"]:
+        say(f"warning: {warning}")
+    reasons = list(summary["rejected_by_reason"].items())
+    for reason, count in reasons[:MOST_REASONS]:
+        say(f"rejected {count:,}: {reason}")
+    if reasons[MOST_REASONS:]:
+        say(f"rejected {sum(count for _, count in reasons[MOST_REASONS:]):,} for other reasons")
+    timings = summary["timings"]
+    if timings["parts_resumed"]:
+        say(f"resumed after {timings['parts_resumed']} of {timings['parts']} parts")
+    say(f"{summary['rows_read']:,} rows read, {summary['rows_valued']:,} {verb}, {summary['rows_rejected']:,} rejected")
+    return 3 if summary["rows_rejected"] or summary["rejected_in_scenarios"] else 0

@@ -1,0 +1,1 @@
+"""Ways to look at single numbers: one policy, a rate book, a life table."""

@@ -1,0 +1,113 @@
+"""`thiele.life_table`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..basis.basis import load_basis
+from ..basis.rates import Rate
+from ..basis.schema import OLDEST
+from ..errors import InputError, suggest
+from ..files.batch import Floats
+from ..files.locations import Location
+from ..files.names import sex_of, table_key
+
+LAST_AGE = 130  # of a formula, or of an extended table
+_MONTHS = 12
+
+
+def life_table(
+    basis: Location,
+    rate: str | None = None,
+    keys: Mapping[str, Any] | None = None,
+    *,
+    interest: float | None = None,
+    first_age: int | None = None,
+    radix: float = 100_000,
+    issue_age: int | None = None,
+    born: int | None = None,
+) -> pl.DataFrame:
+    """A rate's life table, as if it acted alone: l, d, q, e (curtate), e_complete, D, N, S, C, M and R.
+
+    Args:
+        rate: the basis's only one by default.
+        keys: the values of the rate's `by` columns, as {"sex": "F"}.
+        interest: of the commutation columns; by default the basis's, if that is one number.
+        first_age: where l is the radix.
+        issue_age: gives a select rate's table from that age, with l joined to the ultimate table's.
+        born: the year of birth, for a rate that depends on the calendar year.
+
+    Warns if lives are left after the last age, since sums to the end of life then stop short.
+    """
+    loaded = load_basis(basis)
+    if rate not in loaded.rates and (rate or len(loaded.rates) != 1):
+        raise InputError(f"name one of the rates of {loaded.document.name}{suggest(rate or '', loaded.rates)}")
+    chosen, given = loaded.rates[rate or next(iter(loaded.rates))], loaded.spec.interest
+    if interest is None and (given.rate is None or given.rate.constant is None):
+        raise InputError(f"the interest of {loaded.document.name} is not one number; give the interest rate")
+    interest = (
+        given.rate.constant + given.shift
+        if interest is None and given.rate and given.rate.constant is not None
+        else interest
+    )
+    if interest is None or not (-0.99 <= interest <= 1 and radix > 0):
+        raise InputError("the interest rate should be from -0.99 to 1 (5% is 0.05), and the radix positive")
+    if "year" in chosen.clocks and born is None:
+        raise InputError(f"rate {chosen.name} depends on the calendar year; give the year of birth")
+
+    key = _key(chosen, keys or {})
+    ultimate = _monthly_survival(chosen, key, None, born)
+    own = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)
+    first = int(np.isnan(ultimate[:, 0]).argmin()) if first_age is None else first_age
+    start = first if issue_age is None else issue_age
+    if not 0 <= start <= LAST_AGE or np.isnan(own[start, 0]):
+        raise InputError(f"{chosen.label} has no rate for age {start}")
+    p = own[start:].prod(axis=1)
+    p = p[: min([*np.flatnonzero(np.isnan(p)), *(np.flatnonzero(p == 0) + 1), len(p)])]
+    alive = np.cumprod([1, *p])
+    joined = start + int(np.flatnonzero(np.append(True, (own != ultimate)[start : start + len(p)].any(axis=1)))[-1])
+    anchor = (
+        ultimate[first:joined].prod() / alive[joined - start] if joined >= first and alive[joined - start] else np.nan
+    )
+    alive *= radix * (1 if np.isnan(anchor) else anchor)
+    if alive[-1] > 1e-6 * radix:
+        warnings.warn(f"{chosen.label} is not closed: e, N, S, M and R stop at age {start + len(p)}", stacklevel=2)
+    return _columns(start + np.arange(len(p)), alive, own[start : start + len(p)], interest)
+
+
+def _key(rate: Rate, keys: Mapping[str, Any]) -> int:
+    if set(keys) != set(rate.by):
+        raise InputError(f"rate {rate.name} is keyed by {', '.join(rate.by) or 'nothing'}; give a value for just that")
+    wanted = tuple(table_key(sex_of(str(keys[c]), "MF") if c == "sex" else keys[c]) for c in rate.by)
+    if wanted not in rate.keys:
+        raise InputError(f"{rate.label} has no rates for {dict(keys)}")
+    return rate.keys.index(wanted)
+
+
+def _monthly_survival(rate: Rate, key: int, issue_age: int | None, born: int | None) -> Floats:
+    """[age][month]."""
+    months = np.arange((LAST_AGE + 1) * _MONTHS)
+    since = OLDEST * _MONTHS + months % _MONTHS if issue_age is None else months - issue_age * _MONTHS
+    clocks = {"age": months, "duration": since, "year": (born or 0) * _MONTHS + months}
+    if rate.spec.kind == "probability":
+        raise InputError(f"rate {rate.name} is a chance per step of a chain, which has no life table of its own")
+    survival: Floats = np.exp(-rate.forces(key, clocks, _MONTHS, 1)[0] / _MONTHS).reshape(-1, _MONTHS)
+    return survival
+
+
+def _columns(ages: Any, alive: Floats, monthly: Floats, interest: float) -> pl.DataFrame:
+    def onward(values: Floats) -> Floats:
+        return np.cumsum(values[::-1])[::-1]
+
+    lives, deaths = alive[:-1], -np.diff(alive)
+    ends = np.cumprod(monthly, axis=1)
+    lived = lives * (ends.sum(axis=1) + (1 - ends[:, -1]) / 2) / _MONTHS  # the trapezoid rule, by months
+    d, c = lives * (1.0 + interest) ** -ages, deaths * (1.0 + interest) ** -(ages + 1)
+    with np.errstate(invalid="ignore"):
+        table = {"age": ages, "l": lives, "d": deaths, "q": 1 - ends[:, -1]}
+        table |= {"e": onward(alive[1:]) / lives, "e_complete": onward(lived) / lives}
+    table |= {"D": d, "N": onward(d), "S": onward(onward(d)), "C": c, "M": onward(c), "R": onward(onward(c))}
+    return pl.DataFrame(table).filter(pl.col("l") > 0)

@@ -1,0 +1,64 @@
+"""`thiele.grid`: a product valued at every combination of some ranges."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import polars as pl
+
+from ..basis.basis import at_flat_interest, load_basis
+from ..errors import InputError, suggest
+from ..files.locations import Location
+from ..runs.runner import Settings, execute, valuation_day
+from ..valuation.api import Valuation
+from ..valuation.job import POLICY_ID, open_valuation
+
+INTEREST = "interest"
+MOST_CELLS = 5_000_000
+
+
+def grid(
+    basis: Location,
+    vary: Mapping[str, Iterable[Any]],
+    fixed: Mapping[str, Any] | None = None,
+    *,
+    valuation_date: dt.date | str | None = None,
+    method: str | None = None,
+    std: bool = False,
+) -> pl.DataFrame:
+    """A rate book.
+
+    Args:
+        vary: policy columns and the values of each. "interest" sets a flat rate for pricing and valuing.
+        fixed: policy columns that are the same throughout, "product" among them.
+
+    Returns:
+        A row for each combination, with the columns of `Valuation.policies`. One that cannot be valued has nulls,
+        and the cause in `reason`.
+    """
+    axes = [pl.Series(name, list(values), strict=False).to_frame() for name, values in vary.items()]
+    if both := vary.keys() & (fixed or {}).keys():
+        raise InputError(f"{min(both)} is both varied and fixed")
+    if not axes or not 0 < math.prod(map(len, axes)) <= MOST_CELLS:
+        raise InputError(f"a grid needs something to vary, and at most {MOST_CELLS:,} combinations")
+    cells = reduce(lambda a, b: a.join(b, how="cross", maintain_order="left_right"), axes)
+    policies = cells.with_columns(pl.lit(value).alias(name) for name, value in (fixed or {}).items()).with_row_index(
+        POLICY_ID
+    )
+    loaded = load_basis(basis)
+    if INTEREST in policies.columns:
+        loaded = load_basis(at_flat_interest(loaded.document, INTEREST))
+    job, book = open_valuation(policies, loaded, valuation_day(valuation_date), method, std=std)
+    for name in book.unread:
+        raise InputError(f"{loaded.document.name} does not use '{name}'{suggest(name, book.absent)}")
+    run = execute(job, book, Settings(), [], Valuation)
+    figures = run.policies.drop("product", "state", "count", *cells.columns, strict=False)
+    figures = figures.select(
+        column for column in figures if column.null_count() < len(column) or column.name in (POLICY_ID, "reserve")
+    )
+    table = cells.with_row_index(POLICY_ID)
+    for more in (figures, run.rejected.select(POLICY_ID, "reason")):
+        table = table.join(more, on=POLICY_ID, how="left", maintain_order="left")
+    return table.drop(POLICY_ID)

@@ -1,0 +1,121 @@
+"""One policy's steps, laid open."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from thiele_kernels.model import INTEREST
+from thiele_kernels.sweep import NEGLIGIBLE
+from thiele_kernels.trace import step_matrices
+
+from ..basis.basis import Basis, load_basis
+from ..basis.documents import Document
+from ..errors import InputError
+from ..files.batch import Batch, Floats
+from ..files.locations import Location
+from ..runs.runner import valuation_day
+from ..valuation.contracts import Contracts, read_contracts
+from ..valuation.grids import horizons, lay_cells, lay_discount
+from ..valuation.job import POLICY_ID, open_valuation
+from ..valuation.plan import Plan
+from ..valuation.pool import describe_faults
+from ..valuation.risks import Risks
+from ..valuation.valuer import Valuer
+
+
+@dataclass
+class Single:
+    plan: Plan
+    contracts: Contracts
+    risk: Risks
+    discount: Floats  # the policy's own factors, for a year beyond its term
+    moves: Floats  # [step][from][to]
+    pays: Floats  # [step][stream][from]
+    gaps: Floats  # [step][edge]
+
+    def refuse_gaps(self, steps: range, starts: Floats) -> None:
+        """Raise if a life that starts as in some row of `starts` could meet a missing rate."""
+        for step in steps:
+            later = starts @ self.moves[step]
+            for edge in np.flatnonzero(self.gaps[step]):
+                if (starts + later)[:, self.plan.edges[edge].source].max() > NEGLIGIBLE:
+                    why = int(self.gaps[step, edge])
+                    raise InputError(describe_faults(self.plan, why, int(edge), self.risk, np.array([step]))[1][0])
+            starts = later
+
+
+def lay_open(valuer: Valuer, batch: Batch) -> Single:
+    """`batch` has one row."""
+    for plan, own in valuer.by_product(batch):
+        contracts, batch = read_contracts(plan, own), own
+    if batch.rejected:
+        fault = pl.concat(batch.rejected).row(0, named=True)
+        raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))
+    risk, model = Risks.of(contracts.in_force, 1), plan.model()
+    steps = int(horizons(risk)[0])
+    shared = lay_discount(plan.basis.curve, steps + plan.per_year + 1, plan.per_year)
+    own_factors = np.exp(-risk[INTEREST] * np.arange(len(shared.factor)) / plan.per_year)
+    matrices = step_matrices(model, lay_cells(plan, model, risk), shared, steps + 1)
+    return Single(plan, contracts, risk, shared.factor * own_factors, *matrices)
+
+
+def lay_open_row(basis: Basis, policy: Mapping[str, Any], today: dt.date | None, method: str | None) -> Single:
+    job, book = open_valuation(pl.DataFrame([{POLICY_ID: 1, **policy}]), basis, today, method)
+    return lay_open(job.base, next(book.batches()))
+
+
+def monthly_moves(basis: Basis, sex: str) -> Floats:
+    """[step][from][to] from birth to the end of the only product's term."""
+    single = lay_open_row(basis, {"sex": sex, "age": 0}, None, "expm")
+    if single.gaps.any():
+        step = int(np.flatnonzero(single.gaps.any(axis=1))[0])
+        single.refuse_gaps(range(step, step + 1), np.eye(single.moves.shape[1]))
+    return single.moves[:-1]
+
+
+def transition_matrix(
+    basis: Location,
+    policy: Mapping[str, Any],
+    s: float,
+    t: float,
+    *,
+    valuation_date: dt.date | str | None = None,
+    method: str | None = None,
+) -> pl.DataFrame:
+    """P(s, t): the probability of being in each state at time t, given the state at time s.
+
+    Args:
+        policy: the columns that decide the forces, as {"product": "disability", "sex": "F", "age": 45}.
+        s: years from the valuation date, on a step's boundary.
+        t: the same; it may lie beyond the product's term.
+
+    Returns:
+        A row for each state at s, named in the column `from`, and a column for each state at t.
+    """
+    whole = load_basis(basis)
+    name, product = whole.product(policy.get("product"))
+    content, per_year = whole.document.content, product.steps_per_year or whole.spec.steps_per_year
+    first, last = (round(time * per_year) if abs(time) < 1000 else -1 for time in (s, t))
+    if not 0 <= first <= last or max(abs(first - s * per_year), abs(last - t * per_year)) > 1e-6:
+        raise InputError(f"s and t must be multiples of 1/{per_year} with 0 <= s <= t, not {s} and {t}")
+    bare = {
+        "term": f"duration + {(last + 0.6) / per_year!r}",
+        "payments": {"none": {"while_in": product.states, "amount": 0}},
+    }
+    content = content | {"interest": {"rate": 0}, "products": {name: content["products"][name] | bare}}
+    policy = {column: value for column, value in policy.items() if column != "state"}
+    single = lay_open_row(
+        load_basis(Document(whole.document.name, content, whole.document.sha256)),
+        policy,
+        valuation_day(valuation_date),
+        method,
+    )
+    matrix = np.eye(len(product.states))
+    single.refuse_gaps(range(first, last), matrix)
+    for moves in single.moves[first:last]:
+        matrix = matrix @ moves
+    return pl.DataFrame(matrix, product.states, orient="row").insert_column(0, pl.Series("from", product.states))

@@ -1,0 +1,1 @@
+"""A social security pension fund, projected member by member."""

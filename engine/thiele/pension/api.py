@@ -1,0 +1,121 @@
+"""`thiele.project`."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+
+from ..basis.documents import Document, read_document
+from ..basis.scenarios import apply_scenarios, check_names
+from ..errors import InputError
+from ..files.book import Book
+from ..files.format import FileFormat
+from ..files.locations import Location
+from ..files.source import Data
+from ..runs.results import Run
+from ..runs.runner import Progress, Settings, execute, valuation_day
+from .job import MEMBERS, ProjectionJob
+from .members import COLUMNS, MEMBER_ID
+from .projector import Projector
+from .scheme import load_scheme, stress_scheme
+from .tables import Calendar
+
+MOST_YEARS = 150
+
+
+class Projection(Run):
+    """The results of `project`."""
+
+    @property
+    def members(self) -> pl.DataFrame:
+        """Each member's present values to the end of life, in input order."""
+        return self.table(MEMBERS)
+
+    @property
+    def projection(self) -> pl.DataFrame:
+        """Heads, income, costs and the fund, by calendar year."""
+        return self.table("projection")
+
+    @property
+    def by_age(self) -> pl.DataFrame:
+        """Heads, income and costs by calendar year, sex and age."""
+        return self.table("projection_by_age")
+
+
+def project(
+    members: Data,
+    scheme: Location = "iess",
+    *,
+    out: Location | None = None,
+    valuation_date: dt.date | str | None = None,
+    years: int = 40,
+    closed: bool = False,
+    opening_fund: float | None = None,
+    reforms: Sequence[Location] = (),
+    scenarios: Location | None = None,
+    file_format: FileFormat | None = None,
+    threads: int | None = None,
+    strict: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Projection:
+    """Project a pension fund, member by member. Arguments not listed here are as for `value`.
+
+    Args:
+        scheme: a TOML file, or the name of a bundled scheme.
+        valuation_date: the scheme's by default.
+        years: of the projection. Members' present values always run to the end of life.
+        closed: admit no new entrants.
+        opening_fund: in place of the scheme's.
+        reforms: overlay files, or names of bundled ones, to run beside the scheme.
+    """
+    base = read_document(scheme, "schemes")
+    if opening_fund is not None:
+        if not math.isfinite(opening_fund):
+            raise InputError(f"the opening fund must be a finite number, not {opening_fund}")
+        base = base.overlaid(base.name, {"fund": {"opening": opening_fund}})
+    load_scheme(base)  # so that its own faults are not blamed on a variant
+    variants, warnings = apply_scenarios(scenarios, base, stress_scheme) if scenarios else ({}, [])
+    reforms = [reforms] if isinstance(reforms, str | Path) else reforms
+    try:
+        check_names([*variants, *(Path(reform).stem for reform in reforms)])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    for reform in reforms:
+        overlay = read_document(reform, "reforms")
+        variants[Path(reform).stem] = Document(
+            overlay.name, base.overlaid("", overlay.content).content, overlay.sha256 | base.sha256
+        )
+    job, book = open_projection(members, base, variants, valuation_day(valuation_date), years, closed, file_format)
+    job.description["options"]["opening_fund"] = opening_fund
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Projection)
+
+
+def open_projection(
+    members: Data,
+    base: Document,
+    variants: dict[str, Document],
+    today: dt.date | None,
+    years: int,
+    closed: bool,
+    form: FileFormat | None,
+) -> tuple[ProjectionJob, Book]:
+    if not 1 <= years <= MOST_YEARS:
+        raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
+    schemes = {name: load_scheme(document) for name, document in {None: base, **variants}.items()}
+    today = today or schemes[None].spec.valuation_date
+    book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat())
+    for either in (("sex",), ("status",), ("age", "birth_date"), ("monthly_salary", "monthly_pension")):
+        book.require(*either)
+    if "monthly_salary" in book:
+        book.require("months_contributed")
+    options = {"valuation_date": today, "years": years, "closed": closed, "opening_fund": None}
+    description = {"command": "project", "options": options, "basis": schemes[None].record()}
+    if variants:
+        description["scenario_bases"] = {name: schemes[name].record() for name in variants}
+    projectors = {name: Projector.of(scheme, Calendar.starting(today), years) for name, scheme in schemes.items()}
+    return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book

@@ -1,0 +1,122 @@
+"""A projection as the runner sees it: the base scheme and its variants, over one reading of the members."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ..basis.scenarios import BASE
+from ..files.batch import Batch, Floats
+from ..runs.job import (
+    LABEL,
+    REJECTED,
+    Outcome,
+    Piece,
+    coded_text,
+    in_scenario,
+    rejected_rows,
+    rejected_schema,
+    scenario_sums,
+)
+from ..runs.workers import Workers
+from . import fund
+from .members import ACTIVE, STATUSES, entrants, read_members
+from .projector import FIGURES, FLOWS, Projector, flow_frame
+
+MEMBERS = "members"
+
+
+@dataclass(frozen=True)
+class ProjectionJob:
+    projectors: dict[str | None, Projector]  # the base's is under None
+    id_field: pa.Field
+    today: dt.date
+    closed: bool
+    description: dict[str, Any]
+    main_table = MEMBERS
+
+    @property
+    def _schema(self) -> pa.Schema:
+        figures = [pa.field(name, pa.float64(), name == "equivalence_rate") for name in ("count", *FIGURES)]
+        return pa.schema([self.id_field, ("status", LABEL), *figures])
+
+    def describe(self) -> dict[str, Any]:
+        return self.description
+
+    def schemas(self) -> dict[str, pa.Schema]:
+        members = {in_scenario(name, MEMBERS): self._schema for name in self.projectors}
+        return members | {REJECTED: rejected_schema(self.id_field)}
+
+    def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
+        return workers.map(self._project, batches)
+
+    def _project(self, batch: Batch) -> Piece:
+        members = read_members(batch, self.today, min(each.scheme.spec.last_age for each in self.projectors.values()))
+        piece = Piece({REJECTED: rejected_rows(batch.rejected, self.id_field)})
+        given = [batch.table[batch.id_column].filter(batch.good), coded_text(members.status, STATUSES), members.count]
+        for name, projector in self.projectors.items() if batch.good.any() else ():
+            figures, flows = projector.project(members)
+            columns = [pa.array(values, from_pandas=column == "equivalence_rate") for column, values in figures.items()]
+            piece.rows[in_scenario(name, MEMBERS)] = pa.table(given + columns, schema=self._schema)
+            weights = {"members": None, "count": members.count} | {c: figures[c] * members.count for c in FIGURES[:-1]}
+            totals = {column: np.bincount(members.status, each, len(STATUSES)) for column, each in weights.items()}
+            piece.sums[in_scenario(name, "totals")] = pl.DataFrame({"key": STATUSES, **totals})
+            piece.sums[in_scenario(name, "flows")] = flow_frame(flows)
+        return piece
+
+    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
+        frames, summaries = {}, {}
+        for name, projector in self.projectors.items():
+            own = scenario_sums(name, sums)
+            rows = own["totals"].filter(pl.col("members") > 0).to_dicts() if "totals" in own else []
+            totals = {row.pop("key"): row for row in rows}
+            flows, joining = self._with_entrants(
+                projector, own.get("flows"), totals.get(STATUSES[ACTIVE], {}).get("count", 0)
+            )
+            projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
+            frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
+            summaries[name or BASE] = fund.balance(projector, projection) | {"totals": totals}
+        summary = summaries[BASE]
+        if len(summaries) > 1:
+            frames["scenarios"] = _differences(summaries)
+            summary = summary | {"scenarios": {name: each for name, each in summaries.items() if name != BASE}}
+        return Outcome(frames, summary, self._warnings(sum(row["count"] for row in summary["totals"].values())))
+
+    def _with_entrants(self, projector: Projector, sums: pl.DataFrame | None, actives: float) -> tuple[Floats, Floats]:
+        flows = np.zeros((2 * projector.cohorts, projector.horizon, len(FLOWS)))
+        joining = np.zeros(flows.shape[:2])
+        if sums is not None:
+            flows.reshape(-1, len(FLOWS))[sums["key"].to_numpy()] = sums.select(FLOWS).to_numpy()
+        new = entrants(projector.scheme.spec, projector.calendar, projector.horizon, actives)
+        if not self.closed and new.count.any():
+            flows += projector.project(new, joining=True)[1]
+            np.add.at(joining, (projector.cohort(new.sex, new.age, new.start), new.start), new.count)
+        return flows, joining
+
+    def _warnings(self, lives: float) -> list[str]:
+        spec = self.projectors[None].scheme.spec
+        if self.description["options"]["opening_fund"] is not None:
+            return []
+        causes = [f"is that of {spec.valuation_date}, not of {self.today}"] * (self.today != spec.valuation_date)
+        if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
+            causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
+        return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
+
+
+def _differences(summaries: dict[str, dict[str, Any]]) -> pl.DataFrame:
+    measures = {
+        "actuarial_balance": pl.Float64,
+        "general_average_premium": pl.Float64,
+        "last_year_with_positive_fund": pl.Int64,
+    }
+    rows = [
+        {"scenario": name, **each, "reserve": sum(row["reserve"] for row in each["totals"].values())}
+        for name, each in summaries.items()
+    ]
+    table = pl.DataFrame(rows, {"scenario": pl.String, **measures, "fund_runs_out": pl.Boolean, "reserve": pl.Float64})
+    changes = pl.col(*measures, "reserve")
+    return table.with_columns((changes - changes.first()).name.suffix("_difference"))

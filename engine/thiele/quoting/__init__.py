@@ -1,0 +1,1 @@
+"""The quoting page: a form for any basis, on Shiny."""

@@ -1,0 +1,104 @@
+"""The page and its server."""
+
+import datetime as dt
+import socket
+from collections.abc import Callable
+from typing import Any
+
+import uvicorn
+from shiny import App, Inputs, Outputs, Session, reactive, render, ui
+
+from ..basis.basis import load_basis
+from ..errors import RunError, ThieleError, first_line
+from ..inspection.explain import RejectedPolicy
+from ..reporting import html
+from ..reporting.language import ASSETS, Language
+from ..reporting.parts import Page
+from ..valuation.plan import Plan, make_plans
+from .form import Field, explain_fault, fields, read_entries
+from .quote import quote
+
+
+def serve(basis: str, lang: str, today: dt.date, host: str, port: int, say: Callable[[str], None]) -> None:
+    app = make_app(list(make_plans(load_basis(basis), None, today).values()), Language.of(lang))
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise RunError(f"cannot listen on {host} port {port}: {first_line(error)}") from None
+    say(f"quoting at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]} (Ctrl-C stops it)")
+    uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
+
+
+def make_app(plans: list[Plan], t: Language) -> App:
+    forms = [fields(plan, t) for plan in plans]
+    # Fields that are alike in several products are one input, so an entry outlives a change of product.
+    inputs = sorted({repr(each): each for form in forms for each in form}.values(), key=Field.rank)
+    ids = {repr(each): f"field_{place}" for place, each in enumerate(inputs)}
+
+    def server(input: Inputs, output: Outputs, session: Session) -> None:
+        @reactive.calc
+        def outcome() -> tuple[Page | None, dict[str, str]]:
+            place = int(input["product"]())
+            values, faults = read_entries(
+                forms[place], {each.name: input[ids[repr(each)]]() for each in forms[place]}, t
+            )
+            try:
+                return (None, faults) if faults else (quote(plans[place], values, input["method"](), t), {})
+            except RejectedPolicy as error:
+                blamed = error.column if error.column in values else "age"
+                return None, {blamed: explain_fault(error.reason, values, error.column, t)}
+            except ThieleError as error:
+                return None, {"": str(error)}
+
+        def show_fault(each: Field) -> None:
+            output(id=f"{ids[repr(each)]}_fault")(render.text(lambda: outcome()[1].get(each.name, "")))
+
+        for each in inputs:
+            show_fault(each)
+
+        @render.text
+        def description() -> str:
+            return plans[int(input["product"]())].product.description
+
+        @render.ui
+        def quotation() -> Any:
+            page, faults = outcome()
+            if page is None:
+                return ui.p(faults.get("", t("Complete the marked fields to see the quotation.")), class_="warning")
+            return ui.HTML(html.render("quote.html", page=page, t=t))
+
+    def shown(each: Field) -> Any:
+        products = [str(place) for place, form in enumerate(forms) if each in form]
+        return ui.panel_conditional(f"{products}.includes(input.product)", _widget(each, ids[repr(each)]))
+
+    methods = {"expm": t("Matrix exponential"), "rk4": "RK4"}
+    form = ui.tags.aside(
+        ui.div(
+            ui.input_select("product", t("Product"), {str(place): plan.name for place, plan in enumerate(plans)}),
+            ui.div(ui.output_text("description"), class_="note"),
+            class_="field",
+        ),
+        *map(shown, inputs),
+        ui.input_radio_buttons("method", t("Method"), methods, selected=plans[0].method, inline=True),
+    )
+    header = ui.tags.header(ui.h1(t("Quotation")), ui.p(f"{t('Basis')}: {plans[0].basis.document.name}", class_="note"))
+    page = ui.page_bootstrap(
+        ui.head_content(ui.tags.link(rel="icon", href="data:,")),
+        ui.tags.style(ui.HTML((ASSETS / "page.css").read_text(encoding="utf-8"))),
+        ui.tags.main(header, form, ui.div(ui.output_ui("quotation")), class_="quote"),
+        ui.tags.script(ui.HTML(html.chart_script())),
+        title=t("Quotation"),
+        lang=t.code,
+    )
+    return App(page, server)
+
+
+def _widget(each: Field, name: str) -> Any:
+    if each.kind == "choice":
+        widget = ui.input_select(name, each.label, dict(each.choices))
+    elif each.kind == "history":
+        widget = ui.input_text_area(name, each.label, placeholder=each.hint, rows=2)
+    else:
+        widget = ui.input_text(name, each.label, placeholder=each.hint)
+    fault = ui.output_text(f"{name}_fault").add_class("fault")
+    return ui.div(widget, ui.div(fault, role="alert"), class_="field")

@@ -1,0 +1,85 @@
+"""A quotation: one new policy explained by both methods, as a page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from ..basis.basis import at_flat_interest, load_basis
+from ..inspection.explain import Explanation, explain_policy
+from ..reporting.language import Language
+from ..reporting.parts import CENTS, COLOURS, TEXT, Page, Section, Table, series_chart
+from ..valuation.job import POLICY_ID, open_valuation
+from ..valuation.plan import Plan
+from .form import INTEREST
+
+METHODS = ("expm", "rk4")
+
+
+def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Page:
+    """Raises RejectedPolicy if the engine would reject such a policy."""
+    columns = {name: value for name, value in values.items() if name != INTEREST}
+    basis = load_basis(at_flat_interest(plan.basis.document, values[INTEREST])) if INTEREST in values else plan.basis
+    policy = pl.DataFrame([{POLICY_ID: 1, "product": plan.name, "state": plan.product.states[0], **columns}])
+    both = {name: explain_policy(*open_valuation(policy, basis, plan.today, name), 1) for name in METHODS}
+    totals, first = both[method].policy, plan.product.states[0]
+    headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]
+    if plan.has_premium:
+        headlines = [(_premium_label(plan, t), t.number(totals["premium"], CENTS)), *headlines]
+        headlines.append((t("Value of premiums"), t.number(totals["pv_premiums"], CENTS)))
+
+    def over_time(**series: str) -> Table:
+        return Table(
+            both[method].steps, {"time": (t("Years"), TEXT)} | {name: (label, CENTS) for name, label in series.items()}
+        )
+
+    # The first state's probability would flatten the others on one axis.
+    groups = [{f"p_{state}": state for state in states} for states in ([first], plan.product.states[1:]) if states]
+    charts = [
+        series_chart(
+            t, "line", over_time(**group), t("Probability"), y_format=",.3~%", showlegend=True, colorway=COLOURS[i:]
+        )
+        for i, group in enumerate(groups)
+    ]
+    reserve = series_chart(t, "line", over_time(**{f"reserve_{first}": first}), t("Reserve"))
+    note = t("For a life that is then in the state {state}, before that date's premium.", state=first)
+    sections = [
+        Section(t("What each benefit costs"), table=_costs(plan, totals, t)),
+        Section(t("State probabilities"), charts=charts),
+        Section(t("The reserve's path"), note, charts=[reserve]),
+        Section(t("RK4 beside the matrix exponential"), table=_methods(plan, both, t)),
+    ]
+    return Page(t("Quotation"), headlines, sections)
+
+
+def _premium_label(plan: Plan, t: Language) -> str:
+    premium = next(payment for payment in plan.product.payments.values() if payment.kind == "premium")
+    if premium.at or premium.on:
+        return t("Single premium") if premium.at else t("Premium for each claim")
+    return (
+        t("Premium, a year, paid continuously")
+        if premium.timing == "continuous"
+        else t("Premium, {n} a year", n=premium.frequency)
+    )
+
+
+def _costs(plan: Plan, totals: dict[str, Any], t: Language) -> Table:
+    rows = [
+        (name, totals[f"pv_{name}"]) for name, payment in plan.product.payments.items() if payment.kind != "premium"
+    ]
+    frame = pl.DataFrame(
+        [*rows, (t("Total"), totals["pv_benefits"] + totals["pv_expenses"])], ["name", "value"], orient="row"
+    )
+    columns = {"name": (t("Payment"), TEXT), "value": (t("Present value"), CENTS)}
+    if totals["pv_premiums"]:
+        frame = frame.with_columns(part=pl.col("value") * totals["premium"] / totals["pv_premiums"])
+        columns["part"] = (t("Part of the premium"), ",.4f")
+    return Table(frame, columns, total=True)
+
+
+def _methods(plan: Plan, both: dict[str, Explanation], t: Language) -> Table:
+    figures = [("premium", t("Premium"))] * plan.has_premium + [("pv_benefits", t("Value of benefits"))]
+    rows = [(label, *(both[method].policy[key] for method in METHODS)) for key, label in figures]
+    frame = pl.DataFrame(rows, ["name", *METHODS], orient="row").with_columns(gap=pl.col("rk4") - pl.col("expm"))
+    columns = {"name": ("", TEXT), "expm": (t("Matrix exponential"), ",.6f"), "rk4": ("RK4", ",.6f")}
+    return Table(frame, columns | {"gap": (t("Difference"), ".1e")})

@@ -1,0 +1,116 @@
+"""What a page is made of: tables, charts and sections. Charts are Plotly figures, as plain data."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from .language import Language
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31", "#6a51a3"]
+TEXT, WHOLE, CENTS, PERCENT = "", ",.0f", ",.2f", ",.2%"
+Figure = dict[str, Any]
+
+
+@dataclass
+class Table:
+    frame: pl.DataFrame
+    columns: Mapping[str, tuple[str, str]]  # the frame's name -> (heading, number format)
+    total: bool = False  # whether the last row is one
+
+    @property
+    def headed(self) -> pl.DataFrame:
+        """Under its headings. Users' names can equal ours, so repeats are told apart by spaces."""
+        headings = [heading for heading, _ in self.columns.values()]
+        unique = (heading + " " * headings[:i].count(heading) for i, heading in enumerate(headings))
+        return pl.DataFrame(
+            [self.frame[name].alias(heading) for name, heading in zip(self.columns, unique, strict=True)]
+        )
+
+
+@dataclass
+class Section:
+    title: str
+    note: str = ""
+    table: Table | None = None
+    charts: Sequence[Figure] = ()
+    data: Table | None = None  # behind the charts; only the workbook shows it
+
+
+@dataclass
+class Page:
+    title: str
+    headlines: list[tuple[str, str]] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+
+def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: str = ",~r", **layout: Any) -> Figure:
+    """`layout` goes to Plotly; its xaxis and yaxis add to the usual ones."""
+    axis = {
+        "automargin": True,
+        "fixedrange": True,
+        "gridcolor": "#e6e9ed",
+        "zerolinecolor": "#98a2ad",
+        "linecolor": "#98a2ad",
+    }
+    axes = {
+        "xaxis": {**axis, "title": {"text": _inert(x), "standoff": 8}, "showgrid": False, "zeroline": False},
+        "yaxis": {
+            **axis,
+            "title": {"text": _inert(y), "standoff": 8},
+            "tickformat": y_format,
+            "hoverformat": y_format.replace("~r", ".6~r"),
+        },
+    }
+    usual = {
+        "separators": t.marks,
+        "colorway": COLOURS,
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#26313d"},
+        "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
+        "showlegend": len(traces) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hovermode": "x unified",
+    }
+    return {"data": traces, "layout": usual | layout | {name: own | layout.get(name, {}) for name, own in axes.items()}}
+
+
+def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict[str, Any]:
+    """A "bar", a "line", or an "area" of a stack."""
+    shape = {
+        "bar": {"type": "bar"},
+        "line": {"mode": "lines" if len(x) > 1 else "markers"},
+        "area": {"stackgroup": "all", "mode": "lines"},
+    }
+    return {"name": _inert(name), "x": x.to_list(), "y": y.to_list(), **shape[kind], **more}
+
+
+def _inert(text: str) -> str:
+    """Plotly reads tags in labels."""
+    return html.escape(text, quote=False)
+
+
+def unit(t: Language, *amounts: pl.Series) -> tuple[float, str]:
+    """A divisor that keeps an axis's numbers short, and its name. English and Spanish billions differ, so none."""
+    largest = max((abs(x) for series in amounts for x in series if x is not None), default=0)
+    return (1e6, t("millions")) if largest >= 5e6 else (1e3, t("thousands")) if largest >= 5e4 else (1, "")
+
+
+def series_chart(t: Language, kind: str, table: Table, label: str, **layout: Any) -> Figure:
+    """The table's first column is x, and each other one a series."""
+    (x, (x_label, _)), *rest = table.columns.items()
+    divisor, name = unit(t, *(table.frame[column] for column, _ in rest))
+    traces = [trace(kind, heading, table.frame[x], table.frame[column] / divisor) for column, (heading, _) in rest]
+    return chart(t, traces, x_label, f"{label} ({name})" if name else label, **layout)
+
+
+def spread(
+    frame: pl.DataFrame, x: str, label: str, series: str, value: str, names: Mapping[str, str] | None = None
+) -> Table:
+    """Sum `value` into a column for each value of `series`."""
+    found = list(names or frame[series].unique(maintain_order=True))
+    sums = (pl.col(value).filter(pl.col(series) == name).sum().alias(str(i)) for i, name in enumerate(found))
+    columns = {str(i): (names[name] if names else name, CENTS) for i, name in enumerate(found)}
+    return Table(frame.group_by(x).agg(sums).sort(x), {x: (label, TEXT), **columns})

@@ -1,0 +1,172 @@
+"""The report of a projection."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from ..runs.results import Run
+from .language import Language
+from .parts import CENTS, COLOURS, PERCENT, TEXT, WHOLE, Figure, Page, Section, Table, chart, series_chart, trace, unit
+
+_HEADS = ("actives", "retired", "disabled", "survivors")
+
+
+def projection_page(run: Run, t: Language) -> Page:
+    summary = run.summary
+    headlines = [
+        (t("Actuarial balance"), t.number(summary["actuarial_balance"])),
+        (t("General average premium"), t.number(summary["general_average_premium"], PERCENT)),
+        (t("Fund positive until"), _last_year(summary, t)),
+        (t("Members"), t.number(sum(each["count"] for each in summary["totals"].values()))),
+    ]
+    title = t("Projection of a closed group") if summary["options"]["closed"] else t("Projection of an open group")
+    return Page(title, headlines, [*_totals(run, t), *_years(run, t), *_pyramids(run, t), *_reforms(run, t)])
+
+
+def _last_year(summary: dict[str, Any], t: Language) -> str:
+    last = summary["last_year_with_positive_fund"]
+    return t.number(last, TEXT) if summary["fund_runs_out"] else t("{year} or later", year=last)
+
+
+def _totals(run: Run, t: Language) -> Iterator[Section]:
+    statuses = {"active": t("Actives"), "retired": t("Retired"), "disabled": t("Disabled"), "survivor": t("Survivors")}
+    figures = {
+        "count": t("Members"),
+        "pv_contributions": t("Contributions"),
+        "pv_benefits": t("Benefits"),
+        "reserve": t("Reserve"),
+    }
+    rows = [
+        {"status": statuses[name]} | {key: each[key] for key in figures} for name, each in run.summary["totals"].items()
+    ]
+    rows.append({"status": t("Total")} | {key: float(sum(row[key] for row in rows)) for key in figures})
+    table = Table(
+        pl.DataFrame(rows),
+        {"status": (t("Status"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()},
+        total=True,
+    )
+    yield Section(t("Present members"), t("Present values to the end of life, without new entrants."), table)
+
+
+def _years(run: Run, t: Language) -> Iterator[Section]:
+    frame = run.table("projection").with_columns(cost=pl.col("benefits") + pl.col("administration"))
+
+    def table(form: str, **columns: str) -> Table:
+        return Table(frame, {"year": (t("Year"), TEXT)} | {name: (label, form) for name, label in columns.items()})
+
+    money = table(
+        WHOLE,
+        contributions=t("Contributions"),
+        state_contribution=t("State share"),
+        cost=t("Benefits and administration"),
+    )
+    figure = series_chart(t, "bar", money, t("Amount"), barmode="stack")
+    figure["data"][-1] |= {"type": "scatter", "mode": "lines", "line": {"color": COLOURS[1], "width": 3}}
+    figure["data"][1]["marker"] = {"color": COLOURS[5]}
+    yield Section(
+        t("Income against cost"), t("In the money of each year, without interest."), charts=[figure], data=money
+    )
+
+    fund, last = table(WHOLE, fund=t("Fund")), run.summary["last_year_with_positive_fund"]
+    figure = series_chart(t, "area", fund, t("Fund"))
+    if run.summary["fund_runs_out"] and last is not None:
+        line = {"type": "line", "x0": last, "x1": last, "yref": "paper", "y0": 0, "y1": 1}
+        figure["layout"]["shapes"] = [
+            line
+            | {
+                "line": {"color": COLOURS[1], "dash": "dash"},
+                "label": {
+                    "text": str(last),
+                    "textposition": "start",
+                    "textangle": 0,
+                    "xanchor": "right",
+                    "yanchor": "bottom",
+                },
+            }
+        ]
+    note = t("At each year's end. Last year with a positive fund: {year}.", year=_last_year(run.summary, t))
+    yield Section(t("The fund"), note, charts=[figure], data=fund)
+
+    from_zero = {"yaxis": {"rangemode": "tozero"}}
+    rate = table(PERCENT, payg_rate=t("Pay-as-you-go rate"))
+    figure = series_chart(t, "line", rate, t("Share of payroll"), y_format=",.1~%", **from_zero)
+    yield Section(t("Pay-as-you-go rate"), t("Each year's benefits over its payroll."), charts=[figure], data=rate)
+    ratio = table(CENTS, actives_per_pensioner=t("Actives per pensioner"))
+    yield Section(
+        t("Actives per pensioner"), charts=[series_chart(t, "line", ratio, t("Actives"), **from_zero)], data=ratio
+    )
+
+
+def _pyramids(run: Run, t: Language) -> Iterator[Section]:
+    frame = run.table("projection_by_age").with_columns(pl.col("age").clip(upper_bound=100) // 5 * 5)
+    if frame.is_empty():
+        return
+    frame = frame.group_by("year", "sex", "age").agg(
+        pl.col("actives").sum(), pensioners=pl.sum_horizontal(_HEADS[1:]).sum()
+    )
+    years = list(dict.fromkeys(frame["year"].sort().gather([0, -1])))
+    frame = frame.filter(pl.col("year").is_in(years)).sort("year", "sex", "age")
+    columns = {"year": (t("Year"), TEXT), "sex": (t("Sex"), TEXT), "age": (t("Age"), TEXT)}
+    columns |= {"actives": (t("Actives"), WHOLE), "pensioners": (t("Pensioners"), WHOLE)}
+    named = frame.with_columns(pl.col("sex").replace({"F": t("Woman"), "M": t("Man")}))
+    charts = [_pyramid(frame, year, t) for year in years]
+    yield Section(
+        t("Population pyramids"),
+        t("Men on the left, women on the right, at the year's end."),
+        charts=charts,
+        data=Table(named, columns),
+    )
+
+
+def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
+    heads = frame["actives"] + frame["pensioners"]
+    (divisor, name), own = unit(t, heads), frame.filter(year=year)
+    side = own["sex"].replace_strict({"M": -1, "F": 1})
+    bars = [
+        trace("bar", label, own[column] * side / divisor, own["age"] + 2.5, orientation="h", hoverinfo="skip")
+        for column, label in (("actives", t("Actives")), ("pensioners", t("Pensioners")))
+    ]
+    widest = float(heads.to_numpy().max() / divisor) or 1.0
+    tick = float(f"{widest / 2.5:.1g}")
+    ticks = [tick * n for n in range(-2, 3)]
+    axis = {
+        "range": [-1.05 * widest, 1.05 * widest],
+        "tickvals": ticks,
+        "ticktext": [t.number(abs(x), ",.6g") for x in ticks],
+    }
+    label = f"{year}: {t('Lives').lower()}" + f" ({name})" * bool(name)
+    return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [10, 105]})
+
+
+def _reforms(run: Run, t: Language) -> Iterator[Section]:
+    if "scenarios" not in run.summary:
+        return
+    variants = {None: run.summary, **run.summary["scenarios"]}
+    base = run.summary["actuarial_balance"]
+    rows = [
+        (
+            name or t("base"),
+            each["actuarial_balance"],
+            each["actuarial_balance"] - base,
+            each["general_average_premium"],
+            _last_year(each, t),
+        )
+        for name, each in variants.items()
+    ]
+    columns = {
+        "name": (t("Scenario"), TEXT),
+        "balance": (t("Actuarial balance"), WHOLE),
+        "change": (t("Difference"), WHOLE),
+    }
+    columns |= {"rate": (t("General average premium"), PERCENT), "last": (t("Fund positive until"), WHOLE)}
+    funds = pl.DataFrame(
+        {"year": run.table("projection")["year"]}
+        | {str(i): run.table("projection", name)["fund"] for i, name in enumerate(variants)}
+    )
+    paths = Table(
+        funds, {"year": (t("Year"), TEXT)} | {str(i): (name or t("base"), WHOLE) for i, name in enumerate(variants)}
+    )
+    table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
+    yield Section(t("Reforms and stresses"), table=table)
+    yield Section(t("The fund under each"), charts=[series_chart(t, "line", paths, t("Fund"))], data=paths)

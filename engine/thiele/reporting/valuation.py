@@ -1,0 +1,120 @@
+"""The report of a valuation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from ..runs.results import Run
+from .language import Language
+from .parts import PERCENT, TEXT, WHOLE, Page, Section, Table, series_chart, spread
+
+MOST_GROUPS = 30
+
+
+def valuation_page(run: Run, t: Language) -> Page:
+    total = run.summary["portfolio"]
+    headlines = {
+        t("Reserve"): "reserve",
+        t("Value of benefits"): "pv_benefits",
+        t("Value of premiums"): "pv_premiums",
+        t("Policies"): "policies",
+    }
+    sections = [_totals(run, t), *_risk(run, t), *(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
+    return Page(t("Valuation report"), [(label, t.number(total[key])) for label, key in headlines.items()], sections)
+
+
+def _totals(run: Run, t: Language) -> Section:
+    rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
+    figures = {
+        "policies": t("Policies"),
+        "count": t("Lives"),
+        "pv_benefits": t("Benefits"),
+        "pv_expenses": t("Expenses"),
+    }
+    figures |= {"pv_premiums": t("Premiums"), "reserve": t("Reserve")}
+    frame = pl.DataFrame([{"product": name} | {key: float(each[key]) for key in figures} for name, each in rows])
+    table = Table(
+        frame, {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}, total=True
+    )
+    return Section(
+        t("Totals by product"),
+        t("Expected present values. The reserve is benefits plus expenses less premiums."),
+        table,
+    )
+
+
+def _risk(run: Run, t: Language) -> Iterator[Section]:
+    if run.summary["options"]["std"]:
+        figures = {
+            "reserve_std": t("Standard deviation"),
+            "reserve_75": t("Reserve at 75%"),
+            "reserve_99_5": t("Reserve at 99.5%"),
+        }
+        table = Table(pl.DataFrame([run.summary["portfolio"]]), {key: (label, WHOLE) for key, label in figures.items()})
+        yield Section(t("Random fluctuation"), t("Assuming independent lives and the normal approximation."), table)
+
+
+def _charts(run: Run, t: Language) -> Iterator[Section]:
+    ages = spread(run.table("profile"), "age", t("Age"), "state", "reserve")
+    chart = series_chart(t, "bar", ages, t("Reserve"), barmode="relative", showlegend=True)
+    yield Section(t("Reserve by age and state"), charts=[chart], data=ages)
+
+    flows = run.table("cashflows")
+    kinds = {"premium": t("Premiums"), "benefit": t("Benefits"), "expense": t("Expenses")}
+    yearly = spread(
+        flows.select("kind", "amount", pl.col("time").ceil().cast(pl.Int64)), "time", t("Year"), "kind", "amount", kinds
+    )
+    note = t("Undiscounted, by year from the valuation date. Year 0 is what falls due on that date.")
+    yield Section(t("Expected cash flows"), note, charts=[series_chart(t, "bar", yearly, t("Amount"))], data=yearly)
+
+    # Products can step differently; stocks add up only at the times that they all have.
+    definition = run.summary["basis"]["definition"]
+    products = [definition["products"][name] for name in run.summary["totals"]]
+    shared = math.gcd(*(product.get("steps_per_year", definition.get("steps_per_year", 12)) for product in products))
+    stocks = flows.filter((pl.col("time") * shared - (pl.col("time") * shared).round()).abs() < 1e-6)
+    reserve = spread(stocks, "time", t("Years"), "kind", "amount", {"reserve": t("Reserve")})
+    note = t("The expected reserve of the policies now in force.")
+    yield Section(
+        t("Run-off of the reserve"), note, charts=[series_chart(t, "area", reserve, t("Reserve"))], data=reserve
+    )
+    lives = spread(stocks.filter(kind="lives"), "time", t("Years"), "name", "amount")
+    note = t("Policies count until the end of their term.")
+    yield Section(
+        t("Lives by state"), note, charts=[series_chart(t, "area", lives, t("Lives"), showlegend=True)], data=lives
+    )
+
+    if by := run.summary["options"]["by"]:
+        opening = (
+            flows.filter(step=0, kind="reserve")
+            .group_by(pl.selectors.by_name(by), maintain_order=True)
+            .agg(pl.col("amount").sum())
+        )
+        table = Table(
+            opening.sort("amount", descending=True, maintain_order=True),
+            {c: (c, TEXT) for c in by} | {"amount": (t("Reserve"), WHOLE)},
+        )
+        note = t("The {n} largest; the workbook has them all.", n=MOST_GROUPS) if len(opening) > MOST_GROUPS else ""
+        yield Section(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
+
+
+def _stresses(run: Run, t: Language) -> Iterator[Section]:
+    if "scenarios" not in run.summary:
+        return
+    base = run.summary["portfolio"]["reserve"]
+    reserves = {t("base"): base} | {
+        name: each["portfolio"]["reserve"] for name, each in run.summary["scenarios"].items()
+    }
+    rows = [
+        (name, reserve, reserve - base, (reserve - base) / abs(base) if abs(base) > 0.005 else None)
+        for name, reserve in reserves.items()
+    ]
+    columns = {
+        "name": (t("Scenario"), TEXT),
+        "reserve": (t("Reserve"), WHOLE),
+        "change": (t("Difference"), WHOLE),
+        "share": (t("Change"), PERCENT),
+    }
+    table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
+    yield Section(t("Stresses"), t("Premiums stay as in the base."), table)

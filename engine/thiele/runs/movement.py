@@ -1,0 +1,101 @@
+"""`thiele.compare`: where the change in reserve between two runs comes from."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..errors import RunError
+from ..files.locations import Location
+from .job import REJECTED
+from .results import Run
+
+ROWS_AT_ONCE = 3_000_000
+CAUSES = ("exits", "new_business", "changes_of_state", "continuing", "rejected")
+_TABLES = {"value": ("policies", "policy_id", "state"), "project": ("members", "member_id", "status")}
+
+
+@dataclass(frozen=True)
+class Movement:
+    """Attributes:
+    opening: the first run's reserve, weighted by count.
+    closing: the second's. It is exactly `opening` plus the changes in `causes`.
+    causes: for each cause, its policies, their opening and closing reserves, and the change.
+    movers: the policies whose reserves changed most.
+    """
+
+    opening: float
+    closing: float
+    causes: pl.DataFrame
+    movers: pl.DataFrame
+
+
+def compare(before: Run | Location, after: Run | Location, *, movers: int = 10) -> Movement:
+    """Match two runs, or their folders, by id.
+
+    A policy that is absent from one run because it was rejected there is no exit or new business: its cause is
+    `rejected`. Rows that share an id count as one policy.
+    """
+    runs = [run if isinstance(run, Run) else Run._open(run) for run in (before, after)]
+    command = runs[0].summary["command"]
+    if command != runs[1].summary["command"] or command not in _TABLES:
+        raise RunError("only two valuations, or two projections, can be compared")
+    table, name, state = _TABLES[command]
+
+    def reserves(run: Run) -> Iterator[pl.DataFrame]:
+        for frame in run._batches(table, [name, state, "count", "reserve"]):
+            yield frame.select(
+                id=pl.col(name).cast(pl.String), state=state, reserve=pl.col("count") * pl.col("reserve")
+            )
+
+    # On a grid this coarse every partial sum is a float, so sums are exact in any order. It is 1e-15 of the total.
+    size = math.fsum(frame["reserve"].abs().to_numpy().sum() for run in runs for frame in reserves(run))
+    grid = 2.0 ** (math.frexp(size)[1] - 52)
+    rejected = [run.table(REJECTED)[name].cast(pl.String).implode() for run in runs]
+    shares = max(-(-run.summary["rows_valued"] // ROWS_AT_ONCE) for run in runs) or 1
+    sums, largest = [], []
+    for share in range(shares):
+        opening, closing = (
+            pl.concat(frame.filter(pl.col("id").hash() % shares == share) for frame in reserves(run))
+            .group_by("id")
+            .agg(pl.col("state").min(), ((pl.col("reserve") / grid).round() * grid).sum())
+            for run in runs
+        )
+        both = _classify(opening, closing, rejected)
+        sums.append(
+            both.group_by("cause").agg(
+                pl.len().cast(pl.Int64).alias("policies"), pl.col("opening", "closing", "change").sum()
+            )
+        )
+        largest.append(_largest(both, movers))
+    causes = (
+        pl.DataFrame({"cause": CAUSES})
+        .join(pl.concat(sums).group_by("cause").sum(), "cause", "left", maintain_order="left")
+        .fill_null(0)
+    )
+    top = _largest(pl.concat(largest), movers).rename({"id": name})
+    return Movement(float(causes["opening"].sum()), float(causes["closing"].sum()), causes, top)
+
+
+def _classify(opening: pl.DataFrame, closing: pl.DataFrame, rejected: list[pl.Series]) -> pl.DataFrame:
+    both = opening.select("id", state_before="state", opening="reserve").join(
+        closing.select("id", state_after="state", closing="reserve"), "id", "full", coalesce=True
+    )
+    gone, new = pl.col("closing").is_null(), pl.col("opening").is_null()
+    tests = {
+        "rejected": (new & pl.col("id").is_in(rejected[0])) | (gone & pl.col("id").is_in(rejected[1])),
+        "exits": gone,
+        "new_business": new,
+        "changes_of_state": pl.col("state_before") != pl.col("state_after"),
+    }
+    cause = pl.coalesce(*(pl.when(test).then(pl.lit(name)) for name, test in tests.items()), pl.lit("continuing"))
+    both = both.select(
+        "id", cause.alias("cause"), "state_before", "state_after", pl.col("opening", "closing").fill_null(0)
+    )
+    return both.with_columns(change=pl.col("closing") - pl.col("opening"))
+
+
+def _largest(policies: pl.DataFrame, count: int) -> pl.DataFrame:
+    moved = policies.filter(pl.col("change") != 0).lazy()
+    return moved.sort(pl.col("change").abs(), "id", descending=[True, False]).head(max(count, 0)).collect()
