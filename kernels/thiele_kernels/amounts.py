@@ -21,7 +21,7 @@ class Leg(NamedTuple):
 
 
 class Amounts(NamedTuple):
-    varying: Array  # [row][policy]
+    varying: tuple[Array, ...]  # [row][policy]
     constant: Array
 
 
@@ -34,7 +34,7 @@ def _policies(cell: Array, rows: Array) -> Iterator[tuple[Value, Value]]:
 
 
 def _sizes(legs: tuple[Leg, ...], amounts: Amounts, i: Value, premium: Value | float) -> list[Value]:
-    sizes = [amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row, i] for a, leg in enumerate(legs)]
+    sizes = [amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row][i] for a, leg in enumerate(legs)]
     return [size * premium if leg.of_premium else size for size, leg in zip(sizes, legs, strict=True)]
 
 

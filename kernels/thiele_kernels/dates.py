@@ -4,7 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from .jit import Floats, Ints, kernel
+from .jit import Floats, Ints
+from .lanes import Value, maximum, minimum, where
+from .model import Array
+from .staging import loop, staged
 
 FIRST_DAY, LAST_DAY = (int(np.datetime64(day).astype(np.int64)) for day in ("1800-01-01", "2299-12-31"))
 
@@ -20,20 +23,21 @@ def _calendar() -> tuple[Ints, Ints]:
 def years_between(earlier: Ints, later: Ints | int) -> Floats:
     """Dates are days since 1970. The result is negative if they are in the wrong order."""
     out = np.empty(len(earlier))
-    first, second = (
-        np.clip(np.atleast_1d(d), FIRST_DAY, LAST_DAY).astype(np.int32, copy=False) for d in (earlier, later)
-    )
-    _years_between(first, second, *_calendar(), out)
+    first, second = (np.require(np.atleast_1d(days), np.int32, "CW") for days in (earlier, later))
+    _years_between(None, first, second, *_calendar(), out)
     return out
 
 
-@kernel
-def _years_between(earlier: Ints, later: Ints, month_start: Ints, month_of: Ints, out: Floats) -> None:
-    for i in range(len(out)):
-        start, stop = earlier[i] - FIRST_DAY, later[min(i, len(later) - 1)] - FIRST_DAY
-        first, month = month_of[start], month_of[stop]
-        day = start - month_start[first]
-        # A month from the 31st is complete on the last day of a shorter one.
-        month -= min(month_start[month] + day, month_start[month + 1] - 1) > stop
-        completed = min(month_start[month] + day, month_start[month + 1] - 1)
-        out[i] = (month - first) / 12 + (stop - completed) / 365.25 if stop >= start else (stop - start) / 365.25
+@staged
+def _years_between(_: None, earlier: Array, later: Array, month_start: Array, month_of: Array, out: Array) -> None:
+    for i in loop(0, out.shape[0]):
+        days = earlier[i], later[minimum(i, later.shape[0] - 1)]
+        start, stop = (minimum(maximum(day, FIRST_DAY), LAST_DAY) - FIRST_DAY for day in days)
+        first, last = month_of[start], month_of[stop]
+
+        def anniversary(month: Value, day: Value = start - month_start[first]) -> Value:
+            """A month from the 31st is complete on the last day of a shorter one."""
+            return minimum(month_start[month] + day, month_start[month + 1] - 1)
+
+        month = maximum(last - where(anniversary(last) > stop, 1, 0), first)
+        out[i] = (month - first) / 12.0 + (stop - anniversary(month)) / 365.25

@@ -5,22 +5,22 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 import platformdirs
-from numba.core import event
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
-F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath, so results are reproducible.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# No fastmath, so results are reproducible. Kernels make no arrays, so they need no reference counts.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -50,27 +50,29 @@ def cache_folder() -> Path | None:
     return None
 
 
-def kernel(function: F) -> F:
-    """Compile a function on its first call, and cache it on disk."""
-    folder = cache_folder()
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(F, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = before
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load its whole library, a third of a second that finished machine code does not need."""
+        found = self._load_overload(signature, context)
+        if found is None:
+            logging.getLogger(__package__).info("compiling %s", self._py_func.__qualname__)
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run a compile, and no more
+            super().save_overload(signature, compiled)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs each compile that the cache could not spare."""
-
-    def on_start(self, compiling: Any) -> None:
-        function = compiling.data["dispatcher"].py_func
-        if function.__module__.startswith(__package__):
-            logging.getLogger(__package__).info("compiling %s", function.__qualname__)
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
+def compile_cached(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile a function on its first call, and keep it on disk under its qualified name."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    if folder := cache_folder():
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _Cache(function)
+        finally:
+            config.CACHE_DIR = before
+    else:
+        logging.getLogger(__package__).info("compiling %s", function.__qualname__)
+    return cast(Callable[..., None], dispatcher)

@@ -18,8 +18,9 @@ from llvmlite import ir
 from numba.core import cgutils
 
 WIDTH = 16  # two AVX-512 registers
-INT, FLOAT, _I32 = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
+INT, FLOAT, _I32, _I8 = ir.IntType(64), ir.DoubleType(), ir.IntType(32), ir.IntType(8)
 LANES, FOLDED = ir.VectorType(FLOAT, WIDTH), ir.VectorType(FLOAT, 8)
+_CACHE_LINE = 64
 _ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
 
 # The function being written. Numba compiles one at a time.
@@ -95,13 +96,15 @@ def _pick(vector: Any, lanes: list[int]) -> Any:
     return code.builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
 
 
+def call_c(name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return code.builder.call(cgutils.get_or_insert_function(code.builder.module, signature, name), arguments)
+
+
 def _llvm(name: str, *operands: Operand) -> Value:
     values = _alike(*operands)
     kind = values[0].type
-    suffix = "f64" if kind == FLOAT else f"v{kind.count}f64"
-    signature = ir.FunctionType(kind, [kind] * len(values))
-    function = cgutils.get_or_insert_function(code.builder.module, signature, f"llvm.{name}.{suffix}")
-    return Value(code.builder.call(function, values))
+    return Value(call_c(f"llvm.{name}.{'' if kind == FLOAT else f'v{kind.count}'}f64", kind, *values))
 
 
 def splat(number: Operand) -> Value:
@@ -110,6 +113,11 @@ def splat(number: Operand) -> Value:
 
 def whole(number: Operand) -> Value:
     return Value(lift(number, INT))
+
+
+def bits(number: Value) -> Value:
+    """The integer with the same bits as the number's float."""
+    return Value(code.builder.bitcast(lift(number, FLOAT), INT))
 
 
 def fma(a: Operand, b: Operand, c: Operand) -> Value:
@@ -147,8 +155,8 @@ def maximum(a: Value, b: Operand) -> Value:
 
 
 def some(condition: Value) -> Value:
-    bits = ir.IntType(WIDTH)
-    return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, bits), bits(0)))
+    mask = ir.IntType(WIDTH)
+    return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, mask), mask(0)))
 
 
 def fold(lanes: Value, combine: Callable[[Value, Value], Value] = Value.__add__, width: int = FOLDED.count) -> Value:
@@ -192,7 +200,7 @@ class Memory:
 
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
         value = code.builder.load(self._at(index), align=4)
-        return Value(code.builder.sext(value, INT) if self._element == _I32 else value)
+        return Value(code.builder.sext(value, INT) if self._element in (_I8, _I32) else value)
 
     def __setitem__(self, index: Index | tuple[Index, ...], value: Operand) -> None:
         code.builder.store(lift(value, self._element), self._at(index), align=4)
@@ -207,25 +215,23 @@ class Memory:
 
     def prefetch(self, index: Index | tuple[Index, ...]) -> None:
         pointer = code.builder.bitcast(self._at(index), cgutils.voidptr_t)
-        signature = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(code.builder.module, signature, "llvm.prefetch.p0")
-        code.builder.call(function, [pointer, _I32(0), _I32(3), _I32(1)])
+        call_c("llvm.prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(3), _I32(1))
 
 
 def scratch(count: Index, element: Any = LANES) -> Memory:
     """Zeroed working memory. Ask for it outside any run-time loop or branch."""
+    builder = code.builder
     if isinstance(count, int) and count <= _ON_STACK:
-        memory = Memory(
-            code.builder.bitcast(_stack(ir.ArrayType(element, count)), element.as_pointer()), element, (count,)
-        )
+        memory = Memory(builder.bitcast(_stack(ir.ArrayType(element, count)), element.as_pointer()), element, (count,))
         for index in range(count):
             memory[index] = 0
         return memory
-    size = lift(whole(count) * (8 * getattr(element, "count", 1)))
-    code.allocations.append(code.context.nrt.meminfo_alloc_aligned(code.builder, size, 64))
-    data = code.context.nrt.meminfo_data(code.builder, code.allocations[-1])
-    cgutils.memset(code.builder, data, size, 0)
-    return Memory(code.builder.bitcast(data, element.as_pointer()), element, (count,))
+    size = whole(count) * (8 * getattr(element, "count", 1)) + _CACHE_LINE
+    code.allocations.append(data := call_c("calloc", cgutils.voidptr_t, size.ir, INT(1)))
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, data)):
+        code.context.call_conv.return_user_exc(builder, MemoryError, ())
+    skip = (0 - Value(builder.ptrtoint(data, INT))) & _CACHE_LINE - 1
+    return Memory(builder.bitcast(builder.gep(data, [skip.ir]), element.as_pointer()), element, (count,))
 
 
 def _stack(kind: Any) -> Any:

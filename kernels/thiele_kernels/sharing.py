@@ -1,11 +1,12 @@
 """Find the distinct rows among many: a hash table that numbers them in order of first appearance."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 
 from .jit import Floats, Ints
-from .lanes import INT, Value, Variable, maximum, minimum, scratch, whole
+from .lanes import INT, Value, Variable, bits, maximum, minimum, scratch, whole
 from .model import Array
 from .staging import loop, repeat, staged, when
 
@@ -25,13 +26,12 @@ class Distinct:
     def rows(self) -> Floats:
         return self._rows[: self._count[0]]
 
-    def number(self, columns: Floats) -> Ints:
-        """The number of each row of `columns`, which is [column][row]."""
-        width, size = columns.shape
+    def number(self, columns: Sequence[Array], size: int) -> Ints:
+        """The number of each of `size` rows, given as a contiguous array for each column."""
         if self._count[0] + size > len(self._rows):
             raise OverflowError("more rows than the table has room for")
         numbers = np.empty(size, np.int32)
-        _number(width, columns.view(np.int64), self._rows.view(np.int64), self._slots, self._count, numbers)
+        _number(len(columns), tuple(columns), self._rows.view(np.int64), self._slots, self._count, numbers)
         return numbers
 
 
@@ -41,7 +41,7 @@ def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array,
     home = scratch(size, INT)
     for i in loop(0, size):
         mixed = whole(0)
-        for value in [*(columns[column, i] for column in range(width)), 0]:
+        for value in [*(bits(column[i]) for column in columns), 0]:
             mixed = mixed ^ value
             mixed = (mixed ^ (mixed >> 32)) * _MIX
         home[i] = (mixed >> 33) & wrap
@@ -51,7 +51,7 @@ def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array,
         soon = maximum(slots[home[minimum(i + AHEAD, size - 1)]] - 1, 0)
         rows.prefetch((soon, 0))
         rows.prefetch((soon, width - 1))
-        key, slot = [columns[column, i] for column in range(width)], Variable(home[i])
+        key, slot = [bits(column[i]) for column in columns], Variable(home[i])
 
         def taken_by_another(key: list[Value] = key, slot: Variable = slot) -> Value:
             found = slots[slot.now] - 1

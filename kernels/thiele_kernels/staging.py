@@ -12,12 +12,14 @@ from functools import cache, wraps
 from threading import Lock
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import kernel
-from .lanes import INT, Index, Memory, Value, code, lift
+from .jit import compile_cached
+from .lanes import INT, Index, Memory, Value, call_c, code, lift
 
 P = ParamSpec("P")
 S = TypeVar("S", bound=Hashable)
@@ -34,23 +36,32 @@ def staged(body: Callable[Concatenate[S, P], None]) -> Callable[..., None]:
     """
 
     @cache
-    def specialize(shape: S) -> Callable[..., None]:
-        name = f"{body.__name__}_{hashlib.sha256(repr(shape).encode()).hexdigest()[:20]}"
+    def specialize(shape: S, kinds: Any) -> Callable[..., None]:
+        name = f"{body.__name__}_{hashlib.sha256(f'{shape!r} {kinds}'.encode()).hexdigest()[:20]}"
         _bodies[name] = lambda *arrays: body(shape, *arrays)  # type: ignore[call-arg]
 
         def run(arrays: Any) -> None:
             _stage(name, arrays)
 
-        run.__qualname__ = name  # a cache file of its own, which other shapes' compiles cannot race for
-        return kernel(run)
+        run.__qualname__ = name  # a cache file of its own, which no other compile can race for
+        return compile_cached(run)
 
     @wraps(body)
     def call(shape: S, *arrays: Any) -> None:
         with _lock:
-            compiled = specialize(shape)
+            compiled = specialize(shape, _kinds(arrays))
         compiled(arrays)
 
     return call
+
+
+def _kinds(argument: Any) -> Any:
+    """What Numba would compile anew for."""
+    if isinstance(argument, tuple):
+        return tuple(map(_kinds, argument))
+    if isinstance(argument, np.ndarray):
+        return argument.dtype.str, argument.ndim, argument.flags.writeable, argument.flags.aligned
+    return type(argument).__name__
 
 
 def _type_stage(typing: Any, name: Any, arrays: Any) -> Any:
@@ -58,7 +69,7 @@ def _type_stage(typing: Any, name: Any, arrays: Any) -> Any:
         code.context, code.builder, code.allocations = context, builder, []
         _bodies[name.literal_value](*_stand_in(arrays, values[1]))
         for allocation in code.allocations:
-            context.nrt.decref(builder, types.MemInfoPointer(types.voidptr), allocation)
+            call_c("free", ir.VoidType(), allocation)
         return context.get_dummy_value()
 
     return types.none(name, arrays), emit

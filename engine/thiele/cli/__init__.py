@@ -1,8 +1,10 @@
 """The command line: a thin shell over the Python API. Commands import what they need when they run."""
 
+import ctypes
 import gc
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -47,9 +49,21 @@ def _options(
     announce_compiles()
 
 
-def main() -> None:
+def _tune_process() -> None:
+    """Settings that are the command's to make, and not a library's."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
     gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
+    if sys.platform == "linux":
+        # Each batch frees what the next one needs. Handing it back to the system in between costs a sixth of a run.
+        trim_threshold, mmap_threshold = -1, -3
+        with suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(trim_threshold, 512 << 20)
+            mallopt(mmap_threshold, 32 << 20)
+
+
+def main() -> None:
+    _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -35,8 +35,9 @@ class Batch:
 
     def take(self, places: NDArray[Any]) -> "Batch":
         """These rows, with no faults yet."""
-        table = self.table if len(places) == len(self) else self.table.take(places)
-        return Batch(table, self.rows[places], self.id_column, self.conventions)
+        if len(places) == len(self):
+            return self.copy()
+        return Batch(self.table.take(places), self.rows[places], self.id_column, self.conventions)
 
     def copy(self) -> "Batch":
         return Batch(self.table, self.rows, self.id_column, self.conventions)

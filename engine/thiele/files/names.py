@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from typing import Literal
 
 from ..errors import InputError, suggest
@@ -58,12 +59,14 @@ _SEX_WORDS = {
 _SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}}
 
 
+@lru_cache(maxsize=65536)
 def plain_name(text: str) -> str:
     """'Fecha de Emisión ' is fecha_de_emision."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
     return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_")
 
 
+@lru_cache(maxsize=65536)
 def _skeleton(text: str) -> str:
     return "".join(word for word in plain_name(text).split("_") if word not in ("de", "del", "la", "of"))
 

@@ -5,7 +5,6 @@ written. No library offers the join, so this shifts the offsets in the footers i
 a Thrift struct in the compact protocol; field numbers are those of parquet.thrift.
 """
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -22,32 +21,46 @@ class Encoded(NamedTuple):
 
 
 def encode(table: pa.Table) -> Encoded:
+    """As one row group."""
     labels = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
-    sink = pa.BufferOutputStream()
-    # Without the Arrow schema, dictionary columns come back as plain text.
-    pq.write_table(table, sink, compression="snappy", use_dictionary=labels, write_statistics=False, store_schema=False)
-    file = sink.getvalue()
-    footer_at = file.size - 8 - int.from_bytes(file[-8:-4].to_pybytes(), "little")
-    return Encoded(file[len(MAGIC) : footer_at], file[footer_at:-8].to_pybytes())
+    # Money hardly compresses, and trying doubles the time.
+    codecs = {f.name: "none" if pa.types.is_floating(f.type) and f.name != "count" else "snappy" for f in table.schema}
+    room = sum(column.get_total_buffer_size() for column in table.columns)
+    file = pa.allocate_buffer(2 * room + 64 * len(table) + (1 << 20) * (1 + table.num_columns // 100))
+    sink = pa.FixedSizeBufferWriter(file)  # untouched room costs nothing, and a growing buffer would be copied
+    pq.write_table(
+        table,
+        sink,
+        row_group_size=len(table) or 1,
+        compression=codecs,
+        use_dictionary=labels,
+        write_statistics=False,
+        write_batch_size=1 << 15,
+        max_rows_per_page=1 << 17,
+        store_schema=False,  # so that dictionary columns come back as plain text
+    )
+    end = sink.tell() - 8
+    footer_at = end - int.from_bytes(file[end : end + 4].to_pybytes(), "little")
+    return Encoded(file[len(MAGIC) : footer_at], file[footer_at:end].to_pybytes())
 
 
-def ending(footers: Iterable[tuple[int, bytes]]) -> bytes:
-    """The bytes that close a file, given where in it each body starts and that body's own footer."""
-    merged: Struct = {}
-    groups, rows = [], 0
-    for start, footer in footers:
-        merged = _Decoder(footer).struct()
-        rows += merged[3][1]
-        for group in merged[4][1][1] if merged[3][1] else ():
-            group.pop(7, None)  # its ordinal
-            _shift(group, (5,), start)
-            for chunk in group[1][1][1]:
-                _shift(chunk, (2,), start)
-                _shift(chunk[3][1], (9, 10, 11), start)  # the data, index and dictionary pages
-            groups.append(group)
-    merged[3], merged[4] = (_I64, rows), (_LIST, (_STRUCT, groups))
-    out = bytearray()
-    _write(out, _STRUCT, merged)
+def row_group(footer: bytes, start: int) -> bytes:
+    """The description of a body's row group, once the body lies at `start` in the joined file."""
+    _, (_, (group,)) = _Decoder(footer).struct()[4]
+    group.pop(7, None)  # its ordinal
+    _shift(group, (5,), start)
+    for chunk in group[1][1][1]:
+        _shift(chunk, (2,), start)
+        _shift(chunk[3][1], (9, 10, 11), start)  # the data, index and dictionary pages
+    _write(out := bytearray(), _STRUCT, group)
+    return bytes(out)
+
+
+def ending(schema: pa.Schema, groups: list[bytes], rows: int) -> bytes:
+    """The bytes that close a joined file."""
+    footer = _Decoder(encode(schema.empty_table()).footer).struct()
+    footer[3], footer[4] = (_I64, rows), (_LIST, (_STRUCT, groups))
+    _write(out := bytearray(), _STRUCT, footer)
     return bytes(out) + len(out).to_bytes(4, "little") + MAGIC
 
 
@@ -97,7 +110,7 @@ def _varint(out: bytearray, value: int) -> None:
 def _write(out: bytearray, kind: int, value: Any) -> None:
     if _I16 <= kind <= _I64:
         _varint(out, value << 1 ^ value >> 63)
-    elif kind == _STRUCT:
+    elif kind == _STRUCT and isinstance(value, dict):
         last = 0
         for number, (field_kind, field) in value.items():
             if 0 < number - last < 16:
@@ -115,7 +128,7 @@ def _write(out: bytearray, kind: int, value: Any) -> None:
             _varint(out, len(items))
         for each in items:
             _write(out, item, each)
-    else:
+    else:  # plain bytes, or a struct that is already encoded
         if kind == _BINARY:
             _varint(out, len(value))
         out += value

@@ -101,7 +101,7 @@ def _table(single: Single, premium: float, cash: Floats) -> pl.DataFrame:
     values, owed = np.zeros((len(payments), size + plan.per_year + 1)), np.zeros((last + 1, len(states)))
     for a, leg in enumerate(single.contracts.legs):
         amounts = single.contracts.amounts
-        amount = (amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row, 0]) * (
+        amount = (amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row][0]) * (
             premium if leg.of_premium else 1
         )
         worth, rows = _worth(single, a)

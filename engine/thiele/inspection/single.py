@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..valuation.grids import horizons, lay_cells, lay_discount
 from ..valuation.job import POLICY_ID, open_valuation
 from ..valuation.plan import Plan
 from ..valuation.pool import describe_faults
-from ..valuation.risks import Risks
+from ..valuation.risks import Risks, varying
 from ..valuation.valuer import Valuer
 
 
@@ -55,7 +55,8 @@ def lay_open(valuer: Valuer, batch: Batch) -> Single:
     if batch.rejected:
         fault = pl.concat(batch.rejected).row(0, named=True)
         raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))
-    risk, model = Risks.of(contracts.in_force, 1), plan.model()
+    risk = replace(Risks.empty(contracts.in_force), keys=np.array(varying(contracts.in_force), float).T)
+    model = plan.model()
     steps = int(horizons(risk)[0])
     shared = lay_discount(plan.basis.curve, steps + plan.per_year + 1, plan.per_year)
     own_factors = np.exp(-risk[INTEREST] * np.arange(len(shared.factor)) / plan.per_year)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
 from ..files.book import Book
 from .job import Job
-from .parts import Encoder, Part, run_part
+from .parts import Encoder, PartDone, Rows, run_part
 from .workers import Workers
 
 RETRIES = 3
@@ -24,7 +25,7 @@ class _Task:
         self.version, self.job, self.book, self.start = __version__, job, book, start
         self.batches, self.threads, self.encode = batches, threads, encode
 
-    def run(self) -> Part:
+    def run(self) -> list[Rows | PartDone]:
         if self.version != __version__:
             raise RunError(f"a worker has thiele {__version__}, and this machine has {self.version}")
         if isinstance(self.book, Book):
@@ -33,11 +34,10 @@ class _Task:
         else:  # copies, since a batch keeps its faults and the task may be retried
             batches = islice((batch.copy() for batch in self.book), self.batches)
         with Workers(self.threads) as workers:
-            part = run_part(self.job, batches, workers, self.encode)
-            return Part(list(part.rows), part.sums)
+            return list(run_part(self.job, batches, workers, self.encode))
 
 
-def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Part]:
+def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Rows | PartDone]:
     """Workers read their own rows of Parquet files; rows of any other input are sent to them."""
     distributed = require("distributed", "cluster")
     try:
@@ -53,22 +53,19 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
             )
             ahead.append(client.submit(_Task.run, task, retries=RETRIES, pure=False, priority=-start))
             if len(ahead) > max(sum(client.nthreads().values()), 1):
-                yield _result(client, ahead.popleft())
+                yield from _result(client, ahead.popleft())
         while ahead:
-            yield _result(client, ahead.popleft())
+            yield from _result(client, ahead.popleft())
 
 
-def _result(client: Any, future: Any) -> Part:
-    while True:
-        try:
-            try:
-                part: Part = future.result(timeout=5)
-                return part
-            except TimeoutError:
-                if future.done():
-                    return future.result()  # type: ignore[no-any-return]
-                client.wait_for_workers(1, timeout=PATIENCE)
-        except ThieleError:
-            raise
-        except Exception as error:  # whatever a worker or the network raised
-            raise RunError(f"the cluster could not finish a part: {first_line(error)}") from error
+def _result(client: Any, future: Any) -> list[Rows | PartDone]:
+    try:
+        while not future.done():
+            client.wait_for_workers(1, timeout=PATIENCE)
+            with suppress(TimeoutError):
+                future.exception(timeout=5)
+        return list(future.result())
+    except ThieleError:
+        raise
+    except Exception as error:  # whatever a worker or the network raised
+        raise RunError(f"the cluster could not finish a part: {first_line(error)}") from error

@@ -89,10 +89,15 @@ class RunFolder:
 
     def publish(self) -> None:
         """Publish the complete run in `staging`."""
+        files = json.loads((self.staging / RECORD).read_text(encoding="utf-8"))["files"]
+        try:
+            self.refuse_to_overwrite(files)
+        except RunError:
+            self.discard()
+            raise
         if self._remote:
             inbox = f"{self.path}/{STAGING}"
-            record = json.loads((self.staging / RECORD).read_text(encoding="utf-8"))
-            for file in [*record["files"], RECORD]:
+            for file in [*files, RECORD]:
                 fs.copy_files(str(self.staging / file), f"{inbox}/{file}", destination_filesystem=self.system)
             self.discard()
         if self._remote or not self._swap():

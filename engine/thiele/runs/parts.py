@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -15,6 +15,7 @@ from .workers import Workers
 
 MOST_BATCHES = 32  # in a part; its policies share their solves, so it is large
 FEWEST_PARTS = 4
+AHEAD = 12  # batches
 
 
 class Rows(NamedTuple):
@@ -29,10 +30,8 @@ class Rows(NamedTuple):
 Encoder = Callable[[pa.Table], Any]
 
 
-@dataclass
-class Part:
-    rows: Iterable[Rows]
-    sums: dict[str, pl.DataFrame]  # complete once `rows` has been consumed
+class PartDone(NamedTuple):
+    sums: dict[str, pl.DataFrame]
 
 
 def part_starts(book: Book) -> range:
@@ -41,21 +40,20 @@ def part_starts(book: Book) -> range:
     return range(0, book.rows, book.batch_rows * min(max(-(-batches // FEWEST_PARTS), 1), MOST_BATCHES))
 
 
-def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Part:
+def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Rows | PartDone]:
     def ready(piece: Piece) -> tuple[list[Rows], dict[str, pl.DataFrame]]:
         tables = [(name, table) for name, table in piece.rows.items() if len(table)]
         return [Rows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], piece.sums
 
-    def rows() -> Iterator[Rows]:
-        for encoded, more in workers.map(ready, job.run(batches, workers)):
-            add_sums(sums, more)
-            yield from encoded
-
     sums: dict[str, pl.DataFrame] = {}
-    return Part(rows(), sums)
+    for rows, more in workers.map(ready, job.run(batches, workers)):
+        add_sums(sums, more)
+        yield from rows
+    yield PartDone(sums)
 
 
-def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Part]:
-    batches = book.batches(starts.start)
-    for _ in starts:
-        yield run_part(job, islice(batches, starts.step // book.batch_rows), workers, encode)
+def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Rows | PartDone]:
+    """Reading, solving and the caller's writing overlap."""
+    batches = workers.ahead(book.batches(starts.start), AHEAD)
+    parts = (run_part(job, islice(batches, starts.step // book.batch_rows), workers, encode) for _ in starts)
+    return workers.ahead(chain.from_iterable(parts), AHEAD)

@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 import polars as pl
 
 from .. import __version__
-from ..errors import InputError, RunError, ThieleError, first_line
+from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
 from .folder import RunFolder
 from .job import REJECTED, Job, add_sums
-from .parts import Rows, local_parts, part_starts
+from .parts import PartDone, local_parts, part_starts
 from .repeats import repeated_ids
 from .results import FORMAT, Run
 from .stores import MemoryStore, StagingStore
@@ -54,20 +54,17 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
         raise InputError("only a run from files into a folder can be resumed")
     if settings.out is None:
         memory = MemoryStore(job.schemas())
-        record = _run(job, book, settings, warnings, memory)
-        return result(record, memory.frames, None)
+        return result(_Execution(job, book, settings, memory).run(warnings), memory.frames, None)
     folder = RunFolder(settings.out)
     try:
         with folder:
             folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
             if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in book.source.files):
                 raise RunError(f"the results would take the place of the input, {book.source.name}")
-            staging = StagingStore(folder.staging, job.schemas())
             try:
-                record = _run(job, book, settings, warnings, staging, folder.refuse_to_overwrite)
-            except ThieleError as error:
-                if not isinstance(error, RunError):  # the same input would fail again, so nothing is worth resuming
-                    folder.discard()
+                record = _Execution(job, book, settings, StagingStore(folder.staging, job.schemas())).run(warnings)
+            except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
+                folder.discard()
                 raise
             folder.publish()
     except OSError as error:
@@ -75,109 +72,114 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
     return result(record, {}, settings.out)
 
 
-def _run(
-    job: Job,
-    book: Book,
-    settings: Settings,
-    warnings: list[str],
-    store: MemoryStore | StagingStore,
-    check_files: Callable[[list[str]], None] = lambda files: None,
-) -> dict[str, Any]:
-    began, started = time.perf_counter(), dt.datetime.now(dt.UTC)
-    starts, description = part_starts(book), _as_json(job.describe())
-    with Workers(settings.threads) as workers:
-        source = workers.start(book.source.identity)
+class _Execution:
+    def __init__(self, job: Job, book: Book, settings: Settings, store: MemoryStore | StagingStore) -> None:
+        self.job, self.book, self.settings, self.store = job, book, settings, store
+        self.starts, self.description = part_starts(book), _as_json(job.describe())
+        self.parts = 0
+        self.rows: Counter[str] = Counter()  # by table
+        self.reasons: Counter[str] = Counter()
+        self.sums: dict[str, pl.DataFrame] = {}
 
-        def identity() -> dict[str, Any]:
-            return _as_json(
-                {"version": __version__, "input": source() | book.describe(), **description, "plan": starts.step}
-            )
+    def run(self, warnings: list[str]) -> dict[str, Any]:
+        """Fill the store, and return the run's record."""
+        book, began, started = self.book, time.perf_counter(), dt.datetime.now(dt.UTC)
+        with Workers(self.settings.threads) as workers:
+            self.input = workers.start(lambda: book.source.identity() | book.describe())
+            self._resume_or_start()
+            resumed, repeats = self.parts, workers.start(lambda: repeated_ids(book))
+            self._fill(workers)
+            repeated = repeats()
+        book.source.check_unchanged()
+        if self._done != book.rows:
+            raise InputError(f"{book.source.name} gave {self._done} rows, not its {book.rows}")
+        outcome = self.job.finish(self.sums)
+        stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
+        warnings = [*warnings, *book.warnings(), *self._repeats_warning(repeated), *outcome.warnings]
+        warnings += [f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()]
+        timings = {"started": started.isoformat(), "seconds": time.perf_counter() - began}
+        record = {
+            "format": FORMAT,
+            "version": __version__,
+            **self.description,
+            "options": self.description["options"] | {"strict": self.settings.strict, "threads": workers.threads},
+            "input": self.input(),
+            "rows_read": book.rows,
+            "rows_valued": self.rows[self.job.main_table],
+            "rows_rejected": self.rows[REJECTED],
+            "rejected_by_reason": dict(self.reasons.most_common()),
+            "rejected_in_scenarios": stressed,
+            "repeated_ids": repeated,
+            "warnings": warnings,
+            **outcome.summary,
+            "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
+            "timings": timings | {"parts": len(self.starts), "parts_resumed": resumed},
+        }
+        self.store.finish(outcome.tables, self.rows, record := _as_json(record))
+        return record
 
-        state: dict[str, Any] = {"parts": 0, "rows": {}, "reasons": {}}
-        sums: dict[str, pl.DataFrame] = {}
-        if isinstance(store, StagingStore):
-            state, sums = (settings.resume and store.resume(identity())) or store.start() or (state, sums)
-        resumed, rows, reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
-        if settings.strict and reasons:
-            raise InputError(f"rows were rejected, and the run is strict: {next(iter(reasons))}")
-        repeats = workers.start(lambda: repeated_ids(book))
-        progress = settings.progress or (lambda done, total: None)
-        progress(min(resumed * starts.step, book.rows), book.rows)
+    @property
+    def _done(self) -> int:
+        return self.rows[self.job.main_table] + self.rows[REJECTED]
 
+    def _identity(self) -> dict[str, Any]:
+        """All that must be the same for a run to go on from another's parts."""
+        return _as_json({"version": __version__, "input": self.input(), **self.description, "part size": self.starts.step})
+
+    def _resume_or_start(self) -> None:
+        if isinstance(self.store, MemoryStore):
+            return
+        if self.settings.resume and (saved := self.store.resume(self._identity())):
+            state, self.sums = saved
+            self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
+        else:
+            self.store.start()
+        if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):
+            raise InputError("the interrupted run rejected rows, and this one is strict")
+
+    def _fill(self, workers: Workers) -> None:
+        job, book, settings, left = self.job, self.book, self.settings, self.starts[self.parts :]
         if settings.scheduler:
             from .cluster import cluster_parts
 
-            parts = cluster_parts(job, book, starts[resumed:], settings.scheduler, settings.threads or 1, store.encode)
+            events = cluster_parts(job, book, left, settings.scheduler, settings.threads or 1, self.store.encode)
         else:
-            parts = local_parts(job, book, starts[resumed:], workers, store.encode)
-        for number, part in enumerate(parts, resumed + 1):
-            for some in part.rows:
-                _note_faults(some, reasons, settings.strict, book)
-                store.append(some.table, some.data)
-                rows[some.table] += some.count
-                progress(rows[job.main_table] + rows[REJECTED], book.rows)
-            add_sums(sums, part.sums)
-            store.checkpoint({"identity": identity(), "parts": number, "rows": rows, "reasons": reasons}, sums)
-        repeated = repeats()
+            events = local_parts(job, book, left, workers, self.store.encode)
+        for event in events:
+            if isinstance(event, PartDone):
+                add_sums(self.sums, event.sums)
+                self.parts += 1
+                state = {"identity": self._identity(), "parts": self.parts, "rows": self.rows, "reasons": self.reasons}
+                self.store.checkpoint(state, self.sums)
+                continue
+            if event.faults is not None:
+                self._note_faults(event.table, pl.DataFrame(event.faults))
+            self.store.append(event.table, event.data)
+            self.rows[event.table] += event.count
+            if settings.progress:
+                settings.progress(self._done, book.rows)
 
-    book.source.check_unchanged()
-    if rows[job.main_table] + rows[REJECTED] != book.rows:
-        raise InputError(f"{book.source.name} gave {rows[job.main_table] + rows[REJECTED]} rows, not its {book.rows}")
-    warnings = [*warnings, *book.warnings(), *_warnings(repeated, rows, book)]
-    if settings.strict and repeated["rows"]:
-        raise InputError(f"the run is strict, and {_warnings(repeated, rows, book)[0]}")
-    outcome = job.finish(sums)
-    files = [f"{table}.parquet" for table in [*job.schemas(), *outcome.tables]]
-    check_files(files)
-    seconds = time.perf_counter() - began
-    record = {
-        "format": FORMAT,
-        "version": __version__,
-        **description,
-        "options": description["options"] | {"strict": settings.strict, "threads": workers.threads},
-        "input": source() | book.describe(),
-        "rows_read": book.rows,
-        "rows_valued": rows[job.main_table],
-        "rows_rejected": rows[REJECTED],
-        "rejected_by_reason": dict(reasons.most_common()),
-        "rejected_in_scenarios": {t.split("/")[1]: n for t, n in rows.items() if t.endswith(f"/{REJECTED}")},
-        "repeated_ids": repeated,
-        "warnings": warnings + outcome.warnings,
-        **outcome.summary,
-        "files": files,
-        "timings": {"started": started.isoformat(), "seconds": seconds, "parts": len(starts), "parts_resumed": resumed},
-    }
-    record = _as_json(record)
-    store.finish(outcome.tables, record)
-    return record
+    def _note_faults(self, table: str, faults: pl.DataFrame) -> None:
+        if self.settings.strict:
+            lines = [
+                f"row {row} ({self.book.id_column} {name}): {reason}" + ("" if value is None else f": {value}")
+                for row, name, _, value, reason in faults.head(5).iter_rows()
+            ]
+            raise InputError("\n  ".join([f"{self.book.source.name} has faulty rows, and the run is strict:", *lines]))
+        for reason, count in faults.group_by("reason", maintain_order=True).len().rows() if table == REJECTED else ():
+            known = reason in self.reasons or len(self.reasons) < MOST_REASONS
+            self.reasons[reason if known else "other reasons"] += count
+
+    def _repeats_warning(self, repeated: dict[str, Any]) -> list[str]:
+        if not repeated["rows"]:
+            return []
+        examples = ", ".join(map(str, repeated["examples"][:5]))
+        fact = f"{repeated['rows']:,} rows have a repeated {self.book.id_column} (duplicates: {examples})"
+        if self.settings.strict:
+            raise InputError(f"{fact}, and the run is strict")
+        return [f"{fact}; each row was valued"]
 
 
 def _as_json(value: dict[str, Any]) -> dict[str, Any]:
     result: dict[str, Any] = json.loads(json.dumps(value, default=str))
     return result
-
-
-def _note_faults(some: Rows, reasons: Counter[str], strict: bool, book: Book) -> None:
-    if some.faults is None:
-        return
-    faults = pl.DataFrame(some.faults)
-    if strict:
-        lines = [
-            f"row {row} ({book.id_column} {name}): {reason}" + ("" if value is None else f": {value}")
-            for row, name, _, value, reason in faults.head(5).iter_rows()
-        ]
-        raise InputError("\n  ".join([f"{book.source.name} has faulty rows, and the run is strict:", *lines]))
-    if some.table == REJECTED:
-        for reason, count in faults.group_by("reason", maintain_order=True).len().iter_rows():
-            reasons[reason if reason in reasons or len(reasons) < MOST_REASONS else "other reasons"] += count
-
-
-def _warnings(repeated: dict[str, Any], rows: Counter[str], book: Book) -> list[str]:
-    found = []
-    if repeated["rows"]:
-        examples = ", ".join(map(str, repeated["examples"][:5]))
-        found.append(f"{book.id_column} is repeated in {repeated['rows']:,} rows, each valued as it stands: {examples}")
-    for table, count in rows.items():
-        if table.endswith(f"/{REJECTED}"):
-            found.append(f"scenario {table.split('/')[1]} rejected {count:,} more rows, so its totals cover fewer")
-    return found

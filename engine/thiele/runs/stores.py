@@ -1,8 +1,10 @@
 """Where a run's rows go while it is under way: memory, or a staging folder that can be resumed."""
 
+import io
 import json
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +35,7 @@ class MemoryStore:
     def checkpoint(self, state: dict[str, Any], sums: dict[str, pl.DataFrame]) -> None:
         """A run in memory cannot be resumed."""
 
-    def finish(self, tables: dict[str, pl.DataFrame], record: dict[str, Any]) -> None:
+    def finish(self, tables: dict[str, pl.DataFrame], rows: Counter[str], record: dict[str, Any]) -> None:
         self.frames = {name: pl.concat(frames) for name, frames in self._rows.items()} | tables
 
 
@@ -44,7 +46,7 @@ class StagingStore:
 
     def __init__(self, folder: Path, schemas: dict[str, pa.Schema]) -> None:
         self._folder, self._schemas, self._progress = folder, schemas, folder / _PROGRESS
-        self._footers: dict[str, list[tuple[int, bytes]]] = {}
+        self._groups: dict[str, list[str]] = {}  # each row group's description, in hex
         self._sizes: dict[str, int] = {}
         self._checkpoints = 0
 
@@ -54,10 +56,10 @@ class StagingStore:
     def start(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
         self._progress.mkdir(parents=True)
-        for table, schema in self._schemas.items():
+        for table in self._schemas:
             self._pages(table).write_bytes(splice.MAGIC)
             self._sizes[table] = len(splice.MAGIC)
-            self._footers[table] = [(0, splice.encode(schema.empty_table()).footer)]
+            self._groups[table] = []
 
     def resume(self, identity: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | None:
         """The state and sums of the last checkpoint, with all that came after it dropped; None if there is none."""
@@ -72,14 +74,13 @@ class StagingStore:
             return None
         for table, size in saved["sizes"].items():
             os.truncate(self._pages(table), size)
-            self._footers[table] = [(start, bytes.fromhex(footer)) for start, footer in saved["footers"][table]]
-        self._sizes, self._checkpoints = saved["sizes"], saved["number"]
+        self._sizes, self._groups, self._checkpoints = saved["sizes"], saved["groups"], saved["number"]
         return saved["state"], sums
 
     def append(self, table: str, encoded: splice.Encoded) -> None:
         with self._pages(table).open("ab") as pages:
             pages.write(encoded.body)
-        self._footers[table].append((self._sizes[table], encoded.footer))
+        self._groups[table].append(splice.row_group(encoded.footer, self._sizes[table]).hex())
         self._sizes[table] += len(encoded.body)
 
     def checkpoint(self, state: dict[str, Any], sums: dict[str, pl.DataFrame]) -> None:
@@ -88,22 +89,27 @@ class StagingStore:
         files = {name: f"{place}.{self._checkpoints % 2}.sums" for place, name in enumerate(sums)}
         for name, file in files.items():
             (self._progress / file).write_bytes(sums[name].write_ipc(None).getbuffer())
-        footers = {table: [(start, footer.hex()) for start, footer in each] for table, each in self._footers.items()}
-        saved = {"number": self._checkpoints, "state": state, "sizes": self._sizes, "footers": footers, "sums": files}
+        saved = {
+            "number": self._checkpoints,
+            "state": state,
+            "sizes": self._sizes,
+            "groups": self._groups,
+            "sums": files,
+        }
         with replacing(self._progress / "checkpoint.json") as scratch:
             scratch.write_text(json.dumps(saved))
 
-    def finish(self, tables: dict[str, pl.DataFrame], record: dict[str, Any]) -> None:
+    def finish(self, tables: dict[str, pl.DataFrame], rows: Counter[str], record: dict[str, Any]) -> None:
         """Leave a complete run in the folder. Its record comes last."""
         for table in [*self._schemas, *tables]:
             (self._folder / table).parent.mkdir(parents=True, exist_ok=True)
         for table, frame in tables.items():
-            with (self._folder / f"{table}.parquet").open("wb") as file:
-                frame.write_parquet(file)
-        for table, footers in self._footers.items():
+            frame.write_parquet(encoded := io.BytesIO())  # so that a full disk is an OSError, as elsewhere
+            (self._folder / f"{table}.parquet").write_bytes(encoded.getbuffer())
+        for table, schema in self._schemas.items():
             with self._pages(table).open("ab") as pages:
-                pages.write(splice.ending(footers))
-        for table in self._footers:
+                pages.write(splice.ending(schema, list(map(bytes.fromhex, self._groups[table])), rows[table]))
+        for table in self._schemas:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)
         with replacing(self._folder / RECORD) as scratch:

@@ -13,13 +13,13 @@ from thiele_kernels.model import DURATION, INTEREST, MULTIPLIERS, SIDE, STATE, T
 from thiele_kernels.schedule import NEVER
 
 from ..basis.rates import Rate
-from ..basis.schema import YEARLY_RATE
+from ..basis.schema import OLDEST, YEARLY_RATE
 from ..expressions import TYPES
 from ..files.batch import Batch, Floats, Ints
 from ..files.names import SEXES, table_key
 from ..files.tables import typed_column
 from .plan import KINDS, Plan
-from .risks import Risks
+from .risks import Risks, varying
 from .times import SAME_DAY, age_at_issue, calendar_step, elapsed, to_steps
 
 GROUP = "group"
@@ -75,8 +75,10 @@ def _read(plan: Plan, batch: Batch) -> Contracts:
     batch.reject(np.less(rate, YEARLY_RATE.low), "interest.rate", "the shifted interest rate is below -0.99", rate)
     pricing = np.log1p(values.get("interest.pricing_rate", rate))
     if np.ndim(side):
-        side *= _side_matters(plan, firsts)[state, duration.astype(np.int32) % per_year]
-    legs, amounts = _amounts(plan, values, size)
+        side *= _side_matters(plan, firsts).take(
+            (duration * len(plan.product.states) + state).astype(np.intp), mode="clip"
+        )
+    legs, amounts = _amounts(plan, values)
     return Contracts(
         batch=batch,
         state=np.broadcast_to(state, size).astype(np.int32),
@@ -111,7 +113,7 @@ def _times(plan: Plan, batch: Batch) -> tuple[Any, Any, dict[str, Floats]]:
 
 
 def _side_matters(plan: Plan, firsts: list[Any]) -> Any:
-    """[state][duration % steps_per_year]: whether a payment can land on the valuation date.
+    """[duration][state]: whether a payment can land on the valuation date.
 
     Where none can, the side is dropped, so that more policies share a cell.
     """
@@ -120,7 +122,7 @@ def _side_matters(plan: Plan, firsts: list[Any]) -> Any:
         if leg.stream.timing <= kernels.ARREARS:
             period = 1 if np.ndim(first) else leg.stream.period or plan.per_year
             matters[sorted(leg.stream.states), (0 if np.ndim(first) else int(first)) % period :: period] = 1
-    return matters
+    return np.tile(matters.T, (OLDEST + 1, 1))
 
 
 def _table_keys(batch: Batch, rate: Rate, prefix: str) -> Any:
@@ -132,27 +134,27 @@ def _table_keys(batch: Batch, rate: Rate, prefix: str) -> Any:
         code = {label: place for place, label in enumerate(labels)}
         reason = f"{rate.label} has no rates for this {' and '.join(rate.by[:depth])}"
         if name == "sex":
-            codes = np.array([code.get(table_key(sex), -1) for sex in SEXES]).take(batch.sexes(column))
+            codes = np.array([code.get(table_key(sex), -1) for sex in SEXES], np.int32).take(batch.sexes(column))
         else:
             codes = batch.coded(column, lambda label, code=code: code.get(table_key(label), -1), reason)
         longer = list(dict.fromkeys(key[:depth] for key in rate.keys))
-        table = np.full((len(known), len(labels) + 1), -1)
+        table = np.full((len(known), len(labels) + 1), -1, np.int32)
         for place, key in enumerate(longer):
             table[known.index(key[:-1]), code[key[-1]]] = place
-        places, known = table[places, codes], longer
+        places, known = table.take(places * table.shape[1] + codes), longer
         batch.reject(places < 0, column, reason)
     return places
 
 
 def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Floats]) -> dict[str, Any]:
     """Each policy expression's value: a number if it is the same for any policy, else an array."""
-    varying = {each.expression.sql: each.expression for each in plan.inputs if each.expression.constant is None}
+    changing = {each.expression.sql: each.expression for each in plan.inputs if each.expression.constant is None}
     derived = {"duration": lambda: np.broadcast_to(duration / plan.per_year, len(batch))}
     for prefix, age in issue_ages.items():
         derived[f"{prefix}issue_age"] = lambda age=age: age / plan.per_year
         derived[f"{prefix}age"] = lambda age=age: (age + duration) / plan.per_year
     columns = {}
-    for column, role in {c: r for expression in varying.values() for c, r in expression.columns.items()}.items():
+    for column, role in {c: r for expression in changing.values() for c, r in expression.columns.items()}.items():
         if column == "product":
             columns[column] = pl.repeat(plan.name, len(batch), eager=True)
         elif column in derived and (column not in batch or column.endswith("issue_age")):
@@ -161,7 +163,7 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
             columns[column] = typed_column(batch, column, role, plan.needs(column))
         else:
             columns[column] = pl.repeat(None, len(batch), dtype=TYPES[role], eager=True)
-    selected = (expression.polars.cast(pl.Float64).alias(sql) for sql, expression in varying.items())
+    selected = (expression.polars.cast(pl.Float64).alias(sql) for sql, expression in changing.items())
     results = {series.name: series.to_numpy() for series in pl.DataFrame(columns).select(selected)}
 
     values = {}
@@ -178,9 +180,9 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
     return values
 
 
-def _amounts(plan: Plan, values: dict[str, Any], size: int) -> tuple[tuple[Leg, ...], Amounts]:
-    amounts = Risks.of({place: values[leg.amount] for place, leg in enumerate(plan.legs)}, size)
-    rows, constants = amounts.layout(len(plan.legs))
+def _amounts(plan: Plan, values: dict[str, Any]) -> tuple[tuple[Leg, ...], Amounts]:
+    amounts = {place: values[leg.amount] for place, leg in enumerate(plan.legs)}
+    rows, constants = Risks.empty(amounts).layout(len(plan.legs))
     kinds = [KINDS.index(leg.payment.kind) for leg in plan.legs]
     legs = (Leg(int(rows[a]), leg.of_premium, kinds[a], leg.stream.payment) for a, leg in enumerate(plan.legs))
-    return tuple(legs), Amounts(amounts.keys.T, constants)
+    return tuple(legs), Amounts(varying(amounts), constants)

@@ -126,7 +126,9 @@ def open_valuation(
     for column in groups.keys() - {"state"}:
         book.require(column, why=" to group by")
 
-    base = Valuer(plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, book.batch_rows)
+    base = Valuer(
+        plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, "premium" in book, book.batch_rows
+    )
     base, *stressed = (
         replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values())
     )

@@ -10,12 +10,12 @@ from thiele_kernels.model import DURATION, EXCESS_PROBABILITY, NO_RATE
 from thiele_kernels.sharing import Distinct
 
 from ..basis.curve import NO_INTEREST
-from ..files.batch import Floats, Ints
+from ..files.batch import Floats, Ints, Mask
 from ..runs.workers import Workers
 from .contracts import Contracts
 from .grids import clocks
 from .plan import Plan
-from .risks import Risks
+from .risks import Fields, Risks, varying
 from .solver import Solution, solve
 
 POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
@@ -23,37 +23,25 @@ POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
 
 @dataclass
 class Holding:
-    """A batch's contracts of one product, on their way through the pool."""
+    """A batch's contracts of one product, on their way through the pool. Some row is good."""
 
     contracts: Contracts
-    at_issue: Risks | None  # None if they need no pricing
-    in_force: Risks
-    equivalence: Floats
+    equivalence: Floats | None  # given at the start where an earlier run has priced them
     price_cell: Ints = field(init=False)
     cell: Ints = field(init=False)
     premium: Floats = field(init=False)
 
 
-def hold(plan: Plan, contracts: Contracts, equivalence: Floats | None = None) -> Holding:
-    """Some row must be good. `equivalence` is given where an earlier run has priced them."""
-    size, good = len(contracts.batch), contracts.batch.good
-    priced = plan.has_premium and equivalence is None
-    both = [Risks.of(contracts.at_issue, size) if priced else None, Risks.of(contracts.in_force, size)]
-    for risks in both if not good.all() else ():
-        if risks is not None:  # a rejected row rides along in a good row's cell, with no weight
-            risks.keys[~good] = risks.keys[good.argmax()]
-    contracts.batch.keep_only_ids()
-    contracts.at_issue = contracts.in_force = {}
-    assert both[1] is not None
-    return Holding(contracts, both[0], both[1], np.full(size, np.nan) if equivalence is None else equivalence)
-
-
 class _Cells:
-    def __init__(self, like: Risks, capacity: int) -> None:
-        self._like, self._table = like.take(np.arange(0)), Distinct(like.keys.shape[1], capacity)
+    def __init__(self, like: Fields, capacity: int) -> None:
+        self._like = Risks.empty(like)
+        self._table = Distinct(self._like.keys.shape[1], capacity)
 
-    def number(self, risks: Risks) -> Ints:
-        return self._table.number(risks.keys.T)
+    def number(self, fields: Fields, good: Mask) -> Ints:
+        columns = varying(fields)
+        if not good.all():  # a rejected row rides along in a good row's cell, with no weight
+            columns = tuple(np.where(good, column, column[good.argmax()]) for column in columns)
+        return self._table.number(columns, len(good))
 
     @property
     def risks(self) -> Risks:
@@ -62,11 +50,13 @@ class _Cells:
 
 class Pool:
     def __init__(self, plan: Plan, std: bool, first: Holding, batch_rows: int) -> None:
-        self.plan, self._model = plan, plan.model(std=std)
-        self._cell_bytes = 8 * (2 * first.in_force.keys.shape[1] + self._model.values + 2 * len(plan.legs) + 10)
+        self.plan, self._model, contracts = plan, plan.model(std=std), first.contracts
+        self._cell_bytes = 8 * (2 * len(varying(contracts.in_force)) + self._model.values + 2 * len(plan.legs) + 10)
         capacity = POOL_BYTES // self._cell_bytes + batch_rows
-        self._at_issue = None if first.at_issue is None else _Cells(first.at_issue, capacity)
-        self._in_force = _Cells(first.in_force, capacity)
+        self._at_issue = (
+            _Cells(contracts.at_issue, capacity) if plan.has_premium and first.equivalence is None else None
+        )
+        self._in_force = _Cells(contracts.in_force, capacity)
         self._holdings: list[Holding] = []
 
     @property
@@ -75,10 +65,12 @@ class Pool:
         return max(priced, len(self._in_force.risks)) * self._cell_bytes
 
     def add(self, holding: Holding) -> None:
-        if self._at_issue is not None and holding.at_issue is not None:
-            holding.price_cell = self._at_issue.number(holding.at_issue)
-        holding.cell = self._in_force.number(holding.in_force)
-        holding.at_issue, holding.in_force = None, holding.in_force.take(np.arange(0))
+        contracts = holding.contracts
+        if self._at_issue is not None:
+            holding.price_cell = self._at_issue.number(contracts.at_issue, contracts.batch.good)
+        holding.cell = self._in_force.number(contracts.in_force, contracts.batch.good)
+        contracts.at_issue = contracts.in_force = {}  # the cells stand for them now
+        contracts.batch.keep_only_ids()
         self._holdings.append(holding)
 
     def settle(self, workers: Workers) -> Solution:
@@ -96,26 +88,28 @@ class Pool:
             )
             kernels.add_weights(contracts.legs, contracts.amounts, holding.cell, holding.premium, count, weights)
         solution = solve(plan, self._model, plan.basis.curve, risks, weights, workers)
-        if solution.faults[:, 0].any():
+        if solution.faulty:
             for holding in self._holdings:
                 self._reject(holding, holding.cell, solution, risks, True)
         return solution
 
     def _price(self, holding: Holding, prices: Solution | None) -> Holding:
-        contracts = holding.contracts
-        if prices is not None:
-            kernels.equivalence_premiums(
-                contracts.legs, contracts.amounts, holding.price_cell, prices.values, holding.equivalence
-            )
+        contracts, size = holding.contracts, len(holding.cell)
         unpriced = True if contracts.premium is None else np.isnan(contracts.premium)
+        equivalence = holding.equivalence = (
+            np.full(size, np.nan) if holding.equivalence is None else holding.equivalence
+        )
         if prices is not None and self._at_issue is not None:
-            if prices.faults[:, 0].any():
-                holding.equivalence[prices.faults[holding.price_cell, 0] != 0] = np.nan
+            kernels.equivalence_premiums(
+                contracts.legs, contracts.amounts, holding.price_cell, prices.values, equivalence
+            )
+            if prices.faulty:
+                equivalence[prices.faults[holding.price_cell, 0] != 0] = np.nan
                 self._reject(holding, holding.price_cell, prices, self._at_issue.risks, unpriced)
             reason = "the premium cannot be solved: no premium is expected to be paid, net of its shares"
-            contracts.batch.reject(np.isnan(holding.equivalence) & unpriced, "premium", reason)
+            contracts.batch.reject(np.isnan(equivalence) & unpriced, "premium", reason)
         holding.premium = (
-            holding.equivalence if unpriced is True else np.where(unpriced, holding.equivalence, contracts.premium)
+            equivalence if contracts.premium is None else np.where(unpriced, equivalence, contracts.premium)
         )
         return holding
 

@@ -11,6 +11,12 @@ from ..files.batch import Floats, Ints
 Fields = Mapping[Hashable, Any]  # a number for all, or an array with one for each
 
 
+def varying(fields: Fields) -> tuple[Any, ...]:
+    """The distinct arrays among the fields."""
+    arrays = {id(value): value for value in fields.values() if np.ndim(value)}
+    return tuple(np.ascontiguousarray(array) for array in arrays.values())
+
+
 @dataclass(frozen=True)
 class Risks:
     """Only the fields that can differ are stored, and an array that serves several fields is stored once.
@@ -23,13 +29,12 @@ class Risks:
     constants: dict[Hashable, float]
 
     @classmethod
-    def of(cls, fields: Fields, size: int) -> "Risks":
-        arrays = {id(value): value for value in fields.values() if np.ndim(value)}
-        keys = np.empty((len(arrays), size))
-        for row, array in zip(keys, arrays.values(), strict=True):
-            row[:] = array
-        columns = {name: list(arrays).index(id(value)) for name, value in fields.items() if np.ndim(value)}
-        return cls(keys.T, columns, {name: float(value) for name, value in fields.items() if name not in columns})
+    def empty(cls, fields: Fields) -> "Risks":
+        """Laid out for these fields. Its columns are those of `varying(fields)`."""
+        arrays = list({id(value): None for value in fields.values() if np.ndim(value)})
+        columns = {name: arrays.index(id(value)) for name, value in fields.items() if np.ndim(value)}
+        constants = {name: float(value) for name, value in fields.items() if name not in columns}
+        return cls(np.empty((0, len(arrays))), columns, constants)
 
     def __len__(self) -> int:
         return len(self.keys)

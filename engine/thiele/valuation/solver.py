@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -27,6 +28,10 @@ class Solution:
     values: Floats  # [cell][each stream's unit value, then their covariances]
     faults: Ints  # [cell][why, edge, step]
     cash: dict[int, Floats]  # group -> [step][lives in each state, each payment, the reserve]
+
+    @cached_property
+    def faulty(self) -> bool:
+        return bool(self.faults.any())
 
 
 def solve(plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats | None, workers: Workers) -> Solution:

@@ -27,7 +27,9 @@ class Elapsed(NamedTuple):
 
 def to_steps(years: Any, per_year: int) -> Any:
     """To the nearest step. Halves go up, even when floating point leaves them a hair below."""
-    return np.floor(years * per_year + (0.5 + 1e-9))
+    steps = np.asarray(years * float(per_year))
+    steps += 0.5 + 1e-9
+    return np.floor(steps, out=steps)[()]
 
 
 def elapsed(batch: Batch, number: str, date: str, today: dt.date | None, needed: Mask | bool = True) -> Elapsed:

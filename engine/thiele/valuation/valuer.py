@@ -19,7 +19,7 @@ from . import pool
 from .contracts import GROUP, read_contracts
 from .groups import check_groups, local_groups
 from .plan import KINDS, Plan
-from .pool import Holding, Pool, hold
+from .pool import Holding, Pool
 from .solver import Solution
 
 POLICIES = "policies"
@@ -45,6 +45,7 @@ class Valuer:
     id_field: pa.Field
     by: list[str]
     std: bool
+    contractual: bool  # whether the book gives premiums
     batch_rows: int
 
     @property
@@ -59,7 +60,13 @@ class Valuer:
 
     @property
     def schema(self) -> pa.Schema:
-        never_null = {"count", *SUMS, "reserve_std"}  # which Parquet writes faster
+        # Parquet writes a column several times faster if it is declared to have no nulls.
+        never_null = {"count", *SUMS, "reserve_std"}
+        never_null |= set.intersection(
+            *({f"pv_{name}" for name in plan.product.payments} for plan in self.plans.values())
+        )
+        if all(plan.has_premium for plan in self.plans.values()):
+            never_null |= {"premium"} if self.contractual else {"premium", "equivalence_premium"}
         figures = [pa.field(name, pa.float64(), name not in never_null) for name in ("count", *self.figures)]
         return pa.schema([self.id_field, ("product", LABEL), ("state", LABEL), *figures])
 
@@ -72,7 +79,7 @@ class Valuer:
             for name, holding in split.holdings.items():
                 if self.by:
                     codes = np.array([groups.setdefault(group, len(groups)) for group in split.groups[name]])
-                    holding.in_force[GROUP][:] = codes[holding.in_force.whole(GROUP)]
+                    holding.contracts.in_force[GROUP] = codes[holding.contracts.in_force[GROUP]]
                     check_groups(len(groups), self.by)
                 if name not in pools:
                     pools[name] = Pool(self.plans[name], self.std, holding, self.batch_rows)
@@ -101,9 +108,8 @@ class Valuer:
                 continue
             if self.by:
                 contracts.in_force[GROUP], split.groups[plan.name] = local_groups(plan, contracts, self.by)
-            split.holdings[plan.name] = hold(
-                plan, contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
-            )
+            priced = own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
+            split.holdings[plan.name] = Holding(contracts, priced)
         batch.keep_only_ids()
         return split
 
@@ -127,8 +133,8 @@ class Valuer:
         return pl.DataFrame(key).select(key=pl.struct(pl.all())).hstack(pl.DataFrame(flows, orient="row"))
 
     def _results(self, split: _Split, solutions: Mapping[str, Solution]) -> Piece:
-        batch, rejected, sums, states = split.batch, [*split.batch.rejected, *split.rejected], {}, self.states
-        tables, rows = [self.schema.empty_table()], []
+        rejected, sums, states, schema = [*split.batch.rejected, *split.rejected], {}, self.states, self.schema
+        tables, rows = [], []
         for name, holding in split.holdings.items():
             plan, own = self.plans[name], holding.contracts.batch
             figures, profile = self._figures(plan, holding, solutions[name])
@@ -144,10 +150,10 @@ class Valuer:
                 holding.contracts.count,
                 *(figures.get(column) or pa.nulls(len(own), pa.float64()) for column in self.figures),
             ]
-            table = pa.table(columns, schema=self.schema)
+            table = pa.table(columns, schema=schema)
             tables.append(table if own.good.all() else table.filter(own.good))
             rows.append(own.rows[own.good] if len(split.holdings) > 1 else own.rows)
-        table = pa.concat_tables(tables[1:] or tables)
+        table = pa.concat_tables(tables or [schema.empty_table()])
         table = table.take(np.argsort(np.concatenate(rows), kind="stable")) if len(rows) > 1 else table
         return Piece({POLICIES: table, REJECTED: rejected_rows(rejected, self.id_field)}, sums)
 
@@ -157,17 +163,13 @@ class Valuer:
         names = [*(f"pv_{name}" for name in plan.product.payments), *SUMS, *["reserve_std"] * self.std]
         spare = len(plan.product.states) * AGES  # the bin of rejected rows
         bins = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
-        values, tally = (
-            np.empty((len(names), len(good))),
-            kernels.Tally(bins, contracts.count, np.zeros((spare + 1, len(names) + 2))),
-        )
+        values = np.empty((len(names), len(good)))
+        tally = kernels.Tally(bins, contracts.count, np.zeros((spare + 1, len(names) + 2)))
         shape = (contracts.legs, self.std)
         kernels.present_values(shape, contracts.amounts, holding.cell, holding.premium, solution.values, values, tally)
         figures = dict(zip(names, map(pa.array, values), strict=True))
         if plan.has_premium:
-            figures["equivalence_premium"] = pa.array(
-                holding.equivalence, from_pandas=np.isnan(holding.equivalence).any()
-            )
+            figures["equivalence_premium"] = pa.array(holding.equivalence, from_pandas=self.contractual)  # NaN as null
             figures["premium"] = pa.array(holding.premium)
         used = np.flatnonzero(tally.totals[:spare, 0])
         totals = dict(zip(["policies", "count", *names], tally.totals[used].T, strict=True))
