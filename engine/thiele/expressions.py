@@ -15,7 +15,7 @@ from .files.names import Role, plain_name
 
 LONGEST = 10_000
 DEEPEST = 40
-MOST_TOKENS = 2_000
+MOST_OPERATORS = 200  # Polars takes cubic time over a long chain of them
 
 _NUMERIC = "abs cbrt ceil ceiling exp floor greatest least ln log log10 log1p log2 mod pi pow power round sign sqrt"
 _TEXTUAL = {"ends_with", "left", "length", "lower", "right", "starts_with", "substr", "trim", "upper"}
@@ -91,8 +91,8 @@ def _tokens(source: str) -> list[tuple[str, str]]:
         tokens.append((kind, text))
     if not tokens:
         raise ValueError("the expression is empty")
-    if len(tokens) > MOST_TOKENS:
-        raise ValueError(f"the expression has {len(tokens):,} terms and operators; the limit is {MOST_TOKENS:,}")
+    if (operators := sum(text in ("+", "-", "*", "/", "%", "and", "or") for _, text in tokens)) > MOST_OPERATORS:
+        raise ValueError(f"the expression has {operators:,} operators; the limit is {MOST_OPERATORS}")
     return tokens
 
 

@@ -102,7 +102,7 @@ class Block:
     def _gather(self, point: int, edge: Index, step: Value) -> Value:
         """Paths are padded, so that a lane past its term still reads within the array."""
         row = self._cells.forces + (whole(self._cells.forces.shape[1]) * point + step)
-        return gather(lambda lane: row[self._path[edge * WIDTH + lane]])
+        return gather([row[self._path[edge * WIDTH + lane]] for lane in range(WIDTH)])
 
     def _hold(self, delta: Value, start: Value, stop: Value) -> None:
         """Extend the operator over a part of the step in which forces are constant. In a chain there are none."""

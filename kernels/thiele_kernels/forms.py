@@ -28,10 +28,8 @@ class Forms:
                 i, j = (constant([pair[side] for pair in flat], term) for side in (0, 1))
                 result.now = fma(a[i], b[j], result.now)
             return result.now
-        value = None
-        for i, j in sorted(self.terms[form], key=lambda pair: pair[1] > 0):
-            if value is None:
-                value = a[i] * b[j] if j else a[i]
-            else:
-                value = fma(a[i], b[j], value) if j else value + a[i]
-        return splat(0) if value is None else value
+        terms = sorted(self.terms[form], key=lambda pair: pair[1] > 0)
+        value = splat(-0.0 if terms else 0)  # LLVM drops -0.0 from a sum
+        for place, (i, j) in enumerate(terms):
+            value = fma(a[i], b[j], value) if j and place else value + (a[i] * b[j] if j else a[i])
+        return value

@@ -2,13 +2,13 @@
 
 A value is an integer, a float, a truth, or *lanes*: a float for each of `WIDTH` policies, which is
 SIMD code on any processor. Numbers broadcast to lanes. Lanes never affect one another, except
-through `some`, `least`, `total` and `fold`, whose order is fixed.
+through `some`, `least` and `total`, whose order is fixed.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from types import SimpleNamespace
 from typing import Any
@@ -17,9 +17,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-WIDTH = 16  # two AVX-512 registers
+WIDTH = 8  # one AVX-512 register, or two of AVX2; more lanes spill
 INT, FLOAT, _I32, _I8 = ir.IntType(64), ir.DoubleType(), ir.IntType(32), ir.IntType(8)
-LANES, FOLDED = ir.VectorType(FLOAT, WIDTH), ir.VectorType(FLOAT, 8)
+LANES = ir.VectorType(FLOAT, WIDTH)
 _CACHE_LINE = 64
 _ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
 
@@ -88,7 +88,7 @@ def lift(operand: Operand, kind: Any = None) -> Any:
 
 def _alike(*operands: Operand) -> list[Any]:
     values = [lift(operand) for operand in operands]
-    kind = next((kind for kind in (LANES, FOLDED, FLOAT) if any(value.type == kind for value in values)), None)
+    kind = next((kind for kind in (LANES, FLOAT) if any(value.type == kind for value in values)), None)
     return [lift(Value(value), kind) for value in values]
 
 
@@ -159,29 +159,27 @@ def some(condition: Value) -> Value:
     return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, mask), mask(0)))
 
 
-def fold(lanes: Value, combine: Callable[[Value, Value], Value] = Value.__add__, width: int = FOLDED.count) -> Value:
-    """Combine halves until `width` lanes are left."""
-    while (half := lanes.ir.type.count // 2) >= width:
-        lanes = combine(*(Value(_pick(lanes.ir, list(range(at, at + half)))) for at in (0, half)))
-    return lanes
+def _across(lanes: Value, combine: Callable[[Any, Any], Any]) -> Value:
+    """Combine halves until one number is left."""
+    vector = lanes.ir
+    while half := vector.type.count // 2:
+        vector = combine(*(_pick(vector, list(range(at, at + half))) for at in (0, half)))
+    return Value(code.builder.extract_element(vector, _I32(0)))
 
 
 def total(lanes: Value) -> Value:
-    return Value(code.builder.extract_element(fold(lanes, width=1).ir, _I32(0)))
+    return _across(lanes, code.builder.fadd)
 
 
 def least(lanes: Value) -> Value:
-    def smaller(a: Value, b: Value) -> Value:
-        return Value(code.builder.select((a < b).ir, a.ir, b.ir))
-
-    return Value(code.builder.extract_element(fold(lanes, smaller, 1).ir, _I32(0)))
+    return _across(lanes, lambda a, b: code.builder.select(code.builder.fcmp_ordered("<", a, b), a, b))
 
 
-def gather(number: Callable[[int], Operand]) -> Value:
-    """The lanes number(0), number(1), ..."""
+def gather(numbers: Sequence[Operand]) -> Value:
+    """Lanes from a number for each."""
     lanes = LANES(ir.Undefined)
-    for lane in range(WIDTH):
-        lanes = code.builder.insert_element(lanes, lift(number(lane), FLOAT), _I32(lane))
+    for lane, number in enumerate(numbers):
+        lanes = code.builder.insert_element(lanes, lift(number, FLOAT), _I32(lane))
     return Value(lanes)
 
 
@@ -219,7 +217,7 @@ class Memory:
 
 
 def scratch(count: Index, element: Any = LANES) -> Memory:
-    """Zeroed working memory. Ask for it outside any run-time loop or branch."""
+    """Zeroed working memory. Unless it is small and of known size, ask for it outside any run-time loop or branch."""
     builder = code.builder
     if isinstance(count, int) and count <= _ON_STACK:
         memory = Memory(builder.bitcast(_stack(ir.ArrayType(element, count)), element.as_pointer()), element, (count,))

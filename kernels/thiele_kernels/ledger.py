@@ -1,19 +1,19 @@
 """The portfolio's side of a sweep: discount factors, cash flows and the reserve's run-off."""
 
-from .lanes import FOLDED, WIDTH, Index, Memory, Value, Variable, exp, fma, fold, maximum, scratch, splat, total, where
+from .lanes import WIDTH, Index, Memory, Value, Variable, exp, fma, maximum, scratch, splat, total, where
 from .model import Discount, Model
 from .staging import each, loop
 
 
 class Ledger:
-    """Flows gather in short vectors, which are added across only when a group of blocks is done."""
+    """Flows gather in lanes, which are added across only when a group of blocks is done."""
 
     def __init__(self, model: Model, discount: Discount) -> None:
         self._model, self._shared = model, discount.factor
         dates = discount.factor.shape[0]
         self.factor = scratch(dates)
         if model.cash_flows:
-            self._flows = scratch(dates * model.items, FOLDED)
+            self._flows = scratch(dates * model.items)
             self._owed = scratch(dates)  # the present value of the net outgo that leaves the reserve after each date
             self._weight = scratch(len(model.streams) + 1)
             self._dates = Variable(0)  # that have flows
@@ -31,15 +31,19 @@ class Ledger:
             for column in each(len(self._model.streams) + 1):
                 self._weight.by_lane[column, lane] = where(lane < lanes, weights[cell[lane], column], 0.0)
 
+    def _add(self, date: Value, item: Index, weight: Value, amount: Value) -> None:
+        entry = date * self._model.items + item
+        self._flows[entry] = fma(weight, amount, self._flows[entry])
+
     def count_lives(self, step: Value, in_force: Value, p: Memory) -> None:
         lives = where(in_force, self._weight[len(self._model.streams)], 0)
         for state in each(self._model.states):
-            self._flows[step * self._model.items + state] += fold(lives * p[state])
+            self._add(step, state, lives, p[state])
 
     def book(self, a: int, paid: Value, date: Value, value: Value, leaves: Value) -> None:
         """Stream a pays these units on `date`. Their present value stays in the reserve up to the date `leaves`."""
         stream, weight = self._model.streams[a], self._weight[a]
-        self._flows[date * self._model.items + self._model.states + stream.payment] += fold(weight * paid)
+        self._add(date, self._model.states + stream.payment, weight, paid)
         self._owed[leaves] = fma(weight * stream.sign, value, self._owed[leaves])
 
     def run_off(self, dates: Value) -> None:
@@ -49,9 +53,7 @@ class Ledger:
             date = dates - back
             owed.now += self._owed[date]
             self._owed[date] = 0
-            self._flows[(date + 1) * self._model.items - 1] += fold(
-                where(owed.now != 0, owed.now / self.factor[date], 0)
-            )
+            self._flows[(date + 1) * self._model.items - 1] += where(owed.now != 0, owed.now / self.factor[date], 0)
 
     def close(self, cash: Memory, group: Value) -> None:
         if self._model.shared_interest:

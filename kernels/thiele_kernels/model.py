@@ -133,7 +133,7 @@ class Discount(NamedTuple):
     """The discounting that all cells share. A step has several pieces if the curve bends within it."""
 
     factor: Array  # at each step's start
-    bends: Array  # whether the step's pieces differ from the last step's
+    bend: Array  # the next step whose pieces differ from this one's
     pieces: Array  # step k has those from pieces[k] up to pieces[k + 1]
     stop: Array  # where the piece ends, as a fraction of its step
     force: Array

@@ -4,9 +4,12 @@ The lanes of a block share the phase of the stream's period, so its due dates ar
 and growth are each lane's own, and are worked out again only at the steps where they change.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from .lanes import Memory, Value, Variable, least, maximum, minimum, some, splat, where, whole
-from .model import ADVANCE, ARREARS, DURATION, FIRST, GROWTH, ORIGIN, SIDE, STOP, TERM, Model
-from .staging import repeat
+from .model import ADVANCE, ARREARS, DURATION, FIRST, GROWTH, ON_ARREARS, ORIGIN, SIDE, STOP, TERM, Model
+from .staging import repeat, when
 
 NEVER = 1e9
 
@@ -44,3 +47,14 @@ class Schedule:
             inside, self._grown.now * self._years.now if self.stream.counts_years else self._grown.now, 0
         )
         self.open.now, self.changes.now = some(inside), least(change)
+
+    @contextmanager
+    def if_due(self, date: Value) -> Iterator[None]:
+        """Run the block if a period ends on this date, or a single payment falls on it."""
+        period = self.stream.period
+        with when(True if period == 1 else self.due.now == date if period else self.open.now):
+            yield
+            self.due.now += period
+
+    def claim_date(self, period_end: Value) -> Value:
+        return period_end if self.stream.timing == ON_ARREARS else maximum(period_end - self.stream.period, 0)

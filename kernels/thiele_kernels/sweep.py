@@ -14,7 +14,7 @@ from .ledger import Ledger
 from .model import Array, Cells, Discount, Model
 from .moments import Moments
 from .schedule import Schedule
-from .staging import each, loop, staged, when
+from .staging import each, loop, repeat, staged, when
 
 NEGLIGIBLE = 1e-11  # a state this unlikely needs no rates; q = 1 under UDD leaves about 1e-12
 EXTINCT = 1e-30  # with so little left that can move, a lane takes no more forces
@@ -50,7 +50,7 @@ class _Sweep:
         self.p, self.next_p = scratch(model.states), scratch(model.states)
         self.value, self.claimed = scratch(len(model.streams)), scratch(len(model.streams))
         self.out, self.fault = scratch(model.values), scratch(3)
-        self.renew = scratch(model.steps_per_year, INT)
+        self.lasts = scratch(model.steps_per_year, INT)
 
     def run(self, blocks: Blocks, results: Results) -> None:
         model, field, count = self.model, self.block.field, blocks.group.shape[0]
@@ -64,10 +64,7 @@ class _Sweep:
                 self.ledger.set_interest(
                     field[m.INTEREST], self.discount.factor.shape[0] if model.shared_interest else dates
                 )
-            for phase in loop(0, model.steps_per_year):
-                self.renew[phase] = 0
-                for clock in loop(0, blocks.renews.shape[1]):
-                    self.renew[phase] |= whole((blocks.renews[b, clock] == phase) | (blocks.renews[b, clock] < 0))
+            self.find_renewals(blocks, b)
             if model.cash_flows:
                 self.ledger.open(results.weights, self.block.cell, stop - start, dates)
             self.march(steps)
@@ -85,7 +82,50 @@ class _Sweep:
                 rows.prefetch((blocks.order[place], 0))
                 rows.prefetch((blocks.order[place], rows.shape[1] - 1))
 
+    def find_renewals(self, blocks: Blocks, b: Value) -> None:
+        """For each step of the year, how many steps pass before a force may change."""
+        per_year = self.model.steps_per_year
+        for phase in loop(0, per_year):
+            self.lasts[phase] = per_year
+            for clock in loop(0, blocks.renews.shape[1]):
+                wait = blocks.renews[b, clock] - phase
+                wait = where(blocks.renews[b, clock] < 0, 1, where(wait > 0, wait, wait + per_year))
+                self.lasts[phase] = minimum(self.lasts[phase], wait)
+
     def march(self, steps: Value) -> None:
+        """Time goes in runs of steps with one operator and no date of note, so the inner loop has no branch."""
+        model, schedules = self.model, self.start()
+        periodic = [(a, schedule) for a, schedule in enumerate(schedules) if schedule.stream.period != 1]
+        now, renewal, gaps = Variable(0), Variable(0), Variable(False)
+        for _ in repeat(lambda: now.now <= steps):
+            step = now.now
+            for schedule in schedules:
+                with when(step >= schedule.changes.now, rarely=True):
+                    schedule.review(step)
+            for a, schedule in periodic:
+                if schedule.stream.timing == m.ADVANCE:
+                    self.pay_dated(a, schedule, step)
+            now.now = step + 1
+            with when(step < steps):
+                with when(step == renewal.now):
+                    moving = reduce(Value.__add__, map(self.p.__getitem__, {i for i, _ in model.edges}), splat(0))
+                    gaps.now = self.block.build(step, moving > EXTINCT)
+                    renewal.now = minimum(step + self.lasts[step % model.steps_per_year], self.discount.bend[step])
+                dates = [each.changes.now for each in schedules] + [
+                    each.due.now for _, each in periodic if each.stream.period
+                ]
+                now.now = reduce(minimum, dates, minimum(where(gaps.now, step + 1, renewal.now), steps))
+                with when(gaps.now, rarely=True):
+                    self.note_gaps(step)
+                for quiet in loop(step, now.now):
+                    self.move(quiet, schedules)
+                for a, schedule in periodic:
+                    self.end_period(a, schedule, now.now)
+        for a, schedule in periodic:
+            if schedule.stream.timing >= m.ON_ADVANCE:
+                self.settle_claims(a, schedule, schedule.due.now)
+
+    def start(self) -> list[Schedule]:
         model, field = self.model, self.block.field
         for state in each(model.states):
             self.p[state] = where(field[m.STATE] == state, 1, 0)
@@ -94,60 +134,49 @@ class _Sweep:
         self.fault[0] = 0
         if self.moments:
             self.moments.clear()
+        self.count_lives(whole(0))
         schedules = [Schedule(model, a, field) for a in range(len(model.streams))]
         for a, schedule in enumerate(schedules):
             if schedule.stream.timing == m.ARREARS:
                 schedule.review(whole(-1))
-            self.end_period(a, schedule, whole(0))
-        changes, gaps, phase = Variable(0), Variable(False), Variable(0)
+            if schedule.stream.timing == m.ARREARS or schedule.stream.period > 1:
+                self.end_period(a, schedule, whole(0))
+        return schedules
 
-        for step in loop(0, steps + 1):
-            with when(step >= changes.now, rarely=True):
-                for schedule in schedules:
-                    with when(step >= schedule.changes.now):
-                        schedule.review(step)
-                changes.now = reduce(minimum, (schedule.changes.now for schedule in schedules))
-            for a, schedule in enumerate(schedules):
-                if schedule.stream.timing == m.ADVANCE:
-                    self.pay_dated(a, schedule, step)
-            if model.cash_flows:
-                self.ledger.count_lives(step, field[m.TERM] - field[m.DURATION] >= step, self.p)
-            with when(step < steps):
-                with when((step == 0) | ((self.renew[phase.now] | self.discount.bends[step]) != 0), rarely=True):
-                    moving = reduce(Value.__add__, map(self.p.__getitem__, {i for i, _ in model.edges}), splat(0))
-                    gaps.now = self.block.build(step, moving > EXTINCT)
-                phase.now = where(phase.now == model.steps_per_year - 1, 0, phase.now + 1)
-                self.move(step, schedules, gaps.now)
-                for a, schedule in enumerate(schedules):
-                    self.end_period(a, schedule, step + 1)
-        for a, schedule in enumerate(schedules):
-            if schedule.stream.timing >= m.ON_ADVANCE:
-                self.settle_claims(a, schedule)
-
-    def move(self, step: Value, schedules: list[Schedule], gaps: Value) -> None:
+    def move(self, step: Value, schedules: list[Schedule]) -> None:
         model, operator = self.model, self.block.operator
+        every_step = [(a, schedule) for a, schedule in enumerate(schedules) if schedule.stream.period == 1]
+        for a, schedule in every_step:
+            if schedule.stream.timing == m.ADVANCE:
+                self.pay_dated(a, schedule, step)
         for a, schedule in enumerate(schedules):
             if schedule.stream.accrues:
                 self.accrue(a, schedule, step)
         if self.moments:
             self.moments.step(self.p, operator)
-        for state in each(model.states):
-            self.next_p[state] = model.moves.evaluate(state, self.p, operator)
-        with when(gaps, rarely=True):
-            self.note_gaps(step)
+        self.look_ahead()
         for state in each(model.states):
             self.p[state] = self.next_p[state]
+        for a, schedule in every_step:
+            self.end_period(a, schedule, step + 1)
+        self.count_lives(step + 1)
+
+    def look_ahead(self) -> None:
+        for state in each(self.model.states):
+            self.next_p[state] = self.model.moves.evaluate(state, self.p, self.block.operator)
+
+    def count_lives(self, date: Value) -> None:
+        if self.model.cash_flows:
+            self.ledger.count_lives(date, self.block.field[m.TERM] - self.block.field[m.DURATION] >= date, self.p)
 
     def pay_dated(self, a: int, schedule: Schedule, date: Value) -> None:
         """Pay those in the stream's states, if it is due."""
-        stream, period = schedule.stream, schedule.stream.period
-        with when(schedule.due.now == date if period > 1 else True, rarely=period > 3):
-            schedule.due.now += period
-            with when(True if period else schedule.open.now, rarely=not period):
-                paid = schedule.size.now * self.model.pays(stream).evaluate(0, self.p, self.block.operator)
-                self.book(a, paid, date, date if stream.timing == m.ADVANCE else maximum(date - 1, 0))
-                if self.moments:
-                    self.moments.add(a, schedule.size.now * self.ledger.factor[date], self.p, self.block.operator)
+        stream = schedule.stream
+        with schedule.if_due(date):
+            paid = schedule.size.now * self.model.pays(stream).evaluate(0, self.p, self.block.operator)
+            self.book(a, paid, date)
+            if self.moments:
+                self.moments.add(a, schedule.size.now * self.ledger.factor[date], self.p, self.block.operator)
 
     def accrue(self, a: int, schedule: Schedule, step: Value) -> None:
         stream, size, operator = schedule.stream, schedule.size.now, self.block.operator
@@ -159,37 +188,34 @@ class _Sweep:
                 paid = size * self.model.pays(stream, discounted=False).evaluate(0, self.p, operator)
                 self.ledger.book(a, paid, step + 1, worth * accrued, step)
         else:
-            worth = size * self.ledger.factor[self.claim_date(schedule)]
+            worth = size * self.ledger.factor[schedule.claim_date(schedule.due.now if stream.period > 1 else step + 1)]
             self.claimed[a] = fma(size, accrued, self.claimed[a])
         if self.moments:
             self.moments.add(a, worth, self.p, operator)
 
     def end_period(self, a: int, schedule: Schedule, date: Value) -> None:
-        stream = schedule.stream
-        if stream.timing == m.ARREARS:
+        if schedule.stream.timing == m.ARREARS:
             self.pay_dated(a, schedule, date)
-        elif stream.timing >= m.ON_ADVANCE:
-            with when(schedule.due.now == date if stream.period > 1 else True, rarely=stream.period > 3):
-                self.settle_claims(a, schedule)
-                schedule.due.now += stream.period
+        elif schedule.stream.timing >= m.ON_ADVANCE:
+            with schedule.if_due(date):
+                self.settle_claims(a, schedule, date)
 
-    def claim_date(self, schedule: Schedule) -> Value:
-        stream, due = schedule.stream, schedule.due.now
-        return due if stream.timing == m.ON_ARREARS else maximum(due - stream.period, 0)
-
-    def settle_claims(self, a: int, schedule: Schedule) -> None:
-        date = self.claim_date(schedule)
-        self.book(a, self.claimed[a], date, date if schedule.stream.timing == m.ON_ADVANCE else maximum(date - 1, 0))
+    def settle_claims(self, a: int, schedule: Schedule, period_end: Value) -> None:
+        self.book(a, self.claimed[a], schedule.claim_date(period_end))
         self.claimed[a] = 0
 
-    def book(self, a: int, paid: Value, date: Value, leaves: Value) -> None:
+    def book(self, a: int, paid: Value, date: Value) -> None:
         self.value[a] = fma(paid, self.ledger.factor[date], self.value[a])
         if self.model.cash_flows:
-            self.ledger.book(a, paid, date, paid * self.ledger.factor[date], leaves)
+            in_advance = self.model.streams[a].timing in (m.ADVANCE, m.ON_ADVANCE)
+            self.ledger.book(
+                a, paid, date, paid * self.ledger.factor[date], date if in_advance else maximum(date - 1, 0)
+            )
 
     def note_gaps(self, step: Value) -> None:
         """Record the first unusable force that each lane's life could really meet."""
         model, block, fault = self.model, self.block, self.fault
+        self.look_ahead()
         for edge in each(len(model.edges)):
             source = constant([source for source, _ in model.edges], edge)
             present = self.p[source] if model.method == m.CHAIN else self.p[source] + self.next_p[source]

@@ -15,7 +15,8 @@ from . import fitting, inspecting, presenting, running
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
-    epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows; 4 over a threshold.",
+    epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows;"
+    " 4 over the threshold.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import polars as pl
@@ -82,7 +83,7 @@ def _join(blocks: list[_Block], select_ages: str | None) -> pl.DataFrame:
         if float(block.scaling) != 0:
             raise ValueError(f"its scaling factor is {block.scaling.strip()}; only unscaled tables are read")
         ages = sorted({age for age, _ in block.rates})
-        if len(ages) > 1 and min(b - a for a, b in zip(ages, ages[1:], strict=False)) > 1:
+        if len(ages) > 1 and min(b - a for a, b in pairwise(ages)) > 1:
             raise ValueError(f"it is abridged: its rates span several years of age ({ages[0]}, {ages[1]}, ...)")
     shapes = [tuple(axis.strip().lower() for axis in block.axes) for block in blocks]
     if shapes == [("age",)]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels import members as kernel
 from thiele_kernels.blocks import cut_blocks
-from thiele_kernels.members import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
+from thiele_kernels.pension.layout import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
+from thiele_kernels.pension.projection import project
 
 from ..files.batch import Floats, Ints
 from .members import ACTIVE, SURVIVOR, Members, by_sex
@@ -65,7 +65,7 @@ class Projector:
             np.zeros((2 * self.cohorts, self.horizon, len(PARTNER_FLOWS))),
             self.cohort(partner_sex, partner_age, members.start),
         )
-        kernel.project(spec.pension.base_years, rules(spec), self.years, self.tables, cohorts, inputs, out)
+        project(spec.pension.base_years, rules(spec), self.years, self.tables, cohorts, inputs, out)
         return self._figures(members, dict(zip(VALUES, out.values, strict=True))), self._flows(out)
 
     def _with_partners(self, members: Members) -> tuple[Floats, Ints, Ints]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels import members as kernel
-from thiele_kernels.members import ACTIVE, RETIRED, Rules, Tables, Years
+from thiele_kernels.pension import layout
+from thiele_kernels.pension.layout import ACTIVE, RETIRED, Rules, Tables, Years
 
 from ..basis.basis import Basis
 from ..basis.curve import NO_INTEREST
@@ -77,7 +77,8 @@ def yearly_tables(scheme: Scheme, calendar: Calendar) -> Tables:
     ages = np.arange(spec.last_age * 12 + 1)
     moves = np.array([[_monthly(scheme, sex, eligible) for eligible in (0, 1)] for sex in SEXES]).swapaxes(1, 2)
     lengths = (12, calendar.first_months)[: 2 - calendar.starts_in_january]
-    year, partner, spread = map(np.array, zip(*(_year(moves, n, spec.economy.interest) for n in lengths), strict=True))
+    both = zip(*(_year(moves, months, spec.economy.interest) for months in lengths), strict=True)
+    year, partner, spread = map(np.ascontiguousarray, both)
     routes = [np.where(ages >= 12 * route.age, route.months, np.inf) for route in spec.eligibility.old_age]
     needed = np.min([np.full(len(ages), np.inf), *routes], axis=0)
     formula = spec.pension.formula(np.arange(spec.last_age + 1))
@@ -111,26 +112,36 @@ def _monthly(scheme: Scheme, sex: str, eligible: int) -> Floats:
 
 def _year(moves: Floats, months: int, interest: float) -> tuple[Floats, Floats, Floats]:
     """The kernel's three tables for a year of this many months. `moves` is [sex][age][eligible][from][to]."""
-    ages, living = moves.shape[1] - 12, [ACTIVE, RETIRED, kernel.DISABLED, _SURVIVOR]
+    ages, living = moves.shape[1] - 12, [ACTIVE, RETIRED, layout.DISABLED, _SURVIVOR]
     paths = [np.broadcast_to(np.eye(len(_STATES))[living], (2, ages, 2, len(living), len(_STATES)))]
     for month in range(months):
         paths.append(paths[-1] @ moves[:, month : month + ages])
     ends = np.arange(1, months + 1)
     discount = (1.0 + interest) ** (-ends / 12)
     weights = np.zeros((4, months + 1))
-    weights[kernel.END, -1], weights[kernel.CASH, 1:], weights[kernel.WORTH, 1:] = 1, 1, discount
-    weights[kernel.RISES] = -np.diff([0, *discount, 0])
+    weights[layout.END, -1], weights[layout.CASH, 1:], weights[layout.WORTH, 1:] = 1, 1, discount
+    weights[layout.RISES] = -np.diff([0, *discount, 0])
     views = np.moveaxis(np.tensordot(weights, np.array(paths), 1), 0, 3)
     year = np.zeros((2, ages, 3, 4, 3, 6))
     year[:, :, :2] = views[..., :3, :6]
-    year[:, :, kernel.WIDOWED, :, RETIRED, [RETIRED, kernel.DIED_RETIRED]] = np.moveaxis(
+    year[:, :, layout.WIDOWED, :, RETIRED, [RETIRED, layout.DIED_RETIRED]] = np.moveaxis(
         views[:, :, 0, :, 3, _SURVIVOR:], -1, 0
     )
 
     alive: list[Any] = [path[:, :, 0, 3, _SURVIVOR] for path in paths]
     middle = np.sqrt(alive[months // 2] * alive[-(-months // 2)])
-    # A partner's survival within the year is the parabola through its start, middle and end.
-    u = ends / months
-    parabolas = np.array([(1 - u) * (1 - 2 * u), 4 * u * (1 - u), u * (2 * u - 1)])
-    spread = [[parabolas @ w, parabolas @ (w * u) / (w @ u)] for w in (np.ones(months), discount)]
-    return year, np.stack([middle, alive[-1]], -1).reshape(-1, 2), np.array(spread)
+    dead = np.array(paths[1:])[:, :, :, 0, [RETIRED, layout.DISABLED], [layout.DIED_RETIRED, layout.DIED_DISABLED]]
+    return year, np.stack([middle, alive[-1]], -1).reshape(-1, 2), _spread(np.moveaxis(dead, 0, -1), discount)
+
+
+def _spread(dead: Floats, discount: Floats) -> Floats:
+    """A partner's survival within the year is taken as the parabola through its start, middle and end.
+
+    `dead` is [sex][age][retired, disabled][month's end]. A pension that begins in the year is weighted by it.
+    """
+    u = np.arange(1, len(discount) + 1) / len(discount)
+    parabolas = np.array([(1 - u) * (1 - 2 * u), 4 * u * (1 - u), u * (2 * u - 1)]).T
+    views = np.array([np.ones(len(u)), discount])
+    begins = np.where(dead[..., -1:] > 0, dead, u)[..., None, :] * views
+    begins = begins @ parabolas / begins.sum(axis=-1, keepdims=True)
+    return np.stack([np.broadcast_to(views @ parabolas, begins.shape), begins], axis=-2)

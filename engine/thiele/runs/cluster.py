@@ -37,7 +37,9 @@ class _Task:
             return list(run_part(self.job, batches, workers, self.encode))
 
 
-def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Rows | PartDone]:
+def cluster_parts(
+    job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder
+) -> Iterator[Rows | PartDone]:
     """Workers read their own rows of Parquet files; rows of any other input are sent to them."""
     distributed = require("distributed", "cluster")
     try:

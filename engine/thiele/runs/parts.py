@@ -1,7 +1,6 @@
 """A book is run in parts: the unit that is checkpointed, resumed and sent to a cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 

@@ -96,7 +96,9 @@ class _Execution:
         outcome = self.job.finish(self.sums)
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
         warnings = [*warnings, *book.warnings(), *self._repeats_warning(repeated), *outcome.warnings]
-        warnings += [f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()]
+        warnings += [
+            f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()
+        ]
         timings = {"started": started.isoformat(), "seconds": time.perf_counter() - began}
         record = {
             "format": FORMAT,
@@ -124,7 +126,9 @@ class _Execution:
 
     def _identity(self) -> dict[str, Any]:
         """All that must be the same for a run to go on from another's parts."""
-        return _as_json({"version": __version__, "input": self.input(), **self.description, "part size": self.starts.step})
+        return _as_json(
+            {"version": __version__, "input": self.input(), **self.description, "part size": self.starts.step}
+        )
 
     def _resume_or_start(self) -> None:
         if isinstance(self.store, MemoryStore):

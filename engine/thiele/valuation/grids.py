@@ -76,6 +76,6 @@ def lay_discount(curve: Curve, steps: int, per_year: int) -> Discount:
     force = curve.force((cuts[:-1] + cuts[1:]) / 2 / per_year)
     pieces = np.searchsorted(cuts, np.arange(steps + 1))
     cut, first = np.diff(pieces) > 1, force[pieces[:-1]]
-    bends = cut | np.roll(cut, 1) | (first != np.roll(first, 1))
-    factor = curve.discount(np.arange(steps) / per_year)
-    return Discount(factor, bends.astype(np.int32), pieces.astype(np.int32), cuts[1:] - np.floor(cuts[:-1]), force)
+    bends = np.append(np.flatnonzero(cut | np.roll(cut, 1) | (first != np.roll(first, 1))), steps)
+    bend = bends[np.searchsorted(bends, np.arange(steps), side="right")]
+    return Discount(curve.discount(np.arange(steps) / per_year), bend, pieces, cuts[1:] - np.floor(cuts[:-1]), force)

@@ -20,7 +20,7 @@ from .grids import TooManyPaths, clocks, horizons, lay_cells, lay_discount
 from .plan import Plan
 from .risks import Risks
 
-BLOCKS_PER_TASK = 1024  # fixed, like every cut that decides the order of a sum
+BLOCKS_PER_TASK = 2048  # fixed, like every cut that decides the order of a sum
 
 
 @dataclass

@@ -1,0 +1,74 @@
+"""What the tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+ROOT = Path(__file__).parent.parent
+TABLES = ROOT / "engine/thiele/bundled/tables"
+SAMPLES = ROOT / "sample_data"
+PUBLISHED = Path(__file__).parent / "published"
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{json.dumps(str(key))} = {toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(str(value) if isinstance(value, Path) else value)
+
+
+def write_basis(path, **keys):
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in {"format": 1, **keys}.items()), "utf-8")
+    return path
+
+
+def move(source, to, rate="death", **more):
+    return {"from": source, "to": to, "rate": rate, **more}
+
+
+DEATH = {"on": ["alive -> dead"], "amount": 1, "timing": "arrears"}
+ANNUITY = {"while_in": ["alive"], "amount": 1}
+PREMIUM = {"kind": "premium", "while_in": ["alive"]}
+
+
+def life(rate, interest=0.05, steps_per_year=12, payments=None, **product):
+    """The keys of a basis with one life, an insurance and an annuity-due of 1."""
+    product = {"states": ["alive", "dead"], "transitions": [move("alive", "dead")], **product}
+    return {
+        "steps_per_year": steps_per_year,
+        "interest": interest if isinstance(interest, dict) else {"rate": interest},
+        "rates": {"death": rate},
+        "products": {"life": product | {"payments": payments or {"death": DEATH, "annuity": ANNUITY}}},
+    }
+
+
+def book(**columns):
+    """Policies numbered from 1. A single value stands for all of them."""
+    size = max(len(values) if isinstance(values, list) else 1 for values in columns.values())
+    columns = {name: values if isinstance(values, list) else [values] * size for name, values in columns.items()}
+    return pl.DataFrame({"policy_id": range(1, size + 1), **columns}, strict=False)
+
+
+def command(*arguments, before=""):
+    """The command line of thiele, with some Python run `before` it."""
+    return [sys.executable, "-c", f"{before}\nfrom thiele.cli import main; main()", *map(str, arguments)]
+
+
+def cli(*arguments, before="", **keywords):
+    done = subprocess.run(
+        command(*arguments, before=before), capture_output=True, encoding="utf-8", timeout=300, **keywords
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def assert_same_tables(one, other):
+    """To the last bit."""
+    assert one.summary["files"] == other.summary["files"]
+    for name in (file.removesuffix(".parquet") for file in one.summary["files"]):
+        assert_frame_equal(one.table(name), other.table(name), check_exact=True)

@@ -1,0 +1,116 @@
+"""A faulty basis fails before any work, and names the file, the key and the cause."""
+
+import pytest
+
+import thiele
+from support import ANNUITY, DEATH, PREMIUM, book, life, move
+
+GOOD = {"force": 0.01}
+
+
+def paying(**payment):
+    return life(GOOD, payments={"x": payment})
+
+
+FAULTS = [
+    (life(GOOD) | {"steps_per_yaer": 12}, "steps_per_yaer: unknown key; did you mean 'steps_per_year'"),
+    (life(GOOD) | {"format": 2}, "format: 2 is unknown"),
+    (life(GOOD, steps_per_year=10**6), "steps_per_year: should be less than or equal to 366"),
+    (life(GOOD, 5), r"interest.rate: should be from -0.99 to 1 \(5% is 0.05\)"),
+    (life(GOOD, {"curve": "none.csv"}), "interest.curve: there is no file"),
+    (life({"forse": 1}), "rates.death.forse: unknown key; did you mean 'force'"),
+    (life({"force": 1, "q": 0.1}), "rates.death: needs exactly one of"),
+    (life({"force": "0.01 * agee"}), "rates.death: .* not 'agee'; did you mean 'age'"),
+    (life({"table": "bundled:imss_2014.csv", "q": "deth"}), "imss_2014.csv has no column 'deth'"),
+    (life({"table": "bundled:imss_2014.csv", "q": "active_death"}), "duplicate rows for age 15"),
+    (life(GOOD, transitions=[move("alive", "ded")]), r"transitions\[1\]: unknown state 'ded'; did you mean 'dead'"),
+    (life(GOOD, transitions=[move("alive", "dead", "deaht")]), "unknown rate 'deaht'"),
+    (life(GOOD, transitions=[move("alive", "dead", multipler=2)]), "did you mean 'multiplier'"),
+    (life(GOOD, transitions=[move("alive", "dead")] * 2), "repeats an earlier one"),
+    (life(GOOD, states=[f"s{i}" for i in range(101)]), "at most 100"),
+    (life(GOOD, payments={"a": PREMIUM, "b": PREMIUM}), "more than one is a premium"),
+    (life(GOOD, payments={"benefits": DEATH, "b": ANNUITY}), "pv_benefits is the sum"),
+    (paying(**ANNUITY, frequency=5), "5 does not divide steps_per_year"),
+    (paying(**ANNUITY, at=1, timing="arrears"), "cannot go with `timing`"),
+    (paying(**PREMIUM, amount=1), "a premium has no amount"),
+    (paying(on=["dead -> alive"], amount=1), "there is no transition 'dead -> alive'"),
+    (paying(while_in=["alive"], share_of_premium=0.1), "the product has no premium"),
+    (paying(while_in=["alive"], amount=-1), "should be from 0"),
+]
+
+
+@pytest.mark.parametrize(("keys", "message"), FAULTS)
+def test_faults_are_named(basis, keys, message):
+    with pytest.raises(thiele.BasisError, match=f"basis.toml: .*{message}"):
+        thiele.value("no such book.parquet", basis(**keys))
+
+
+def test_a_chain_cannot_mix_with_forces(basis):
+    keys = life(GOOD, transitions=[move("alive", "dead"), move("alive", "dead", "chance")])
+    keys["rates"]["chance"] = {"probability": 0.1}
+    with pytest.raises(thiele.BasisError, match="cannot mix"):
+        thiele.value(book(age=40), basis(**keys))
+
+
+def test_broken_missing_and_circular_files(tmp_path):
+    (tmp_path / "broken.toml").write_text("format = 1\nrate = = 2")
+    (tmp_path / "circle.toml").write_text('format = 1\nextends = "circle.toml"')
+    for name, message in (("broken.toml", "line 2"), ("circle.toml", "extends itself"), ("none.toml", "no such file")):
+        with pytest.raises(thiele.BasisError, match=message):
+            thiele.value(book(age=40), tmp_path / name)
+
+
+def amounts(basis, expression, **columns):
+    return thiele.value(book(age=40, **columns), basis(**paying(while_in=["alive"], at=0, amount=expression)))
+
+
+@pytest.mark.parametrize(
+    ("expression", "columns", "expected"),
+    [
+        ("1/2", {}, 0.5),
+        ("1.25 * 0.05 / 3", {}, 1.25 * 0.05 / 3),
+        ("a / b", {"a": 1, "b": 8}, 0.125),
+        ("round(a / 3, 2)", {"a": 1}, 0.33),
+        ("2 * Monthly_Salary", {"monthly salary": "3"}, 6),
+        ("issue_age + duration", {"duration": 0.0}, 40),
+        ("case when smoker then 2 else 1 end", {"smoker": "Sí"}, 2),
+        ("case when smoker = 'yes' and a between b and 9 then 2 else 1 end", {"smoker": "yes", "a": 2, "b": 1}, 2),
+        ("case grade when '01' then 5 else 1 end", {"grade": "01"}, 5),
+        ("case when upper(grade) in ('A', 'B') then 5 else 1 end", {"grade": "b"}, 5),
+        ("coalesce(bonus, 7)", {}, 7),
+    ],
+)
+def test_expressions(basis, expression, columns, expected):
+    assert amounts(basis, expression, **columns).policies["pv_x"].to_list() == pytest.approx([expected], rel=1e-15)
+
+
+def test_an_empty_cell_does_not_slip_through_a_condition(basis):
+    run = amounts(basis, "case when a > 1 then 2 else coalesce(b, 1) end", a=[None, 0], b=[1, None])
+    assert run.rejected.select("row", "reason").rows() == [(1, "a is missing")]
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        ("0.8 salary", "an operator or a value is missing"),
+        ("0,8 * salary", "decimals take a point"),
+        ("salary ^ 2", r"write power\(a, b\)"),
+        ("1) + (2", "outside brackets"),
+        ("salary -- 2", "cannot read"),
+        ("salary / sum(salary)", "unknown function 'sum'"),
+        ("(select x from read_csv('other.csv'))", "'select' is not allowed"),
+        ("__import__('os')", "unknown function"),
+        ("'text'", "does not give a number"),
+        ("(" * 99 + "1" + ")" * 99, "nested more than"),
+        ("1+" * 201 + "1", "201 operators"),
+        ("1+" * 9000 + "1", "the limit is"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_refused_expressions(basis, expression, message):
+    with pytest.raises(thiele.BasisError, match=f"payments.x.amount: .*{message}"):
+        amounts(basis, expression, salary=1)
+
+
+def test_the_longest_expression_is_evaluated(basis):
+    assert amounts(basis, "a+" * 200 + "a", a=1).policies["pv_x"][0] == 201
