@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .inspection.life_table import life_table
     from .inspection.rate_book import grid
     from .inspection.single import transition_matrix
+    from .opening import open_run
     from .pension.api import Projection, project
     from .reporting.api import report
     from .runs.movement import Movement, compare
@@ -44,6 +45,7 @@ _HOMES = {
     "fit_select": "calibration.mortality",
     "grid": "inspection.rate_book",
     "life_table": "inspection.life_table",
+    "open_run": "opening",
     "project": "pension.api",
     "report": "reporting.api",
     "sample": "samples",
@@ -71,6 +73,7 @@ __all__ = [
     "fit_select",
     "grid",
     "life_table",
+    "open_run",
     "project",
     "report",
     "sample",

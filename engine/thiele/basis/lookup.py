@@ -56,8 +56,8 @@ class Lookup:
         return ", ".join([*parts, *(f"{clock} {at[clock]}" for clock in reversed(self.clocks))]) or "its one row"
 
 
-def read_lookup(spec: TableKeys, expression: Expression) -> Lookup:
-    """Raises ValueError or InputError with the cause."""
+def read_lookup(spec: TableKeys, expression: Expression, extended: bool) -> Lookup:
+    """Raises ValueError or InputError with the cause. Empty cells shorten a table, unless it is to be `extended`."""
     path, by = Path(str(spec.table)), tuple(map(plain_name, spec.by))
     if clash := set(by) & set(CLOCKS):
         raise ValueError(f"by: {min(clash)} keys a table by itself; leave it out")
@@ -80,6 +80,11 @@ def read_lookup(spec: TableKeys, expression: Expression) -> Lookup:
         if len(odd):
             cause = "is missing" if odd[column][0] is None else f"{odd[column][0]:g} is not whole, from {low} to {high}"
             raise ValueError(f"{path.name}, row {odd['#'][0]}: {column} {cause}")
+
+    if extended and len(empty := frame.filter(pl.col("=").fill_nan(None).is_null())):
+        raise ValueError(
+            f"{path.name}, row {empty['#'][0]}: the rate is empty; fill it in, or leave the row out with `where`"
+        )
 
     rows = [tuple(map(table_key, row)) for row in frame.select(by).rows()] if by else [()] * len(frame)
     keys = {key: code for code, key in enumerate(dict.fromkeys(rows))}

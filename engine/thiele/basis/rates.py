@@ -145,7 +145,7 @@ def _check_formula(spec: TableKeys, expression: Expression, known: tuple[str, ..
 
 
 def _read(spec: RateSpec) -> Lookup:
-    table = read_lookup(spec, spec.expression)
+    table = read_lookup(spec, spec.expression, spec.extend)
     if spec.kind == "survivors":
         table = _from_survivors(table)
     highest = np.inf if spec.kind == "force" else 1
@@ -175,7 +175,7 @@ def _from_survivors(table: Lookup) -> Lookup:
 def _read_scale(spec: Improvement) -> Lookup:
     """The factor on q in each year from 1800 to 2500: 1 in the base year, times (1 - rate) for each later one."""
     if spec.table:
-        scale = read_lookup(spec, spec.rate).held(True, lambda last: True)
+        scale = read_lookup(spec, spec.rate, True).held(True, lambda last: True)
     else:
         _check_formula(spec, spec.rate, ("age", "sex"))
         by, keys = _BY_SEX if "sex" in spec.rate.columns else ((), ((),))

@@ -42,7 +42,9 @@ class ArrowFile:
 
     @staticmethod
     def _reader(stream: Any) -> Any:
-        return (pa.ipc.open_file if stream.read_at(6, 0) == b"ARROW1" else pa.ipc.open_stream)(stream)
+        magic = stream.read(6)
+        stream.seek(0)
+        return (pa.ipc.open_file if magic == b"ARROW1" else pa.ipc.open_stream)(stream)
 
     def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
         with self._system.open_input_file(self._path) as stream:

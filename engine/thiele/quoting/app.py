@@ -51,7 +51,10 @@ def make_app(plans: list[Plan], t: Language) -> App:
                 return None, {"": str(error)}
 
         def show_fault(each: Field) -> None:
-            output(id=f"{ids[repr(each)]}_fault")(render.text(lambda: outcome()[1].get(each.name, "")))
+            @output(id=f"{ids[repr(each)]}_fault")
+            @render.text
+            def fault() -> str:
+                return outcome()[1].get(each.name, "")
 
         for each in inputs:
             show_fault(each)
@@ -84,6 +87,7 @@ def make_app(plans: list[Plan], t: Language) -> App:
     header = ui.tags.header(ui.h1(t("Quotation")), ui.p(f"{t('Basis')}: {plans[0].basis.document.name}", class_="note"))
     page = ui.page_bootstrap(
         ui.head_content(ui.tags.link(rel="icon", href="data:,")),
+        ui.busy_indicators.use(spinners=False),
         ui.tags.style(ui.HTML((ASSETS / "page.css").read_text(encoding="utf-8"))),
         ui.tags.main(header, form, ui.div(ui.output_ui("quotation")), class_="quote"),
         ui.tags.script(ui.HTML(html.chart_script())),
@@ -99,6 +103,6 @@ def _widget(each: Field, name: str) -> Any:
     elif each.kind == "history":
         widget = ui.input_text_area(name, each.label, placeholder=each.hint, rows=2)
     else:
-        widget = ui.input_text(name, each.label, placeholder=each.hint)
+        widget = ui.input_text(name, each.label, each.example, placeholder=each.hint)
     fault = ui.output_text(f"{name}_fault").add_class("fault")
     return ui.div(widget, ui.div(fault, role="alert"), class_="field")

@@ -14,6 +14,7 @@ from ..valuation.plan import Plan
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve
+_EXAMPLES = {"age": 45, "monthly_salary": 1500, "fortnightly_salary": 5000, "amount": 10_000}
 _LABELS = {
     "age": "Age",
     "sex": "Sex",
@@ -37,6 +38,7 @@ class Field:
     needed: bool = True
     choices: dict[str, str] = field(default_factory=dict)
     hint: str = ""
+    example: str = ""  # what the page opens with
 
     def rank(self) -> int:
         """The lives come first on the page, and the interest last."""
@@ -59,8 +61,9 @@ def fields(plan: Plan, t: Language) -> list[Field]:
         choices = {"sex": {"F": t("Woman"), "M": t("Man")}, "flag": {"false": t("No"), "true": t("Yes")}}.get(
             role, keys.get(name, {})
         )
+        example = t.number(_EXAMPLES[name]) if name in _EXAMPLES and needed else ""
         if name != "state":
-            found.append(Field(name, label, "choice" if choices else role, needed, choices))
+            found.append(Field(name, label, "choice" if choices else role, needed, choices, example=example))
         if role == "number" and re.search("salar|sueldo", name):
             found.append(
                 Field(

@@ -56,11 +56,9 @@ def _premium_label(plan: Plan, t: Language) -> str:
     premium = next(payment for payment in plan.product.payments.values() if payment.kind == "premium")
     if premium.at or premium.on:
         return t("Single premium") if premium.at else t("Premium for each claim")
-    return (
-        t("Premium, a year, paid continuously")
-        if premium.timing == "continuous"
-        else t("Premium, {n} a year", n=premium.frequency)
-    )
+    if premium.timing == "continuous":
+        return t("Annual premium, paid continuously")
+    return t("Annual premium") if premium.frequency == 1 else t("Premium, paid {n} times a year", n=premium.frequency)
 
 
 def _costs(plan: Plan, totals: dict[str, Any], t: Language) -> Table:

@@ -81,7 +81,7 @@ def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict
     """A "bar", a "line", or an "area" of a stack."""
     shape = {
         "bar": {"type": "bar"},
-        "line": {"mode": "lines" if len(x) > 1 else "markers"},
+        "line": {"mode": "lines" if len(x) > 1 else "markers", "line": {"simplify": False}},
         "area": {"stackgroup": "all", "mode": "lines"},
     }
     return {"name": _inert(name), "x": x.to_list(), "y": y.to_list(), **shape[kind], **more}

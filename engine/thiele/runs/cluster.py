@@ -1,5 +1,6 @@
 """Run a book's parts on a Dask cluster. Only this process writes, so a retried part is never stored twice."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -47,7 +48,9 @@ def cluster_parts(
     except (OSError, ValueError) as error:
         raise RunError(f"cannot reach the Dask scheduler at {address}: {first_line(error)}") from None
     size, stream = starts.step // book.batch_rows, book.batches(starts.start)
-    with client:
+    with client, warnings.catch_warnings():
+        # Data travels in the task on purpose: scattered data would be lost with its worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
         ahead: deque[Any] = deque()
         for start in starts:
             task = _Task(

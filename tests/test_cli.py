@@ -1,0 +1,135 @@
+"""The commands, as a user or a scheduler runs them."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+
+import thiele
+from support import ROOT, SAMPLES, book, cli, command
+
+
+def documented():
+    """The commands in the docs' `sh` blocks, by page."""
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+        blocks = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)).replace(
+            "\\\n", ""
+        )
+        lines = [shlex.split(line, comments=True)[1:] for line in blocks.splitlines() if line.startswith("thiele ")]
+        if lines := [line for line in lines if line[0] != "serve"]:
+            yield pytest.param(lines, id=page.name)
+
+
+@pytest.mark.parametrize("lines", list(documented()))
+def test_documented_commands_run(lines, tmp_path):
+    shutil.copytree(SAMPLES, tmp_path / "sample_data")
+    for line in lines:
+        done = cli(*line, cwd=tmp_path)
+        assert done.returncode == 0, (line, done.stderr)
+
+
+def test_documented_python_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "sample_data").parent)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, names)
+    assert names["run"].summary["rows_rejected"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "basis"),
+    [("policies.parquet", "iess"), ("couples.csv", "iess"), ("imss.csv", "imss"), ("textbook.csv", "textbook")],
+)
+def test_samples_run_as_they_are(tmp_path, name, basis):
+    done = cli("value", SAMPLES / name, "--basis", basis, "--out", tmp_path)
+    assert done.returncode == 0
+    assert f"{pl.read_parquet(tmp_path / 'policies.parquet')['reserve'].sum():,.2f}" in done.stdout.splitlines()[-1]
+    assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_exit_statuses(tmp_path):
+    book(sex="F", age=[40, -1], fortnightly_salary=1).write_csv(tmp_path / "book.csv")
+    value = ("value", "book.csv", "--basis", "imss", "--out", "out")
+    for arguments, status, said in [
+        ((*value, "--strict"), 1, "age is negative"),
+        (("value", "none.csv", *value[2:]), 1, "no such file"),
+        (("value", "book.csv", "--basis", "ims", "--out", "out"), 1, "did you mean 'imss'"),
+        ((*value[:-1], "book.csv"), 1, "is a file"),
+        ((*value, "--method", "euler"), 2, "euler"),
+        ((*value, "--valuation-date", "31/12/2026"), 2, "31/12/2026"),
+        (("check", "book.csv", "--basis", "imss"), 3, "1 sound, 1 rejected"),
+        (("compare", "out", "out"), 1, "no complete run"),
+    ]:
+        done = cli(*arguments, cwd=tmp_path)
+        assert (done.returncode, said in done.stderr, (tmp_path / "out").exists()) == (status, True, False), done.stderr
+    assert cli(*value, cwd=tmp_path).returncode == 3
+
+
+def test_the_threshold_of_a_comparison(tmp_path):
+    for name, amount in (("a", 100), ("b", 103)):
+        thiele.value(book(product="annuity_due", age=100, amount=amount), "textbook", out=tmp_path / name)
+    statuses = [
+        cli("compare", "a", "b", "--threshold", limit, cwd=tmp_path).returncode
+        for limit in ("2%", "4%", "2.5", "3.5", "x")
+    ]
+    assert statuses == [4, 0, 4, 0, 2]
+
+
+def test_a_grid_is_printed_as_the_publications_do(tmp_path):
+    fixed = (
+        "--product",
+        "concurrent_pension_cohort",
+        "--set",
+        "monthly_pension=494.13",
+        "--set",
+        "survivor_pension=271.07",
+    )
+    cli(
+        "grid",
+        "--basis",
+        "iess",
+        *fixed,
+        "--vary",
+        "interest=0.06:0.15:0.01",
+        "--vary",
+        "age=90:95",
+        "--out",
+        tmp_path / "grid.csv",
+    )
+    grid = pl.read_csv(tmp_path / "grid.csv")
+    assert (grid.shape, grid["interest"][-1]) == ((10, 7), 0.15)
+    assert grid["90"][0] == pytest.approx(28_169.51, abs=0.005)
+
+
+def test_samples_are_seeded(tmp_path):
+    cli("sample", tmp_path / "a.parquet", "--rows", 20, "--seed", 1)
+    assert pl.read_parquet(tmp_path / "a.parquet").equals(thiele.sample("iess", 20, seed=1))
+    assert not thiele.sample("iess", 20, seed=1).equals(thiele.sample("iess", 20, seed=2))
+
+
+def test_help_loads_no_heavy_library():
+    before = (
+        "import atexit, sys; atexit.register(lambda: print({'numba', 'numpy', 'polars', 'pyarrow'} & set(sys.modules)))"
+    )
+    assert cli("value", "--help", before=before).stdout.splitlines()[-1] == "set()"
+
+
+def test_a_missing_extra_is_named_before_any_work(tmp_path):
+    arguments = ("value", SAMPLES / "imss.csv", "--basis", "imss", "--out", tmp_path / "out", "--report")
+    done = cli(*arguments, before="import sys; sys.modules['plotly'] = None")
+    assert (done.returncode, ".[report]" in done.stderr, (tmp_path / "out").exists()) == (1, True, False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_a_progress_bar(tmp_path):
+    ours, theirs = os.openpty()
+    arguments = command("value", SAMPLES / "imss.csv", "--basis", "imss", "--out", tmp_path)
+    subprocess.run(arguments, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True, timeout=120)
+    assert "100%" in os.read(ours, 1 << 16).decode()
+    os.close(ours)
+    os.close(theirs)

@@ -1,0 +1,86 @@
+"""A Dask cluster and an S3 server, both real and both on loopback."""
+
+import os
+import signal
+import sys
+
+import pytest
+from pyarrow import fs
+
+import thiele
+from support import assert_same_tables
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    addresses = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **addresses
+    ) as running:
+        yield running
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses SIGKILL")
+def test_a_killed_worker_changes_nothing(cluster, tmp_path, small_batches, monkeypatch):
+    monkeypatch.setattr("thiele.runs.parts.MOST_BATCHES", 1)
+    thiele.sample("iess", 5000).write_parquet(tmp_path / "book.parquet", row_group_size=400)
+    with distributed.Client(cluster, set_as_default=False) as client:
+        victims = list(client.run(os.getpid).values())
+        killed = []
+
+        def kill_one(done, total):
+            if done >= 500 and not killed:
+                killed.append(victims[0])
+                os.kill(victims[0], signal.SIGKILL)
+
+        keywords = {"scheduler": cluster.scheduler_address, "out": tmp_path / "out", "progress": kill_one}
+        run = thiele.value(tmp_path / "book.parquet", "iess", by=["region"], **keywords)
+        assert killed[0] not in client.run(os.getpid, on_error="ignore").values()
+    assert_same_tables(run, thiele.value(tmp_path / "book.parquet", "iess", by=["region"]))
+
+
+def test_a_projection_from_a_text_file(cluster, tmp_path, small_batches):
+    thiele.sample("members", 1000).write_csv(tmp_path / "members.csv")
+    keywords = {"reforms": ["no_concurrence"], "years": 5}
+    run = thiele.project(tmp_path / "members.csv", scheduler=cluster.scheduler_address, **keywords)
+    assert_same_tables(run, thiele.project(tmp_path / "members.csv", **keywords))
+
+
+def test_a_workers_complaint_arrives_whole(cluster):
+    with pytest.raises(thiele.InputError, match="no column fortnightly_salary"):
+        thiele.value(thiele.sample("imss", 3).drop("fortnightly_salary"), "imss", scheduler=cluster.scheduler_address)
+
+
+def test_s3(tmp_path, monkeypatch):
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
+        s3 = fs.S3FileSystem(endpoint_override=endpoint, region="us-east-1", allow_bucket_creation=True)
+        s3.create_dir("books")
+        policies = thiele.sample("imss", 100)
+        for name, frame in (
+            ("in/1.parquet", policies[:60]),
+            ("in/2.parquet", policies[60:]),
+            ("out/mine.parquet", policies),
+        ):
+            with s3.open_output_stream(f"books/{name}") as stream:
+                frame.write_parquet(stream)
+
+        thiele.value("s3://books/in/1.parquet", "imss", out="s3://books/out", scenarios="standard")
+        run = thiele.value("s3://books/in", "imss", out="s3://books/out")
+        assert_same_tables(run, thiele.value(policies, "imss"))
+        thiele.report("s3://books/out")
+        files = {
+            info.base_name for info in s3.get_file_info(fs.FileSelector("books/out", recursive=True)) if info.is_file
+        }
+        assert files == {*run.summary["files"], "run.json", "mine.parquet", "report.html"}
+        assert thiele.compare("s3://books/out", run).movers.is_empty()
+        with pytest.raises(thiele.InputError, match="no such file"):
+            thiele.value("s3://books/none.parquet", "imss")
+    finally:
+        server.stop()

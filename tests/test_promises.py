@@ -1,0 +1,66 @@
+"""What later releases must keep: the public API, the command line, and what users have stored.
+
+Lines may be added to public_api.txt. None may change or go.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import thiele
+from thiele.cli import app
+
+HERE = Path(__file__).parent
+
+
+def signature(name, function):
+    own = inspect.signature(function)
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in own.parameters.values()]
+    return f"{name}{own.replace(parameters=bare, return_annotation=own.empty)}"
+
+
+def python_api():
+    for name in thiele.__all__:
+        public = getattr(thiele, name)
+        if not inspect.isclass(public):
+            yield signature(name, public)
+            continue
+        yield f"class {name}({public.__base__.__name__})"
+        members = {field.name: None for field in dataclasses.fields(public)} if dataclasses.is_dataclass(public) else {}
+        for member, value in (members | vars(public)).items():
+            if not member.startswith("_"):
+                yield signature(f"{name}.{member}", value) if inspect.isfunction(value) else f"{name}.{member}"
+
+
+def command_line(command, name="thiele"):
+    yield " ".join([name, *(parameter.opts[0] for parameter in command.params)])
+    for word, below in getattr(command, "commands", {}).items():
+        yield from command_line(below, f"{name} {word}")
+
+
+def test_the_public_api():
+    assert [*python_api(), *command_line(typer.main.get_command(app))] == (
+        HERE / "public_api.txt"
+    ).read_text().splitlines()
+
+
+@pytest.mark.parametrize("name", ["valuation", "projection"])
+def test_run_folders_of_format_1_open_whole(name, tmp_path):
+    run = thiele.open_run(HERE / "stored/format_1" / name)
+    tables = [run.table(file.removesuffix(".parquet")) for file in run.summary["files"]]
+    assert len(tables[0]) == run.summary["rows_valued"] > 0
+    assert thiele.compare(run, run).closing == pytest.approx((tables[0]["count"] * tables[0]["reserve"]).sum())
+    assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
+
+
+def test_toml_files_of_format_1_open():
+    stored = HERE / "stored/format_1"
+    policies = thiele.sample("imss", 3)
+    assert (
+        "stressed"
+        in thiele.value(policies, stored / "basis.toml", scenarios=stored / "scenarios.toml").summary["scenarios"]
+    )
+    assert thiele.project(thiele.sample("members", 8), stored / "scheme.toml", years=1).summary["rows_valued"] == 8
