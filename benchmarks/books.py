@@ -1,5 +1,6 @@
 """The synthetic books of the benchmark, for basis.toml."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ import pyarrow.parquet as pq
 BASIS = Path(__file__).with_name("basis.toml")
 VALUATION_DATE = "2026-12-31"
 ROW_GROUP = 250_000
-STEPS_PER_POLICY = 600  # on average: 330 to price it and 270 to reserve for it
 
 
 def policies(kind: str, rows: int, first_id: int = 0) -> pl.DataFrame:
@@ -37,3 +37,20 @@ def write_policies(path: Path, kind: str, rows: int) -> None:
     with pq.ParquetWriter(path, policies(kind, 1).to_arrow().schema, compression="zstd") as writer:
         for start in range(0, rows, ROW_GROUP):
             writer.write_table(policies(kind, min(ROW_GROUP, rows - start), start).to_arrow())
+
+
+def write_peer_book(path: Path, rows: int) -> None:
+    """New policies of whole ages, which every peer can express. Each has its own rating, and its own interest rate."""
+    rng = np.random.default_rng(2026)
+    columns = {
+        "age": rng.integers(20, 60, rows),
+        "term": rng.choice([10, 15, 20], rows),
+        "amount": rng.integers(10, 1001, rows) * 1000.0,
+    }
+    own = {"rating": rng.uniform(0.7, 3, rows), "interest": rng.uniform(0.02, 0.06, rows)}
+    pl.DataFrame({"policy_id": np.arange(rows), **columns, **own}).write_parquet(path, row_group_size=ROW_GROUP)
+
+
+if __name__ == "__main__":
+    target, which, size = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
+    write_peer_book(target, size) if which == "peer" else write_policies(target, which, size)

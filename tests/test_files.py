@@ -232,7 +232,8 @@ def test_no_rows(tmp_path, name):
 
 
 def test_members_in_spanish(file):
-    text = "Cédula;Sexo;Edad;Estado;Salario mensual;Imposiciones;Pensión mensual\n01;H;40,5;Activo;1.200,50;120;\n02;M;70;Jubilada;;;500\n"
+    text = "Cédula;Sexo;Edad;Estado;Salario mensual;Imposiciones;Pensión mensual\n"
+    text += "01;H;40,5;Activo;1.200,50;120;\n02;M;70;Jubilada;;;500\n"
     clean = {"member_id": ["01", "02"], "sex": ["M", "F"], "age": [40.5, 70], "status": ["active", "retired"]}
     clean |= {"monthly_salary": [1200.5, None], "months_contributed": [120, None], "monthly_pension": [None, 500]}
     assert_frame_equal(

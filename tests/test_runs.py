@@ -176,7 +176,8 @@ def test_the_record_identifies_its_inputs(job, tmp_path):
 def test_a_run_needs_nowhere_to_keep_compiled_kernels(job, tmp_path):
     """A file stands where each cache folder would be, which stops even root."""
     (tmp_path / "file").touch()
-    before = f"import os, tempfile; tempfile.tempdir = os.environ['XDG_CACHE_HOME'] = os.environ['NUMBA_CACHE_DIR'] = {str(tmp_path / 'file')!r}"
+    before = f"import os, tempfile; tempfile.tempdir = file = {str(tmp_path / 'file')!r}\n"
+    before += "os.environ.update(XDG_CACHE_HOME=file, NUMBA_CACHE_DIR=file)"
     done = cli(*job, before=before)
     assert (done.returncode, "compiling" in done.stderr) == (3, True)
     assert not list((ROOT / "kernels").rglob("*.nb[ci]"))

@@ -27,7 +27,8 @@ def xtbml(*tables):
     return f'\ufeff<?xml version="1.0" encoding="utf-8"?>\n<XTbML>{"".join(map(table, tables))}</XTbML>'
 
 
-SOA = 'Table Name:,"Synthetic – Male"\n\nTable # ,1\nScaling Factor:,0\n"Row, Column (if applicable)->AxisName:",Age\n\nRow\\Column,1\n60,0.01\n61,0.02\n62,1\n'
+SOA = 'Table Name:,"Synthetic – Male"\n\nTable # ,1\nScaling Factor:,0\n'
+SOA += '"Row, Column (if applicable)->AxisName:",Age\n\nRow\\Column,1\n60,0.01\n61,0.02\n62,1\n'
 HMD = "Nowhere, Life tables (period 1x1)\n\n  Year   Age    mx    qx\n" + "".join(
     f"  {year}   {age}{'+' * (q == 1)}  0.5  {q if year == 2018 else 0.3}\n"
     for year in (2017, 2018)

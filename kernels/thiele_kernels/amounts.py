@@ -101,5 +101,6 @@ def present_values(
             values.append(maximum(variance.now, 0.0))
             out[len(values) - 1, i] = sqrt(values[-1])
         totals, lives = tally.totals + tally.bin[i] * tally.totals.shape[1], tally.count[i]
-        for column, value in enumerate([1.0, lives, *(lives * value for value in values)]):
+        totals[0] += 1.0
+        for column, value in enumerate([lives, *(lives * value for value in values)], 1):
             totals[column] += value

@@ -6,6 +6,7 @@ from .lanes import (
     WIDTH,
     Index,
     Memory,
+    Operand,
     Value,
     Variable,
     constant,
@@ -72,14 +73,13 @@ class Block:
         model, algebra, discount = self._model, self._algebra, self._discount
         self._read_forces(step, running & self.in_term(step))
         algebra.clear(self.operator)
-        start = Variable(0.0)
-        for piece in loop(discount.pieces[step], discount.pieces[step + 1]):
-            delta, stop = self.field[INTEREST] + discount.force[piece], discount.stop[piece]
-            if model.method == RK4_VARYING:
-                self._rk4.extend(self.operator, delta, start.now, stop)
-            else:
-                self._hold(delta, start.now, stop)
-            start.now = stop
+        if model.discounts_within_steps:
+            start = Variable(0.0)
+            for piece in loop(discount.pieces[step], discount.pieces[step + 1]):
+                self._extend(self.field[INTEREST] + discount.force[piece], start.now, discount.stop[piece])
+                start.now = discount.stop[piece]
+        elif model.method != CHAIN:
+            self._extend(splat(0), 0.0, 1.0)
         if model.method == CHAIN:
             self._jump()
         for entry in each(len(model.eq.staying)):
@@ -104,9 +104,12 @@ class Block:
         row = self._cells.forces + (whole(self._cells.forces.shape[1]) * point + step)
         return gather([row[self._path[edge * WIDTH + lane]] for lane in range(WIDTH)])
 
-    def _hold(self, delta: Value, start: Value, stop: Value) -> None:
-        """Extend the operator over a part of the step in which forces are constant. In a chain there are none."""
+    def _extend(self, delta: Value, start: Operand, stop: Operand) -> None:
+        """Extend the operator between two fractions of the step. In a chain, only time passes."""
         model, algebra = self._model, self._algebra
+        if model.method == RK4_VARYING:
+            self._rk4.extend(self.operator, delta, start, stop)
+            return
         for edge in each(self._edges):
             algebra.coefficient[edge] = 0 if model.method == CHAIN else self._force[edge] * self._multiplier[edge]
         years = splat((stop - start) * (1 / model.steps_per_year))
@@ -126,6 +129,8 @@ class Block:
         for edge in each(self._edges):
             self.gap[edge] = where(leaving[constant(sources, edge)] > 1 + 1e-9, EXCESS_PROBABILITY, self.gap[edge])
         algebra.complete(splat(0), speed=0)
+        moves = self._piece if self._model.discounts_within_steps else self.operator
         for row in each(algebra.eq.size, 1):
-            self._piece[row] = algebra.eq.onset.evaluate(row, algebra.coefficient, self._piece)
-        algebra.compose(self.operator, self._piece)
+            moves[row] = algebra.eq.onset.evaluate(row, algebra.coefficient, moves)
+        if moves is self._piece:
+            algebra.compose(self.operator, moves)

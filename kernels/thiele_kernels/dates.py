@@ -23,7 +23,7 @@ def _calendar() -> tuple[Ints, Ints]:
 def years_between(earlier: Ints, later: Ints | int) -> Floats:
     """Dates are days since 1970. The result is negative if they are in the wrong order."""
     out = np.empty(len(earlier))
-    first, second = (np.require(np.atleast_1d(days), np.int32, "CW") for days in (earlier, later))
+    first, second = (np.require(np.atleast_1d(days), np.int32, ["C", "W"]) for days in (earlier, later))
     _years_between(None, first, second, *_calendar(), out)
     return out
 

@@ -35,7 +35,7 @@ def _operator(whole: str, real: str, swapped: bool = False) -> Callable[[Value, 
     return apply
 
 
-def _comparison(sign: str) -> Any:
+def _comparison(sign: str) -> Callable[[Value, Operand], Value]:
     def apply(self: Value, other: Operand) -> Value:
         a, b = _alike(self, other)
         real = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"  # as in Python, only != holds for a NaN
@@ -50,12 +50,19 @@ class Value:
 
     __add__ = __radd__ = _operator("add", "fadd")
     __mul__ = __rmul__ = _operator("mul", "fmul")
-    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swapped=True)
-    __truediv__, __rtruediv__ = _operator("sdiv", "fdiv"), _operator("sdiv", "fdiv", swapped=True)
+    __sub__ = _operator("sub", "fsub")
+    __rsub__ = _operator("sub", "fsub", swapped=True)
+    __truediv__ = _operator("sdiv", "fdiv")
+    __rtruediv__ = _operator("sdiv", "fdiv", swapped=True)
     __mod__ = _operator("srem", "frem")  # the sign is the dividend's
-    __and__, __or__ = _operator("and_", "and_"), _operator("or_", "or_")
-    __xor__, __rshift__ = _operator("xor", "xor"), _operator("lshr", "lshr")
-    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __and__ = _operator("and_", "and_")
+    __or__ = _operator("or_", "or_")
+    __xor__ = _operator("xor", "xor")
+    __rshift__ = _operator("lshr", "lshr")
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
     __eq__: Any = _comparison("==")
     __ne__: Any = _comparison("!=")
 

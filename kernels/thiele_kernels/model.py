@@ -69,6 +69,11 @@ class Model:
         return 3 if self.method == RK4_VARYING else 1
 
     @property
+    def discounts_within_steps(self) -> bool:
+        """Dated payments take their discount factors as they stand, so only continuous ones need this."""
+        return any(stream.timing == CONTINUOUS for stream in self.streams)
+
+    @property
     def items(self) -> int:
         """The columns of its cash flows: the lives in each state, each payment, and the reserve."""
         return self.states + max((stream.payment + 1 for stream in self.streams), default=0) + 1

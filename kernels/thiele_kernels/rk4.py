@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .lanes import Index, Memory, Value, Variable, constant, fma, maximum, minimum, scratch, some, splat, where
+from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, maximum, minimum, scratch, some, splat, where
 from .operators import INFINITE, Algebra, halve
 from .staging import each, loop, repeat
 
@@ -24,7 +24,7 @@ class Rk4:
         self._points = scratch(3 * self._edges)
         self._piece, self._stage, self._slope = (algebra.operator() for _ in range(3))
 
-    def extend(self, out: Memory, delta: Value, start: Value, stop: Value) -> None:
+    def extend(self, out: Memory, delta: Value, start: Operand, stop: Operand) -> None:
         """Extend `out` from the fraction `start` to the fraction `stop` of the step."""
         at = Variable(splat(start))
         for _ in repeat(lambda: some(at.now < stop)):

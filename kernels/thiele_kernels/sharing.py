@@ -1,5 +1,6 @@
 """Find the distinct rows among many: a hash table that numbers them in order of first appearance."""
 
+import operator
 from collections.abc import Sequence
 from functools import reduce
 
@@ -41,7 +42,7 @@ def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array,
     home = scratch(size, INT)
     for i in loop(0, size):
         mixed = whole(0)
-        for value in [*(bits(column[i]) for column in columns), 0]:
+        for value in [*(bits(column[i]) for column in columns), whole(0)]:
             mixed = mixed ^ value
             mixed = (mixed ^ (mixed >> 32)) * _MIX
         home[i] = (mixed >> 33) & wrap
@@ -54,9 +55,10 @@ def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array,
         key, slot = [bits(column[i]) for column in columns], Variable(home[i])
 
         def taken_by_another(key: list[Value] = key, slot: Variable = slot) -> Value:
-            found = slots[slot.now] - 1
+            found: Value = slots[slot.now] - 1
             differences = (rows[maximum(found, 0), column] ^ value for column, value in enumerate(key))
-            return (found >= 0) & (reduce(Value.__or__, differences, whole(0)) != 0)  # type: ignore[no-any-return]
+            differs: Value = reduce(operator.or_, differences, whole(0)) != 0
+            return (found >= 0) & differs
 
         for _ in repeat(taken_by_another):
             slot.now = (slot.now + 1) & wrap

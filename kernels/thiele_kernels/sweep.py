@@ -110,7 +110,9 @@ class _Sweep:
                 with when(step == renewal.now):
                     moving = reduce(Value.__add__, map(self.p.__getitem__, {i for i, _ in model.edges}), splat(0))
                     gaps.now = self.block.build(step, moving > EXTINCT)
-                    renewal.now = minimum(step + self.lasts[step % model.steps_per_year], self.discount.bend[step])
+                    renewal.now = step + self.lasts[step % model.steps_per_year]
+                    if model.discounts_within_steps:
+                        renewal.now = minimum(renewal.now, self.discount.bend[step])
                 dates = [each.changes.now for each in schedules] + [
                     each.due.now for _, each in periodic if each.stream.period
                 ]

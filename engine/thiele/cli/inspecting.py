@@ -32,9 +32,7 @@ def explain(
 ) -> None:
     """Show one policy step by step: forces, probabilities, payments and reserves."""
     form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
-    found = thiele.explain(
-        policies, basis, policy, valuation_date=valuation_date, method=method and str(method), file_format=form
-    )
+    found = thiele.explain(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
     screen.show_or_write(found.steps, out)
     print()
     screen.show(["total", "per life"], found.policy.items(), "{:z,.6f}".format)
@@ -65,7 +63,7 @@ def grid(
     fixed = {name: _typed(text) for name, text in o.pairs(settings, "--set").items()} | (
         {"product": product} if product else {}
     )
-    book = thiele.grid(basis, axes, fixed, valuation_date=valuation_date, method=method and str(method), std=std)
+    book = thiele.grid(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std)
     reasons = book["reason"].drop_nulls().unique(maintain_order=True)
     if show != "all":
         figures = [column for column in book.columns if column not in (*axes, "reason")]

@@ -2,18 +2,13 @@
 
 import datetime as dt
 import os
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 if TYPE_CHECKING:
     from ..files.format import FileFormat
-
-
-def _choice(name: str, *values: str) -> Any:
-    return StrEnum(name, {value: value for value in values})
 
 
 def _cap_threads(threads: int | None) -> int | None:
@@ -30,12 +25,6 @@ def _running(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Running", show_default=False, **more)
 
 
-if TYPE_CHECKING:
-    _Methods = _Languages = _Marks = _Orders = _Codes = str
-else:
-    _Methods, _Languages = _choice("Method", "expm", "rk4"), _choice("Language", "en", "es")
-    _Marks, _Orders, _Codes = _choice("Mark", ".", ","), _choice("Order", "dmy", "mdy"), _choice("Codes", "MF", "HM")
-
 Policies = Annotated[
     str, typer.Argument(metavar="POLICIES", help="Parquet (a file, folder, glob or URL), CSV, Arrow IPC or xlsx.")
 ]
@@ -51,7 +40,7 @@ Date = Annotated[
     typer.Option("--valuation-date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Needed where rows give dates."),
 ]
 Method = Annotated[
-    _Methods | None, typer.Option(help="The matrix exponential or Runge-Kutta, in place of the basis's.")
+    Literal["expm", "rk4"] | None, typer.Option(help="The matrix exponential or Runge-Kutta, in place of the basis's.")
 ]
 Std = Annotated[bool, typer.Option("--std", help="Also the standard deviation of each policy's future loss.")]
 Scenarios = Annotated[
@@ -61,7 +50,7 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="A column's value; repeatable.")
 ]
 Report = Annotated[bool, typer.Option("--report", help="Also write report.html in the folder.")]
-Language = Annotated[_Languages, typer.Option("--lang", help="English or Spanish.")]
+Language = Annotated[Literal["en", "es"], typer.Option("--lang", help="English or Spanish.")]
 
 Threads = Annotated[
     int | None, _running("--threads", "All cores by default.", min=1, metavar="N", callback=_cap_threads)
@@ -73,9 +62,15 @@ Scheduler = Annotated[str | None, _running("--scheduler", "Run on this Dask clus
 Columns = Annotated[
     list[str] | None, _reading("--column", "Read the file's column THEIRS as OURS; repeatable.", metavar="OURS=THEIRS")
 ]
-Decimal = Annotated[_Marks | None, _reading("--decimal", "The decimal mark, if the file does not settle it.")]
-DateOrder = Annotated[_Orders | None, _reading("--date-order", "Day or month first, if the file does not settle it.")]
-SexCodes = Annotated[_Codes | None, _reading("--sex-codes", "MF is male and female; HM is hombre and mujer.")]
+Decimal = Annotated[
+    Literal[".", ","] | None, _reading("--decimal", "The decimal mark, if the file does not settle it.")
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None, _reading("--date-order", "Day or month first, if the file does not settle it.")
+]
+SexCodes = Annotated[
+    Literal["MF", "HM"] | None, _reading("--sex-codes", "MF is male and female; HM is hombre and mujer.")
+]
 Encoding = Annotated[str | None, _reading("--encoding", "If it is not UTF-8, UTF-16 or cp1252.", metavar="NAME")]
 Sheet = Annotated[str | None, _reading("--sheet", "The workbook's sheet.", metavar="NAME")]
 
@@ -95,6 +90,4 @@ def file_format(columns: list[str] | None, *settings: str | None) -> "FileFormat
     from ..files.format import FileFormat
 
     names = ("decimal", "date_order", "sex_codes", "encoding", "sheet")
-    return FileFormat(
-        columns=pairs(columns, "--column"), **{n: s and str(s) for n, s in zip(names, settings, strict=True)}
-    )
+    return FileFormat(columns=pairs(columns, "--column"), **dict(zip(names, settings, strict=True)))

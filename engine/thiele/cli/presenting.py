@@ -20,7 +20,7 @@ def report(
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write its tables as a workbook beside it.")] = False,
 ) -> None:
     """Write a run's report as one self-contained HTML file."""
-    written = thiele.report(run, out, lang=str(lang), xlsx=xlsx)
+    written = thiele.report(run, out, lang=lang, xlsx=xlsx)
     screen.say(f"wrote {written}{' and its workbook' * xlsx}")
 
 
@@ -35,4 +35,4 @@ def serve(
     require("shiny", "serve")
     from ..quoting.app import serve as run
 
-    run(basis, str(lang), valuation_date.date() if valuation_date else dt.date.today(), host, port, screen.say)
+    run(basis, lang, valuation_date.date() if valuation_date else dt.date.today(), host, port, screen.say)

@@ -42,7 +42,7 @@ def value(
     form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
     what = {
         "valuation_date": valuation_date,
-        "method": method and str(method),
+        "method": method,
         "std": std,
         "by": by or (),
         "scenarios": scenarios,
@@ -112,7 +112,7 @@ def _publish(
     screen.say(f"results are in {display(out)}")
     if report:
         try:
-            screen.say(f"wrote {thiele.report(result, lang=str(report))}")
+            screen.say(f"wrote {thiele.report(result, lang=report)}")
         except thiele.ThieleError as error:  # status 1 would say that nothing was published
             screen.say(f"warning: no report: {error}")
     raise typer.Exit(status)

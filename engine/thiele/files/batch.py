@@ -1,5 +1,6 @@
 """A batch of rows: its columns as arrays, and the first fault of each faulty row."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -83,7 +84,7 @@ class Batch:
     def number_series(self, column: str, needed: Mask | bool = True) -> pl.Series:
         mark = self.conventions.decimal.get(column, ".")
         values = self._read(column, needed, lambda raw: cells.numbers(raw, mark), "a number")
-        if not np.isfinite(values.sum()):
+        if not math.isfinite(values.sum()):
             self.reject((~values.is_finite()).fill_null(False).to_numpy(), column, f"{column} is not a finite number")
         return values
 

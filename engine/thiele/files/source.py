@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 import polars as pl
@@ -18,7 +18,7 @@ from .names import Role, match_columns, resolve_columns
 from .text import TextFile
 from .workbook import Workbook
 
-Data = Location | pl.DataFrame | pl.LazyFrame | pa.Table
+Data: TypeAlias = Location | pl.DataFrame | pl.LazyFrame | pa.Table
 Reader = ParquetFile | ArrowFile | MemoryTable | TextFile | Workbook
 
 

@@ -163,7 +163,8 @@ def _backward(single: Single, owed: Floats) -> Floats:
 
 
 def _forces(single: Single, steps: int) -> dict[str, Floats]:
-    plan, forces = single.plan, {}
+    plan = single.plan
+    forces: dict[str, Floats] = {}
     for place, (source, target, rate, prefix) in enumerate(plan.edges):
         now = {clock: start + np.arange(steps) for clock, start in clocks(rate, prefix, single.risk).items()}
         base = rate.forces(

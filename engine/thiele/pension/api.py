@@ -106,7 +106,7 @@ def open_projection(
 ) -> tuple[ProjectionJob, Book]:
     if not 1 <= years <= MOST_YEARS:
         raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
-    schemes = {name: load_scheme(document) for name, document in {None: base, **variants}.items()}
+    schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
     today = today or schemes[None].spec.valuation_date
     book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat())
     for either in (("sex",), ("status",), ("age", "birth_date"), ("monthly_salary", "monthly_pension")):

@@ -54,7 +54,7 @@ class Projector:
         cohorts = Cohorts(
             order,
             bounds,
-            *(array[leaders] for array in (members.status, members.sex, members.age, members.start)),
+            **{name: getattr(members, name)[leaders] for name in ("status", "sex", "age", "start")},
             years=(last - np.minimum.reduceat(youngest[order], bounds[:-1])) // 12 + 2,
             raised=np.full(len(leaders), self.calendar.starts_in_january and not joining, np.int32),
             row=row[leaders],

@@ -32,7 +32,7 @@ class Keyed:
 
     def steps(self, at: Any) -> Floats:
         """Each value holds from its key on, and the first one before that too."""
-        return self.values[np.maximum(np.searchsorted(self.keys, at, side="right") - 1, 0)]
+        return np.asarray(self.values[np.maximum(np.searchsorted(self.keys, at, side="right") - 1, 0)])
 
     def linear(self, at: Any) -> Floats:
         return np.asarray(np.interp(at, self.keys, self.values))

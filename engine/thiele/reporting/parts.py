@@ -79,7 +79,7 @@ def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: s
 
 def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict[str, Any]:
     """A "bar", a "line", or an "area" of a stack."""
-    shape = {
+    shape: dict[str, dict[str, Any]] = {
         "bar": {"type": "bar"},
         "line": {"mode": "lines" if len(x) > 1 else "markers", "line": {"simplify": False}},
         "area": {"stackgroup": "all", "mode": "lines"},

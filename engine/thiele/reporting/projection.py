@@ -37,7 +37,7 @@ def _totals(run: Run, t: Language) -> Iterator[Section]:
         "pv_benefits": t("Benefits"),
         "reserve": t("Reserve"),
     }
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"status": statuses[name]} | {key: each[key] for key in figures} for name, each in run.summary["totals"].items()
     ]
     rows.append({"status": t("Total")} | {key: float(sum(row[key] for row in rows)) for key in figures})

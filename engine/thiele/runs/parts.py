@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     """Rows of one result table, ready to be stored."""
 
     table: str
-    count: int
+    size: int
     data: Any
     faults: pa.Table | None  # the rows themselves, if they are rejected ones
 

@@ -159,7 +159,7 @@ class _Execution:
             if event.faults is not None:
                 self._note_faults(event.table, pl.DataFrame(event.faults))
             self.store.append(event.table, event.data)
-            self.rows[event.table] += event.count
+            self.rows[event.table] += event.size
             if settings.progress:
                 settings.progress(self._done, book.rows)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -51,14 +52,11 @@ def _read(plan: Plan, batch: Batch) -> Contracts:
     state = batch.choice("state", plan.product.states) if "state" in batch else 0
     count = batch.sizes("count") if "count" in batch else np.ones(size)
     premium = batch.sizes("premium", False) if plan.has_premium and "premium" in batch else None
-    keys: dict[Any, Any] = {}
-    for (name, prefix), rate in plan.lives.items():
-        alike = (prefix, rate.by, rate.keys)  # such rates share one array, which shortens the cells' keys
-        keys[alike] = keys[name, prefix] = keys[alike] if alike in keys else _table_keys(batch, rate, prefix)
+    keys = _rate_keys(plan, batch)
     values = _evaluate(plan, batch, duration, issue_ages)
 
     term = to_steps(values["term"], per_year)
-    fields: dict[Hashable, Any] = {TERM: term, **{life: keys[life] for life in plan.lives}}
+    fields: dict[Hashable, Any] = {TERM: term, **keys}
     fields |= {f"{prefix}issue_age": age for prefix, age in issue_ages.items()}
     own = [values[f"transitions[{number}].multiplier"] for number in range(1, len(plan.edges) + 1)]
     times = {key: to_steps(values[key], per_year) for key in values if key.endswith((".start", ".end", ".at"))}
@@ -125,6 +123,13 @@ def _side_matters(plan: Plan, firsts: list[Any]) -> Any:
     return np.tile(matters.T, (OLDEST + 1, 1))
 
 
+def _rate_keys(plan: Plan, batch: Batch) -> dict[Hashable, Any]:
+    """Rates with the same keys share one array, which shortens the cells' keys."""
+    alike = {(prefix, rate.by, rate.keys): rate for (_, prefix), rate in reversed(plan.lives.items())}
+    places = {kind: _table_keys(batch, rate, kind[0]) for kind, rate in alike.items()}
+    return {life: places[life[1], rate.by, rate.keys] for life, rate in plan.lives.items()}
+
+
 def _table_keys(batch: Batch, rate: Rate, prefix: str) -> Any:
     """Each row's place among the rate's keys."""
     places: Any = 0
@@ -136,7 +141,7 @@ def _table_keys(batch: Batch, rate: Rate, prefix: str) -> Any:
         if name == "sex":
             codes = np.array([code.get(table_key(sex), -1) for sex in SEXES], np.int32).take(batch.sexes(column))
         else:
-            codes = batch.coded(column, lambda label, code=code: code.get(table_key(label), -1), reason)
+            codes = batch.coded(column, partial(_place_of_key, code), reason)
         longer = list(dict.fromkeys(key[:depth] for key in rate.keys))
         table = np.full((len(known), len(labels) + 1), -1, np.int32)
         for place, key in enumerate(longer):
@@ -146,19 +151,22 @@ def _table_keys(batch: Batch, rate: Rate, prefix: str) -> Any:
     return places
 
 
+def _place_of_key(places: dict[str, int], label: Any) -> int:
+    return places.get(table_key(label), -1)
+
+
 def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Floats]) -> dict[str, Any]:
     """Each policy expression's value: a number if it is the same for any policy, else an array."""
     changing = {each.expression.sql: each.expression for each in plan.inputs if each.expression.constant is None}
-    derived = {"duration": lambda: np.broadcast_to(duration / plan.per_year, len(batch))}
+    derived = {"duration": [np.broadcast_to(duration, len(batch))]}  # sums of steps
     for prefix, age in issue_ages.items():
-        derived[f"{prefix}issue_age"] = lambda age=age: age / plan.per_year
-        derived[f"{prefix}age"] = lambda age=age: (age + duration) / plan.per_year
+        derived |= {f"{prefix}issue_age": [age], f"{prefix}age": [age, duration]}
     columns = {}
     for column, role in {c: r for expression in changing.values() for c, r in expression.columns.items()}.items():
         if column == "product":
             columns[column] = pl.repeat(plan.name, len(batch), eager=True)
         elif column in derived and (column not in batch or column.endswith("issue_age")):
-            columns[column] = pl.Series(derived[column]())
+            columns[column] = pl.Series(reduce(np.add, derived[column]) / plan.per_year)
         elif column in batch:
             columns[column] = typed_column(batch, column, role, plan.needs(column))
         else:
@@ -166,9 +174,10 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
     selected = (expression.polars.cast(pl.Float64).alias(sql) for sql, expression in changing.items())
     results = {series.name: series.to_numpy() for series in pl.DataFrame(columns).select(selected)}
 
-    values = {}
+    values: dict[str, Any] = {}
     for key, expression, allowed in plan.inputs:
-        value = values[key] = results.get(expression.sql, expression.constant)
+        values[key] = results.get(expression.sql, expression.constant)
+        value = values[key]
         if np.ndim(value) and not allowed.low <= np.min(value) <= np.max(value) <= allowed.high:
             given = [column for column in expression.columns if column in batch]
             batch.reject(

@@ -65,7 +65,7 @@ def _paths(rate: Rate, key: Any, now: dict[str, Any], left: Any, per_year: int, 
         raise TooManyPaths
     keys, *gaps = (trait[:, None] + low for trait, low in zip(np.unravel_index(codes, spans), lowest, strict=True))
     ticks = first + np.arange(length)
-    steps = {clock: ticks + gap for clock, gap in zip(now, [0, *gaps], strict=False)} or {"duration": ticks}
+    steps = dict(zip(now or ["duration"], [ticks, *(ticks + gap for gap in gaps)], strict=True))
     return rate.forces(keys, steps, per_year, points).reshape(points, -1), row * length + (lead - first)
 
 

@@ -43,7 +43,7 @@ class ValuationJob:
 
     @property
     def _valuers(self) -> dict[str | None, Valuer]:
-        return {None: self.base, **self.scenarios}
+        return dict([(None, self.base), *self.scenarios.items()])
 
     def describe(self) -> dict[str, Any]:
         return self.description
@@ -141,7 +141,7 @@ def open_valuation(
 
 def _lacking(plans: dict[str, Plan], book: Book) -> dict[str, str]:
     """A missing column matters only once a policy of its product turns up."""
-    lacking = {}
+    lacking: dict[str, str] = {}
     for name, plan in plans.items():
         for either in [(column,) for column in plan.columns if plan.needs(column)] + [
             tuple(_PARTNER)

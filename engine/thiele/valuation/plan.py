@@ -21,7 +21,7 @@ from ..files.names import Role
 DERIVED = ("issue_age", "partner_issue_age")  # expressions see them, and no file gives them
 KINDS = ("benefit", "expense", "premium")
 _DATED_IN_STATE = {"advance": kernels.ADVANCE, "arrears": kernels.ARREARS, None: kernels.ADVANCE}
-_DATED_ON_MOVE = {"advance": kernels.ON_ADVANCE, "arrears": kernels.ON_ARREARS}
+_DATED_ON_MOVE: dict[str | None, int] = {"advance": kernels.ON_ADVANCE, "arrears": kernels.ON_ARREARS}
 
 
 class Edge(NamedTuple):

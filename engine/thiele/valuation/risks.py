@@ -8,7 +8,7 @@ import numpy as np
 
 from ..files.batch import Floats, Ints
 
-Fields = Mapping[Hashable, Any]  # a number for all, or an array with one for each
+Fields = Mapping[Any, Any]  # a number for all, or an array with one for each
 
 
 def varying(fields: Fields) -> tuple[Any, ...]:

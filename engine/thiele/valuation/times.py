@@ -74,9 +74,8 @@ def calendar_step(today: dt.date, per_year: int) -> int:
 def step_dates(today: dt.date, steps: int, per_year: int) -> pl.Series:
     """The dates of the first steps. From a month's last day, they keep to months' last days."""
     months, rest = np.divmod(np.arange(steps) * 12, per_year)
-    dates = pl.lit(today).dt.offset_by(pl.Series(months).cast(pl.String) + "mo")
+    dates = pl.lit(today).dt.offset_by(pl.format("{}mo", "months"))
     if today.day == calendar.monthrange(today.year, today.month)[1]:
         dates = dates.dt.month_end()
-    return pl.select(date=dates + pl.duration(days=pl.Series(np.rint(rest / per_year * 365.25 / 12).astype(int))))[
-        "date"
-    ]
+    offsets = pl.DataFrame({"months": months, "days": np.rint(rest / per_year * 365.25 / 12).astype(int)})
+    return offsets.select(date=dates + pl.duration(days="days")).to_series()

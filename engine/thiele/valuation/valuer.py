@@ -124,7 +124,7 @@ class Valuer:
 
     def _flows(self, solution: Solution, groups: list[tuple[Any, ...]]) -> pl.DataFrame:
         """A product's cash flows with a column for each item, up to each group's last step that has any."""
-        lengths = [len(np.trim_zeros(flows.any(axis=1), "b")) for flows in solution.cash.values()]
+        lengths = [int(flows.nonzero()[0].max(initial=-1)) + 1 for flows in solution.cash.values()]
         flows = np.vstack([flows[:length] for flows, length in zip(solution.cash.values(), lengths, strict=True)])
         places = np.repeat(np.arange(len(lengths)), lengths)
         labels = ([groups[code][i] for code in solution.cash] for i in range(len(self.by)))

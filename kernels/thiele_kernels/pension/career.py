@@ -62,7 +62,7 @@ class Career:
 
     def _salary(self, raises: Value) -> Value:
         """Before general growth."""
-        scale = self._tables.scale
+        scale: Memory = self._tables.scale
         age = minimum(maximum(self._age + 12 * raises, 0), scale.shape[0] - 1)
         return self._member["amount"] * (scale[age] / scale[self._age])
 

@@ -90,7 +90,8 @@ class _Year:
         self.bequests[ACTIVE] = lives.awards.limited(number, rules.survivor_share * self.standing.pension)
 
     def _chance(self, whose: Value | int, view: int, state: int, to: int) -> Value:
-        return self.lives.tables.year[self.short, self.lives.sex, self.age, whose, view, state, to]
+        table: Memory = self.lives.tables.year
+        return table[self.short, self.lives.sex, self.age, whose, view, state, to]
 
     def stays(self, view: int, state: int, to: int) -> Value:
         """For a pensioner."""

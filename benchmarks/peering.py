@@ -1,0 +1,63 @@
+"""Other engines beside thiele, each in an environment of its own. Their answers are compared before their speed."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from measuring import HERE, THIELE, Bench, script, timed
+
+PEERS = HERE / "peers"
+RATES = HERE.parent / "engine/thiele/bundled/tables/imss_2014.csv"  # the men's
+ROWS = 4_000_000
+# The pip commands that set each one up. A plain install of pyprotolinc falls back to an older release.
+INSTALLS = {
+    "lifelib": [["lifelib==0.17.2", "modelx", "pandas", "openpyxl", "pyarrow"]],
+    "gaspatchio": [["gaspatchio==0.9.0"]],
+    "pyprotolinc": [["pyprotolinc", "pandas<3", "pyarrow"], ["--no-deps", "pyprotolinc==0.1.7"]],
+}
+PYTHONS = {
+    "gaspatchio": os.environ.get("PYTHON_3_12", "python3.12"),
+    "pyprotolinc": os.environ.get("PYTHON_3_11", "python3.11"),
+}
+
+
+def environment(work: Path, name: str) -> Path | None:
+    home = work / f"venv_{name}"
+    python, done = home / "bin/python", home / "installed"
+    if not done.exists():
+        try:
+            subprocess.run([PYTHONS.get(name, sys.executable), "-m", "venv", home], check=True)
+            for packages in INSTALLS[name]:
+                subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            print(f"  {name} is left out, since it could not be installed: {error}")
+            return None
+        done.touch()
+    return python
+
+
+def race_peers(bench: Bench) -> Iterator[tuple[str, float]]:
+    book, small, inputs = bench.book("peer", ROWS), bench.book("peer", 1000), bench.work / "lifelib"
+    for name in INSTALLS:
+        if (python := environment(bench.work, name)) is None:
+            continue
+        theirs = bench.work / f"{name}.parquet"
+        if name == "lifelib":
+            timed((python, PEERS / "lifelib_inputs.py", inputs))
+            timed(script("peers/basic_term.py", inputs, inputs / "policies.parquet", bench.out))
+            print(timed(script("peers/agreement.py", "published", bench.out)).output, end="")
+
+        def ours(policies: Path, name: str = name) -> tuple[object, ...]:
+            if name == "lifelib":
+                return script("peers/basic_term.py", inputs, policies, bench.out)
+            return (*THIELE, "value", policies, "--basis", PEERS / f"{name}.toml", "--out", bench.out)
+
+        timed(ours(small))
+        peer = timed((python, PEERS / f"with_{name}.py", book, theirs, RATES))
+        timed(ours(book))
+        print(timed(script("peers/agreement.py", name, bench.out, theirs)).output, end="")
+        bench.record(name, peer)
+        (own,) = bench.race({f"thiele on {name}'s model": ours(book)}).values()
+        yield name, peer.seconds / own.seconds
