@@ -77,6 +77,8 @@ def amounts(basis, expression, **columns):
         ("case when smoker = 'yes' and a between b and 9 then 2 else 1 end", {"smoker": "yes", "a": 2, "b": 1}, 2),
         ("case grade when '01' then 5 else 1 end", {"grade": "01"}, 5),
         ("case when upper(grade) in ('A', 'B') then 5 else 1 end", {"grade": "b"}, 5),
+        ("case when state = 'alive' then 5 else 1 end", {"state": "Vivo"}, 5),
+        ("case when state = 'alive' then 5 else 1 end", {}, 5),
         ("coalesce(bonus, 7)", {}, 7),
     ],
 )

@@ -55,6 +55,7 @@ def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
     gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
     if sys.platform == "linux":
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         # Each batch frees what the next one needs. Handing it back to the system in between costs a sixth of a run.
         trim_threshold, mmap_threshold = -1, -3
         with suppress(AttributeError):

@@ -62,8 +62,7 @@ def fields(plan: Plan, t: Language) -> list[Field]:
             role, keys.get(name, {})
         )
         example = t.number(_EXAMPLES[name]) if name in _EXAMPLES and needed else ""
-        if name != "state":
-            found.append(Field(name, label, "choice" if choices else role, needed, choices, example=example))
+        found.append(Field(name, label, "choice" if choices else role, needed, choices, example=example))
         if role == "number" and re.search("salar|sueldo", name):
             found.append(
                 Field(

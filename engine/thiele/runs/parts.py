@@ -14,7 +14,7 @@ from .workers import Workers
 
 MOST_BATCHES = 32  # in a part; its policies share their solves, so it is large
 FEWEST_PARTS = 4
-AHEAD = 12  # batches
+AHEAD = 8  # batches
 
 
 class Rows(NamedTuple):

@@ -53,7 +53,7 @@ def _read(plan: Plan, batch: Batch) -> Contracts:
     count = batch.sizes("count") if "count" in batch else np.ones(size)
     premium = batch.sizes("premium", False) if plan.has_premium and "premium" in batch else None
     keys = _rate_keys(plan, batch)
-    values = _evaluate(plan, batch, duration, issue_ages)
+    values = _evaluate(plan, batch, state, duration, issue_ages)
 
     term = to_steps(values["term"], per_year)
     fields: dict[Hashable, Any] = {TERM: term, **keys}
@@ -155,7 +155,7 @@ def _place_of_key(places: dict[str, int], label: Any) -> int:
     return places.get(table_key(label), -1)
 
 
-def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Floats]) -> dict[str, Any]:
+def _evaluate(plan: Plan, batch: Batch, state: Any, duration: Any, issue_ages: dict[str, Floats]) -> dict[str, Any]:
     """Each policy expression's value: a number if it is the same for any policy, else an array."""
     changing = {each.expression.sql: each.expression for each in plan.inputs if each.expression.constant is None}
     derived = {"duration": [np.broadcast_to(duration, len(batch))]}  # sums of steps
@@ -165,6 +165,8 @@ def _evaluate(plan: Plan, batch: Batch, duration: Any, issue_ages: dict[str, Flo
     for column, role in {c: r for expression in changing.values() for c, r in expression.columns.items()}.items():
         if column == "product":
             columns[column] = pl.repeat(plan.name, len(batch), eager=True)
+        elif column == "state":  # as the basis spells it, however the file does
+            columns[column] = pl.Series(plan.product.states).gather(np.broadcast_to(state, len(batch)).clip(0))
         elif column in derived and (column not in batch or column.endswith("issue_age")):
             columns[column] = pl.Series(reduce(np.add, derived[column]) / plan.per_year)
         elif column in batch:

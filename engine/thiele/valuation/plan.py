@@ -153,7 +153,9 @@ class Plan:
         for each in self.inputs:
             columns |= each.expression.columns
         return {
-            c: role for c, role in columns.items() if c not in (*DERIVED, "age", "duration", "partner_age", "product")
+            c: role
+            for c, role in columns.items()
+            if c not in (*DERIVED, "age", "duration", "partner_age", "product", "state")
         }
 
     @property
