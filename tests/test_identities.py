@@ -99,7 +99,7 @@ def test_a_policy_does_not_depend_on_its_batch_or_its_neighbours(monkeypatch):
 def test_policies_that_share_a_risk_share_a_solve(monkeypatch):
     from thiele.valuation import pool
 
-    solved, solve = [], pool.solve
-    monkeypatch.setattr(pool, "solve", lambda *arguments: solved.append(len(arguments[3])) or solve(*arguments))
+    solved, solver = [], pool.Solver
+    monkeypatch.setattr(pool, "Solver", lambda *arguments: solved.append(len(arguments[3])) or solver(*arguments))
     thiele.value(book(product="disability", sex=["F", "M"] * 50, age=45, monthly_salary=list(range(400, 500))), "iess")
     assert solved == [2, 2]

@@ -1,8 +1,8 @@
 """The portfolio's side of a sweep: discount factors, cash flows and the reserve's run-off."""
 
-from .lanes import WIDTH, Index, Memory, Value, Variable, exp, fma, maximum, scratch, splat, total, where
+from .lanes import WIDTH, Index, Memory, Value, Variable, exp, fma, maximum, scratch, some, splat, total, where
 from .model import Discount, Model
-from .staging import each, loop
+from .staging import each, loop, when
 
 
 class Ledger:
@@ -12,17 +12,22 @@ class Ledger:
         self._model, self._shared = model, discount.factor
         dates = discount.factor.shape[0]
         self.factor = scratch(dates)
+        self._force, self._known = Variable(splat(0)), Variable(0)  # what `factor` is for, and for how many dates
         if model.cash_flows:
             self._flows = scratch(dates * model.items)
             self._owed = scratch(dates)  # the present value of the net outgo that leaves the reserve after each date
             self._weight = scratch(len(model.streams) + 1)
             self._dates = Variable(0)  # that have flows
 
-    def set_interest(self, force: Value, dates: Index) -> None:
-        own, ratio = Variable(splat(1)), exp(force * (-1 / self._model.steps_per_year))
-        for date in loop(0, dates):
-            self.factor[date] = own.now * self._shared[date]
-            own.now *= ratio
+    def set_interest(self, force: Value, dates: Value) -> None:
+        """Blocks in a row often have the same interest, and then the factors are worked out once for all dates."""
+        changed = some(force != self._force.now)
+        with when(changed | (dates > self._known.now)):
+            self._force.now, self._known.now = force, where(changed, dates, self._shared.shape[0])
+            own, ratio = Variable(splat(1)), exp(force * (-1 / self._model.steps_per_year))
+            for date in loop(0, self._known.now):
+                self.factor[date] = own.now * self._shared[date]
+                own.now *= ratio
 
     def open(self, weights: Memory, cell: Memory, lanes: Value, dates: Value) -> None:
         """Take a block's amounts and lives."""

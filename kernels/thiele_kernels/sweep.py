@@ -60,10 +60,7 @@ class _Sweep:
             self.prefetch(blocks, results, b)
             steps = maximum(0 - whole(least(field[m.DURATION] - field[m.TERM])), 0)
             dates = steps + model.steps_per_year + 1  # a claim in arrears can be paid after the term
-            with when(b == 0 if model.shared_interest else True):
-                self.ledger.set_interest(
-                    field[m.INTEREST], self.discount.factor.shape[0] if model.shared_interest else dates
-                )
+            self.ledger.set_interest(field[m.INTEREST], dates)
             self.find_renewals(blocks, b)
             if model.cash_flows:
                 self.ledger.open(results.weights, self.block.cell, stop - start, dates)

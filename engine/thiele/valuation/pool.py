@@ -16,7 +16,7 @@ from .contracts import Contracts
 from .grids import clocks
 from .plan import Plan
 from .risks import Fields, Risks, varying
-from .solver import Solution, solve
+from .solver import Solution, Solver
 
 POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
 
@@ -75,11 +75,12 @@ class Pool:
 
     def settle(self, workers: Workers) -> Solution:
         """Price the holdings, then reserve for them; the premiums are among the amounts of the cash flows."""
-        plan, prices = self.plan, None
+        plan, pricing = self.plan, None
         if self._at_issue is not None:
             curve = NO_INTEREST if plan.basis.spec.interest.pricing_rate else plan.basis.curve
-            prices = solve(plan, plan.model(pricing=True), curve, self._at_issue.risks, None, workers)
-        risks = self._in_force.risks
+            pricing = Solver(plan, plan.model(pricing=True), curve, self._at_issue.risks, workers)
+        reserving = Solver(plan, self._model, plan.basis.curve, risks := self._in_force.risks, workers)
+        prices = pricing.solve() if pricing else None
         weights = np.zeros((len(risks), len(plan.legs) + 1))
         for holding in workers.map(lambda each: self._price(each, prices), self._holdings):
             contracts = holding.contracts
@@ -87,7 +88,7 @@ class Pool:
                 contracts.count if contracts.batch.good.all() else np.where(contracts.batch.good, contracts.count, 0)
             )
             kernels.add_weights(contracts.legs, contracts.amounts, holding.cell, holding.premium, count, weights)
-        solution = solve(plan, self._model, plan.basis.curve, risks, weights, workers)
+        solution = reserving.solve(weights)
         if solution.faulty:
             for holding in self._holdings:
                 self._reject(holding, holding.cell, solution, risks, True)

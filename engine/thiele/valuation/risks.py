@@ -1,5 +1,6 @@
 """Risks: all that a unit value depends on, for many policies or cells at once."""
 
+import dataclasses
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,6 +28,7 @@ class Risks:
     keys: Floats  # [policy or cell][column]
     columns: dict[Hashable, int]
     constants: dict[Hashable, float]
+    _wholes: dict[int, Ints] = dataclasses.field(default_factory=dict, init=False)
 
     @classmethod
     def empty(cls, fields: Fields) -> "Risks":
@@ -43,7 +45,12 @@ class Risks:
         return self.keys[:, self.columns[field]] if field in self.columns else self.constants[field]
 
     def whole(self, field: Hashable) -> Any:
-        return np.asarray(self[field]).astype(np.int32)
+        """A field as integers. Callers must not change the array."""
+        if field not in self.columns:
+            return np.int32(self.constants[field])
+        if self.columns[field] not in self._wholes:
+            self._wholes[self.columns[field]] = self[field].astype(np.int32)
+        return self._wholes[self.columns[field]]
 
     def take(self, chosen: Any) -> "Risks":
         return replace(self, keys=self.keys[chosen])

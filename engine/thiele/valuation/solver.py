@@ -10,7 +10,7 @@ import numpy as np
 
 from thiele_kernels import sweep
 from thiele_kernels.blocks import cut_blocks
-from thiele_kernels.model import DURATION, FIRST, Model
+from thiele_kernels.model import DURATION, FIRST, Cells, Model
 
 from ..basis.curve import Curve
 from ..files.batch import Floats, Ints
@@ -34,46 +34,52 @@ class Solution:
         return bool(self.faults.any())
 
 
-def solve(plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats | None, workers: Workers) -> Solution:
-    """`weights`, [cell][each stream's amount, then the lives], asks for cash flows. Faulty cells add none."""
-    solution = Solution(np.empty((len(risks), model.values)), np.zeros((len(risks), 3), np.int32), {})
-    if len(risks):
-        _solve(plan, model, curve, risks, np.empty((0, 0)) if weights is None else weights, workers, solution)
-    return solution
+class Solver:
+    """It starts laying out the cells at once, so that this can overlap with other work."""
 
+    def __init__(self, plan: Plan, model: Model, curve: Curve, risks: Risks, workers: Workers) -> None:
+        self._plan, self._model, self._curve, self.risks, self._workers = plan, model, curve, risks, workers
+        self._laid = workers.start(self._lay_out)
 
-def _solve(
-    plan: Plan, model: Model, curve: Curve, risks: Risks, weights: Floats, workers: Workers, out: Solution
-) -> None:
-    sorted_cells = workers.start(lambda: _blocks(plan, model, risks))
-    try:
-        cells = lay_cells(plan, model, risks)
-    except TooManyPaths:
-        for half in (slice(len(risks) // 2), slice(len(risks) // 2, None)):
-            own = Solution(out.values[half], out.faults[half], out.cash)
-            _solve(plan, model, curve, risks.take(half), weights[half], workers, own)
-        return
-    dates = int(horizons(risks).max()) + plan.per_year + 1
-    discount = lay_discount(curve, dates, plan.per_year)
-    shape = (dates if len(weights) else 0, model.items)
+    def _lay_out(self) -> tuple[Cells, sweep.Blocks] | None:
+        try:
+            return lay_cells(self._plan, self._model, self.risks), _blocks(self._plan, self._model, self.risks)
+        except TooManyPaths:
+            return None
 
-    def run(blocks: sweep.Blocks) -> tuple[Ints, Floats]:
-        groups, places = np.unique(blocks.group, return_inverse=True)
-        members, blocks = (
-            blocks.order[blocks.bounds[0] : blocks.bounds[-1]],
-            blocks._replace(group=places.astype(np.int32)),
-        )
-        while True:
-            cash = np.zeros((len(groups), *shape))
-            sweep.sweep(model, cells, discount, blocks, sweep.Results(out.values, out.faults, weights, cash))
-            # Which cells are faulty shows only in the solve, so it is repeated without their amounts.
-            if not len(weights) or not weights[faulty := members[out.faults[members, 0] != 0]].any():
-                return groups, cash
-            weights[faulty] = 0
+    def solve(self, weights: Floats | None = None) -> Solution:
+        """`weights`, [cell][each stream's amount, then the lives], are for cash flows. Faulty cells add none."""
+        size = len(self.risks)
+        solution = Solution(np.empty((size, self._model.values)), np.zeros((size, 3), np.int32), {})
+        self._fill(solution, np.empty((0, 0)) if weights is None else weights)
+        return solution
 
-    for groups, cash in workers.map(run, _tasks(sorted_cells())):
-        for group, flows in zip(groups.tolist(), cash, strict=True):
-            add_flows(out.cash, group, flows)
+    def _fill(self, out: Solution, weights: Floats) -> None:
+        plan, model, risks = self._plan, self._model, self.risks
+        if (laid := self._laid()) is None:
+            for half in (slice(len(risks) // 2), slice(len(risks) // 2, None)):
+                own = Solution(out.values[half], out.faults[half], out.cash)
+                Solver(plan, model, self._curve, risks.take(half), self._workers)._fill(own, weights[half])
+            return
+        cells, blocks = laid
+        dates = int(horizons(risks).max()) + plan.per_year + 1
+        discount = lay_discount(self._curve, dates, plan.per_year)
+
+        def run(task: sweep.Blocks) -> tuple[Ints, Floats]:
+            groups, places = np.unique(task.group, return_inverse=True)
+            members = task.order[task.bounds[0] : task.bounds[-1]]
+            while True:
+                cash = np.zeros((len(groups), dates * model.cash_flows, model.items))
+                results = sweep.Results(out.values, out.faults, weights, cash)
+                sweep.sweep(model, cells, discount, task._replace(group=places.astype(np.int32)), results)
+                # Which cells are faulty shows only in the solve, so it is repeated without their amounts.
+                if not model.cash_flows or not weights[faulty := members[out.faults[members, 0] != 0]].any():
+                    return groups, cash
+                weights[faulty] = 0
+
+        for groups, cash in self._workers.map(run, _tasks(blocks)):
+            for group, flows in zip(groups.tolist(), cash, strict=True):
+                add_flows(out.cash, group, flows)
 
 
 def add_flows(cash: dict[Any, Floats], group: Any, flows: Floats) -> None:
@@ -88,13 +94,11 @@ def _blocks(plan: Plan, model: Model, risks: Risks) -> sweep.Blocks:
     Within that class they are sorted by horizon, so that a block's lanes end together.
     """
     size, per_year = len(risks), plan.per_year
-    renewals = _distinct(
-        [-clock % per_year for life, rate in plan.lives.items() for clock in clocks(rate, life[1], risks).values()]
-    )
-    renewals = [np.int32(-1)] if plan.varies_within_year else renewals
+    ticking = _distinct([now for life, rate in plan.lives.items() for now in clocks(rate, life[1], risks).values()])
+    renewals = [np.int32(-1)] if plan.varies_within_year else [_phase(-now, per_year) for now in ticking]
     periods = {model.stream_field(a, FIRST): per_year if s.grows else s.period for a, s in enumerate(model.streams)}
     due = {(risks.columns.get(f), risks.constants.get(f), period): f for f, period in periods.items() if period > 1}
-    payments = [(risks.whole(field) - risks.whole(DURATION)) % period for (_, _, period), field in due.items()]
+    payments = [_phase(risks.whole(field) - risks.whole(DURATION), period) for (_, _, period), field in due.items()]
 
     group = np.broadcast_to(risks.whole(GROUP), size)
     classes = group.astype(np.int64)
@@ -106,6 +110,10 @@ def _blocks(plan: Plan, model: Model, risks: Risks) -> sweep.Blocks:
     leaders = order[bounds[:-1]]
     renews = np.array([np.broadcast_to(phase, size)[leaders] for phase in renewals], np.int32).reshape(-1, len(leaders))
     return sweep.Blocks(order, bounds, group[leaders], renews.T.copy())
+
+
+def _phase(steps: Any, period: int) -> Any:
+    return steps - steps // period * period  # NumPy vectorizes //, but not %
 
 
 def _distinct(arrays: list[Any]) -> list[Any]:
