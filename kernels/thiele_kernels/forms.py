@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from .lanes import Index, Memory, Value, Variable, constant, fma, splat
+from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where
 from .staging import loop
 
 Term = tuple[int, int]
@@ -19,17 +19,18 @@ class Forms:
     def __len__(self) -> int:
         return len(self.terms)
 
-    def evaluate(self, form: Index, a: Memory, b: Memory) -> Value:
+    def evaluate(self, form: Index, a: Memory, b: Memory, one: Operand = 1.0) -> Value:
+        """`one` takes the place of b's row 0."""
         flat = [term for terms in self.terms for term in terms]
         if isinstance(form, Value) or len(flat) > UNROLLED_TERMS:
             bounds = list(accumulate(map(len, self.terms), initial=0))
             result = Variable(splat(0))
             for term in loop(constant(bounds, form), constant(bounds, form + 1)):
                 i, j = (constant([pair[side] for pair in flat], term) for side in (0, 1))
-                result.now = fma(a[i], b[j], result.now)
+                result.now = fma(a[i], where(j == 0, one, b[j]), result.now)
             return result.now
         terms = sorted(self.terms[form], key=lambda pair: pair[1] > 0)
         value = splat(-0.0 if terms else 0)  # LLVM drops -0.0 from a sum
         for place, (i, j) in enumerate(terms):
-            value = fma(a[i], b[j], value) if j and place else value + (a[i] * b[j] if j else a[i])
+            value = fma(a[i], b[j], value) if j and place else value + a[i] * (b[j] if j else one)
         return value

@@ -19,7 +19,7 @@ from numba.core import cgutils
 
 WIDTH = 8  # one AVX-512 register, or two of AVX2; more lanes spill
 INT, FLOAT, _I32, _I8 = ir.IntType(64), ir.DoubleType(), ir.IntType(32), ir.IntType(8)
-LANES = ir.VectorType(FLOAT, WIDTH)
+LANES, HALF = ir.VectorType(FLOAT, WIDTH), ir.VectorType(FLOAT, WIDTH // 2)
 _CACHE_LINE = 64
 _ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
 
@@ -95,7 +95,7 @@ def lift(operand: Operand, kind: Any = None) -> Any:
 
 def _alike(*operands: Operand) -> list[Any]:
     values = [lift(operand) for operand in operands]
-    kind = next((kind for kind in (LANES, FLOAT) if any(value.type == kind for value in values)), None)
+    kind = next((kind for kind in (LANES, HALF, FLOAT) if any(value.type == kind for value in values)), None)
     return [lift(Value(value), kind) for value in values]
 
 
@@ -166,20 +166,24 @@ def some(condition: Value) -> Value:
     return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, mask), mask(0)))
 
 
-def _across(lanes: Value, combine: Callable[[Any, Any], Any]) -> Value:
+def halves(lanes: Value) -> list[Value]:
+    half = lanes.ir.type.count // 2
+    return [Value(_pick(lanes.ir, list(range(at, at + half)))) for at in (0, half)]
+
+
+def _across(lanes: Value, combine: Callable[[Value, Value], Value]) -> Value:
     """Combine halves until one number is left."""
-    vector = lanes.ir
-    while half := vector.type.count // 2:
-        vector = combine(*(_pick(vector, list(range(at, at + half))) for at in (0, half)))
-    return Value(code.builder.extract_element(vector, _I32(0)))
+    while lanes.ir.type.count > 1:
+        lanes = combine(*halves(lanes))
+    return Value(code.builder.extract_element(lanes.ir, _I32(0)))
 
 
 def total(lanes: Value) -> Value:
-    return _across(lanes, code.builder.fadd)
+    return _across(lanes, Value.__add__)
 
 
 def least(lanes: Value) -> Value:
-    return _across(lanes, lambda a, b: code.builder.select(code.builder.fcmp_ordered("<", a, b), a, b))
+    return _across(lanes, lambda a, b: Value(code.builder.select((a < b).ir, a.ir, b.ir)))
 
 
 def gather(numbers: Sequence[Operand]) -> Value:

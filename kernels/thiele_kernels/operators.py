@@ -1,10 +1,13 @@
 """What the integrators share: coefficients, Taylor polynomials, composition and squaring."""
 
+from math import factorial
+
 from .equations import DISCOUNT, ONE, Equations
-from .lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where
+from .lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where, whole
 from .staging import each, loop, repeat, when
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds
+UNROLLED_ROWS = 16
 
 
 class Algebra:
@@ -16,8 +19,8 @@ class Algebra:
         self._leaving = scratch(eq.states)
         self._spare, self._later = self.operator(), self.operator()
 
-    def operator(self) -> Memory:
-        operator = scratch(self.eq.size)
+    def operator(self, in_registers: bool = True) -> Memory:
+        operator = scratch(self.eq.size if in_registers else whole(self.eq.size))
         operator[ONE] = 1
         return operator
 
@@ -43,6 +46,10 @@ class Algebra:
         for row in each(self.eq.size, 1):
             operator[row] = 0
 
+    def copy(self, out: Memory, operator: Memory) -> None:
+        for row in each(self.eq.size, 1):
+            out[row] = operator[row]
+
     def compose(self, earlier: Memory, later: Memory, wanted: Value | None = None) -> None:
         """Extend `earlier` by the step that follows it, in the `wanted` lanes."""
         discount = earlier[DISCOUNT] + 1
@@ -63,15 +70,18 @@ class Algebra:
                 reach.now *= 2
 
     def taylor(self, out: Memory, span: Value, degree: int) -> None:
-        """The operator's Taylor polynomial under constant coefficients, by Horner's rule."""
-        for row in each(self.eq.size, 1):
-            out[row] = span * (1 / degree) * self.eq.onset.evaluate(row, self.coefficient, out)
-        for done in loop(1, degree):
-            scale = span * (1.0 / (degree - done))
-            for row in each(self.eq.size, 1):
-                self._spare[row] = scale * self.eq.derivative.evaluate(row, self.coefficient, out)
-            for row in each(self.eq.size, 1):
-                out[row] = self._spare[row]
+        """The operator's Taylor polynomial under constant coefficients, by Horner's rule. It uses them up."""
+        eq = self.eq
+        for place in each(self.edges + 2 + len(eq.diagonal)):
+            self.coefficient[place] *= span
+        weight = Variable(1 / factorial(degree))
+        for row in each(eq.size, 1):
+            out[row] = eq.onset.evaluate(row, self.coefficient, out, weight.now)
+        for done in range(1, degree) if eq.size <= UNROLLED_ROWS else loop(1, degree):
+            weight.now *= degree + 1 - done
+            for row in each(eq.size, 1):
+                self._spare[row] = eq.derivative.evaluate(row, self.coefficient, out, weight.now)
+            self.copy(out, self._spare)
 
     def exponential(self, out: Memory, delta: Value, years: Value, degree: int, limit: float) -> None:
         """The operator over `years` of the present forces: a polynomial over a short span, then squarings."""

@@ -13,7 +13,7 @@ from .lanes import INT, WIDTH, Value, Variable, constant, fma, least, maximum, m
 from .ledger import Ledger
 from .model import Array, Cells, Discount, Model
 from .moments import Moments
-from .schedule import Schedule
+from .schedule import NEVER, Schedule
 from .staging import each, loop, repeat, staged, when
 
 NEGLIGIBLE = 1e-11  # a state this unlikely needs no rates; q = 1 under UDD leaves about 1e-12
@@ -58,7 +58,7 @@ class _Sweep:
             start, stop = blocks.bounds[b], blocks.bounds[b + 1]
             self.block.load(blocks.order, start, stop)
             self.prefetch(blocks, results, b)
-            steps = maximum(0 - whole(least(field[m.DURATION] - field[m.TERM])), 0)
+            steps = maximum(0 - whole(least(0 - self.block.horizon)), 0)
             dates = steps + model.steps_per_year + 1  # a claim in arrears can be paid after the term
             self.ledger.set_interest(field[m.INTEREST], dates)
             self.find_renewals(blocks, b)
@@ -93,12 +93,11 @@ class _Sweep:
         """Time goes in runs of steps with one operator and no date of note, so the inner loop has no branch."""
         model, schedules = self.model, self.start()
         periodic = [(a, schedule) for a, schedule in enumerate(schedules) if schedule.stream.period != 1]
-        now, renewal, gaps = Variable(0), Variable(0), Variable(False)
+        now, renewal, changes, gaps = Variable(0), Variable(0), Variable(0), Variable(False)
         for _ in repeat(lambda: now.now <= steps):
             step = now.now
-            for schedule in schedules:
-                with when(step >= schedule.changes.now, rarely=True):
-                    schedule.review(step)
+            with when(step >= changes.now, rarely=True):
+                changes.now = minimum(self.review(step, schedules), steps)
             for a, schedule in periodic:
                 if schedule.stream.timing == m.ADVANCE:
                     self.pay_dated(a, schedule, step)
@@ -106,14 +105,13 @@ class _Sweep:
             with when(step < steps):
                 with when(step == renewal.now):
                     moving = reduce(Value.__add__, map(self.p.__getitem__, {i for i, _ in model.edges}), splat(0))
-                    gaps.now = self.block.build(step, moving > EXTINCT)
+                    self.block.retire(moving <= EXTINCT)
+                    gaps.now = self.block.build(step)
                     renewal.now = step + self.lasts[step % model.steps_per_year]
                     if model.discounts_within_steps:
                         renewal.now = minimum(renewal.now, self.discount.bend[step])
-                dates = [each.changes.now for each in schedules] + [
-                    each.due.now for _, each in periodic if each.stream.period
-                ]
-                now.now = reduce(minimum, dates, minimum(where(gaps.now, step + 1, renewal.now), steps))
+                dates = [changes.now, *(each.due.now for _, each in periodic if each.stream.period)]
+                now.now = reduce(minimum, dates, where(gaps.now, step + 1, renewal.now))
                 with when(gaps.now, rarely=True):
                     self.note_gaps(step)
                 for quiet in loop(step, now.now):
@@ -133,7 +131,9 @@ class _Sweep:
         self.fault[0] = 0
         if self.moments:
             self.moments.clear()
-        self.count_lives(whole(0))
+        if model.cash_flows:
+            self.ledger.set_in_force(self.block.horizon >= 0)
+            self.ledger.count_lives(whole(0), self.p)
         schedules = [Schedule(model, a, field) for a in range(len(model.streams))]
         for a, schedule in enumerate(schedules):
             if schedule.stream.timing == m.ARREARS:
@@ -141,6 +141,17 @@ class _Sweep:
             if schedule.stream.timing == m.ARREARS or schedule.stream.period > 1:
                 self.end_period(a, schedule, whole(0))
         return schedules
+
+    def review(self, step: Value, schedules: list[Schedule]) -> Value:
+        """Bring the payments' sizes and the lives in force up to this step, and return the next that changes any."""
+        for schedule in schedules:
+            with when(step >= schedule.changes.now):
+                schedule.review(step)
+        dates = [schedule.changes.now for schedule in schedules]
+        if self.model.cash_flows:
+            self.ledger.set_in_force(in_force := self.block.horizon > step)
+            dates.append(whole(least(where(in_force, self.block.horizon, NEVER))))
+        return reduce(minimum, dates, whole(NEVER))
 
     def move(self, step: Value, schedules: list[Schedule]) -> None:
         model, operator = self.model, self.block.operator
@@ -158,15 +169,12 @@ class _Sweep:
             self.p[state] = self.next_p[state]
         for a, schedule in every_step:
             self.end_period(a, schedule, step + 1)
-        self.count_lives(step + 1)
+        if model.cash_flows:
+            self.ledger.count_lives(step + 1, self.p)
 
     def look_ahead(self) -> None:
         for state in each(self.model.states):
             self.next_p[state] = self.model.moves.evaluate(state, self.p, self.block.operator)
-
-    def count_lives(self, date: Value) -> None:
-        if self.model.cash_flows:
-            self.ledger.count_lives(date, self.block.field[m.TERM] - self.block.field[m.DURATION] >= date, self.p)
 
     def pay_dated(self, a: int, schedule: Schedule, date: Value) -> None:
         """Pay those in the stream's states, if it is due."""
@@ -185,7 +193,8 @@ class _Sweep:
             self.value[a] = fma(worth, accrued, self.value[a])
             if self.model.cash_flows:
                 paid = size * self.model.pays(stream, discounted=False).evaluate(0, self.p, operator)
-                self.ledger.book(a, paid, step + 1, worth * accrued, step)
+                self.ledger.book(a, paid, step + 1)
+                self.ledger.owe(a, worth * accrued, step)
         else:
             worth = size * self.ledger.factor[schedule.claim_date(schedule.due.now if stream.period > 1 else step + 1)]
             self.claimed[a] = fma(size, accrued, self.claimed[a])
@@ -206,10 +215,7 @@ class _Sweep:
     def book(self, a: int, paid: Value, date: Value) -> None:
         self.value[a] = fma(paid, self.ledger.factor[date], self.value[a])
         if self.model.cash_flows:
-            in_advance = self.model.streams[a].timing in (m.ADVANCE, m.ON_ADVANCE)
-            self.ledger.book(
-                a, paid, date, paid * self.ledger.factor[date], date if in_advance else maximum(date - 1, 0)
-            )
+            self.ledger.book(a, paid, date)
 
     def note_gaps(self, step: Value) -> None:
         """Record the first unusable force that each lane's life could really meet."""
@@ -218,7 +224,7 @@ class _Sweep:
         for edge in each(len(model.edges)):
             source = constant([source for source, _ in model.edges], edge)
             present = self.p[source] if model.method == m.CHAIN else self.p[source] + self.next_p[source]
-            hit = block.in_term(step) & (block.gap[edge] > 0) & (present > NEGLIGIBLE) & (fault[0] == 0)
+            hit = (block.horizon > step) & (block.gap[edge] > 0) & (present > NEGLIGIBLE) & (fault[0] == 0)
             for part, value in enumerate((block.gap[edge], edge, step)):
                 fault[part] = where(hit, value, fault[part])
 

@@ -5,7 +5,7 @@ import numpy as np
 from .block import Block
 from .forms import Forms
 from .jit import Floats
-from .lanes import least, splat
+from .lanes import least, where
 from .model import Array, Cells, Discount, Model
 from .staging import each, loop, staged
 
@@ -36,8 +36,8 @@ def _operators(model: Model, cells: Cells, discount: Discount, first: Array, out
     block = Block(model, cells, discount)
     block.load(first, 0, 1)
     for step in loop(0, out.shape[0]):
-        block.build(step, splat(1) > 0)
+        faulty = block.build(step)
         for row in each(model.eq.size, 1):
             out[step, row] = least(block.operator[row])
         for edge in each(len(model.edges)):
-            gaps[step, edge] = least(block.gap[edge])
+            gaps[step, edge] = where(faulty, least(block.gap[edge]), 0.0)
