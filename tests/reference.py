@@ -24,9 +24,10 @@ def solve(product, per_year, force, discount, duration, premium):
         return start, end, per_year // payment.get("frequency", 1), timing
 
     def amount(payment, period_start):
-        years = max((period_start - terms(payment)[0]) // per_year, 0)
+        steps, rises = max(period_start - terms(payment)[0], 0), payment.get("growth_frequency", 1)
         first = payment["amount"] if "amount" in payment else premium * payment.get("share_of_premium", 1)
-        return (first + years * payment.get("increase", 0)) * (1 + payment.get("growth", 0)) ** years
+        grown = (1 + payment.get("growth", 0)) ** (steps * rises // per_year / rises)
+        return (first + steps // per_year * payment.get("increase", 0)) * grown
 
     def v(step):
         return discount((step - duration) / per_year)

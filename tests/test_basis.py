@@ -31,6 +31,7 @@ FAULTS = [
     (life(GOOD, payments={"a": PREMIUM, "b": PREMIUM}), "more than one is a premium"),
     (life(GOOD, payments={"benefits": DEATH, "b": ANNUITY}), "pv_benefits is the sum"),
     (paying(**ANNUITY, frequency=5), "5 does not divide steps_per_year"),
+    (paying(**ANNUITY, growth_frequency=12), "growth_frequency, 12, does not divide frequency, 1"),
     (paying(**ANNUITY, at=1, timing="arrears"), "cannot go with `timing`"),
     (paying(**PREMIUM, amount=1), "a premium has no amount"),
     (paying(on=["dead -> alive"], amount=1), "there is no transition 'dead -> alive'"),

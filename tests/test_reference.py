@@ -79,6 +79,29 @@ def test_random_models(method, rates, seed):
     per_year, interest = int(rng.choice([1, 4, 12])), [0.06, 0.0, -0.02, "curve"][rng.integers(4)]
     product = random_product(rng, per_year, rates)
     issue_age, durations = int(rng.integers(30 * per_year, 50 * per_year)), [0, int(rng.integers(1, 3 * per_year))]
+    assert_agrees(product, method, per_year, interest, issue_age, durations)
+
+
+def test_growth_several_times_a_year():
+    monthly = {"amount": 2, "frequency": 12, "growth": 0.3, "growth_frequency": 12, "start": 5 / 12, "end": 2.75}
+    payments = {
+        "premium": {"kind": "premium", "while_in": ["a"]},
+        "advance": monthly | {"while_in": ["a"]},
+        "arrears": monthly | {"while_in": ["b"], "timing": "arrears", "increase": 1},
+        "claims": monthly | {"on": ["a -> b"], "timing": "arrears", "growth": -0.2},
+        "continuous": monthly | {"while_in": ["b"], "timing": "continuous"},
+        "quarterly": monthly | {"while_in": ["a"], "frequency": 4, "growth_frequency": 2},
+    }
+    product = {
+        "states": ["a", "b"],
+        "term": 3,
+        "transitions": [move("a", "b", "table", multiplier=1)],
+        "payments": payments,
+    }
+    assert_agrees(product, "expm", 12, 0.06, 500, [0, 5, 19])
+
+
+def assert_agrees(product, method, per_year, interest, issue_age, durations):
     discount = curve_discount if interest == "curve" else lambda time: (1 + interest) ** -time
 
     def exact(transition, step, time):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where
+from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where, whole
 from .staging import loop
 
 Term = tuple[int, int]
@@ -27,7 +27,7 @@ class Forms:
             result = Variable(splat(0))
             for term in loop(constant(bounds, form), constant(bounds, form + 1)):
                 i, j = (constant([pair[side] for pair in flat], term) for side in (0, 1))
-                result.now = fma(a[i], where(j == 0, one, b[j]), result.now)
+                result.now = fma(a[i], where(whole(j) == 0, one, b[j]), result.now)
             return result.now
         terms = sorted(self.terms[form], key=lambda pair: pair[1] > 0)
         value = splat(-0.0 if terms else 0)  # LLVM drops -0.0 from a sum

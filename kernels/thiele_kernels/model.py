@@ -22,13 +22,13 @@ Array = Any  # NumPy's for the caller, and `Memory` within a staged kernel
 
 
 class Stream(NamedTuple):
-    """A payment of 1, grown yearly; or, if `counts_years`, of n in year n, which values an `increase`."""
+    """A payment of 1, grown; or, if `counts_years`, of n in year n, which values an `increase`."""
 
     states: tuple[int, ...]
     edges: tuple[int, ...]
     timing: int
     period: int  # steps; 0 for a single payment, at the cell's FIRST
-    grows: bool
+    rises: int  # times a year, by the cell's GROWTH
     counts_years: bool
     payment: int  # its place among the product's payments
     sign: int  # -1 for a premium

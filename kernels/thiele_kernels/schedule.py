@@ -7,7 +7,7 @@ and growth are each lane's own, and are worked out again only at the steps where
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .lanes import Memory, Value, Variable, least, maximum, minimum, some, splat, where, whole
+from .lanes import Memory, Value, Variable, floor, least, maximum, minimum, some, splat, where, whole
 from .model import ADVANCE, ARREARS, DURATION, FIRST, GROWTH, ON_ARREARS, ORIGIN, SIDE, STOP, TERM, Model
 from .staging import repeat, when
 
@@ -18,14 +18,16 @@ class Schedule:
     """Its times are steps from the valuation date."""
 
     def __init__(self, model: Model, place: int, field: Memory) -> None:
-        self.stream, self._per_year = model.streams[place], model.steps_per_year
+        self.stream = model.streams[place]
         own, now, timing = field + model.stream_field(place, 0), field[DURATION], self.stream.timing
         stop = minimum(own[STOP], field[TERM]) if self.stream.period else minimum(own[FIRST], field[TERM]) + 1
         # A payment on the valuation date counts or not by its side. One in arrears belongs to the step before.
         earliest = {ADVANCE: where(field[SIDE] < 0, 1, 0), ARREARS: where(field[SIDE] > 0, -1, 0)}.get(timing, 0)
         self._first, self._stop, self._growth = maximum(own[FIRST] - now, earliest), stop - now, own[GROWTH]
-        self._anniversary = Variable(own[ORIGIN] - now + self._per_year)
-        self._years, self._grown = Variable(splat(0)), Variable(splat(1))
+        self._gap = model.steps_per_year // (self.stream.rises or 1)  # between rises
+        self._rise = Variable(own[ORIGIN] - now + self._gap)  # the next
+        self._risen, self._grown, self._inside = Variable(splat(0)), Variable(splat(1)), Variable(splat(0))
+        self._stepwise = self._gap == self.stream.period == 1 and not self.stream.counts_years
 
         period = self.stream.period or 1
         self.due = Variable((whole(least(own[FIRST] - now)) % period + period) % period)  # the next period boundary
@@ -36,17 +38,26 @@ class Schedule:
     def review(self, step: Value) -> None:
         inside = (self._first <= step) & (self._stop > step)
         change = where(inside, self._stop, where(self._first > step, self._first, NEVER))
-        if self.stream.grows or self.stream.counts_years:
-            for _ in repeat(lambda: some(inside & (self._anniversary.now <= step))):
-                passed = inside & (self._anniversary.now <= step)
-                self._anniversary.now += where(passed, self._per_year, 0)
-                self._years.now += where(passed, 1, 0)
-                self._grown.now *= where(passed, 1 + self._growth, 1)
-            change = where(inside, minimum(change, self._anniversary.now), change)
-        self.size.now = where(
-            inside, self._grown.now * self._years.now if self.stream.counts_years else self._grown.now, 0
-        )
+        if self.stream.rises or self.stream.counts_years:
+            for _ in repeat(lambda: some(inside & (self._rise.now <= step))):
+                self._grow(where(inside & (self._rise.now <= step), 1, 0))
+            if not self._stepwise:
+                change = where(inside, minimum(change, self._rise.now), change)
+        units = floor(self._risen.now / (self.stream.rises or 1)) if self.stream.counts_years else 1
+        self.size.now, self._inside.now = where(inside, self._grown.now * units, 0), where(inside, 1, 0)
         self.open.now, self.changes.now = some(inside), least(change)
+
+    def end_step(self) -> None:
+        """A payment that rises at every step does so here, since a review would cost several steps' time."""
+        if self._stepwise and self.stream.rises:
+            self._grow(self._inside.now)
+            self.size.now = self._inside.now * self._grown.now
+
+    def _grow(self, times: Value) -> None:
+        """Once or not at all, in each lane."""
+        self._rise.now += times * self._gap
+        self._risen.now += times
+        self._grown.now *= 1 + times * self._growth
 
     @contextmanager
     def if_due(self, date: Value) -> Iterator[None]:

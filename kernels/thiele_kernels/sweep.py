@@ -140,6 +140,7 @@ class _Sweep:
                 schedule.review(whole(-1))
             if schedule.stream.timing == m.ARREARS or schedule.stream.period > 1:
                 self.end_period(a, schedule, whole(0))
+                schedule.end_step()
         return schedules
 
     def review(self, step: Value, schedules: list[Schedule]) -> Value:
@@ -169,6 +170,7 @@ class _Sweep:
             self.p[state] = self.next_p[state]
         for a, schedule in every_step:
             self.end_period(a, schedule, step + 1)
+            schedule.end_step()
         if model.cash_flows:
             self.ledger.count_lives(step + 1, self.p)
 

@@ -133,6 +133,7 @@ class Payment(Section):
     at: Time = None  # "maturity" reads as a column of that name; see `at_maturity`
     increase: Annotated[Expression | None, within(INCREASE)] = None
     growth: Annotated[Expression, within(YEARLY_RATE)] = parse(0)
+    growth_frequency: int = Field(1, ge=1)
 
     @property
     def at_maturity(self) -> bool:
@@ -151,6 +152,8 @@ class Payment(Section):
             raise ValueError("a premium has no amount: it is the policy's `premium`, or priced by equivalence")
         if self.at and (clash := self.model_fields_set & {"on", "end", "frequency", "timing"}):
             raise ValueError(f"`at` is one payment to those in the while_in states; it cannot go with `{min(clash)}`")
+        if self.frequency % self.growth_frequency:
+            raise ValueError(f"growth_frequency, {self.growth_frequency}, does not divide frequency, {self.frequency}")
         return self
 
 

@@ -132,8 +132,8 @@ def _worth(single: Single, a: int) -> tuple[Floats, Any]:
 
     def size(at: Any) -> Any:
         now = risk[m.DURATION] + at
-        years = np.maximum((now - origin) // model.steps_per_year, 0)
-        return ((first <= now) & (now < stop)) * (1 + growth) ** years * (years if stream.counts_years else 1)
+        rises, years = (np.maximum((now - origin) * n // model.steps_per_year, 0) for n in (stream.rises, 1))
+        return ((first <= now) & (now < stop)) * (1 + growth) ** rises * (years if stream.counts_years else 1)
 
     began = steps - ((risk[m.DURATION] + steps - first) % period).astype(int)  # the start of each step's period
     dates = {m.CONTINUOUS: steps, m.ON_ADVANCE: np.maximum(began, 0), m.ADVANCE: steps}.get(

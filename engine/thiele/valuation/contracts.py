@@ -64,7 +64,9 @@ def _read(plan: Plan, batch: Batch) -> Contracts:
     for name, payment, *_ in plan.legs:
         start = times.get(f"{name}.start", 0.0)
         firsts.append(term if payment.at_maturity else times.get(f"{name}.at", start))
-        own += [start, firsts[-1], times.get(f"{name}.end", NEVER), values[f"{name}.growth"]]
+        growth, rises = values[f"{name}.growth"], payment.growth_frequency
+        growth = growth if rises == 1 else np.expm1(np.log1p(growth) / rises)
+        own += [start, firsts[-1], times.get(f"{name}.end", NEVER), growth]
     fields |= dict(enumerate(own, MULTIPLIERS))
     if plan.is_generational and plan.today:
         fields["issue_year"] = calendar_step(plan.today, per_year) - duration

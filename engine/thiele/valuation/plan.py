@@ -92,7 +92,7 @@ class Plan:
                 edges=tuple(e for e, move in moves if (move.source, move.to) in payment.moves),
                 timing=timing,
                 period=0 if payment.at else 1 if timing == kernels.CONTINUOUS else self.per_year // payment.frequency,
-                grows=payment.growth.constant != 0,
+                rises=0 if payment.growth.constant == 0 else payment.growth_frequency,
                 counts_years=False,
                 payment=place,
                 sign=-1 if payment.kind == "premium" else 1,

@@ -96,7 +96,7 @@ def _blocks(plan: Plan, model: Model, risks: Risks) -> sweep.Blocks:
     size, per_year = len(risks), plan.per_year
     ticking = _distinct([now for life, rate in plan.lives.items() for now in clocks(rate, life[1], risks).values()])
     renewals = [np.int32(-1)] if plan.varies_within_year else [_phase(-now, per_year) for now in ticking]
-    periods = {model.stream_field(a, FIRST): per_year if s.grows else s.period for a, s in enumerate(model.streams)}
+    periods = {model.stream_field(a, FIRST): per_year if s.rises else s.period for a, s in enumerate(model.streams)}
     due = {(risks.columns.get(f), risks.constants.get(f), period): f for f, period in periods.items() if period > 1}
     payments = [_phase(risks.whole(field) - risks.whole(DURATION), period) for (_, _, period), field in due.items()]
 
