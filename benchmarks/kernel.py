@@ -42,7 +42,7 @@ def operations_per_step(model: Model) -> float:
     """What the equations need: not the kernel's bookkeeping, nor payments that are due once a year."""
     forms = [model.moves, *(model.pays(stream) for stream in model.streams if stream.accrues or stream.period == 1)]
     forms += [model.pays(s, discounted=False) for s in model.streams if model.cash_flows and s.accrual().discounted]
-    sums = len(forms) - 1 + model.cash_flows * (model.states + 2 * sum(stream.period == 1 for stream in model.streams))
+    sums = len(forms) - 1 + model.cash_flows * (model.states + sum(stream.period == 1 for stream in model.streams))
     yearly = expm.DEGREE * 2 * sum(map(len, model.eq.derivative.terms))
     return 2 * (sum(len(terms) for each in forms for terms in each.terms) + sums) + yearly / model.steps_per_year
 
