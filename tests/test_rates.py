@@ -1,5 +1,6 @@
 """Rates: keys, table ends, select and generational tables, and second lives."""
 
+import itertools
 import math
 
 import pytest
@@ -93,6 +94,19 @@ def test_pricing_uses_the_calendar_of_issue(basis):
     keys = life({"q": 0.5, "improvement": {"rate": 0.5, "base_year": 2026}}, 0.0, 12, payments, term=2)
     got = thiele.value(book(age=41, duration=1), basis(**keys), valuation_date="2026-12-31").policies
     assert (got["premium"][0], got["reserve"][0]) == pytest.approx((0.5 * 0.75, 0.75))
+
+
+@pytest.mark.parametrize("terms", [[3], range(1, 41)], ids=["few cells", "more cells than paths"])
+def test_each_cell_finds_its_own_path(basis, terms):
+    force = "0.001 * age + 0.01 * duration + case when sex = 'F' then 0.02 else 0 end"
+    ages, sexes, years = map(list, zip(*itertools.product([35, 30, 32], "FM", terms), strict=True))
+    keys = life({"force": force}, 0.0, 12, SURVIVAL, term="term")
+    got = thiele.value(book(age=ages, sex=sexes, term=years), basis(**keys)).policies
+    expected = [
+        math.exp(-(0.001 * age + 0.0055 * term + 0.02 * (sex == "F")) * term)
+        for age, sex, term in zip(ages, sexes, years, strict=True)
+    ]
+    assert got["pv_alive"].to_list() == pytest.approx(expected, rel=1e-11)
 
 
 def test_cells_with_too_many_paths_are_solved_in_pieces(basis, monkeypatch):

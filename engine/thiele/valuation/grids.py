@@ -1,5 +1,7 @@
 """Forces and discount factors on the grid of steps: the transcendental work, done once for all cells."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,17 +58,26 @@ def _paths(rate: Rate, key: Any, now: dict[str, Any], left: Any, per_year: int, 
     traits = np.broadcast_arrays(np.atleast_1d(key), *(clock - lead for clock in list(now.values())[1:]))
     lowest = [int(trait.min()) for trait in traits]
     spans = [int(trait.max()) - low + 1 for trait, low in zip(traits, lowest, strict=True)]
-    if len(traits) == 1 and spans[0] <= 8:
-        codes, row = np.arange(spans[0]), traits[0] - lowest[0]
-    else:
-        each = np.ravel_multi_index([trait - low for trait, low in zip(traits, lowest, strict=True)], spans)
-        codes, row = np.unique(each, return_inverse=True)
+    codes, row = _rows(traits, lowest, spans)
     if len(codes) * length * points > MOST_FORCES and len(codes) > 1:
         raise TooManyPaths
     keys, *gaps = (trait[:, None] + low for trait, low in zip(np.unravel_index(codes, spans), lowest, strict=True))
     ticks = first + np.arange(length)
     steps = dict(zip(now or ["duration"], [ticks, *(ticks + gap for gap in gaps)], strict=True))
     return rate.forces(keys, steps, per_year, points).reshape(points, -1), row * length + (lead - first)
+
+
+def _rows(traits: Sequence[Any], lowest: list[int], spans: list[int]) -> tuple[Any, Any]:
+    """Combinations of traits, as codes in rising order, and each cell's place among them."""
+    each = traits[0] - lowest[0]
+    if len(traits) == 1 and spans[0] <= 8:
+        return np.arange(spans[0]), each
+    for trait, low, span in zip(traits[1:], lowest[1:], spans[1:], strict=True):
+        each = each * np.int64(span) + (trait - low)
+    if math.prod(spans) > len(each):
+        return np.unique(each, return_inverse=True)
+    present = np.bincount(each) > 0  # counting is many times faster than sorting
+    return np.flatnonzero(present), (np.cumsum(present) - 1).take(each)
 
 
 def lay_discount(curve: Curve, steps: int, per_year: int) -> Discount:
