@@ -15,7 +15,8 @@ class Algebra:
 
     def __init__(self, eq: Equations) -> None:
         self.eq, self.edges = eq, len(eq.edges)
-        self.coefficient = scratch(self.edges + 2 + len(eq.diagonal))  # the caller sets the forces
+        self._coefficients = self.edges + 2 + len(eq.diagonal)
+        self.coefficient = scratch(self._coefficients)  # the caller sets the forces
         self._leaving = scratch(eq.states)
         self._spare, self._later = self.operator(), self.operator()
 
@@ -72,7 +73,7 @@ class Algebra:
     def taylor(self, out: Memory, span: Value, degree: int) -> None:
         """The operator's Taylor polynomial under constant coefficients, by Horner's rule. It uses them up."""
         eq = self.eq
-        for place in each(self.edges + 2 + len(eq.diagonal)):
+        for place in each(self._coefficients):
             self.coefficient[place] *= span
         weight = Variable(1 / factorial(degree))
         for row in each(eq.size, 1):

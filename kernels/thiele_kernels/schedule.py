@@ -27,7 +27,8 @@ class Schedule:
         self._gap = model.steps_per_year // (self.stream.rises or 1)  # between rises
         self._rise = Variable(own[ORIGIN] - now + self._gap)  # the next
         self._risen, self._grown, self._inside = Variable(splat(0)), Variable(splat(1)), Variable(splat(0))
-        self._stepwise = self._gap == self.stream.period == 1 and not self.stream.counts_years
+        rises_each_step = self.stream.rises == model.steps_per_year
+        self._stepwise = rises_each_step and self.stream.period == 1 and not self.stream.counts_years
 
         period = self.stream.period or 1
         self.due = Variable((whole(least(own[FIRST] - now)) % period + period) % period)  # the next period boundary
@@ -49,7 +50,7 @@ class Schedule:
 
     def end_step(self) -> None:
         """A payment that rises at every step does so here, since a review would cost several steps' time."""
-        if self._stepwise and self.stream.rises:
+        if self._stepwise:
             self._grow(self._inside.now)
             self.size.now = self._inside.now * self._grown.now
 

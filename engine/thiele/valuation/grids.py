@@ -73,7 +73,7 @@ def _rows(traits: Sequence[Any], lowest: list[int], spans: list[int]) -> tuple[A
     if len(traits) == 1 and spans[0] <= 8:
         return np.arange(spans[0]), each
     for trait, low, span in zip(traits[1:], lowest[1:], spans[1:], strict=True):
-        each = each * np.int64(span) + (trait - low)
+        each = each * np.int64(span) + (trait - low)  # np.ravel_multi_index, but faster
     if math.prod(spans) > len(each):
         return np.unique(each, return_inverse=True)
     present = np.bincount(each) > 0  # counting is many times faster than sorting
