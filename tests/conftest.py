@@ -11,7 +11,8 @@ os.environ.update(
 
 import pytest
 
-from support import write_basis
+import thiele
+from support import cover, write_basis
 
 
 @pytest.fixture
@@ -24,3 +25,26 @@ def basis(tmp_path):
 def small_batches(monkeypatch):
     """Makes a book of a few thousand rows span many batches and parts."""
     monkeypatch.setattr("thiele.files.book.BATCH_ROWS", 250)
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="book.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def covered(basis):
+    """Values policies at the end of 2026 on a basis, by default that of `cover`."""
+
+    def run(policies, keys=None, form=None, **keywords):
+        form = thiele.FileFormat(**form or {})
+        return thiele.value(
+            policies, basis(**keys or cover()), valuation_date="2026-12-31", file_format=form, **keywords
+        )
+
+    return run

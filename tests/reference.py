@@ -27,7 +27,9 @@ def solve(product, per_year, force, discount, duration, premium):
         steps, rises = max(period_start - terms(payment)[0], 0), payment.get("growth_frequency", 1)
         first = payment["amount"] if "amount" in payment else premium * payment.get("share_of_premium", 1)
         grown = (1 + payment.get("growth", 0)) ** (steps * rises // per_year / rises)
-        return (first + steps // per_year * payment.get("increase", 0)) * grown
+        return (
+            first + steps // per_year * payment.get("increase", 0) * (premium if "share_of_premium" in payment else 1)
+        ) * grown
 
     def v(step):
         return discount((step - duration) / per_year)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import polars as pl
+import pytest
 from polars.testing import assert_frame_equal
 
 ROOT = Path(__file__).parent.parent
@@ -54,6 +55,14 @@ def book(**columns):
     return pl.DataFrame({"policy_id": range(1, size + 1), **columns}, strict=False)
 
 
+def cover(amount="amount", rate=None, more=None, steps=1, interest=0.0, **product):
+    """The keys of a one-year cover, whose value is amount x age / 1000."""
+    payments = {"claim": {"on": ["alive -> dead"], "amount": amount}} if amount else {}
+    keys = life(rate or {"q": "age / 1000"}, interest, steps, payments | (more or {}), **{"term": 1} | product)
+    keys["products"]["life"] = {key: value for key, value in keys["products"]["life"].items() if value is not None}
+    return keys
+
+
 def command(*arguments, before=""):
     """The command line of thiele, with some Python run `before` it."""
     return [sys.executable, "-c", f"{before}\nfrom thiele.cli import main; main()", *map(str, arguments)]
@@ -65,6 +74,14 @@ def cli(*arguments, before="", **keywords):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def claims(run):
+    return pytest.approx(run.policies["pv_claim"].to_list(), rel=1e-9)
+
+
+def told(run):
+    return " ".join(run.summary["warnings"])
 
 
 def assert_same_tables(one, other):

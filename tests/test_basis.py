@@ -81,6 +81,19 @@ def amounts(basis, expression, **columns):
         ("case when state = 'alive' then 5 else 1 end", {"state": "Vivo"}, 5),
         ("case when state = 'alive' then 5 else 1 end", {}, 5),
         ("coalesce(bonus, 7)", {}, 7),
+        ("round(a) + round(-a) + round(b, 2)", {"a": 2.5, "b": 1.005}, 1.01),
+        ("round(a) + round(1250, -2)", {"a": 0.5}, 1301),
+        ("log(a, 2)", {"a": 8}, 3),
+        ("2 - -3 * 4 % 5", {}, 4),
+        ("case when plan = '1' then 5 else 1 end", {"plan": 1.0}, 5),
+        ("case when plan in ('1', '2') then 5 else 1 end", {"plan": "2.0"}, 5),
+        ("case when smoker = 'Y' then 5 else 1 end", {"smoker": True}, 5),
+        ("case when smoker <> 'N' then 5 else 1 end", {"smoker": False}, 1),
+        ("case when region = 'NA' then 5 else 1 end", {"region": "NA"}, 5),
+        ("case when note is null then 5 else 1 end", {"note": "any"}, 1),
+        ("case coalesce(smoker, 'N') when 'N' then 5 else 1 end", {"smoker": "NULL"}, 5),
+        ("case when b > 0 and a / b > 1 then 5 else 1 end", {"a": 0, "b": 0}, 1),
+        ("case when code not like 'a_.%' then 5 else cast(substr(code, 4, 2) as integer) end", {"code": "ab.12x"}, 12),
     ],
 )
 def test_expressions(basis, expression, columns, expected):
@@ -104,6 +117,12 @@ def test_an_empty_cell_does_not_slip_through_a_condition(basis):
         ("(select x from read_csv('other.csv'))", "'select' is not allowed"),
         ("__import__('os')", "unknown function"),
         ("'text'", "does not give a number"),
+        ("if(sex = 'H', 2, 1)", "sex is never 'H'"),
+        ("if(upper(grade) = 'a', 2, 1)", "is never 'a'"),
+        ("if(salary = null, 2, 1)", "write `is null`"),
+        ("if(salary between 9 and 1, 2, 1)", "put the lower one first"),
+        ("if(1 < salary < 9, 2, 1)", "cannot be chained"),
+        ("if(sex = 1, 2, 1)", "text and numbers are mixed"),
         ("(" * 99 + "1" + ")" * 99, "nested more than"),
         ("1+" * 201 + "1", "201 operators"),
         ("1+" * 9000 + "1", "the limit is"),
@@ -113,6 +132,23 @@ def test_an_empty_cell_does_not_slip_through_a_condition(basis):
 def test_refused_expressions(basis, expression, message):
     with pytest.raises(thiele.BasisError, match=f"payments.x.amount: .*{message}"):
         amounts(basis, expression, salary=1)
+
+
+@pytest.mark.parametrize(
+    ("expression", "a"),
+    [
+        ("least(a / a, 9)", 0),
+        ("greatest(1, sqrt(a))", -1),
+        ("case when a / a > 1 then 1 else 2 end", 0),
+        ("coalesce(ln(a), 1)", -1),
+        ("cast(a as integer)", 1e30),
+        ("if(a = 'Y', 2, 1)", "NULL"),
+        ("if(a = 'Y', 2, 1)", "#N/A"),
+    ],
+)
+def test_what_is_no_value_rejects_its_row(basis, expression, a):
+    run = amounts(basis, expression, a=[a, "Y" if isinstance(a, str) else 4])
+    assert (run.rejected.select("row", "column").rows(), len(run.policies)) == ([(1, "a")], 1)
 
 
 def test_the_longest_expression_is_evaluated(basis):

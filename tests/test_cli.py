@@ -9,9 +9,11 @@ import sys
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import thiele
 from support import ROOT, SAMPLES, book, cli, command
+from thiele.cli import app
 
 
 def documented():
@@ -133,3 +135,21 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     assert "100%" in os.read(ours, 1 << 16).decode()
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize("words", [[], ["value"], ["project"], ["sample"], ["serve"], ["fit", "makeham"]])
+def test_help_names_no_python_type(words):
+    shown = CliRunner().invoke(app, [*words, "--help"]).output
+    assert "Usage" in shown
+    assert not re.search("<(bool|str|int|float|path|list)", shown)
+
+
+def test_a_run_and_a_check_show_what_each_column_became(tmp_path, file):
+    path = file("Póliza,sex,age,fortnightly_salary,agent,status\n1,F,40,1500,Ana,x\nTotal,,,1500,,\n")
+    for words in (["check"], ["value", "--out", tmp_path / "out"]):
+        said = cli(*words, path, "--basis", "imss", "--ignore", "status").stderr
+        assert all(
+            line in said
+            for line in ("'Póliza' as policy_id", "not read: 'agent'", "ignored: 'status'", "'Total | 1500'")
+        )
+        assert "warning" not in said

@@ -1,6 +1,7 @@
 """A Dask cluster and an S3 server, both real and both on loopback."""
 
 import os
+import pickle
 import signal
 import sys
 
@@ -72,6 +73,7 @@ def test_s3(tmp_path, monkeypatch):
                 frame.write_parquet(stream)
 
         thiele.value("s3://books/in/1.parquet", "imss", out="s3://books/out", scenarios="standard")
+        monkeypatch.setattr("thiele.runs.folder.MOST_COPIED", 3000)  # the larger files move as uploads
         run = thiele.value("s3://books/in", "imss", out="s3://books/out")
         assert_same_tables(run, thiele.value(policies, "imss"))
         thiele.report("s3://books/out")
@@ -84,3 +86,17 @@ def test_s3(tmp_path, monkeypatch):
             thiele.value("s3://books/none.parquet", "imss")
     finally:
         server.stop()
+
+
+def test_a_task_carries_only_its_own_rows(tmp_path, small_batches):
+    from thiele.files.book import Book
+
+    def opened(data):
+        return Book(data, {"policy_id": "id", "age": "number"}, "policy_id", thiele.FileFormat())
+
+    policies = thiele.sample("imss", 50_000)
+    assert len(pickle.dumps(next(opened(policies).batches()))) < 250 * 40
+    for number, rows in enumerate(policies.iter_slices(10_000)):
+        rows.write_parquet(tmp_path / f"{number}.parquet")
+    part = pickle.loads(pickle.dumps(opened(tmp_path).all.between(25_000, 35_000)))
+    assert (len(part.files), next(part.batches(25_000)).table["policy_id"][0].as_py()) == (2, 25_001)

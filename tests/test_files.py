@@ -50,15 +50,6 @@ def assert_clean(policies, **form):
     assert_frame_equal(value(policies, **form).policies, value(CLEAN).policies, rel_tol=1e-15)
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="book.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 TEXTS = {
     **{encoding: ECUADOR.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "american": AMERICAN,

@@ -68,7 +68,12 @@ def test_a_valuations_report(browser, tmp_path, lang, width):
         assert page.inner_text(".headlines dd") == f"{reserve:,.0f}".replace(",", "." if lang == "es" else ",")
         assert all(
             words in page.inner_text("main")
-            for words in ("age is missing", "longevity", "Amazonía", "disablements / l")
+            for words in (
+                {"en": "age is missing", "es": "falta age"}[lang],
+                "longevity",
+                "Amazonía",
+                "disablements / l",
+            )
         )
     totals, ages = (list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "report.xlsx").worksheets[0:3:2])
     assert (totals[-1][-1], sum(sum(row[1:]) for row in ages[1:])) == pytest.approx((reserve, reserve))

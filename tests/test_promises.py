@@ -5,6 +5,7 @@ Lines may be added to public_api.txt. None may change or go.
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -41,10 +42,24 @@ def command_line(command, name="thiele"):
         yield from command_line(below, f"{name} {word}")
 
 
+def promises(line):
+    """What a line promises, one thing at a time, so that a later line can add an argument or a flag."""
+    name, _, parameters = line.partition("(")
+    if line.startswith("thiele"):
+        words = line.split(" --")
+        return {words[0], *(f"{words[0]} --{flag}" for flag in words[1:])}
+    if line.startswith("class") or not parameters:
+        return {line}
+    placed, _, named = parameters[:-1].partition("*, ")
+    return {
+        f"{name}({placed.rstrip(', ')})",
+        *(f"{name}({each})" for each in re.split(r", (?=\w+(?:=|,|$))", named) if each),
+    }
+
+
 def test_the_public_api():
-    assert [*python_api(), *command_line(typer.main.get_command(app))] == (
-        HERE / "public_api.txt"
-    ).read_text().splitlines()
+    now, pinned = [*python_api(), *command_line(typer.main.get_command(app))], (HERE / "public_api.txt").read_text()
+    assert set().union(*map(promises, now)) == set().union(*map(promises, pinned.splitlines()))
 
 
 @pytest.mark.parametrize("name", ["valuation", "projection"])

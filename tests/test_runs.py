@@ -32,7 +32,8 @@ import atexit, os, signal, sys
 lines = 0
 def trace(frame, event, argument):
     global lines
-    if frame.f_code.co_name in ("finish", "publish", "_swap", "_move_in") and "runs" in frame.f_code.co_filename:
+    code = frame.f_code
+    if code.co_name in ("finish", "publish", "_swap", "_move_in", "_switch") and "runs" in code.co_filename:
         lines += 1
         if lines == {}:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -103,9 +104,13 @@ def test_a_kill_while_publishing_never_mixes_two_runs(job, tmp_path, shared):
         shutil.rmtree(out)
         shutil.copytree(tmp_path / "old", out)
         assert cli(*job, before=AT_LINE.format(line)).returncode == -signal.SIGKILL
-        if shared and not (out / "run.json").exists():  # the next run, even a failing one, completes the move
-            with pytest.raises(thiele.InputError):
-                thiele.value(job[1], "imss", out=out, strict=True)
+        record = json.loads((out / "run.json").read_text())  # as a program that knows nothing of thiele reads it
+        assert len(pl.read_parquet(out / "policies.parquet")) == record["rows_valued"]
+        assert all((out / file).exists() for file in record["files"])
+        assert (out / "scenarios/longevity/policies.parquet").exists() == (record == old.summary)
+        with pytest.raises(thiele.InputError):  # the next run, even a failing one, completes the move
+            thiele.value(job[1], "imss", out=out, strict=True)
+        assert not any(path.is_symlink() for path in out.rglob("*"))
         run = thiele.open_run(out)
         seen.add(run.summary["rows_read"])
         assert len(run.policies) == run.summary["rows_valued"]
@@ -181,3 +186,68 @@ def test_a_run_needs_nowhere_to_keep_compiled_kernels(job, tmp_path):
     done = cli(*job, before=before)
     assert (done.returncode, "compiling" in done.stderr) == (3, True)
     assert not list((ROOT / "kernels").rglob("*.nb[ci]"))
+
+
+def test_a_book_with_no_valid_row_leaves_the_last_run(tmp_path):
+    policies = thiele.sample("imss", 5)
+    thiele.value(policies, "imss", out=tmp_path)
+    for book, cause in ((policies.clear(), "has no valid row"), (policies.with_columns(age=-1), "5: age is negative")):
+        with pytest.raises(thiele.InputError, match=cause):
+            thiele.value(book, "imss", out=tmp_path)
+        assert len(thiele.open_run(tmp_path).policies) == 5
+
+
+def test_only_thieles_own_reports_go_with_their_run(tmp_path):
+    policies = thiele.sample("imss", 5)
+    thiele.report(thiele.value(policies, "imss", out=tmp_path), xlsx=True, lang="es")
+    run = thiele.value(policies, "imss", out=tmp_path)
+    assert not list(tmp_path.glob("report.*"))
+    for name in ("report.html", "report.xlsx"):
+        (tmp_path / name).write_text("mine")
+    with pytest.raises(thiele.RunError, match="is not thiele's"):
+        thiele.report(run)
+    thiele.value(policies, "imss", out=tmp_path)
+    assert [path.read_text() for path in tmp_path.glob("report.*")] == ["mine", "mine"]
+
+
+def test_without_links_a_move_that_is_cut_short_still_opens_whole(tmp_path, monkeypatch):
+    from thiele.runs.folder import RunFolder
+
+    (tmp_path / "notes.txt").write_text("mine")
+    thiele.value(thiele.sample("imss", 5), "imss", out=tmp_path)
+    move, moved = RunFolder._move, []
+
+    def failing(self, *names):
+        if moved:
+            raise KeyboardInterrupt
+        moved.append(move(self, *names))
+
+    monkeypatch.setattr(RunFolder, "_switch", lambda *_: False)
+    monkeypatch.setattr(RunFolder, "_move", failing)
+    with pytest.raises(KeyboardInterrupt):
+        thiele.value(thiele.sample("imss", 6), "imss", out=tmp_path)
+    assert [path.name for path in tmp_path.glob("*.parquet")] == ["policies.parquet"]
+    run = thiele.open_run(tmp_path)
+    assert (len(run.policies), run.cashflows.filter(step=0, kind="lives")["amount"].sum()) == (6, 6)
+
+
+def test_every_file_is_on_the_disk_before_it_is_published(tmp_path, monkeypatch):
+    import os
+
+    from thiele.runs.folder import RunFolder
+
+    forced, fsync, publish = set(), os.fsync, RunFolder.publish
+    monkeypatch.setattr(os, "fsync", lambda descriptor: forced.add(os.fstat(descriptor).st_ino) or fsync(descriptor))
+    monkeypatch.setattr(RunFolder, "publish", lambda self: monkeypatch.setattr(os, "fsync", fsync) or publish(self))
+    thiele.value(thiele.sample("imss", 5), "imss", out=tmp_path / "out")
+    assert {path.stat().st_ino for path in (tmp_path / "out").iterdir()} <= forced
+
+
+@only_value
+def test_a_damaged_kernel_cache_is_compiled_again(job, tmp_path):
+    before = f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(tmp_path / 'cache')!r}"
+    whole = cli(*job, before=before).stdout
+    for place, path in enumerate(filter(lambda path: path.is_file(), (tmp_path / "cache").rglob("*"))):
+        data = path.read_bytes()
+        path.write_bytes(data[:100] if place % 2 else data[: len(data) // 2].ljust(len(data), b"\0"))
+    assert cli(*job, before=before).stdout == whole

@@ -21,8 +21,9 @@ from .pension.tables import Calendar, yearly_tables
 from .runs.job import REJECTED, Job, Outcome, Piece
 from .runs.results import Run
 from .runs.runner import Settings, execute, valuation_day
-from .runs.workers import Workers
+from .valuation.doubts import basis_warnings
 from .valuation.job import open_valuation
+from .workers import Workers
 
 
 @dataclass(frozen=True)
@@ -45,18 +46,18 @@ class _FaultsOnly:
         for piece in self.job.run(batches, workers):
             if piece.rows:
                 valid = pa.table({"valid": pa.nulls(len(piece.rows.get(self.main_table, ())))})
-                yield Piece({self.main_table: valid, REJECTED: piece.rows[REJECTED]})
+                yield Piece({self.main_table: valid, REJECTED: piece.rows[REJECTED]}, {}, piece.findings)
 
     def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
         return Outcome({}, {})
 
 
-def check_assumptions(basis: Location | None, scheme: Location | None) -> None:
-    if basis is not None:
-        load_basis(basis)
+def check_assumptions(basis: Location | None, scheme: Location | None) -> list[str]:
+    """Raises on a fault, and returns any warnings."""
     if scheme is not None:
         loaded = load_scheme(read_document(scheme, "schemes"))
         yearly_tables(loaded, Calendar.starting(loaded.spec.valuation_date))
+    return [] if basis is None else list(basis_warnings(load_basis(basis)))
 
 
 def check(

@@ -29,7 +29,7 @@ def cache_folder() -> Path | None:
 
     It is named after all the sources, because Numba's own check misses an edit to a callee.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     name = hashlib.sha256(sources).hexdigest()[:16]
     user = os.getuid() if hasattr(os, "getuid") else 0
     shared = Path(tempfile.gettempdir(), f"thiele-{user}")
@@ -53,7 +53,10 @@ def cache_folder() -> Path | None:
 class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first load its whole library, a third of a second that finished machine code does not need."""
-        found = self._load_overload(signature, context)
+        try:
+            found = self._load_overload(signature, context)
+        except Exception:  # a damaged file
+            found = self.flush()
         if found is None:
             logging.getLogger(__package__).info("compiling %s", self._py_func.__qualname__)
         return found

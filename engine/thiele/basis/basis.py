@@ -40,7 +40,7 @@ def load_basis(basis: Location | Document) -> Basis:
     spec, curve = document.validate(BasisSpec), NO_INTEREST
     if spec.interest.curve:
         with document.at("interest.curve"):
-            curve = read_curve(Path(spec.interest.curve), spec.interest.shift)
+            curve = read_curve(spec.interest)
     return Basis(document, spec, load_rates(document, spec.rates), curve)
 
 

@@ -1,19 +1,24 @@
 """A spot curve: log discount factors are linear between its terms, and the last forward rate holds beyond."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..files.batch import Floats
-from ..files.tables import read_table
-from .schema import YEARLY_RATE
+from ..files.format import FileFormat
+from ..tables.reading import read_table
+from .schema import OLDEST, YEARLY_RATE, Interest
+
+HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
 
 
 @dataclass(frozen=True)
 class Curve:
     terms: Floats  # from 0
     forwards: Floats  # the force of interest from each term on
+    warnings: tuple[str, ...] = ()
 
     def force(self, times: Floats) -> Floats:
         return self.forwards[np.searchsorted(self.terms, times, side="right") - 1]
@@ -28,9 +33,11 @@ class Curve:
 NO_INTEREST = Curve(np.zeros(1), np.zeros(1))
 
 
-def read_curve(path: Path, shift: float) -> Curve:
+def read_curve(interest: Interest) -> Curve:
     """Raises ValueError or InputError with the cause."""
-    frame = read_table(path, {"term": "number", "rate": "number"}).sort("term")
+    path, shift = Path(str(interest.curve)), interest.shift
+    form = FileFormat(columns=interest.columns, sheet=interest.sheet, decimal=interest.decimal)
+    frame = read_table(path, {"term": "number", "rate": "number"}, None, form).frame.sort("term")
     terms, rates = frame["term"].to_numpy(), frame["rate"].to_numpy() + shift
     if np.isnan(terms + rates).any():
         raise ValueError(f"{path.name} has an empty term or rate")
@@ -42,4 +49,12 @@ def read_curve(path: Path, shift: float) -> Curve:
     forwards = np.diff(terms * np.log1p(rates)) / np.diff(terms)
     if len(odd := terms[1:][np.abs(forwards) > 4]):
         raise ValueError(f"{path.name}: the forward rate up to term {odd[0]:g} is beyond any market's; check that row")
-    return Curve(terms[:-1], forwards)
+    return Curve(terms[:-1], forwards, tuple(f"{path.name}: {doubt}" for doubt in _doubts(terms, rates - shift)))
+
+
+def _doubts(terms: Floats, rates: Floats) -> Iterator[str]:
+    if rates.max() > HIGH:
+        yield f"a spot rate of {rates.max():g} is {rates.max():.0%} a year; if the rates are in percent, 4% is 0.04"
+    given = set(terms.tolist())
+    if terms[-1] > OLDEST or ({12, 24} <= given and not given & {5, 10, 20}):
+        yield f"the terms run to {terms[-1]:g} and look like months; they must be years"

@@ -12,13 +12,14 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import BasisError, InputError, first_line, suggest
+from ..files.encodings import decode
 from ..files.locations import Location
-from ..files.text import decode
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
 FORMAT = 1
 LARGEST = 2 << 20  # bytes
 _PATH_KEYS = ("table", "curve")
+CURVE_KEYS = ("columns", "sheet", "decimal")
 # Setting one key of a group in an overlay takes the place of the others.
 _ALTERNATIVES = (
     {"rate", "curve"},
@@ -98,6 +99,8 @@ def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]
     """Tables merge key by key; anything else is replaced."""
     replaced = {key for group in _ALTERNATIVES if group & overlay.keys() for key in group - overlay.keys()}
     merged = {key: value for key, value in base.items() if key not in replaced or isinstance(value, dict)}
+    if "curve" in base and "rate" in overlay:
+        merged = {key: value for key, value in merged.items() if key not in CURVE_KEYS}
     for key, value in overlay.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merge(merged[key], value) if both else value

@@ -1,4 +1,4 @@
-"""A rate table as a dense array over key, duration, calendar year and age."""
+"""A table of rates, or a schedule, as a dense array over its key and its clocks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,17 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-from ..expressions import Expression
 from ..files.batch import Floats
-from ..files.format import FileFormat
-from ..files.names import Role, plain_name, table_key
-from ..files.tables import read_table
+from ..files.names import table_key
 from .schema import OLDEST, TableKeys
+from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, Rows, read_rows
 
-CLOCKS = ("duration", "year", "age")
-_BOUNDS = {"duration": (0, OLDEST), "year": (1500, 2500), "age": (0, OLDEST)}
+CLOCKS = AXES[2:]  # those that run from issue
 MOST_CELLS = 20_000_000
 
 
@@ -25,84 +21,84 @@ class Lookup:
     name: str
     by: tuple[str, ...]
     keys: tuple[tuple[str, ...], ...]  # the values of `by` that the table has
-    clocks: tuple[str, ...]  # those of CLOCKS that it is keyed by
+    clocks: tuple[str, ...]  # those of AXES that it is keyed by
     first_year: int
-    values: Floats  # [key][duration][year][age]; NaN where there is none
+    values: Floats  # [key][band of time in state][entry age][duration][year][age]; NaN where there is none
+    bands: Floats | None = None  # the years in the state at which each band starts
+    spans: Floats | None = None  # the years that each band's probability is for
+    is_open: bool = False  # its last age stands for all later ones
 
     def at(self, key: Any, clocks: Mapping[str, Any], extend: bool) -> Floats:
-        """The values at whole years. The last duration is the ultimate one."""
-        duration, year, age = (
-            np.clip(clocks[clock] - first, 0, size - 1) if clock in self.clocks else 0
-            for clock, first, size in zip(CLOCKS, (0, self.first_year, 0), self.values.shape[1:], strict=True)
-        )
-        values: Floats = self.values[key, duration, year, age]
+        """The values at whole years, and at the exact time in state. The last duration is the ultimate one."""
+        places = {clock: clocks[clock] - self.first_year * (clock == "year") for clock in self.clocks}
+        if IN_STATE in places:
+            places[IN_STATE] = self.band(places[IN_STATE])
+        index = (np.clip(places.get(axis, 0), 0, n - 1) for axis, n in zip(AXES, self.values.shape[1:], strict=True))
+        values: Floats = self.values[key, *index]
         if "year" in self.clocks and not extend:
-            return np.where(clocks["year"] - self.first_year == year, values, np.nan)
+            return np.where((places["year"] >= 0) & (places["year"] < self.values.shape[-2]), values, np.nan)
         return values
 
-    def held(self, below: bool, above: Any) -> "Lookup":
-        """With each row's first value held for younger ages if `below`, and its last for older if `above(last)`."""
-        known, ages = ~np.isnan(self.values), np.arange(self.values.shape[-1])
+    def band(self, years: Any) -> Any:
+        return 0 if self.bands is None else np.searchsorted(self.bands, years, side="right") - 1
+
+    def held(self, below: bool, above: Any, axis: str = "age") -> "Lookup":
+        """With each row's first value held before it if `below`, and its last one after it if `above(last)`."""
+        values = np.moveaxis(self.values, 1 + AXES.index(axis), -1)
+        known, places = ~np.isnan(values), np.arange(values.shape[-1])
         first = known.argmax(-1)[..., None]
-        last = ages[-1] - known[..., ::-1].argmax(-1)[..., None]
-        edges = [np.take_along_axis(self.values, edge, -1) for edge in (first, last)]
-        values = np.where((ages < first) & below, edges[0], self.values)
-        return replace(self, values=np.where((ages > last) & above(edges[1]), edges[1], values))
+        last = places[-1] - known[..., ::-1].argmax(-1)[..., None]
+        edges = [np.take_along_axis(values, edge, -1) for edge in (first, last)]
+        values = np.where((places < first) & below, edges[0], values)
+        values = np.where((places > last) & above(edges[1]), edges[1], values)
+        return replace(self, values=np.moveaxis(values, -1, 1 + AXES.index(axis)))
+
+    def extended(self, extend: bool) -> "Lookup":
+        """With the edges that hold: an open last age, the last band of time in state, and all if it is to `extend`."""
+        table = self.held(False, lambda _: True, IN_STATE) if IN_STATE in self.clocks else self
+        for axis in {"age", "entry_age"} & set(self.clocks):
+            table = table.held(extend, lambda _: extend or self.is_open, axis)
+        return table
 
     def place(self, index: tuple[Any, ...]) -> str:
         """Words for a cell of `values`."""
-        at = dict(zip(CLOCKS, (index[1], index[2] + self.first_year, index[3]), strict=True))
+        at = dict(zip(AXES, index[1:], strict=True)) | {"year": index[-2] + self.first_year}
+        at[IN_STATE] = 0 if self.bands is None else f"{self.bands[index[1]]:.4g}"
         parts = [f"{column} {value.upper()}" for column, value in zip(self.by, self.keys[index[0]], strict=True)]
         return ", ".join([*parts, *(f"{clock} {at[clock]}" for clock in reversed(self.clocks))]) or "its one row"
 
 
-def read_lookup(spec: TableKeys, expression: Expression, extended: bool) -> Lookup:
-    """Raises ValueError or InputError with the cause. Empty cells shorten a table, unless it is to be `extended`."""
-    path, by = Path(str(spec.table)), tuple(map(plain_name, spec.by))
-    if clash := set(by) & set(CLOCKS):
-        raise ValueError(f"by: {min(clash)} keys a table by itself; leave it out")
-    needed: dict[str, Role] = {**expression.columns, **(spec.where.columns if spec.where else {})}
-    needed |= {column: "sex" if column == "sex" else needed.get(column, "text") for column in by}
-    form = FileFormat(columns=spec.columns, decimal=spec.decimal, sex_codes=spec.sex_codes, sheet=spec.sheet)
-    frame = read_table(path, needed, dict.fromkeys(CLOCKS, "number"), form, spec.select_ages)
-    frame = frame.with_columns(pl.int_range(1, pl.len() + 1).alias("#"), expression.polars.cast(pl.Float64).alias("="))
-    frame = frame.filter(spec.where.polars) if spec.where else frame
-    if frame.is_empty():
-        raise ValueError(f"where: no row of {path.name} is left")
-    # A table of a single calendar year is a period table.
-    clocks = tuple(c for c in CLOCKS if c in frame.columns and (c != "year" or frame[c].n_unique() > 1))
-    if not clocks and (len(frame) > frame.select(by).n_unique() if by else len(frame) > 1):
-        raise ValueError(f"{path.name} has no column age or duration; if it has another name, map it with `columns`")
-    for column in (*by, *clocks):
-        low, high = _BOUNDS.get(column, (0, 0))
-        cell = pl.col(column)
-        odd = frame.filter(cell.is_null() | ((cell % 1 != 0) | ~cell.is_between(low, high) if high else False))
-        if len(odd):
-            cause = "is missing" if odd[column][0] is None else f"{odd[column][0]:g} is not whole, from {low} to {high}"
-            raise ValueError(f"{path.name}, row {odd['#'][0]}: {column} {cause}")
+def read_lookup(spec: TableKeys, kind: str, extended: bool) -> Lookup:
+    """Of the spec's expression under the key `kind`. Raises ValueError or InputError with the cause."""
+    return _dense(Path(str(spec.table)).name, read_rows(spec, kind, extended), extended)
 
-    if extended and len(empty := frame.filter(pl.col("=").fill_nan(None).is_null())):
-        raise ValueError(
-            f"{path.name}, row {empty['#'][0]}: the rate is empty; fill it in, or leave the row out with `where`"
-        )
 
+def _dense(name: str, table: Rows, extended: bool) -> Lookup:
+    frame, by, clocks = table.frame, table.by, table.clocks
     rows = [tuple(map(table_key, row)) for row in frame.select(by).rows()] if by else [()] * len(frame)
     keys = {key: code for code, key in enumerate(dict.fromkeys(rows))}
-    duration, year, age = (
-        frame[c].to_numpy().astype(int) if c in clocks else np.zeros(len(frame), int) for c in CLOCKS
-    )
-    index = (np.array([keys[row] for row in rows]), duration, year - year.min(), age)
-    shape = (len(keys), duration.max() + 1, np.ptp(year) + 1, OLDEST + 2 if "age" in clocks else 1)
-    if np.prod(shape) > MOST_CELLS:
-        raise ValueError(f"{path.name} spans more than {MOST_CELLS:,} combinations of key, duration, year and age")
-    lookup = Lookup(path.name, by, tuple(keys), clocks, int(year.min()), np.full(shape, np.nan))
-    lookup.values[index] = frame["="].to_numpy()
-    rows_at = np.zeros(shape, np.int32)
-    np.add.at(rows_at, index, 1)
-    if len(twice := np.argwhere(rows_at > 1)):
-        raise ValueError(
-            f"{path.name} has duplicate rows for {lookup.place(tuple(twice[0]))}; is a column missing from `by`?"
-        )
+    at = {axis: frame[axis].to_numpy() if axis in clocks else np.zeros(len(frame)) for axis in AXES}
+    bands, first, at[IN_STATE] = np.unique(at[IN_STATE], return_index=True, return_inverse=True)
+    first_year = int(at["year"].min())
+    index = (np.array([keys[row] for row in rows]), *((at[a] - first_year * (a == "year")).astype(int) for a in AXES))
+    sizes = {axis: places.max() + 1 for axis, places in zip(AXES, index[1:], strict=True)}
+    sizes |= dict.fromkeys({"age", "entry_age"} & set(clocks), OLDEST + 2)
+    sizes["duration"] += table.select_only and not extended
+    shape = (len(keys), *sizes.values())
+    if np.prod(shape, dtype=float) > MOST_CELLS:
+        raise ValueError(f"{name} spans more than {MOST_CELLS:,} combinations of its keys")
+    lookup = Lookup(name, by, tuple(keys), clocks, first_year, np.full(shape, np.nan))
+    lookup = replace(lookup, is_open=OPEN in frame.columns and bool(frame[OPEN].any()))
+    if IN_STATE in clocks:
+        spans = frame[BAND].to_numpy()[first] if BAND in frame.columns else np.ones(len(bands))
+        lookup = replace(lookup, bands=bands, spans=spans)
+        if bands[0] > 0:
+            raise ValueError(f"{name} has a gap: its bands of time_in_state start at {bands[0]:.4g} years, not at 0")
+    lookup.values[index] = frame[VALUE].to_numpy()
+    places, counts = np.unique(np.ravel_multi_index(index, shape), return_counts=True)
+    for twice in places[counts > 1][:1]:
+        where = lookup.place(np.unravel_index(twice, shape))
+        raise ValueError(f"{name} has duplicate rows for {where}; is a column missing from `by`?")
     _refuse_gaps(lookup)
     return lookup
 
@@ -111,10 +107,14 @@ def _refuse_gaps(lookup: Lookup) -> None:
     known = ~np.isnan(lookup.values)
     if not known.any():
         raise ValueError(f"{lookup.name} gives no rate")
-    for axis, present in ((3, known), (2, known.any(3, keepdims=True)), (1, known.any((2, 3), keepdims=True))):
-        before = np.logical_or.accumulate(present, axis) | (axis == 1)  # durations start at 0
+    for clock in reversed(lookup.clocks):
+        axis = 1 + AXES.index(clock)
+        inner = tuple(range(3 if clock == IN_STATE else axis + 1, known.ndim))
+        present = known.any(inner, keepdims=True)
+        from_zero = clock in ("duration", IN_STATE)
+        before = np.logical_or.accumulate(present, axis) | from_zero
         after = np.flip(np.logical_or.accumulate(np.flip(present, axis), axis), axis)
         if len(gaps := np.argwhere(before & after & ~present)):
-            shown = replace(lookup, clocks=tuple(c for c in lookup.clocks if c in CLOCKS[:axis]))
-            hint = "; durations count from 0" if axis == 1 and gaps[0][1] == 0 else ""
+            shown = replace(lookup, clocks=tuple(c for c in lookup.clocks if 1 + AXES.index(c) not in inner))
+            hint = "; durations count from 0" if clock == "duration" and gaps[0][axis] == 0 else ""
             raise ValueError(f"{lookup.name} has a gap: no rate for {shown.place(tuple(gaps[0]))}{hint}")

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression, parse
-from .documents import Section
+from .documents import CURVE_KEYS, Section
 
 MOST_STATES = 100
 MOST_TRANSITIONS = 1000
@@ -61,10 +61,15 @@ class Interest(Section):
     curve: str | None = None
     pricing_rate: Annotated[Expression | None, within(YEARLY_RATE)] = None
     shift: float = Field(0.0, gt=-0.5, lt=0.5)
+    # How to read the curve.
+    columns: dict[str, str] = Field({})
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        one_of(self, "rate", "curve")
+        if one_of(self, "rate", "curve") == "rate" and (odd := self.model_fields_set & set(CURVE_KEYS)):
+            raise ValueError(f"`{min(odd)}` needs a curve")
         return self
 
 
@@ -79,6 +84,8 @@ class TableKeys(Section):
     sex_codes: Literal["MF", "HM"] | None = None
     sheet: str | None = None
     select_ages: Literal["issue", "attained"] | None = None
+    table_number: int | None = Field(None, ge=1)
+    fill: Literal["spread", "hold", "interpolate"] | None = None
 
 
 class Improvement(TableKeys):
@@ -161,7 +168,7 @@ class Product(Section):
     description: str = ""
     steps_per_year: int | None = Field(None, ge=1, le=366)  # in place of the basis's
     states: list[str] = Field(min_length=1, max_length=MOST_STATES)
-    term: Annotated[Expression, within(TERM)] = parse("120 - issue_age")
+    term: Annotated[Expression | None, within(TERM)] = None  # for life
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
 

@@ -6,7 +6,7 @@ import polars as pl
 from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.source import Data
-from ..files.tables import read_table
+from ..tables.reading import read_table
 from .result import TABLE, Fit
 
 _STOCKS = ("age", "married", "widowed", "died_already_widowed")
@@ -34,9 +34,9 @@ def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | 
     are taken to be widowed at mid-year. `died_married` and `died_newly_widowed` are only checked. Counts that
     disagree by more than `tolerance` lives are reported in `warnings`.
     """
-    frame = read_table(counts, dict.fromkeys(_STOCKS, "number"), dict.fromkeys(_FLOWS, "number"), file_format).sort(
-        "age"
-    )
+    frame = read_table(
+        counts, dict.fromkeys(_STOCKS, "number"), dict.fromkeys(_FLOWS, "number"), file_format
+    ).frame.sort("age")
     now, then = ({name: part[name].to_numpy() for name in frame.columns} for part in (frame[:-1], frame[1:]))
     ages = now["age"]
     if "newly_widowed" not in then and "widowed_in_year" not in then:

@@ -44,10 +44,10 @@ def _forces(
     content = {"table": table_path(str(table), Path()), "by": ["sex"] * by_sex} | {k: v for k, v in keys.items() if v}
     document = Document("the fit", content, {})
     lookup = load_rates(document, {"table": document.validate(RateSpec)})["table"].table
-    if lookup is None or "age" not in lookup.clocks or "year" in lookup.clocks:
+    if lookup is None or "age" not in lookup.clocks or set(lookup.clocks) - {"age", "duration"}:
         raise InputError(f"{table} should be keyed by age, and be of one calendar year: pick one with where")
     with np.errstate(divide="ignore"):
-        return lookup, -np.log1p(-lookup.values[:, :, 0])
+        return lookup, -np.log1p(-lookup.values[:, 0, 0, :, 0])
 
 
 def _sex(key: tuple[str, ...]) -> dict[str, str]:

@@ -12,11 +12,13 @@ import typer
 from .. import __version__
 from ..errors import ThieleError
 from . import fitting, inspecting, presenting, running
+from .help import Command, Group
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
     epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows;"
     " 4 over the threshold.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -29,7 +31,7 @@ for _panel, _commands in {
     "Prepare": (running.sample,),
 }.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(rich_help_panel=_panel, cls=Command)(_command)
 app.add_typer(fitting.app, name="fit", rich_help_panel="Prepare")
 
 

@@ -8,8 +8,9 @@ import typer
 import thiele
 
 from . import screen
+from .help import Command, Group
 
-app = typer.Typer(help="Fit rates to data, and write them as a basis.", no_args_is_help=True)
+app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=Group, no_args_is_help=True)
 
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A rate table in any form that a basis reads.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for basis.toml and fitted.csv.")]
@@ -20,7 +21,7 @@ BySex = Annotated[bool, typer.Option("--by-sex", help="Fit each sex on its own."
 Where = Annotated[str | None, typer.Option(metavar="CONDITION", help="Use only these rows, as 'year = 2018'.")]
 
 
-@app.command()
+@app.command(cls=Command)
 def cohort(
     counts: Annotated[
         str, typer.Argument(metavar="COUNTS", help="A cohort's counts of married and widowed lives, by age.")
@@ -35,7 +36,7 @@ def cohort(
     _write(thiele.fit_cohort(counts, tolerance=tolerance), out, interest)
 
 
-@app.command()
+@app.command(cls=Command)
 def select(
     table: Table,
     out: Out,
@@ -65,8 +66,8 @@ def _law(
     _write(thiele.fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest)
 
 
-app.command("gompertz", help="Gompertz's law, B c^age, from a table.")(_law)
-app.command("makeham", help="Makeham's law, A + B c^age, from a table.")(_law)
+app.command("gompertz", cls=Command, help="Gompertz's law, B c^age, from a table.")(_law)
+app.command("makeham", cls=Command, help="Makeham's law, A + B c^age, from a table.")(_law)
 
 
 def _write(fit: "thiele.Fit", out: Path, interest: float) -> NoReturn:

@@ -29,9 +29,10 @@ def explain(
     sex_codes: o.SexCodes = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
 ) -> None:
     """Show one policy step by step: forces, probabilities, payments and reserves."""
-    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     found = thiele.explain(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
     screen.show_or_write(found.steps, out)
     print()

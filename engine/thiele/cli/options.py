@@ -26,7 +26,8 @@ def _running(flag: str, text: str, **more: Any) -> Any:
 
 
 Policies = Annotated[
-    str, typer.Argument(metavar="POLICIES", help="Parquet (a file, folder, glob or URL), CSV, Arrow IPC or xlsx.")
+    str,
+    typer.Argument(metavar="POLICIES", help="Parquet (a file, folder, glob or URL), CSV, Arrow IPC, xlsx or a zip."),
 ]
 Basis = Annotated[str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis: iess, imss, textbook.")]
 Folder = Annotated[
@@ -72,7 +73,12 @@ SexCodes = Annotated[
     Literal["MF", "HM"] | None, _reading("--sex-codes", "MF is male and female; HM is hombre and mujer.")
 ]
 Encoding = Annotated[str | None, _reading("--encoding", "If it is not UTF-8, UTF-16 or cp1252.", metavar="NAME")]
-Sheet = Annotated[str | None, _reading("--sheet", "The workbook's sheet.", metavar="NAME")]
+Sheet = Annotated[
+    str | None, _reading("--sheet", "The workbook's sheet, or '*' for all with the table.", metavar="NAME")
+]
+Ignore = Annotated[
+    list[str] | None, _reading("--ignore", "Leave this column unread, with no warning; repeatable.", metavar="COLUMN")
+]
 
 
 def pairs(given: list[str] | None, flag: str) -> dict[str, str]:
@@ -85,9 +91,11 @@ def pairs(given: list[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def file_format(columns: list[str] | None, *settings: str | None) -> "FileFormat":
-    """From the options of the "Reading the file" panel, in their order."""
+def file_format(columns: list[str] | None, ignore: list[str] | None, *settings: str | None) -> "FileFormat":
+    """From the options of the "Reading the file" panel."""
     from ..files.format import FileFormat
 
     names = ("decimal", "date_order", "sex_codes", "encoding", "sheet")
-    return FileFormat(columns=pairs(columns, "--column"), **dict(zip(names, settings, strict=True)))
+    return FileFormat(
+        columns=pairs(columns, "--column"), ignore=ignore or (), **dict(zip(names, settings, strict=True))
+    )

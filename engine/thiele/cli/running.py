@@ -37,9 +37,10 @@ def value(
     sex_codes: o.SexCodes = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
 ) -> None:
     """Value a book: premiums, reserves and cash flows."""
-    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {
         "valuation_date": valuation_date,
         "method": method,
@@ -82,9 +83,10 @@ def project(
     sex_codes: o.SexCodes = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
 ) -> None:
     """Project a pension fund member by member: costs, balance and reforms."""
-    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
     variants = {"reforms": reform or (), "scenarios": scenarios}
@@ -134,6 +136,7 @@ def check(
     sex_codes: o.SexCodes = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
 ) -> None:
     """Find the faults of a book and its basis, and publish nothing."""
     if (basis is None) == (scheme is None):
@@ -141,10 +144,11 @@ def check(
     if book is None:
         from ..checking import check_assumptions
 
-        check_assumptions(basis, scheme)
+        for warning in check_assumptions(basis, scheme):
+            screen.say(f"warning: {warning}")
         screen.say(f"{basis or scheme} has no faults")
         return
-    form = o.file_format(columns, decimal, date_order, sex_codes, encoding, sheet)
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     result = thiele.check(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
     if out or len(result.rejected):
         screen.show_or_write(result.rejected if out else result.rejected.head(10), out)

@@ -55,8 +55,19 @@ def projection(summary: dict[str, Any]) -> None:
     )
 
 
+def _reading(book: dict[str, Any]) -> None:
+    """Which column became what."""
+    read = (ours if ours == theirs else f"'{theirs}' as {ours}" for ours, theirs in book["columns"].items())
+    say(f"columns read: {', '.join(read)}")
+    lists = {"columns not read": "unread_columns", "columns ignored": "ignored_columns", "sheets read": "sheets"}
+    for label, key in (lists | {"lines left out as remarks or totals": "skipped_lines"}).items():
+        if book[key]:
+            say(f"{label}: {', '.join(map(repr, book[key]))}")
+
+
 def rows(summary: dict[str, Any], verb: str) -> int:
     """Say what became of the rows, and return the exit status."""
+    _reading(summary["input"])
     for warning in summary["warnings"]:
         say(f"warning: {warning}")
     reasons = list(summary["rejected_by_reason"].items())

@@ -1,8 +1,8 @@
-"""A batch of rows: its columns as arrays, and the first fault of each faulty row."""
+"""A batch of rows: its columns as arrays, the first fault of each faulty row, and doubts about the others."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,87 +10,109 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError
 from . import cells
-from .conventions import Conventions
-from .names import SEXES, match_label, plain_name, sex_of
+from .arrow_types import as_text, is_text
+from .names import match_label
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 
 
+class Doubt(NamedTuple):
+    """Something about rows that are valued all the same. It is told if it holds for over `share` of those `among`."""
+
+    text: str
+    rows: Mask | bool
+    among: Mask | bool
+    share: float
+
+
 class Batch:
     """Every reader takes `needed`: the rows for which an empty cell is a fault."""
 
-    def __init__(self, table: pa.Table, rows: NDArray[np.int64], id_column: str, conventions: Conventions) -> None:
-        self.table, self.rows, self.id_column, self.conventions = table, rows, id_column, conventions
+    def __init__(self, table: pa.Table, rows: NDArray[np.int64], id_column: str) -> None:
+        self.table, self.rows, self.id_column = table, rows, id_column
+        self._columns = set(table.column_names)
         self.good: Mask = np.ones(len(table), np.bool_)
-        self._rejected: list[pl.DataFrame] = []
+        self.rejected: list[pl.DataFrame] = []
+        self.doubts: list[Doubt] = []
 
     def __len__(self) -> int:
         return len(self.good)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.table.column_names
+        return column in self._columns
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A slice of a table would be pickled with all of that table's memory."""
+        return Batch, (self.table.take(np.arange(len(self))), self.rows, self.id_column)
 
     def take(self, places: NDArray[Any]) -> "Batch":
-        """These rows, with no faults yet."""
+        """These rows, in rising order, with no faults yet."""
         if len(places) == len(self):
             return self.copy()
-        return Batch(self.table.take(places), self.rows[places], self.id_column, self.conventions)
+        return Batch(self.table.take(places), self.rows[places], self.id_column)
 
     def copy(self) -> "Batch":
-        return Batch(self.table, self.rows, self.id_column, self.conventions)
+        return Batch(self.table, self.rows, self.id_column)
+
+    def put(self, column: str, values: Any) -> None:
+        """Set a column, or with None drop it."""
+        self.table = self.table.drop_columns([name for name in (column, cells.meaning(column)) if name in self])
+        self.table = self.table if values is None else self.table.append_column(column, pa.array(values))
+        self._columns = set(self.table.column_names)
 
     def keep_only_ids(self) -> None:
-        self.table = self.table.select([self.id_column])
+        self.table, self._columns = self.table.select([self.id_column]), {self.id_column}
 
     def reject(self, faulty: Mask | bool, column: str, reason: str | Sequence[str], values: Any = None) -> None:
         """`reason` may be one text for each faulty row. `values` are shown if the column's cells are not at hand."""
-        if not np.any(faulty):
+        if not (faulty.any() if isinstance(faulty, np.ndarray) else faulty):
             return
         places = np.flatnonzero(np.broadcast_to(faulty, len(self)))
         if values is None and column in self:
-            shown = _as_text(self.table[column].take(places))
+            shown = pl.Series(as_text(self.table[column].take(places)))
         else:
             shown = pl.Series(np.broadcast_to(np.nan if values is None else values, len(self))[places])
             shown = shown.cast(pl.String) if values is not None else shown.fill_nan(None).cast(pl.String)
         faults = pl.DataFrame({"row": self.rows[places], self.id_column: self.table[self.id_column].take(places)})
         reasons = pl.lit(reason) if isinstance(reason, str) else pl.Series(reason, dtype=pl.String)
         faults = faults.with_columns(column=pl.lit(column), value=shown, reason=reasons)
-        self._rejected.append(faults.filter(self.good[places]))
+        self.rejected.append(faults.filter(self.good[places]))
         self.good[places] = False
 
-    @property
-    def rejected(self) -> list[pl.DataFrame]:
-        return self._rejected
+    def doubt(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
+        if share or np.any(rows):
+            self.doubts.append(Doubt(text, rows, among, share))
 
     def require_ids(self) -> None:
-        ids = self.table[self.id_column]
-        self.reject(
-            ids.is_null().to_numpy() if ids.null_count else False, self.id_column, f"{self.id_column} is missing"
-        )
+        ids, name = self.table[self.id_column], self.id_column
+        self.reject(ids.is_null().to_numpy() if ids.null_count else False, name, f"{name} is missing")
+        if is_text(ids.type) and pc.any(pc.starts_with(ids, "#")).as_py():
+            self.reject(pc.is_in(ids, pa.array(cells.ERRORS)).to_numpy(), name, f"{name} is a spreadsheet's error")
 
-    def _read(self, column: str, needed: Mask | bool, parse: Callable[[pl.Series], pl.Series], what: str) -> pl.Series:
-        raw = cells.series(self.table[column])
-        values = parse(raw)
-        if values.null_count():
-            empty = raw.is_null().to_numpy()
+    def _meant(self, column: str, needed: Mask | bool, what: str, values: Any = None) -> pa.ChunkedArray:
+        if values is None:
+            values = self.table[cells.meaning(column) if cells.meaning(column) in self else column]
+        if values.null_count:
+            empty = cells.series(self.table[column]).is_null().to_numpy()
             self.reject(empty & needed, column, f"{column} is missing")
-            self.reject(values.is_null().to_numpy() & ~empty, column, f"{column} is not {what}")
-        return values
-
-    def number_series(self, column: str, needed: Mask | bool = True) -> pl.Series:
-        mark = self.conventions.decimal.get(column, ".")
-        values = self._read(column, needed, lambda raw: cells.numbers(raw, mark), "a number")
-        if not math.isfinite(values.sum()):
-            self.reject((~values.is_finite()).fill_null(False).to_numpy(), column, f"{column} is not a finite number")
+            self.reject(np.asarray(values.is_null()) & ~empty, column, f"{column} is not {what}")
         return values
 
     def numbers(self, column: str, needed: Mask | bool = True) -> Floats:
         """NaN where empty."""
-        return self.number_series(column, needed).to_numpy()
+        given = self.table[cells.meaning(column) if cells.meaning(column) in self else column]
+        if not (pa.types.is_floating(given.type) or pa.types.is_integer(given.type)):  # it was read as an id or a date
+            given = pa.chunked_array([cells.numbers(cells.series(given), ".").to_arrow()])
+        meant = self._meant(column, needed, "a number", given)
+        values: Floats = np.asarray(meant.to_numpy(), float)
+        with np.errstate(all="ignore"):
+            if not math.isfinite(values.sum()):
+                odd = ~np.isfinite(values) & meant.is_valid().to_numpy()
+                self.reject(odd, column, f"{column} is not a finite number")
+        return values
 
     def sizes(self, column: str, needed: Mask | bool = True) -> Floats:
         """Numbers that cannot be negative."""
@@ -99,29 +121,35 @@ class Batch:
         self.reject(values > 1e18, column, f"{column} is too large")
         return values
 
-    def dates(self, column: str, needed: Mask | bool = True) -> pl.Series:
-        order = self.conventions.date_order[column]
-        return self._read(column, needed, lambda raw: cells.dates(raw, order), "a date with a four-digit year")
+    def days(self, column: str, needed: Mask | bool, otherwise: int) -> tuple[Ints, Mask | bool]:
+        """Dates as days since 1970, and which rows have one."""
+        days = self._meant(column, needed, "a date with a four-digit year").cast(pa.int32())
+        if days.null_count:
+            return days.fill_null(otherwise).to_numpy(), days.is_valid().to_numpy()
+        return days.to_numpy(), True
 
-    def flags(self, column: str, needed: Mask | bool = True) -> pl.Series:
-        return self._read(column, needed, cells.flags, "true or false")
+    def flags(self, column: str, needed: Mask | bool = True) -> Floats:
+        """1 or 0; NaN where empty."""
+        flags = cells.flags(cells.series(self.table[column])).cast(pl.Float64).to_arrow()
+        values: Floats = self._meant(column, needed, "true or false", flags).to_numpy(zero_copy_only=False)
+        return values
 
     def labels(self, column: str) -> tuple[Ints, list[Any]]:
         """Each row's place in a list of the column's distinct values. An empty cell's value is None."""
-        encoded = self.table[column].combine_chunks()
-        if not pa.types.is_dictionary(encoded.type):
-            encoded = pc.dictionary_encode(encoded.cast(pa.string()) if pa.types.is_null(encoded.type) else encoded)
-        labels = [
-            label.strip() or None if isinstance(label, str) else label for label in encoded.dictionary.to_pylist()
-        ]
-        indices = encoded.indices.cast(pa.int32())
-        return (indices.fill_null(len(labels)) if indices.null_count else indices).to_numpy(), [*labels, None]
+        places, labels = cells.labels(self.table[column])
+        if errors := [place for place, label in enumerate(labels) if label in cells.ERRORS]:
+            self.reject(np.isin(places, errors), column, f"{column} is a spreadsheet's error")
+        return places, labels
 
     def coded(self, column: str, code: Callable[[Any], int], fault: str, needed: Mask | bool = True) -> Ints:
         """`code` of each cell, called once for each distinct one. It gives -1 for a cell that has the `fault`."""
         places, labels = self.labels(column)
         known = np.array([-2 if label is None else code(label) for label in labels], np.int32)
-        codes: Ints = known.take(places)
+        if cells.is_nothing(labels[:-1]).any():  # NA can be a code too
+            known[(known == -1) & cells.is_nothing(labels)] = -2
+        return self._known(column, known.take(places), fault, needed)
+
+    def _known(self, column: str, codes: Ints, fault: str, needed: Mask | bool) -> Ints:
         if len(codes) and codes.min() < 0:
             self.reject((codes == -2) & needed, column, f"{column} is missing")
             self.reject(codes == -1, column, fault)
@@ -130,24 +158,9 @@ class Batch:
 
     def choice(self, column: str, choices: Sequence[str]) -> Ints:
         fault = f"unknown {column}: it is not one of {', '.join(choices[:12])}{', ...' * (len(choices) > 12)}"
-        return self.coded(column, lambda label: match_label(str(label), choices), fault)
+        return self.coded(column, lambda label: match_label(label, choices), fault)
 
     def sexes(self, column: str, needed: Mask | bool = True) -> Ints:
         """Places in SEXES."""
-        codes = self.conventions.sex_codes
-
-        def code(label: Any) -> int:
-            sex = sex_of(str(label), codes)
-            if sex is None and plain_name(str(label)) in ("f", "h") and not self.conventions.sex_codes_stated:
-                raise InputError(
-                    f"column {column} has both F and H, so M could be male or mujer; mend it, or give the sex codes"
-                    " (--sex-codes MF or HM)"
-                )
-            return -1 if sex is None else SEXES.index(sex)
-
-        return self.coded(column, code, f"unknown {column}: it is not {codes[0]} or {codes[1]}", needed)
-
-
-def _as_text(column: pa.ChunkedArray) -> pl.Series:
-    values = pl.Series(column)
-    return pl.Series([str(value) for value in values.to_list()]) if values.dtype.is_nested() else values.cast(pl.String)
+        codes = self.table[cells.meaning(column)].to_numpy().astype(np.int32)
+        return self._known(column, codes, f"unknown {column}: it is not a woman's or a man's code", needed)

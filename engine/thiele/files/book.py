@@ -1,42 +1,131 @@
-"""A book of policies or members: a source with its conventions settled, cut into batches."""
+"""A book of policies or members: each file read by its own conventions, then joined and cut into batches."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..errors import InputError, nearest, suggest
+from ..errors import InputError, suggest
+from . import cells
+from .arrow_types import as_text, is_text
 from .batch import Batch
-from .conventions import survey
+from .conventions import Conventions, survey
 from .format import FileFormat
+from .locations import list_files
 from .names import Role, plain_name
-from .source import Data, Source
-from .text import TextFile
+from .source import Data, Member, Source
 
 BATCH_ROWS = 125_000
 
 
-class Book:
-    """Batches are cut by row number alone, so a file's layout cannot change a result's last digit."""
+@dataclass(frozen=True)
+class Rows:
+    """Some files of a book, and all that is needed to read them."""
 
-    def __init__(self, data: Data, roles: Mapping[str, Role], id_column: str, form: FileFormat) -> None:
-        self.source, self.id_column = Source(data, roles, form), id_column
+    files: list[tuple[Member, Conventions, range]]  # with the rows of the book that each holds
+    roles: Mapping[str, Role]
+    types: Mapping[str, pa.DataType]  # of the columns that must be alike in all files
+    id_column: str
+    batch_rows: int
+
+    def between(self, start: int, stop: int) -> "Rows":
+        return replace(self, files=[file for file in self.files if file[2].start < stop and file[2].stop > start])
+
+    def tables(self, columns: Sequence[str] | None = None, start: int = 0) -> Iterator[pa.Table]:
+        for member, conventions, rows in self.files:
+            if rows.stop > start:
+                for table in member.tables(columns or list(member.columns), max(start - rows.start, 0)):
+                    table = conventions.interpret(table, self.roles)
+                    for column in self.types.keys() & set(table.column_names):
+                        table = _with(table, column, self._alike(column, table[column]))
+                    yield table
+
+    def _alike(self, column: str, values: pa.ChunkedArray) -> pa.ChunkedArray:
+        kind = self.types[column]
+        if is_text(kind) and not is_text(values.type):
+            nothing = pc.is_nan(values) if pa.types.is_floating(values.type) else False  # pandas' integers with a gap
+            return as_text(pc.if_else(nothing, None, values))
+        return values.cast(kind)
+
+    def batches(self, start: int = 0) -> Iterator[Batch]:
+        """Cut by row number alone, so that a file's layout cannot change a result's last digit."""
+        held: list[pa.Table] = []
+        for table in self.tables(None, start):
+            while len(table):
+                room = self.batch_rows - sum(map(len, held))
+                held.append(table.slice(0, room))
+                if len(table) >= room:
+                    yield self._batch(held, start)
+                    held, start = [], start + self.batch_rows
+                table = table.slice(min(room, len(table)))
+        if held:
+            yield self._batch(held, start)
+
+    def _batch(self, tables: list[pa.Table], start: int) -> Batch:
+        for column in [name for name in tables[0].column_names if name in self.roles]:
+            if len({table[column].type for table in tables}) > 1:
+                tables = [_as_meant(table, column, self.roles[column]) for table in tables]
+        table = pa.concat_tables([each.select(tables[0].column_names) for each in tables])
+        return Batch(table, np.arange(start + 1, start + 1 + len(table)), self.id_column)
+
+    def check_unchanged(self) -> None:
+        for member, *_ in self.files:
+            if member.file and list_files(member.system, member.file.path)[1] != [member.file]:
+                raise InputError(f"{member.name} changed while it was being read; run again")
+
+
+def _with(table: pa.Table, column: str, values: Any) -> pa.Table:
+    return table.set_column(table.column_names.index(column), column, values)
+
+
+def _as_meant(table: pa.Table, column: str, role: Role) -> pa.Table:
+    """Where files differ in a column's type, its cells become text, and what they mean is kept beside them."""
+    if role in ("number", "date") and cells.meaning(column) not in table.column_names:
+        meant = table[column].cast(pa.float64(), safe=False) if role == "number" else table[column]
+        table = table.append_column(cells.meaning(column), meant)
+    return _with(table, column, as_text(table[column]))
+
+
+class Book:
+    def __init__(
+        self,
+        data: Data,
+        roles: Mapping[str, Role],
+        id_column: str,
+        form: FileFormat,
+        labels: Collection[str] = (),
+        spare: Mapping[str, Sequence[str]] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as."""
+        self.source, self.id_column, self.form = Source(data, roles, form, spare), id_column, form
         self.require(id_column)
-        self.conventions = survey(self.source, roles, form)
-        self.rows, self.batch_rows = self.source.count_rows(), BATCH_ROWS
-        kinds = self.source.types(id_column)
-        whole = all(pa.types.is_integer(kind) for kind in kinds)
-        self.id_type = pa.large_string() if not whole else kinds[0] if len(set(kinds)) == 1 else pa.int64()
-        self.absent = [column for column in roles if column not in self]
+        self.source.load(labels, threads)
+        members, self.conventions = self.source.members, survey(self.source, form)
+        ends = np.cumsum([0, *(member.reader.rows for member in members)]).tolist()
+        self.rows, self.batch_rows = ends[-1], BATCH_ROWS
+        kinds = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
+        types = {
+            column: _common(each) for column, each in kinds.items() if len(each) > 1 and not all(map(is_text, each))
+        }
+        self.id_type = types[id_column] = _common(kinds[id_column])
+        files = list(zip(members, self.conventions, map(range, ends, ends[1:]), strict=True))
+        self.all = Rows(files, roles, types, id_column, self.batch_rows)
+        self.absent = [column for column in roles if column not in self and column not in (spare or ())]
+        self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
 
     def __contains__(self, column: str) -> bool:
         return column in self.source.columns
 
     @property
     def unread(self) -> list[str]:
-        return [name for name in self.source.header if name and name not in self.source.columns.values()]
+        """Apart from those that the user ignores."""
+        read = {name for member in self.source.members for name in member.columns.values()}
+        ignored = set(map(plain_name, self.form.ignore))
+        return [name for name in self.source.header if name and name not in read and plain_name(name) not in ignored]
 
     def require(self, *either: str, why: str = "") -> None:
         if not any(column in self for column in either):
@@ -46,46 +135,31 @@ class Book:
         """What to say when the file has none of these columns."""
         hint = suggest(either[0], self.unread).replace("the choices are", "its unread columns are")
         mend = f" (--column {either[0]}=NAME reads another column as it)"
-        return f"{self.source.name} has no column {' or '.join(either)}{why}{hint}{mend}"
-
-    def warnings(self) -> list[str]:
-        """A misspelt optional column would otherwise fall back to its default unnoticed."""
-        pairs = ((name, nearest(plain_name(name), self.absent, 0.8)) for name in self.unread)
-        return [
-            f"column '{name}' was not read; if it is {ours}, give --column {ours}={name}"
-            for name, ours in pairs
-            if ours
-        ]
+        sheet = getattr(self.source.members[0].reader, "title", None)
+        place = self.source.name + (f", sheet {sheet}," if sheet else "")
+        return f"{place} has no column {' or '.join(either)}{why}{hint}{mend}"
 
     def describe(self) -> dict[str, Any]:
-        """How the file was read, for the run's record."""
-        reader = self.source.members[0].reader
-        text = {"encoding": reader.encoding, "delimiter": reader.delimiter} if isinstance(reader, TextFile) else {}
-        return {"columns": self.source.columns, "unread_columns": self.unread, **text, **vars(self.conventions)}
-
-    def with_ids(self, table: pa.Table) -> pa.Table:
-        """The table with its ids in the one type that all files of the book share."""
-        ids = table[self.id_column]
-        if pa.types.is_floating(ids.type):  # pandas' integers with a gap
-            ids = pl.Series(ids).fill_nan(None).cast(pl.String).str.strip_suffix(".0").to_arrow()
-        return table.set_column(table.column_names.index(self.id_column), self.id_column, ids.cast(self.id_type))
+        """How the book was read, for the run's record: its first file, and any that were read otherwise."""
+        files = {
+            member.name: {"columns": member.columns, **vars(conventions)}
+            | {key: getattr(member.reader, key) for key in ("encoding", "delimiter") if hasattr(member.reader, key)}
+            for member, conventions, _ in self.all.files
+        }
+        first = next(iter(files.values()))
+        return first | {
+            "unread_columns": self.unread,
+            "ignored_columns": list(self.form.ignore),
+            "sheets": [member.reader.title for member in self.source.members if hasattr(member.reader, "title")],
+            "skipped_lines": [line for member in self.source.members for line in getattr(member.reader, "skipped", ())],
+            "read_otherwise": {name: each for name, each in files.items() if each != first},
+        }
 
     def batches(self, start: int = 0) -> Iterator[Batch]:
-        held: list[pa.Table] = []
-        for table in map(self.with_ids, self.source.tables(list(self.source.columns), start)):
-            while len(table):
-                room = self.batch_rows - sum(map(len, held))
-                held.append(table.slice(0, room))
-                if len(table) >= room:
-                    yield self.batch(held, start)
-                    held, start = [], start + self.batch_rows
-                table = table.slice(min(room, len(table)))
-        if held:
-            yield self.batch(held, start)
+        return self.all.batches(start)
 
-    def batch(self, tables: list[pa.Table], start: int) -> Batch:
-        if any(table.schema != tables[0].schema for table in tables):
-            frames = (pl.DataFrame(table).cast({pl.Categorical: pl.String}) for table in tables)
-            tables = [pl.concat(frames, how="vertical_relaxed").to_arrow()]
-        table = self.with_ids(pa.concat_tables(tables))
-        return Batch(table, np.arange(start + 1, start + 1 + len(table)), self.id_column, self.conventions)
+
+def _common(kinds: set[pa.DataType]) -> pa.DataType:
+    if not kinds or not all(map(pa.types.is_integer, kinds)) or (len(kinds) > 1 and pa.uint64() in kinds):
+        return pa.large_string()
+    return next(iter(kinds)) if len(kinds) == 1 else pa.int64()

@@ -1,17 +1,44 @@
 """Cells of any type as numbers, dates and flags. What cannot be read becomes null."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
+
+from .names import FLAGS
 
 _EMPTY = ["", "na", "n/a", "null", "none", "\\n"]
 _MONTHS = "jan|ene feb mar apr|abr may jun jul aug|ago sep|set oct nov dec|dic"
 _CLOCK = r"(?:[t ]\s*\d{1,2}:\d\d.*)?$"
 DAY_AND_MONTH = rf"^(\d{{1,2}})[-/. ]+(\d{{1,2}})[-/. ]+(\d{{4}}){_CLOCK}"
-_EXCEL_EPOCH = -25569  # days since 1970
-_FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "verdadero", "si", "sí"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falso"), False),
-}
+_EXCEL_EPOCHS = (-25569, -24107)  # 1900's and 1904's, in days since 1970
+ERRORS = (
+    *("#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"),
+    *("#N/D", "#¡REF!", "#¡DIV/0!", "#¡VALOR!", "#¿NOMBRE?", "#¡NUM!", "#¡NULO!"),
+)
+
+
+def meaning(column: str) -> str:
+    """The name under which a batch keeps what a column's cells mean. No column of a file can have it."""
+    return f"{column} as read"
+
+
+def labels(column: pa.ChunkedArray) -> tuple[Any, list[Any]]:
+    """Each cell's place in a list of the distinct values, whose last is None."""
+    encoded = column.combine_chunks()
+    if not pa.types.is_dictionary(encoded.type):
+        encoded = pc.dictionary_encode(encoded)
+    found = [label.strip() or None if isinstance(label, str) else label for label in encoded.dictionary.to_pylist()]
+    found = [None if label != label else label for label in found]  # pandas' NaN
+    indices = encoded.indices.cast(pa.int32())
+    return (indices.fill_null(len(found)) if indices.null_count else indices).to_numpy(), [*found, None]
+
+
+def is_nothing(labels: Sequence[Any]) -> Any:
+    return np.array([label is None or str(label).lower() in (*_EMPTY, "nan") for label in labels], bool)
 
 
 def series(column: pa.ChunkedArray) -> pl.Series:
@@ -45,8 +72,6 @@ def is_exponent_form(bare: pl.Series) -> pl.Series:
 
 
 def numbers(values: pl.Series, decimal: str) -> pl.Series:
-    if values.dtype == pl.Float32 or values.dtype.is_decimal():  # through text, so that 0.04 stays 0.04
-        return values.cast(pl.String).cast(pl.Float64)
     if values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Null):
         return values.cast(pl.Float64)
     if values.dtype != pl.String:
@@ -60,7 +85,7 @@ def numbers(values: pl.Series, decimal: str) -> pl.Series:
     return pl.select(pl.when(values.str.contains("%", literal=True)).then(number / 100).otherwise(number)).to_series()
 
 
-def dates(values: pl.Series, order: str) -> pl.Series:
+def dates(values: pl.Series, order: str, from_1904: bool = False) -> pl.Series:
     if values.dtype in (pl.Date, pl.Datetime):
         return values.dt.date()
     if values.dtype.is_numeric():
@@ -79,7 +104,7 @@ def dates(values: pl.Series, order: str) -> pl.Series:
         iso = iso.str.replace(rf"^{month}{gap}(\d{{1,2}})[-/., ]+(\d{{4}}){_CLOCK}", f"$2-{number}-$1")
     # Four digits could be a year as well as a day of 1905, so those that look like years are not read.
     serial = text.str.extract(r"^(\d{3,5})(?:[.,]\d*)?$").cast(pl.Int32)
-    from_serial = pl.when((serial > 2200) & (serial < 80_000)).then(serial + _EXCEL_EPOCH).cast(pl.Date)
+    from_serial = pl.when((serial > 2200) & (serial < 80_000)).then(serial + _EXCEL_EPOCHS[from_1904]).cast(pl.Date)
     return pl.select(pl.coalesce(_from_iso(iso), from_serial)).to_series()
 
 
@@ -88,4 +113,4 @@ def _from_iso(text: pl.Series) -> pl.Series:
 
 
 def flags(values: pl.Series) -> pl.Series:
-    return values.cast(pl.String).str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+    return values.cast(pl.String).str.to_lowercase().replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)

@@ -6,10 +6,31 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .arrow_types import is_text
+
 STRIDE = 125_000  # rows decoded at a time
 
 
-class ParquetFile:
+class _Typed:
+    """A table that states its columns' types."""
+
+    schema: pa.Schema
+
+    @property
+    def header(self) -> list[str]:
+        return list(self.schema.names)
+
+    def types(self, column: str) -> set[pa.DataType]:
+        return {self.schema.field(column).type}
+
+    def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
+        raise NotImplementedError
+
+    def sample(self, columns: Sequence[str]) -> pa.Table:
+        return next(self.tables(columns), pa.table({c: pa.nulls(0) for c in columns}))
+
+
+class ParquetFile(_Typed):
     def __init__(self, system: Any, path: str, labels: frozenset[str] = frozenset()) -> None:
         """Text columns among `labels` stay dictionary-encoded, which is much faster."""
         self._system, self._path, self.labels = system, path, labels
@@ -17,12 +38,12 @@ class ParquetFile:
             file = pq.ParquetFile(stream)
             self.schema = file.schema_arrow
             self.groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
-        self.header: list[str] = self.schema.names
+        self.rows = sum(self.groups)
 
     def tables(self, columns: Sequence[str], skip: int = 0) -> Iterator[pa.Table]:
         with self._system.open_input_file(self._path) as stream:
             # Without pre_buffer and with a buffer size, even one huge row group is read piece by piece.
-            labels = [column for column in columns if column in self.labels]
+            labels = [c for c in columns if c in self.labels and is_text(self.schema.field(c).type)]
             file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20, read_dictionary=labels)
             for group, rows in enumerate(self.groups):
                 if skip >= rows:
@@ -34,11 +55,12 @@ class ParquetFile:
                     skip = max(skip - len(batch), 0)
 
 
-class ArrowFile:
+class ArrowFile(_Typed):
     def __init__(self, system: Any, path: str) -> None:
         self._system, self._path = system, path
         with system.open_input_file(path) as stream:
-            self.header: list[str] = self._reader(stream).schema.names
+            self.schema = self._reader(stream).schema
+        self.rows = sum(map(len, self.tables([])))
 
     @staticmethod
     def _reader(stream: Any) -> Any:
@@ -54,10 +76,9 @@ class ArrowFile:
                 yield pa.Table.from_batches([batch.select(columns)])
 
 
-class MemoryTable:
+class MemoryTable(_Typed):
     def __init__(self, table: pa.Table) -> None:
-        self._table = table
-        self.header: list[str] = table.column_names
+        self._table, self.schema, self.rows = table, table.schema, len(table)
 
     def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
         for start in range(0, max(len(self._table), 1), STRIDE):

@@ -1,19 +1,22 @@
-"""Settle what 1.234, 01/02/2024 and M mean from the whole of a file, or refuse to guess."""
+"""Settle what 1.234, 01/02/2024 and M mean in a file from the whole of that file, or refuse to guess."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
 from . import cells
+from .arrow_types import is_text
 from .format import FileFormat
-from .names import Role, plain_name, sex_of
-from .source import Source
+from .names import SEXES, Role, plain_name, sex_of
+from .source import Member, Source
 from .text import TextFile
+from .workbook import Sheet
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,36 @@ class Conventions:
     date_order: dict[str, str]
     sex_codes: str
     sex_codes_stated: bool
+    from_1904: bool  # the day that serial dates count from
+
+    def interpret(self, table: pa.Table, roles: Mapping[str, Role]) -> pa.Table:
+        """Add what each column's cells mean, where that is not what they are already."""
+        for column in table.column_names:
+            role, kind = roles[column], table[column].type
+            if role == "sex":
+                meant = self._sexes(column, table[column])
+            elif role == "number" and not (pa.types.is_integer(kind) or kind == pa.float64()):
+                meant = cells.numbers(cells.series(table[column]), self.decimal[column]).to_arrow()
+            elif role == "date" and kind != pa.date32():
+                meant = cells.dates(cells.series(table[column]), self.date_order[column], self.from_1904).to_arrow()
+            else:
+                continue
+            table = table.append_column(cells.meaning(column), meant)
+        return table
+
+    def _sexes(self, column: str, values: pa.ChunkedArray) -> pa.Array:
+        """Places in SEXES; -1 for anything else, and -2 for nothing."""
+        places, labels = cells.labels(values)
+        codes = np.full(len(labels), -2, np.int8)
+        for place, label in enumerate(labels):
+            sex = None if label is None else sex_of(str(label), self.sex_codes)
+            if sex is None and plain_name(str(label)) in ("f", "h") and not self.sex_codes_stated:
+                raise InputError(
+                    f"column {column} has both F and H, so M could be male or mujer; mend it, or give the sex codes"
+                    " (--sex-codes MF or HM)"
+                )
+            codes[place] = SEXES.index(sex) if sex else -2 if label is None else -1
+        return pa.array(codes.take(places))
 
 
 class _Evidence:
@@ -44,27 +77,38 @@ class _Evidence:
         return ranked[0][0] if clear else None
 
 
-def survey(source: Source, roles: Mapping[str, Role], form: FileFormat, how: str = "--{}") -> Conventions:
-    """`how` is the pattern by which the user states a setting."""
+def survey(source: Source, form: FileFormat, how: str = "--{}", commas: bool = False) -> list[Conventions]:
+    """Of each file. `how` is the pattern by which the user states a setting; `commas`, that they separated cells."""
+    found = []
+    for member, codes in zip(source.members, _sex_codes(source, form, how), strict=True):
+        by_commas = commas or (isinstance(member.reader, TextFile) and member.reader.delimiter == ",")
+        from_1904 = isinstance(member.reader, Sheet) and member.reader.from_1904
+        marks = _marks(member, source.roles, form, how, by_commas)
+        found.append(Conventions(*marks, codes, form.sex_codes is not None, from_1904))
+    return found
+
+
+def _marks(
+    member: Member, roles: Mapping[str, Role], form: FileFormat, how: str, by_commas: bool
+) -> tuple[dict[str, str], dict[str, str]]:
     open_roles = {"number"} if form.decimal is None else set()
     open_roles |= {"date"} if form.date_order is None else set()
-    textual = [c for c in source.columns if roles[c] in open_roles and any(map(_is_text, source.types(c)))]
+    textual = [c for c in member.columns if roles[c] in open_roles and any(map(is_text, member.types(c)))]
     numbers, dates = _Evidence(), _Evidence()
-    for table in source.tables(textual) if textual else ():
+    for table in member.tables(textual) if textual else ():
         for column in textual:
-            text = cells.series(table[column])
-            if text.dtype == pl.String:
+            if is_text(table[column].type):
+                text = cells.series(table[column])
                 _note_numbers(numbers, column, text) if roles[column] == "number" else _note_dates(dates, column, text)
 
-    by_commas = all(isinstance(m.reader, TextFile) and m.reader.delimiter == "," for m in source.members)
     decimal, date_order = {}, {}
-    for column in source.columns:
+    for column in member.columns:
         if roles[column] == "number":
             doubts, mark = sorted(numbers.doubts[column]), form.decimal or numbers.reading(column)
             # Commas between the cells leave the point for decimals.
             if not mark and doubts and not (by_commas and not any("," in doubt for doubt in doubts)):
                 raise InputError(
-                    f"{source.name}, column {column}: '{doubts[0]}' could have decimals or thousands, and the"
+                    f"{member.name}, column {column}: '{doubts[0]}' could have decimals or thousands, and the"
                     f" file does not settle which; give {how.format('decimal')} '.' or ','"
                 )
             decimal[column] = mark or "."
@@ -72,16 +116,11 @@ def survey(source: Source, roles: Mapping[str, Role], form: FileFormat, how: str
             order = form.date_order or dates.reading(column)
             if not order and dates.doubts[column]:
                 raise InputError(
-                    f"{source.name}, column {column}: '{min(dates.doubts[column])}' is ambiguous: it could be day-first"
+                    f"{member.name}, column {column}: '{min(dates.doubts[column])}' is ambiguous: it could be day-first"
                     f" or month-first, and the file does not settle which; give {how.format('date-order')} dmy or mdy"
                 )
             date_order[column] = order or "dmy"
-    codes = form.sex_codes or _sex_codes(source, [c for c in source.columns if roles[c] == "sex"], how)
-    return Conventions(decimal, date_order, codes, form.sex_codes is not None)
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    return any(word in str(kind) for word in ("string", "binary"))
+    return decimal, date_order
 
 
 def _note_numbers(evidence: _Evidence, column: str, text: pl.Series) -> None:
@@ -97,17 +136,31 @@ def _note_dates(evidence: _Evidence, column: str, text: pl.Series) -> None:
     evidence.note(column, text, {"dmy": second <= 12, "mdy": first <= 12}, first != second)
 
 
-def _sex_codes(source: Source, columns: list[str], how: str) -> str:
-    """The first F or H settles it; `Batch.sexes` stops the run if the other one turns up later."""
+def _sex_codes(source: Source, form: FileFormat, how: str) -> list[str]:
+    """A file's first F or H settles it; the run stops if the other one turns up later."""
+    columns = [column for column in source.columns if source.roles[column] == "sex"]
+    if form.sex_codes or not columns:
+        return [form.sex_codes or "MF"] * len(source.members)
+    seen = [_sex_labels(member, columns) for member in source.members]
+    anywhere, codes = set().union(*seen), []
+    for member, labels in zip(source.members, seen, strict=True):
+        names = [member.columns[column] for column in columns]
+        labels = anywhere if names[0] in member.partition else labels  # one hand named all the folders
+        in_spanish = "h" in anywhere or any("sex" not in plain_name(name).split("_") for name in names)
+        in_words = any(sex_of(label, "MF") for label in labels - {"m"})
+        if "m" in labels and not labels & {"f", "h"} and (in_spanish or in_words):
+            raise InputError(
+                f"{member.name}, column {names[0]}: M could be male or mujer, and there is no F or H"
+                f" to settle which; give {how.format('sex-codes')} MF or HM"
+            )
+        codes.append("HM" if "h" in labels and "f" not in labels else "MF")
+    return codes
+
+
+def _sex_labels(member: Member, columns: list[str]) -> set[str]:
     seen: set[str] = set()
-    for table in source.tables(columns) if columns else ():
+    for table in member.tables(columns):
         seen |= {plain_name(str(label)) for column in table.columns for label in pc.unique(column).to_pylist()}
         if seen & {"f", "h"}:
-            return "MF" if "f" in seen else "HM"
-    in_spanish = any("sex" not in plain_name(source.columns[c]).split("_") for c in columns)
-    if "m" in seen and (in_spanish or any(sex_of(label, "MF") for label in seen - {"m"})):
-        raise InputError(
-            f"{source.name}, column {source.columns[columns[0]]}: M could be male or mujer, and there is no F or H"
-            f" to settle which; give {how.format('sex-codes')} MF or HM"
-        )
-    return "MF"
+            break
+    return seen

@@ -1,9 +1,11 @@
 """Write small tables as CSV, Parquet or xlsx, whole or not at all. Text never becomes a formula."""
 
+import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 
@@ -25,6 +27,26 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise RunError(f"cannot write {path}: {first_line(error)}") from None
+
+
+def force(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    if os.name == "posix" or path.is_file():
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def start_writing(file: IO[bytes], start: int) -> None:
+    """Send a file's end to the disk without waiting, so that `force` finds little left to do."""
+    if hasattr(os, "posix_fadvise"):
+        file.flush()
+        os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:

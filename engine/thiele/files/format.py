@@ -1,7 +1,7 @@
 """What a file cannot say about itself."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
@@ -20,7 +20,8 @@ class FileFormat:
         date_order: "dmy" or "mdy".
         sex_codes: "MF" (male, female) or "HM" (hombre, mujer).
         encoding: of a text file that is not UTF-8, UTF-16 or cp1252.
-        sheet: of a workbook.
+        sheet: of a workbook, or "*" for all that hold the table.
+        ignore: columns of the file that are not to be read, nor warned of.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -29,9 +30,11 @@ class FileFormat:
     sex_codes: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    ignore: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {plain_name(ours): theirs for ours, theirs in self.columns.items()})
+        object.__setattr__(self, "ignore", (self.ignore,) if isinstance(self.ignore, str) else tuple(self.ignore))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise InputError(f"{name} must be '{choices[0]}' or '{choices[1]}', not {getattr(self, name)!r}")

@@ -57,10 +57,17 @@ def list_files(system: Any, path: str) -> tuple[str, list[File]]:
     files = []
     for entry in system.get_file_info(selector):
         below = PurePosixPath(entry.path).relative_to(root).parts
-        hidden = any(part.startswith((".", "_", "~$")) for part in below)
-        if entry.type == fs.FileType.File and not hidden and (not pattern or _matches(below, pattern)):
+        if entry.type == fs.FileType.File and not is_hidden(below) and (not pattern or _matches(below, pattern)):
             files.append(File(entry.path, entry.size, entry.mtime_ns))
-    return root, sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.path))
+    return root, sorted(files, key=lambda file: natural_order(file.path))
+
+
+def is_hidden(parts: tuple[str, ...]) -> bool:
+    return any(part.startswith((".", "_", "~$")) for part in parts)
+
+
+def natural_order(path: str) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), path)
 
 
 def _matches(parts: tuple[str, ...], pattern: tuple[str, ...]) -> bool:

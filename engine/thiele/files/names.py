@@ -19,6 +19,8 @@ _OTHER_NAMES = {
     "birth_date": "fecha_nacimiento nacimiento date_birth",
     "issue_date": "fecha_emision emision date_issue",
     "duration": "duracion",
+    "issue_age": "age_at_issue age_at_entry edad_emision edad_entrada",
+    "birth_year": "year_birth ano_nacimiento generation generacion",
     "state": "estado",
     "status": "estado situacion",
     "premium": "prima",
@@ -56,6 +58,14 @@ _SEX_WORDS = {
     **dict.fromkeys(("female", "females", "woman", "women", "mujer", "mujeres", "femenino"), "F"),
     **dict.fromkeys(("male", "males", "man", "men", "hombre", "hombres", "masculino", "varon"), "M"),
 }
+FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "verdadero", "si", "sí"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falso"), False),
+}
+# A unit after a column's name that changes no number. Thousands, months or "annual" would.
+_UNIT = re.compile(
+    r"(?i)[\s_]*[(\[]\s*(us\$|[$€£]|usd|eur|gbp|mxn|d[oó]lares|years|a[ñn]os)\s*[)\]]$|[\s_](usd|eur|gbp|mxn)$"
+)
 _SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}}
 
 
@@ -68,7 +78,9 @@ def plain_name(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def _skeleton(text: str) -> str:
-    return "".join(word for word in plain_name(text).split("_") if word not in ("de", "del", "la", "of"))
+    return "".join(
+        word for word in plain_name(_UNIT.sub("", text.strip())).split("_") if word not in ("de", "del", "la", "of")
+    )
 
 
 def match_columns(header: Sequence[str], wanted: Collection[str], mapping: Mapping[str, str]) -> dict[str, list[int]]:
@@ -102,12 +114,13 @@ def resolve_columns(
     for ours, places in found.items():
         if len(places) > 1:
             both = " and ".join(f"'{header[i]}'" for i in places)
-            raise InputError(f"{file}: the columns {both} could each be {ours}; rename or remove one")
+            raise InputError(f"{file}: the columns {both} could each be {ours}; rename one, or give --ignore")
     return {ours: header[places[0]] for ours, places in found.items()}
 
 
-def match_label(label: str, choices: Sequence[str]) -> int:
+def match_label(value: object, choices: Sequence[str]) -> int:
     """The place of a product, state or status among the choices, or -1."""
+    label = str(value) if str(value) in choices else plain_code(value)
     if label in choices:
         return choices.index(label)
     plain = plain_name(label)
@@ -120,6 +133,11 @@ def sex_of(label: str, codes: str) -> str | None:
     """F or M. `codes` says what single letters mean: MF for male and female, HM for hombre and mujer."""
     plain = plain_name(label)
     return _SEX_WORDS.get(plain) or _SEX_LETTERS[codes].get(plain)
+
+
+def plain_code(value: object) -> str:
+    """A cell as text: 1.0 is '1', since programs store whole codes as floats, and a boolean is 'true' or 'false'."""
+    return str(value).lower() if isinstance(value, bool) else re.sub(r"^(-?\d+)\.0+$", r"\1", str(value))
 
 
 def table_key(value: object) -> str:

@@ -1,141 +1,166 @@
-"""A table in a file, a folder, a glob or memory, as a stream of Arrow tables under our column names."""
+"""A table in a file, a folder, a glob or memory: its files, and which of their columns is which of ours."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 from urllib.parse import unquote
 
 import polars as pl
 import pyarrow as pa
 
-from ..errors import InputError, first_line
-from .columnar import ArrowFile, MemoryTable, ParquetFile
+from ..errors import InputError, suggest
+from ..workers import Workers
+from .arrow_types import plain, plain_id
+from .columnar import MemoryTable, ParquetFile
 from .format import FileFormat
 from .locations import File, Location, display, is_remote, list_files, locate
-from .names import Role, match_columns, resolve_columns
-from .text import TextFile
-from .workbook import Workbook
+from .names import Role, match_columns, plain_name, resolve_columns
+from .readers import Opener, Reader, naming
+from .text import LABELS, TextFile
 
 Data: TypeAlias = Location | pl.DataFrame | pl.LazyFrame | pa.Table
-Reader = ParquetFile | ArrowFile | MemoryTable | TextFile | Workbook
+_PARSED = {"number": pa.float64(), "date": pa.date32(), "id": pa.large_string()}
 
 
-class Member(NamedTuple):
-    """One file of a source."""
+@dataclass(eq=False)
+class Member:
+    """One file or sheet of a source."""
 
     name: str
     reader: Reader
     partition: dict[str, str | None]  # hive's column=value folders
     columns: dict[str, str]  # our name -> its name
+    ids: Collection[str]
+    file: File | None = None
+    system: Any = None
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.reader.header, *self.partition]
+
+    def tables(self, columns: Sequence[str], skip: int = 0) -> Iterator[pa.Table]:
+        """Under our names and in plain types, after the first `skip` rows."""
+        reader, names = self.reader, self.columns
+        stored = list(dict.fromkeys(names[c] for c in columns if names[c] not in self.partition)) or self.stored[:1]
+        with naming(self.name):
+            tables, skip = (
+                (reader.tables(stored, skip), 0) if isinstance(reader, ParquetFile) else (reader.tables(stored), skip)
+            )
+            for table in tables:
+                table, skip = table.slice(min(skip, len(table))), max(skip - len(table), 0)
+                if len(table):
+                    table = self._with_partition(table)
+                    yield pa.table({c: (plain_id if c in self.ids else plain)(table[names[c]]) for c in columns})
+
+    @property
+    def stored(self) -> list[str]:
+        return [name for name in self.columns.values() if name not in self.partition] or self.reader.header[:1]
+
+    def types(self, column: str) -> set[pa.DataType]:
+        """The plain types that a column comes in."""
+        name = self.columns[column]
+        kinds = [pa.string()] if name in self.partition else self.reader.types(name)
+        return {(plain_id if column in self.ids else plain)(pa.chunked_array([], kind)).type for kind in kinds}
+
+    def _with_partition(self, table: pa.Table) -> pa.Table:
+        for key, value in self.partition.items():
+            table = table.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(table)))
+        return table
+
+    def sample(self, names: Sequence[str]) -> pa.Table:
+        """The first rows of any of its columns, under its own names."""
+        with naming(self.name):
+            stored = [name for name in names if name not in self.partition] or self.stored[:1]
+            table = self._with_partition(self.reader.sample(stored).slice(0, 1000))
+            return pa.table({name: plain(table[name]) for name in names})
 
 
 class Source:
-    def __init__(self, data: Data, roles: Mapping[str, Role], form: FileFormat) -> None:
-        """Only the columns in `roles` are read."""
-        self._roles, self._form = roles, form
+    def __init__(
+        self, data: Data, roles: Mapping[str, Role], form: FileFormat, spare: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        """Only the columns in `roles` are read; a `spare` one only if the file has none of those it stands in for."""
+        self.roles, self._form, self._spare = roles, form, spare or {}
         self.location: Location | None = None
         self.files: list[File] = []
+        self._unpacked: list[Any] = []
         if isinstance(data, pl.LazyFrame):
             data = data.collect()
         if isinstance(data, str) or hasattr(data, "__fspath__"):
             self.location, self.name = data, display(data)
-            with _naming(self.name):
+            with naming(self.name):
                 self._system, self._path = locate(data)
-                root, self.files = list_files(self._system, self._path)
+                _, self.files = list_files(self._system, self._path)
             if not self.files:
                 raise InputError(f"{self.name}: no such file, or no data files there")
-            self.members = [self._open(file.path, root) for file in self.files]
+            opener = Opener(lambda row: len(match_columns(row, roles, form.columns)), form)
+            self.members = [member for file in self.files for member in self._open(opener, file)]
+            self._unpacked = opener.unpacked
         else:
             self.name = "the table"
-            try:
-                table = data.to_arrow() if isinstance(data, pl.DataFrame) else pa.table(data)
-            except (TypeError, ValueError):
-                raise InputError(f"expected a path, a Polars frame or an Arrow table, not {type(data)}") from None
-            self.members = [self._member(self.name, MemoryTable(table), {})]
+            self.members = [self._member(self.name, MemoryTable(in_arrow(data)), {})]
         first = self.members[0]
         for other in self.members[1:]:
             if odd := set(first.columns) ^ set(other.columns):
                 raise InputError(f"{first.name} and {other.name} differ: only one has the column {min(odd)}")
-        self.columns, self.header = first.columns, [*first.reader.header, *first.partition]
+        self.columns = first.columns
+        self.header = list(dict.fromkeys(name for member in self.members for name in member.header))
+        for name in form.ignore:
+            if plain_name(name) not in map(plain_name, self.header):
+                raise InputError(f"{self.name} has no column '{name}' to ignore{suggest(name, self.header)}")
 
-    def _open(self, path: str, root: str) -> Member:
-        below = PurePosixPath(path).relative_to(root)
-        name = self.name if path == self._path else display(f"{root}/{below}")
-        pairs = (folder.split("=", 1) for folder in below.parts[:-1] if "=" in folder)
-        partition = {key: None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs}
+    def _open(self, opener: Opener, file: File) -> Iterator[Member]:
+        own = self.name if file.path == self._path else display(file.path)
+        for name, inner, reader in opener.open(self._system, file.path, own):
+            folders = [*PurePosixPath(file.path).parts[:-1], *PurePosixPath(inner).parts[:-1]]
+            pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
+            partition = {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
+            stored = match_columns(reader.header, self.roles, self._form.columns).keys()
+            for key in list(partition):  # what the file itself holds comes first
+                if key in reader.header or match_columns([key], self.roles, self._form.columns).keys() & stored:
+                    del partition[key]
+            yield self._member(name, reader, partition, file)
 
-        def score(row: Sequence[str]) -> int:
-            return len(match_columns(row, self._roles, self._form.columns))
-
-        reader: Reader
-        with _naming(name), self._system.open_input_file(path) as stream:
-            magic = stream.read(6)
-            if magic.startswith(b"PAR1") or path.endswith(".parquet"):
-                reader = ParquetFile(self._system, path)
-            elif magic.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
-                reader = ArrowFile(self._system, path)
-            elif magic.startswith(b"PK\x03\x04"):
-                reader = Workbook(magic + stream.read(), name, score, self._form.sheet)
-            elif magic.startswith(b"\xd0\xcf\x11\xe0"):
-                raise InputError(f"{name} is an old or password-protected Excel file; save it as plain xlsx or CSV")
-            else:
-                reader = TextFile(self._system, path, name, score, self._form.encoding)
-        return self._member(name, reader, {k: v for k, v in partition.items() if k not in reader.header})
-
-    def _member(self, name: str, reader: Reader, partition: dict[str, str | None]) -> Member:
-        columns = resolve_columns(name, [*reader.header, *partition], self._roles, self._form.columns)
+    def _member(self, name: str, reader: Reader, partition: dict[str, str | None], file: File | None = None) -> Member:
+        ignored = set(map(plain_name, self._form.ignore))
+        header = ["" if plain_name(column) in ignored else column for column in (*reader.header, *partition)]
+        present = match_columns(header, self.roles, self._form.columns).keys() - self._form.columns.keys()
+        needless = {
+            c for c, others in self._spare.items() if c in present and {*present, *self._form.columns} & {*others}
+        }
+        columns = resolve_columns(name, header, [c for c in self.roles if c not in needless], self._form.columns)
+        ids = [ours for ours in columns if self.roles[ours] == "id"]
         if isinstance(reader, ParquetFile):
-            reader.labels = frozenset(theirs for ours, theirs in columns.items() if self._roles[ours] != "id")
-        return Member(name, reader, partition, columns)
+            reader.labels = frozenset(theirs for ours, theirs in columns.items() if ours not in ids)
+        return Member(name, reader, partition, columns, ids, file, self._system if file else None)
+
+    def load(self, labels: Collection[str], threads: int | None) -> None:
+        """Parse the text files. The cells of `labels` stay as they are spelt."""
+        with Workers(threads) as workers:
+            for member in self.members:
+                if isinstance(member.reader, TextFile):
+                    types: dict[str, pa.DataType] = {}
+                    for ours, theirs in member.columns.items():
+                        role = self.roles[ours] if ours not in labels or ours in member.ids else "text"
+                        types[theirs] = pa.large_string() if theirs in types else _PARSED.get(role, LABELS)
+                    with naming(member.name):
+                        member.reader.load({name: types.get(name, LABELS) for name in member.stored}, workers)
 
     @property
     def seekable(self) -> bool:
         """Whether any process can start reading at any row cheaply."""
-        return all(isinstance(member.reader, ParquetFile) for member in self.members)
-
-    def count_rows(self) -> int:
-        if self.seekable:
-            return sum(sum(m.reader.groups) for m in self.members if isinstance(m.reader, ParquetFile))
-        return sum(map(len, self.tables(list(self.columns)[:1])))
-
-    def types(self, column: str) -> list[pa.DataType]:
-        """The column's type in each file."""
-        found = []
-        for _, reader, partition, names in self.members:
-            if names[column] in partition or isinstance(reader, TextFile):
-                found.append(pa.string())
-            elif isinstance(reader, ParquetFile):
-                found.append(reader.schema.field(names[column]).type)
-            else:
-                found.append(next((t.schema.types[0] for t in reader.tables([names[column]])), pa.null()))
-        return [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in found]
-
-    def tables(self, columns: Sequence[str], skip: int = 0) -> Iterator[pa.Table]:
-        for name, reader, partition, names in self.members:
-            stored = list(dict.fromkeys(names[c] for c in columns if names[c] not in partition)) or reader.header[:1]
-            if isinstance(reader, ParquetFile):
-                tables, skip, unread = reader.tables(stored, skip), 0, max(skip - sum(reader.groups), 0)
-            else:
-                tables, unread = reader.tables(stored), 0
-            with _naming(name):
-                for table in tables:
-                    table, skip = table.slice(min(skip, len(table))), max(skip - len(table), 0)
-                    for key, value in partition.items():
-                        table = table.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(table)))
-                    if len(table):
-                        yield pa.table({column: table[names[column]] for column in columns})
-            skip += unread
+        return not self._unpacked and all(isinstance(member.reader, ParquetFile) for member in self.members)
 
     def identity(self) -> dict[str, Any]:
         """What tells this input from any other. Remote files are not downloaded twice for a hash."""
         if self.location is None:
             return {"path": None}
         digest = hashlib.sha256()
-        remote = is_remote(self.location)
-        for file, member in zip(self.files, self.members, strict=True):
-            digest.update(repr(file).encode() if remote else repr(member.partition).encode() * bool(member.partition))
+        remote, partitions = is_remote(self.location), {member.file: member.partition for member in self.members}
+        for file in self.files:
+            digest.update(repr(file).encode() if remote else repr(partitions[file]).encode() * bool(partitions[file]))
             if not remote:
                 with self._system.open_input_file(file.path) as stream:
                     while chunk := stream.read_buffer(1 << 20):
@@ -152,9 +177,8 @@ class Source:
             raise InputError(f"{self.name} changed while it was being read; run again")
 
 
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
+def in_arrow(data: Any) -> pa.Table:
     try:
-        yield
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot read {name}: {first_line(error)}") from None
+        return data.to_arrow() if isinstance(data, pl.DataFrame) else pa.table(data)
+    except (TypeError, ValueError):
+        raise InputError(f"expected a path, a Polars frame or an Arrow table, not {type(data)}") from None

@@ -1,52 +1,27 @@
-"""Delimited text: find its encoding, delimiter and header, and stream its cells as text."""
+"""Delimited text: find its header, and parse its records once, in pieces and on all cores."""
 
-import codecs
 import csv
 import io
 import re
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..errors import InputError, first_line
+from ..errors import InputError
+from ..workers import Workers
+from . import footers
+from .encodings import Decoded
+from .spool import Spool
 
 HEADER_WITHIN = 60  # rows
-CHUNK = 4 << 20  # bytes
+CHUNK = 8 << 20  # bytes
 Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
-
-# An accent in UTF-8, or a run of letters that no Western word has.
-_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def _encoding_of(chunks: Iterator[bytes]) -> str | None:
-    """By the byte-order mark; else UTF-8 if all of it is; else None."""
-    start = next(chunks, b"")
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if start[:200].count(0) > len(start[:200]) // 3:
-        return "utf-16-le" if start[1:200:2].count(0) > start[:200:2].count(0) else "utf-16-be"
-    try:
-        deque(codecs.iterdecode(chain([start], chunks), "utf-8"), maxlen=0)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
-
-
-def decode(data: bytes) -> str:
-    """A file whose letters beyond ASCII hardly matter."""
-    return data.decode(_encoding_of(iter([data])) or "cp1252", errors="replace").lstrip("\ufeff")
+LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
 def tidy(frame: pl.DataFrame) -> pl.DataFrame:
@@ -57,92 +32,192 @@ def tidy(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 class TextFile:
+    """Attributes:
+    above: the rows above the header.
+    skipped: the remarks and totals below the records, once they are loaded.
+    """
+
     def __init__(self, system: Any, path: str, name: str, score: Score, encoding: str | None) -> None:
-        self._system, self._path, self._name = system, path, name
-        self.encoding = encoding or _encoding_of(self._chunks()) or self._western()
-        start = next(self._texts(), "").lstrip("\ufeff")
+        self._name, self._text = name, Decoded(system, path, name, encoding)
+        self.encoding = self._text.encoding
+        start = self._text.start()
         if not start.strip():
             raise InputError(f"{name} is empty")
         if "\0" in start:
             raise InputError(f"{name} holds NUL bytes, so it is not text; Parquet, CSV, Arrow IPC and xlsx can be read")
-        candidates = []
+        candidates, rows = [], {}
         for delimiter in ",;\t|":
-            reader = csv.reader(io.StringIO(start[: 1 << 20], newline=""), delimiter=delimiter, skipinitialspace=True)
-            try:
-                for row in islice(reader, HEADER_WITHIN):
-                    candidates.append((score(row), -reader.line_num, len(row), delimiter, row))
-            except csv.Error:
-                continue  # a quote that this delimiter never closes
+            rows[delimiter] = list(_first_rows(start, delimiter))
+            for place, (line, row) in enumerate(rows[delimiter][:HEADER_WITHIN]):
+                candidates.append((score(row), len(row) > 1, -line, len(row), delimiter, place))
         if not candidates:
             raise InputError(f"{name} has no header row")
-        _, line, _, self.delimiter, header = max(candidates, key=lambda candidate: candidate[:3])
-        self.header, self._skip = [cell.strip() for cell in header], -line
+        _, _, line, _, self.delimiter, place = max(candidates, key=lambda candidate: candidate[:4])
+        own = [[cell.strip() for cell in row] for _, row in rows[self.delimiter]]
+        self.above, self.header = own[:place], own[place]
+        self._skip = len("".join(io.StringIO(start, newline="").readlines()[:-line]).encode())
+        self._width = self._record_width(own[place + 1 :])
+        self.header = [*self.header, *[""] * self._width][: self._width]
+        self.skipped: list[str] = []
+        self._spool = Spool()
 
-    def _chunks(self) -> Iterator[bytes]:
-        with self._system.open_input_stream(self._path) as stream:  # it decompresses .gz and the like
-            yield from iter(lambda: stream.read(CHUNK), b"")
+    def _record_width(self, rows: list[list[str]]) -> int:
+        """Separators may trail after the header, or after every record."""
+        named = len(self.header) - next((i for i, name in enumerate(reversed(self.header)) if name), 0)
+        records = [row for row in rows if not footers.is_footer(row, len(self.header))]
+        width = next(iter(Counter(map(len, records)).most_common(1)), (len(self.header),))[0]
+        self._titled = len(self.header)  # cells beyond it must be empty
+        return width if width >= named else len(self.header)
 
-    def _western(self) -> str:
-        """Windows' code page for Spanish and English, unless the bytes speak against it."""
-        for chunk in self._chunks():
-            if odd := _NOT_WESTERN.search(chunk):
-                raise InputError(
-                    f"{self._name} is neither UTF-8 nor cp1252 near {chunk[max(odd.start() - 20, 0) : odd.end()]!r};"
-                    " save it as UTF-8, or give its --encoding"
-                )
-        return "cp1252"
-
-    def _texts(self) -> Iterator[str]:
-        try:
-            yield from codecs.iterdecode(self._chunks(), self.encoding)
-        except UnicodeError as error:
-            raise InputError(f"cannot read {self._name} as {self.encoding} text: {first_line(error)}") from None
-
-    def _records(self) -> Iterator[str]:
-        """The text below the header, in pieces that end between rows."""
-        texts = self._texts()
-        held = "".join(io.StringIO(next(texts, ""), newline="").readlines()[self._skip :])
-        for text in texts:
-            end = max(held.rfind("\n"), held.rfind("\r")) + 1
-            if held.count('"', 0, end) % 2 == 0 or len(held) > 16 * CHUNK:
-                yield held[:end]
-                held = held[end:]
-            held += text
-        yield held
+    def load(self, types: Mapping[str, pa.DataType], workers: Workers) -> None:
+        """Parse these columns. Where a piece is plain they get these types, and elsewhere they are text."""
+        for typed in (self.delimiter == ",", False):  # between other separators, 1.500 is open to doubt
+            self._spool, self.skipped = Spool(), []
+            commas = False
+            for table in workers.map(lambda piece, typed=typed: self._table(piece, types, typed), self._pieces()):  # type: ignore[misc]
+                self._spool.add(table)
+                texts = (table[c] for c, kind in types.items() if kind == pa.float64() and table[c].type != kind)
+                commas = commas or any(pc.any(pc.match_substring(text, ",")).as_py() for text in texts)
+            if not (typed and commas):  # else a decimal comma may be about, and every number has its say
+                return
 
     def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
-        for text in self._records():
-            if text.strip(f"{self.delimiter} \t\r\n\x1a"):
-                frame = tidy(pl.DataFrame(self._parse(text)))
-                self._check_quotes(frame)
-                yield frame.select(pl.nth(self.header.index(c)).alias(c) for c in columns).to_arrow()
+        return self._spool.tables(columns)
 
-    def _parse(self, text: str, again: bool = False) -> pa.Table:
+    @property
+    def rows(self) -> int:
+        return self._spool.rows
+
+    def types(self, column: str) -> set[pa.DataType]:
+        return {schema.field(column).type for schema in self._spool.schemas}
+
+    def sample(self, columns: Sequence[str]) -> pa.Table:
+        """The first rows of any columns."""
+        rows = [row for _, row in _first_rows(self._text.start(), self.delimiter)][len(self.above) + 1 :]
+        records = [row for row in rows if len(row) == self._width]
+        return pa.table({c: pa.array([row[self.header.index(c)] for row in records], pa.string()) for c in columns})
+
+    def grid(self) -> pl.DataFrame:
+        """All records as text, in columns named by their places."""
+        frames = [self._frame(piece) for piece in self._pieces()]
+        return pl.concat(frames or [pl.DataFrame(schema=dict.fromkeys(map(str, range(self._width)), pl.String))])
+
+    def _pieces(self) -> Iterator[bytes]:
+        """The records as UTF-8, in pieces that end between rows. The last has any footer taken off."""
+        held, skip = b"", self._skip
+        for chunk in self._text.chunks(CHUNK):
+            chunk, skip = chunk[skip:], max(skip - len(chunk), 0)
+            spared = max(len(held) - CHUNK // 8, 0)  # so that a footer is all in the last piece
+            end = (held.rfind(b"\n", 0, spared) + 1) or (held.rfind(b"\r", 0, spared) + 1)
+            if end and (b'"' not in held or held.count(b'"', 0, end) % 2 == 0 or len(held) > 16 * CHUNK):
+                yield held[:end]
+                held = held[end:]
+            held += chunk
+        if held := self._without_footer(held):
+            yield held
+
+    def _without_footer(self, text: bytes) -> bytes:
+        end = len(text := text.rstrip(b"\r\n\x1a "))
+        while end and len(self.skipped) < footers.LONGEST:
+            start = max(text.rfind(b"\n", 0, end), text.rfind(b"\r", max(end - (1 << 16), 0), end)) + 1
+            line = text[start:end].decode(errors="replace")
+            row = next(csv.reader([line[: 1 << 16]], delimiter=self.delimiter), [])
+            if line.count('"') % 2 or not footers.is_footer(row, self._width):
+                break
+            self.skipped[:0] = filter(None, [footers.shown(row)])
+            end = max(start - 1, 0)
+        return text[:end] + b"\n" * bool(end)
+
+    def _table(self, piece: bytes, types: Mapping[str, pa.DataType], typed: bool) -> pa.Table:
+        places = {str(self.header.index(column)): kind for column, kind in types.items()}
+        if typed and b'"' not in piece and self._width <= self._titled:
+            try:
+                table = self._parse(piece, places)
+            except pa.ArrowInvalid:
+                pass
+            else:
+                spaced = b" " in piece or b"\t" in piece or not piece.isascii()
+                columns = [_trimmed(c) if spaced and c.type == pa.large_string() else c for c in table.columns]
+                if any(c.null_count == 0 for c in columns if c.type != LABELS):  # so no row is blank
+                    return pa.table(columns, list(types))
+        return self._frame(piece).select(*places).to_arrow().rename_columns(list(types))
+
+    def _parse(self, piece: bytes, types: Mapping[str, pa.DataType]) -> pa.Table:
         from pyarrow import csv as arrow_csv
 
         # Arrow's threads get no Python object, not even bytes: one that outlives the interpreter aborts the process.
-        (sink := pa.BufferOutputStream()).write(text.encode())
-        data, places = sink.getvalue(), [str(i) for i in range(len(self.header))]
-        try:
-            return arrow_csv.read_csv(
-                pa.BufferReader(data),
-                arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=places),
-                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
-                arrow_csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
-            )
-        except pa.ArrowInvalid as error:
-            if not again:  # blank lines need not have the header's number of cells
-                return self._parse(re.sub(rf"(?<![^\r\n])[{self.delimiter} \t\x1a]+(?![^\r\n])", "", text), True)
-            if not (ragged := re.search(r"got (\d+): (.*)", str(error))):
-                raise
-            raise InputError(
-                f"{self._name}: the line {ragged[2][:80]!r} has {ragged[1]} cells, and the header has {len(places)};"
-                f" a value that holds '{self.delimiter}' needs quotes"
-            ) from None
+        pa.FixedSizeBufferWriter(data := pa.allocate_buffer(len(piece))).write(piece)
+        names = [str(place) for place in range(self._width)]
+        return arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+            arrow_csv.ConvertOptions(
+                column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+            ),
+        )
 
-    def _check_quotes(self, frame: pl.DataFrame) -> None:
-        """An unclosed quote in the last column would swallow the rows below it."""
-        last = frame.to_series(frame.width - 1)
-        for cell in last.filter(last.str.contains("\n", literal=True)):
-            if any(line.count(self.delimiter) >= frame.width - 1 for line in cell.splitlines()[1:]):
-                raise InputError(f"{self._name}: the quote before {cell[:40]!r} is never closed")
+    def _frame(self, piece: bytes) -> pl.DataFrame:
+        types = dict.fromkeys(map(str, range(self._width)), pa.large_string())
+        try:
+            frame = pl.DataFrame(self._parse(piece, types))
+        except pa.ArrowInvalid:
+            frame = pl.DataFrame(self._ragged(piece.decode()), dict.fromkeys(types, pl.String), orient="row")
+        for place, column in enumerate(frame if b'"' in piece else ()):
+            self._check_quotes(place, column)
+        frame = tidy(frame)
+        for column in frame.get_columns()[self._titled :]:
+            if column.count():
+                raise self._misfit([cell or "" for cell in frame.filter(column.is_not_null()).row(0)], self._titled)
+        return frame
+
+    def _ragged(self, text: str) -> list[list[str]]:
+        """Blank rows need not have the header's cells, and separators may trail where they cannot hide a shift."""
+        try:
+            rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=self.delimiter) if _filled(row)]
+        except csv.Error:
+            raise InputError(f"{self._name}: a quote is never closed") from None
+        named = max(place for place, name in enumerate(["x", *self.header]) if name)
+        certain = all(len(row) >= named and row[named - 1].strip() for row in rows)
+        for row in rows:
+            if len(row) != self._width and (not certain or _filled(row[named:])):
+                raise self._misfit(row, self._width)
+        return [[*row, *[""] * self._width][: self._width] for row in rows]
+
+    def _misfit(self, row: list[str], width: int) -> InputError:
+        line = self.delimiter.join(row)
+        if "\n" in line or "\r" in line:
+            return InputError(f"{self._name}: a quote in the line {line.splitlines()[0][:80]!r} is never closed")
+        return InputError(
+            f"{self._name}: the line {line[:80]!r} has {len(row)} cells, and the header has {width};"
+            f" a value that holds '{self.delimiter}' needs quotes"
+        )
+
+    def _check_quotes(self, place: int, column: pl.Series) -> None:
+        """A quote that is not closed makes one cell of the records up to the next quote, and their count shows it."""
+        lines = column.filter(column.str.contains("[\r\n]")).str.extract_all("[^\r\n]+")
+        counts = lines.list.eval(pl.element().str.count_matches(self.delimiter, literal=True))
+        after = self._width - 1 - place
+        whole = counts.list.slice(1).list.max() >= self._width - 1
+        halves = (counts.list.len() > 1) & (counts.list.first() == after) & (counts.list.last() == place)
+        for cell in lines.filter(whole | halves).head(1):
+            raise InputError(f"{self._name}: the quote before {cell[0][:40]!r} is never closed, and would hide rows")
+
+
+def _filled(cells: Sequence[str]) -> bool:
+    return bool(re.search(r"[^\s\x1a]", "".join(cells)))
+
+
+def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    column = pc.utf8_trim_whitespace(column)
+    return pc.if_else(pc.equal(column, ""), None, column)
+
+
+def _first_rows(start: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """With the line on which each ends."""
+    reader = csv.reader(io.StringIO(start, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in islice(reader, HEADER_WITHIN + 200):
+            yield reader.line_num, row
+    except csv.Error:
+        return  # a quote that this delimiter never closes

@@ -1,4 +1,4 @@
-"""xlsx: find the sheet and header of a table, and keep the types of its cells."""
+"""xlsx: find the sheets and headers of a table, and keep the types of its cells."""
 
 import datetime as dt
 import io
@@ -6,57 +6,137 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError, first_line, suggest
+from . import footers
 from .text import HEADER_WITHIN, Score, tidy
 
 LARGEST = 2 << 30  # bytes, unpacked
+EVERY_SHEET = "*"  # no sheet can have this name
+_UNCALCULATED = "\0formula "
 
 
-class Workbook:
-    def __init__(self, data: bytes, name: str, score: Score, sheet: str | None) -> None:
-        sheets = _read(data, name)
-        if sheet is not None and sheet not in sheets:
-            raise InputError(f"{name} has no sheet '{sheet}'{suggest(sheet, sheets)}")
-        best = {
-            title: max((score(_texts(row)), -i) for i, row in enumerate(rows[:HEADER_WITHIN]))
-            for title, rows in sheets.items()
-            if rows and sheet in (None, title)
-        }
-        if not best:
-            raise InputError(f"{name} is empty")
-        most = max(found for found, _ in best.values())
-        titles = [title for title, (found, _) in best.items() if found == most]
-        if len(titles) > 1 and most:
-            raise InputError(
-                f"{name}: the sheets {' and '.join(titles)} could each be the table; name one as the sheet"
-            )
-        header, *rows = sheets[titles[0]][-best[titles[0]][1] :]
-        self.header = _texts(header)
-        columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(header)))
+class _Cells(NamedTuple):
+    rows: list[list[Any]]
+    visible: bool
+
+
+class Sheet:
+    def __init__(self, name: str, title: str, rows: list[list[Any]], header: int, from_1904: bool) -> None:
+        self._name, self.title, self.from_1904 = name, title, from_1904
+        self.above, self.header = list(map(_texts, rows[:header])), _texts(rows[header])
+        self.skipped: list[str] = []
+        self.warnings: list[str] = []
+        rows, width = rows[header + 1 :], len(list(filter(None, self.header)))
+        while rows and len(self.skipped) < footers.LONGEST:
+            last = [*_texts(rows[-1]), *[""] * width][: max(len(rows[-1]), width)]
+            if not footers.is_footer(last if sum(map(bool, last)) > width else _squeezed(last, width), width):
+                break
+            self.skipped[:0] = filter(None, [footers.shown(_texts(rows.pop()))])
+        columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(self.header)))
         self._frame = tidy(pl.DataFrame({str(i): _column(cells) for i, cells in enumerate(columns)}))
+        self.rows = len(self._frame)
+
+    def types(self, column: str) -> set[pa.DataType]:
+        return {self.sample([column]).schema.types[0]}
+
+    def grid(self) -> pl.DataFrame:
+        return self._frame
+
+    def sample(self, columns: Sequence[str]) -> pa.Table:
+        return self._frame.select(pl.nth(self.header.index(c)).alias(c) for c in columns).to_arrow()
 
     def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
-        yield self._frame.select(pl.nth(self.header.index(c)).alias(c) for c in columns).to_arrow()
+        table = self.sample(columns)
+        refuse_formulas(f"{self._name}, sheet {self.title}", pl.DataFrame(table))
+        yield table
 
 
-def _read(data: bytes, name: str) -> dict[str, list[list[Any]]]:
+def _squeezed(row: list[str], width: int) -> list[str]:
+    filled = list(filter(None, row))
+    return filled + [""] * (width - len(filled))
+
+
+def refuse_formulas(name: str, frame: pl.DataFrame) -> None:
+    for column in frame.select(pl.col(pl.String)):
+        for cell in column.filter(column.str.starts_with(_UNCALCULATED)).head(1):
+            raise InputError(
+                f"{name}: the formula in {cell.removeprefix(_UNCALCULATED)} was never calculated, so the file does not"
+                " hold its value; open the workbook in a spreadsheet program and save it"
+            )
+
+
+def open_sheets(data: bytes, name: str, score: Score, wanted: str | None) -> list[Sheet]:
+    """The sheet that is named, or else the visible one that has the table."""
+    sheets, from_1904 = _read(data, name)
+    if wanted not in (None, EVERY_SHEET, *sheets):
+        raise InputError(f"{name} has no sheet '{wanted}'{suggest(str(wanted), sheets)}")
+    best = {
+        title: max((score(_texts(row)), -i) for i, row in enumerate(rows[:HEADER_WITHIN]))
+        for title, (rows, visible) in sheets.items()
+        if any(rows) and (title == wanted or (visible and wanted in (None, EVERY_SHEET)))
+    }
+    if not best:
+        raise InputError(f"{name} is empty, apart from any hidden sheet; name that one to read it")
+    most = max(found for found, _ in best.values())
+    ranked = sorted(best, key=lambda title: -best[title][0])
+    alike = [title for title in best if title == ranked[0] or best[title][0] >= max(min(most, 2), 1)]
+    titles = alike if wanted == EVERY_SHEET else ranked[:1]
+    mend = f"name one as the sheet, or '{EVERY_SHEET}' for all"
+    if len(tied := [title for title in alike if best[title][0] == most]) > 1 and wanted is None:
+        raise InputError(f"{name}: the sheets {' and '.join(tied)} could each be the table; {mend}")
+    opened = [Sheet(name, title, sheets[title].rows, -best[title][1], from_1904) for title in titles]
+    opened[0].warnings = [
+        f"sheet '{title}' was not read, though it has some of the columns of '{titles[0]}'; {mend}"
+        for title in alike
+        if title not in titles
+    ]
+    return opened
+
+
+def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:
     import openpyxl
 
+    def load(values: bool) -> Any:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state too small a range
+        return book
+
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > LARGEST:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > LARGEST:
             raise InputError(f"{name} unpacks to more than {LARGEST >> 30} GB; save it as CSV or Parquet")
+        parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
+        has_formulas = any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts)
+        # Libraries that cannot calculate store 0 or nothing, and ask the spreadsheet program to do it.
+        stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state too small a range
-            return {s.title: [[_value(cell) for cell in row] for row in s.iter_rows()] for s in book.worksheets}
+            book, formulas = load(True), load(False) if has_formulas else None
+            sheets = {
+                sheet.title: _Cells(
+                    _rows(sheet, formulas and formulas[sheet.title], stale), sheet.sheet_state == "visible"
+                )
+                for sheet in book.worksheets
+            }
+        return sheets, book.epoch.year == 1904
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
-        raise InputError(f"{name} is not a readable xlsx workbook: {first_line(error)}") from None
+        raise InputError(f"{name} is not a readable xlsx workbook or zip: {first_line(error)}") from None
+
+
+def _rows(sheet: Any, formulas: Any, stale: bool) -> list[list[Any]]:
+    if formulas is None:
+        return [[_value(cell) for cell in row] for row in sheet.iter_rows()]
+
+    def checked(cell: Any, formula: Any) -> Any:
+        missing = (cell.value is None and cell.data_type == "n") or (stale and cell.value == 0)
+        return _UNCALCULATED + formula.coordinate if formula.data_type == "f" and missing else _value(cell)
+
+    return [list(map(checked, *pair)) for pair in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True)]
 
 
 def _value(cell: Any) -> Any:
@@ -69,13 +149,15 @@ def _value(cell: Any) -> Any:
 
 
 def _texts(row: Sequence[Any]) -> list[str]:
-    return ["" if cell is None else str(cell).strip() for cell in row]
+    return ["" if cell is None else str(cell).strip().lstrip("\0") for cell in row]
 
 
 def _column(cells: list[Any]) -> pl.Series:
     kinds = {type(cell) for cell in cells if cell is not None}
     if float in kinds and kinds <= {int, float}:
         return pl.Series(cells, dtype=pl.Float64, strict=False)
+    if kinds == {bool}:
+        return pl.Series(cells)
     # Among text, a real number takes an exponent, so that its point is never read as a thousands mark.
     texts = [cell if cell is None else f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in cells]
     return pl.Series(texts, dtype=pl.String)

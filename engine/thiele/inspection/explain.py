@@ -19,11 +19,12 @@ from ..files.locations import Location
 from ..files.source import Data
 from ..runs.job import REJECTED
 from ..runs.runner import valuation_day
-from ..runs.workers import Workers
+from ..valuation.contracts import PER_LIFE
 from ..valuation.grids import clocks
 from ..valuation.job import POLICY_ID, ValuationJob, open_valuation
 from ..valuation.times import step_dates
 from ..valuation.valuer import POLICIES
+from ..workers import Workers
 from .single import Single, lay_open
 
 
@@ -62,8 +63,7 @@ def explain(
 
 def explain_policy(job: ValuationJob, book: Book, policy_id: str | int) -> Explanation:
     batch = _find(book, policy_id)
-    if "count" in batch:  # everything here is per life
-        batch.table = batch.table.drop_columns("count")
+    batch.put(PER_LIFE, [True])
     flows, results = job.base.run([batch.copy()], Workers())
     if len(results.rows[REJECTED]):
         fault = results.rows[REJECTED].to_pylist()[0]

@@ -58,7 +58,9 @@ def life_table(
     if "year" in chosen.clocks and born is None:
         raise InputError(f"rate {chosen.name} depends on the calendar year; give the year of birth")
 
-    key = _key(chosen, keys or {})
+    if chosen.timed:
+        raise InputError(f"rate {chosen.name} depends on the time in a state, so it has no life table by age")
+    key = _key(chosen, dict(keys or {}) | ({"birth_year": born} if born and "birth_year" in chosen.by else {}))
     ultimate = _monthly_survival(chosen, key, None, born)
     own = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)
     first = int(np.isnan(ultimate[:, 0]).argmin()) if first_age is None else first_age

@@ -15,10 +15,11 @@ from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..files.unread import passed_over
 from ..runs.results import Run
 from ..runs.runner import Progress, Settings, execute, valuation_day
 from .job import MEMBERS, ProjectionJob
-from .members import COLUMNS, MEMBER_ID
+from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .projector import Projector
 from .scheme import load_scheme, stress_scheme
 from .tables import Calendar
@@ -90,7 +91,9 @@ def project(
         variants[Path(reform).stem] = Document(
             overlay.name, base.overlaid("", overlay.content).content, overlay.sha256 | base.sha256
         )
-    job, book = open_projection(members, base, variants, valuation_day(valuation_date), years, closed, file_format)
+    job, book = open_projection(
+        members, base, variants, valuation_day(valuation_date), years, closed, file_format, threads
+    )
     job.description["options"]["opening_fund"] = opening_fund
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Projection)
 
@@ -103,12 +106,14 @@ def open_projection(
     years: int,
     closed: bool,
     form: FileFormat | None,
+    threads: int | None = None,
 ) -> tuple[ProjectionJob, Book]:
     if not 1 <= years <= MOST_YEARS:
         raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
     schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
     today = today or schemes[None].spec.valuation_date
-    book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat())
+    book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads)
+    book.warnings += passed_over(book, [column for column in OPTIONAL if column not in book], {}, today)
     for either in (("sex",), ("status",), ("age", "birth_date"), ("monthly_salary", "monthly_pension")):
         book.require(*either)
     if "monthly_salary" in book:

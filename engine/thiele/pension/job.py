@@ -22,7 +22,7 @@ from ..runs.job import (
     rejected_schema,
     scenario_sums,
 )
-from ..runs.workers import Workers
+from ..workers import Workers
 from . import fund
 from .members import ACTIVE, STATUSES, entrants, read_members
 from .projector import FIGURES, FLOWS, Projector, flow_frame

@@ -23,6 +23,7 @@ COLUMNS: dict[str, Role] = {
     **dict.fromkeys(("birth_date", "partner_birth_date"), "date"),
     **dict.fromkeys(_NUMBERS.split(), "number"),
 }
+OPTIONAL = ("count", "pension_base", "partner_sex", "partner_age", "partner_pension")
 
 
 @dataclass

@@ -1,12 +1,13 @@
 """The page and its server."""
 
+import asyncio
 import datetime as dt
 import socket
 from collections.abc import Callable
 from typing import Any
 
 import uvicorn
-from shiny import App, Inputs, Outputs, Session, reactive, render, ui
+from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 
 from ..basis.basis import load_basis
 from ..errors import RunError, ThieleError, first_line
@@ -17,6 +18,8 @@ from ..reporting.parts import Page
 from ..valuation.plan import Plan, make_plans
 from .form import Field, explain_fault, fields, read_entries
 from .quote import quote
+
+Outcome = tuple[Page | None, dict[str, str]]  # the quotation, or the faults by field
 
 
 def serve(basis: str, lang: str, today: dt.date, host: str, port: int, say: Callable[[str], None]) -> None:
@@ -36,19 +39,22 @@ def make_app(plans: list[Plan], t: Language) -> App:
     ids = {repr(each): f"field_{place}" for place, each in enumerate(inputs)}
 
     def server(input: Inputs, output: Outputs, session: Session) -> None:
-        @reactive.calc
-        def outcome() -> tuple[Page | None, dict[str, str]]:
+        @reactive.extended_task
+        async def working(place: int, entries: dict[str, str], method: str) -> Outcome:
+            """In a thread, and outside Shiny's lock, so that other visitors are served meanwhile."""
+            return await asyncio.to_thread(_outcome, plans[place], forms[place], entries, method, t)
+
+        @reactive.effect
+        def ask() -> None:
             place = int(input["product"]())
-            values, faults = read_entries(
-                forms[place], {each.name: input[ids[repr(each)]]() for each in forms[place]}, t
-            )
-            try:
-                return (None, faults) if faults else (quote(plans[place], values, input["method"](), t), {})
-            except RejectedPolicy as error:
-                blamed = error.column if error.column in values else "age"
-                return None, {blamed: explain_fault(error.reason, values, error.column, t)}
-            except ThieleError as error:
-                return None, {"": str(error)}
+            entries = {each.name: input[ids[repr(each)]]() for each in forms[place]}
+            working.cancel()
+            working.invoke(place, entries, input["method"]())
+
+        def outcome() -> Outcome:
+            if working.status() == "cancelled":  # its successor is about to start
+                req(False, cancel_output="progress")
+            return working.result()
 
         def show_fault(each: Field) -> None:
             @output(id=f"{ids[repr(each)]}_fault")
@@ -95,6 +101,17 @@ def make_app(plans: list[Plan], t: Language) -> App:
         lang=t.code,
     )
     return App(page, server)
+
+
+def _outcome(plan: Plan, form: list[Field], entries: dict[str, str], method: str, t: Language) -> Outcome:
+    values, faults = read_entries(form, entries, t)
+    try:
+        return (None, faults) if faults else (quote(plan, values, method, t), {})
+    except RejectedPolicy as error:
+        blamed = error.column if error.column in values else "age"
+        return None, {blamed: explain_fault(error.reason, values, error.column, t)}
+    except ThieleError as error:
+        return None, {"": t.message(str(error))}
 
 
 def _widget(each: Field, name: str) -> Any:

@@ -11,6 +11,7 @@ import polars as pl
 from ..files import cells
 from ..reporting.language import Language
 from ..valuation.plan import Plan
+from ..valuation.times import CALENDAR
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve
@@ -55,6 +56,8 @@ def fields(plan: Plan, t: Language) -> list[Field]:
     }
     found = []
     for name, role in (roles | plan.columns).items():
+        if name in CALENDAR:
+            continue
         needed = name in roles or plan.needs(name)
         label = t(_LABELS[name]) if name in _LABELS else name.replace("_", " ").capitalize()
         label += "" if needed else f" ({t('optional')})"
@@ -129,4 +132,4 @@ def explain_fault(reason: str, values: Mapping[str, Any], column: str, t: Langua
         return t("It cannot be negative.")
     if column == "premium":
         return t("No premium can be worked out: none would be paid.")
-    return t("This value cannot be quoted: {cause}", cause=reason)
+    return t("This value cannot be quoted: {cause}", cause=t.message(reason))

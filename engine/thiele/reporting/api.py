@@ -9,6 +9,7 @@ from pyarrow import fs
 from ..errors import InputError, RunError, first_line
 from ..files.export import replacing, write_workbook
 from ..files.locations import Location, display, is_remote, locate
+from ..runs.reports import is_report
 from ..runs.results import Run
 from .html import chart_script, render
 from .language import Language
@@ -37,6 +38,11 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
     page = _PAGES[opened.summary["command"]](opened, t)
     page.sections += [rejected_rows(opened, t), *basis_used(opened, t)]
     system, path = locate(target)
+    for name in [path] * (out is None) + [f"{path.rpartition('.')[0]}.xlsx"] * xlsx:
+        if system.get_file_info(name).is_file and not is_report(system, name):
+            raise RunError(
+                f"{name.rpartition('/')[2]} is there already, and is not thiele's; give the report another name"
+            )
     with tempfile.TemporaryDirectory() as outbox:
         local = Path(outbox, Path(path).name) if is_remote(target) else Path(path)
         with replacing(local) as scratch:

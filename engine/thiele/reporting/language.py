@@ -1,13 +1,24 @@
 """English and Spanish: words, and the marks in numbers."""
 
+import re
 import tomllib
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
 ASSETS = Path(__file__).parent / "assets"
+
+
+@cache
+def _messages() -> list[tuple[re.Pattern[str], str]]:
+    catalogue = tomllib.loads((ASSETS / "es_messages.toml").read_text(encoding="utf-8"))
+    patterns = (re.sub(r"\\{(\w+)\\}", r"(?P<\1>.*?)", re.escape(english)) for english in catalogue)
+    return [
+        (re.compile(pattern, re.DOTALL), spanish) for pattern, spanish in zip(patterns, catalogue.values(), strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,19 @@ class Language:
 
     def __call__(self, english: str, **values: Any) -> str:
         return (english if self.words is None else self.words[english]).format(**values)
+
+    def message(self, english: str) -> str:
+        """A reason or a warning, which runs keep in English. Names from the user's files stay as they are."""
+        for pattern, spanish in _messages() if self.words else ():
+            if match := pattern.fullmatch(english):
+                parts = match.groupdict().items()
+                return spanish.format(
+                    **{k: self.message(v) if k.startswith("text") else self._figure(k, v) for k, v in parts}
+                )
+        return english
+
+    def _figure(self, name: str, text: str) -> str:
+        return text.translate(str.maketrans(".,", self.marks)) if name in ("n", "m") else text
 
     def number(self, value: Any, form: str = ",.0f") -> str:
         """`form` is a format specification; the empty one is for text and years."""

@@ -15,7 +15,9 @@ def rejected_rows(run: Run, t: Language) -> Section:
     summary = run.summary
     counts = {name: t.number(summary[f"rows_{name}"]) for name in ("read", "valued", "rejected")}
     reasons = pl.DataFrame(
-        list(summary["rejected_by_reason"].items()), {"reason": pl.String, "rows": pl.Int64}, orient="row"
+        [(t.message(reason), rows) for reason, rows in summary["rejected_by_reason"].items()],
+        {"reason": pl.String, "rows": pl.Int64},
+        orient="row",
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
     note = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)

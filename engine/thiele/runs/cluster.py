@@ -1,5 +1,6 @@
 """Run a book's parts on a Dask cluster. Only this process writes, so a retried part is never stored twice."""
 
+import pickle
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -10,10 +11,10 @@ from typing import Any
 from .. import __version__
 from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
-from ..files.book import Book
+from ..files.book import Book, Rows
+from ..workers import Workers
 from .job import Job
-from .parts import Encoder, PartDone, Rows, run_part
-from .workers import Workers
+from .parts import Encoder, Event, run_part
 
 RETRIES = 3
 PATIENCE = 60  # seconds that a cluster may be without workers
@@ -22,25 +23,23 @@ PATIENCE = 60  # seconds that a cluster may be without workers
 class _Task:
     """An object, not a tuple, so that Dask does not search its contents for other tasks."""
 
-    def __init__(self, job: Job, book: Book | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
-        self.version, self.job, self.book, self.start = __version__, job, book, start
+    def __init__(self, rows: Rows | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
+        self.version, self.rows, self.start = __version__, rows, start
         self.batches, self.threads, self.encode = batches, threads, encode
 
-    def run(self) -> list[Rows | PartDone]:
+    def run(self, job: Job) -> list[Event]:
         if self.version != __version__:
             raise RunError(f"a worker has thiele {__version__}, and this machine has {self.version}")
-        if isinstance(self.book, Book):
-            self.book.source.check_unchanged()
-            batches = islice(self.book.batches(self.start), self.batches)
+        if isinstance(self.rows, Rows):
+            self.rows.check_unchanged()
+            batches = islice(self.rows.batches(self.start), self.batches)
         else:  # copies, since a batch keeps its faults and the task may be retried
-            batches = islice((batch.copy() for batch in self.book), self.batches)
+            batches = islice((batch.copy() for batch in self.rows), self.batches)
         with Workers(self.threads) as workers:
-            return list(run_part(self.job, batches, workers, self.encode))
+            return list(run_part(job, batches, workers, self.encode))
 
 
-def cluster_parts(
-    job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder
-) -> Iterator[Rows | PartDone]:
+def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Event]:
     """Workers read their own rows of Parquet files; rows of any other input are sent to them."""
     distributed = require("distributed", "cluster")
     try:
@@ -52,18 +51,18 @@ def cluster_parts(
         # Data travels in the task on purpose: scattered data would be lost with its worker.
         warnings.filterwarnings("ignore", "Sending large graph")
         ahead: deque[Any] = deque()
+        shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # sent once, and remade if it is lost
         for start in starts:
-            task = _Task(
-                job, book if book.source.seekable else list(islice(stream, size)), start, size, threads, encode
-            )
-            ahead.append(client.submit(_Task.run, task, retries=RETRIES, pure=False, priority=-start))
+            rows = book.all.between(start, start + starts.step) if book.source.seekable else list(islice(stream, size))
+            task = _Task(rows, start, size, threads, encode)
+            ahead.append(client.submit(_Task.run, task, shared, retries=RETRIES, pure=False, priority=-start))
             if len(ahead) > max(sum(client.nthreads().values()), 1):
                 yield from _result(client, ahead.popleft())
         while ahead:
             yield from _result(client, ahead.popleft())
 
 
-def _result(client: Any, future: Any) -> list[Rows | PartDone]:
+def _result(client: Any, future: Any) -> list[Event]:
     try:
         while not future.done():
             client.wait_for_workers(1, timeout=PATIENCE)

@@ -14,13 +14,16 @@ from typing import Any, Self
 from pyarrow import fs
 
 from ..errors import RunError
+from ..files.export import force
 from ..files.locations import Location, display, is_remote, locate
+from .reports import REPORTS, is_report
 from .stores import RECORD
 
 STAGING = ".thiele-staging"
 LOCK = ".thiele-lock"
-# Made from a run after it is published, so they go when it does.
-DERIVED = ("report.html", "report.xlsx")
+MOST_COPIED = 4 << 30  # bytes; S3 refuses to copy more than 5 GiB in one request
+_REPLACED = "replaced-files.json"
+_CURRENT = "current"  # in the staging folder: a link to the run that the folder's names lead to
 
 
 def read_record(system: Any, folder: str) -> dict[str, Any] | None:
@@ -59,7 +62,7 @@ class RunFolder:
         except Timeout:
             raise RunError(f"another run is writing to {self.name}; wait for it, or choose another folder") from None
         try:
-            shutil.rmtree(self._aside, ignore_errors=True)
+            self._clear_aside()
             self._move_in()  # a run that was killed while it was being published
         except BaseException:
             self._lock.release()
@@ -77,9 +80,16 @@ class RunFolder:
     def discard(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
 
+    def published(self) -> dict[str, Any] | None:
+        return read_record(self.system, self.path)
+
     def _ours(self) -> list[str]:
-        record = read_record(self.system, self.path)
-        return [*filter(_is_inside, record["files"]), *DERIVED, RECORD] if record else []
+        record = self.published()
+        return [*filter(_is_inside, record["files"]), *self._reports(), RECORD] if record else []
+
+    def _reports(self) -> list[str]:
+        """They were made from the run after it was published, so they go when it does."""
+        return [name for name in REPORTS if is_report(self.system, f"{self.path}/{name}")]
 
     def refuse_to_overwrite(self, files: list[str]) -> None:
         ours = self._ours()
@@ -121,35 +131,110 @@ class RunFolder:
             (self._aside / LOCK).hardlink_to(home / LOCK)
             here, both = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
             if exchange(here, os.fsencode(self._aside), here, os.fsencode(home), both) == 0:
-                shutil.rmtree(self._aside, ignore_errors=True)
+                force(home.parent)
+                self._clear_aside()
                 return True
         self._aside.rename(self.staging)
         return False
 
+    def _clear_aside(self) -> None:
+        """Remove the run that was exchanged, and give back whatever else was put in its folder meanwhile."""
+        record = read_record(fs.LocalFileSystem(), str(self._aside))
+        ours = {*(record["files"] if record else ()), RECORD, LOCK}
+        paths = sorted(self._aside.rglob("*"), key=lambda path: (path.name != RECORD, path), reverse=True)
+        for path in (path for path in paths if not path.is_dir()):
+            name = path.relative_to(self._aside).as_posix()
+            if name in ours or (name in REPORTS and is_report(fs.LocalFileSystem(), str(path))):
+                path.unlink()
+            elif not (self._home / name).exists():
+                (self._home / name).parent.mkdir(parents=True, exist_ok=True)
+                path.rename(self._home / name)
+        for path in [*paths, self._aside]:
+            with suppress(OSError):
+                path.rmdir()
+
     def _move_in(self) -> None:
-        """Publish file by file. The folder has no run.json meanwhile, and a repeat after a kill completes it."""
+        """Publish file by file. A repeat after a kill completes it."""
         inbox = f"{self.path}/{STAGING}"
         record = read_record(self.system, inbox)
         if record is None:
+            if (self.staging / _CURRENT).is_symlink():
+                self.discard()
             return
-        old = self._ours()
-        if old:
-            self.system.move(f"{self.path}/{RECORD}", f"{inbox}/replaced.json")
-        with suppress(FileNotFoundError), self.system.open_input_stream(f"{inbox}/replaced.json") as stream:
-            old = [*filter(_is_inside, json.loads(stream.read())["files"]), *DERIVED]
-        for file in set(old) - {*record["files"], RECORD}:
-            with suppress(FileNotFoundError):
-                self.system.delete_file(f"{self.path}/{file}")
-            for parent in PurePosixPath(file).parents[:-1]:
-                with suppress(OSError):
-                    (self._home / parent).rmdir()
-        for file in [*filter(_is_inside, record["files"]), RECORD]:
-            if self.system.get_file_info(f"{inbox}/{file}").type == fs.FileType.File:
-                if not self._remote:
-                    (self._home / file).parent.mkdir(parents=True, exist_ok=True)
-                self.system.move(f"{inbox}/{file}", f"{self.path}/{file}")
+        if self.system.get_file_info(f"{inbox}/{_REPLACED}").type != fs.FileType.File:
+            with self.system.open_output_stream(f"{inbox}/listing") as stream:
+                stream.write(json.dumps(self._ours()).encode())
+            self.system.move(f"{inbox}/listing", f"{inbox}/{_REPLACED}")
+        with self.system.open_input_stream(f"{inbox}/{_REPLACED}") as stream:
+            old = list(filter(_is_inside, json.loads(stream.read())))
+        new = [*filter(_is_inside, record["files"]), RECORD]
+        waiting = [file for file in new if self.system.get_file_info(f"{inbox}/{file}").type == fs.FileType.File]
+        linked = not self._remote and self._switch(old, new)
+        # Without links, the old run goes first, record foremost, so that the two are never mixed.
+        for file in reversed(old):
+            if file not in new or (file in waiting and not linked):
+                self._remove(file)
+        for file in waiting:
+            self._move(f"{inbox}/{file}", file)
+        if not self._remote:
+            for folder in {(self._home / file).parent for file in new}:
+                force(folder)
         with suppress(FileNotFoundError):
             self.system.delete_dir(inbox)
+
+    def _switch(self, old: list[str], new: list[str]) -> bool:
+        """Lead every name through one link, and turn it from the old run to the new. False if there are no links."""
+        current, kept = self.staging / _CURRENT, self.staging / "replaced"
+        if current.is_symlink() and current.readlink() == Path():
+            return True
+        try:
+            if not current.is_symlink():
+                shutil.rmtree(kept, ignore_errors=True)
+                for file in (file for file in old if (self._home / file).is_file()):
+                    (kept / file).parent.mkdir(parents=True, exist_ok=True)
+                    (kept / file).hardlink_to(self._home / file)
+                self._link(current, Path(kept.name))
+        except OSError:
+            return False
+        for name in (self._home / file for file in dict.fromkeys([*old, *new])):
+            name.parent.mkdir(parents=True, exist_ok=True)
+            self._link(name, Path(os.path.relpath(current / name.relative_to(self._home), name.parent)))
+        self._link(current, Path())
+        return True
+
+    def _link(self, name: Path, target: Path) -> None:
+        (scratch := self.staging / "link").unlink(missing_ok=True)
+        scratch.symlink_to(target)
+        scratch.replace(name)
+
+    def _remove(self, file: str) -> None:
+        if self._remote:
+            with suppress(FileNotFoundError):
+                self.system.delete_file(f"{self.path}/{file}")
+            return
+        (self._home / file).unlink(missing_ok=True)
+        for parent in PurePosixPath(file).parents[:-1]:
+            with suppress(OSError):
+                (self._home / parent).rmdir()
+
+    def _move(self, source: str, file: str) -> None:
+        target = f"{self.path}/{file}"
+        if not self._remote:
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+            Path(source).replace(target)
+        elif self.system.get_file_info(source).size <= MOST_COPIED:
+            self.system.move(source, target)
+        else:  # as an upload in parts
+            with self.system.open_input_stream(source) as old, self.system.open_output_stream(target) as new:
+                shutil.copyfileobj(old, new, 32 << 20)
+            self.system.delete_file(source)
+
+
+def whole_run(system: Any, folder: str) -> tuple[dict[str, Any] | None, list[str]]:
+    """A folder's record, and where to look for its files. A move that was cut short has left some of them staged."""
+    if record := read_record(system, folder):
+        return record, [folder]
+    return read_record(system, f"{folder}/{STAGING}"), [f"{folder}/{STAGING}", folder]
 
 
 def _is_inside(file: str) -> bool:

@@ -8,7 +8,8 @@ import polars as pl
 import pyarrow as pa
 
 from ..files.batch import Batch
-from .workers import Workers
+from ..workers import Workers
+from .findings import Findings
 
 REJECTED = "rejected"
 LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -20,6 +21,7 @@ class Piece:
 
     rows: dict[str, pa.Table] = field(default_factory=dict)  # appended in order
     sums: dict[str, pl.DataFrame] = field(default_factory=dict)  # added up by their struct column `key`
+    findings: Findings = field(default_factory=dict)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """A book is run in parts: the unit that is checkpointed, resumed and sent to a cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -9,8 +10,9 @@ import pyarrow as pa
 
 from ..files.batch import Batch
 from ..files.book import Book
+from ..workers import Workers
+from .findings import Findings, add_findings
 from .job import REJECTED, Job, Piece, add_sums
-from .workers import Workers
 
 MOST_BATCHES = 32  # in a part; its policies share their solves, so it is large
 FEWEST_PARTS = 4
@@ -31,6 +33,10 @@ Encoder = Callable[[pa.Table], Any]
 
 class PartDone(NamedTuple):
     sums: dict[str, pl.DataFrame]
+    findings: Findings
+
+
+Event = Rows | PartDone
 
 
 def part_starts(book: Book) -> range:
@@ -39,19 +45,23 @@ def part_starts(book: Book) -> range:
     return range(0, book.rows, book.batch_rows * min(max(-(-batches // FEWEST_PARTS), 1), MOST_BATCHES))
 
 
-def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Rows | PartDone]:
-    def ready(piece: Piece) -> tuple[list[Rows], dict[str, pl.DataFrame]]:
+def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Event]:
+    def ready(piece: Piece) -> tuple[list[Rows], Piece]:
         tables = [(name, table) for name, table in piece.rows.items() if len(table)]
-        return [Rows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], piece.sums
+        return [Rows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], replace(
+            piece, rows={}
+        )
 
     sums: dict[str, pl.DataFrame] = {}
-    for rows, more in workers.map(ready, job.run(batches, workers)):
-        add_sums(sums, more)
+    findings: Findings = {}
+    for rows, rest in workers.map(ready, job.run(batches, workers)):
+        add_sums(sums, rest.sums)
+        add_findings(findings, rest.findings)
         yield from rows
-    yield PartDone(sums)
+    yield PartDone(sums, findings)
 
 
-def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Rows | PartDone]:
+def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Event]:
     """Reading, solving and the caller's writing overlap."""
     batches = workers.ahead(book.batches(starts.start), AHEAD)
     parts = (run_part(job, islice(batches, starts.step // book.batch_rows), workers, encode) for _ in starts)

@@ -30,8 +30,8 @@ def repeated_ids(book: Book) -> dict[str, Any]:
 
 
 def _ids(book: Book) -> Iterator[pl.Series]:
-    for table in book.source.tables([book.id_column]):
-        yield pl.Series(book.with_ids(table)[0]).drop_nulls()
+    for table in book.all.tables([book.id_column]):
+        yield pl.Series(table[0]).drop_nulls()
 
 
 def _ascending(book: Book) -> bool:

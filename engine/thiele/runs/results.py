@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from ..errors import RunError, first_line, suggest
 from ..files.locations import Location, display, locate
-from .folder import read_record
+from .folder import whole_run
 from .job import REJECTED, in_scenario
 
 FORMAT = 1
@@ -28,7 +28,7 @@ class Run:
     @classmethod
     def _open(cls, folder: Location) -> Self:
         try:
-            record = read_record(*locate(folder))
+            record, _ = whole_run(*locate(folder))
         except OSError as error:
             raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
         if record is None:
@@ -59,10 +59,12 @@ class Run:
             raise RunError(f"the run has no table '{name}'{suggest(name, names)}")
         system, path = locate(self._folder)
         try:
-            file = pq.ParquetFile(f"{path}/{name}.parquet", filesystem=system, pre_buffer=False)
+            places = [f"{folder}/{name}.parquet" for folder in whole_run(system, path)[1]]
+            place = next((each for each in places if system.get_file_info(each).is_file), places[-1])
+            file = pq.ParquetFile(place, filesystem=system, pre_buffer=False)
         except (OSError, pa.ArrowException) as error:
             raise RunError(f"cannot read {name}.parquet in {display(self._folder)}: {first_line(error)}") from None
-        if read_record(system, path) != self.summary:
+        if whole_run(system, path)[0] != self.summary:
             raise RunError(f"a later run has taken this one's place in {display(self._folder)}")
         return file
 

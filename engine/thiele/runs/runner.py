@@ -14,13 +14,14 @@ from .. import __version__
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
+from ..workers import Workers
+from .findings import Findings, add_findings, warnings_of
 from .folder import RunFolder
 from .job import REJECTED, Job, add_sums
 from .parts import PartDone, local_parts, part_starts
 from .repeats import repeated_ids
 from .results import FORMAT, Run
 from .stores import MemoryStore, StagingStore
-from .workers import Workers
 
 R = TypeVar("R", bound=Run)
 Progress = Callable[[int, int], None]  # rows done, rows in all
@@ -62,7 +63,9 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
             if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in book.source.files):
                 raise RunError(f"the results would take the place of the input, {book.source.name}")
             try:
-                record = _Execution(job, book, settings, StagingStore(folder.staging, job.schemas())).run(warnings)
+                record = _Execution(job, book, settings, StagingStore(folder.staging, job.schemas()), folder).run(
+                    warnings
+                )
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
                 folder.discard()
                 raise
@@ -72,14 +75,31 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
     return result(record, {}, settings.out)
 
 
+def _refuse_to_lose_all(folder: RunFolder, record: dict[str, Any], book: Book) -> None:
+    earlier = folder.published()
+    if earlier and earlier["rows_valued"] and not record["rows_valued"]:
+        reasons = [f"{count:,}: {reason}" for reason, count in list(record["rejected_by_reason"].items())[:5]]
+        fact = f"{book.source.name} has no valid row, so the run of {earlier['rows_valued']:,} in {folder.name} stays"
+        raise InputError("\n  rejected ".join([fact, *reasons]))
+
+
 class _Execution:
-    def __init__(self, job: Job, book: Book, settings: Settings, store: MemoryStore | StagingStore) -> None:
+    def __init__(
+        self,
+        job: Job,
+        book: Book,
+        settings: Settings,
+        store: MemoryStore | StagingStore,
+        folder: RunFolder | None = None,
+    ) -> None:
+        self.folder = folder
         self.job, self.book, self.settings, self.store = job, book, settings, store
         self.starts, self.description = part_starts(book), _as_json(job.describe())
         self.parts = 0
         self.rows: Counter[str] = Counter()  # by table
         self.reasons: Counter[str] = Counter()
         self.sums: dict[str, pl.DataFrame] = {}
+        self.findings: Findings = {}
 
     def run(self, warnings: list[str]) -> dict[str, Any]:
         """Fill the store, and return the run's record."""
@@ -95,7 +115,8 @@ class _Execution:
             raise InputError(f"{book.source.name} gave {self._done} rows, not its {book.rows}")
         outcome = self.job.finish(self.sums)
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
-        warnings = [*warnings, *book.warnings(), *self._repeats_warning(repeated), *outcome.warnings]
+        warnings = [*warnings, *book.warnings, *self._repeats_warning(repeated), *outcome.warnings]
+        warnings += warnings_of(self.findings) + [f"{book.source.name} has no rows"] * (not book.rows)
         warnings += [
             f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()
         ]
@@ -117,6 +138,8 @@ class _Execution:
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
             "timings": timings | {"parts": len(self.starts), "parts_resumed": resumed},
         }
+        if self.folder:
+            _refuse_to_lose_all(self.folder, record, book)
         self.store.finish(outcome.tables, self.rows, record := _as_json(record))
         return record
 
@@ -136,6 +159,7 @@ class _Execution:
         if self.settings.resume and (saved := self.store.resume(self._identity())):
             state, self.sums = saved
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
+            self.findings = state.get("findings", {})
         else:
             self.store.start()
         if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):
@@ -152,9 +176,10 @@ class _Execution:
         for event in events:
             if isinstance(event, PartDone):
                 add_sums(self.sums, event.sums)
+                add_findings(self.findings, event.findings)
                 self.parts += 1
                 state = {"identity": self._identity(), "parts": self.parts, "rows": self.rows, "reasons": self.reasons}
-                self.store.checkpoint(state, self.sums)
+                self.store.checkpoint(state | {"findings": self.findings}, self.sums)
                 continue
             if event.faults is not None:
                 self._note_faults(event.table, pl.DataFrame(event.faults))

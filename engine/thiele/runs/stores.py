@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ..errors import RunError
 from ..files import splice
-from ..files.export import replacing
+from ..files.export import force, replacing, start_writing
 from .job import LABEL
 
 RECORD = "run.json"
@@ -80,6 +80,7 @@ class StagingStore:
     def append(self, table: str, encoded: splice.Encoded) -> None:
         with self._pages(table).open("ab") as pages:
             pages.write(encoded.body)
+            start_writing(pages, self._sizes[table])
         self._groups[table].append(splice.row_group(encoded.footer, self._sizes[table]).hex())
         self._sizes[table] += len(encoded.body)
 
@@ -96,6 +97,8 @@ class StagingStore:
             "groups": self._groups,
             "sums": files,
         }
+        for path in [*map(self._pages, self._schemas), *(self._progress / file for file in files.values())]:
+            force(path)
         with replacing(self._progress / "checkpoint.json") as scratch:
             scratch.write_text(json.dumps(saved))
 
@@ -112,5 +115,9 @@ class StagingStore:
         for table in self._schemas:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)
+        for path in self._folder.rglob("*"):
+            force(path)
         with replacing(self._folder / RECORD) as scratch:
             scratch.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+            force(scratch)
+        force(self._folder)

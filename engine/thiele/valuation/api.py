@@ -71,5 +71,7 @@ def value(
     base, today = load_basis(basis), valuation_day(valuation_date)
     documents, warnings = apply_scenarios(scenarios, base.document, stress_basis) if scenarios else ({}, [])
     stressed = {name: load_basis(document) for name, document in documents.items()}
-    job, book = open_valuation(policies, base, today, method, file_format, std=std, by=by, scenarios=stressed)
+    job, book = open_valuation(
+        policies, base, today, method, file_format, std=std, by=by, scenarios=stressed, threads=threads
+    )
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Valuation)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.batch import Ints
-from ..files.names import sex_of
+from ..files.cells import meaning
+from ..files.names import SEXES
 from .contracts import Contracts
 from .plan import Plan
 
@@ -25,14 +26,18 @@ def local_groups(plan: Plan, contracts: Contracts, by: list[str]) -> tuple[Ints,
     return combined.astype(np.int32), [tuple(labels[places[row]] for places, labels in columns) for row in first]
 
 
-def _labels(plan: Plan, contracts: Contracts, column: str) -> tuple[Ints, list[Any]]:
+def _labels(plan: Plan, contracts: Contracts, column: str) -> tuple[Any, list[Any]]:
     batch = contracts.batch
     if column == "state":
         return contracts.state, plan.product.states
-    places, labels = batch.labels(column)
     if column in ("sex", "partner_sex"):
-        labels = [sex_of(str(label), batch.conventions.sex_codes) or label for label in labels]
-    return places, [None if label != label else label for label in labels]  # NaN would equal no other NaN
+        codes = batch.table[meaning(column)].to_numpy()
+        places, labels = batch.labels(column)
+        return np.where(codes < 0, places + len(SEXES), codes), [*SEXES, *labels]
+    if (derived := contracts.times.derived(column, batch)) is not None:
+        years, each = np.unique(np.floor(np.nan_to_num(derived) + 1e-9), return_inverse=True)
+        return each, years.astype(int).tolist()
+    return batch.labels(column) if column in batch else (np.zeros(len(batch), np.int32), [None])
 
 
 def check_groups(count: int, by: list[str]) -> None:

@@ -17,17 +17,21 @@ from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name
 from ..files.source import Data
+from ..files.unread import passed_over
 from ..runs.job import REJECTED, Outcome, Piece, in_scenario, rejected_schema, scenario_piece, scenario_sums
-from ..runs.workers import Workers
+from ..workers import Workers
 from . import tables
-from .plan import Plan, make_plans
-from .valuer import EQUIVALENCE, POLICIES, SUMS, Valuer
+from .contracts import EQUIVALENCE, PAID
+from .doubts import basis_warnings
+from .plan import Plan, make_plans, merged_roles
+from .times import CALENDAR, DERIVED
+from .valuer import POLICIES, SUMS, Valuer
 
 POLICY_ID = "policy_id"
 _COLUMNS: dict[str, Role] = {
     POLICY_ID: "id",
     **dict.fromkeys(("product", "state"), "text"),
-    **dict.fromkeys(("age", "duration", "premium", "count"), "number"),
+    **dict.fromkeys(("age", "issue_age", "duration", "premium", "count"), "number"),
     **dict.fromkeys(("birth_date", "issue_date"), "date"),
 }
 _PARTNER: dict[str, Role] = {"partner_age": "number", "partner_birth_date": "date"}
@@ -91,9 +95,8 @@ class ValuationJob:
 def _with_premiums(batch: Batch, base: Piece) -> Batch:
     """The rows that the base valued, bound to its premiums: a stress does not reprice a policy."""
     valued = batch.take(np.flatnonzero(~np.isin(batch.rows, base.rows[REJECTED]["row"].to_numpy())))
-    table = valued.table.drop_columns(["premium"] * ("premium" in valued))
-    table = table.append_column("premium", base.rows[POLICIES]["premium"])
-    valued.table = table.append_column(EQUIVALENCE, base.rows[POLICIES]["equivalence_premium"])
+    valued.put(PAID, base.rows[POLICIES]["premium"].combine_chunks())
+    valued.put(EQUIVALENCE, base.rows[POLICIES]["equivalence_premium"].combine_chunks())
     return valued
 
 
@@ -107,6 +110,7 @@ def open_valuation(
     std: bool = False,
     by: Sequence[str] = (),
     scenarios: Mapping[str, Basis] | None = None,
+    threads: int | None = None,
 ) -> tuple[ValuationJob, Book]:
     """Everything that can be checked before the first row is valued."""
     groups = {plain_name(label): label for label in ([by] if isinstance(by, str) else by)}
@@ -114,17 +118,9 @@ def open_valuation(
     if clash := groups.keys() & set(tables.CASH_COLUMNS):
         raise InputError(f"cannot group by '{min(clash)}': cash flows have such a column; map it to another name")
     plans = {name: make_plans(each, method, today) for name, each in {BASE: basis, **(scenarios or {})}.items()}
-    roles: dict[str, Role] = {column: "sex" if column in ("sex", "partner_sex") else "text" for column in groups}
-    for plan in (plan for each in plans.values() for plan in each.values()):
-        roles |= {c: r for c, r in plan.columns.items() if roles.get(c, "text") == "text"} | (
-            _PARTNER if plan.has_partner else {}
-        )
-    book = Book(policies, roles | _COLUMNS, POLICY_ID, form or FileFormat())
-    book.require("age", "birth_date")
-    if len(basis.spec.products) > 1:
-        book.require("product", why=f", to choose among {', '.join(basis.spec.products)}")
-    for column in groups.keys() - {"state"}:
-        book.require(column, why=" to group by")
+    every = [plan for each in plans.values() for plan in each.values()]
+    book = open_book(policies, every, list(groups), form or FileFormat(), threads)
+    book.warnings += dict.fromkeys(w for each in (basis, *(scenarios or {}).values()) for w in basis_warnings(each))
 
     base = Valuer(
         plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, "premium" in book, book.batch_rows
@@ -139,11 +135,36 @@ def open_valuation(
     return ValuationJob(base, dict(zip(plans, stressed, strict=True)), list(groups.values()), description), book
 
 
+def open_book(policies: Data, plans: list[Plan], groups: list[str], form: FileFormat, threads: int | None) -> Book:
+    """With the columns that these plans read, and those to group by."""
+    uses: list[tuple[str, Role]] = [(c, "sex" if c in ("sex", "partner_sex") else "text") for c in groups]
+    uses += [use for plan in plans for use in plan.uses]
+    partners = _PARTNER if any(plan.has_partner for plan in plans) else {}
+    roles = merged_roles([use for use in uses if use[0] != "partner_issue_age"]) | partners | _COLUMNS
+    labels = {column for column, role in uses if role == "text"}
+    book = Book(policies, roles, POLICY_ID, form, labels, {"issue_age": ("age", "birth_date")}, threads)
+    book.require("age", "birth_date", "issue_age")
+    if len(products := plans[0].basis.spec.products) > 1:
+        book.require("product", why=f", to choose among {', '.join(products)}")
+    derived = [column for column in (*DERIVED, *CALENDAR) if partners or not column.startswith("partner_")]
+    for column in set(groups) - {"state", *derived}:
+        book.require(column, why=" to group by")
+
+    defaults = ["state", "count", *["premium"] * any(plan.has_premium for plan in plans)]
+    defaults += [] if "duration" in book or "issue_date" in book else ["issue_date", "duration"]
+    defaults += [column for plan in plans for column in plan.columns if not plan.needs(column)]
+    states = list({state: None for plan in plans for state in plan.product.states})
+    book.warnings += passed_over(
+        book, [c for c in dict.fromkeys(defaults) if c not in book], {"state": states}, plans[0].today
+    )
+    return book
+
+
 def _lacking(plans: dict[str, Plan], book: Book) -> dict[str, str]:
     """A missing column matters only once a policy of its product turns up."""
     lacking: dict[str, str] = {}
     for name, plan in plans.items():
-        for either in [(column,) for column in plan.columns if plan.needs(column)] + [
+        for either in [(column,) for column in plan.columns if plan.needs(column) and column not in CALENDAR] + [
             tuple(_PARTNER)
         ] * plan.has_partner:
             if not any(column in book for column in either):

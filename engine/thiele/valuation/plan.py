@@ -1,11 +1,10 @@
 """A product as the kernels see it: edges, streams, and the expressions that fill their fields."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-
-import polars as pl
 
 from thiele_kernels import model as kernels
 from thiele_kernels.model import Model, Stream
@@ -15,10 +14,10 @@ from ..basis.basis import Basis
 from ..basis.rates import Rate
 from ..basis.schema import Payment, Range
 from ..errors import InputError
-from ..expressions import Expression, parse
+from ..expressions import Expression, parse, text_column
 from ..files.names import Role
+from .times import DERIVED
 
-DERIVED = ("issue_age", "partner_issue_age")  # expressions see them, and no file gives them
 KINDS = ("benefit", "expense", "premium")
 _DATED_IN_STATE = {"advance": kernels.ADVANCE, "arrears": kernels.ARREARS, None: kernels.ADVANCE}
 _DATED_ON_MOVE: dict[str | None, int] = {"advance": kernels.ON_ADVANCE, "arrears": kernels.ON_ARREARS}
@@ -100,14 +99,22 @@ class Plan:
             key = "amount" if payment.amount else "share_of_premium"
             legs.append(Leg(name, payment, f"{name}.{key}", not payment.amount, stream))
             if payment.increase:
-                legs.append(Leg(name, payment, f"{name}.increase", False, stream._replace(counts_years=True)))
+                legs.append(
+                    Leg(
+                        name,
+                        payment,
+                        f"{name}.increase",
+                        bool(payment.share_of_premium),
+                        stream._replace(counts_years=True),
+                    )
+                )
         return legs
 
     @cached_property
     def inputs(self) -> list[Input]:
         interest = self.basis.spec.interest
         inputs = [
-            ("term", self.product.term, schema.TERM),
+            ("term", self.product.term or self._for_life, schema.TERM),
             ("interest.rate", interest.rate, schema.YEARLY_RATE),
             ("interest.pricing_rate", interest.pricing_rate if self.has_premium else None, schema.YEARLY_RATE),
         ]
@@ -130,33 +137,51 @@ class Plan:
         """An expression of `product` alone is a constant for one product."""
         if set(expression.columns) != {"product"}:
             return expression
-        value = pl.DataFrame({"product": [self.name]}).select(expression.polars).item()
-        return parse(value) if value is not None and allowed.low <= value <= allowed.high else expression
+        value = float(expression({"product": text_column(0, [self.name])}))
+        return parse(value) if allowed.low <= value <= allowed.high else expression
+
+    @cached_property
+    def last_age(self) -> int:
+        """Where a product without a term ends: at 120, or where its tables do if that is later."""
+        ends = (rate.closes_at or rate.last_age + 1 for rate in self.lives.values())
+        return min(max([120, *ends]), schema.OLDEST)
+
+    @property
+    def _for_life(self) -> Expression:
+        youngest = "least(issue_age, partner_issue_age)" if any(edge.prefix for edge in self.edges) else "issue_age"
+        return parse(f"{self.last_age} - {youngest}")
+
+    @cached_property
+    def _needed(self) -> set[str]:
+        keyed = {prefix + key for (_, prefix), rate in self.lives.items() for key in rate.by}
+        return keyed.union(*(set(each.expression.columns) - each.expression.optional for each in self.inputs))
 
     def needs(self, column: str) -> bool:
         """Whether a policy must have the column, or the expressions that use it allow for its absence."""
-        keyed = any(prefix + key == column for (_, prefix), rate in self.lives.items() for key in rate.by)
-        return keyed or any(
-            column in i.expression.columns and not i.expression.allows_empty(column) for i in self.inputs
-        )
+        return column in self._needed
+
+    def texts(self, column: str) -> list[str]:
+        """That its expressions compare the column with."""
+        return [text for each in self.inputs for text in each.expression.texts(column)]
 
     @cached_property
     def has_partner(self) -> bool:
         seen = {column for each in self.inputs for column in each.expression.columns}
-        return any(edge.prefix for edge in self.edges) or bool(seen & {"partner_age", "partner_issue_age"})
+        return any(edge.prefix for edge in self.edges) or bool(
+            seen & {"partner_age", "partner_issue_age", "partner_birth_year"}
+        )
+
+    @cached_property
+    def uses(self) -> list[tuple[str, Role]]:
+        """The policy columns that its tables and expressions read, apart from ages and durations."""
+        keys = [prefix + column for (_, prefix), rate in self.lives.items() for column in rate.by]
+        uses: list[tuple[str, Role]] = [(key, "sex" if key in ("sex", "partner_sex") else "text") for key in keys]
+        uses += [use for each in self.inputs for use in each.expression.columns.items()]
+        return [use for use in dict.fromkeys(uses) if use[0] not in (*DERIVED, "product", "state")]
 
     @cached_property
     def columns(self) -> dict[str, Role]:
-        """The policy columns that its expressions and tables need, apart from ages and durations."""
-        keys = [prefix + column for (_, prefix), rate in self.lives.items() for column in rate.by]
-        columns: dict[str, Role] = {key: "sex" if key in ("sex", "partner_sex") else "text" for key in keys}
-        for each in self.inputs:
-            columns |= each.expression.columns
-        return {
-            c: role
-            for c, role in columns.items()
-            if c not in (*DERIVED, "age", "duration", "partner_age", "product", "state")
-        }
+        return merged_roles(self.uses)
 
     @property
     def is_generational(self) -> bool:
@@ -191,6 +216,16 @@ class Plan:
             second_moments=std,
             shared_interest=rate is None or rate.constant is not None,
         )
+
+
+def merged_roles(uses: Iterable[tuple[str, Role]]) -> dict[str, Role]:
+    """How to read each column so that it serves all of its uses. Text and flags come from the cells as they are."""
+    roles: dict[str, Role] = {}
+    for column, role in uses:
+        roles[column] = (
+            role if roles.get(column, "text") in ("text", "flag") and role != "text" else roles.get(column, role)
+        )
+    return roles
 
 
 def make_plans(basis: Basis, method: str | None, today: dt.date | None) -> dict[str, Plan]:

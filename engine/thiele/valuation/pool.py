@@ -11,8 +11,9 @@ from thiele_kernels.sharing import Distinct
 
 from ..basis.curve import NO_INTEREST
 from ..files.batch import Floats, Ints, Mask
-from ..runs.workers import Workers
+from ..workers import Workers
 from .contracts import Contracts
+from .doubts import doubt_premiums
 from .grids import clocks
 from .plan import Plan
 from .risks import Fields, Risks, varying
@@ -112,6 +113,8 @@ class Pool:
         holding.premium = (
             equivalence if contracts.premium is None else np.where(unpriced, equivalence, contracts.premium)
         )
+        if prices is not None and contracts.premium is not None:
+            doubt_premiums(self.plan.name, contracts.batch, contracts.premium, equivalence)
         return holding
 
     def _reject(self, holding: Holding, cell: Ints, solution: Solution, risks: Risks, needed: Any) -> None:

@@ -14,7 +14,7 @@ from thiele_kernels.model import DURATION, FIRST, Cells, Model
 
 from ..basis.curve import Curve
 from ..files.batch import Floats, Ints
-from ..runs.workers import Workers
+from ..workers import Workers
 from .contracts import GROUP
 from .grids import TooManyPaths, clocks, horizons, lay_cells, lay_discount
 from .plan import Plan

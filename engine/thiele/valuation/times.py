@@ -2,6 +2,7 @@
 
 import calendar
 import datetime as dt
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..errors import InputError
 from ..files.batch import Batch, Floats, Ints, Mask
 
 SAME_DAY = 0.001  # years
+DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")
+CALENDAR = ("issue_year", "birth_year", "partner_birth_year")  # derived too, unless the file has them
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -40,9 +43,8 @@ def elapsed(batch: Batch, number: str, date: str, today: dt.date | None, needed:
         return Elapsed(years, None, False)
     if today is None:
         raise InputError(f"the column {date} needs a valuation date: give --valuation-date, as 2026-12-31")
-    dates, now = batch.dates(date, needed & (number not in batch)), (today - _EPOCH).days
-    day = dates.to_physical().fill_null(now).to_numpy()
-    dated = dates.is_not_null().to_numpy() if dates.null_count() else True
+    now = (today - _EPOCH).days
+    day, dated = batch.days(date, needed & (number not in batch), now)
     years = years_between(day, now)
     batch.reject(day > now, date, f"{date} is after the valuation date")
     batch.reject((years > OLDEST) | (day < FIRST_DAY), date, f"{date} is more than {OLDEST} years ago")
@@ -63,6 +65,69 @@ def age_at_issue(age: Elapsed, duration: Elapsed | None) -> Floats:
         return age.years - duration.years
     between, dated = years_between(age.day, duration.day), age.dated & duration.dated
     return between if dated is True else np.where(dated, between, age.years - duration.years)
+
+
+@dataclass
+class Times:
+    """A batch's policies in time. Durations and ages are in steps."""
+
+    per_year: int
+    today: dt.date | None
+    duration: Any
+    side: Any  # whether a date that is rounded onto the valuation date is before it (-1) or after it (1)
+    issue_ages: dict[str, Floats]  # by the prefix of the life's columns
+    since: dict[str, Elapsed]  # by the column that gives the year of that birth or issue
+
+    def derived(self, name: str, batch: Batch) -> Any:
+        """A column in years that follows from the others, or None. One that the file has is not derived."""
+        life = "partner_" * name.startswith("partner_")
+        if name == f"{life}issue_age" and life in self.issue_ages:
+            return self.issue_ages[life] / self.per_year
+        if name in batch:
+            return None
+        if name == "duration":
+            return np.broadcast_to(self.duration, len(batch)) / self.per_year
+        if name == f"{life}age" and life in self.issue_ages:
+            return (self.issue_ages[life] + self.duration) / self.per_year
+        if name not in self.since:
+            return None
+        if self.today is None:
+            raise InputError(f"{name} is told from the valuation date: give --valuation-date, or a column {name}")
+        years, day, dated = self.since[name]
+        now = self.today.year + self.today.timetuple().tm_yday / (365 + calendar.isleap(self.today.year))
+        guessed = np.ceil(now - years - 1e-9) - 1
+        return (
+            guessed if day is None else np.where(dated, day.astype("M8[D]").astype("M8[Y]").astype(int) + 1970, guessed)
+        )
+
+
+def read_times(batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_year: int) -> Times:
+    dated = "duration" in batch or "issue_date" in batch
+    by_issue = "age" not in batch and "birth_date" not in batch
+    ages = {life: elapsed(batch, f"{life}age", f"{life}birth_date", today) for life in lives[by_issue:]}
+    in_force = elapsed(batch, "duration", "issue_date", today) if dated else None
+    if by_issue:
+        years = elapsed(batch, "issue_age", "", None).years + (in_force.years if in_force else 0)
+        batch.reject(years > OLDEST, "issue_age", f"age is above {OLDEST} years")
+        ages = {"": Elapsed(years, None, False), **ages}
+    issue_ages = {}
+    for life, age in ages.items():
+        years = age_at_issue(age, in_force)
+        column = "issue_date" if "issue_date" in batch else "duration"
+        batch.reject(years < -SAME_DAY, column, f"the policy was issued before the {life.replace('_', ' ')}birth")
+        issue_ages[life] = np.maximum(to_steps(years, per_year), 0)
+    since = {f"{life}birth_year": age for life, age in ages.items()}
+    since["issue_year"] = in_force or Elapsed(np.zeros(len(batch)), None, False)
+    if in_force is None:
+        return Times(per_year, today, 0.0, 0.0, issue_ages, since)
+    return Times(per_year, today, *rounded(in_force.years, per_year), issue_ages, since)
+
+
+def rounded(years: Floats, per_year: int) -> tuple[Floats, Any]:
+    """A duration in steps, and its side."""
+    steps = to_steps(years, per_year)
+    ahead = steps / per_year - years
+    return steps, (ahead > SAME_DAY).view(np.int8) - (ahead < -SAME_DAY).view(np.int8)
 
 
 def calendar_step(today: dt.date, per_year: int) -> int:

@@ -13,17 +13,17 @@ from thiele_kernels import amounts as kernels
 from ..basis.schema import OLDEST
 from ..errors import InputError
 from ..files.batch import Batch
+from ..runs.findings import findings_of
 from ..runs.job import LABEL, REJECTED, Piece, coded_text, rejected_rows
-from ..runs.workers import Workers
+from ..workers import Workers
 from . import pool
-from .contracts import GROUP, read_contracts
+from .contracts import EQUIVALENCE, GROUP, read_contracts
 from .groups import check_groups, local_groups
 from .plan import KINDS, Plan
 from .pool import Holding, Pool
 from .solver import Solution
 
 POLICIES = "policies"
-EQUIVALENCE = "equivalence premium"  # a column that no file can have; it marks a batch as priced
 SUMS = [*(f"pv_{kind}s" for kind in KINDS), "reserve"]
 AGES = OLDEST + 2
 
@@ -155,7 +155,8 @@ class Valuer:
             rows.append(own.rows[own.good] if len(split.holdings) > 1 else own.rows)
         table = pa.concat_tables(tables or [schema.empty_table()])
         table = table.take(np.argsort(np.concatenate(rows), kind="stable")) if len(rows) > 1 else table
-        return Piece({POLICIES: table, REJECTED: rejected_rows(rejected, self.id_field)}, sums)
+        findings = findings_of(holding.contracts.batch for holding in split.holdings.values())
+        return Piece({POLICIES: table, REJECTED: rejected_rows(rejected, self.id_field)}, sums, findings)
 
     def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, pa.Array], pl.DataFrame]:
         """Each policy's results, and their totals by state and age."""

@@ -9,7 +9,7 @@ from queue import Empty, Full, Queue
 from threading import Event, Thread
 from typing import Any, Self, TypeVar
 
-from ..errors import InputError
+from .errors import InputError
 
 A = TypeVar("A")
 B = TypeVar("B")

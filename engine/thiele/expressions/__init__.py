@@ -1,0 +1,71 @@
+"""A basis's expressions: row-wise SQL, in floating-point arithmetic.
+
+The grammar has only what is listed here, so an expression cannot read a file or look at other rows.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..files.names import Role
+from .evaluation import Column, evaluate, text_column
+from .roles import Survey
+from .syntax import Node, read
+
+__all__ = ["Column", "Expression", "parse", "text_column"]
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    tree: Node
+    columns: Mapping[str, Role]
+    constant: float | None
+    optional: frozenset[str]  # columns of which it says what an empty cell means, as in coalesce(rating, 1)
+    compared: tuple[tuple[str, tuple[str, ...]], ...]  # each test of a column for equality, with the texts it may equal
+
+    def __call__(self, columns: Mapping[str, Column | Any]) -> Any:
+        """Its values, with 1 and 0 for true and false, and NaN where it has none. Arrays broadcast."""
+        with np.errstate(all="ignore"):
+            return evaluate(self.tree, columns).values
+
+    def nodes(self) -> Iterator[Node]:
+        left = [self.tree]
+        while left:
+            yield (node := left.pop())
+            left += node.operands
+
+    def reads_whole(self, columns: Collection[str]) -> bool:
+        """Whether it sees these columns only as floor(column), or not at all."""
+        reads = [node for node in self.nodes() if node.kind == "column" and node.value in columns]
+        floors = [node for node in self.nodes() if node.kind == "floor" and node.operands[0] in reads]
+        return len(reads) == len(floors)
+
+    def texts(self, column: str) -> list[str]:
+        return [text for name, texts in self.compared if name == column for text in texts]
+
+    def never_true(self, column: str, possible: list[str]) -> str | None:
+        """The text of a comparison that no possible value of the column could satisfy."""
+        tests = (texts for name, texts in self.compared if name == column)
+        return next((texts[0] for texts in tests if not set(texts) & set(possible)), None)
+
+
+@lru_cache(maxsize=4096)
+def parse(source: str | float, *, condition: bool = False) -> Expression:
+    """Check an expression that gives a number, or true and false. Raises ValueError with the cause."""
+    if not isinstance(source, str):
+        return Expression(repr(source), Node("number", float(source)), {}, float(source), frozenset(), ())
+    tree, wanted = read(source), "flag" if condition else "number"
+    survey = Survey(tree, "flag" if condition else "number")
+    if survey.gives != wanted:
+        raise ValueError(f"{source!r} does not give {'true or false' if condition else 'a number'}")
+    with np.errstate(all="ignore"):
+        constant = None if survey.roles else float(evaluate(tree, {}).values)
+    expression = Expression(source, tree, survey.roles, constant, frozenset(survey.optional), tuple(survey.compared))
+    for column in ("sex", "partner_sex"):
+        if text := expression.never_true(column, ["F", "M", *["U"] * condition]):
+            raise ValueError(f"{column} is never '{text}': whatever a file calls them, women are 'F' and men 'M'")
+    return expression

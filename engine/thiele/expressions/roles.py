@@ -1,0 +1,98 @@
+"""What each column of an expression must be, told from how it is used: a number, text or a flag."""
+
+from collections.abc import Sequence
+
+from ..files.names import Role
+from .syntax import COMPARISONS, Node
+
+_OF_TEXT: dict[str, Role] = {
+    **dict.fromkeys(("left", "lower", "right", "substr", "trim", "upper"), "text"),
+    **dict.fromkeys(("ends_with", "starts_with", "like", "ilike"), "flag"),
+    "length": "number",
+}
+_SEXES = ("sex", "partner_sex")
+
+
+class Survey:
+    """Raises ValueError where text meets a number, or a comparison could never hold."""
+
+    def __init__(self, tree: Node, wanted: Role) -> None:
+        self._known: dict[str, Role] = dict.fromkeys((*_SEXES, "product", "state"), "text")
+        self._used: dict[str, Role | None] = {}
+        self.optional: set[str] = set()
+        self.compared: list[tuple[str, tuple[str, ...]]] = []
+        for self._final in (False, False, True):  # a use further on can settle an earlier one
+            self._used, self.compared = {}, []
+            self.gives = self._visit(tree, wanted if self._is_open(tree) else None)
+        self.roles: dict[str, Role] = {
+            column: "sex" if column in _SEXES else self._known.get(column) or role or "text"
+            for column, role in self._used.items()
+        }
+
+    def _is_open(self, node: Node) -> bool:
+        return self._kind(node) is None
+
+    def _kind(self, node: Node) -> Role | None:
+        """What a node gives whatever is asked of it, if that is known."""
+        if node.kind in ("column", "null"):
+            return self._known.get(node.value)
+        if node.kind in ("case", "coalesce", "nullif"):
+            return self._common(self._results(node))
+        if node.kind in ("flag", "and", "or", "not", "is null", "between", *COMPARISONS):
+            return "flag"
+        return "text" if node.kind == "text" else _OF_TEXT.get(node.kind, "number")
+
+    @staticmethod
+    def _results(node: Node) -> Sequence[Node]:
+        return (*node.operands[1::2], node.operands[-1]) if node.kind == "case" else node.operands
+
+    def _common(self, nodes: Sequence[Node]) -> Role | None:
+        return next(filter(None, map(self._kind, nodes)), None)
+
+    def _visit(self, node: Node, wanted: Role | None) -> Role | None:
+        kind, operands = node.kind, node.operands
+        gives = self._kind(node) or wanted
+        if self._final and wanted and (gives == "text") != (wanted == "text"):
+            what = f"'{node.value}'" if kind in ("column", "text") else f"{node.value:g}" if node.value else kind
+            raise ValueError(f"text and numbers are mixed at {what}")
+        roles: list[Role | None] = ["number"] * len(operands)
+        if kind == "column":
+            self._used[node.value] = self._used.get(node.value) or wanted
+            if wanted in ("text", "flag"):
+                self._known.setdefault(node.value, wanted)
+        elif kind in ("and", "or", "not"):
+            roles = ["flag"] * len(operands)
+        elif kind in (*COMPARISONS, "between"):
+            roles = [self._common(operands) or "number"] * len(operands)
+            self._note_comparison(node)
+        elif kind in ("case", "coalesce", "nullif"):
+            conditions = range(0, len(operands) - 1, 2) if kind == "case" else ()
+            roles = ["flag" if place in conditions else gives for place in range(len(operands))]
+        elif kind in _OF_TEXT:
+            roles = ["text", *["text" if gives == "flag" else "number"] * (len(operands) - 1)]  # type: ignore[list-item]
+            if any(operand.kind not in ("text", "number", "-") or _reads(operand) for operand in operands[1:]):
+                raise ValueError(f"only the first argument of {kind} can come from a column")
+        elif kind in ("is null", "cast"):
+            roles = [self._kind(operands[0]) or (None if kind == "is null" else "number")]
+        if kind in ("coalesce", "is null"):
+            self.optional |= {o.value for o in operands[: max(len(operands) - 1, 1)] if o.kind == "column"}
+        for operand, role in zip(operands, roles, strict=True):
+            self._visit(operand, role)
+        return gives
+
+    def _note_comparison(self, node: Node) -> None:
+        texts = tuple(operand.value for operand in node.operands if operand.kind == "text")
+        subject = next((operand for operand in node.operands if operand.kind != "text"), None)
+        if node.kind not in ("=", "<>") or not texts or subject is None:
+            return
+        if subject.kind in ("upper", "lower") and all(getattr(text, subject.kind)() != text for text in texts):
+            raise ValueError(f"{subject.kind}(...) is never '{texts[0]}'")
+        subject = (
+            subject.operands[0] if subject.kind == "coalesce" and subject.operands[-1].value not in texts else subject
+        )
+        if subject.kind == "column":
+            self.compared.append((subject.value, texts))
+
+
+def _reads(node: Node) -> bool:
+    return node.kind == "column" or any(map(_reads, node.operands))

@@ -1,0 +1,47 @@
+"""Parsed rows, kept for the later passes over a book."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from threading import Lock
+from typing import IO, Any
+
+import pyarrow as pa
+
+IN_MEMORY = 1 << 20  # bytes; more go to a temporary file
+
+
+class Spool:
+    def __init__(self) -> None:
+        self._tables: list[dict[str, Any]] = []  # a column, or its place and size in the file
+        self._file: IO[bytes] | None = None
+        self._bytes, self._lock = 0, Lock()
+        self.rows, self.schemas = 0, set[pa.Schema]()
+
+    def add(self, table: pa.Table) -> None:
+        self._bytes += table.get_total_buffer_size()
+        self.rows += len(table)
+        self.schemas.add(table.schema)
+        keep = self._bytes <= IN_MEMORY
+        self._tables.append({name: table[name] if keep else self._write(table[name]) for name in table.column_names})
+
+    def _write(self, column: pa.ChunkedArray) -> tuple[int, int]:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        start, table = self._file.tell(), pa.table([column], ["cells"])
+        with pa.ipc.new_stream(self._file, table.schema) as writer:
+            writer.write_table(table)
+        return start, self._file.tell() - start
+
+    def _read(self, start: int, size: int) -> pa.ChunkedArray:
+        assert self._file is not None
+        data = pa.allocate_buffer(size)
+        with self._lock:
+            self._file.seek(start)
+            self._file.readinto(memoryview(data))  # type: ignore[attr-defined]
+        return pa.ipc.open_stream(data).read_all()[0]
+
+    def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
+        for kept in self._tables:
+            yield pa.table({c: self._read(*kept[c]) if isinstance(kept[c], tuple) else kept[c] for c in columns})

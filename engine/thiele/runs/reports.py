@@ -1,0 +1,26 @@
+"""Tell a report that thiele wrote from a user's file of the same name."""
+
+import io
+import zipfile
+from contextlib import suppress
+from typing import Any
+
+REPORTS = ("report.html", "report.xlsx")
+_LARGEST = 200 << 20  # bytes
+
+
+def is_report(system: Any, path: str) -> bool:
+    """A workbook that a spreadsheet program has saved since is the user's."""
+    info = system.get_file_info(path)
+    if not info.is_file or info.size > _LARGEST:
+        return False
+    with system.open_input_file(path) as stream:
+        data = stream.read()
+    if not path.endswith(".xlsx"):
+        return b'<main class="report">' in data and b">thiele " in data and data.rstrip().endswith(b"</html>")
+    with suppress(zipfile.BadZipFile, KeyError):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        sheets = archive.read("xl/workbook.xml").decode(errors="replace").rpartition("<sheet ")[2]
+        untouched = b"Openpyxl" in archive.read("docProps/app.xml")
+        return untouched and any(f'name="{last}' in sheets for last in ("Assumptions", "Hip"))
+    return False

@@ -1,0 +1,1 @@
+"""Small tables as their publishers lay them out: rates, schedules, curves and counts."""

@@ -1,0 +1,160 @@
+"""A small table, read whole and typed. Any faulty cell stops the reading."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from pyarrow import fs
+
+from ..errors import InputError, first_line, suggest
+from ..files.arrow_types import as_text, is_text, plain
+from ..files.batch import Batch
+from ..files.conventions import survey
+from ..files.format import FileFormat
+from ..files.names import SEXES, Role, match_columns, plain_code, plain_name
+from ..files.readers import Opener, naming
+from ..files.source import Data, Source, in_arrow
+from ..files.text import TextFile
+from ..files.workbook import Sheet, refuse_formulas
+from .layouts import UNISEX, Layout, Reshaped, reshape
+from .published import read_published
+
+LARGEST = 100 << 20  # bytes
+OPEN = "and over"  # a column that marks the rows of an open last age
+_BANDED = ("age", "issue_age", "entry_age", "duration", "time_in_state", "months_in_state", "weeks_in_state")
+_YEARS = r"(?:\s*(?:years?|a[ñn]os?))?"
+_OVER = r"\+|plus|(?:and|&|or) (?:over|above|older|more|up)|[yo] m[aá]s"
+_OPEN = rf"(?i)^(?:(?:>=|≥)\s*(\d+)|(\d+){_YEARS}\s*(?:{_OVER})){_YEARS}$"
+
+
+class Table(NamedTuple):
+    frame: pl.DataFrame
+    select_ages: str | None
+    select_only: bool
+
+
+def read_table(
+    data: Data,
+    needed: Mapping[str, Role],
+    optional: Mapping[str, Role] | None = None,
+    form: FileFormat | None = None,
+    layout: Layout | None = None,
+) -> Table:
+    """The `needed` columns and those `optional` ones that are there. Empty cells are null."""
+    form, layout, roles = form or FileFormat(), layout or Layout(), {**(optional or {}), **needed}
+    name = Path(data).name if isinstance(data, str | Path) else "the table"
+    shaped, commas = _shaped(data, name, needed, roles, form, layout)
+    frame = shaped.frame
+    unisex = _set_unisex_aside(frame, form)
+    source = Source(unisex[0] if unisex else frame, roles, form)
+    source.name = source.members[0].name = name
+    for column in needed:
+        if column not in source.columns:
+            raise InputError(f"{name} has no column '{column}'{suggest(column, filter(None, source.header))}")
+    if frame.is_empty():
+        raise InputError(f"{name} has no rows")
+    refuse_formulas(name, frame.select(set(source.columns.values())))
+    table = pa.concat_tables(source.members[0].tables(list(source.columns)))
+    table, is_open = _bands(table)
+    (conventions,) = survey(
+        Source(table, roles, FileFormat()) if is_open is not None else source, form, "the key {}", commas
+    )
+    rows = np.arange(1, len(table) + 1)
+    batch = Batch(conventions.interpret(table, roles).append_column("#", pa.array(rows)), rows, "#")
+    typed = pl.DataFrame({column: _typed(batch, column, roles[column]) for column in source.columns})
+    if batch.rejected:
+        fault = pl.concat(batch.rejected).sort("row").row(0, named=True)
+        raise InputError(f"{name}, row {fault['row']}: {fault['reason']}: '{fault['value']}'")
+    if unisex and "sex" in typed.columns:
+        typed = typed.with_columns(sex=pl.when(unisex[1]).then(pl.lit("U")).otherwise("sex"))
+    typed = typed if is_open is None else typed.with_columns(is_open.alias(OPEN))
+    return Table(typed, shaped.select_ages or layout.select_ages, shaped.select_only)
+
+
+def _shaped(
+    data: Data, name: str, needed: Mapping[str, Role], roles: Mapping[str, Role], form: FileFormat, layout: Layout
+) -> tuple[Reshaped, bool]:
+    """One row for each rate, with its cells as the file has them; and whether its points are surely decimal."""
+    if not isinstance(data, str | Path):
+        return Reshaped(pl.DataFrame(in_arrow(data.collect() if isinstance(data, pl.LazyFrame) else data))), False
+    if published := read_published(_bytes(Path(data)), name, layout):
+        return published, True
+    if layout.table_number:
+        raise InputError(f"{name} holds one table; table_number is for XTbML and the SOA's CSV export")
+
+    def score(row: Sequence[str]) -> int:
+        """Repeats count, so that a banner of sexes is not taken for the header."""
+        return sum(map(len, match_columns(row, roles, form.columns).values()))
+
+    opener = Opener(score, form)
+    (_, _, reader), *more = opener.open(fs.LocalFileSystem(), str(data), name)
+    if more:
+        raise InputError(f"{name} holds several tables; give one")
+    with naming(name):
+        if isinstance(reader, TextFile | Sheet):
+            grid, banner = reader.grid(), next(filter(any, reversed(reader.above)), [])
+        else:
+            whole = pa.concat_tables([*reader.tables(reader.header)] or [reader.schema.empty_table()])
+            grid, banner = pl.DataFrame(pa.table(list(map(plain, whole.columns)), whole.column_names)), []
+    header = reader.header
+    values = [column for column, role in needed.items() if role == "number" and column not in (*_BANDED, "year")]
+    keys = [column for column in roles if column not in values]
+    try:
+        shaped = reshape(grid, header, banner, values, keys, form.columns, layout)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if shaped is None:
+        for ours, places in match_columns(header, roles, form.columns).items():
+            if len(places) > 1:
+                hint = '; if the sexes stand side by side, give by = ["sex"]' * ("sex" not in needed)
+                raise InputError(f"{name}: {len(places)} columns could each be {ours}{hint}")
+        named = {title: place for place, title in enumerate(header) if title}
+        shaped = Reshaped(grid.select(pl.nth(place).alias(title) for title, place in named.items()))
+    return shaped, isinstance(reader, TextFile) and reader.delimiter == ","
+
+
+def _set_unisex_aside(frame: pl.DataFrame, form: FileFormat) -> tuple[pl.DataFrame, pl.Series] | None:
+    """The table with no sex in the rows that are for both, and which those are."""
+    for place in match_columns(frame.columns, ["sex"], form.columns).get("sex", [])[:1]:
+        column = frame.to_series(place).cast(pl.String)
+        both = column.is_in([label for label in column.drop_nulls().unique() if plain_name(label) in UNISEX])
+        if both.any():
+            return frame.with_columns(column.set(both.fill_null(False), None)), both.fill_null(False)
+    return None
+
+
+def _bands(table: pa.Table) -> tuple[pa.Table, pl.Series | None]:
+    """With the first year of each band, as 5 for 5-9 and 100 for '100 y más'; and which ages are open."""
+    is_open = None
+    for column in set(_BANDED) & set(table.column_names):
+        if is_text(table[column].type):
+            text = pl.Series(as_text(table[column])).str.strip_chars()
+            first = text.str.replace(_OPEN, "$1$2").str.replace(rf"^(\d+)\s*(?:[-–]|to|a)\s*\d+{_YEARS}$", "$1")
+            if not first.equals(text):
+                table = table.set_column(table.column_names.index(column), column, first.to_arrow())
+                last = text.str.contains(_OPEN) & column.endswith("age")
+                is_open = last if is_open is None else is_open | last
+    return table, is_open
+
+
+def _typed(batch: Batch, column: str, role: Role) -> pl.Series:
+    if role in ("number", "flag"):
+        return pl.Series((batch.numbers if role == "number" else batch.flags)(column, False), nan_to_null=True)
+    if role == "sex":
+        return pl.Series([None, *SEXES]).gather(batch.sexes(column, False) + 1)
+    places, labels = batch.labels(column)
+    return pl.Series([None if label is None else plain_code(label) for label in labels], dtype=pl.String).gather(places)
+
+
+def _bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"there is no file {path}")
+        if path.stat().st_size > LARGEST:
+            raise InputError(f"{path.name} is larger than {LARGEST >> 20} MB, the limit for a table")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {first_line(error)}") from None
