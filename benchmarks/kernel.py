@@ -13,9 +13,11 @@ import numpy as np
 
 import thiele
 from books import BASIS, VALUATION_DATE, policies
-from thiele_kernels import expm, staging, sweep
-from thiele_kernels.lanes import WIDTH, Variable, fma, splat, total
-from thiele_kernels.model import DURATION, TERM, Model
+from thiele_kernels.integrators import expm
+from thiele_kernels.simd import staging
+from thiele_kernels.simd.lanes import WIDTH, Variable, fma, splat, total
+from thiele_kernels.valuation import sweep
+from thiele_kernels.valuation.model import DURATION, TERM, Model
 
 CHAINS, ROUNDS = 12, 50_000_000
 

@@ -62,6 +62,21 @@ def test_the_public_api():
     assert set().union(*map(promises, now)) == set().union(*map(promises, pinned.splitlines()))
 
 
+def test_each_folder_keeps_to_its_job():
+    def importing(pattern, folder):
+        files = (HERE.parent / folder).rglob("*.py")
+        return {
+            path.parent.name
+            for path in files
+            if re.search(rf"(?m)^\s*(from|import) ({pattern})", path.read_text("utf-8"))
+        }
+
+    assert importing("numba|llvmlite", "kernels") == {"simd"}
+    assert not importing("numba|llvmlite", "engine") | importing(r"thiele\b|polars", "kernels")
+    assert not importing(r"\.\.", "kernels/thiele_kernels/simd") | importing(r"\.\.inspection", "engine/thiele/pension")
+    assert not importing(r"thiele\b|\.\. import", "engine")
+
+
 @pytest.mark.parametrize("name", ["valuation", "projection"])
 def test_run_folders_of_format_1_open_whole(name, tmp_path):
     run = thiele.open_run(HERE / "stored/format_1" / name)

@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import BasisError, InputError, RunError, ThieleError
-
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .calibration.cohort import fit_cohort
@@ -18,8 +17,8 @@ if TYPE_CHECKING:
     from .files.format import FileFormat
     from .inspection.explain import Explanation, explain
     from .inspection.life_table import life_table
+    from .inspection.matrix import transition_matrix
     from .inspection.rate_book import grid
-    from .inspection.single import transition_matrix
     from .opening import open_run
     from .pension.api import Projection, project
     from .reporting.api import report
@@ -49,7 +48,7 @@ _HOMES = {
     "project": "pension.api",
     "report": "reporting.api",
     "sample": "samples",
-    "transition_matrix": "inspection.single",
+    "transition_matrix": "inspection.matrix",
     "value": "valuation.api",
 }
 

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
 from ..errors import ThieleError
+from ..version import __version__
 from . import fitting, inspecting, presenting, running
 from .help import Command, Group
 

@@ -1,14 +1,15 @@
 """`thiele fit`."""
 
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-import thiele
-
 from . import screen
 from .help import Command, Group
+
+if TYPE_CHECKING:
+    from ..calibration.result import Fit
 
 app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=Group, no_args_is_help=True)
 
@@ -33,7 +34,9 @@ def cohort(
     interest: Interest = 0.05,
 ) -> None:
     """One-year transition probabilities from cohort counts. Inconsistent counts give status 3."""
-    _write(thiele.fit_cohort(counts, tolerance=tolerance), out, interest)
+    from ..calibration.cohort import fit_cohort
+
+    _write(fit_cohort(counts, tolerance=tolerance), out, interest)
 
 
 @app.command(cls=Command)
@@ -47,7 +50,9 @@ def select(
     interest: Interest = 0.05,
 ) -> None:
     """Forces between select and ultimate sub-states, from a select table."""
-    _write(thiele.fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest)
+    from ..calibration.mortality import fit_select
+
+    _write(fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest)
 
 
 def _law(
@@ -62,15 +67,17 @@ def _law(
     where: Where = None,
     interest: Interest = 0.05,
 ) -> None:
+    from ..calibration.mortality import fit_law
+
     law, ages = str(context.info_name), (first_age, last_age)
-    _write(thiele.fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest)
+    _write(fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest)
 
 
 app.command("gompertz", cls=Command, help="Gompertz's law, B c^age, from a table.")(_law)
 app.command("makeham", cls=Command, help="Makeham's law, A + B c^age, from a table.")(_law)
 
 
-def _write(fit: "thiele.Fit", out: Path, interest: float) -> NoReturn:
+def _write(fit: "Fit", out: Path, interest: float) -> NoReturn:
     path = fit.write(out, interest)
     screen.show_or_write(fit.parameters if len(fit.parameters) else fit.table, None)
     for warning in fit.warnings:

@@ -7,8 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-import thiele
-
 from ..errors import InputError, suggest
 from . import options as o
 from . import screen
@@ -32,8 +30,10 @@ def explain(
     ignore: o.Ignore = None,
 ) -> None:
     """Show one policy step by step: forces, probabilities, payments and reserves."""
+    from ..inspection.explain import explain as explain_policy
+
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
-    found = thiele.explain(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
+    found = explain_policy(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
     screen.show_or_write(found.steps, out)
     print()
     screen.show(["total", "per life"], found.policy.items(), "{:z,.6f}".format)
@@ -60,11 +60,13 @@ def grid(
     out: o.File = None,
 ) -> None:
     """Print a rate book of premiums or costs. The last --vary runs across the page."""
+    from ..inspection.rate_book import grid as rate_book
+
     axes = {name: _values(text) for name, text in o.pairs(vary, "--vary").items()}
     fixed = {name: _typed(text) for name, text in o.pairs(settings, "--set").items()} | (
         {"product": product} if product else {}
     )
-    book = thiele.grid(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std)
+    book = rate_book(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std)
     reasons = book["reason"].drop_nulls().unique(maintain_order=True)
     if show != "all":
         figures = [column for column in book.columns if column not in (*axes, "reason")]
@@ -117,9 +119,11 @@ def table(
     out: o.File = None,
 ) -> None:
     """Print a rate's life table and commutation columns."""
+    from ..inspection.life_table import life_table
+
     keys = o.pairs(settings, "--set")
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        frame = thiele.life_table(
+        frame = life_table(
             basis, rate, keys, interest=interest, first_age=first_age, radix=radix, issue_age=issue_age, born=born
         )
     screen.show_or_write(frame, out)

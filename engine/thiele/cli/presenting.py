@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-import thiele
-
 from ..errors import require
 from . import options as o
 from . import screen
@@ -20,7 +18,9 @@ def report(
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write its tables as a workbook beside it.")] = False,
 ) -> None:
     """Write a run's report as one self-contained HTML file."""
-    written = thiele.report(run, out, lang=lang, xlsx=xlsx)
+    from ..reporting.api import report as write_report
+
+    written = write_report(run, out, lang=lang, xlsx=xlsx)
     screen.say(f"wrote {written}{' and its workbook' * xlsx}")
 
 

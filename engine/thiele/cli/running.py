@@ -7,9 +7,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-import thiele
-
-from ..errors import require
+from ..errors import ThieleError, require
 from . import options as o
 from . import screen, summaries
 
@@ -40,6 +38,8 @@ def value(
     ignore: o.Ignore = None,
 ) -> None:
     """Value a book: premiums, reserves and cash flows."""
+    from ..valuation.api import value as value_book
+
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {
         "valuation_date": valuation_date,
@@ -49,7 +49,7 @@ def value(
         "scenarios": scenarios,
     }
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    _publish(thiele.value, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
+    _publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
 
 
 def project(
@@ -86,12 +86,14 @@ def project(
     ignore: o.Ignore = None,
 ) -> None:
     """Project a pension fund member by member: costs, balance and reforms."""
+    from ..pension.api import project as project_fund
+
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
     variants = {"reforms": reform or (), "scenarios": scenarios}
     _publish(
-        thiele.project, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection
+        project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection
     )
 
 
@@ -103,6 +105,7 @@ def _publish(
     report: str | None,
     close: Callable[[Any], None],
 ) -> NoReturn:
+
     from ..files.locations import display
 
     for module in ("jinja2", "plotly") if report else ():
@@ -113,9 +116,11 @@ def _publish(
     status = summaries.rows(result.summary, "valued")
     screen.say(f"results are in {display(out)}")
     if report:
+        from ..reporting.api import report as write_report
+
         try:
-            screen.say(f"wrote {thiele.report(result, lang=report)}")
-        except thiele.ThieleError as error:  # status 1 would say that nothing was published
+            screen.say(f"wrote {write_report(result, lang=report)}")
+        except ThieleError as error:  # status 1 would say that nothing was published
             screen.say(f"warning: no report: {error}")
     raise typer.Exit(status)
 
@@ -139,6 +144,8 @@ def check(
     ignore: o.Ignore = None,
 ) -> None:
     """Find the faults of a book and its basis, and publish nothing."""
+    from ..checking import check as check_book
+
     if (basis is None) == (scheme is None):
         raise typer.BadParameter("give one of them", param_hint="--basis or --scheme")
     if book is None:
@@ -149,7 +156,7 @@ def check(
         screen.say(f"{basis or scheme} has no faults")
         return
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
-    result = thiele.check(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
+    result = check_book(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
     if out or len(result.rejected):
         screen.show_or_write(result.rejected if out else result.rejected.head(10), out)
     raise typer.Exit(summaries.rows(result.summary, "sound"))
@@ -170,13 +177,15 @@ def compare(
     ] = None,
 ) -> None:
     """Split the change in reserve between two runs by its causes."""
+    from ..runs.movement import compare as compare_runs
+
     try:
         limit = math.inf if threshold is None else float(threshold.removesuffix("%"))
     except ValueError:
         limit = math.nan
     if not limit >= 0:
         raise typer.BadParameter("should be an amount such as 250000, or a share such as 2%", param_hint="--threshold")
-    movement = thiele.compare(before, after, movers=movers)
+    movement = compare_runs(before, after, movers=movers)
     change, causes = movement.closing - movement.opening, movement.causes
     screen.show(
         causes.columns,

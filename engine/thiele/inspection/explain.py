@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels import model as m
-from thiele_kernels.sweep import NEGLIGIBLE
+from thiele_kernels.valuation import model as m
+from thiele_kernels.valuation.sweep import NEGLIGIBLE
 
 from ..basis.basis import load_basis
 from ..errors import InputError
@@ -22,10 +22,10 @@ from ..runs.runner import valuation_day
 from ..valuation.contracts import PER_LIFE
 from ..valuation.grids import clocks
 from ..valuation.job import POLICY_ID, ValuationJob, open_valuation
+from ..valuation.single import Single, lay_open
 from ..valuation.times import step_dates
 from ..valuation.valuer import POLICIES
 from ..workers import Workers
-from .single import Single, lay_open
 
 
 class RejectedPolicy(InputError):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.blocks import cut_blocks
+from thiele_kernels.columns.blocks import cut_blocks
 from thiele_kernels.pension.layout import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
 from thiele_kernels.pension.projection import project
 

@@ -15,7 +15,7 @@ from ..basis.schema import BasisSpec
 from ..errors import BasisError, InputError
 from ..files.batch import Floats
 from ..files.names import SEXES
-from ..inspection.single import monthly_moves
+from ..valuation.single import monthly_moves
 from ..valuation.times import calendar_step
 from .scheme import Scheme, SchemeSpec
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from .. import __version__
 from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
 from ..files.book import Book, Rows
+from ..version import __version__
 from ..workers import Workers
 from .job import Job
 from .parts import Encoder, Event, run_part

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from .. import __version__
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
+from ..version import __version__
 from ..workers import Workers
 from .findings import Findings, add_findings, warnings_of
 from .folder import RunFolder

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels import model as kernels
-from thiele_kernels.amounts import Amounts, Leg
-from thiele_kernels.model import DURATION, INTEREST, MULTIPLIERS, SIDE, STATE, TERM
-from thiele_kernels.schedule import NEVER
+from thiele_kernels.valuation import model as kernels
+from thiele_kernels.valuation.amounts import Amounts, Leg
+from thiele_kernels.valuation.model import DURATION, INTEREST, MULTIPLIERS, SIDE, STATE, TERM
+from thiele_kernels.valuation.schedule import NEVER
 
 from ..basis.schema import OLDEST, YEARLY_RATE
 from ..files.batch import Batch, Floats, Ints

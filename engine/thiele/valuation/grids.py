@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.model import DURATION, TERM, Cells, Discount, Model
-from thiele_kernels.operators import INFINITE
+from thiele_kernels.integrators.operators import INFINITE
+from thiele_kernels.valuation.model import DURATION, TERM, Cells, Discount, Model
 
 from ..basis.curve import Curve
 from ..basis.rates import Rate

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels import amounts as kernels
-from thiele_kernels.model import DURATION, EXCESS_PROBABILITY, NO_RATE
-from thiele_kernels.sharing import Distinct
+from thiele_kernels.columns.sharing import Distinct
+from thiele_kernels.valuation import amounts as kernels
+from thiele_kernels.valuation.model import DURATION, EXCESS_PROBABILITY, NO_RATE
 
 from ..basis.curve import NO_INTEREST
 from ..files.batch import Floats, Ints, Mask

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels import sweep
-from thiele_kernels.blocks import cut_blocks
-from thiele_kernels.model import DURATION, FIRST, Cells, Model
+from thiele_kernels.columns.blocks import cut_blocks
+from thiele_kernels.valuation import sweep
+from thiele_kernels.valuation.model import DURATION, FIRST, Cells, Model
 
 from ..basis.curve import Curve
 from ..files.batch import Floats, Ints

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from thiele_kernels.dates import FIRST_DAY, years_between
+from thiele_kernels.columns.dates import FIRST_DAY, years_between
 
 from ..basis.schema import OLDEST
 from ..errors import InputError

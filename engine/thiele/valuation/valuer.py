@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from thiele_kernels import amounts as kernels
+from thiele_kernels.valuation import amounts as kernels
 
 from ..basis.schema import OLDEST
 from ..errors import InputError

@@ -4,8 +4,8 @@ A survivor pension has limits of its own, those of the year of death. So it cann
 from the member's expected pension: each possible award is limited before they are averaged.
 """
 
-from ..lanes import Value, Variable, fma, maximum, minimum, scratch, some, splat, where
-from ..staging import loop, when
+from ..simd.lanes import Value, Variable, fma, maximum, minimum, scratch, some, splat, where
+from ..simd.staging import loop, when
 from .layout import DISABLED, RETIRED, Rules, Years
 
 STATES = (RETIRED, DISABLED)

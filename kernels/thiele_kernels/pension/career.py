@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..lanes import WIDTH, Memory, Value, Variable, floor, gather, maximum, minimum, scratch, splat, where
-from ..staging import each, loop
+from ..simd.lanes import WIDTH, Memory, Value, Variable, floor, gather, maximum, minimum, scratch, splat, where
+from ..simd.staging import each, loop
 from .layout import Rules, Tables, Years
 
 STATED_YEARS = 5  # that a member's `base` is the mean of

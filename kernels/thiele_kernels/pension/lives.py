@@ -3,8 +3,8 @@
 from functools import reduce
 from typing import NamedTuple
 
-from ..lanes import Memory, Value, Variable, floor, fma, minimum, some, splat, where
-from ..staging import when
+from ..simd.lanes import Memory, Value, Variable, floor, fma, minimum, some, splat, where
+from ..simd.staging import when
 from . import layout as at
 from .awards import STATES, Awards
 from .career import Career, Standing, look_up

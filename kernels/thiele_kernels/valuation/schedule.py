@@ -7,9 +7,9 @@ and growth are each lane's own, and are worked out again only at the steps where
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .lanes import Memory, Value, Variable, floor, least, maximum, minimum, some, splat, where, whole
+from ..simd.lanes import Memory, Value, Variable, floor, least, maximum, minimum, some, splat, where, whole
+from ..simd.staging import repeat, when
 from .model import ADVANCE, ARREARS, DURATION, FIRST, GROWTH, ON_ARREARS, ORIGIN, SIDE, STOP, TERM, Model
-from .staging import repeat, when
 
 NEVER = 1e9
 

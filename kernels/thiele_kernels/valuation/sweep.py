@@ -7,14 +7,29 @@ of its policies, the portfolio's cash flows. Nothing of size cells x steps is st
 from functools import reduce
 from typing import NamedTuple
 
+from ..simd.jit import Array
+from ..simd.lanes import (
+    INT,
+    WIDTH,
+    Value,
+    Variable,
+    constant,
+    fma,
+    least,
+    maximum,
+    minimum,
+    scratch,
+    splat,
+    where,
+    whole,
+)
+from ..simd.staging import each, loop, repeat, staged, when
 from . import model as m
 from .block import Block
-from .lanes import INT, WIDTH, Value, Variable, constant, fma, least, maximum, minimum, scratch, splat, where, whole
 from .ledger import Ledger
-from .model import Array, Cells, Discount, Model
+from .model import Cells, Discount, Model
 from .moments import Moments
 from .schedule import NEVER, Schedule
-from .staging import each, loop, repeat, staged, when
 
 NEGLIGIBLE = 1e-11  # a state this unlikely needs no rates; q = 1 under UDD leaves about 1e-12
 EXTINCT = 1e-30  # with so little left that can move, a lane takes no more forces

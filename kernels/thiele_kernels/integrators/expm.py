@@ -4,7 +4,7 @@ It needs no eigenvalues, so equal ones are no special case. The unknowns of `equ
 blocks of Van Loan's augmented exponential, so payments within the step come out with it.
 """
 
-from .lanes import Memory, Value
+from ..simd.lanes import Memory, Value
 from .operators import Algebra
 
 DEGREE = 6

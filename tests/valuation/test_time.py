@@ -7,7 +7,7 @@ import pytest
 
 import thiele
 from support import ANNUITY, DEATH, PREMIUM, book, life
-from thiele_kernels.dates import years_between
+from thiele_kernels.columns.dates import years_between
 
 IMMORTAL = {"force": 0}
 

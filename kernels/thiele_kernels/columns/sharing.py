@@ -6,10 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from .jit import Floats, Ints
-from .lanes import INT, Value, Variable, bits, maximum, minimum, scratch, whole
-from .model import Array
-from .staging import loop, repeat, staged, when
+from ..simd.jit import Array, Floats, Ints
+from ..simd.lanes import INT, Value, Variable, bits, maximum, minimum, scratch, whole
+from ..simd.staging import loop, repeat, staged, when
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
 _MIX = 0x1E3779B97F4A7C15

@@ -7,9 +7,9 @@ quadratic form of these, so policies that share a risk share them too.
 
 from collections.abc import Iterator
 
-from .lanes import Index, Memory, Value, fma, scratch
+from ..simd.lanes import Index, Memory, Value, fma, scratch
+from ..simd.staging import each, loop
 from .model import Model
-from .staging import each, loop
 
 UNROLLED_STREAMS = 8
 

@@ -8,23 +8,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.model import INTEREST
-from thiele_kernels.sweep import NEGLIGIBLE
-from thiele_kernels.trace import step_matrices
+from thiele_kernels.valuation.model import INTEREST
+from thiele_kernels.valuation.sweep import NEGLIGIBLE
+from thiele_kernels.valuation.trace import step_matrices
 
-from ..basis.basis import Basis, load_basis
-from ..basis.documents import Document
+from ..basis.basis import Basis
 from ..errors import InputError
 from ..files.batch import Batch, Floats
-from ..files.locations import Location
-from ..runs.runner import valuation_day
-from ..valuation.contracts import Contracts, read_contracts
-from ..valuation.grids import horizons, lay_cells, lay_discount
-from ..valuation.job import POLICY_ID, open_valuation
-from ..valuation.plan import Plan
-from ..valuation.pool import describe_faults
-from ..valuation.risks import Risks, varying
-from ..valuation.valuer import Valuer
+from .contracts import Contracts, read_contracts
+from .grids import horizons, lay_cells, lay_discount
+from .job import POLICY_ID, open_valuation
+from .plan import Plan
+from .pool import describe_faults
+from .risks import Risks, varying
+from .valuer import Valuer
 
 
 @dataclass
@@ -76,47 +73,3 @@ def monthly_moves(basis: Basis, sex: str) -> Floats:
         step = int(np.flatnonzero(single.gaps.any(axis=1))[0])
         single.refuse_gaps(range(step, step + 1), np.eye(single.moves.shape[1]))
     return single.moves[:-1]
-
-
-def transition_matrix(
-    basis: Location,
-    policy: Mapping[str, Any],
-    s: float,
-    t: float,
-    *,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
-) -> pl.DataFrame:
-    """P(s, t): the probability of being in each state at time t, given the state at time s.
-
-    Args:
-        policy: the columns that decide the forces, as {"product": "disability", "sex": "F", "age": 45}.
-        s: years from the valuation date, on a step's boundary.
-        t: the same; it may lie beyond the product's term.
-
-    Returns:
-        A row for each state at s, named in the column `from`, and a column for each state at t.
-    """
-    whole = load_basis(basis)
-    name, product = whole.product(policy.get("product"))
-    content, per_year = whole.document.content, product.steps_per_year or whole.spec.steps_per_year
-    first, last = (round(time * per_year) if abs(time) < 1000 else -1 for time in (s, t))
-    if not 0 <= first <= last or max(abs(first - s * per_year), abs(last - t * per_year)) > 1e-6:
-        raise InputError(f"s and t must be multiples of 1/{per_year} with 0 <= s <= t, not {s} and {t}")
-    bare = {
-        "term": f"duration + {(last + 0.6) / per_year!r}",
-        "payments": {"none": {"while_in": product.states, "amount": 0}},
-    }
-    content = content | {"interest": {"rate": 0}, "products": {name: content["products"][name] | bare}}
-    policy = {column: value for column, value in policy.items() if column != "state"}
-    single = lay_open_row(
-        load_basis(Document(whole.document.name, content, whole.document.sha256)),
-        policy,
-        valuation_day(valuation_date),
-        method,
-    )
-    matrix = np.eye(len(product.states))
-    single.refuse_gaps(range(first, last), matrix)
-    for moves in single.moves[first:last]:
-        matrix = matrix @ moves
-    return pl.DataFrame(matrix, product.states, orient="row").insert_column(0, pl.Series("from", product.states))

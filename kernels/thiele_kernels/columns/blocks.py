@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Ints
-from .lanes import WIDTH
+from ..simd.jit import Ints
+from ..simd.lanes import WIDTH
 
 
 def _stable_order(keys: Any) -> Any:

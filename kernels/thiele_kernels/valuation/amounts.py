@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .lanes import FLOAT, Value, Variable, absolute, maximum, minimum, scratch, sqrt, where
-from .model import Array
-from .staging import loop, staged
+from ..simd.jit import Array
+from ..simd.lanes import FLOAT, Value, Variable, absolute, maximum, minimum, scratch, sqrt, where
+from ..simd.staging import loop, staged
 
 BENEFIT, EXPENSE, PREMIUM = range(3)
 AHEAD = 24  # policies; cells lie scattered, so their rows are fetched early

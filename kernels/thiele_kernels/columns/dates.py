@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from .jit import Floats, Ints
-from .lanes import Value, maximum, minimum, where
-from .model import Array
-from .staging import loop, staged
+from ..simd.jit import Array, Floats, Ints
+from ..simd.lanes import Value, maximum, minimum, where
+from ..simd.staging import loop, staged
 
 FIRST_DAY, LAST_DAY = (int(np.datetime64(day).astype(np.int64)) for day in ("1800-01-01", "2299-12-31"))
 

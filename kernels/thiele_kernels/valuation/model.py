@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .equations import ONE, Accrual, Equations, reachability
-from .forms import Forms
+from ..integrators.equations import ONE, Accrual, Equations, reachability
+from ..integrators.forms import Forms
+from ..simd.jit import Array
 
 EXPM, RK4, RK4_VARYING, CHAIN = range(4)
 
@@ -17,8 +18,6 @@ DURATION, TERM, STATE, SIDE, INTEREST, MULTIPLIERS = range(6)
 ORIGIN, FIRST, STOP, GROWTH, STREAM_FIELDS = range(5)
 
 NO_RATE, EXCESS_PROBABILITY, OVERFLOW = 1, 2, 3  # why a cell has no value
-
-Array = Any  # NumPy's for the caller, and `Memory` within a staged kernel
 
 
 class Stream(NamedTuple):

@@ -1,7 +1,9 @@
 """A block of cells, one in each lane, and the operator of its current step."""
 
-from .expm import expm
-from .lanes import (
+from ..integrators.expm import expm
+from ..integrators.operators import Algebra
+from ..integrators.rk4 import Rk4, rk4_constant
+from ..simd.lanes import (
     INT,
     WIDTH,
     Index,
@@ -19,6 +21,7 @@ from .lanes import (
     where,
     whole,
 )
+from ..simd.staging import each, loop, when
 from .model import (
     CHAIN,
     DURATION,
@@ -33,9 +36,6 @@ from .model import (
     Discount,
     Model,
 )
-from .operators import Algebra
-from .rk4 import Rk4, rk4_constant
-from .staging import each, loop, when
 
 CERTAIN = 1 + 1e-9  # the most that a state's probabilities of leaving may add up to
 

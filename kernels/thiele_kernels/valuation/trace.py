@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..integrators.forms import Forms
+from ..simd.jit import Array, Floats
+from ..simd.lanes import least, where
+from ..simd.staging import each, loop, staged
 from .block import Block
-from .forms import Forms
-from .jit import Floats
-from .lanes import least, where
-from .model import Array, Cells, Discount, Model
-from .staging import each, loop, staged
+from .model import Cells, Discount, Model
 
 
 def step_matrices(model: Model, cells: Cells, discount: Discount, steps: int) -> tuple[Floats, Floats, Floats]:

@@ -2,9 +2,23 @@
 
 from collections.abc import Sequence
 
-from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, maximum, minimum, scratch, some, splat, where
+from ..simd.lanes import (
+    Index,
+    Memory,
+    Operand,
+    Value,
+    Variable,
+    constant,
+    fma,
+    maximum,
+    minimum,
+    scratch,
+    some,
+    splat,
+    where,
+)
+from ..simd.staging import each, loop, repeat
 from .operators import INFINITE, Algebra, halve
-from .staging import each, loop, repeat
 
 LIMIT = 1 / 16  # the most that force * substep may be: the relative error is about LIMIT**4 / 120
 MOST_SUBSTEPS = 64  # beyond it, a substep holds its forces at their mean and is built by squaring

@@ -1,6 +1,6 @@
 """The portfolio's side of a sweep: discount factors, cash flows and the reserve's run-off."""
 
-from .lanes import (
+from ..simd.lanes import (
     HALF,
     WIDTH,
     Index,
@@ -17,8 +17,8 @@ from .lanes import (
     total,
     where,
 )
+from ..simd.staging import each, loop, when
 from .model import ADVANCE, CONTINUOUS, ON_ADVANCE, Discount, Model, Stream
-from .staging import each, loop, when
 
 
 class Ledger:

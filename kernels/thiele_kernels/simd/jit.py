@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
+Array = Any  # NumPy's for the caller, and `Memory` within a staged kernel
 
 # No fastmath, so results are reproducible. Kernels make no arrays, so they need no reference counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
@@ -29,7 +30,7 @@ def cache_folder() -> Path | None:
 
     It is named after all the sources, because Numba's own check misses an edit to a callee.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     name = hashlib.sha256(sources).hexdigest()[:16]
     user = os.getuid() if hasattr(os, "getuid") else 0
     shared = Path(tempfile.gettempdir(), f"thiele-{user}")

@@ -2,9 +2,9 @@
 
 from math import factorial
 
+from ..simd.lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where, whole
+from ..simd.staging import each, loop, repeat, when
 from .equations import DISCOUNT, ONE, Equations
-from .lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where, whole
-from .staging import each, loop, repeat, when
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds
 UNROLLED_ROWS = 16

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from .lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where, whole
-from .staging import loop
+from ..simd.lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where, whole
+from ..simd.staging import loop
 
 Term = tuple[int, int]
 UNROLLED_TERMS = 600  # in all forms together

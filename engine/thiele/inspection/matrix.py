@@ -1,0 +1,59 @@
+"""`thiele.transition_matrix`."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..basis.basis import load_basis
+from ..basis.documents import Document
+from ..errors import InputError
+from ..files.locations import Location
+from ..runs.runner import valuation_day
+from ..valuation.single import lay_open_row
+
+
+def transition_matrix(
+    basis: Location,
+    policy: Mapping[str, Any],
+    s: float,
+    t: float,
+    *,
+    valuation_date: dt.date | str | None = None,
+    method: str | None = None,
+) -> pl.DataFrame:
+    """P(s, t): the probability of being in each state at time t, given the state at time s.
+
+    Args:
+        policy: the columns that decide the forces, as {"product": "disability", "sex": "F", "age": 45}.
+        s: years from the valuation date, on a step's boundary.
+        t: the same; it may lie beyond the product's term.
+
+    Returns:
+        A row for each state at s, named in the column `from`, and a column for each state at t.
+    """
+    whole = load_basis(basis)
+    name, product = whole.product(policy.get("product"))
+    content, per_year = whole.document.content, product.steps_per_year or whole.spec.steps_per_year
+    first, last = (round(time * per_year) if abs(time) < 1000 else -1 for time in (s, t))
+    if not 0 <= first <= last or max(abs(first - s * per_year), abs(last - t * per_year)) > 1e-6:
+        raise InputError(f"s and t must be multiples of 1/{per_year} with 0 <= s <= t, not {s} and {t}")
+    bare = {
+        "term": f"duration + {(last + 0.6) / per_year!r}",
+        "payments": {"none": {"while_in": product.states, "amount": 0}},
+    }
+    content = content | {"interest": {"rate": 0}, "products": {name: content["products"][name] | bare}}
+    policy = {column: value for column, value in policy.items() if column != "state"}
+    single = lay_open_row(
+        load_basis(Document(whole.document.name, content, whole.document.sha256)),
+        policy,
+        valuation_day(valuation_date),
+        method,
+    )
+    matrix = np.eye(len(product.states))
+    single.refuse_gaps(range(first, last), matrix)
+    for moves in single.moves[first:last]:
+        matrix = matrix @ moves
+    return pl.DataFrame(matrix, product.states, orient="row").insert_column(0, pl.Series("from", product.states))

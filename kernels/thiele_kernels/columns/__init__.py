@@ -1,0 +1,1 @@
+"""Kernels over whole columns: dates, distinct rows, and blocks."""

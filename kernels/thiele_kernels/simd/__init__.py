@@ -1,0 +1,1 @@
+"""The code generator. It knows no insurance, and it alone touches the compiler."""

@@ -1,0 +1,1 @@
+"""Sweeps through time: probabilities, payments, cash flows and reserves."""
