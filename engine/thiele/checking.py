@@ -1,11 +1,10 @@
 """`thiele.check`: find a book's faults, and keep nothing else."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import polars as pl
 import pyarrow as pa
 
 from .basis.basis import load_basis
@@ -21,6 +20,7 @@ from .pension.tables import Calendar, yearly_tables
 from .runs.job import REJECTED, Job, Outcome, Piece
 from .runs.results import Run
 from .runs.runner import Settings, execute, valuation_day
+from .runs.series import Series
 from .valuation.doubts import basis_warnings
 from .valuation.job import open_valuation
 from .workers import Workers
@@ -46,9 +46,9 @@ class _FaultsOnly:
         for piece in self.job.run(batches, workers):
             if piece.rows:
                 valid = pa.table({"valid": pa.nulls(len(piece.rows.get(self.main_table, ())))})
-                yield Piece({self.main_table: valid, REJECTED: piece.rows[REJECTED]}, {}, piece.findings)
+                yield Piece({self.main_table: valid, REJECTED: piece.rows[REJECTED]}, [], piece.findings)
 
-    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
+    def finish(self, series: Series) -> Outcome:
         return Outcome({}, {})
 
 

@@ -1,1 +1,1 @@
-"""Numba kernels of the thiele engine: arrays in, arrays out. Not a public API."""
+"""Kernels of the thiele engine: arrays in, arrays out. Not a public API."""

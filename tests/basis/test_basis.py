@@ -36,7 +36,7 @@ FAULTS = [
     (paying(**PREMIUM, amount=1), "a premium has no amount"),
     (paying(on=["dead -> alive"], amount=1), "there is no transition 'dead -> alive'"),
     (paying(while_in=["alive"], share_of_premium=0.1), "the product has no premium"),
-    (paying(while_in=["alive"], amount=-1), "should be from 0"),
+    (paying(while_in=["alive"], amount=-1), "amount: should be from 0"),
 ]
 
 

@@ -100,6 +100,6 @@ def test_policies_that_share_a_risk_share_a_solve(monkeypatch):
     from thiele.valuation import pool
 
     solved, solver = [], pool.Solver
-    monkeypatch.setattr(pool, "Solver", lambda *arguments: solved.append(len(arguments[3])) or solver(*arguments))
+    monkeypatch.setattr(pool, "Solver", lambda *arguments: solved.append(len(arguments[2])) or solver(*arguments))
     thiele.value(book(product="disability", sex=["F", "M"] * 50, age=45, monthly_salary=list(range(400, 500))), "iess")
     assert solved == [2, 2]

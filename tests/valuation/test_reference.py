@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import reference
@@ -72,8 +70,7 @@ def random_product(rng, per_year, rates):
 @pytest.mark.parametrize(
     "rates", [("table", "table", "fast"), ("table", "udd", "formula")], ids=["constant", "varying"]
 )
-@settings(max_examples=6, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
-@given(seed=st.integers(0, 2**32))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_models(method, rates, seed):
     rng = np.random.default_rng(seed)
     per_year, interest = int(rng.choice([1, 4, 12])), [0.06, 0.0, -0.02, "curve"][rng.integers(4)]

@@ -1,8 +1,8 @@
 """A basis with its tables read."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ from ..files.locations import Location
 from .curve import NO_INTEREST, Curve, read_curve
 from .documents import Document, portable, read_document
 from .rates import Rate, load_rate
-from .schema import BasisSpec, Product, RateSpec
+from .schedules import Schedule, load_schedule
+from .schema import BasisSpec, Payment, Product, RateSpec, TableKeys, Transition
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Basis:
     spec: BasisSpec
     rates: dict[str, Rate]
     curve: Curve
+    schedules: dict[str, Schedule] = field(default_factory=dict)
 
     def product(self, name: str | None) -> tuple[str, Product]:
         """The product of this name, or the only one."""
@@ -32,7 +34,9 @@ class Basis:
         return name, products[name]
 
     def record(self) -> dict[str, Any]:
-        return record(self.document, self.spec.rates.values(), self.spec.interest.curve)
+        return record(
+            self.document, [*self.spec.rates.values(), *self.spec.schedules.values()], self.spec.interest.curve
+        )
 
 
 def load_basis(basis: Location | Document) -> Basis:
@@ -41,7 +45,31 @@ def load_basis(basis: Location | Document) -> Basis:
     if spec.interest.curve:
         with document.at("interest.curve"):
             curve = read_curve(spec.interest)
-    return Basis(document, spec, load_rates(document, spec.rates), curve)
+    schedules = {}
+    for name, schedule in spec.schedules.items():
+        with document.at(f"schedules.{name}"):
+            schedules[name] = load_schedule(name, schedule)
+    basis = Basis(document, spec, load_rates(document, spec.rates), curve, schedules)
+    for name, product in spec.products.items():
+        with document.at(f"products.{name}"):
+            _check_clocks(product, basis.rates)
+    return basis
+
+
+def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
+    """What cannot go with the time in a state. Raises ValueError."""
+
+    def clocked(rate: Callable[[Transition], str | None], payments: Iterable[Payment]) -> set[str]:
+        timed = {move.source for move in product.transitions if (own := rate(move)) and rates[own].timed}
+        return timed.union(*(payment.states for payment in payments if payment.is_timed))
+
+    priced = clocked(lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical])
+    chain = any(rates[move.rate].spec.kind == "probability" and not move.at for move in product.transitions)
+    for name, payment in product.payments.items():
+        if chain and payment.is_timed:
+            raise ValueError(f"payments.{name}: after, until and growth_in_state need forces, and this is a chain")
+        if payment.share_of_reserve and (state := min(payment.states & priced, default=None)):
+            raise ValueError(f"payments.{name}.share_of_reserve: the reserve in '{state}' depends on the time there")
 
 
 def at_flat_interest(document: Document, rate: str | float) -> Document:
@@ -57,9 +85,9 @@ def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, R
     return rates
 
 
-def record(document: Document, rates: Iterable[RateSpec], curve: str | None = None) -> dict[str, Any]:
+def record(document: Document, rates: Iterable[TableKeys], curve: str | None = None) -> dict[str, Any]:
     """What run.json says of the assumptions."""
-    named = [curve, *(part.table for rate in rates for part in (rate, rate.improvement) if part)]
+    named = [curve, *(part.table for rate in rates for part in (rate, getattr(rate, "improvement", None)) if part)]
     paths = list(dict.fromkeys(Path(path) for path in named if path))
     names = [path.name for path in paths]
     (_, own), *extended = document.sha256.items()

@@ -14,20 +14,34 @@ from .schema import OLDEST, YEARLY_RATE, Interest
 HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve:
     terms: Floats  # from 0
     forwards: Floats  # the force of interest from each term on
     warnings: tuple[str, ...] = ()
+    shifts: Floats | None = None  # the derivative of each in a shift of the spot rates
 
     def force(self, times: Floats) -> Floats:
         return self.forwards[np.searchsorted(self.terms, times, side="right") - 1]
 
-    def discount(self, times: Floats) -> Floats:
+    def log_discount(self, times: Floats) -> Floats:
         logs = np.concatenate([[0], np.cumsum(self.forwards[:-1] * np.diff(self.terms))])
         last = np.searchsorted(self.terms, times, side="right") - 1
-        factors: Floats = np.exp(-logs[last] - self.forwards[last] * (times - self.terms[last]))
-        return factors
+        return np.asarray(-logs[last] - self.forwards[last] * (times - self.terms[last]))
+
+    def discount(self, times: Floats) -> Floats:
+        return np.exp(self.log_discount(times))
+
+    @property
+    def slopes(self) -> "Curve":
+        return Curve(self.terms, np.zeros(len(self.terms)) if self.shifts is None else self.shifts)
+
+    def later(self, years: float) -> "Curve":
+        """As it stands then, if its forward rates come true."""
+        if self is NO_INTEREST:
+            return self
+        first = int(np.searchsorted(self.terms, years, side="right")) - 1
+        return Curve(np.maximum(self.terms[first:] - years, 0), self.forwards[first:])
 
 
 NO_INTEREST = Curve(np.zeros(1), np.zeros(1))
@@ -49,7 +63,8 @@ def read_curve(interest: Interest) -> Curve:
     forwards = np.diff(terms * np.log1p(rates)) / np.diff(terms)
     if len(odd := terms[1:][np.abs(forwards) > 4]):
         raise ValueError(f"{path.name}: the forward rate up to term {odd[0]:g} is beyond any market's; check that row")
-    return Curve(terms[:-1], forwards, tuple(f"{path.name}: {doubt}" for doubt in _doubts(terms, rates - shift)))
+    doubts = tuple(f"{path.name}: {doubt}" for doubt in _doubts(terms, rates - shift))
+    return Curve(terms[:-1], forwards, doubts, np.diff(terms / (1 + rates)) / np.diff(terms))
 
 
 def _doubts(terms: Floats, rates: Floats) -> Iterator[str]:

@@ -24,7 +24,7 @@ CURVE_KEYS = ("columns", "sheet", "decimal")
 _ALTERNATIVES = (
     {"rate", "curve"},
     {"q", "force", "survivors", "probability"},
-    {"amount", "share_of_premium"},
+    {"amount", "share_of_premium", "share_of_reserve"},
     {"number", "share_of_actives"},
 )
 

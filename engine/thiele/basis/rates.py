@@ -125,6 +125,9 @@ class Rate:
     def adjusted(self, stated: Floats, key: Any, years: Clocks) -> Floats:
         """Improved and shocked. A certain move stays certain."""
         values = stated if self.scale is None else stated * self.scale.at(self.scale_keys[key], years, extend=True)
+        return self.shocked(values, stated)
+
+    def shocked(self, values: Floats, stated: Floats) -> Floats:
         if self.spec.kind == "force":
             return values * self.shock.scale
         values = np.minimum(values, 1)

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression, parse
@@ -25,10 +25,11 @@ class Range(NamedTuple):
 
 ANY = Range(-math.inf, math.inf, "a number")
 AMOUNT = Range(0, 1e18, "from 0 to 1e18")
-INCREASE = Range(-1e18, 1e18, "from -1e18 to 1e18")
+SIGNED = Range(-1e18, 1e18, "from -1e18 to 1e18")
 MULTIPLIER = Range(0, 1e6, "from 0 to 1e6")
 YEARLY_RATE = Range(-0.99, 1, "from -0.99 to 1 (5% is 0.05)")
 TERM = Range(0, OLDEST, f"from 0 to {OLDEST} years")
+IN_STATE = Range(0, 1e6, "from 0 to 1e6 years")
 TIME = Range(-1000, 1000, "a number of years, within 1,000 of issue")
 
 
@@ -47,6 +48,18 @@ def within(allowed: Range, condition: bool = False) -> PlainValidator:
 
 Formula = Annotated[Expression | None, within(ANY)]
 Time = Annotated[Expression | None, within(TIME)]
+
+
+RISKS = ("mortality", "disability", "recovery", "lapse")
+
+
+def _name_or_flag(names: tuple[str, ...] | None) -> PlainValidator:
+    def check(given: Any) -> Any:
+        if not isinstance(given, bool) and not (isinstance(given, str) and given in (names or [given])):
+            raise ValueError(f"should be {', '.join(names) if names else 'the name of a rate'} or false, not {given!r}")
+        return given
+
+    return PlainValidator(check)
 
 
 def one_of(section: Section, *keys: str) -> str:
@@ -119,28 +132,62 @@ class RateSpec(TableKeys):
         return self
 
 
+class ScheduleSpec(TableKeys):
+    value: Annotated[Expression, within(Range(-1e18, 1e18, "a finite number"))]
+    extend: bool = False
+    source: str = ""
+
+
 class Transition(Section):
     source: str = Field(alias="from")
     to: str
     rate: str
     multiplier: Annotated[Expression, within(MULTIPLIER)] = parse(1)
     life: Literal["self", "partner"] = "self"
+    at: Time = None  # with it, the rate is a probability that is taken on this date alone
+    pricing: Annotated[str | bool, _name_or_flag(None)] = True
+    risk: Annotated[str | bool, _name_or_flag(RISKS)] = True  # true leaves it to be told by its names
+
+    @property
+    def technical_rate(self) -> str | None:
+        return self.pricing if isinstance(self.pricing, str) else self.rate if self.pricing else None
 
 
 class Payment(Section):
-    kind: Literal["benefit", "expense", "premium"] = "benefit"
+    kind: Literal["benefit", "expense", "premium", "ceded"] = "benefit"
     while_in: list[str] | None = Field(None, min_length=1)
     on: list[str] | None = Field(None, min_length=1)
-    amount: Annotated[Expression | None, within(AMOUNT)] = None
-    share_of_premium: Annotated[Expression | None, within(MULTIPLIER)] = None
+    amount: Annotated[Expression | None, within(SIGNED)] = None
+    share_of_premium: Annotated[Expression | None, within(SIGNED)] = None
+    share_of_reserve: Annotated[Expression | None, within(SIGNED)] = None
     frequency: int = Field(1, ge=1)
     timing: Literal["advance", "arrears", "continuous"] | None = None
     start: Time = None
     end: Time = None
     at: Time = None  # "maturity" reads as a column of that name; see `at_maturity`
-    increase: Annotated[Expression | None, within(INCREASE)] = None
+    increase: Annotated[Expression | None, within(SIGNED)] = None
     growth: Annotated[Expression, within(YEARLY_RATE)] = parse(0)
     growth_frequency: int = Field(1, ge=1)
+    after: Annotated[Expression | None, within(IN_STATE)] = None
+    until: Annotated[Expression | None, within(IN_STATE)] = None
+    growth_in_state: Annotated[Expression | None, within(YEARLY_RATE)] = None
+    schedule: Annotated[list[str], BeforeValidator(lambda name: [name] if isinstance(name, str) else name)] = Field([])
+    priced: bool = True
+    revisable: bool = False
+
+    @property
+    def is_technical(self) -> bool:
+        """Whether it counts in the equivalence premium and the technical reserve."""
+        return self.priced and self.kind != "ceded" and not self.share_of_reserve
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.after or self.until or self.growth_in_state)
+
+    @property
+    def states(self) -> set[str]:
+        """Those that it is paid in, or for leaving."""
+        return {*(self.while_in or ()), *(move[0] for move in self.moves)}
 
     @property
     def at_maturity(self) -> bool:
@@ -154,9 +201,22 @@ class Payment(Section):
     def _check(self) -> Self:
         one_of(self, "while_in", "on")
         if self.kind != "premium":
-            one_of(self, "amount", "share_of_premium")
-        elif self.amount or self.share_of_premium:
+            key = one_of(self, "amount", "share_of_premium", "share_of_reserve")
+            allowed, size = AMOUNT if key == "amount" else MULTIPLIER, getattr(self, key).constant
+            if self.kind != "ceded" and size is not None and not allowed.low <= size <= allowed.high:
+                raise ValueError(f"{key}: should be {allowed.wording}, not {size:g}")
+        elif self.amount or self.share_of_premium or self.share_of_reserve:
             raise ValueError("a premium has no amount: it is the policy's `premium`, or priced by equivalence")
+        if self.share_of_reserve and not self.on:
+            raise ValueError("share_of_reserve is paid on a move: it goes with `on`, not with `while_in`")
+        if self.kind == "premium" and not self.priced:
+            raise ValueError("priced = false cannot go with a premium, which is what pricing finds")
+        if self.priced and "priced" in self.model_fields_set and not self.is_technical:
+            raise ValueError("priced = true cannot go with share_of_reserve or with a ceded payment")
+        if self.revisable and self.kind != "benefit":
+            raise ValueError(f"revisable goes with a benefit, not with a payment of kind {self.kind}")
+        if self.after and self.until and (self.after.constant or 0) > (self.until.constant or math.inf):
+            raise ValueError("until comes before after, so nothing would be paid; both count from entering the state")
         if self.at and (clash := self.model_fields_set & {"on", "end", "frequency", "timing"}):
             raise ValueError(f"`at` is one payment to those in the while_in states; it cannot go with `{min(clash)}`")
         if self.frequency % self.growth_frequency:
@@ -193,8 +253,8 @@ class Product(Section):
                     raise ValueError(f"payments.{name}.on: there is no transition '{text}'{suggest(text, moves)}")
             if payment.share_of_premium and "premium" not in kinds:
                 raise ValueError(f"payments.{name}.share_of_premium: the product has no premium")
-            is_its_total = name == f"{payment.kind}s" and kinds.count(payment.kind) == 1
-            if name in ("benefits", "expenses", "premiums") and not is_its_total:
+            is_its_total = name in (f"{payment.kind}s", payment.kind) and kinds.count(payment.kind) == 1
+            if name in ("benefits", "expenses", "premiums", *{"ceded"} & set(kinds)) and not is_its_total:
                 raise ValueError(f"payments.{name}: pv_{name} is the sum of all {name}; choose another name")
         return self
 
@@ -210,20 +270,38 @@ class BasisSpec(Section):
     method: Literal["expm", "rk4"] = "expm"
     interest: Interest
     rates: dict[str, RateSpec] = Field({})
+    schedules: dict[str, ScheduleSpec] = Field({})
     products: dict[str, Product] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, product in self.products.items():
             for number, move in enumerate(product.transitions, 1):
-                if move.rate not in self.rates:
-                    key = f"products.{name}.transitions[{number}].rate"
-                    raise ValueError(f"{key}: unknown rate '{move.rate}'{suggest(move.rate, self.rates)}")
-            if len({self.rates[move.rate].kind == "probability" for move in product.transitions}) > 1:
-                raise ValueError(f"products.{name}.transitions: rates given as probability cannot mix with the others")
+                self._check_move(f"products.{name}.transitions[{number}]", move)
+            rates = [rate for move in product.transitions if not move.at for rate in (move.rate, move.technical_rate)]
+            if len({self.rates[rate].kind == "probability" for rate in rates if rate}) > 1:
+                raise ValueError(
+                    f"products.{name}.transitions: rates given as probability cannot mix with the others, unless they have a date `at`"
+                )
             per_year = product.steps_per_year or self.steps_per_year
             for label, payment in product.payments.items():
                 if per_year % payment.frequency:
                     key = f"products.{name}.payments.{label}.frequency"
                     raise ValueError(f"{key}: {payment.frequency} does not divide steps_per_year, {per_year}")
+                for schedule in (schedule for schedule in payment.schedule if schedule not in self.schedules):
+                    key = f"products.{name}.payments.{label}.schedule"
+                    raise ValueError(f"{key}: unknown schedule '{schedule}'{suggest(schedule, self.schedules)}")
+                if label == "ceded" and payment.kind != "ceded" and self.cedes:
+                    raise ValueError(f"products.{name}.payments.ceded: pv_ceded is the sum of all that is ceded")
         return self
+
+    @property
+    def cedes(self) -> bool:
+        return any(each.kind == "ceded" for product in self.products.values() for each in product.payments.values())
+
+    def _check_move(self, key: str, move: Transition) -> None:
+        for own, rate in (("rate", move.rate), ("pricing", move.technical_rate)):
+            if rate and rate not in self.rates:
+                raise ValueError(f"{key}.{own}: unknown rate '{rate}'{suggest(rate, self.rates)}")
+            if rate and move.at and self.rates[rate].kind != "probability":
+                raise ValueError(f"{key}.at: a move on one date needs a rate given as `probability`, and {rate} is not")

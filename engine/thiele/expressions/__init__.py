@@ -4,7 +4,7 @@ The grammar has only what is listed here, so an expression cannot read a file or
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from ..files.names import Role
 from .evaluation import Column, evaluate, text_column
 from .roles import Survey
-from .syntax import Node, read
+from .syntax import COMPARISONS, Node, read
 
 __all__ = ["Column", "Expression", "parse", "text_column"]
 
@@ -43,6 +43,14 @@ class Expression:
         reads = [node for node in self.nodes() if node.kind == "column" and node.value in columns]
         floors = [node for node in self.nodes() if node.kind == "floor" and node.operands[0] in reads]
         return len(reads) == len(floors)
+
+    def steps_in(self, column: str) -> Iterator["Expression"]:
+        """Its comparisons and roundings of this column alone, which are where it can jump."""
+        for node in self.nodes():
+            part = replace(self, tree=node)
+            read = {each.value for each in part.nodes() if each.kind == "column"}
+            if node.kind in (*COMPARISONS, "between", "floor", "ceil", "round", "sign", "cast") and read == {column}:
+                yield part
 
     def texts(self, column: str) -> list[str]:
         return [text for name, texts in self.compared if name == column for text in texts]

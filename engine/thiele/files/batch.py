@@ -1,7 +1,8 @@
 """A batch of rows: its columns as arrays, the first fault of each faulty row, and doubts about the others."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Batch:
     def __init__(self, table: pa.Table, rows: NDArray[np.int64], id_column: str) -> None:
         self.table, self.rows, self.id_column = table, rows, id_column
         self._columns = set(table.column_names)
+        self.places: Any = slice(None)
         self.good: Mask = np.ones(len(table), np.bool_)
         self.rejected: list[pl.DataFrame] = []
         self.doubts: list[Doubt] = []
@@ -53,6 +55,26 @@ class Batch:
         if len(places) == len(self):
             return self.copy()
         return Batch(self.table.take(places), self.rows[places], self.id_column)
+
+    def split(self, codes: Ints) -> Iterator[tuple[int, "Batch"]]:
+        """The rows of each code that is not negative. Each part knows its `places` in this batch."""
+        counts = np.bincount(codes + 1)
+        if counts.max() == len(self):
+            yield from [(int(codes[0]), self.copy())] * int(codes[0] >= 0)
+            return
+        order, ends = np.argsort((codes + 1).astype(np.uint16), kind="stable"), np.cumsum(counts).tolist()
+        table, rows = self.table.take(order), self.rows.take(order)
+        for code, (first, end) in enumerate(pairwise(ends)):
+            if end > first:
+                part = Batch(table.slice(first, end - first), rows[first:end], self.id_column)
+                part.places = order[first:end]
+                yield code, part
+
+    def adopt(self, part: "Batch", rows: Mask) -> None:
+        """Take over the faults that were found in these rows."""
+        sound = self.rows[self.good]
+        self.rejected += [frame.filter(pl.col("row").is_in(sound)) for frame in part.rejected]
+        self.good[rows] &= part.good
 
     def copy(self) -> "Batch":
         return Batch(self.table, self.rows, self.id_column)

@@ -20,11 +20,12 @@ class Encoded(NamedTuple):
     footer: bytes
 
 
-def encode(table: pa.Table) -> Encoded:
-    """As one row group."""
+def encode(table: pa.Table, repeats: bool = False) -> Encoded:
+    """As one row group. If it `repeats`, all columns but the last hold few values."""
     labels = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
     # Money hardly compresses, and trying doubles the time.
     codecs = {f.name: "none" if pa.types.is_floating(f.type) and f.name != "count" else "snappy" for f in table.schema}
+    codecs |= dict.fromkeys(table.column_names[:-1] * repeats, "snappy")
     room = sum(column.get_total_buffer_size() for column in table.columns)
     file = pa.allocate_buffer(2 * room + 64 * len(table) + (1 << 20) * (1 + table.num_columns // 100))
     sink = pa.FixedSizeBufferWriter(file)  # untouched room costs nothing, and a growing buffer would be copied

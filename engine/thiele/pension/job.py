@@ -1,7 +1,7 @@
 """A projection as the runner sees it: the base scheme and its variants, over one reading of the members."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,16 +16,17 @@ from ..runs.job import (
     REJECTED,
     Outcome,
     Piece,
+    Stream,
     coded_text,
     in_scenario,
     rejected_rows,
     rejected_schema,
-    scenario_sums,
 )
+from ..runs.series import Series, Term
 from ..workers import Workers
 from . import fund
 from .members import ACTIVE, STATUSES, entrants, read_members
-from .projector import FIGURES, FLOWS, Projector, flow_frame
+from .projector import FIGURES, FLOWS, Projector
 
 MEMBERS = "members"
 
@@ -63,19 +64,26 @@ class ProjectionJob:
             columns = [pa.array(values, from_pandas=column == "equivalence_rate") for column, values in figures.items()]
             piece.rows[in_scenario(name, MEMBERS)] = pa.table(given + columns, schema=self._schema)
             weights = {"members": None, "count": members.count} | {c: figures[c] * members.count for c in FIGURES[:-1]}
-            totals = {column: np.bincount(members.status, each, len(STATUSES)) for column, each in weights.items()}
-            piece.sums[in_scenario(name, "totals")] = pl.DataFrame({"key": STATUSES, **totals})
-            piece.sums[in_scenario(name, "flows")] = flow_frame(flows)
+            totals = np.array([np.bincount(members.status, each, len(STATUSES)) for each in weights.values()], float)
+            piece.terms += [
+                Term(in_scenario(name, "totals"), (), totals.T),
+                Term(in_scenario(name, "flows"), (), flows),
+            ]
         return piece
 
-    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
-        frames, summaries = {}, {}
+    def finish(self, series: Series) -> Outcome:
+        frames: dict[str, pl.DataFrame | Stream] = {}
+        summaries = {}
         for name, projector in self.projectors.items():
-            own = scenario_sums(name, sums)
-            rows = own["totals"].filter(pl.col("members") > 0).to_dicts() if "totals" in own else []
-            totals = {row.pop("key"): row for row in rows}
+            sums = {table: dict(series.sums(in_scenario(name, table))).get(()) for table in ("totals", "flows")}
+            rows = zip(STATUSES, [] if sums["totals"] is None else sums["totals"].tolist(), strict=False)
+            totals = {
+                s: dict(zip(("members", "count", *FIGURES[:-1]), (int(row[0]), *row[1:]), strict=True))
+                for s, row in rows
+                if row[0]
+            }
             flows, joining = self._with_entrants(
-                projector, own.get("flows"), totals.get(STATUSES[ACTIVE], {}).get("count", 0)
+                projector, sums["flows"], totals.get(STATUSES[ACTIVE], {}).get("count", 0)
             )
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
@@ -86,11 +94,11 @@ class ProjectionJob:
             summary = summary | {"scenarios": {name: each for name, each in summaries.items() if name != BASE}}
         return Outcome(frames, summary, self._warnings(sum(row["count"] for row in summary["totals"].values())))
 
-    def _with_entrants(self, projector: Projector, sums: pl.DataFrame | None, actives: float) -> tuple[Floats, Floats]:
+    def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.cohorts, projector.horizon, len(FLOWS)))
         joining = np.zeros(flows.shape[:2])
         if sums is not None:
-            flows.reshape(-1, len(FLOWS))[sums["key"].to_numpy()] = sums.select(FLOWS).to_numpy()
+            flows += sums
         new = entrants(projector.scheme.spec, projector.calendar, projector.horizon, actives)
         if not self.closed and new.count.any():
             flows += projector.project(new, joining=True)[1]

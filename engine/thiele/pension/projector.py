@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from thiele_kernels.columns.blocks import cut_blocks
 from thiele_kernels.pension.layout import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
@@ -111,10 +110,3 @@ class Projector:
         share = by_sex(self.scheme.spec.partners.own_pension).repeat(self.cohorts)[:, None]
         flows[..., FLOWS.index("concurrent")] += share * widowed[..., OWN_FLOWS.index("old_age")]
         return flows
-
-
-def flow_frame(flows: Floats) -> pl.DataFrame:
-    """Keyed by cohort * horizon + year."""
-    rows = flows.reshape(-1, len(FLOWS))
-    used = np.flatnonzero(rows.any(axis=1))
-    return pl.DataFrame({"key": used, **dict(zip(FLOWS, rows[used].T, strict=True))})

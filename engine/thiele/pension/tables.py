@@ -100,7 +100,9 @@ def _monthly(scheme: Scheme, sex: str, eligible: int) -> Floats:
     product = {"states": _STATES, "transitions": transitions, "payments": {"none": {"while_in": _STATES, "amount": 0}}}
     content = {"interest": {"rate": 0}, "rates": spec.rates, "products": {"member": product | {"term": spec.last_age}}}
     try:
-        moves = monthly_moves(Basis(scheme.document, BasisSpec.model_validate(content), scheme.rates, NO_INTEREST), sex)
+        moves = monthly_moves(
+            Basis(scheme.document, BasisSpec.model_validate(content), scheme.rates, NO_INTEREST), {"sex": sex, "age": 0}
+        )
     except InputError as error:
         raise BasisError(f"{scheme.document.name}: {error}; a scheme needs every age, so set extend = true") from None
     end = np.eye(len(_STATES))

@@ -49,11 +49,9 @@ class Field:
 def fields(plan: Plan, t: Language) -> list[Field]:
     roles = {"age": "number", **({"sex": "sex"} if "sex" in plan.columns else {})}
     roles |= {"partner_age": "number"} if plan.has_partner else {}
-    keys = {
-        p + c: {key[i]: key[i] for key in rate.keys}
-        for (_, p), rate in plan.lives.items()
-        for i, c in enumerate(rate.by)
-    }
+    keys = {p + c: {key[i]: key[i] for key in rate.keys} for rate, p in plan.lives for i, c in enumerate(rate.by)}
+    tables = [each.table for each in plan.schedules if each.table]
+    keys = {c: {key[i]: key[i] for key in table.keys} for table in tables for i, c in enumerate(table.by)} | keys
     found = []
     for name, role in (roles | plan.columns).items():
         if name in CALENDAR:

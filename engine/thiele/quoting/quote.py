@@ -20,7 +20,9 @@ def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Pa
     """Raises RejectedPolicy if the engine would reject such a policy."""
     columns = {name: value for name, value in values.items() if name != INTEREST}
     basis = load_basis(at_flat_interest(plan.basis.document, values[INTEREST])) if INTEREST in values else plan.basis
-    policy = pl.DataFrame([{POLICY_ID: 1, "product": plan.name, "state": plan.product.states[0], **columns}])
+    policy = pl.DataFrame(
+        [{POLICY_ID: 1, "product": plan.name, "state": plan.product.states[0], "time_in_state": 0, **columns}]
+    )
     both = {name: explain_policy(*open_valuation(policy, basis, plan.today, name), 1) for name in METHODS}
     totals, first = both[method].policy, plan.product.states[0]
     headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]

@@ -1,8 +1,8 @@
 """What the runner asks of a valuation or a projection."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import polars as pl
 import pyarrow as pa
@@ -10,6 +10,7 @@ import pyarrow as pa
 from ..files.batch import Batch
 from ..workers import Workers
 from .findings import Findings
+from .series import Series, Term
 
 REJECTED = "rejected"
 LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -20,13 +21,20 @@ class Piece:
     """Some of a run's results, by the name of the table that they belong to."""
 
     rows: dict[str, pa.Table] = field(default_factory=dict)  # appended in order
-    sums: dict[str, pl.DataFrame] = field(default_factory=dict)  # added up by their struct column `key`
+    terms: list[Term] = field(default_factory=list)  # added up
     findings: Findings = field(default_factory=dict)
+
+
+class Stream(NamedTuple):
+    """A table that is too large for memory. Its pieces can be made in any thread."""
+
+    schema: pa.Schema
+    pieces: Iterable[Callable[[], pa.Table]]
 
 
 @dataclass
 class Outcome:
-    tables: dict[str, pl.DataFrame]
+    tables: dict[str, pl.DataFrame | Stream]
     summary: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
 
@@ -46,14 +54,7 @@ class Job(Protocol):
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
         """The results of one part of the book. They depend on no other part."""
 
-    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome: ...
-
-
-def add_sums(totals: dict[str, pl.DataFrame], sums: Mapping[str, pl.DataFrame]) -> None:
-    """A key comes once in each frame, so Polars adds two numbers at most, and its order cannot matter."""
-    for name, frame in sums.items():
-        both = pl.concat([totals[name], frame], how="vertical_relaxed") if name in totals else None
-        totals[name] = frame if both is None else both.group_by("key", maintain_order=True).sum()
+    def finish(self, series: Series) -> Outcome: ...
 
 
 def in_scenario(scenario: str | None, table: str) -> str:
@@ -74,12 +75,5 @@ def coded_text(codes: Any, labels: Iterable[str]) -> pa.DictionaryArray:
 
 
 def scenario_piece(scenario: str | None, piece: Piece) -> Piece:
-    rows, sums = (
-        {in_scenario(scenario, name): table for name, table in each.items()} for each in (piece.rows, piece.sums)
-    )
-    return Piece(rows, sums)
-
-
-def scenario_sums(scenario: str | None, sums: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    prefix = in_scenario(scenario, "")
-    return {name.removeprefix(prefix): frame for name, frame in sums.items() if name.startswith(prefix)}
+    rows = {in_scenario(scenario, name): table for name, table in piece.rows.items()}
+    return Piece(rows, [term._replace(name=in_scenario(scenario, term.name)) for term in piece.terms])

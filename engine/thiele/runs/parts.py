@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-import polars as pl
 import pyarrow as pa
 
 from ..files.batch import Batch
 from ..files.book import Book
 from ..workers import Workers
 from .findings import Findings, add_findings
-from .job import REJECTED, Job, Piece, add_sums
+from .job import REJECTED, Job, Piece
+from .series import Term
 
 MOST_BATCHES = 32  # in a part; its policies share their solves, so it is large
 FEWEST_PARTS = 4
@@ -32,11 +32,10 @@ Encoder = Callable[[pa.Table], Any]
 
 
 class PartDone(NamedTuple):
-    sums: dict[str, pl.DataFrame]
     findings: Findings
 
 
-Event = Rows | PartDone
+Event = Rows | list[Term] | PartDone
 
 
 def part_starts(book: Book) -> range:
@@ -52,13 +51,11 @@ def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encod
             piece, rows={}
         )
 
-    sums: dict[str, pl.DataFrame] = {}
     findings: Findings = {}
     for rows, rest in workers.map(ready, job.run(batches, workers)):
-        add_sums(sums, rest.sums)
         add_findings(findings, rest.findings)
-        yield from rows
-    yield PartDone(sums, findings)
+        yield from [*rows, *[rest.terms] * bool(rest.terms)]
+    yield PartDone(findings)
 
 
 def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Event]:

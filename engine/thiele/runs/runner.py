@@ -17,7 +17,7 @@ from ..version import __version__
 from ..workers import Workers
 from .findings import Findings, add_findings, warnings_of
 from .folder import RunFolder
-from .job import REJECTED, Job, add_sums
+from .job import REJECTED, Job
 from .parts import PartDone, local_parts, part_starts
 from .repeats import repeated_ids
 from .results import FORMAT, Run
@@ -98,7 +98,6 @@ class _Execution:
         self.parts = 0
         self.rows: Counter[str] = Counter()  # by table
         self.reasons: Counter[str] = Counter()
-        self.sums: dict[str, pl.DataFrame] = {}
         self.findings: Findings = {}
 
     def run(self, warnings: list[str]) -> dict[str, Any]:
@@ -109,18 +108,24 @@ class _Execution:
             self._resume_or_start()
             resumed, repeats = self.parts, workers.start(lambda: repeated_ids(book))
             self._fill(workers)
-            repeated = repeats()
+            return self._finish(
+                warnings, repeats(), workers, {"started": started.isoformat(), "parts_resumed": resumed}, began
+            )
+
+    def _finish(
+        self, warnings: list[str], repeated: dict[str, Any], workers: Workers, timings: dict[str, Any], began: float
+    ) -> dict[str, Any]:
+        book = self.book
         book.source.check_unchanged()
         if self._done != book.rows:
             raise InputError(f"{book.source.name} gave {self._done} rows, not its {book.rows}")
-        outcome = self.job.finish(self.sums)
+        outcome = self.job.finish(self.store.series())
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
         warnings = [*warnings, *book.warnings, *self._repeats_warning(repeated), *outcome.warnings]
         warnings += warnings_of(self.findings) + [f"{book.source.name} has no rows"] * (not book.rows)
         warnings += [
             f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()
         ]
-        timings = {"started": started.isoformat(), "seconds": time.perf_counter() - began}
         record = {
             "format": FORMAT,
             "version": __version__,
@@ -136,11 +141,14 @@ class _Execution:
             "warnings": warnings,
             **outcome.summary,
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
-            "timings": timings | {"parts": len(self.starts), "parts_resumed": resumed},
+            "timings": timings | {"parts": len(self.starts)},
         }
         if self.folder:
             _refuse_to_lose_all(self.folder, record, book)
-        self.store.finish(outcome.tables, self.rows, record := _as_json(record))
+        for name, table in outcome.tables.items():
+            self.store.put(name, table, workers)
+        record["timings"]["seconds"] = time.perf_counter() - began
+        self.store.finish(record := _as_json(record))
         return record
 
     @property
@@ -156,8 +164,7 @@ class _Execution:
     def _resume_or_start(self) -> None:
         if isinstance(self.store, MemoryStore):
             return
-        if self.settings.resume and (saved := self.store.resume(self._identity())):
-            state, self.sums = saved
+        if self.settings.resume and (state := self.store.resume(self._identity())):
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
             self.findings = state.get("findings", {})
         else:
@@ -175,15 +182,17 @@ class _Execution:
             events = local_parts(job, book, left, workers, self.store.encode)
         for event in events:
             if isinstance(event, PartDone):
-                add_sums(self.sums, event.sums)
                 add_findings(self.findings, event.findings)
                 self.parts += 1
                 state = {"identity": self._identity(), "parts": self.parts, "rows": self.rows, "reasons": self.reasons}
-                self.store.checkpoint(state | {"findings": self.findings}, self.sums)
+                self.store.checkpoint(state | {"findings": self.findings})
+                continue
+            if isinstance(event, list):
+                self.store.add(event)
                 continue
             if event.faults is not None:
                 self._note_faults(event.table, pl.DataFrame(event.faults))
-            self.store.append(event.table, event.data)
+            self.store.append(event.table, event.data, event.size)
             self.rows[event.table] += event.size
             if settings.progress:
                 settings.progress(self._done, book.rows)

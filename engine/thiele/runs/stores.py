@@ -4,9 +4,9 @@ import io
 import json
 import os
 import shutil
-from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 import pyarrow as pa
@@ -14,29 +14,45 @@ import pyarrow as pa
 from ..errors import RunError
 from ..files import splice
 from ..files.export import force, replacing, start_writing
-from .job import LABEL
+from ..workers import Workers
+from .job import LABEL, Stream
+from .series import Series, Term, write_terms
 
 RECORD = "run.json"
-_PROGRESS = "progress"
+_PROGRESS, _TERMS = "progress", "terms"
 
 
 class MemoryStore:
     def __init__(self, schemas: dict[str, pa.Schema]) -> None:
         self._rows = {name: [self.encode(schema.empty_table())] for name, schema in schemas.items()}
+        self._terms = io.BytesIO()
         self.frames: dict[str, pl.DataFrame] = {}
 
     @staticmethod
     def encode(table: pa.Table) -> pl.DataFrame:
         return pl.DataFrame(table).cast({field.name: pl.String for field in table.schema if field.type == LABEL})
 
-    def append(self, table: str, frame: pl.DataFrame) -> None:
+    def append(self, table: str, frame: pl.DataFrame, rows: int) -> None:
         self._rows[table].append(frame)
 
-    def checkpoint(self, state: dict[str, Any], sums: dict[str, pl.DataFrame]) -> None:
+    def add(self, terms: Sequence[Term]) -> None:
+        write_terms(self._terms, terms)
+
+    def series(self) -> Series:
+        return Series(self._terms)
+
+    def checkpoint(self, state: dict[str, Any]) -> None:
         """A run in memory cannot be resumed."""
 
-    def finish(self, tables: dict[str, pl.DataFrame], rows: Counter[str], record: dict[str, Any]) -> None:
-        self.frames = {name: pl.concat(frames) for name, frames in self._rows.items()} | tables
+    def put(self, name: str, table: pl.DataFrame | Stream, workers: Workers) -> None:
+        if isinstance(table, Stream):
+            pieces = [table.schema.empty_table, *table.pieces]
+            self._rows[name] = list(workers.map(lambda piece: self.encode(piece()), pieces))
+        else:
+            self._rows[name] = [table]
+
+    def finish(self, record: dict[str, Any]) -> None:
+        self.frames = {name: pl.concat(frames) for name, frames in self._rows.items()}
 
 
 class StagingStore:
@@ -45,73 +61,91 @@ class StagingStore:
     encode = staticmethod(splice.encode)
 
     def __init__(self, folder: Path, schemas: dict[str, pa.Schema]) -> None:
-        self._folder, self._schemas, self._progress = folder, schemas, folder / _PROGRESS
+        self._folder, self._schemas, self._progress = folder, dict(schemas), folder / _PROGRESS
         self._groups: dict[str, list[str]] = {}  # each row group's description, in hex
         self._sizes: dict[str, int] = {}
-        self._checkpoints = 0
+        self._rows: dict[str, int] = {}
+        self._checkpoints, self._reading = 0, list[IO[bytes]]()
 
     def _pages(self, table: str) -> Path:
-        return self._progress / f"{list(self._schemas).index(table)}.pages"
+        return self._progress / (f"{list(self._schemas).index(table)}.pages" if table != _TERMS else table)
 
     def start(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
         self._progress.mkdir(parents=True)
+        self._pages(_TERMS).touch()
+        self._sizes[_TERMS] = 0
         for table in self._schemas:
-            self._pages(table).write_bytes(splice.MAGIC)
-            self._sizes[table] = len(splice.MAGIC)
-            self._groups[table] = []
+            self._begin(table)
 
-    def resume(self, identity: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | None:
-        """The state and sums of the last checkpoint, with all that came after it dropped; None if there is none."""
+    def _begin(self, table: str) -> None:
+        self._pages(table).write_bytes(splice.MAGIC)
+        self._sizes[table], self._groups[table], self._rows[table] = len(splice.MAGIC), [], 0
+
+    def resume(self, identity: dict[str, Any]) -> dict[str, Any] | None:
+        """The state at the last checkpoint, with all that came after it dropped; None if there is none."""
         try:
             saved = json.loads((self._progress / "checkpoint.json").read_text())
             if changed := [key for key, value in identity.items() if saved["state"]["identity"].get(key) != value]:
                 raise RunError(f"cannot resume: the {changed[0]} changed since the run began; run it without --resume")
-            if any(self._pages(table).stat().st_size < size for table, size in saved["sizes"].items()):
+            if _TERMS not in saved["sizes"] or any(
+                self._pages(t).stat().st_size < n for t, n in saved["sizes"].items()
+            ):
                 return None
-            sums = {name: pl.read_ipc((self._progress / file).read_bytes()) for name, file in saved["sums"].items()}
         except (FileNotFoundError, json.JSONDecodeError):
             return None
         for table, size in saved["sizes"].items():
             os.truncate(self._pages(table), size)
-        self._sizes, self._groups, self._checkpoints = saved["sizes"], saved["groups"], saved["number"]
-        return saved["state"], sums
+        self._sizes, self._groups, self._rows, self._checkpoints = (
+            saved[k] for k in ("sizes", "groups", "rows", "number")
+        )
+        return dict(saved["state"])
 
-    def append(self, table: str, encoded: splice.Encoded) -> None:
+    def append(self, table: str, encoded: splice.Encoded, rows: int) -> None:
         with self._pages(table).open("ab") as pages:
             pages.write(encoded.body)
             start_writing(pages, self._sizes[table])
         self._groups[table].append(splice.row_group(encoded.footer, self._sizes[table]).hex())
         self._sizes[table] += len(encoded.body)
+        self._rows[table] += rows
 
-    def checkpoint(self, state: dict[str, Any], sums: dict[str, pl.DataFrame]) -> None:
+    def add(self, terms: Sequence[Term]) -> None:
+        with self._pages(_TERMS).open("ab") as file:
+            write_terms(file, terms)
+            self._sizes[_TERMS] = file.tell()
+
+    def series(self) -> Series:
+        self._reading.append(self._pages(_TERMS).open("rb"))
+        return Series(self._reading[-1])
+
+    def checkpoint(self, state: dict[str, Any]) -> None:
         self._checkpoints += 1
-        # Two sets of files take turns, so the last checkpoint's are whole until this one is.
-        files = {name: f"{place}.{self._checkpoints % 2}.sums" for place, name in enumerate(sums)}
-        for name, file in files.items():
-            (self._progress / file).write_bytes(sums[name].write_ipc(None).getbuffer())
-        saved = {
-            "number": self._checkpoints,
-            "state": state,
-            "sizes": self._sizes,
-            "groups": self._groups,
-            "sums": files,
-        }
-        for path in [*map(self._pages, self._schemas), *(self._progress / file for file in files.values())]:
-            force(path)
+        saved = {"number": self._checkpoints, "sizes": self._sizes, "groups": self._groups, "rows": self._rows}
+        for table in self._sizes:
+            force(self._pages(table))
         with replacing(self._progress / "checkpoint.json") as scratch:
-            scratch.write_text(json.dumps(saved))
+            scratch.write_text(json.dumps(saved | {"state": state}))
 
-    def finish(self, tables: dict[str, pl.DataFrame], rows: Counter[str], record: dict[str, Any]) -> None:
-        """Leave a complete run in the folder. Its record comes last."""
-        for table in [*self._schemas, *tables]:
-            (self._folder / table).parent.mkdir(parents=True, exist_ok=True)
-        for table, frame in tables.items():
-            frame.write_parquet(encoded := io.BytesIO())  # so that a full disk is an OSError, as elsewhere
-            (self._folder / f"{table}.parquet").write_bytes(encoded.getbuffer())
+    def put(self, name: str, table: pl.DataFrame | Stream, workers: Workers) -> None:
+        """A table that is made at the end."""
+        (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if not isinstance(table, Stream):
+            table.write_parquet(whole := io.BytesIO())  # so that a full disk is an OSError, as elsewhere
+            (self._folder / f"{name}.parquet").write_bytes(whole.getbuffer())
+            return
+        self._schemas[name] = table.schema
+        self._begin(name)
+        for encoded, rows in workers.map(lambda piece: (splice.encode(own := piece(), True), len(own)), table.pieces):
+            self.append(name, encoded, rows)
+
+    def finish(self, record: dict[str, Any]) -> None:
+        """Leave a complete run in the folder, and on the disk. Its record comes last."""
+        for file in self._reading:
+            file.close()
         for table, schema in self._schemas.items():
+            (self._folder / table).parent.mkdir(parents=True, exist_ok=True)
             with self._pages(table).open("ab") as pages:
-                pages.write(splice.ending(schema, list(map(bytes.fromhex, self._groups[table])), rows[table]))
+                pages.write(splice.ending(schema, list(map(bytes.fromhex, self._groups[table])), self._rows[table]))
         for table in self._schemas:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)

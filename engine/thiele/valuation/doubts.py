@@ -41,8 +41,8 @@ def doubt_contracts(plan: Plan, batch: Batch, values: dict[str, Any], duration: 
     for text in _of_product(plan):
         batch.doubt(True, text)
     for name, payment in plan.product.payments.items():
-        if payment.increase and payment.kind != "premium":
-            first = values[f"{name}.amount" if payment.amount else f"{name}.share_of_premium"]
+        if payment.increase and payment.kind in ("benefit", "expense"):
+            first = values[next(leg.amount for leg in plan.legs if leg.name == name)]
             last = np.minimum(values.get(f"{name}.end", np.inf), (term - (not payment.at)) / plan.per_year)
             years = np.ceil(np.minimum(last, values.get(f"{name}.at", np.inf)) - values.get(f"{name}.start", 0) + 1e-9)
             years -= 1 + (last == values.get(f"{name}.end", np.inf))
@@ -72,7 +72,7 @@ def _rhythm(payment: Payment) -> int:
 def _outlives(plan: Plan) -> bool:
     """Whether over one in a thousand of those aged 80 would still be in the first state. A missing rate rejects."""
     ages = np.arange(80, plan.last_age)
-    rates = [edge.rate for edge in plan.edges if edge.source == 0]
+    rates = [edge.rate for edge in plan.edges if edge.source == 0 and not edge.move.at]
     if any(rate.timed or rate.closes_at for rate in rates):
         return False
     clocks = {"age": ages, "duration": ages - 40, "year": ages + 1950}

@@ -18,7 +18,8 @@ from ..files.format import FileFormat
 from ..files.names import Role, plain_name
 from ..files.source import Data
 from ..files.unread import passed_over
-from ..runs.job import REJECTED, Outcome, Piece, in_scenario, rejected_schema, scenario_piece, scenario_sums
+from ..runs.job import REJECTED, Outcome, Piece, Stream, in_scenario, rejected_schema, scenario_piece
+from ..runs.series import Series
 from ..workers import Workers
 from . import tables
 from .contracts import EQUIVALENCE, PAID
@@ -34,6 +35,7 @@ _COLUMNS: dict[str, Role] = {
     **dict.fromkeys(("age", "issue_age", "duration", "premium", "count"), "number"),
     **dict.fromkeys(("birth_date", "issue_date"), "date"),
 }
+_CLOCK: dict[str, Role] = {"time_in_state": "number", "state_date": "date"}
 _PARTNER: dict[str, Role] = {"partner_age": "number", "partner_birth_date": "date"}
 
 
@@ -72,13 +74,14 @@ class ValuationJob:
             for piece in valuer.run((batch.copy() for batch in priced if len(batch)), workers):
                 yield scenario_piece(name, piece)
 
-    def finish(self, sums: Mapping[str, pl.DataFrame]) -> Outcome:
-        frames, totals = {}, {}
+    def finish(self, series: Series) -> Outcome:
+        frames: dict[str, pl.DataFrame | Stream] = {}
+        totals = {}
         for name, valuer in self._valuers.items():
-            own = scenario_sums(name, sums)
-            frames[in_scenario(name, "cashflows")] = tables.cash_flows(valuer, own, self.labels)
-            frames[in_scenario(name, "profile")] = tables.profile(valuer, own)
-            totals[name or BASE] = tables.totals(valuer, own)
+            profiles = tables.profiles(valuer, series, prefix := in_scenario(name, ""))
+            frames[f"{prefix}cashflows"] = tables.cash_flows(valuer, series, prefix, self.labels)
+            frames[f"{prefix}profile"] = tables.profile(valuer, profiles)
+            totals[name or BASE] = tables.totals(valuer, profiles)
         if not self.scenarios:
             return Outcome(frames, totals[BASE])
         rows = [
@@ -117,14 +120,12 @@ def open_valuation(
     groups.pop("product", None)
     if clash := groups.keys() & set(tables.CASH_COLUMNS):
         raise InputError(f"cannot group by '{min(clash)}': cash flows have such a column; map it to another name")
-    plans = {name: make_plans(each, method, today) for name, each in {BASE: basis, **(scenarios or {})}.items()}
+    plans = {name: make_plans(each, method, today, basis) for name, each in {BASE: basis, **(scenarios or {})}.items()}
     every = [plan for each in plans.values() for plan in each.values()]
     book = open_book(policies, every, list(groups), form or FileFormat(), threads)
     book.warnings += dict.fromkeys(w for each in (basis, *(scenarios or {}).values()) for w in basis_warnings(each))
 
-    base = Valuer(
-        plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, "premium" in book, book.batch_rows
-    )
+    base = Valuer(plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, "premium" in book)
     base, *stressed = (
         replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values())
     )
@@ -141,6 +142,7 @@ def open_book(policies: Data, plans: list[Plan], groups: list[str], form: FileFo
     uses += [use for plan in plans for use in plan.uses]
     partners = _PARTNER if any(plan.has_partner for plan in plans) else {}
     roles = merged_roles([use for use in uses if use[0] != "partner_issue_age"]) | partners | _COLUMNS
+    roles |= _CLOCK if any(each.clocked for plan in plans for each in plan.both) else {}
     labels = {column for column, role in uses if role == "text"}
     book = Book(policies, roles, POLICY_ID, form, labels, {"issue_age": ("age", "birth_date")}, threads)
     book.require("age", "birth_date", "issue_age")

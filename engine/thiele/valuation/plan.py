@@ -2,23 +2,27 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from thiele_kernels.valuation import model as kernels
 from thiele_kernels.valuation.model import Model, Stream
 
 from ..basis import schema
 from ..basis.basis import Basis
+from ..basis.curve import NO_INTEREST, Curve
 from ..basis.rates import Rate
-from ..basis.schema import Payment, Range
+from ..basis.schedules import Schedule
+from ..basis.schema import Payment, Range, Transition
 from ..errors import InputError
 from ..expressions import Expression, parse, text_column
 from ..files.names import Role
+from .sources import source_of
 from .times import DERIVED
 
-KINDS = ("benefit", "expense", "premium")
+KINDS = ("benefit", "expense", "premium", "ceded")
+_SIGNS = {"premium": -1, "ceded": 0}
 _DATED_IN_STATE = {"advance": kernels.ADVANCE, "arrears": kernels.ARREARS, None: kernels.ADVANCE}
 _DATED_ON_MOVE: dict[str | None, int] = {"advance": kernels.ON_ADVANCE, "arrears": kernels.ON_ARREARS}
 
@@ -28,6 +32,8 @@ class Edge(NamedTuple):
     target: int
     rate: Rate
     prefix: str  # of the columns of the life that it depends on: "" or "partner_"
+    key: str  # what the basis calls it
+    move: Transition
 
 
 class Input(NamedTuple):
@@ -39,21 +45,25 @@ class Input(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A payment's amount, or its increase."""
+    """A payment's amount, or its increase; or its share of the reserve in one state."""
 
     name: str
     payment: Payment
     amount: str  # the key of its Input
     of_premium: bool
     stream: Stream
+    schedules: tuple[Schedule, ...]
+    reserve_in: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     basis: Basis
     name: str
     method: str
     today: dt.date | None
+    tariff: Basis | None = None  # the basis that the policies were priced on, if this is a change of it
+    is_technical: bool = False
 
     @property
     def product(self) -> schema.Product:
@@ -67,69 +77,115 @@ class Plan:
     def has_premium(self) -> bool:
         return any(payment.kind == "premium" for payment in self.product.payments.values())
 
-    @cached_property
-    def edges(self) -> list[Edge]:
-        state = self.product.states.index
-        return [
-            Edge(state(move.source), state(move.to), self.basis.rates[move.rate], "partner_" * (move.life == "partner"))
-            for move in self.product.transitions
-        ]
+    @property
+    def surrenders(self) -> bool:
+        return any(payment.share_of_reserve for payment in self.payments.values())
 
     @cached_property
-    def lives(self) -> dict[tuple[str, str], Rate]:
-        """Each rate, by its name and the life that it is read for."""
-        return {(edge.rate.name, edge.prefix): edge.rate for edge in self.edges}
+    def technical(self) -> "Plan":
+        """On the basis that prices, and that surrender values come from."""
+        own = self.tariff if self.tariff and self.name in self.tariff.spec.products else self.basis
+        return replace(self, basis=own, tariff=None, is_technical=True)
+
+    @property
+    def curve(self) -> Curve:
+        return NO_INTEREST if self.is_technical and self.basis.spec.interest.pricing_rate else self.basis.curve
+
+    @cached_property
+    def payments(self) -> dict[str, Payment]:
+        return {
+            name: each for name, each in self.product.payments.items() if each.is_technical or not self.is_technical
+        }
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        state, edges = self.product.states.index, []
+        for number, move in enumerate(self.product.transitions, 1):
+            if rate := move.technical_rate if self.is_technical else move.rate:
+                life, key = "partner_" * (move.life == "partner"), f"transitions[{number}]"
+                edges.append(Edge(state(move.source), state(move.to), self.basis.rates[rate], life, key, move))
+        return edges
+
+    @cached_property
+    def lives(self) -> list[tuple[Rate, str]]:
+        """Each rate with the life that it is read for: the kernels' sources."""
+        return list(dict.fromkeys((edge.rate, edge.prefix) for edge in self.edges))
 
     @cached_property
     def legs(self) -> list[Leg]:
         legs = []
-        for place, (name, payment) in enumerate(self.product.payments.items()):
+        for place, (name, payment) in enumerate(self.payments.items()):
             timing = (_DATED_ON_MOVE if payment.on else _DATED_IN_STATE).get(payment.timing, kernels.CONTINUOUS)
-            moves = enumerate(self.product.transitions)
+            schedules = tuple(self.basis.schedules[each] for each in payment.schedule)
             stream = Stream(
                 states=tuple(i for i, state in enumerate(self.product.states) if state in (payment.while_in or ())),
-                edges=tuple(e for e, move in moves if (move.source, move.to) in payment.moves),
+                edges=tuple(
+                    e for e, edge in enumerate(self.edges) if (edge.move.source, edge.move.to) in payment.moves
+                ),
                 timing=timing,
                 period=0 if payment.at else 1 if timing == kernels.CONTINUOUS else self.per_year // payment.frequency,
                 rises=0 if payment.growth.constant == 0 else payment.growth_frequency,
                 counts_years=False,
                 payment=place,
-                sign=-1 if payment.kind == "premium" else 1,
+                sign=_SIGNS.get(payment.kind, 1),
+                scheduled=bool(schedules),
+                waits=payment.after is not None,
+                changes=payment.until is not None or payment.growth_in_state is not None,
             )
-            key = "amount" if payment.amount else "share_of_premium"
-            legs.append(Leg(name, payment, f"{name}.{key}", not payment.amount, stream))
+            key = "amount" if payment.amount else "share_of_reserve" if payment.share_of_reserve else "share_of_premium"
+            leg = Leg(name, payment, f"{name}.{key}", key == "share_of_premium", stream, schedules)
+            own = [leg]
             if payment.increase:
-                legs.append(
-                    Leg(
-                        name,
-                        payment,
-                        f"{name}.increase",
-                        bool(payment.share_of_premium),
-                        stream._replace(counts_years=True),
-                    )
+                rising = stream._replace(counts_years=True)
+                own.append(
+                    leg._replace(amount=f"{name}.increase", of_premium=bool(payment.share_of_premium), stream=rising)
                 )
+            legs += [part for leg in own for part in (self._by_state(leg) if payment.share_of_reserve else [leg])]
         return legs
+
+    def _by_state(self, leg: Leg) -> Iterable[Leg]:
+        for state in sorted({self.edges[e].source for e in leg.stream.edges}):
+            edges = tuple(e for e in leg.stream.edges if self.edges[e].source == state)
+            yield leg._replace(stream=leg.stream._replace(edges=edges, scheduled=True, stepwise=True), reserve_in=state)
+
+    @cached_property
+    def schedules(self) -> list[Schedule]:
+        return list(dict.fromkeys(schedule for leg in self.legs for schedule in leg.schedules))
+
+    @cached_property
+    def clocked(self) -> tuple[int, ...]:
+        """The states in which a rate or a payment depends on the time there."""
+        states = {edge.source for edge in self.edges if edge.rate.timed}
+        for stream in (leg.stream for leg in self.legs if leg.stream.waits or leg.stream.changes):
+            states |= {*stream.states, *(self.edges[e].source for e in stream.edges)}
+        return tuple(sorted(states))
 
     @cached_property
     def inputs(self) -> list[Input]:
         interest = self.basis.spec.interest
+        prices = self.is_technical and interest.pricing_rate
         inputs = [
             ("term", self.product.term or self._for_life, schema.TERM),
-            ("interest.rate", interest.rate, schema.YEARLY_RATE),
-            ("interest.pricing_rate", interest.pricing_rate if self.has_premium else None, schema.YEARLY_RATE),
+            ("interest.pricing_rate" if prices else "interest.rate", prices or interest.rate, schema.YEARLY_RATE),
         ]
-        moves = enumerate(self.product.transitions, 1)
-        inputs += [(f"transitions[{number}].multiplier", move.multiplier, schema.MULTIPLIER) for number, move in moves]
-        for name, payment in self.product.payments.items():
+        for edge in self.edges:
+            inputs += [(f"{edge.key}.multiplier", edge.move.multiplier, schema.MULTIPLIER)]
+            inputs += [(f"{edge.key}.at", edge.move.at, schema.TIME)]
+        for name, payment in self.payments.items():
             share = parse(1) if payment.kind == "premium" else payment.share_of_premium
+            ceded = payment.kind == "ceded"
             inputs += [
-                (f"{name}.amount", payment.amount, schema.AMOUNT),
-                (f"{name}.share_of_premium", share, schema.MULTIPLIER),
-                (f"{name}.increase", payment.increase, schema.INCREASE),
+                (f"{name}.amount", payment.amount, schema.SIGNED if ceded else schema.AMOUNT),
+                (f"{name}.share_of_premium", share, schema.SIGNED if ceded else schema.MULTIPLIER),
+                (f"{name}.share_of_reserve", payment.share_of_reserve, schema.SIGNED if ceded else schema.MULTIPLIER),
+                (f"{name}.increase", payment.increase, schema.SIGNED),
                 (f"{name}.growth", payment.growth, schema.YEARLY_RATE),
                 (f"{name}.start", payment.start, schema.TIME),
                 (f"{name}.end", payment.end, schema.TIME),
                 (f"{name}.at", None if payment.at_maturity else payment.at, schema.TIME),
+                (f"{name}.after", payment.after, schema.IN_STATE),
+                (f"{name}.until", payment.until, schema.IN_STATE),
+                (f"{name}.growth_in_state", payment.growth_in_state, schema.YEARLY_RATE),
             ]
         return [Input(key, self._settled(given, allowed), allowed) for key, given, allowed in inputs if given]
 
@@ -143,18 +199,33 @@ class Plan:
     @cached_property
     def last_age(self) -> int:
         """Where a product without a term ends: at 120, or where its tables do if that is later."""
-        ends = (rate.closes_at or rate.last_age + 1 for rate in self.lives.values())
-        return min(max([120, *ends]), schema.OLDEST)
+        rates = (self.basis.rates[move.rate] for move in self.product.transitions)
+        return min(max([120, *(rate.closes_at or rate.last_age + 1 for rate in rates)]), schema.OLDEST)
 
     @property
     def _for_life(self) -> Expression:
-        youngest = "least(issue_age, partner_issue_age)" if any(edge.prefix for edge in self.edges) else "issue_age"
-        return parse(f"{self.last_age} - {youngest}")
+        two = any(move.life == "partner" for move in self.product.transitions)
+        return parse(f"{self.last_age} - {'least(issue_age, partner_issue_age)' if two else 'issue_age'}")
+
+    # What it needs of a policy file, its technical basis included.
+
+    @cached_property
+    def both(self) -> list["Plan"]:
+        return [self, *[self.technical] * (not self.is_technical and (self.has_premium or self.surrenders))]
+
+    @cached_property
+    def _expressions(self) -> list[Expression]:
+        formulas = [each.spec.value for plan in self.both for each in plan.schedules if not each.table]
+        return [each.expression for plan in self.both for each in plan.inputs] + formulas
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        keys = [prefix + key for plan in self.both for rate, prefix in plan.lives for key in rate.by]
+        return keys + [key for plan in self.both for each in plan.schedules if each.table for key in each.table.by]
 
     @cached_property
     def _needed(self) -> set[str]:
-        keyed = {prefix + key for (_, prefix), rate in self.lives.items() for key in rate.by}
-        return keyed.union(*(set(each.expression.columns) - each.expression.optional for each in self.inputs))
+        return set(self._keys).union(*(set(each.columns) - each.optional for each in self._expressions))
 
     def needs(self, column: str) -> bool:
         """Whether a policy must have the column, or the expressions that use it allow for its absence."""
@@ -162,73 +233,86 @@ class Plan:
 
     def texts(self, column: str) -> list[str]:
         """That its expressions compare the column with."""
-        return [text for each in self.inputs for text in each.expression.texts(column)]
+        return [text for each in self._expressions for text in each.texts(column)]
 
     @cached_property
     def has_partner(self) -> bool:
-        seen = {column for each in self.inputs for column in each.expression.columns}
-        return any(edge.prefix for edge in self.edges) or bool(
-            seen & {"partner_age", "partner_issue_age", "partner_birth_year"}
-        )
+        seen = {column for each in self._expressions for column in each.columns}
+        read = {"partner_age", "partner_issue_age", "partner_birth_year"} & seen
+        return bool(read) or any(move.life == "partner" for move in self.product.transitions)
 
     @cached_property
     def uses(self) -> list[tuple[str, Role]]:
         """The policy columns that its tables and expressions read, apart from ages and durations."""
-        keys = [prefix + column for (_, prefix), rate in self.lives.items() for column in rate.by]
-        uses: list[tuple[str, Role]] = [(key, "sex" if key in ("sex", "partner_sex") else "text") for key in keys]
-        uses += [use for each in self.inputs for use in each.expression.columns.items()]
+        uses: list[tuple[str, Role]] = [(key, "sex" if key in ("sex", "partner_sex") else "text") for key in self._keys]
+        uses += [use for plan in self.both for each in plan.inputs for use in each.expression.columns.items()]
+        uses += [use for plan in self.both for each in plan.schedules for use in each.columns.items()]
         return [use for use in dict.fromkeys(uses) if use[0] not in (*DERIVED, "product", "state")]
 
     @cached_property
     def columns(self) -> dict[str, Role]:
         return merged_roles(self.uses)
 
-    @property
+    @cached_property
     def is_generational(self) -> bool:
-        generational = [rate.name for rate in self.lives.values() if "year" in rate.clocks]
-        if generational and self.today is None:
-            raise InputError(f"rate {generational[0]} depends on the calendar year: give --valuation-date")
-        return bool(generational)
+        dated = [f"rate {rate.name}" for rate, _ in self.lives if "year" in rate.clocks]
+        dated += [f"schedule {each.name}" for each in self.schedules if "year" in each.clocks]
+        if dated and self.today is None:
+            raise InputError(f"{dated[0]} depends on the calendar year: give --valuation-date")
+        return bool(dated)
 
-    @property
-    def varies_within_year(self) -> bool:
-        return any(rate.varies_within_year for rate in self.lives.values())
+    # Its shape.
 
     @property
     def integrator(self) -> int:
-        if any(rate.spec.kind == "probability" for rate in self.lives.values()):
+        gradual = [edge.rate for edge in self.edges if not edge.move.at]
+        if any(rate.spec.kind == "probability" for rate in gradual):
             return kernels.CHAIN
         if self.method == "expm":
             return kernels.EXPM
-        return kernels.RK4_VARYING if self.varies_within_year else kernels.RK4
+        # Entries to a state with a clock are taken to be even within a step, so forces must be too.
+        varies = any(rate.varies_within_year for rate in gradual) and not self.clocked
+        return kernels.RK4_VARYING if varies else kernels.RK4
 
-    def model(self, *, pricing: bool = False, std: bool = False) -> Model:
-        rates = {each.key: each.expression for each in self.inputs}
-        rate = (rates.get("interest.pricing_rate") if pricing else None) or rates.get("interest.rate")
-        return Model(
-            method=self.integrator,
-            steps_per_year=self.per_year,
-            states=len(self.product.states),
-            edges=tuple((edge.source, edge.target) for edge in self.edges),
-            udd=tuple(edge.rate.udd and self.method == "rk4" for edge in self.edges),
-            streams=tuple(leg.stream for leg in self.legs),
-            cash_flows=not pricing,
-            second_moments=std,
-            shared_interest=rate is None or rate.constant is not None,
-        )
+    @cached_property
+    def _models(self) -> dict[Any, Model]:
+        return {}
+
+    def model(self, **asked: bool) -> Model:
+        """`asked` are the fields of Model that say what a sweep gives."""
+        if (key := frozenset(name for name, wanted in asked.items() if wanted)) not in self._models:
+            rate = next((each.expression for each in self.inputs if each.key.startswith("interest.")), None)
+            self._models[key] = Model(
+                method=self.integrator,
+                steps_per_year=self.per_year,
+                states=len(self.product.states),
+                sources=tuple(source_of(rate, prefix) for rate, prefix in self.lives),
+                edges=tuple(
+                    kernels.Edge(e.source, e.target, self.lives.index((e.rate, e.prefix)), bool(e.move.at))
+                    for e in self.edges
+                ),
+                streams=tuple(leg.stream for leg in self.legs),
+                shared_interest="cash_flows" in key and (rate is None or rate.constant is not None),
+                clocked=self.clocked,
+                **asked,
+            )
+        return self._models[key]
+
+    def bare_model(self) -> Model:
+        """Of its moves alone."""
+        return replace(self.model(), streams=(), clocked=(), cash_flows=True)
 
 
 def merged_roles(uses: Iterable[tuple[str, Role]]) -> dict[str, Role]:
     """How to read each column so that it serves all of its uses. Text and flags come from the cells as they are."""
     roles: dict[str, Role] = {}
     for column, role in uses:
-        roles[column] = (
-            role if roles.get(column, "text") in ("text", "flag") and role != "text" else roles.get(column, role)
-        )
+        if column not in roles or (roles[column] in ("text", "flag") and role != "text"):
+            roles[column] = role
     return roles
 
 
-def make_plans(basis: Basis, method: str | None, today: dt.date | None) -> dict[str, Plan]:
+def make_plans(basis: Basis, method: str | None, today: dt.date | None, tariff: Basis | None = None) -> dict[str, Plan]:
     if method not in (None, "expm", "rk4"):
         raise InputError(f"the method must be expm or rk4, not {method!r}")
-    return {name: Plan(basis, name, method or basis.spec.method, today) for name in basis.spec.products}
+    return {name: Plan(basis, name, method or basis.spec.method, today, tariff) for name in basis.spec.products}

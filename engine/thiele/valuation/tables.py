@@ -1,72 +1,139 @@
 """The portfolio's tables and totals, from the sums of a run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
+from ..files.batch import Floats
+from ..runs.job import LABEL, Stream, coded_text
+from ..runs.series import Key, Series
+from .plan import Plan
 from .times import step_dates
-from .valuer import AGES, SUMS, Valuer
+from .valuer import Valuer
 
-Sums = Mapping[str, pl.DataFrame]
 CASH_COLUMNS = ("step", "time", "date", "kind", "name", "amount")
-_CASH_SCHEMA = dict(zip(CASH_COLUMNS, (pl.Int64, pl.Float64, pl.Date, pl.String, pl.String, pl.Float64), strict=True))
+ROWS_AT_ONCE = 400_000
 
 
-def cash_flows(valuer: Valuer, sums: Sums, labels: list[str]) -> pl.DataFrame:
+def group_fields(series: Series, labels: Sequence[str]) -> list[pa.Field]:
     """`labels` are the names of the `by` columns as the user wrote them."""
-    keys = [f"by{i}" for i in range(len(labels))]
-    frames = []
+    keys = [key for key in series.keys() if len(key) >= len(labels)]  # noqa: SIM118
+    kinds = [pl.Series([key[i] for key in keys], strict=False).to_arrow().type for i in range(len(labels))]
+    return [
+        pa.field(name, LABEL if "string" in str(kind) or kind == pa.null() else kind)
+        for name, kind in zip(labels, kinds, strict=True)
+    ]
+
+
+def group_columns(fields: Sequence[pa.Field], keys: Sequence[Key], places: Any) -> list[pa.Array]:
+    """With the key at each of these places."""
+    columns = []
+    for i, each in enumerate(fields):
+        values = [key[i] if each.type != LABEL or key[i] is None else str(key[i]) for key in keys]
+        columns.append(
+            (
+                pa.array(values, pa.string()).dictionary_encode() if each.type == LABEL else pa.array(values, each.type)
+            ).take(places)
+        )
+    return columns
+
+
+def in_batches(sums: Iterable[tuple[Key, Floats]]) -> Iterator[list[tuple[Key, Floats]]]:
+    held, size = [], 0
+    for key, values in sums:
+        held.append((key, values))
+        if (size := size + values.size) > ROWS_AT_ONCE:
+            yield held
+            held, size = [], 0
+    yield from [held] * bool(held)
+
+
+def cash_flows(valuer: Valuer, series: Series, prefix: str, labels: list[str]) -> Stream:
+    groups, dated = group_fields(series, labels), any(plan.today for plan in valuer.plans.values())
+    kinds = (pa.int64(), pa.float64(), pa.date32(), LABEL, LABEL, pa.float64())
+    fields = [
+        pa.field(name, kind, False) for name, kind in zip(CASH_COLUMNS, kinds, strict=True) if dated or name != "date"
+    ]
+    schema = pa.schema([pa.field("product", LABEL, False), *groups, *fields])
+
+    def table(plan: Plan, sums: list[tuple[Key, Floats]]) -> pa.Table:
+        payments = [(payment.kind, label) for label, payment in plan.payments.items()]
+        kinds, names = zip(
+            *(("lives", state) for state in plan.product.states), *payments, ("reserve", "reserve"), strict=True
+        )
+        lengths = [len(flows) for _, flows in sums]
+        step = np.concatenate([np.arange(length) for length in lengths]).repeat(len(names))
+        group, item = (
+            np.arange(len(sums), dtype=np.int32).repeat(np.multiply(lengths, len(names))),
+            np.arange(len(names)),
+        )
+        columns = [
+            coded_text(np.zeros(len(step), np.int32), [plan.name]),
+            *group_columns(groups, [key for key, _ in sums], group),
+        ]
+        columns += [step, step / plan.per_year]
+        columns += (
+            [pa.array(step_dates(plan.today, max(lengths), plan.per_year).take(step), pa.date32())]
+            if plan.today
+            else []
+        )
+        for texts in (kinds, names):
+            distinct, places = np.unique(texts, return_inverse=True)
+            columns.append(coded_text(np.tile(places[item].astype(np.int32), sum(lengths)), distinct.tolist()))
+        return pa.table([*columns, np.concatenate([flows.ravel() for _, flows in sums])], schema=schema)
+
+    def tables() -> Iterator[Callable[[], pa.Table]]:
+        for name, plan in valuer.plans.items():
+            for sums in in_batches(series.sums(f"{prefix}cash/{name}")):
+                yield lambda plan=plan, sums=sums: table(plan, sums)  # type: ignore[misc]
+
+    return Stream(schema, tables())
+
+
+def profiles(valuer: Valuer, series: Series, prefix: str) -> dict[str, dict[str, Any]]:
+    """By product: totals by state and age, as columns. `reserve_std` holds variances."""
+    found = {}
     for name, plan in valuer.plans.items():
-        if (wide := sums.get(f"cash/{name}")) is None:
-            continue
-        wide = wide.unnest("key").sort(*keys, "step", nulls_last=True)
-        payments = [(payment.kind, label) for label, payment in plan.product.payments.items()]
-        items = [*(("lives", state) for state in plan.product.states), *payments, ("reserve", "reserve")]
-        rows, places = np.divmod(np.arange(len(wide) * len(items)), len(items))
-        key = wide.select(pl.lit(name).alias("product"), *keys, "step", time=wide["step"].to_numpy() / plan.per_year)
-        if plan.today:
-            dates = step_dates(plan.today, wide["step"].to_numpy().max() + 1, plan.per_year)
-            key = key.with_columns(date=dates.gather(wide["step"]))
-        item = pl.DataFrame(items, ["kind", "name"], orient="row")[places]
-        frames.append(key[rows].hstack(item).with_columns(amount=wide.drop(*keys, "step").to_numpy().ravel()))
-    schema = dict.fromkeys(["product", *keys], pl.String()) | _CASH_SCHEMA
-    empty = pl.DataFrame(schema=schema).drop(["date"] * (not any(plan.today for plan in valuer.plans.values())))
-    flows = pl.concat(frames or [empty], how="vertical_relaxed")
-    named = (pl.col(key).alias(label) for key, label in zip(keys, labels, strict=True))
-    return flows.select("product", *named, *(column for column in CASH_COLUMNS if column in flows.columns))
+        for _, totals in series.sums(f"{prefix}profile/{name}"):
+            state, age = np.nonzero(totals[..., 0])
+            columns = dict(zip(["policies", "count", *valuer.tallied(plan)], totals[state, age].T, strict=True))
+            found |= (
+                {name: {"state": np.array(plan.product.states, object)[state], "age": age, **columns}}
+                if len(age)
+                else {}
+            )
+    return found
 
 
-def profile(valuer: Valuer, sums: Sums) -> pl.DataFrame:
-    """Totals by product, state and age."""
-    schema = {"product": pl.String, "state": pl.String, "age": pl.Int64, "policies": pl.Int64}
-    frames = [pl.DataFrame(schema=schema | dict.fromkeys(["count", *SUMS], pl.Float64))]
-    for name, plan in valuer.plans.items():
-        if (frame := sums.get(f"profile/{name}")) is not None:
-            frame = frame.sort("key")
-            state = pl.Series(plan.product.states).gather(frame["key"] // AGES)
-            frame = frame.with_columns(product=pl.lit(name), state=state, age=pl.col("key") % AGES)
-            frames.append(frame.select(frames[0].columns).cast(frames[0].schema))
-    return pl.concat(frames)
+def profile(valuer: Valuer, by_product: Mapping[str, dict[str, Any]]) -> pl.DataFrame:
+    schema = {"state": pl.String, "age": pl.Int64, "policies": pl.Int64} | dict.fromkeys(
+        ["count", *valuer.sums], pl.Float64
+    )
+    columns = {"product": [name for name, own in by_product.items() for _ in own["age"]]}
+    columns |= {column: [value for own in by_product.values() for value in own[column].tolist()] for column in schema}
+    return pl.DataFrame(columns, {"product": pl.String} | schema, strict=False)
 
 
-def totals(valuer: Valuer, sums: Sums) -> dict[str, Any]:
+def totals(valuer: Valuer, by_product: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     """Totals by product and for the portfolio, weighted by count."""
-    frames = {name: sums[f"profile/{name}"] for name in valuer.plans if len(sums.get(f"profile/{name}", ()))}
 
-    def total(chosen: list[pl.DataFrame], columns: list[str]) -> dict[str, Any]:
-        added = {c: math.fsum(x for frame in chosen for x in frame[c]) for c in (*columns, "variance")}
-        std = math.sqrt(added.pop("variance"))
+    def total(chosen: Iterable[dict[str, Any]], columns: list[str]) -> dict[str, Any]:
+        added = {c: math.fsum(x for own in chosen for x in own[c].tolist()) for c in ["policies", "count", *columns]}
         added["policies"] = int(added["policies"])
         if valuer.std:
-            added["reserve_std"] = std
+            std = added["reserve_std"] = math.sqrt(added["reserve_std"])
             added["reserve_75"] = added["reserve"] + NormalDist().inv_cdf(0.75) * std
             added["reserve_99_5"] = added["reserve"] + NormalDist().inv_cdf(0.995) * std
         return added
 
-    by_product = {name: total([frame], frame.drop("key", "variance").columns) for name, frame in frames.items()}
+    each = {name: total([own], valuer.tallied(valuer.plans[name])) for name, own in by_product.items()}
     note = {"percentiles_assume": "independent lives and the normal approximation"} if valuer.std else {}
-    return {"totals": by_product, "portfolio": total(list(frames.values()), ["policies", "count", *SUMS]) | note}
+    return {
+        "totals": each,
+        "portfolio": total(by_product.values(), [*valuer.sums, *["reserve_std"] * valuer.std]) | note,
+    }

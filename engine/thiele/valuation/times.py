@@ -3,10 +3,10 @@
 import calendar
 import datetime as dt
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from thiele_kernels.columns.dates import FIRST_DAY, years_between
 
@@ -123,6 +123,27 @@ def read_times(batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_
     return Times(per_year, today, *rounded(in_force.years, per_year), issue_ages, since)
 
 
+def time_in_state(batch: Batch, times: Times, needed: Any) -> Any:
+    """In steps, for the rows whose state has a clock; 0 for the others. A new policy has spent none in its first."""
+    needed = np.broadcast_to(needed, len(batch))
+    if "time_in_state" not in batch and "state_date" not in batch:
+        new = np.equal(times.duration, 0) & ("state" not in batch)
+        batch.reject(needed & ~new, "time_in_state", "time_in_state is missing")
+        return 0
+    own = batch.take(np.flatnonzero(needed))  # what the other rows say is not read
+    years = np.zeros(len(batch))
+    years[needed] = elapsed(own, "time_in_state", "state_date", times.today).years
+    batch.adopt(own, needed)
+    steps, column = to_steps(years, times.per_year), "time_in_state" if "time_in_state" in batch else "state_date"
+    lived = times.issue_ages[""] + times.duration
+    batch.reject(
+        needed & (years > times.since["birth_year"].years + SAME_DAY),
+        column,
+        "time_in_state is longer than the life's age",
+    )
+    return np.minimum(steps, lived)
+
+
 def rounded(years: Floats, per_year: int) -> tuple[Floats, Any]:
     """A duration in steps, and its side."""
     steps = to_steps(years, per_year)
@@ -130,17 +151,16 @@ def rounded(years: Floats, per_year: int) -> tuple[Floats, Any]:
     return steps, (ahead > SAME_DAY).view(np.int8) - (ahead < -SAME_DAY).view(np.int8)
 
 
+@lru_cache(maxsize=64)
 def calendar_step(today: dt.date, per_year: int) -> int:
     """Steps since the start of year 0. A valuation is at the close of its day, so 31 December starts a year."""
     new_year = np.array([(dt.date(today.year, 1, 1) - _EPOCH).days], np.int32)
     return int(today.year * per_year + to_steps(years_between(new_year, (today - _EPOCH).days + 1)[0], per_year))
 
 
-def step_dates(today: dt.date, steps: int, per_year: int) -> pl.Series:
-    """The dates of the first steps. From a month's last day, they keep to months' last days."""
+def step_dates(today: dt.date, steps: int, per_year: int) -> Ints:
+    """The first steps, as days since 1970. From a month's last day, they keep to months' last days."""
     months, rest = np.divmod(np.arange(steps) * 12, per_year)
-    dates = pl.lit(today).dt.offset_by(pl.format("{}mo", "months"))
-    if today.day == calendar.monthrange(today.year, today.month)[1]:
-        dates = dates.dt.month_end()
-    offsets = pl.DataFrame({"months": months, "days": np.rint(rest / per_year * 365.25 / 12).astype(int)})
-    return offsets.select(date=dates + pl.duration(days="days")).to_series()
+    starts, ends = ((np.datetime64(today, "M") + months + later).astype("M8[D]").astype(int) for later in (0, 1))
+    day = 31 if today.day == calendar.monthrange(today.year, today.month)[1] else today.day
+    return np.asarray(np.minimum(starts + day, ends) - 1 + np.rint(rest / per_year * 365.25 / 12), np.int32)

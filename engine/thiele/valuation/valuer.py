@@ -2,30 +2,43 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 
 from thiele_kernels.valuation import amounts as kernels
 
 from ..basis.schema import OLDEST
 from ..errors import InputError
-from ..files.batch import Batch
+from ..files.batch import Batch, Floats, Ints
 from ..runs.findings import findings_of
 from ..runs.job import LABEL, REJECTED, Piece, coded_text, rejected_rows
+from ..runs.series import Key, Term
 from ..workers import Workers
 from . import pool
-from .contracts import EQUIVALENCE, GROUP, read_contracts
+from .contracts import EQUIVALENCE, read_contracts
 from .groups import check_groups, local_groups
 from .plan import KINDS, Plan
 from .pool import Holding, Pool
+from .reserves import Policies, Sweeper
+from .risks import GROUP
 from .solver import Solution
 
 POLICIES = "policies"
-SUMS = [*(f"pv_{kind}s" for kind in KINDS), "reserve"]
+SUMS = [*(f"pv_{kind}s" for kind in KINDS[:3]), "reserve"]
+CEDED = ["pv_ceded", "net_reserve"]
 AGES = OLDEST + 2
+
+
+class Analysis(Protocol):
+    """More figures for each policy, from backward sweeps."""
+
+    def columns(self, plans: Mapping[str, Plan]) -> list[str]: ...
+
+    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
+        """Fill `out`, which has zeros in each column, and yield what adds up over the book."""
 
 
 @dataclass
@@ -34,8 +47,8 @@ class _Split:
 
     batch: Batch
     holdings: dict[str, Holding] = field(default_factory=dict)
-    groups: dict[str, list[tuple[Any, ...]]] = field(default_factory=dict)
-    rejected: list[pl.DataFrame] = field(default_factory=list)
+    groups: dict[str, list[Key]] = field(default_factory=dict)
+    unheld: list[Batch] = field(default_factory=list)  # with no good row
 
 
 @dataclass(frozen=True)
@@ -46,25 +59,38 @@ class Valuer:
     by: list[str]
     std: bool
     contractual: bool  # whether the book gives premiums
-    batch_rows: int
+    analysis: Analysis | None = None
 
-    @property
+    @cached_property
+    def cedes(self) -> bool:
+        return any(payment.kind == "ceded" for plan in self.plans.values() for payment in plan.payments.values())
+
+    @cached_property
+    def sums(self) -> list[str]:
+        return [*SUMS, *CEDED * self.cedes]
+
+    @cached_property
+    def more(self) -> list[str]:
+        return self.analysis.columns(self.plans) if self.analysis else []
+
+    @cached_property
     def figures(self) -> list[str]:
-        payments = dict.fromkeys(f"pv_{name}" for plan in self.plans.values() for name in plan.product.payments)
-        own = [column for column in payments if column not in SUMS]
-        return ["equivalence_premium", "premium", *own, *SUMS, *["reserve_std"] * self.std]
+        payments = dict.fromkeys(f"pv_{name}" for plan in self.plans.values() for name in plan.payments)
+        own = [column for column in payments if column not in self.sums]
+        return ["equivalence_premium", "premium", *own, *self.sums, *["reserve_std"] * self.std, *self.more]
 
-    @property
+    @cached_property
     def states(self) -> list[str]:
         return list(dict.fromkeys(state for plan in self.plans.values() for state in plan.product.states))
 
-    @property
+    def tallied(self, plan: Plan) -> list[str]:
+        """A product's figures that are added up by state and age, after the policies and the lives."""
+        return [*(f"pv_{name}" for name in plan.payments), *self.sums, *["reserve_std"] * self.std]
+
+    @cached_property
     def schema(self) -> pa.Schema:
         # Parquet writes a column several times faster if it is declared to have no nulls.
-        never_null = {"count", *SUMS, "reserve_std"}
-        never_null |= set.intersection(
-            *({f"pv_{name}" for name in plan.product.payments} for plan in self.plans.values())
-        )
+        never_null = {"count", *self.more}.union(set.intersection(*(set(self.tallied(p)) for p in self.plans.values())))
         if all(plan.has_premium for plan in self.plans.values()):
             never_null |= {"premium"} if self.contractual else {"premium", "equivalence_premium"}
         figures = [pa.field(name, pa.float64(), name not in never_null) for name in ("count", *self.figures)]
@@ -73,7 +99,7 @@ class Valuer:
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
         """One piece of rows for each batch, in order, and between them pieces of cash flows."""
         pools: dict[str, Pool] = {}
-        groups: dict[tuple[Any, ...], int] = {} if self.by else {(): 0}
+        groups: dict[Key, int] = {} if self.by else {(): 0}
         waiting: list[_Split] = []
         for split in workers.map(self._split, batches):
             for name, holding in split.holdings.items():
@@ -82,7 +108,7 @@ class Valuer:
                     holding.contracts.in_force[GROUP] = codes[holding.contracts.in_force[GROUP]]
                     check_groups(len(groups), self.by)
                 if name not in pools:
-                    pools[name] = Pool(self.plans[name], self.std, holding, self.batch_rows)
+                    pools[name] = Pool(self.plans[name], self.std)
                 pools[name].add(holding)
             waiting.append(split)
             if sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
@@ -91,89 +117,123 @@ class Valuer:
 
     def by_product(self, batch: Batch) -> Iterator[tuple[Plan, Batch]]:
         batch.require_ids()
-        product = batch.choice("product", list(self.plans)) if "product" in batch else None
-        for code, plan in enumerate(self.plans.values()):
-            places = np.flatnonzero(batch.good if product is None else batch.good & (product == code))
-            if len(places) and plan.name in self.lacking:
+        product = batch.choice("product", list(self.plans)) if "product" in batch else np.zeros(len(batch), np.int32)
+        for code, own in batch.split(np.where(batch.good, product, -1)):
+            if (plan := list(self.plans.values())[code]).name in self.lacking:
                 raise InputError(self.lacking[plan.name])
-            if len(places):
-                yield plan, batch.take(places)
+            yield plan, own
 
     def _split(self, batch: Batch) -> _Split:
         split = _Split(batch)
         for plan, own in self.by_product(batch):
             contracts = read_contracts(plan, own)
-            if not own.good.any():
-                split.rejected += own.rejected
-                continue
             if self.by:
                 contracts.in_force[GROUP], split.groups[plan.name] = local_groups(plan, contracts, self.by)
-            priced = own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
-            split.holdings[plan.name] = Holding(contracts, priced)
+            if own.good.any():
+                split.holdings[plan.name] = Holding(
+                    contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
+                )
+            else:
+                split.unheld.append(own)
+            del contracts.times
         batch.keep_only_ids()
         return split
 
     def _settle(
-        self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Any], workers: Workers
+        self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Key], workers: Workers
     ) -> Iterator[Piece]:
-        solutions = {name: pools.pop(name).settle(workers) for name in list(pools)}
-        flows = {name: self._flows(solution, groups) for name, solution in solutions.items()}
-        yield Piece(sums={f"cash/{name}": frame for name, frame in flows.items() if len(frame)})
+        solutions: dict[str, Solution] = {}
+
+        def settle(name: str, workers: Workers) -> Iterator[Piece]:
+            own = pools.pop(name)
+            for flows in own.settle(workers):
+                yield Piece(terms=[Term(f"cash/{name}", groups[group], each) for group, each in flows.items()])
+            solutions[name] = own.solution
+            yield from self._look_back(own, groups, workers)
+
+        # A small pool has too few tasks to share out, so several are settled at once.
+        small = [name for name, own in pools.items() if own.is_small and len(groups) < 1000]
+        for pieces in workers.map(lambda name: list(settle(name, Workers())), small):
+            yield from pieces
+        for name in list(pools):
+            yield from settle(name, workers)
         splits = (waiting.pop(0) for _ in range(len(waiting)))
         yield from workers.map(lambda split: self._results(split, solutions), splits)
 
-    def _flows(self, solution: Solution, groups: list[tuple[Any, ...]]) -> pl.DataFrame:
-        """A product's cash flows with a column for each item, up to each group's last step that has any."""
-        lengths = [int(flows.nonzero()[0].max(initial=-1)) + 1 for flows in solution.cash.values()]
-        flows = np.vstack([flows[:length] for flows, length in zip(solution.cash.values(), lengths, strict=True)])
-        places = np.repeat(np.arange(len(lengths)), lengths)
-        labels = ([groups[code][i] for code in solution.cash] for i in range(len(self.by)))
-        key = {f"by{i}": pl.Series(values, strict=False).gather(places) for i, values in enumerate(labels)}
-        key["step"] = pl.Series(np.concatenate([np.arange(length) for length in lengths]))
-        return pl.DataFrame(key).select(key=pl.struct(pl.all())).hstack(pl.DataFrame(flows, orient="row"))
+    def _look_back(self, own: Pool, groups: list[Key], workers: Workers) -> Iterator[Piece]:
+        deviates = self.std and bool(own.plan.clocked)
+        if not (self.analysis or deviates):
+            return
+        policies = own.policies()
+        out = {column: np.zeros(len(policies.count)) for column in [*self.more, *["reserve_std"] * deviates]}
+
+        def deviation(sweeper: Sweeper) -> None:
+            out["reserve_std"][sweeper.task.members] = np.sqrt(sweeper.by_member(sweeper.sweep().variance))
+
+        for _ in policies.map(deviation, workers, True, second_moments=True) if deviates else ():
+            pass
+        for term in self.analysis.run(policies, out, groups, workers) if self.analysis else ():
+            yield Piece(terms=[term])
+        own.share_out(out)
 
     def _results(self, split: _Split, solutions: Mapping[str, Solution]) -> Piece:
-        rejected, sums, states, schema = [*split.batch.rejected, *split.rejected], {}, self.states, self.schema
-        tables, rows = [], []
+        held = [holding.contracts.batch for holding in split.holdings.values()]
+        rejected = [frame for batch in (split.batch, *split.unheld, *held) for frame in batch.rejected]
+        piece = Piece({POLICIES: self.schema.empty_table(), REJECTED: rejected_rows(rejected, self.id_field)})
+        piece.findings, parts = findings_of(held), []
         for name, holding in split.holdings.items():
-            plan, own = self.plans[name], holding.contracts.batch
+            plan, state = self.plans[name], holding.contracts.state
             figures, profile = self._figures(plan, holding, solutions[name])
-            sums[f"profile/{name}"] = profile
-            rejected += own.rejected
-            state = np.array([states.index(state) for state in plan.product.states], np.int32).take(
-                holding.contracts.state
-            )
-            columns = [
-                own.table[0],
-                coded_text(np.full(len(own), list(self.plans).index(name), np.int32), self.plans),
-                coded_text(state, states),
-                holding.contracts.count,
-                *(figures.get(column) or pa.nulls(len(own), pa.float64()) for column in self.figures),
-            ]
-            table = pa.table(columns, schema=schema)
-            tables.append(table if own.good.all() else table.filter(own.good))
-            rows.append(own.rows[own.good] if len(split.holdings) > 1 else own.rows)
-        table = pa.concat_tables(tables or [schema.empty_table()])
-        table = table.take(np.argsort(np.concatenate(rows), kind="stable")) if len(rows) > 1 else table
-        findings = findings_of(holding.contracts.batch for holding in split.holdings.values())
-        return Piece({POLICIES: table, REJECTED: rejected_rows(rejected, self.id_field)}, sums, findings)
+            piece.terms.append(Term(f"profile/{name}", (), profile))
+            codes = np.array([self.states.index(each) for each in plan.product.states], np.int32)
+            labels = {
+                "product": np.full(len(state), list(self.plans).index(name), np.int32),
+                "state": codes.take(state),
+            }
+            parts.append(figures | labels | {"count": holding.contracts.count})
+        if held:
+            piece.rows[POLICIES] = self._table(split.batch, held, parts)
+        return piece
 
-    def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, pa.Array], pl.DataFrame]:
-        """Each policy's results, and their totals by state and age."""
-        contracts, good = holding.contracts, holding.contracts.batch.good
-        names = [*(f"pv_{name}" for name in plan.product.payments), *SUMS, *["reserve_std"] * self.std]
+    def _table(self, batch: Batch, held: list[Batch], parts: list[dict[str, Any]]) -> pa.Table:
+        """The products' rows back in the batch's order. NaN is null."""
+        columns, good, ids = parts[0], held[0].good, held[0].table[0]
+        if len(held) > 1:
+            columns = {name: np.empty(len(batch), np.int32) for name in ("product", "state")}
+            columns |= {
+                name: np.full(len(batch), np.nan) for name in {name for part in parts for name in part} - set(columns)
+            }
+            good, ids = np.zeros(len(batch), bool), batch.table[0]
+            for own, part in zip(held, parts, strict=True):
+                good[own.places] = own.good
+                for name, values in part.items():
+                    columns[name][own.places] = values
+        kept: Any = slice(None) if good.all() else np.flatnonzero(good)
+        labels = [
+            coded_text(columns[name][kept], texts) for name, texts in (("product", self.plans), ("state", self.states))
+        ]
+        figures = [
+            pa.array(columns[each.name][kept], from_pandas=each.nullable)
+            if each.name in columns
+            else pa.nulls(len(labels[0]), each.type)
+            for each in list(self.schema)[3:]
+        ]
+        return pa.table([ids if isinstance(kept, slice) else ids.take(kept), *labels, *figures], schema=self.schema)
+
+    def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, Floats], Floats]:
+        """Each policy's results; and their totals, [state][age][policies, lives, each of `tallied`], with variances."""
+        contracts, good, names = holding.contracts, holding.contracts.batch.good, self.tallied(plan)
         spare = len(plan.product.states) * AGES  # the bin of rejected rows
-        bins = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
+        bins: Ints = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
         values = np.empty((len(names), len(good)))
         tally = kernels.Tally(bins, contracts.count, np.zeros((spare + 1, len(names) + 2)))
-        shape = (contracts.legs, self.std)
-        kernels.present_values(shape, contracts.amounts, holding.cell, holding.premium, solution.values, values, tally)
-        figures = dict(zip(names, map(pa.array, values), strict=True))
-        if plan.has_premium:
-            figures["equivalence_premium"] = pa.array(holding.equivalence, from_pandas=self.contractual)  # NaN as null
-            figures["premium"] = pa.array(holding.premium)
-        used = np.flatnonzero(tally.totals[:spare, 0])
-        totals = dict(zip(["policies", "count", *names], tally.totals[used].T, strict=True))
-        return figures, pl.DataFrame(
-            {"key": used, "variance": totals.pop("reserve_std", np.zeros(len(used))), **totals}
+        shape = (contracts.sums.legs, self.cedes, self.std and not plan.clocked)
+        kernels.present_values(
+            shape, contracts.sums.amounts, holding.cell, holding.premium, solution.values, values, tally
         )
+        if "reserve_std" in holding.more:
+            tally.totals[:, -1] = np.bincount(bins, contracts.count * holding.more["reserve_std"] ** 2, spare + 1)
+        figures = dict(zip(names, values, strict=True)) | holding.more
+        if plan.has_premium and holding.equivalence is not None:
+            figures |= {"equivalence_premium": holding.equivalence, "premium": holding.premium}
+        return figures, tally.totals[:spare].reshape(-1, AGES, len(names) + 2)

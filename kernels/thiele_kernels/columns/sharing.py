@@ -6,20 +6,21 @@ from functools import reduce
 
 import numpy as np
 
-from ..simd.jit import Array, Floats, Ints
-from ..simd.lanes import INT, Value, Variable, bits, maximum, minimum, scratch, whole
+from ..simd.lanes import INT, Value, bits, maximum, minimum, whole
+from ..simd.memory import Array, Floats, Ints, Variable, scratch
 from ..simd.staging import loop, repeat, staged, when
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
+GROWTH = 4
 _MIX = 0x1E3779B97F4A7C15
 
 
 class Distinct:
-    """Up to `capacity` distinct rows of `width` numbers. Rows are the same if their bits are."""
+    """Distinct rows of `width` numbers. Rows are the same if their bits are."""
 
-    def __init__(self, width: int, capacity: int) -> None:
-        self._rows = np.empty((capacity, width))
-        self._slots = np.zeros(1 << (2 * capacity).bit_length(), np.int32)  # a row's number plus 1, or 0
+    def __init__(self, width: int) -> None:
+        self._rows = np.empty((0, width))
+        self._slots = np.zeros(1, np.int32)  # a row's number plus 1, or 0
         self._count = np.zeros(1, np.int64)
 
     @property
@@ -29,10 +30,34 @@ class Distinct:
     def number(self, columns: Sequence[Array], size: int) -> Ints:
         """The number of each of `size` rows, given as a contiguous array for each column."""
         if self._count[0] + size > len(self._rows):
-            raise OverflowError("more rows than the table has room for")
+            self._grow(GROWTH * (int(self._count[0]) + size))
         numbers = np.empty(size, np.int32)
         _number(len(columns), tuple(columns), self._rows.view(np.int64), self._slots, self._count, numbers)
         return numbers
+
+    def _grow(self, capacity: int) -> None:
+        """Room that is never used is never touched, and costs nothing."""
+        rows, self._rows = self.rows, np.empty((capacity, self._rows.shape[1]))
+        self._rows[: len(rows)], self._slots = rows, np.zeros(1 << (3 * capacity // 2).bit_length(), np.int32)
+        if len(rows):
+            _enter(rows.shape[1], rows.view(np.int64), self._slots)
+
+
+def _hash(key: list[Value], slots: Array) -> Value:
+    mixed = whole(0)
+    for value in [*key, whole(0)]:
+        mixed = mixed ^ value
+        mixed = (mixed ^ (mixed >> 32)) * _MIX
+    return (mixed >> 33) & (slots.shape[0] - 1)
+
+
+@staged
+def _enter(width: int, rows: Array, slots: Array) -> None:
+    for i in loop(0, rows.shape[0]):
+        slot = Variable(_hash([rows[i, column] for column in range(width)], slots))
+        for _ in repeat(lambda slot=slot: slots[slot.now] != 0):  # type: ignore[misc]
+            slot.now = (slot.now + 1) & (slots.shape[0] - 1)
+        slots[slot.now] = i + 1
 
 
 @staged
@@ -40,11 +65,7 @@ def _number(width: int, columns: Array, rows: Array, slots: Array, count: Array,
     size, wrap = numbers.shape[0], slots.shape[0] - 1
     home = scratch(size, INT)
     for i in loop(0, size):
-        mixed = whole(0)
-        for value in [*(bits(column[i]) for column in columns), whole(0)]:
-            mixed = mixed ^ value
-            mixed = (mixed ^ (mixed >> 32)) * _MIX
-        home[i] = (mixed >> 33) & wrap
+        home[i] = _hash([bits(column[i]) for column in columns], slots)
 
     for i in loop(0, size):
         slots.prefetch(home[minimum(i + 2 * AHEAD, size - 1)])

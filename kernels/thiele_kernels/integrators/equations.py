@@ -38,8 +38,19 @@ class Accrual(NamedTuple):
     discounted: bool
 
 
+class Series(NamedTuple):
+    """How to sum the operator's Taylor series: by these forms, whose sums then give the operator by `result`, if any."""
+
+    derivative: Forms
+    result: Forms | None
+
+    @property
+    def terms(self) -> int:
+        return sum(map(len, self.derivative.terms))
+
+
 class Equations:
-    """The coefficients are the edges' forces, then δ, then the speed of time, then the `diagonal` entries."""
+    """The coefficients are the edges' forces, then δ, then the speed of time, then 1, then the `diagonal` entries."""
 
     def __init__(
         self,
@@ -60,8 +71,8 @@ class Equations:
         for a in range(len(accruals)):
             unknowns += [("G", a, i) for i in every if any(reach[i, k] for k, _, _ in self._rates(a))]
         for a in second_moments:
-            through = sum(np.outer(reach[:, k], reach[n]) for k, n, _ in self._rates(a))
-            unknowns += [("C", a, i, j) for j in followed for i in every if np.asarray(through)[i, j]]
+            through = sum((np.outer(reach[:, k], reach[n]) for k, n, _ in self._rates(a)), np.zeros_like(reach))
+            unknowns += [("C", a, i, j) for j in followed for i in every if through[i, j]]
         known = set(unknowns)
         for a, b in combinations_with_replacement(second_moments, 2):
             unknowns += [("H", a, b, i) for i in every if {("G", a, i), ("G", b, i)} <= known]
@@ -71,13 +82,40 @@ class Equations:
         self.staying = [row for u, row in self.row.items() if u[0] == "E" and u[1] == u[2]]
         self.discounting = [self._discounting(u) for u in unknowns]  # the powers of 1 + D that a deferred row takes
         self.derivative = Forms(map(self._derivative, unknowns))  # of (coefficients, operator)
-        self.onset = Forms([term for term in form if term[1] == ONE] for form in self.derivative.terms)
+        self.onset = self.derivative.constant_terms()
+        self.series = self._series(unknowns)
         self.composition = Forms(map(self._composition, unknowns))  # of (earlier, later and discounted)
 
     def expectation(self, *unknown: Any) -> list[Term]:
         """The form (probabilities, operator) -> Σ_i p[i] X[i], with `...` in the place of i."""
         rows = (self.row.get(tuple(i if part is ... else part for part in unknown)) for i in range(self.states))
         return [(i, row) for i, row in enumerate(rows) if row is not None]
+
+    def _series(self, unknowns: list[Unknown]) -> Series:
+        """Without second moments, every row is the mean time in each state k times a rate there, and those are fewer."""
+        whole = Series(self.derivative, None)
+        if any(unknown[0] in "CH" for unknown in unknowns):
+            return whole
+        reach, unit = reachability(self.states, self.edges), len(self.edges) + 2
+        rows: dict[tuple[int | None, int | None, int], int] = {(None, None, 0): ONE}  # by from, in, and discounts
+        result: list[list[Term]] = [[]]
+        for unknown in unknowns[1:]:
+            i, n = {"D": None, "E": unknown[1:2], "G": unknown[2:]}[unknown[0]], self._discounting(unknown)
+            if i is None:
+                result.append([(c, rows.setdefault((None, None, 1), len(rows))) for _, c in self._generator(None, 1)])
+                continue
+            if unknown[0] == "E":
+                rates = [(k, c) for k in range(self.states) for j, c in self._generator(k, 0) if j == unknown[2]]
+            else:
+                rates = [(k, c) for k, _, c in self._rates(unknown[1])]
+            result.append([(c, rows.setdefault((i[0], k, n), len(rows))) for k, c in rates if reach[i[0], k]])
+        derivative = [
+            [(unit, ONE)] * (start == k)
+            + [(c, rows[j, k, n]) for j, c in self._generator(start, n) if (j, k, n) in rows]
+            for start, k, n in rows
+        ]
+        fewer = Series(Forms([[], *derivative[1:]]), Forms(result))
+        return fewer if fewer.terms < whole.terms else whole
 
     def _rates(self, a: int) -> Iterator[tuple[int, int, int]]:
         """The entries of R_a, as (from, to, coefficient)."""
@@ -88,7 +126,7 @@ class Equations:
         """Row i of Q - discounts δ, as (column, coefficient)."""
         row: list[tuple[int | None, int]] = [(k, e) for e, (source, k) in enumerate(self.edges) if source == i]
         if row or discounts:
-            row.append((i, self.diagonal.setdefault((i, discounts), len(self.edges) + 2 + len(self.diagonal))))
+            row.append((i, self.diagonal.setdefault((i, discounts), len(self.edges) + 3 + len(self.diagonal))))
         return row
 
     def _discounting(self, unknown: Unknown) -> int:

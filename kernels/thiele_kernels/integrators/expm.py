@@ -4,13 +4,15 @@ It needs no eigenvalues, so equal ones are no special case. The unknowns of `equ
 blocks of Van Loan's augmented exponential, so payments within the step come out with it.
 """
 
-from ..simd.lanes import Memory, Value
+from ..simd.lanes import Value
+from ..simd.memory import Memory
 from .operators import Algebra
 
-DEGREE = 6
-LIMIT = 1 / 64  # the first term left out is LIMIT**6 / 7! = 3e-15 of the first one
+# Degrees, and the most that force x span may be for each. The first term left out is about 3e-15 of the first one.
+SHORT, LONG = (6, 1 / 64), (9, 1 / 8)
+COARSE = (8, 5 / 8)  # it leaves out 6e-8 at most, for equations that are themselves less exact than that
 
 
-def expm(algebra: Algebra, out: Memory, delta: Value, years: Value) -> None:
-    """The algebra's coefficients hold each force's mean over the step."""
-    algebra.exponential(out, delta, years, DEGREE, LIMIT)
+def expm(algebra: Algebra, out: Memory, delta: Value, years: Value, coarse: bool = False) -> None:
+    """The algebra's coefficients hold each force's mean over the step. Where terms are few, more cost less than squaring."""
+    algebra.exponential(out, delta, years, *(COARSE if coarse else LONG if algebra.eq.series.terms <= 6 else SHORT))

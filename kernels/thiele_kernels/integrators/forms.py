@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from ..simd.lanes import Index, Memory, Operand, Value, Variable, constant, fma, splat, where, whole
+from ..simd.lanes import Index, Operand, Value, fma, splat, where, whole
+from ..simd.memory import Memory, Variable, constant
 from ..simd.staging import loop
 
 Term = tuple[int, int]
-UNROLLED_TERMS = 600  # in all forms together
+UNROLLED_TERMS = 400  # in all forms together
 
 
 class Forms:
@@ -15,13 +16,17 @@ class Forms:
 
     def __init__(self, forms: Iterable[Sequence[Term]]) -> None:
         self.terms = list(forms)
+        self._flat = [term for terms in self.terms for term in terms]
 
     def __len__(self) -> int:
         return len(self.terms)
 
+    def constant_terms(self) -> "Forms":
+        return Forms([term for term in form if term[1] == 0] for form in self.terms)
+
     def evaluate(self, form: Index, a: Memory, b: Memory, one: Operand = 1.0) -> Value:
         """`one` takes the place of b's row 0."""
-        flat = [term for terms in self.terms for term in terms]
+        flat = self._flat
         if isinstance(form, Value) or len(flat) > UNROLLED_TERMS:
             bounds = list(accumulate(map(len, self.terms), initial=0))
             result = Variable(splat(0))

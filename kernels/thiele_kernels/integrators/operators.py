@@ -2,7 +2,8 @@
 
 from math import factorial
 
-from ..simd.lanes import Memory, Value, Variable, absolute, constant, maximum, scratch, some, splat, where, whole
+from ..simd.lanes import Value, absolute, maximum, some, splat, where, whole
+from ..simd.memory import Memory, Variable, constant, scratch
 from ..simd.staging import each, loop, repeat, when
 from .equations import DISCOUNT, ONE, Equations
 
@@ -15,10 +16,11 @@ class Algebra:
 
     def __init__(self, eq: Equations) -> None:
         self.eq, self.edges = eq, len(eq.edges)
-        self._coefficients = self.edges + 2 + len(eq.diagonal)
+        self._coefficients = self.edges + 3 + len(eq.diagonal)
         self.coefficient = scratch(self._coefficients)  # the caller sets the forces
         self._leaving = scratch(eq.states)
         self._spare, self._later = self.operator(), self.operator()
+        self._sums, self._next = scratch(len(eq.series.derivative)), scratch(len(eq.series.derivative))
 
     def operator(self, in_registers: bool = True) -> Memory:
         operator = scratch(self.eq.size if in_registers else whole(self.eq.size))
@@ -41,7 +43,7 @@ class Algebra:
             rate = splat(-0.0) if state is None else leaving[state]
             rate = rate + delta * discounts if discounts else rate
             self.coefficient[place], fastest = rate * -1.0, maximum(fastest, absolute(rate))
-        return fastest
+        return fastest.flat
 
     def clear(self, operator: Memory) -> None:
         for row in each(self.eq.size, 1):
@@ -72,17 +74,21 @@ class Algebra:
 
     def taylor(self, out: Memory, span: Value, degree: int) -> None:
         """The operator's Taylor polynomial under constant coefficients, by Horner's rule. It uses them up."""
-        eq = self.eq
+        derivative, result = self.eq.series
         for place in each(self._coefficients):
             self.coefficient[place] *= span
-        weight = Variable(1 / factorial(degree))
-        for row in each(eq.size, 1):
-            out[row] = eq.onset.evaluate(row, self.coefficient, out, weight.now)
-        for done in range(1, degree) if eq.size <= UNROLLED_ROWS else loop(1, degree):
+        self.coefficient[self.edges + 2] = 1
+        weight, onset = Variable(1 / factorial(degree)), derivative.constant_terms()
+        for row in each(len(derivative), 1):
+            self._sums[row] = onset.evaluate(row, self.coefficient, self._sums, weight.now)
+        for done in range(1, degree) if len(derivative) <= UNROLLED_ROWS else loop(1, degree):
             weight.now *= degree + 1 - done
-            for row in each(eq.size, 1):
-                self._spare[row] = eq.derivative.evaluate(row, self.coefficient, out, weight.now)
-            self.copy(out, self._spare)
+            for row in each(len(derivative), 1):
+                self._next[row] = derivative.evaluate(row, self.coefficient, self._sums, weight.now)
+            for row in each(len(derivative), 1):
+                self._sums[row] = self._next[row]
+        for row in each(self.eq.size, 1):
+            out[row] = result.evaluate(row, self.coefficient, self._sums) if result else self._sums[row]
 
     def exponential(self, out: Memory, delta: Value, years: Value, degree: int, limit: float) -> None:
         """The operator over `years` of the present forces: a polynomial over a short span, then squarings."""

@@ -2,21 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..simd.lanes import (
-    Index,
-    Memory,
-    Operand,
-    Value,
-    Variable,
-    constant,
-    fma,
-    maximum,
-    minimum,
-    scratch,
-    some,
-    splat,
-    where,
-)
+from ..simd.lanes import Index, Operand, Value, fma, maximum, minimum, some, splat, where
+from ..simd.memory import Memory, Variable, constant, scratch
 from ..simd.staging import each, loop, repeat
 from .operators import INFINITE, Algebra, halve
 
@@ -32,11 +19,20 @@ def rk4_constant(algebra: Algebra, out: Memory, delta: Value, years: Value) -> N
 class Rk4:
     """For forces that vary within the step. `force` has each edge's at the start, then the middles, then the ends."""
 
-    def __init__(self, algebra: Algebra, udd: Sequence[bool], force: Memory, multiplier: Memory, step: float) -> None:
+    def __init__(
+        self,
+        algebra: Algebra,
+        udd: Sequence[bool],
+        force: Memory,
+        multiplier: Memory,
+        extra: Memory | None,
+        step: float,
+    ) -> None:
+        self._extra = extra  # forces that are added after the multipliers
         self._algebra, self._udd, self._force, self._multiplier, self._step = algebra, udd, force, multiplier, step
         self._edges = algebra.edges
         self._points = scratch(3 * self._edges)
-        self._piece, self._stage, self._slope = (algebra.operator() for _ in range(3))
+        self._piece, self._stage, self._slope, self.spare = (algebra.operator() for _ in range(4))
 
     def extend(self, out: Memory, delta: Value, start: Operand, stop: Operand) -> None:
         """Extend `out` from the fraction `start` to the fraction `stop` of the step."""
@@ -46,6 +42,13 @@ class Rk4:
             self._stages(delta, at.now, until - at.now)
             self._algebra.compose(out, self._piece)
             at.now = until
+
+    def _scaled(self, edge: Index, force: Value) -> Value:
+        return (
+            force * self._multiplier[edge]
+            if self._extra is None
+            else fma(force, self._multiplier[edge], self._extra[edge])
+        )
 
     def _is_udd(self, edge: Index) -> Value:
         return splat(constant(self._udd, edge)) > 0
@@ -65,15 +68,15 @@ class Rk4:
             force, udd = self._force_at(edge, at), self._is_udd(edge)
             steepest.now = maximum(steepest.now, where(udd & (force < INFINITE), force, 0))
             ahead = maximum(self._force[self._edges + edge], self._force[2 * self._edges + edge])
-            self._algebra.coefficient[edge] = where(udd, force, maximum(force, ahead)) * self._multiplier[edge]
+            self._algebra.coefficient[edge] = self._scaled(edge, where(udd, force, maximum(force, ahead)))
         allowed = LIMIT / self._step
-        return minimum(maximum(allowed / self._algebra.complete(delta), 1 / MOST_SUBSTEPS), allowed / steepest.now)
+        return minimum(maximum(allowed / self._algebra.complete(delta), 1 / MOST_SUBSTEPS), allowed / steepest.now.flat)
 
     def _stages(self, delta: Value, at: Value, part: Value) -> None:
         """One substep's operator. The equations run backward, so the first stage is at the substep's end."""
         algebra, points, edges = self._algebra, self._points, self._edges
         for edge in each(edges):
-            end, middle, start = (self._force_at(edge, at + part * f) * self._multiplier[edge] for f in (1, 0.5, 0))
+            end, middle, start = (self._scaled(edge, self._force_at(edge, at + part * f)) for f in (1, 0.5, 0))
             points[edge], points[edges + edge], points[2 * edges + edge] = end, middle, start
             algebra.coefficient[edge] = (start + 4 * middle + end) * (1 / 6)
         whole = part * self._step

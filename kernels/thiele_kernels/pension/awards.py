@@ -4,7 +4,8 @@ A survivor pension has limits of its own, those of the year of death. So it cann
 from the member's expected pension: each possible award is limited before they are averaged.
 """
 
-from ..simd.lanes import Value, Variable, fma, maximum, minimum, scratch, some, splat, where
+from ..simd.lanes import Value, fma, maximum, minimum, some, splat, where
+from ..simd.memory import Variable, scratch
 from ..simd.staging import loop, when
 from .layout import DISABLED, RETIRED, Rules, Years
 

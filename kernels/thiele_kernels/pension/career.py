@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ..simd.lanes import WIDTH, Memory, Value, Variable, floor, gather, maximum, minimum, scratch, splat, where
+from ..simd.lanes import Value, floor, gather, maximum, minimum, splat, where
+from ..simd.memory import Memory, Variable, lane_numbers, scratch
 from ..simd.staging import each, loop
 from .layout import Rules, Tables, Years
 
@@ -20,9 +21,7 @@ class Standing(NamedTuple):
 
 def look_up(table: Memory, places: Value, columns: int) -> list[Value]:
     """Each lane's own row of a table."""
-    spilled = scratch(1)
-    spilled[0] = places * columns
-    rows = [table + spilled.by_lane[0, lane] for lane in range(WIDTH)]
+    rows = [table + place for place in lane_numbers(places * columns)]
     return [gather([row[column] for row in rows]) for column in range(columns)]
 
 

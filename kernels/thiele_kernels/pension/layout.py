@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..simd.jit import Array
+from ..simd.memory import Array
 
 ACTIVE, RETIRED, DISABLED, DIED_ACTIVE, DIED_RETIRED, DIED_DISABLED = range(6)
 WAITING, ELIGIBLE, WIDOWED = range(3)  # whose table: an active's who cannot or can retire, or a survivor's

@@ -3,7 +3,8 @@
 from functools import reduce
 from typing import NamedTuple
 
-from ..simd.lanes import Memory, Value, Variable, floor, fma, minimum, some, splat, where
+from ..simd.lanes import Value, floor, fma, minimum, some, splat, where
+from ..simd.memory import Memory, Variable
 from ..simd.staging import when
 from . import layout as at
 from .awards import STATES, Awards

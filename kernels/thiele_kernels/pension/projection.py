@@ -1,7 +1,7 @@
 """The kernel: load blocks of members, let them live, and book what comes of it."""
 
-from ..simd.jit import Array
-from ..simd.lanes import INT, WIDTH, Memory, Value, gather, minimum, scratch, some, total, where
+from ..simd.lanes import INT, WIDTH, Value, gather, minimum, some, total, where
+from ..simd.memory import Array, Memory, scratch
 from ..simd.staging import loop, staged, when
 from .layout import INPUTS, OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Rules, Tables, Years
 from .lives import Lives

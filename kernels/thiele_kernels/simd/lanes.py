@@ -3,68 +3,97 @@
 A value is an integer, a float, a truth, or *lanes*: a float for each of `WIDTH` policies, which is
 SIMD code on any processor. Numbers broadcast to lanes. Lanes never affect one another, except
 through `some`, `least` and `total`, whose order is fixed.
+
+A value may carry *slopes*: its derivatives in some directions, which arithmetic passes on by the chain rule.
 """
 
 from __future__ import annotations
 
-import hashlib
+import struct
 from collections.abc import Callable, Sequence
-from functools import reduce
-from types import SimpleNamespace
-from typing import Any
+from itertools import zip_longest
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
 
-WIDTH = 8  # one AVX-512 register, or two of AVX2; more lanes spill
-INT, FLOAT, _I32, _I8 = ir.IntType(64), ir.DoubleType(), ir.IntType(32), ir.IntType(8)
-LANES, HALF = ir.VectorType(FLOAT, WIDTH), ir.VectorType(FLOAT, WIDTH // 2)
-_CACHE_LINE = 64
-_ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
+from .compiler import INSTRUCTIONS
+from .writer import code
 
-# The function being written. Numba compiles one at a time.
-code = SimpleNamespace(context=None, builder=None, allocations=[])
+WIDTH = 8 if INSTRUCTIONS == "AVX-512" else 4  # one register; more lanes spill
+INT, FLOAT, TRUTH = "i64", "double", "i1"
+LANES, HALF = f"<{WIDTH} x double>", f"<{WIDTH // 2} x double>"
+_ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 
 
-def _operator(whole: str, real: str, swapped: bool = False) -> Callable[[Value, Operand], Value]:
-    def apply(self: Value, other: Operand) -> Value:
-        a, b = _alike(*((other, self) if swapped else (self, other)))
-        return Value(getattr(code.builder, whole if a.type == INT else real)(a, b))
+def width(kind: str) -> int:
+    return int(kind[1:].partition(" ")[0]) if kind.startswith("<") else 1
 
-    return apply
+
+def _like(kind: str, element: str) -> str:
+    return f"<{width(kind)} x {element}>" if kind.startswith("<") else element
+
+
+def _instruction(whole: str, real: str, a: Operand, b: Operand) -> Value:
+    x, y = _alike(a, b)
+    return Value(code.value(f"{real if 'double' in x.kind else whole} {x.typed}, {y.name}"), x.kind)
 
 
 def _comparison(sign: str) -> Callable[[Value, Operand], Value]:
+    order = _ORDERS[sign]
+
     def apply(self: Value, other: Operand) -> Value:
-        a, b = _alike(self, other)
-        real = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"  # as in Python, only != holds for a NaN
-        return Value(getattr(code.builder, "icmp_signed" if a.type == INT else real)(sign, a, b))
+        # As in Python, only != holds for a NaN.
+        result = _instruction(
+            f"icmp {'s' * (sign not in '!==')}{order}", f"fcmp {'ou'[sign == '!=']}{order}", self, other
+        )
+        return Value(result.name, _like(result.kind, TRUTH))
 
     return apply
 
 
-class Value:
-    def __init__(self, instruction: Any) -> None:
-        self.ir = instruction
+def _bitwise(name: str) -> Callable[[Value, Operand], Value]:
+    return lambda self, other: _instruction(name, name, self, other)
 
-    __add__ = __radd__ = _operator("add", "fadd")
-    __mul__ = __rmul__ = _operator("mul", "fmul")
-    __sub__ = _operator("sub", "fsub")
-    __rsub__ = _operator("sub", "fsub", swapped=True)
-    __truediv__ = _operator("sdiv", "fdiv")
-    __rtruediv__ = _operator("sdiv", "fdiv", swapped=True)
-    __mod__ = _operator("srem", "frem")  # the sign is the dividend's
-    __and__ = _operator("and_", "and_")
-    __or__ = _operator("or_", "or_")
-    __xor__ = _operator("xor", "xor")
-    __rshift__ = _operator("lshr", "lshr")
-    __lt__ = _comparison("<")
-    __le__ = _comparison("<=")
-    __gt__ = _comparison(">")
-    __ge__ = _comparison(">=")
-    __eq__: Any = _comparison("==")
-    __ne__: Any = _comparison("!=")
+
+class Value:
+    def __init__(self, name: str, kind: str, slopes: Sequence[Value | None] = ()) -> None:
+        self.name, self.kind, self.slopes = name, kind, tuple(slopes)
+
+    @property
+    def typed(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    @property
+    def flat(self) -> Value:
+        """Without its slopes."""
+        return Value(self.name, self.kind)
+
+    def __add__(self, other: Operand) -> Value:
+        return chained(_instruction("add", "fadd", self, other), (self, 1), (other, 1))
+
+    def __sub__(self, other: Operand) -> Value:
+        return chained(_instruction("sub", "fsub", self, other), (self, 1), (other, -1))
+
+    def __mul__(self, other: Operand) -> Value:
+        return chained(_instruction("mul", "fmul", self, other), (self, other), (other, self))
+
+    def __truediv__(self, other: Operand) -> Value:
+        ratio = _instruction("sdiv", "fdiv", self, other)
+        if not (self.slopes or lift(other).slopes):
+            return ratio
+        inverse = 1.0 / lift(other).flat
+        return chained(ratio, (self, inverse), (other, ratio * inverse * -1.0))
+
+    def __rsub__(self, other: Operand) -> Value:
+        return lift(other) - self
+
+    def __rtruediv__(self, other: Operand) -> Value:
+        return lift(other) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+    __mod__ = _bitwise("srem")  # of integers; the sign is the dividend's
+    __and__, __or__, __xor__, __rshift__ = _bitwise("and"), _bitwise("or"), _bitwise("xor"), _bitwise("lshr")
+    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
 
     def __bool__(self) -> bool:
         raise TypeError("a value is not known until run time: use when() or where()")
@@ -74,65 +103,97 @@ Operand = Value | float
 Index = Value | int
 
 
-def lift(operand: Operand, kind: Any = None) -> Any:
-    """An operand's instruction, converted to `kind` if one is given."""
-    if isinstance(operand, Value):
-        value = operand.ir
-    elif isinstance(operand, bool):
-        value = ir.IntType(1)(operand)
-    else:
-        value = INT(int(operand)) if isinstance(operand, int | np.integer) else FLOAT(float(operand))
-    if kind is None or value.type == kind:
+def chained(result: Value, *parts: tuple[Operand, Operand]) -> Value:
+    """The result with its slopes, given each operand and the derivative in it."""
+    slopes: list[Value | None] = []
+    for operand, derivative in parts:
+        for place, slope in enumerate(operand.slopes if isinstance(operand, Value) else ()):
+            slopes += [None] * (place + 1 - len(slopes))
+            if slope is not None:
+                # These flags let LLVM drop the many slopes that are 0.
+                term = _instruction("", "fmul nnan nsz contract", lift(slope, result.kind), derivative)
+                before = slopes[place]
+                slopes[place] = term if before is None else _instruction("", "fadd nsz contract", before, term)
+    return Value(result.name, result.kind, slopes) if slopes else result
+
+
+def varied(value: Value, direction: int, slope: Operand) -> Value:
+    """The value, with this one slope."""
+    return Value(value.name, value.kind, [*[None] * direction, lift(slope, value.kind).flat])
+
+
+def slope_of(value: Value, direction: int) -> Value:
+    found = value.slopes[direction] if direction < len(value.slopes) else None
+    return lift(0.0, value.kind) if found is None else found
+
+
+def lift(operand: Operand, kind: str | None = None) -> Value:
+    """An operand as a value, converted to `kind` if one is given."""
+    if not isinstance(operand, Value):
+        if isinstance(operand, bool) and kind in (None, TRUTH):
+            return Value(str(operand).lower(), TRUTH)
+        kind = kind or (INT if isinstance(operand, int | np.integer) else FLOAT)
+        text = f"0x{struct.pack('>d', operand).hex()}" if "double" in kind else str(int(operand))
+        element = FLOAT if "double" in kind else INT
+        return Value(f"<{', '.join([f'{element} {text}'] * width(kind))}>" if width(kind) > 1 else text, kind)
+    if kind is None or operand.kind == kind:
+        return operand
+    if kind.startswith("i"):
+        value = convert("fptosi", operand, INT) if operand.kind == FLOAT else operand
+        return value if value.kind == kind else convert("zext" if value.kind == TRUTH else "trunc", value, kind)
+    value = convert("sitofp", operand, FLOAT) if operand.kind == INT and "double" in kind else operand
+    if kind == value.kind:
         return value
-    if isinstance(kind, ir.IntType):
-        whole = code.builder.fptosi(value, INT) if value.type == FLOAT else value
-        return (code.builder.zext if whole.type.width < kind.width else code.builder.trunc)(whole, kind)
-    value = code.builder.sitofp(value, FLOAT) if value.type == INT else value
-    if kind == FLOAT:
-        return value
-    return _pick(code.builder.insert_element(kind(ir.Undefined), value, _I32(0)), [0] * kind.count)
+    first = Value(code.value(f"insertelement {kind} poison, {value.typed}, i32 0"), kind)
+    return Value(_pick(first, [0] * width(kind)).name, kind, [s if s is None else lift(s, kind) for s in value.slopes])
 
 
-def _alike(*operands: Operand) -> list[Any]:
-    values = [lift(operand) for operand in operands]
-    kind = next((kind for kind in (LANES, HALF, FLOAT) if any(value.type == kind for value in values)), None)
-    return [lift(Value(value), kind) for value in values]
+def convert(how: str, value: Value, kind: str) -> Value:
+    return Value(code.value(f"{how} {value.typed} to {kind}"), kind)
 
 
-def _pick(vector: Any, lanes: list[int]) -> Any:
-    return code.builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
+def _alike(*operands: Operand) -> list[Value]:
+    kinds = [each.kind if isinstance(each, Value) else lift(each).kind for each in operands]
+    kind = max(kinds, key=lambda kind: (width(kind), "double" in kind))
+    return [lift(operand, kind) for operand in operands]
 
 
-def call_c(name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return code.builder.call(cgutils.get_or_insert_function(code.builder.module, signature, name), arguments)
+def _pick(vector: Value, lanes: Sequence[int]) -> Value:
+    places = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
+    element = vector.kind.partition(" x ")[2]
+    return Value(
+        code.value(f"shufflevector {vector.typed}, {vector.kind} poison, {places}"), f"<{len(lanes)} x {element}"
+    )
 
 
 def _llvm(name: str, *operands: Operand) -> Value:
     values = _alike(*operands)
-    kind = values[0].type
-    return Value(call_c(f"llvm.{name}.{'' if kind == FLOAT else f'v{kind.count}'}f64", kind, *values))
+    kind = values[0].kind
+    function = f"llvm.{name}.{f'v{width(kind)}' * (kind != FLOAT)}f64"
+    return Value(code.call(kind, function, *((kind, value.name) for value in values)), kind)
 
 
 def splat(number: Operand) -> Value:
-    return Value(lift(number, LANES))
+    return lift(number, LANES)
 
 
 def whole(number: Operand) -> Value:
-    return Value(lift(number, INT))
+    return lift(number, INT)
 
 
 def bits(number: Value) -> Value:
-    """The integer with the same bits as the number's float."""
-    return Value(code.builder.bitcast(lift(number, FLOAT), INT))
+    """The integers with the same bits as the number's floats."""
+    real = number if "double" in number.kind else lift(number, FLOAT)
+    return convert("bitcast", real, _like(real.kind, INT))
 
 
 def fma(a: Operand, b: Operand, c: Operand) -> Value:
     """a * b + c."""
-    return _llvm("fmuladd", a, b, c)
+    return chained(_llvm("fmuladd", a, b, c), (c, 1), (a, b), (b, a))
 
 
 def absolute(value: Value) -> Value:
+    """It has no slopes, like `floor`."""
     return _llvm("fabs", value)
 
 
@@ -144,13 +205,13 @@ def sqrt(value: Value) -> Value:
     return _llvm("sqrt", value)
 
 
-def exp(value: Value) -> Value:
-    return _llvm("exp", value)
-
-
 def where(condition: Value, a: Operand, b: Operand) -> Value:
-    by_lane = isinstance(condition.ir.type, ir.VectorType)
-    return Value(code.builder.select(condition.ir, *((lift(a, LANES), lift(b, LANES)) if by_lane else _alike(a, b))))
+    x, y = _alike(a, b) if condition.kind == TRUTH else (lift(each, _like(condition.kind, FLOAT)) for each in (a, b))
+    pairs = zip_longest(x.slopes, y.slopes)
+    slopes = [
+        None if p is q is None else where(condition, 0.0 if p is None else p, 0.0 if q is None else q) for p, q in pairs
+    ]
+    return Value(code.value(f"select {condition.typed}, {x.typed}, {y.typed}"), x.kind, slopes)
 
 
 def minimum(a: Value, b: Operand) -> Value:
@@ -162,115 +223,51 @@ def maximum(a: Value, b: Operand) -> Value:
 
 
 def some(condition: Value) -> Value:
-    mask = ir.IntType(WIDTH)
-    return Value(code.builder.icmp_unsigned("!=", code.builder.bitcast(condition.ir, mask), mask(0)))
+    return Value(code.value(f"icmp ne {convert('bitcast', condition, f'i{WIDTH}').typed}, 0"), TRUTH)
 
 
 def halves(lanes: Value) -> list[Value]:
-    half = lanes.ir.type.count // 2
-    return [Value(_pick(lanes.ir, list(range(at, at + half)))) for at in (0, half)]
+    half = width(lanes.kind) // 2
+    return [_pick(lanes, range(at, at + half)) for at in (0, half)]
+
+
+def lane(lanes: Value, place: int) -> Value:
+    element = lanes.kind.partition(" x ")[2][:-1]
+    slopes = [slope if slope is None else lane(slope, place) for slope in lanes.slopes]
+    return Value(code.value(f"extractelement {lanes.typed}, i32 {place}"), element, slopes)
 
 
 def _across(lanes: Value, combine: Callable[[Value, Value], Value]) -> Value:
     """Combine halves until one number is left."""
-    while lanes.ir.type.count > 1:
+    while width(lanes.kind) > 2:
         lanes = combine(*halves(lanes))
-    return Value(code.builder.extract_element(lanes.ir, _I32(0)))
+    return combine(lane(lanes, 0), lane(lanes, 1))
 
 
 def total(lanes: Value) -> Value:
-    return _across(lanes, Value.__add__)
+    return _across(lanes.flat, Value.__add__)
 
 
 def least(lanes: Value) -> Value:
-    return _across(lanes, lambda a, b: Value(code.builder.select((a < b).ir, a.ir, b.ir)))
+    return _across(lanes.flat, minimum)
+
+
+def most(lanes: Value) -> Value:
+    return _across(lanes.flat, maximum)
 
 
 def gather(numbers: Sequence[Operand]) -> Value:
     """Lanes from a number for each."""
-    lanes = LANES(ir.Undefined)
-    for lane, number in enumerate(numbers):
-        lanes = code.builder.insert_element(lanes, lift(number, FLOAT), _I32(lane))
-    return Value(lanes)
+    values, name = [lift(number, FLOAT) for number in numbers], "poison"
+    for place, value in enumerate(values):
+        name = code.value(f"insertelement {LANES} {name}, {value.typed}, i32 {place}")
+    directions = range(max(len(value.slopes) for value in values))
+    return Value(name, LANES, [gather([slope_of(value, d) for value in values]) for d in directions])
 
 
-class Memory:
-    """An array argument or scratch memory; `memory + i` is what follows element i. Nothing checks bounds."""
-
-    def __init__(self, pointer: Any, element: Any, shape: tuple[Index, ...]) -> None:
-        self._pointer, self._element, self.shape = pointer, element, shape
-
-    def _at(self, index: Index | tuple[Index, ...]) -> Any:
-        if isinstance(index, tuple):
-            index = reduce(
-                lambda flat, axis: flat * axis[0] + axis[1], zip(self.shape[1:], index[1:], strict=True), index[0]
-            )
-        return code.builder.gep(self._pointer, [lift(index, INT)], inbounds=True)
-
-    def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
-        value = code.builder.load(self._at(index), align=4)
-        return Value(code.builder.sext(value, INT) if self._element in (_I8, _I32) else value)
-
-    def __setitem__(self, index: Index | tuple[Index, ...], value: Operand) -> None:
-        code.builder.store(lift(value, self._element), self._at(index), align=4)
-
-    def __add__(self, count: Index) -> Memory:
-        return Memory(self._at(count), self._element, self.shape)
-
-    @property
-    def by_lane(self) -> Memory:
-        """Rows of lanes as [row, lane]."""
-        return Memory(code.builder.bitcast(self._pointer, FLOAT.as_pointer()), FLOAT, (self.shape[0], WIDTH))
-
-    def prefetch(self, index: Index | tuple[Index, ...]) -> None:
-        pointer = code.builder.bitcast(self._at(index), cgutils.voidptr_t)
-        call_c("llvm.prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(3), _I32(1))
-
-
-def scratch(count: Index, element: Any = LANES) -> Memory:
-    """Zeroed working memory. Unless it is small and of known size, ask for it outside any run-time loop or branch."""
-    builder = code.builder
-    if isinstance(count, int) and count <= _ON_STACK:
-        memory = Memory(builder.bitcast(_stack(ir.ArrayType(element, count)), element.as_pointer()), element, (count,))
-        for index in range(count):
-            memory[index] = 0
-        return memory
-    size = whole(count) * (8 * getattr(element, "count", 1)) + _CACHE_LINE
-    code.allocations.append(data := call_c("calloc", cgutils.voidptr_t, size.ir, INT(1)))
-    with cgutils.if_unlikely(builder, cgutils.is_null(builder, data)):
-        code.context.call_conv.return_user_exc(builder, MemoryError, ())
-    skip = (0 - Value(builder.ptrtoint(data, INT))) & _CACHE_LINE - 1
-    return Memory(builder.bitcast(builder.gep(data, [skip.ir]), element.as_pointer()), element, (count,))
-
-
-def _stack(kind: Any) -> Any:
-    with code.builder.goto_entry_block():
-        return code.builder.alloca(kind)
-
-
-class Variable:
-    """A value that run-time loops and branches can change."""
-
-    def __init__(self, initial: Operand) -> None:
-        kind = lift(initial).type
-        self._memory = Memory(_stack(kind), kind, (1,))
-        self.now = initial
-
-    @property
-    def now(self) -> Value:
-        return self._memory[0]
-
-    @now.setter
-    def now(self, value: Operand) -> None:
-        self._memory[0] = value
-
-
-def constant(table: Any, index: Index) -> Index:
-    """table[index], for a sequence of integers that is known at compile time."""
-    if not isinstance(index, Value):
-        return int(table[index])
-    data = np.array(table, np.int32).tobytes()
-    name = f".table.{hashlib.sha256(data).hexdigest()}"
-    stored = code.context.insert_unique_const(code.builder.module, name, cgutils.make_bytearray(data))
-    stored.align = 4
-    return Memory(code.builder.bitcast(stored, _I32.as_pointer()), _I32, (len(table),))[index]
+def added(terms: Sequence[Operand]) -> Value:
+    """In lanes."""
+    result = splat(terms[0] if terms else 0)
+    for term in terms[1:]:
+        result += term
+    return result

@@ -1,4 +1,4 @@
-"""Numba kernels that are written out anew for each state graph.
+"""Kernels that are written out anew for each shape of problem.
 
 A staged function runs once, at compile time, on stand-ins for its arrays (see `lanes`). Its plain
 Python loops and ifs are gone by run time: loops over states and payments come out unrolled, with
@@ -6,95 +6,95 @@ their values in registers. `loop`, `repeat` and `when` are the control flow that
 """
 
 import hashlib
+import struct
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
+from functools import update_wrapper
+from itertools import count
 from threading import Lock
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from .jit import compile_cached
-from .lanes import INT, Index, Memory, Value, call_c, code, lift
+from . import compiler
+from .lanes import FLOAT, INT, WIDTH, Index, Value, convert, lift, whole
+from .memory import Memory, Variable
+from .writer import code
 
-P = ParamSpec("P")
-S = TypeVar("S", bound=Hashable)
-UNROLLED = 96  # iterations; a longer loop stays one, so that large graphs compile quickly too
-
-_bodies: dict[str, Callable[..., None]] = {}
-_lock = Lock()
+UNROLLED = 48  # iterations; a longer loop stays one, so that large graphs compile quickly too
+_ELEMENTS = {"d": FLOAT, "l": INT, "q": INT, "i": "i32", "b": "i8"}
+_turn = Lock()
 
 
-def staged(body: Callable[Concatenate[S, P], None]) -> Callable[..., None]:
-    """Make a kernel of `body(shape, *arrays)`. The shape is known at compile time, and its repr names it.
+class staged:
+    """Makes a kernel of `body(shape, *arguments)`. The shape is known at compile time, and its repr names it.
 
-    Arrays are C-contiguous, and may come in named tuples.
+    Arguments are C-contiguous arrays and numbers, and may come in tuples or named tuples.
     """
 
-    @cache
-    def specialize(shape: S, kinds: Any) -> Callable[..., None]:
-        name = f"{body.__name__}_{hashlib.sha256(f'{shape!r} {kinds}'.encode()).hexdigest()[:20]}"
-        _bodies[name] = lambda *arrays: body(shape, *arrays)  # type: ignore[call-arg]
+    def __init__(self, body: Callable[..., None]) -> None:
+        self._body, self._kernels = body, dict[Any, compiler.Kernel]()
+        update_wrapper(self, body)
 
-        def run(arrays: Any) -> None:
-            _stage(name, arrays)
+    def __call__(self, shape: Hashable, *arguments: Any) -> None:
+        words: list[int] = []
+        key = (shape, _pack(arguments, words))
+        if key not in self._kernels:
+            with _turn:
+                if key not in self._kernels:
+                    home, title = self._body.__module__, self._body.__name__
+                    name = f"{title}_{hashlib.sha256(f'{home} {key} {id(self) * (not self._ours)}'.encode()).hexdigest()[:20]}"
+                    self._kernels[key] = compiler.load(name, lambda: self.text(name, shape, *arguments), self._ours)
+        if self._kernels[key](struct.pack(f"{len(words)}q", *words)):
+            raise MemoryError
 
-        run.__qualname__ = name  # a cache file of its own, which no other compile can race for
-        return compile_cached(run)
+    @property
+    def _ours(self) -> bool:
+        """The cache knows only of this package's sources."""
+        return self._body.__module__.startswith("thiele_kernels.")
 
-    @wraps(body)
-    def call(shape: S, *arrays: Any) -> None:
-        with _lock:
-            compiled = specialize(shape, _kinds(arrays))
-        compiled(arrays)
+    def text(self, name: str, shape: Hashable, *arguments: Any) -> str:
+        """The kernel in LLVM's language."""
+        code.reset()
+        words = Memory("%words", INT, ())
+        self._body(shape, *_stand_in(arguments, (words[place] for place in count())))
+        return code.function(name, 64 * WIDTH)
 
-    return call
 
-
-def _kinds(argument: Any) -> Any:
-    """What Numba would compile anew for."""
-    if isinstance(argument, tuple):
-        return tuple(map(_kinds, argument))
+def _pack(argument: Any, words: list[int]) -> Any:
+    """Add an argument to the words, and return what a kernel is compiled anew for."""
     if isinstance(argument, np.ndarray):
-        return argument.dtype.str, argument.ndim, argument.flags.writeable, argument.flags.aligned
-    return type(argument).__name__
+        if not argument.flags.c_contiguous:
+            raise TypeError("a staged kernel takes C-contiguous arrays")
+        words += (argument.ctypes.data, *argument.shape)
+        return _ELEMENTS[argument.dtype.char], argument.ndim
+    if isinstance(argument, tuple):
+        return tuple([_pack(part, words) for part in argument])
+    words.append(struct.unpack("q", struct.pack("d", argument))[0] if isinstance(argument, float) else int(argument))
+    return isinstance(argument, float)
 
 
-def _type_stage(typing: Any, name: Any, arrays: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        code.context, code.builder, code.allocations = context, builder, []
-        _bodies[name.literal_value](*_stand_in(arrays, values[1]))
-        for allocation in code.allocations:
-            call_c("free", ir.VoidType(), allocation)
-        return context.get_dummy_value()
-
-    return types.none(name, arrays), emit
-
-
-_stage = intrinsic(prefer_literal=True)(_type_stage)
-
-
-def _stand_in(kind: Any, value: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        parts = map(_stand_in, kind, cgutils.unpack_tuple(code.builder, value))
-        return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
-    if not isinstance(kind, types.Array):
-        return Value(value)
-    if kind.layout != "C":
-        raise TypeError("a staged kernel takes C-contiguous arrays")
-    array = code.context.make_array(kind)(code.context, code.builder, value)
-    shape = tuple(map(Value, cgutils.unpack_tuple(code.builder, array.shape)))
-    return Memory(array.data, code.context.get_data_type(kind.dtype), shape)
+def _stand_in(argument: Any, words: Iterator[Value]) -> Any:
+    if isinstance(argument, tuple):
+        parts = [_stand_in(part, words) for part in argument]
+        return type(argument)(*parts) if hasattr(argument, "_fields") else tuple(parts)
+    if not isinstance(argument, np.ndarray):
+        return convert("bitcast", next(words), FLOAT) if isinstance(argument, float) else next(words)
+    pointer = convert("inttoptr", next(words), "ptr").name
+    return Memory(pointer, _ELEMENTS[argument.dtype.char], tuple(next(words) for _ in argument.shape))
 
 
 def loop(start: Index, stop: Index) -> Iterator[Value]:
     """`for i in loop(a, b)` at run time."""
-    with cgutils.for_range_slice(code.builder, lift(start, INT), lift(stop, INT), INT(1)) as (index, _):
-        yield Value(index)
+    index, end = Variable(whole(start)), whole(stop)
+    for _ in repeat(lambda: index.now < end):
+        yield (now := index.now)
+        index.now = Value(code.value(f"add nsw {now.typed}, 1"), INT)
+
+
+def downward(start: Index, stop: Index) -> Iterator[Value]:
+    """The same numbers, from the last."""
+    return (whole(stop) - 1 - back for back in loop(0, whole(stop) - start))
 
 
 def each(stop: int, start: int = 0) -> Iterator[Index]:
@@ -104,18 +104,23 @@ def each(stop: int, start: int = 0) -> Iterator[Index]:
 
 def repeat(condition: Callable[[], Value]) -> Iterator[None]:
     """`for _ in repeat(lambda: c)` is `while c` at run time."""
-    test, body, after = (code.builder.append_basic_block(name) for name in ("test", "body", "after"))
-    code.builder.branch(test)
-    code.builder.position_at_end(test)
-    code.builder.cbranch(condition().ir, body, after)
-    code.builder.position_at_end(body)
+    test, body, after = (code.name() for _ in range(3))
+    code.do(f"br label {test}")
+    code.label(test)
+    code.do(f"br {condition().typed}, label {body}, label {after}")
+    code.label(body)
     yield
-    code.builder.branch(test)
-    code.builder.position_at_end(after)
+    code.do(f"br label {test}")
+    code.label(after)
 
 
 @contextmanager
 def when(condition: Value | bool, *, rarely: bool = False) -> Iterator[None]:
     """`with when(c)` is `if c` at run time. `rarely` keeps the registers for the other path."""
-    with code.builder.if_then(lift(condition), likely=False if rarely else None):
-        yield
+    body, after = code.name(), code.name()
+    code.outside['!0 = !{!"branch_weights", i32 1, i32 99}'] = None
+    code.do(f"br {lift(condition).typed}, label {body}, label {after}{', !prof !0' * rarely}")
+    code.label(body)
+    yield
+    code.do(f"br label {after}")
+    code.label(after)

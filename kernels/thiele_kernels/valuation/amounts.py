@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..simd.jit import Array
-from ..simd.lanes import FLOAT, Value, Variable, absolute, maximum, minimum, scratch, sqrt, where
+from ..simd.lanes import FLOAT, Value, absolute, maximum, minimum, sqrt, where
+from ..simd.memory import Array, Variable, scratch
 from ..simd.staging import loop, staged
 
-BENEFIT, EXPENSE, PREMIUM = range(3)
+BENEFIT, EXPENSE, PREMIUM, CEDED = range(4)
 AHEAD = 24  # policies; cells lie scattered, so their rows are fetched early
 
 
@@ -18,6 +18,11 @@ class Leg(NamedTuple):
     of_premium: bool  # the amount is a share of the policy's premium
     kind: int
     payment: int
+
+    @property
+    def sign(self) -> float:
+        """In the reserve."""
+        return {PREMIUM: -1.0, CEDED: 0.0}.get(self.kind, 1.0)
 
 
 class Amounts(NamedTuple):
@@ -44,7 +49,7 @@ def equivalence_premiums(legs: tuple[Leg, ...], amounts: Amounts, cell: Array, u
     for i, own in _policies(cell, units):
         outgo, income, gross = Variable(0.0), Variable(0.0), Variable(0.0)
         for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, 1.0), strict=True)):
-            loss = size * units[own, a] * (-1.0 if leg.kind == PREMIUM else 1.0)
+            loss = size * units[own, a] * leg.sign
             if leg.of_premium:
                 income.now -= loss
                 gross.now += absolute(loss)
@@ -71,7 +76,7 @@ class Tally(NamedTuple):
 
 @staged
 def present_values(
-    shape: tuple[tuple[Leg, ...], bool],
+    shape: tuple[tuple[Leg, ...], bool, bool],
     amounts: Amounts,
     cell: Array,
     premium: Array,
@@ -79,17 +84,22 @@ def present_values(
     out: Array,
     tally: Tally,
 ) -> None:
-    """Fill `out`: [each payment, each kind, the reserve, and its standard deviation if the shape asks][policy]."""
-    legs, std = shape
+    """Fill `out`: [figure][policy].
+
+    The figures are each payment, benefits, expenses, premiums and the reserve; and, if the shape asks, what is ceded
+    with the net reserve, and the standard deviation.
+    """
+    legs, cedes, std = shape
     payments, signed = legs[-1].payment + 1, scratch(len(legs), FLOAT)
     for i, own in _policies(cell, units):
-        sums = [Variable(0.0) for _ in range(payments + 3)]
+        sums = [Variable(0.0) for _ in range(payments + 4)]
         for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, premium[i]), strict=True)):
-            signed[a] = size * (-1.0 if leg.kind == PREMIUM else 1.0)
+            signed[a] = size * leg.sign
             for row in (leg.payment, payments + leg.kind):
                 sums[row].now += size * units[own, a]
-        values = [each.now for each in sums]
-        values.append(values[payments + BENEFIT] + values[payments + EXPENSE] - values[payments + PREMIUM])
+        *values, ceded = (each.now for each in sums)
+        values.append(reserve := values[payments + BENEFIT] + values[payments + EXPENSE] - values[payments + PREMIUM])
+        values += [ceded, reserve - ceded] * cedes
         for row, value in enumerate(values):
             out[row, i] = value
         if std:

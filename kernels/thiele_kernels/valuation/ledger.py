@@ -1,32 +1,21 @@
-"""The portfolio's side of a sweep: discount factors, cash flows and the reserve's run-off."""
+"""The portfolio's side of a sweep: discount factors and, if the model asks, cash flows and the reserve's run-off."""
 
-from ..simd.lanes import (
-    HALF,
-    WIDTH,
-    Index,
-    Memory,
-    Value,
-    Variable,
-    exp,
-    fma,
-    halves,
-    maximum,
-    scratch,
-    some,
-    splat,
-    total,
-    where,
-)
-from ..simd.staging import each, loop, when
-from .model import ADVANCE, CONTINUOUS, ON_ADVANCE, Discount, Model, Stream
+from ..simd.lanes import HALF, Index, Value, fma, halves, maximum, some, splat, total, where
+from ..simd.memory import Memory, Variable, scratch
+from ..simd.staging import downward, each, loop, when
+from .block import Block
+from .inputs import Discount
+from .lives import Lives
+from .model import ADVANCE, CONTINUOUS, INTEREST, NEVER, ON_ADVANCE, Stream
+from .stepper import discount_factors
 
 
 class Ledger:
     """Flows gather in lanes, which are added across only when a group of blocks is done."""
 
-    def __init__(self, model: Model, discount: Discount) -> None:
-        self._model, self._shared = model, discount.factor
-        dates = discount.factor.shape[0]
+    def __init__(self, block: Block, discount: Discount) -> None:
+        model, dates = block.model, discount.factor.shape[0]
+        self._model, self._block, self._discount = model, block, discount
         self.factor = scratch(dates)
         self._force, self._known = Variable(splat(0)), Variable(0)  # what `factor` is for, and for how many dates
         if model.cash_flows:
@@ -36,65 +25,75 @@ class Ledger:
             self._lives = Variable(splat(0))  # in force
             self._dates = Variable(0)  # that have flows
 
-    def set_interest(self, force: Value, dates: Value) -> None:
-        """Blocks in a row often have the same interest, and then the factors are worked out once for all dates."""
+    def open(self, weights: Memory) -> None:
+        """Take a block's interest, amounts and lives. Blocks in a row often have the same interest."""
+        block, force = self._block, self._block[INTEREST]
+        self._own_dates = block.steps + self._model.steps_per_year + 1  # a claim in arrears can be paid after the term
         changed = some(force != self._force.now)
-        with when(changed | (dates > self._known.now)):
-            self._force.now, self._known.now = force, where(changed, dates, self._shared.shape[0])
-            own, ratio = Variable(splat(1)), exp(force * (-1 / self._model.steps_per_year))
-            for date in loop(0, self._known.now):
-                self.factor[date] = own.now * self._shared[date]
-                own.now *= ratio
-
-    def open(self, weights: Memory, cell: Memory, lanes: Value, dates: Value) -> None:
-        """Take a block's amounts and lives."""
-        self._dates.now = maximum(self._dates.now, dates)
-        for lane in loop(0, WIDTH):
+        with when(changed | (self._own_dates > self._known.now)):
+            self._force.now, self._known.now = force, where(changed, self._own_dates, self._discount.factor.shape[0])
+            discount_factors(self.factor, self._discount, force, self._known.now, self._model)
+        if self._model.cash_flows:
+            self._dates.now = maximum(self._dates.now, self._own_dates)
             for column in each(len(self._model.streams) + 1):
-                self._weight.by_lane[column, lane] = where(lane < lanes, weights[cell[lane], column], 0.0)
+                self._weight[column] = block.own(weights, column)
+            self._lives.now = where(block.horizon >= 0, self._weight[len(self._model.streams)], 0)
 
     def _add(self, date: Value, item: Index, weight: Value, amount: Value) -> None:
         entry = date * self._model.items + item
         for each_weight, each_amount in zip(halves(weight), halves(amount), strict=True):
             self._flows[entry] = fma(each_weight, each_amount, self._flows[entry])
 
-    def set_in_force(self, lanes: Value) -> None:
-        self._lives.now = where(lanes, self._weight[len(self._model.streams)], 0)
+    def set_in_force(self, step: Value) -> Value:
+        """Returns the step at which each lane leaves."""
+        if not self._model.cash_flows:
+            return splat(NEVER)
+        in_force = self._block.horizon > step
+        self._lives.now = where(in_force, self._weight[len(self._model.streams)], 0)
+        return where(in_force, self._block.horizon, NEVER)
 
-    def count_lives(self, date: Value, p: Memory) -> None:
-        for state in each(self._model.states):
-            self._add(date, state, self._lives.now, p[state])
+    def count_lives(self, date: Value, lives: Lives) -> None:
+        for state in each(self._model.states * self._model.cash_flows):
+            self._add(date, state, self._lives.now, lives.chance(state))
 
     def book(self, a: int, paid: Value, date: Value) -> None:
         """Stream a pays these units on `date`."""
         stream = self._model.streams[a]
-        self._add(date, self._model.states + stream.payment, self._weight[a], paid)
-        if not self._model.shared_interest and stream.timing != CONTINUOUS:
-            self.owe(a, paid * self.factor[date], _leaves(stream, date))
+        if self._model.cash_flows:
+            self._add(date, self._model.states + stream.payment, self._weight[a], paid)
+            if not self._model.shared_interest and stream.timing != CONTINUOUS:
+                self.owe(a, paid * self.factor[date], _leaves(stream, date))
 
     def owe(self, a: int, value: Value, leaves: Value) -> None:
         """This present value of stream a's units stays in the reserve up to the date `leaves`."""
-        self._owed[leaves] = fma(self._weight[a] * self._model.streams[a].sign, value, self._owed[leaves])
+        if self._model.cash_flows:
+            self._owed[leaves] = fma(self._weight[a] * self._model.streams[a].sign, value, self._owed[leaves])
 
-    def run_off(self, dates: Value) -> None:
+    def close(self, cash: Memory) -> None:
+        """After each block."""
+        model, blocks = self._model, self._block.blocks
+        if not model.cash_flows:
+            return
+        if not model.shared_interest:
+            self._run_off(self._own_dates)
+        with when(self._block.differs(blocks.group, 1)):
+            if model.shared_interest:
+                self._owe_dated_flows()
+                self._run_off(self._dates.now)
+            own = cash + blocks.group[self._block.number] * cash.shape[1] * model.items
+            for entry in loop(0, self._dates.now * model.items):
+                own[entry] += total(self._flows[entry])
+                self._flows[entry] = 0
+            self._dates.now = 0
+
+    def _run_off(self, dates: Value) -> None:
         """The expected reserve at each date is what is still owed, accumulated to that date."""
         owed = Variable(splat(0))
-        for back in loop(1, dates + 1):
-            date = dates - back
+        for date in downward(0, dates):
             owed.now += self._owed[date]
             self._owed[date] = 0
             low, high = halves(where(owed.now != 0, owed.now / self.factor[date], 0))
             self._flows[(date + 1) * self._model.items - 1] += low + high
-
-    def close(self, cash: Memory, group: Value) -> None:
-        if self._model.shared_interest:
-            self._owe_dated_flows()
-            self.run_off(self._dates.now)
-        own = cash + group * cash.shape[1] * self._model.items
-        for entry in loop(0, self._dates.now * self._model.items):
-            own[entry] += total(self._flows[entry])
-            self._flows[entry] = 0
-        self._dates.now = 0
 
     def _owe_dated_flows(self) -> None:
         """With one interest rate for all, dated payments are discounted once, in their sums."""

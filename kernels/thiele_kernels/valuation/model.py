@@ -1,23 +1,50 @@
-"""What the kernels are told about a product and its cells."""
+"""What the kernels are told about a product: the shape that they are compiled for."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from ..integrators.equations import ONE, Accrual, Equations, reachability
 from ..integrators.forms import Forms
-from ..simd.jit import Array
 
 EXPM, RK4, RK4_VARYING, CHAIN = range(4)
 
 # When a stream is paid: to those in a state on a date, as it accrues, or for a move but on a date.
 ADVANCE, ARREARS, CONTINUOUS, ON_ADVANCE, ON_ARREARS = range(5)
 
-# A cell's fields. Times are steps from issue. Each edge's multiplier follows, then each stream's fields.
-DURATION, TERM, STATE, SIDE, INTEREST, MULTIPLIERS = range(6)
-ORIGIN, FIRST, STOP, GROWTH, STREAM_FIELDS = range(5)
+# How a rate is given: as forces step by step, or by whole years of its clocks as forces or as one-year probabilities.
+PATH, YEARLY_FORCE, YEARLY_Q, TIMED = range(4)
 
-NO_RATE, EXCESS_PROBABILITY, OVERFLOW = 1, 2, 3  # why a cell has no value
+# A cell's fields. Times are steps from issue, and ages and the year are those at issue, in steps.
+DURATION, TERM, STATE, SIDE, INTEREST, SINCE = "duration", "term", "state", "side", "interest", "time_in_state"
+AGE, PARTNER_AGE, YEAR = "issue_age", "partner_issue_age", "issue_year"
+# Those of a rate, an edge or a stream go with its number, as (KEY, 0).
+KEY, SCALE_KEY = "key", "scale key"
+MULTIPLIER, EXTRA, AT = "multiplier", "extra force", "at"
+ORIGIN, FIRST, STOP, GROWTH = "origin", "first", "stop", "growth"
+
+NO_RATE, EXCESS_PROBABILITY, OVERFLOW, NO_SCHEDULE = range(1, 5)  # why a cell has no value
+NEVER = 1e9  # steps
+NEGLIGIBLE = 1e-11  # a state this unlikely needs no rates; q = 1 under UDD leaves about 1e-12
+
+
+class Source(NamedTuple):
+    """A rate, as it is read for one life. A clock is named by the field that it starts from."""
+
+    form: int
+    life: str = AGE
+    clocks: tuple[str | None, ...] = ()  # of a yearly table's duration, year and age; None where it has none
+    scale: tuple[str | None, ...] = ()  # the same, of its improvement
+    udd: str | None = None  # the clock over whose years the moves are spread evenly
+    varies: bool = False  # within a year
+
+
+class Edge(NamedTuple):
+    source: int
+    target: int
+    rate: int  # its place among the sources
+    sudden: bool = False  # it takes a probability on the cell's date AT
 
 
 class Stream(NamedTuple):
@@ -30,42 +57,87 @@ class Stream(NamedTuple):
     rises: int  # times a year, by the cell's GROWTH
     counts_years: bool
     payment: int  # its place among the product's payments
-    sign: int  # -1 for a premium
+    sign: int  # in the reserve: -1 for a premium, and 0 for what is ceded
+    scheduled: bool = False  # it is multiplied by a path of the cell's own
+    stepwise: bool = False  # which is read at each step, and not at each period's start
+    waits: bool = False  # it starts after some time in the state
+    changes: bool = False  # it ends, or grows, with the time in the state
 
     @property
     def accrues(self) -> bool:
         """Whether what it pays depends on what happens within a step."""
         return self.timing >= CONTINUOUS
 
-    def accrual(self, discounted: bool = True) -> Accrual:
-        return Accrual(self.states, self.edges, discounted and self.timing == CONTINUOUS)
+
+class Part(NamedTuple):
+    """What a stream pays in a state with a clock: for being there, or on one edge out of it."""
+
+    stream: int
+    state: int
+    edge: int | None
 
 
 @dataclass(frozen=True)
 class Model:
-    """The shape that a kernel is compiled for. Rates, amounts and dates are no part of it."""
+    """Rates, amounts and dates are no part of it.
+
+    A state with a clock is two in the equations: itself, for those who entered it in this step, and a *settled* one
+    for the rest. Timed rates take lives out of the settled one cohort by cohort, outside the equations.
+    """
 
     method: int
     steps_per_year: int
     states: int
-    edges: tuple[tuple[int, int], ...]
-    udd: tuple[bool, ...]
+    sources: tuple[Source, ...]
+    edges: tuple[Edge, ...]
     streams: tuple[Stream, ...]
-    cash_flows: bool
-    second_moments: bool
-    shared_interest: bool  # all cells have the same INTEREST
+    cash_flows: bool = False
+    second_moments: bool = False
+    shared_interest: bool = False  # all cells have the same INTEREST
+    clocked: tuple[int, ...] = ()
+    backward: bool = False  # it follows every state, and edges have an EXTRA
+    slopes: bool = False  # it gives derivatives: in each source, and then in interest
 
-    @property
-    def fields(self) -> int:
-        return self.stream_field(len(self.streams), 0)
+    def __hash__(self) -> int:
+        return self._hash
 
-    def stream_field(self, stream: int, field: int) -> int:
-        return MULTIPLIERS + len(self.edges) + stream * STREAM_FIELDS + field
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.method, self.states, self.edges, self.streams, self.cash_flows))
+
+    @cached_property
+    def fields(self) -> dict[Hashable, int]:
+        """The place of each field that the kernels read."""
+        edges, sources = range(len(self.edges)), list(enumerate(self.sources))
+        names: list[Hashable] = [(MULTIPLIER, e) for e in edges] + [(EXTRA, e) for e in edges if self.backward]
+        names += [DURATION, TERM, STATE, SIDE, INTEREST, *[SINCE] * bool(self.clocked), *self.clocks]
+        names += [source.life for source in self.sources if self.slopes]
+        names += [(KEY, r) for r, source in sources if source.form != TIMED] + [
+            (SCALE_KEY, r) for r, s in sources if s.scale
+        ]
+        names += [(AT, e) for e in edges if self.edges[e].sudden]
+        for a, stream in enumerate(self.streams):
+            names += [(FIRST, a), (STOP, a), *[(ORIGIN, a), (GROWTH, a)] * bool(stream.rises or stream.counts_years)]
+        return {name: place for place, name in enumerate(dict.fromkeys(names))}
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        """Those on whose anniversaries a force can change."""
+        return list(dict.fromkeys(c for s in self.sources for c in (*s.clocks, *s.scale, s.udd) if c))
 
     @property
     def points(self) -> int:
         """The forces that it reads in each step."""
         return 3 if self.method == RK4_VARYING else 1
+
+    @property
+    def spans(self) -> int:
+        """The operators in each step. With clocks, lives are moved between two halves."""
+        return 2 if self.clocked else 1
+
+    @property
+    def directions(self) -> int:
+        return (len(self.sources) + 1) * self.slopes
 
     @property
     def discounts_within_steps(self) -> bool:
@@ -83,61 +155,95 @@ class Model:
         streams = len(self.streams)
         return streams + (streams * (streams + 1) // 2 if self.second_moments else 0)
 
+    # The graph that the equations are written for.
+
+    def settled(self, state: int) -> int:
+        return self.states + self.clocked.index(state) if state in self.clocked else state
+
+    def is_timed(self, edge: int | None) -> bool:
+        return edge is not None and self.sources[self.edges[edge].rate].form == TIMED
+
+    @cached_property
+    def arrows(self) -> list[tuple[int, int, int]]:
+        """From, to, and the edge: each edge, and then the untimed ones again out of the settled states."""
+        own = [(edge.source, edge.target, e) for e, edge in enumerate(self.edges)]
+        return own + [(self.settled(i), j, e) for i, j, e in own if i in self.clocked and not self.is_timed(e)]
+
+    @property
+    def all_states(self) -> int:
+        return self.states + len(self.clocked)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Apart from dated payments that ignore the clock, which need none."""
+        found = []
+        for a, stream in enumerate(self.streams):
+            if stream.accrues or stream.waits or stream.changes:
+                found += [Part(a, i, None) for i in stream.states]
+                found += [Part(a, self.edges[e].source, e) for e in stream.edges]
+        return [part for part in found if part.state in self.clocked]
+
+    def accrual(self, of: int | Part, discounted: bool = True, settled: bool = False) -> Accrual:
+        """Of a part, or of what a stream pays outside its parts."""
+        stream = self.streams[of.stream if isinstance(of, Part) else of]
+        discounted = discounted and stream.timing == CONTINUOUS
+        if not isinstance(of, Part):
+            edges = tuple(e for e in stream.edges if self.edges[e].source not in self.clocked)
+            return Accrual(tuple(i for i in stream.states if i not in self.clocked), edges, discounted)
+        state = self.settled(of.state) if settled else of.state
+        arrows = tuple(n for n, (i, _, e) in enumerate(self.arrows) if (i, e) == (state, of.edge))
+        return Accrual((state,) * (of.edge is None), arrows, discounted)
+
+    def accruals(self, discounted: bool) -> list[Accrual]:
+        found = [self.accrual(a, discounted) for a, stream in enumerate(self.streams) if stream.accrues]
+        parts = [part for part in self.parts if self.streams[part.stream].accrues]
+        return found + [self.accrual(part, discounted, settled) for part in parts for settled in (False, True)]
+
+    def reaching(self, stream: Stream) -> list[int]:
+        """The states from which the stream can still be paid."""
+        paying = [*stream.states, *(self.edges[e].source for e in stream.edges)]
+        reach = reachability(self.states, [edge[:2] for edge in self.edges])
+        return [i for i in range(self.states) if reach[i, paying].any()]
+
     @cached_property
     def followed(self) -> list[int]:
-        """Without cash flows, only the states from which something can still be paid."""
-        reach = reachability(self.states, self.edges)
-        paying = [i for stream in self.streams for i in (*stream.states, *(self.edges[e][0] for e in stream.edges))]
-        return [i for i in range(self.states) if self.cash_flows or reach[i, paying].any()]
+        if self.cash_flows or self.backward or self.clocked:
+            return list(range(self.all_states))
+        return sorted({i for stream in self.streams for i in self.reaching(stream)})
 
     @cached_property
     def eq(self) -> Equations:
-        valued = list(dict.fromkeys(stream.accrual() for stream in self.streams if stream.accrues))
-        counted = [stream.accrual(False) for stream in self.streams if stream.accrues and self.cash_flows]
+        valued = list(dict.fromkeys(self.accruals(True)))
+        accruals = list(dict.fromkeys([*valued, *(self.accruals(False) if self.cash_flows else ())]))
         second = range(len(valued) if self.second_moments else 0)
-        return Equations(self.states, self.edges, self.followed, list(dict.fromkeys([*valued, *counted])), second)
+        return Equations(self.all_states, [arrow[:2] for arrow in self.arrows], self.followed, accruals, second)
 
     # The rest are forms of (probabilities at a step's start, its operator with the identity added).
 
     @cached_property
     def moves(self) -> Forms:
         """The probability of each state at the step's end."""
-        stays = [[(j, ONE)] * (j in self.followed and ("E", j, j) not in self.eq.row) for j in range(self.states)]
-        return Forms(self.eq.expectation("E", ..., j) + stays[j] for j in range(self.states))
+        stays = [[(j, ONE)] * (j in self.followed and ("E", j, j) not in self.eq.row) for j in range(self.all_states)]
+        return Forms(self.eq.expectation("E", ..., j) + stays[j] for j in range(self.all_states))
 
-    def pays(self, stream: Stream, discounted: bool = True) -> Forms:
-        """One form: what a unit of the stream pays, at the step's start or over the step."""
-        if not stream.accrues:
-            return Forms([[(i, ONE) for i in stream.states]])
-        return Forms([self.eq.expectation("G", self.eq.accruals.index(stream.accrual(discounted)), ...)])
+    def accrued(self, accrual: Accrual) -> Forms:
+        """One form: what the accrual comes to over the step."""
+        return Forms([self.eq.expectation("G", self.eq.accruals.index(accrual), ...)])
 
-    def carries(self, stream: Stream) -> Forms:
+    def pays(self, a: int, discounted: bool = True) -> Forms:
+        """One form: what a unit of the stream pays outside its parts, at the step's start or over the step."""
+        stream = self.streams[a]
+        if stream.accrues:
+            return self.accrued(self.accrual(a, discounted))
+        return Forms([[(self.settled(i), ONE) for i in stream.states if Part(a, i, None) not in self.parts]])
+
+    def carries(self, a: int) -> Forms:
         """The same, split by the state that the life is then in."""
-        if not stream.accrues:
-            return Forms([(j, ONE)] * (j in stream.states) for j in range(self.states))
-        accrual = self.eq.accruals.index(stream.accrual())
+        if not self.streams[a].accrues:
+            return Forms([(j, ONE)] * (j in self.streams[a].states) for j in range(self.states))
+        accrual = self.eq.accruals.index(self.accrual(a))
         return Forms(self.eq.expectation("C", accrual, ..., j) for j in range(self.states))
 
-    def pays_both(self, a: Stream, b: Stream) -> Forms:
+    def pays_both(self, a: int, b: int) -> Forms:
         """One form: the expected product of what two accruing streams pay over the step."""
-        return Forms([self.eq.expectation("H", *sorted(self.eq.accruals.index(s.accrual()) for s in (a, b)), ...)])
-
-
-class Cells(NamedTuple):
-    """Field f of cell c is `keys[c, column[f]]`, or `constant[f]` where the column is -1."""
-
-    keys: Array
-    column: Array
-    constant: Array
-    forces: Array  # [point within the step][place on a path]; NaN where there is no rate
-    path: Array  # [cell][edge]: the place of the cell's first step
-
-
-class Discount(NamedTuple):
-    """The discounting that all cells share. A step has several pieces if the curve bends within it."""
-
-    factor: Array  # at each step's start
-    bend: Array  # the next step whose pieces differ from this one's
-    pieces: Array  # step k has those from pieces[k] up to pieces[k + 1]
-    stop: Array  # where the piece ends, as a fraction of its step
-    force: Array
+        return Forms([self.eq.expectation("H", *sorted(self.eq.accruals.index(self.accrual(s)) for s in (a, b)), ...)])

@@ -7,7 +7,8 @@ quadratic form of these, so policies that share a risk share them too.
 
 from collections.abc import Iterator
 
-from ..simd.lanes import Index, Memory, Value, fma, scratch
+from ..simd.lanes import Index, Value, fma
+from ..simd.memory import Memory, scratch
 from ..simd.staging import each, loop
 from .model import Model
 
@@ -33,16 +34,16 @@ class Moments:
         """Stream b pays units of this present value: now if it is dated, or else over the coming step."""
         model, stream = self._model, self._model.streams[b]
         for a in self._streams():
-            past = model.pays(stream).evaluate(0, self._carried + a * model.states, operator)
+            past = model.pays(b).evaluate(0, self._carried + a * model.states, operator)
             self._product[a * self._count + b] = fma(worth, past, self._product[a * self._count + b])
         if stream.accrues:
             self._worth[b] = worth
         else:
-            self._product[b * self._count + b] += 0.5 * worth * worth * model.pays(stream).evaluate(0, p, operator)
+            self._product[b * self._count + b] += 0.5 * worth * worth * model.pays(b).evaluate(0, p, operator)
             self._carry(b, worth, p, operator)
 
     def _carry(self, a: int, worth: Value, p: Memory, operator: Memory) -> None:
-        carries, carried = self._model.carries(self._model.streams[a]), self._carried + a * self._model.states
+        carries, carried = self._model.carries(a), self._carried + a * self._model.states
         for state in range(self._model.states):
             if carries.terms[state]:
                 carried[state] = fma(worth, carries.evaluate(state, p, operator), carried[state])
@@ -56,11 +57,11 @@ class Moments:
                 self._spare[state] = model.moves.evaluate(state, carried, operator)
             for state in each(model.states):
                 carried[state] = self._spare[state]
-        accruing = [(a, stream) for a, stream in enumerate(model.streams) if stream.accrues]
-        for place, (a, stream) in enumerate(accruing):
+        accruing = [a for a, stream in enumerate(model.streams) if stream.accrues]
+        for place, a in enumerate(accruing):
             self._carry(a, self._worth[a], p, operator)
-            for b, other in accruing[place:]:
-                both = self._worth[a] * self._worth[b] * model.pays_both(stream, other).evaluate(0, p, operator)
+            for b in accruing[place:]:
+                both = self._worth[a] * self._worth[b] * model.pays_both(a, b).evaluate(0, p, operator)
                 self._product[a * self._count + b] += both * (0.5 if a == b else 1)
             self._worth[a] = 0
 

@@ -2,42 +2,39 @@
 
 import numpy as np
 
-from ..integrators.forms import Forms
-from ..simd.jit import Array, Floats
-from ..simd.lanes import least, where
+from ..simd.lanes import lane, where
+from ..simd.memory import Array, Floats
 from ..simd.staging import each, loop, staged
 from .block import Block
-from .model import Cells, Discount, Model
+from .inputs import Blocks, Cells, Discount
+from .model import Model
+from .stepper import Stepper
 
 
-def step_matrices(model: Model, cells: Cells, discount: Discount, steps: int) -> tuple[Floats, Floats, Floats]:
-    """Of the first cell, for a model with cash flows:
+def step_matrices(model: Model, cells: Cells, discount: Discount, blocks: Blocks, steps: int) -> tuple[Floats, Floats]:
+    """Of the first cell, for a model that follows every state and has no clock:
 
     - [step][i][j]: the probability of j at the step's end, from i at its start;
-    - [step][stream][i]: what a unit of the stream pays from i, at the step's start or over the step;
     - [step][edge]: why the edge's force is unusable, or 0. Such a force is taken as 0.
     """
     operators, gaps = np.ones((steps, model.eq.size)), np.empty((steps, len(model.edges)))
-    _operators(model, cells, discount, np.zeros(1, np.int32), operators, gaps)
-
-    def by_state(forms: Forms) -> Floats:
-        result = np.zeros((steps, len(forms), model.states))
-        for form, terms in enumerate(forms.terms):
-            for state, row in terms:
-                result[:, form, state] += operators[:, row]
-        return result
-
-    pays = Forms(model.pays(stream).terms[0] for stream in model.streams)
-    return by_state(model.moves).transpose(0, 2, 1), by_state(pays), gaps
+    _operators(model, cells, discount, blocks, operators, gaps)
+    moves = np.zeros((steps, model.states, model.states))
+    for target, terms in enumerate(model.moves.terms):
+        for source, row in terms:
+            moves[:, source, target] += operators[:, row]
+    return moves, gaps
 
 
 @staged
-def _operators(model: Model, cells: Cells, discount: Discount, first: Array, out: Array, gaps: Array) -> None:
-    block = Block(model, cells, discount)
-    block.load(first, 0, 1)
+def _operators(model: Model, cells: Cells, discount: Discount, blocks: Blocks, out: Array, gaps: Array) -> None:
+    block = Block(model, cells, blocks)
+    stepper = Stepper(block, discount)
+    block.load(0)
+    stepper.open()
     for step in loop(0, out.shape[0]):
-        faulty = block.build(step)
+        faulty = stepper.build(step, True)
         for row in each(model.eq.size, 1):
-            out[step, row] = least(block.operator[row])
+            out[step, row] = lane(stepper.operators[0][row], 0)
         for edge in each(len(model.edges)):
-            gaps[step, edge] = where(faulty, least(block.gap[edge]), 0.0)
+            gaps[step, edge] = where(faulty, lane(stepper.gap[edge], 0), 0.0)

@@ -1,0 +1,54 @@
+"""A schedule: a factor on payments that runs with the policy's age, duration and calendar year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..files.batch import Floats
+from ..files.names import Role
+from .lookup import CLOCKS, Lookup, read_lookup
+from .rates import check_formula
+from .schema import ScheduleSpec
+
+RUNNING = (*CLOCKS, "partner_age")
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    name: str
+    spec: ScheduleSpec
+    table: Lookup | None
+
+    @property
+    def clocks(self) -> tuple[str, ...]:
+        return self.table.clocks if self.table else tuple(c for c in RUNNING if c in self.spec.value.columns)
+
+    @property
+    def columns(self) -> dict[str, Role]:
+        """The policy's columns that its formula reads."""
+        return {} if self.table else {c: role for c, role in self.spec.value.columns.items() if c not in RUNNING}
+
+    def at(self, steps: Mapping[str, Any], per_year: int, key: Any, columns: Mapping[str, Any]) -> Floats:
+        """A table is read at completed years, and a formula at exact ones. NaN where it has no finite value."""
+        if self.table:
+            values = self.table.at(key, {clock: step // per_year for clock, step in steps.items()}, self.spec.extend)
+        else:
+            values = self.spec.value({**columns, **{clock: step / per_year for clock, step in steps.items()}})
+        return np.where(np.abs(values) <= 1e18, values, np.nan)
+
+
+def load_schedule(name: str, spec: ScheduleSpec) -> Schedule:
+    """Raises ValueError or InputError with the cause."""
+    if not spec.table:
+        check_formula(spec, spec.value, None)
+        if timed := {"time_in_state", "entry_age"} & spec.value.columns.keys():
+            raise ValueError(f"value: a schedule cannot run with {min(timed)}; use after, until or growth_in_state")
+        return Schedule(name, spec, None)
+    table = read_lookup(spec, "value", spec.extend)
+    if timed := set(table.clocks) - set(CLOCKS):
+        raise ValueError(f"table: a schedule cannot run with {min(timed)}; use after, until or growth_in_state")
+    for odd in np.argwhere(np.isinf(table.values))[:1]:
+        raise ValueError(f"value: {table.name}, {table.place(tuple(odd))}: it is not finite")
+    return Schedule(name, spec, table.extended(spec.extend))

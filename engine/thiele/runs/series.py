@@ -1,0 +1,68 @@
+"""Sums that are too many for memory, such as each group's cash flows: kept as they come, and added up at the end."""
+
+import datetime as dt
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from ..files.batch import Floats
+
+Key = tuple[Any, ...]
+
+
+class Term(NamedTuple):
+    """Terms of one name and key add up. One that is shorter along an axis has zeros there."""
+
+    name: str
+    key: Key
+    values: Floats
+
+
+def write_terms(file: IO[bytes], terms: Sequence[Term]) -> None:
+    head = json.dumps(
+        [(name, key, values.shape) for name, key, values in terms], default=lambda day: {"": str(day)}
+    ).encode()
+    file.write(len(head).to_bytes(8, "little") + head)
+    for term in terms:
+        file.write(np.ascontiguousarray(term.values).data)
+
+
+class Series:
+    """The terms in a file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._places = file, dict[str, dict[Key, list[tuple[int, Any]]]]()
+        place = file.seek(0)
+        while size := int.from_bytes(file.read(8), "little"):
+            place += 8 + size
+            for name, key, shape in json.loads(file.read(size), object_hook=lambda day: dt.date.fromisoformat(day[""])):
+                self._places.setdefault(name, {}).setdefault(tuple(key), []).append((place, shape))
+                place += 8 * int(np.multiply.reduce(shape))
+            file.seek(place)
+
+    def keys(self, name: str | None = None) -> list[Key]:
+        """In rising order, with None last."""
+        keys = self._places.get(name, {}) if name else {key: None for own in self._places.values() for key in own}
+        return sorted(keys, key=lambda key: [(part is None, isinstance(part, str), part) for part in key])
+
+    def sums(self, name: str) -> Iterator[tuple[Key, Floats]]:
+        """Terms are added in the order in which they came."""
+        return ((key, added(self._read(*each) for each in self._places[name][key])) for key in self.keys(name))
+
+    def _read(self, place: int, shape: Any) -> Floats:
+        self._file.seek(place)
+        self._file.readinto((values := np.empty(shape)).data)  # type: ignore[attr-defined]
+        return values
+
+
+def added(terms: Iterable[Floats]) -> Floats:
+    """It may change the first."""
+    total, *others = terms
+    for term in others:
+        if any(own < other for own, other in zip(total.shape, term.shape, strict=True)):
+            total, before = np.zeros(np.maximum(total.shape, term.shape)), total
+            total[tuple(map(slice, before.shape))] = before
+        total[tuple(map(slice, term.shape))] += term
+    return total
