@@ -22,13 +22,16 @@ if TYPE_CHECKING:
     from .opening import open_run
     from .pension.api import Projection, project
     from .reporting.api import report
+    from .risk.api import Capital, Change, capital, change
     from .runs.movement import Movement, compare
     from .runs.results import Run
     from .samples import sample
     from .valuation.api import Valuation, value
 
-# Imported on first use, so that `thiele --help` loads neither Numba nor Polars.
+# Imported on first use, so that `thiele --help` loads neither NumPy nor Polars.
 _HOMES = {
+    "Capital": "risk.api",
+    "Change": "risk.api",
     "Explanation": "inspection.explain",
     "FileFormat": "files.format",
     "Fit": "calibration.result",
@@ -36,6 +39,8 @@ _HOMES = {
     "Projection": "pension.api",
     "Run": "runs.results",
     "Valuation": "valuation.api",
+    "capital": "risk.api",
+    "change": "risk.api",
     "check": "checking",
     "compare": "runs.movement",
     "explain": "inspection.explain",
@@ -54,6 +59,8 @@ _HOMES = {
 
 __all__ = [
     "BasisError",
+    "Capital",
+    "Change",
     "Explanation",
     "FileFormat",
     "Fit",
@@ -64,6 +71,8 @@ __all__ = [
     "RunError",
     "ThieleError",
     "Valuation",
+    "capital",
+    "change",
     "check",
     "compare",
     "explain",

@@ -2,11 +2,14 @@
 
 from .files.locations import Location
 from .pension.api import Projection
+from .risk.api import Capital, Change
 from .runs.results import Run
 from .valuation.api import Valuation
 
+_RESULTS = {"value": Valuation, "capital": Capital, "change": Change, "project": Projection}
+
 
 def open_run(folder: Location) -> Run:
-    """The `Valuation` or `Projection` that was published in a folder."""
+    """The `Valuation`, `Capital`, `Change` or `Projection` that was published in a folder."""
     run = Run._open(folder)
-    return (Projection if run.summary["command"] == "project" else Valuation)(run.summary, {}, folder)
+    return _RESULTS[run.summary["command"]](run.summary, {}, folder)

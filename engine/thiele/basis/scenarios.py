@@ -17,16 +17,19 @@ from .schema import BasisSpec
 BASE = "base"
 
 
-class Scale(Section):
-    """Multiplies the force of each transition whose rate's name, or whose target state, fits a pattern."""
+class Names(Section):
+    """Picks each transition whose rate's name, or whose target state, fits a pattern."""
 
     rates: list[str] = Field([])
     to: list[str] = Field([])
-    by: float = Field(ge=0)
 
     def fits(self, rate: str, to: str) -> bool:
         pairs = [(rate, pattern) for pattern in self.rates] + [(to, pattern) for pattern in self.to]
         return any(fnmatchcase(plain_name(name), pattern.lower()) for name, pattern in pairs)
+
+
+class Scale(Names):
+    by: float = Field(ge=0)  # multiplies their forces
 
 
 class Scenario(Section):
@@ -98,7 +101,7 @@ def stress_basis(document: Document, scenario: Scenario) -> list[str]:
     products = content["products"].values()
     expenses = [p for product in products for p in product["payments"].values() if p.get("kind") == "expense"]
     for payment in expenses:
-        for key in payment.keys() & {"amount", "increase", "share_of_premium"}:
+        for key in payment.keys() & {"amount", "increase", "share_of_premium", "share_of_reserve"}:
             payment[key] = times(payment[key], scenario.expenses)
     idle = scale_transitions([move for product in products for move in product.get("transitions", [])], scenario)
     return idle + ["expenses"] * (scenario.expenses != 1 and not expenses)

@@ -11,7 +11,7 @@ import typer
 
 from ..errors import ThieleError
 from ..version import __version__
-from . import fitting, inspecting, presenting, running
+from . import fitting, inspecting, presenting, risk, running
 from .help import Command, Group
 
 app = typer.Typer(
@@ -25,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _panel, _commands in {
-    "Run": (running.value, running.project, running.check, running.compare),
+    "Run": (running.value, risk.capital, risk.change, running.project, running.check, running.compare),
     "Inspect": (inspecting.explain, inspecting.grid, inspecting.table),
     "Show": (presenting.report, presenting.serve),
     "Prepare": (running.sample,),

@@ -11,18 +11,17 @@ def _shown(parameter: Any) -> str | None:
     return str(parameter.metavar or parameter.display_type(None).strip("<>").replace("str", "TEXT"))
 
 
-def _name_values(command: Any) -> None:
-    for parameter in command.params:
+def _name_values(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
         parameter.display_type_rich = lambda ctx, parameter=parameter: _shown(parameter)
+    return parameters
 
 
 class Command(TyperCommand):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _name_values(self)
-        super().format_help(ctx, formatter)
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _name_values(super().get_params(ctx))
 
 
 class Group(TyperGroup):
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        _name_values(self)
-        super().format_help(ctx, formatter)
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _name_values(super().get_params(ctx))

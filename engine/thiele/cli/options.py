@@ -29,7 +29,9 @@ Policies = Annotated[
     str,
     typer.Argument(metavar="POLICIES", help="Parquet (a file, folder, glob or URL), CSV, Arrow IPC, xlsx or a zip."),
 ]
-Basis = Annotated[str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis: iess, imss, textbook.")]
+Basis = Annotated[
+    str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis: iess, imss, office, textbook.")
+]
 Folder = Annotated[
     str, typer.Option("--out", metavar="DIR", help="The folder, or s3:// URL, to publish the results in.")
 ]
@@ -44,6 +46,7 @@ Method = Annotated[
     Literal["expm", "rk4"] | None, typer.Option(help="The matrix exponential or Runge-Kutta, in place of the basis's.")
 ]
 Std = Annotated[bool, typer.Option("--std", help="Also the standard deviation of each policy's future loss.")]
+By = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Split the book's tables by it; repeatable.")]
 Scenarios = Annotated[
     str | None, typer.Option(metavar="FILE", help="Stresses to run beside the base: a TOML file, or 'standard'.")
 ]

@@ -19,9 +19,10 @@ def value(
     valuation_date: o.Date = None,
     method: o.Method = None,
     std: o.Std = False,
-    by: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Split the cash flows by it; repeatable.")
-    ] = None,
+    sensitivities: Annotated[
+        bool, typer.Option("--sensitivities", help="Also each reserve's derivative in every rate and in interest.")
+    ] = False,
+    by: o.By = None,
     scenarios: o.Scenarios = None,
     report: o.Report = False,
     lang: o.Language = "en",
@@ -45,11 +46,12 @@ def value(
         "valuation_date": valuation_date,
         "method": method,
         "std": std,
+        "sensitivities": sensitivities,
         "by": by or (),
         "scenarios": scenarios,
     }
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    _publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
+    publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
 
 
 def project(
@@ -92,20 +94,17 @@ def project(
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
     variants = {"reforms": reform or (), "scenarios": scenarios}
-    _publish(
-        project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection
-    )
+    publish(project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection)
 
 
-def _publish(
+def publish(
     run: Callable[..., Any],
-    inputs: tuple[str, str],
+    inputs: tuple[str, ...],
     keywords: dict[str, Any],
     out: str,
     report: str | None,
     close: Callable[[Any], None],
 ) -> NoReturn:
-
     from ..files.locations import display
 
     for module in ("jinja2", "plotly") if report else ():
@@ -176,7 +175,10 @@ def compare(
         Path | None, typer.Option(metavar="FILE", help="Also write the causes as .csv, .parquet or .xlsx.")
     ] = None,
 ) -> None:
-    """Split the change in reserve between two runs by its causes."""
+    """Check two finished runs against each other, quickly, with no valuation.
+
+    To learn why the reserve moved (interest, experience, a change of basis), use `thiele change`.
+    """
     from ..runs.movement import compare as compare_runs
 
     try:

@@ -4,13 +4,13 @@ from typing import Any
 
 from .screen import say, show
 
-_SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve")
+_SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
 MOST_REASONS = 10
 
 
 def valuation(summary: dict[str, Any]) -> None:
     portfolio = summary["portfolio"]
-    columns = [*_SUMS, *["reserve_std"] * summary["options"]["std"]]
+    columns = [column for column in _SUMS if column in portfolio]
     rows = [*summary["totals"].items(), ("total", portfolio)]
     show(
         ["product", "policies", *columns],
@@ -19,6 +19,11 @@ def valuation(summary: dict[str, Any]) -> None:
     if summary["options"]["std"]:
         print(f"\nAssuming {portfolio['percentiles_assume']}:")
         show(["reserve at 75%", "reserve at 99.5%"], [[portfolio["reserve_75"], portfolio["reserve_99_5"]]])
+    if "sensitivities" in summary:
+        print()
+        show(["factor", "derivative of the reserve"], summary["sensitivities"].items())
+        if summary["duration"] is not None:
+            print(f"the reserve's duration is {summary['duration']:.2f} years")
     if "scenarios" in summary:
         reserves = {
             name: each["portfolio"]["reserve"] for name, each in {"base": summary, **summary["scenarios"]}.items()
@@ -27,6 +32,27 @@ def valuation(summary: dict[str, Any]) -> None:
         show(
             ["scenario", "reserve", "difference"], ([name, r, r - portfolio["reserve"]] for name, r in reserves.items())
         )
+
+
+def capital(summary: dict[str, Any]) -> None:
+    valuation(summary)
+    print()
+    show(
+        ["move", "rate", "taken as"],
+        ([f"{m['from']} -> {m['to']}", m["rate"], m["risk"] or "no risk"] for m in summary["risks"]),
+    )
+    print()
+    runs, idle = {"capital": summary, **summary.get("scenarios", {})}, summary["nothing_to_act_on"]
+    rows = [
+        [name, *(each["capital"][name] for each in runs.values()), "nothing to act on" * (name in idle)]
+        for name in summary["capital"]
+    ]
+    rows.insert(-2, ["diversification", *(each["diversification"] for each in runs.values()), ""])
+    show(["module", *runs, ""], rows)
+
+
+def change(summary: dict[str, Any]) -> None:
+    show(["step", "amount"], summary["change"].items())
 
 
 def projection(summary: dict[str, Any]) -> None:
@@ -68,6 +94,9 @@ def _reading(book: dict[str, Any]) -> None:
 def rows(summary: dict[str, Any], verb: str) -> int:
     """Say what became of the rows, and return the exit status."""
     _reading(summary["input"])
+    if "new" in summary["input"]:
+        say("and in the new book:")
+        _reading(summary["input"]["new"])
     for warning in summary["warnings"]:
         say(f"warning: {warning}")
     reasons = list(summary["rejected_by_reason"].items())

@@ -82,7 +82,11 @@ class Batch:
     def put(self, column: str, values: Any) -> None:
         """Set a column, or with None drop it."""
         self.table = self.table.drop_columns([name for name in (column, cells.meaning(column)) if name in self])
-        self.table = self.table if values is None else self.table.append_column(column, pa.array(values))
+        self.table = (
+            self.table
+            if values is None
+            else self.table.append_column(column, values if isinstance(values, pa.Array) else pa.array(values))
+        )
         self._columns = set(self.table.column_names)
 
     def keep_only_ids(self) -> None:

@@ -64,11 +64,14 @@ class Rows:
         if held:
             yield self._batch(held, start)
 
-    def _batch(self, tables: list[pa.Table], start: int) -> Batch:
+    def joined(self, tables: list[pa.Table]) -> pa.Table:
         for column in [name for name in tables[0].column_names if name in self.roles]:
             if len({table[column].type for table in tables}) > 1:
                 tables = [_as_meant(table, column, self.roles[column]) for table in tables]
-        table = pa.concat_tables([each.select(tables[0].column_names) for each in tables])
+        return pa.concat_tables([each.select(tables[0].column_names) for each in tables])
+
+    def _batch(self, tables: list[pa.Table], start: int) -> Batch:
+        table = self.joined(tables)
         return Batch(table, np.arange(start + 1, start + 1 + len(table)), self.id_column)
 
     def check_unchanged(self) -> None:
@@ -119,6 +122,15 @@ class Book:
 
     def __contains__(self, column: str) -> bool:
         return column in self.source.columns
+
+    @property
+    def sources(self) -> list[Source]:
+        return [self.source]
+
+    @property
+    def seekable(self) -> bool:
+        """Whether another machine can read any of its rows for itself."""
+        return self.source.seekable
 
     @property
     def unread(self) -> list[str]:

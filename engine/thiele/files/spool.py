@@ -18,12 +18,14 @@ class Spool:
         self._bytes, self._lock = 0, Lock()
         self.rows, self.schemas = 0, set[pa.Schema]()
 
-    def add(self, table: pa.Table) -> None:
+    def add(self, table: pa.Table) -> int:
+        """Returns its number."""
         self._bytes += table.get_total_buffer_size()
         self.rows += len(table)
         self.schemas.add(table.schema)
         keep = self._bytes <= IN_MEMORY
         self._tables.append({name: table[name] if keep else self._write(table[name]) for name in table.column_names})
+        return len(self._tables) - 1
 
     def _write(self, column: pa.ChunkedArray) -> tuple[int, int]:
         if self._file is None:
@@ -42,6 +44,9 @@ class Spool:
             self._file.readinto(memoryview(data))  # type: ignore[attr-defined]
         return pa.ipc.open_stream(data).read_all()[0]
 
+    def table(self, number: int, columns: Sequence[str] = ()) -> pa.Table:
+        kept = self._tables[number]
+        return pa.table({c: self._read(*kept[c]) if isinstance(kept[c], tuple) else kept[c] for c in columns or kept})
+
     def tables(self, columns: Sequence[str]) -> Iterator[pa.Table]:
-        for kept in self._tables:
-            yield pa.table({c: self._read(*kept[c]) if isinstance(kept[c], tuple) else kept[c] for c in columns})
+        return (self.table(number, columns) for number in range(len(self._tables)))

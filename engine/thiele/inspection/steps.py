@@ -1,6 +1,6 @@
 """One policy's table of steps, from the backward sweep."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,17 +19,15 @@ from ..valuation.single import Single
 from ..valuation.slots import Slots
 from ..valuation.sources import clocks
 from ..valuation.times import step_dates
+from ..valuation.valuer import Analysis
 from ..workers import Workers
 
 
 @dataclass
-class Kept:
+class Kept(Analysis):
     """An analysis that only keeps the priced policies."""
 
     policies: list[Policies] = field(default_factory=list)
-
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
-        return []
 
     def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
         self.policies.append(policies)

@@ -39,6 +39,7 @@ class ProjectionJob:
     closed: bool
     description: dict[str, Any]
     main_table = MEMBERS
+    lists_rejected = False
 
     @property
     def _schema(self) -> pa.Schema:

@@ -53,7 +53,7 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
         ahead: deque[Any] = deque()
         shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # sent once, and remade if it is lost
         for start in starts:
-            rows = book.all.between(start, start + starts.step) if book.source.seekable else list(islice(stream, size))
+            rows = book.all.between(start, start + starts.step) if book.seekable else list(islice(stream, size))
             task = _Task(rows, start, size, threads, encode)
             ahead.append(client.submit(_Task.run, task, shared, retries=RETRIES, pure=False, priority=-start))
             if len(ahead) > max(sum(client.nthreads().values()), 1):

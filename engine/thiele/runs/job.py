@@ -45,6 +45,10 @@ class Job(Protocol):
     @property
     def main_table(self) -> str: ...
 
+    @property
+    def lists_rejected(self) -> bool:
+        """Whether the main table has the rejected rows too."""
+
     def describe(self) -> dict[str, Any]:
         """The command, options and assumptions: all that decides the results, apart from the input."""
 

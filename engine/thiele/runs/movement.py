@@ -13,7 +13,8 @@ from .results import Run
 
 ROWS_AT_ONCE = 3_000_000
 CAUSES = ("exits", "new_business", "changes_of_state", "continuing", "rejected")
-_TABLES = {"value": ("policies", "policy_id", "state"), "project": ("members", "member_id", "status")}
+_POLICIES = ("policies", "policy_id", "state")
+_TABLES = {"value": _POLICIES, "capital": _POLICIES, "project": ("members", "member_id", "status")}
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10) 
     """
     runs = [run if isinstance(run, Run) else Run._open(run) for run in (before, after)]
     command = runs[0].summary["command"]
-    if command != runs[1].summary["command"] or command not in _TABLES:
+    if command not in _TABLES or _TABLES[command] != _TABLES.get(runs[1].summary["command"]):
         raise RunError("only two valuations, or two projections, can be compared")
     table, name, state = _TABLES[command]
 

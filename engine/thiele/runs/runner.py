@@ -51,7 +51,7 @@ def valuation_day(date: dt.date | str | None) -> dt.date | None:
 
 
 def execute(job: Job, book: Book, settings: Settings, warnings: list[str], result: type[R]) -> R:
-    if settings.resume and (settings.out is None or book.source.location is None):
+    if settings.resume and (settings.out is None or any(source.location is None for source in book.sources)):
         raise InputError("only a run from files into a folder can be resumed")
     if settings.out is None:
         memory = MemoryStore(job.schemas())
@@ -60,8 +60,9 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
     try:
         with folder:
             folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
-            if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in book.source.files):
-                raise RunError(f"the results would take the place of the input, {book.source.name}")
+            for source in book.sources:
+                if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in source.files):
+                    raise RunError(f"the results would take the place of the input, {source.name}")
             try:
                 record = _Execution(job, book, settings, StagingStore(folder.staging, job.schemas()), folder).run(
                     warnings
@@ -133,7 +134,7 @@ class _Execution:
             "options": self.description["options"] | {"strict": self.settings.strict, "threads": workers.threads},
             "input": self.input(),
             "rows_read": book.rows,
-            "rows_valued": self.rows[self.job.main_table],
+            "rows_valued": self._done - self.rows[REJECTED],
             "rows_rejected": self.rows[REJECTED],
             "rejected_by_reason": dict(self.reasons.most_common()),
             "rejected_in_scenarios": stressed,
@@ -153,7 +154,7 @@ class _Execution:
 
     @property
     def _done(self) -> int:
-        return self.rows[self.job.main_table] + self.rows[REJECTED]
+        return self.rows[self.job.main_table] + self.rows[REJECTED] * (not self.job.lists_rejected)
 
     def _identity(self) -> dict[str, Any]:
         """All that must be the same for a run to go on from another's parts."""

@@ -1,5 +1,6 @@
 """Sums that are too many for memory, such as each group's cash flows: kept as they come, and added up at the end."""
 
+import copy
 import datetime as dt
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -41,6 +42,12 @@ class Series:
                 self._places.setdefault(name, {}).setdefault(tuple(key), []).append((place, shape))
                 place += 8 * int(np.multiply.reduce(shape))
             file.seek(place)
+
+    def under(self, prefix: str) -> "Series":
+        """The terms whose names start so, without it."""
+        own = copy.copy(self)
+        own._places = {name.removeprefix(prefix): at for name, at in self._places.items() if name.startswith(prefix)}
+        return own
 
     def keys(self, name: str | None = None) -> list[Key]:
         """In rising order, with None last."""

@@ -11,9 +11,9 @@ from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
 from ..runs.results import Run
-from ..runs.runner import Progress, Settings, execute, valuation_day
+from ..runs.runner import Progress, R, Settings, execute, valuation_day
 from .job import open_valuation
-from .valuer import POLICIES
+from .valuer import POLICIES, Analysis
 
 
 class Valuation(Run):
@@ -28,6 +28,11 @@ class Valuation(Run):
     def cashflows(self) -> pl.DataFrame:
         """The portfolio's expected lives, payments and reserve, step by step."""
         return self.table("cashflows")
+
+    @property
+    def sensitivities(self) -> pl.DataFrame:
+        """The book's derivatives by factor, age and year, if they were asked for."""
+        return self.table("sensitivities")
 
 
 def value(
@@ -46,6 +51,7 @@ def value(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    sensitivities: bool = False,
 ) -> Valuation:
     """Value a book of policies.
 
@@ -64,14 +70,47 @@ def value(
         resume: continue an interrupted run in `out` from its finished parts.
         scheduler: the address of a Dask scheduler to run on.
         progress: called with the rows done and the rows in all.
+        sensitivities: also the derivative of each reserve in every rate and in interest.
 
     Raises:
         ThieleError: for any fault other than a faulty row, which goes to `rejected`.
     """
-    base, today = load_basis(basis), valuation_day(valuation_date)
+    settings, analysis = Settings(out, threads, strict, resume, scheduler, progress), None
+    if sensitivities:
+        from ..risk.sensitivities import Sensitivities
+
+        analysis = Sensitivities()
+    return run_valuation(
+        policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Valuation
+    )
+
+
+def run_valuation(
+    policies: Data,
+    basis: Location,
+    date: dt.date | str | None,
+    method: str | None,
+    form: FileFormat | None,
+    std: bool,
+    by: Sequence[str],
+    scenarios: Location | None,
+    analysis: Analysis | None,
+    settings: Settings,
+    result: type[R],
+) -> R:
+    base, today = load_basis(basis), valuation_day(date)
     documents, warnings = apply_scenarios(scenarios, base.document, stress_basis) if scenarios else ({}, [])
     stressed = {name: load_basis(document) for name, document in documents.items()}
     job, book = open_valuation(
-        policies, base, today, method, file_format, std=std, by=by, scenarios=stressed, threads=threads
+        policies,
+        base,
+        today,
+        method,
+        form,
+        std=std,
+        by=by,
+        scenarios=stressed,
+        threads=settings.threads,
+        analysis=analysis,
     )
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Valuation)
+    return execute(job, book, settings, warnings, result)

@@ -21,6 +21,7 @@ from .times import Times, calendar_step, read_times, time_in_state, to_steps
 
 # Columns that no file can have, which bind a batch to the premiums of an earlier valuation.
 PAID, EQUIVALENCE = "premium paid", "equivalence premium"
+GIVEN = "given "  # before the names of those that are handed on to an analysis
 PER_LIFE = "per life"  # one that makes each count 1
 
 
@@ -53,6 +54,7 @@ class Contracts:
     technical: Sums
     at_issue: dict[Hashable, Any]  # on the technical basis. A field that is text is a Column
     in_force: dict[Hashable, Any]
+    given: dict[str, Any]
 
 
 def read_contracts(plan: Plan, batch: Batch) -> Contracts:
@@ -100,6 +102,11 @@ class _Reader:
             technical=_sums(plan.both[-1], tariff),
             at_issue=technical | dict.fromkeys(now, 0),
             in_force=fields | now | beside,
+            given={
+                c.removeprefix(GIVEN): batch.table[c].to_numpy()
+                for c in batch.table.column_names
+                if c.startswith(GIVEN)
+            },
         )
 
     def once(self, name: Any, work: Any, *arguments: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from .contracts import EQUIVALENCE, PAID
 from .doubts import basis_warnings
 from .plan import Plan, make_plans, merged_roles
 from .times import CALENDAR, DERIVED
-from .valuer import POLICIES, SUMS, Valuer
+from .valuer import POLICIES, Analysis, Valuer
 
 POLICY_ID = "policy_id"
 _COLUMNS: dict[str, Role] = {
@@ -46,6 +46,7 @@ class ValuationJob:
     labels: list[str]  # the `by` columns, as the user wrote them
     description: dict[str, Any]
     main_table = POLICIES
+    lists_rejected = False
 
     @property
     def _valuers(self) -> dict[str | None, Valuer]:
@@ -76,23 +77,31 @@ class ValuationJob:
 
     def finish(self, series: Series) -> Outcome:
         frames: dict[str, pl.DataFrame | Stream] = {}
-        totals = {}
+        totals, warnings = {}, list[str]()
         for name, valuer in self._valuers.items():
-            profiles = tables.profiles(valuer, series, prefix := in_scenario(name, ""))
-            frames[f"{prefix}cashflows"] = tables.cash_flows(valuer, series, prefix, self.labels)
-            frames[f"{prefix}profile"] = tables.profile(valuer, profiles)
-            totals[name or BASE] = tables.totals(valuer, profiles)
+            own = series.under(in_scenario(name, ""))
+            profiles = tables.profiles(valuer, own)
+            sums = tables.totals(valuer, profiles)
+            more = (valuer.analysis or Analysis()).finish(valuer.plans, own, self.labels, sums)
+            usual = {
+                "cashflows": tables.cash_flows(valuer, own, self.labels),
+                "profile": tables.profile(valuer, profiles),
+            }
+            frames |= {in_scenario(name, table): frame for table, frame in (usual | more.tables).items()}
+            totals[name or BASE] = sums | more.summary
+            warnings += [warning for warning in more.warnings if warning not in warnings]
         if not self.scenarios:
-            return Outcome(frames, totals[BASE])
+            return Outcome(frames, totals[BASE], warnings)
+        added = self.base.sums
         rows = [
-            {"scenario": name, "product": product, **{column: figures[column] for column in ("policies", *SUMS)}}
+            {"scenario": name, "product": product, **{column: figures.get(column) for column in ("policies", *added)}}
             | {"difference": figures["reserve"] - totals[BASE]["totals"][product]["reserve"]}
             for name, each in totals.items()
             for product, figures in each["totals"].items()
         ]
         schema = {"scenario": pl.String, "product": pl.String, "policies": pl.Int64}
-        frames["scenarios"] = pl.DataFrame(rows, schema | dict.fromkeys([*SUMS, "difference"], pl.Float64))
-        return Outcome(frames, totals[BASE] | {"scenarios": {name: totals[name] for name in self.scenarios}})
+        frames["scenarios"] = pl.DataFrame(rows, schema | dict.fromkeys([*added, "difference"], pl.Float64))
+        return Outcome(frames, totals[BASE] | {"scenarios": {name: totals[name] for name in self.scenarios}}, warnings)
 
 
 def _with_premiums(batch: Batch, base: Piece) -> Batch:
@@ -114,26 +123,40 @@ def open_valuation(
     by: Sequence[str] = (),
     scenarios: Mapping[str, Basis] | None = None,
     threads: int | None = None,
+    analysis: Analysis | None = None,
 ) -> tuple[ValuationJob, Book]:
     """Everything that can be checked before the first row is valued."""
-    groups = {plain_name(label): label for label in ([by] if isinstance(by, str) else by)}
-    groups.pop("product", None)
-    if clash := groups.keys() & set(tables.CASH_COLUMNS):
-        raise InputError(f"cannot group by '{min(clash)}': cash flows have such a column; map it to another name")
-    plans = {name: make_plans(each, method, today, basis) for name, each in {BASE: basis, **(scenarios or {})}.items()}
+    more, stressed = analysis or Analysis(), dict(scenarios or {})
+    groups = group_names(by, (*tables.CASH_COLUMNS, *more.reserved))
+    plans = {
+        name: make_plans(more.prepare(each), method, today, basis) for name, each in {BASE: basis, **stressed}.items()
+    }
     every = [plan for each in plans.values() for plan in each.values()]
     book = open_book(policies, every, list(groups), form or FileFormat(), threads)
-    book.warnings += dict.fromkeys(w for each in (basis, *(scenarios or {}).values()) for w in basis_warnings(each))
-
-    base = Valuer(plans.pop(BASE), {}, pa.field(POLICY_ID, book.id_type), list(groups), std, "premium" in book)
-    base, *stressed = (
-        replace(base, plans=each, lacking=_lacking(each, book)) for each in (base.plans, *plans.values())
-    )
+    book.warnings += dict.fromkeys(w for each in (basis, *stressed.values()) for w in basis_warnings(each))
+    valuers = {name: valuer_of(each, book, list(groups), std, analysis) for name, each in plans.items()}
     options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
-    description = {"command": "value", "options": options, "basis": basis.record()}
-    if scenarios:
-        description["scenario_bases"] = {name: each.record() for name, each in scenarios.items()}
-    return ValuationJob(base, dict(zip(plans, stressed, strict=True)), list(groups.values()), description), book
+    description = {"command": "value", "options": options, "basis": basis.record()} | more.describe()
+    if stressed:
+        description["scenario_bases"] = {name: each.record() for name, each in stressed.items()}
+    return ValuationJob(valuers.pop(BASE), valuers, list(groups.values()), description), book
+
+
+def group_names(by: Sequence[str], reserved: Sequence[str]) -> dict[str, str]:
+    """Each column to group by, and how the user wrote it."""
+    groups = {plain_name(label): label for label in ([by] if isinstance(by, str) else by)}
+    groups.pop("product", None)
+    if clash := groups.keys() & set(reserved):
+        raise InputError(f"cannot group by '{min(clash)}': the results have such a column; map it to another name")
+    return groups
+
+
+def valuer_of(
+    plans: dict[str, Plan], book: Book, by: list[str], std: bool = False, analysis: Analysis | None = None
+) -> Valuer:
+    objections = {name: why for name, plan in plans.items() if analysis and (why := analysis.objection(plan))}
+    lacking = objections | _lacking(plans, book)
+    return Valuer(plans, lacking, pa.field(POLICY_ID, book.id_type), by, std, "premium" in book, analysis)
 
 
 def open_book(policies: Data, plans: list[Plan], groups: list[str], form: FileFormat, threads: int | None) -> Book:

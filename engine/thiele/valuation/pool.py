@@ -123,12 +123,14 @@ class Pool:
             good = [holding.contracts.batch.good for holding in self.holdings]
             return np.concatenate([np.where(g, rows(each).T, 0).T for each, g in zip(self.holdings, good, strict=True)])
 
+        names = self.holdings[0].contracts.given
         return Policies(
             self.plan,
             self._risks.take(np.concatenate([holding.cell for holding in self.holdings])),
             joined(lambda each: each.contracts.sums.paid(each.premium)),
             joined(lambda each: each.contracts.technical.paid(each.premium)) if self.plan.surrenders else None,
             joined(lambda each: each.contracts.count),
+            {name: np.concatenate([each.contracts.given[name] for each in self.holdings]) for name in names},
         )
 
     def share_out(self, figures: dict[str, Floats]) -> None:

@@ -1,7 +1,7 @@
 """The backward sweep over policies: each one's reserve in every state, at chosen steps."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,10 +32,16 @@ class Policies:
     paid: Floats  # [policy][stream]: the amounts
     technical: Floats | None  # the same on the technical basis, if surrender values need it
     count: Floats
+    given: dict[str, Any] = field(default_factory=dict)  # what else an analysis is told of each
 
     def take(self, chosen: Any) -> "Policies":
         technical = None if self.technical is None else self.technical[chosen]
-        return Policies(self.plan, self.risks.take(chosen), self.paid[chosen], technical, self.count[chosen])
+        given = {name: values[chosen] for name, values in self.given.items()}
+        return Policies(self.plan, self.risks.take(chosen), self.paid[chosen], technical, self.count[chosen], given)
+
+    def each(self, work: Callable[["Sweeper"], None], workers: Workers, **asked: bool) -> None:
+        for _ in self.map(work, workers, True, **asked):
+            pass
 
     def map(
         self, work: Callable[["Sweeper"], T], workers: Workers, by_cohort: bool = False, **asked: bool
@@ -62,8 +68,7 @@ class Policies:
                     found.values[:, :, leg.stream.states] -= found.sizes[:, :, [a]]
             reserves[sweeper.task.members] = sweeper.by_member(found.values)
 
-        for _ in own.map(fill, Workers()):
-            pass
+        own.each(fill, Workers())
         return reserves
 
 
@@ -77,6 +82,9 @@ class Sweeper:
         self._reserves = policies.technical_reserves(task) if policies.technical is not None else None
         places = task.bounds[:-1, None] + np.arange(WIDTH)
         self._filled, self._places = places < task.bounds[1:, None], np.minimum(places, task.bounds[1:, None] - 1)
+
+    def given(self, name: str) -> Any:
+        return self.policies.given[name][self.task.members]
 
     def in_lanes(self, values: Any) -> Any:
         """[block][1][1][lane], from a value for each member or for all; 0 in spare lanes."""

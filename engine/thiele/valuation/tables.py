@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -53,7 +54,34 @@ def in_batches(sums: Iterable[tuple[Key, Floats]]) -> Iterator[list[tuple[Key, F
     yield from [held] * bool(held)
 
 
-def cash_flows(valuer: Valuer, series: Series, prefix: str, labels: list[str]) -> Stream:
+def by_group(
+    series: Series,
+    name: str,
+    products: Iterable[str],
+    labels: list[str],
+    axes: Mapping[str, Sequence[str | None]],
+    figures: list[str],
+    sparse: bool = False,
+) -> Stream:
+    """The terms `name`/product in long form. Each has these axes, and then one of figures. Zeros may be left out."""
+    groups, shape = group_fields(series, labels), [len(own) for own in axes.values()]
+    named = [pa.field(axis, LABEL) for axis in axes]
+    schema = pa.schema([("product", LABEL), *groups, *named, *((figure, pa.float64()) for figure in figures)])
+
+    def table(product: str, sums: list[tuple[Key, Floats]]) -> pa.Table:
+        values = np.array([own for _, own in sums]).reshape(len(sums), *shape, len(figures))
+        group, *places = kept = np.nonzero(values.any(-1) | (not sparse))
+        columns = [coded_text(np.zeros(len(group), np.int32), [product])]
+        columns += group_columns(groups, [key for key, _ in sums], group)
+        for field, own in zip(named, places, strict=True):
+            columns += group_columns([field], [(label,) for label in axes[field.name]], own)
+        return pa.table([*columns, *values[kept].T], schema=schema)
+
+    batches = ((product, sums) for product in products for sums in in_batches(series.sums(f"{name}/{product}")))
+    return Stream(schema, (partial(table, *each) for each in batches))
+
+
+def cash_flows(valuer: Valuer, series: Series, labels: list[str]) -> Stream:
     groups, dated = group_fields(series, labels), any(plan.today for plan in valuer.plans.values())
     kinds = (pa.int64(), pa.float64(), pa.date32(), LABEL, LABEL, pa.float64())
     fields = [
@@ -89,17 +117,17 @@ def cash_flows(valuer: Valuer, series: Series, prefix: str, labels: list[str]) -
 
     def tables() -> Iterator[Callable[[], pa.Table]]:
         for name, plan in valuer.plans.items():
-            for sums in in_batches(series.sums(f"{prefix}cash/{name}")):
-                yield lambda plan=plan, sums=sums: table(plan, sums)  # type: ignore[misc]
+            for sums in in_batches(series.sums(f"cash/{name}")):
+                yield partial(table, plan, sums)
 
     return Stream(schema, tables())
 
 
-def profiles(valuer: Valuer, series: Series, prefix: str) -> dict[str, dict[str, Any]]:
+def profiles(valuer: Valuer, series: Series) -> dict[str, dict[str, Any]]:
     """By product: totals by state and age, as columns. `reserve_std` holds variances."""
     found = {}
     for name, plan in valuer.plans.items():
-        for _, totals in series.sums(f"{prefix}profile/{name}"):
+        for _, totals in series.sums(f"profile/{name}"):
             state, age = np.nonzero(totals[..., 0])
             columns = dict(zip(["policies", "count", *valuer.tallied(plan)], totals[state, age].T, strict=True))
             found |= (

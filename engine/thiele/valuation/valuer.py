@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from thiele_kernels.valuation import amounts as kernels
 
+from ..basis.basis import Basis
 from ..basis.schema import OLDEST
 from ..errors import InputError
 from ..files.batch import Batch, Floats, Ints
 from ..runs.findings import findings_of
-from ..runs.job import LABEL, REJECTED, Piece, coded_text, rejected_rows
-from ..runs.series import Key, Term
+from ..runs.job import LABEL, REJECTED, Outcome, Piece, coded_text, rejected_rows
+from ..runs.series import Key, Series, Term
 from ..workers import Workers
 from . import pool
 from .contracts import EQUIVALENCE, read_contracts
@@ -30,15 +31,34 @@ POLICIES = "policies"
 SUMS = [*(f"pv_{kind}s" for kind in KINDS[:3]), "reserve"]
 CEDED = ["pv_ceded", "net_reserve"]
 AGES = OLDEST + 2
+LOOKED_BACK_ON = 500_000  # policies that are held for backward sweeps, which they do not share
+Totals = dict[str, Any]
 
 
-class Analysis(Protocol):
-    """More figures for each policy, from backward sweeps."""
+class Analysis:
+    """More figures for each policy, from backward sweeps, and the tables that come of them."""
 
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]: ...
+    reserved: tuple[str, ...] = ()  # columns of its tables, which a group cannot be called
+
+    def describe(self) -> dict[str, Any]:
+        return {}
+
+    def prepare(self, basis: Basis) -> Basis:
+        return basis
+
+    def objection(self, plan: Plan) -> str | None:
+        """Why it cannot take policies of this product."""
+        return None
+
+    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
+        return []
 
     def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
         """Fill `out`, which has zeros in each column, and yield what adds up over the book."""
+        raise NotImplementedError
+
+    def finish(self, plans: Mapping[str, Plan], series: Series, labels: list[str], totals: Totals) -> Outcome:
+        return Outcome({}, {})
 
 
 @dataclass
@@ -111,7 +131,8 @@ class Valuer:
                     pools[name] = Pool(self.plans[name], self.std)
                 pools[name].add(holding)
             waiting.append(split)
-            if sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
+            crowded = self.analysis and sum(len(each.batch) for each in waiting) >= LOOKED_BACK_ON
+            if crowded or sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
                 yield from self._settle(pools, waiting, list(groups), workers)
         yield from self._settle(pools, waiting, list(groups), workers)
 
@@ -170,8 +191,8 @@ class Valuer:
         def deviation(sweeper: Sweeper) -> None:
             out["reserve_std"][sweeper.task.members] = np.sqrt(sweeper.by_member(sweeper.sweep().variance))
 
-        for _ in policies.map(deviation, workers, True, second_moments=True) if deviates else ():
-            pass
+        if deviates:
+            policies.each(deviation, workers, second_moments=True)
         for term in self.analysis.run(policies, out, groups, workers) if self.analysis else ():
             yield Piece(terms=[term])
         own.share_out(out)

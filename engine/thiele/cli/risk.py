@@ -1,0 +1,86 @@
+"""The commands that explain a reserve."""
+
+import datetime as dt
+from typing import Annotated, Any
+
+import typer
+
+from . import options as o
+from . import summaries
+from .running import publish
+
+
+def _date(flag: str, text: str) -> Any:
+    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
+
+
+def capital(
+    policies: o.Policies,
+    basis: o.Basis,
+    out: o.Folder,
+    rules: Annotated[
+        str, typer.Option(metavar="RULES", help="A TOML file, solvency2 or solvency2_2027.")
+    ] = "solvency2",
+    valuation_date: o.Date = None,
+    method: o.Method = None,
+    std: o.Std = False,
+    by: o.By = None,
+    scenarios: o.Scenarios = None,
+    report: o.Report = False,
+    lang: o.Language = "en",
+    threads: o.Threads = None,
+    strict: o.Strict = False,
+    resume: o.Resume = False,
+    scheduler: o.Scheduler = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
+) -> None:
+    """Find a book's life underwriting capital and its risk margin."""
+    from ..risk.api import capital as find_capital
+
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
+    what = {"rules": rules, "valuation_date": valuation_date, "method": method, "std": std, "by": by or ()}
+    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    keywords = what | how | {"scenarios": scenarios}
+    publish(find_capital, (policies, basis), keywords, out, lang if report else None, summaries.capital)
+
+
+def change(
+    old: Annotated[str, typer.Argument(metavar="OLD_BOOK", help="The policies at the first date.")],
+    new: Annotated[str, typer.Argument(metavar="NEW_BOOK", help="The policies at the second, with the same ids.")],
+    basis: o.Basis,
+    from_date: Annotated[dt.datetime, _date("--from", "The old book's valuation date.")],
+    to_date: Annotated[dt.datetime, _date("--to", "The new book's valuation date.")],
+    out: o.Folder,
+    new_basis: Annotated[str | None, typer.Option(metavar="BASIS", help="The second date's, if it differs.")] = None,
+    method: o.Method = None,
+    by: o.By = None,
+    report: o.Report = False,
+    lang: o.Language = "en",
+    threads: o.Threads = None,
+    strict: o.Strict = False,
+    resume: o.Resume = False,
+    scheduler: o.Scheduler = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
+) -> None:
+    """Explain why the reserve moved between two dates, step by step, with no residual.
+
+    It values both books. For a quick check of two finished runs, use `thiele compare`.
+    """
+    from ..risk.api import change as analyse
+
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
+    what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
+    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    publish(analyse, (old, new, basis), what | how, out, lang if report else None, summaries.change)

@@ -1,0 +1,1 @@
+"""What moves the reserve: sensitivities, capital and the analysis of change, all from the backward sweep."""

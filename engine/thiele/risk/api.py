@@ -1,0 +1,109 @@
+"""`thiele.capital` and `thiele.change`."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import polars as pl
+
+from ..basis.basis import load_basis
+from ..basis.documents import read_document
+from ..errors import InputError
+from ..files.format import FileFormat
+from ..files.locations import Location
+from ..files.source import Data
+from ..runs.results import Run
+from ..runs.runner import Progress, Settings, execute, valuation_day
+from ..valuation.api import Valuation, run_valuation
+from ..valuation.valuer import POLICIES
+from .capital import LifeCapital
+from .change import open_change
+from .rules import Rules
+
+
+class Capital(Valuation):
+    """The results of `capital`: a valuation whose policies have a `loss_<module>` for each shock."""
+
+    @property
+    def capital(self) -> pl.DataFrame:
+        """Each module's capital and their total `life`, now and in each later year; and the risk margin."""
+        return self.table("capital")
+
+
+class Change(Run):
+    """The results of `change`. Its amounts are weighted by count."""
+
+    @property
+    def change(self) -> pl.DataFrame:
+        """The steps from the opening reserve to the closing one, by product and group."""
+        return self.table("change")
+
+    @property
+    def policies(self) -> pl.DataFrame:
+        """The same steps for each policy: the old book's in their order, and then the new business."""
+        return self.table(POLICIES)
+
+    @property
+    def experience(self) -> pl.DataFrame:
+        """The actual and expected lives that opened in one state and closed in another."""
+        return self.table("experience")
+
+
+def capital(
+    policies: Data,
+    basis: Location,
+    *,
+    rules: Location = "solvency2",
+    out: Location | None = None,
+    valuation_date: dt.date | str | None = None,
+    method: str | None = None,
+    std: bool = False,
+    by: Sequence[str] = (),
+    scenarios: Location | None = None,
+    file_format: FileFormat | None = None,
+    threads: int | None = None,
+    strict: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Capital:
+    """Value a book, and find its life underwriting capital and risk margin.
+
+    `rules` is a TOML file, "solvency2" or "solvency2_2027". The other arguments are as for `value`.
+    """
+    document = read_document(rules, "rules")
+    analysis = LifeCapital(document, document.validate(Rules))
+    settings = Settings(out, threads, strict, resume, scheduler, progress)
+    return run_valuation(
+        policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
+    )
+
+
+def change(
+    old: Data,
+    new: Data,
+    basis: Location,
+    *,
+    from_date: dt.date | str,
+    to_date: dt.date | str,
+    new_basis: Location | None = None,
+    out: Location | None = None,
+    method: str | None = None,
+    by: Sequence[str] = (),
+    file_format: FileFormat | None = None,
+    threads: int | None = None,
+    strict: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Change:
+    """Walk from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
+
+    `basis` is the old night's, and the new night's too unless `new_basis` is given. The other arguments are as for
+    `value`.
+    """
+    start, end, before = valuation_day(from_date), valuation_day(to_date), load_basis(basis)
+    if start is None or end is None:
+        raise InputError("an analysis of change needs both of its dates")
+    bases = (before, load_basis(new_basis) if new_basis else before)
+    job, book = open_change((old, new), bases, (start, end), method, file_format or FileFormat(), by, threads)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), [], Change)
