@@ -15,7 +15,7 @@ lint: .venv/has-lint .venv/has-all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/has-all
+bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 # The package with one of its extras.

@@ -13,7 +13,10 @@ ROW_GROUP = 250_000
 
 
 def policies(kind: str, rows: int, first_id: int = 0) -> pl.DataFrame:
-    """A "standard" book has four rating classes, so risks are shared; in a "rated" one each policy has its own."""
+    """A "standard" book has four rating classes, so risks are shared; in a "rated" one each policy has its own.
+
+    "claims" is a rated book for claims.toml.
+    """
     rng = np.random.default_rng([2026, first_id])
     issued = np.datetime64(VALUATION_DATE) - rng.integers(10 * 365, size=rows)
     born = issued - rng.integers(21 * 366, 54 * 365, rows)
@@ -21,7 +24,7 @@ def policies(kind: str, rows: int, first_id: int = 0) -> pl.DataFrame:
     frame = pl.DataFrame(
         {"born": born, "issued": issued, "woman": rng.random(rows) < 0.5, "ill": rng.random(rows) < 0.02}
     )
-    return frame.select(
+    book = frame.select(
         policy_id=pl.int_range(first_id, first_id + rows),
         sex=pl.when("woman").then(pl.lit("F")).otherwise(pl.lit("M")),
         birth_date="born",
@@ -30,6 +33,14 @@ def policies(kind: str, rows: int, first_id: int = 0) -> pl.DataFrame:
         monthly_salary=np.round(470 + rng.lognormal(5.5, 1, rows), 2),
         rating=classes if kind == "standard" else rng.uniform(0.7, 3, rows),
         technical_rate=pl.lit(0.04),
+    )
+    if kind != "claims":
+        return book
+    return book.with_columns(
+        pl.col("state").replace("disabled", "sick"),
+        state_date=issued + ((np.datetime64(VALUATION_DATE) - issued) * np.sqrt(rng.random(rows))).astype("m8[D]"),
+        deferred_weeks=rng.choice([4, 13, 26, 52], rows),
+        limit_years=rng.choice([2, 5, 50], rows),
     )
 
 
@@ -53,4 +64,9 @@ def write_peer_book(path: Path, rows: int) -> None:
 
 if __name__ == "__main__":
     target, which, size = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
-    write_peer_book(target, size) if which == "peer" else write_policies(target, which, size)
+    if which == "csv":
+        pl.scan_parquet(sys.argv[4]).sink_csv(target)
+    elif which == "peer":
+        write_peer_book(target, size)
+    else:
+        write_policies(target, which, size)

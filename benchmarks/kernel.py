@@ -13,11 +13,12 @@ import numpy as np
 
 import thiele
 from books import BASIS, VALUATION_DATE, policies
+from thiele.valuation import solver
 from thiele_kernels.integrators import expm
-from thiele_kernels.simd import staging
-from thiele_kernels.simd.lanes import WIDTH, Variable, fma, splat, total
-from thiele_kernels.valuation import sweep
-from thiele_kernels.valuation.model import DURATION, TERM, Model
+from thiele_kernels.simd import compiler, staging
+from thiele_kernels.simd.lanes import WIDTH, fma, splat, total
+from thiele_kernels.simd.memory import Variable
+from thiele_kernels.valuation.model import CONTINUOUS, DURATION, TERM, Model
 
 CHAINS, ROUNDS = 12, 50_000_000
 
@@ -42,28 +43,30 @@ def best_time(action: Callable[[], object]) -> float:
 
 def operations_per_step(model: Model) -> float:
     """What the equations need: not the kernel's bookkeeping, nor payments that are due once a year."""
-    forms = [model.moves, *(model.pays(stream) for stream in model.streams if stream.accrues or stream.period == 1)]
-    forms += [model.pays(s, discounted=False) for s in model.streams if model.cash_flows and s.accrual().discounted]
+    streams = list(enumerate(model.streams))
+    forms = [model.moves, *(model.pays(a) for a, stream in streams if stream.accrues or stream.period == 1)]
+    forms += [
+        model.pays(a, discounted=False) for a, stream in streams if model.cash_flows and stream.timing == CONTINUOUS
+    ]
     sums = len(forms) - 1 + model.cash_flows * (model.states + sum(stream.period == 1 for stream in model.streams))
     yearly = expm.DEGREE * 2 * sum(map(len, model.eq.derivative.terms))
     return 2 * (sum(len(terms) for each in forms for terms in each.terms) + sums) + yearly / model.steps_per_year
 
 
 def main(rows: int) -> None:
-    calls, compiled, run, compile_cached = [], [], sweep.sweep, staging.compile_cached
-    sweep.sweep = lambda *arguments: calls.append(arguments) or run(*arguments)
-    staging.compile_cached = lambda function: compiled.append(compile_cached(function)) or compiled[-1]
+    calls, run = [], solver.forward
+    solver.forward = lambda *arguments: calls.append(arguments) or run(*arguments)
     thiele.value(policies("rated", rows), BASIS, valuation_date=VALUATION_DATE, threads=1)
 
     steps = operations = 0
     for model, cells, _, blocks, _ in calls:
         keys = cells.keys[blocks.order[blocks.bounds[0] : blocks.bounds[-1]]]
-        term, gone = (keys[:, cells.column[field]].sum() * (cells.column[field] >= 0) for field in (TERM, DURATION))
+        term, gone = (
+            keys[:, cells.column[f]].sum() * (cells.column[f] >= 0) for f in map(model.fields.get, (TERM, DURATION))
+        )
         steps, operations = steps + term - gone, operations + (term - gone) * operations_per_step(model)
     seconds = best_time(lambda: [run(*arguments) for arguments in calls])
-    assembly = "".join(
-        text for each in compiled if "sweep" in each.__qualname__ for text in each.inspect_asm().values()
-    )
+    assembly = "".join(compiler.assembly(run.text("forward", *arguments)) for arguments in (calls[0], calls[-1]))
     kinds = re.findall(r"^\s*v?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\s.*?([xyz])mm", assembly, re.MULTILINE)
     found = {
         "million_steps_per_second": steps / seconds / 1e6,

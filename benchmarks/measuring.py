@@ -58,6 +58,18 @@ class Bench:
             scratch.rename(path)
         return path
 
+    def csv(self, book: Path) -> Path:
+        if not (path := book.with_suffix(".csv")).exists():
+            timed(script("books.py", scratch := path.with_name("writing.csv"), "csv", 0, book))
+            scratch.rename(path)
+        return path
+
+    def office(self, rows: int, series: int = 3) -> Path:
+        if not (folder := self.work / f"office_{rows}_{series}").exists():
+            timed(script("office.py", scratch := self.work / "writing", rows, series))
+            scratch.rename(folder)
+        return folder
+
     def race(self, commands: dict[str, Sequence[object]], repeats: int | None = None) -> dict[str, Timing]:
         """Run the commands in turn, several times over, and keep each one's best time and worst memory."""
         rounds: dict[str, list[Timing]] = {name: [] for name in commands}

@@ -25,19 +25,18 @@ class Figure(NamedTuple):
     better: str  # "lower" or "higher"
 
 
-def value(bench: Bench, book: Path, *more: object) -> tuple[object, ...]:
-    return (
-        *THIELE,
-        "value",
-        book,
-        "--basis",
-        HERE / "basis.toml",
-        "--valuation-date",
-        "2026-12-31",
-        "--out",
-        bench.out,
-        *more,
-    )
+def value(
+    bench: Bench, book: Path, *more: object, basis: Path = HERE / "basis.toml", job: str = "value"
+) -> tuple[object, ...]:
+    return (*THIELE, job, book, "--basis", basis, "--valuation-date", "2026-12-31", "--out", bench.out, *more)
+
+
+def of_office(bench: Bench, folder: Path, *more: object, job: str = "value") -> tuple[object, ...]:
+    return value(bench, folder / "book.parquet", "--by", "cohort", *more, basis=folder / "basis.toml", job=job)
+
+
+def scalar_loop(bench: Bench) -> dict[str, tuple[object, ...]]:
+    return {"scalar loop": script("baseline_scalar.py", bench.rows(400_000))}
 
 
 def polars(bench: Bench, book: Path, figures: int) -> tuple[object, ...]:
@@ -57,8 +56,10 @@ def standard(bench: Bench) -> Iterator[Figure]:
         "standard: Polars": polars(bench, book, 12),
         "standard": value(bench, book),
         "standard --std": value(bench, book, "--std"),
+        "standard as CSV": value(bench, bench.csv(book)),
     }
-    baseline, plain, std = bench.race(runs).values()
+    baseline, plain, std, text = bench.race(runs).values()
+    yield Figure("standard: CSV over Parquet", text.seconds / plain.seconds, "lower")
     yield Figure("standard: time over Polars'", plain.seconds / baseline.seconds, "lower")
     yield Figure("standard: --std over plain", std.seconds / plain.seconds, "lower")
     yield Figure("standard: peak MB", plain.megabytes, "lower")
@@ -75,9 +76,9 @@ def rated(bench: Bench) -> Iterator[Figure]:
     }
     warm(bench, *variants.values())
     runs = {f"rated {name}": value(bench, book, *more) for name, more in variants.items()}
-    scalar, expm, rk4, std, one, two = bench.race(
-        {"scalar loop": script("baseline_scalar.py", bench.rows(400_000)), **runs}
-    ).values()
+    runs["claims"] = value(bench, bench.book("claims", 2_000_000), basis=HERE / "claims.toml")
+    timed(value(bench, bench.book("claims", 100), basis=HERE / "claims.toml"))
+    scalar, expm, rk4, std, one, two, claims = bench.race(scalar_loop(bench) | runs).values()
     bench.timings["scalar loop"]["steps_per_second"] = rate = float(scalar.output)
     print(f"  the scalar loop takes {rate / 1e6:.0f} million steps a second")
     yield Figure("rated: expm over the scalar loop", steps / expm.seconds / rate, "higher")
@@ -85,6 +86,58 @@ def rated(bench: Bench) -> Iterator[Figure]:
     yield Figure("rated: two threads over one", one.seconds / two.seconds, "higher")
     yield Figure("rated: --std over plain", std.seconds / expm.seconds, "lower")
     yield Figure("rated: peak MB", expm.megabytes, "lower")
+    yield Figure("claims: time over the rated book's", claims.seconds / expm.seconds, "lower")
+    yield Figure("claims: peak MB", claims.megabytes, "lower")
+
+
+def office(bench: Bench) -> Iterator[Figure]:
+    rows, small = bench.rows(2_000_000), bench.office(5000)
+    with tempfile.TemporaryDirectory() as empty:
+        bench.clear()
+        bench.record("office, first run", first := timed(of_office(bench, small), NUMBA_CACHE_DIR=empty))
+    timed(of_office(bench, small))
+    runs = {
+        "office": of_office(bench, bench.office(rows)),
+        "office, 5,000 rows": of_office(bench, small),
+        "one product, 5,000 rows": value(bench, bench.book("rated", round(5000 / bench.scale))),
+    }
+    scalar, whole, few, one = bench.race(scalar_loop(bench) | runs).values()
+    crowds = {
+        "office, 9,000 groups": of_office(bench, bench.office(bench.rows(50_000)), "--by", "branch"),
+        "office, 200 products": of_office(bench, bench.office(bench.rows(1_000_000), 25)),
+    }
+    groups, products = bench.race(crowds, 1).values()
+    yield Figure(
+        "office: over the scalar loop", rows * STEPS_PER_POLICY / whole.seconds / float(scalar.output), "higher"
+    )
+    yield Figure("office: peak MB", whole.megabytes, "lower")
+    yield Figure("small office: time over one product's", few.seconds / one.seconds, "lower")
+    yield Figure("small office: first run over later ones", first.seconds / few.seconds, "lower")
+    yield Figure("small office: peak MB", few.megabytes, "lower")
+    yield Figure("9,000 groups: peak MB", groups.megabytes, "lower")
+    yield Figure("200 products: peak MB", products.megabytes, "lower")
+
+
+def explaining(bench: Bench, folder: Path) -> dict[str, tuple[object, ...]]:
+    books = (folder / "book.parquet", folder / "later.parquet", "--from", "2026-12-31", "--to", "2027-12-31")
+    bases = ("--basis", folder / "basis.toml", "--new-basis", folder / "later.toml")
+    return {
+        "valuation": of_office(bench, folder),
+        "sensitivities": of_office(bench, folder, "--sensitivities"),
+        "capital": of_office(bench, folder, job="capital"),
+        "change": (*THIELE, "change", *books, *bases, "--by", "cohort", "--out", bench.out),
+    }
+
+
+def risk(bench: Bench) -> Iterator[Figure]:
+    for command in explaining(bench, bench.office(5000)).values():
+        bench.clear()
+        timed(command)
+    timings = bench.race(explaining(bench, bench.office(bench.rows(1_000_000))))
+    plain = timings.pop("valuation")
+    for name, timing in timings.items():
+        yield Figure(f"{name}: time over a valuation's", timing.seconds / plain.seconds, "lower")
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
 
 
 def couples(bench: Bench) -> Iterator[Figure]:
@@ -97,7 +150,7 @@ def couples(bench: Bench) -> Iterator[Figure]:
 
 
 def members(bench: Bench) -> Iterator[Figure]:
-    book = bench.book("members", 3_400_000)
+    book = bench.book("members", 7_000_000)
     runs = {"members: Polars": polars(bench, book, 11), "members": (*THIELE, "project", book, "--out", bench.out)}
     baseline, projected = bench.race(runs, bench.repeats + 1).values()
     yield Figure("members: time over Polars'", projected.seconds / baseline.seconds, "lower")
@@ -109,7 +162,7 @@ def startup(bench: Bench) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as empty:
         bench.clear()
         bench.record("sample book, first run", first := timed(command, NUMBA_CACHE_DIR=empty))
-    imports = (sys.executable, "-c", "import numba, polars, pyarrow.parquet")
+    imports = (sys.executable, "-c", "import llvmlite.binding, polars, pyarrow.parquet")
     floor, later, _ = bench.race(
         {"importing the libraries": imports, "sample book": command, "--help": (*THIELE, "--help")}, bench.repeats + 1
     ).values()
@@ -118,8 +171,7 @@ def startup(bench: Bench) -> Iterator[Figure]:
 
 
 def kernel(bench: Bench) -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as empty:  # only freshly compiled code can be disassembled
-        found = json.loads(timed(script("kernel.py", bench.rows(500_000)), NUMBA_CACHE_DIR=empty).output)
+    found = json.loads(timed(script("kernel.py", bench.rows(500_000))).output)
     bench.timings["kernel"] = found
     yield Figure("kernel: packed share of arithmetic", found["packed_share"], "higher")
     yield Figure("kernel: share of peak", found["gflops"] / found["peak_gflops"], "higher")
@@ -136,6 +188,13 @@ def huge(bench: Bench) -> Iterator[Figure]:
     yield Figure("ten times the book: peak MB", large.megabytes, "lower")
 
 
+def huge_office(bench: Bench) -> Iterator[Figure]:
+    runs = {f"{name}, 4 million": own for name, own in explaining(bench, bench.office(bench.rows(4_000_000))).items()}
+    runs["office, 20 million"] = of_office(bench, bench.office(bench.rows(20_000_000)))
+    for name, timing in bench.race(runs, 1).items():
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
 def peers(bench: Bench) -> Iterator[Figure]:
     from peering import race_peers
 
@@ -143,8 +202,8 @@ def peers(bench: Bench) -> Iterator[Figure]:
         yield Figure(f"throughput over {name}'s", ratio, "higher")
 
 
-USUAL = (standard, rated, couples, members, startup, kernel)
-SUITES = {suite.__name__: suite for suite in (*USUAL, huge, peers)}
+USUAL = (standard, rated, office, risk, couples, members, startup, kernel)
+SUITES = {suite.__name__: suite for suite in (*USUAL, huge, huge_office, peers)}
 
 
 def regressions(figures: list[Figure], saved: dict[str, float], tolerance: float) -> list[str]:
@@ -158,7 +217,7 @@ def regressions(figures: list[Figure], saved: dict[str, float], tolerance: float
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all but the last two by default"
+        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all but the last three by default"
     )
     parser.add_argument("--scale", type=float, default=1, help="of the books' sizes")
     parser.add_argument("--repeats", type=int, default=3)
@@ -178,13 +237,18 @@ def main() -> int:
         parser.error(f"{options.compare} was measured at scale {saved['scale']}")
 
     bench, figures = Bench(options.work, options.scale, options.repeats), []
+    asking = (
+        "from thiele_kernels.simd import compiler, lanes; print(compiler.INSTRUCTIONS, 'with', lanes.WIDTH, 'lanes')"
+    )
+    print(instructions := timed((sys.executable, "-c", asking)).output.strip())
     for suite in [SUITES[name] for name in options.suites] or USUAL:
         print(suite.__name__, flush=True)
         figures += suite(bench)
     print(*(f"{name:<44}{figure:10,.2f}" for name, figure, _ in figures), sep="\n")
     result = {
         "machine": {"platform": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version()},
-        "versions": {name: version(name) for name in ("thiele", "numba", "polars", "pyarrow")},
+        "instructions": instructions,
+        "versions": {name: version(name) for name in ("thiele", "llvmlite", "numba", "polars", "pyarrow")},
         "scale": options.scale,
         "figures": {name: figure for name, figure, _ in figures},
         "timings": bench.timings,

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 ROOT = Path(__file__).parent.parent
 TABLES = ROOT / "engine/thiele/bundled/tables"
 SAMPLES = ROOT / "sample_data"
+RELEASED = ROOT / "tests/stored/format_1/scheme.toml"
 PUBLISHED = Path(__file__).parent / "published"
 
 
@@ -89,3 +90,19 @@ def assert_same_tables(one, other):
     assert one.summary["files"] == other.summary["files"]
     for name in (file.removesuffix(".parquet") for file in one.summary["files"]):
         assert_frame_equal(one.table(name), other.table(name), check_exact=True)
+
+
+def members(*rows):
+    columns = dict.fromkeys(("monthly_salary", "months_contributed", "monthly_pension"), pl.Float64)
+    frame = pl.DataFrame(
+        [dict.fromkeys(columns) | row for row in rows], schema_overrides=columns, infer_schema_length=None
+    )
+    return frame.with_row_index("member_id")
+
+
+def active(age, salary, months, sex="F", **more):
+    return {"status": "active", "sex": sex, "age": age, "monthly_salary": salary, "months_contributed": months, **more}
+
+
+def pensioner(status, age, pension, sex="M", **more):
+    return {"status": status, "sex": sex, "age": age, "monthly_pension": pension, **more}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .inspection.rate_book import grid
     from .opening import open_run
     from .pension.api import Projection, project
+    from .pension.sustain import sustain
     from .reporting.api import report
     from .risk.api import Capital, Change, capital, change
     from .runs.movement import Movement, compare
@@ -53,6 +54,7 @@ _HOMES = {
     "project": "pension.api",
     "report": "reporting.api",
     "sample": "samples",
+    "sustain": "pension.sustain",
     "transition_matrix": "inspection.matrix",
     "value": "valuation.api",
 }
@@ -85,6 +87,7 @@ __all__ = [
     "project",
     "report",
     "sample",
+    "sustain",
     "transition_matrix",
     "value",
 ]

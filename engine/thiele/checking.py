@@ -15,8 +15,9 @@ from .files.format import FileFormat
 from .files.locations import Location
 from .files.source import Data
 from .pension.api import open_projection
+from .pension.economy import Calendar
+from .pension.projector import Projector
 from .pension.scheme import load_scheme
-from .pension.tables import Calendar, yearly_tables
 from .runs.job import REJECTED, Job, Outcome, Piece
 from .runs.results import Run
 from .runs.runner import Settings, execute, valuation_day
@@ -31,6 +32,7 @@ class _FaultsOnly:
     """Whether a life can reach a missing rate shows only in its probabilities, so the job itself has to run."""
 
     job: Job
+    lists_rejected = False
 
     @property
     def main_table(self) -> str:
@@ -56,7 +58,7 @@ def check_assumptions(basis: Location | None, scheme: Location | None) -> list[s
     """Raises on a fault, and returns any warnings."""
     if scheme is not None:
         loaded = load_scheme(read_document(scheme, "schemes"))
-        yearly_tables(loaded, Calendar.starting(loaded.spec.valuation_date))
+        Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1, {})
     return [] if basis is None else list(basis_warnings(load_basis(basis)))
 
 

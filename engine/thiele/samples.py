@@ -11,17 +11,18 @@ from numpy.random import Generator
 from .errors import InputError, suggest
 from .files.export import replacing, write_table
 from .files.locations import Location
+from .pension.population import Population
 
 CHUNK = 250_000
-# A draft of the IESS valuation at 31 December 2020: lives, and the share of women among them.
-POPULATION = {
-    "active": (2_847_077, 0.427),
-    "retired": (409_016, 0.429),
-    "disabled": (29_119, 0.462),
-    "survivor": (97_807, 0.913),
-}
-MEAN_SALARY = 737.23
-BASIC_WAGE = 400
+OFFICE = (
+    "income_protection",
+    "critical_illness",
+    "mortgage",
+    "renewable_term",
+    "endowment",
+    "joint_annuity",
+    "reinsured_term",
+)
 Columns = dict[str, Any]
 
 
@@ -80,33 +81,30 @@ def _couples(rng: Generator, rows: int) -> Columns:
     }
 
 
-def _members(rng: Generator, places: Any, total: int) -> Columns:
-    """Counts by status and sex, and the mean salary, are the IESS's. Every distribution is an assumption."""
-    lives = np.array([(round(n * women), n - round(n * women)) for n, women in POPULATION.values()]).ravel()
-    if total < len(lives):
-        raise InputError(f"a membership needs at least {len(lives)} rows: one for each status and sex")
-    edges = np.arange(1, len(lives) + 1) + np.rint(np.cumsum(lives - 1) / (lives - 1).sum() * (total - len(lives)))
-    group, rows = np.searchsorted(edges, places, side="right"), len(places)
-    count, (status, sex) = (lives / np.diff(edges, prepend=0))[group], np.divmod(group, 2)
-    active = status == 0
-    low, span, a, b = np.array([(18, 57, 1.7, 3.0), (58, 44, 1.9, 3.6), (28, 67, 3.0, 2.8), (30, 72, 3.8, 2.7)])[
-        status
-    ].T
-    age = (low + span * rng.beta(a, b)).round(2)
-    above = rng.lognormal(0, 1.2, rows)
-    if active.any():
-        above *= (MEAN_SALARY - BASIC_WAGE) / np.average(above[active], weights=count[active])
-    pension = (200 + rng.lognormal(np.array([0, 5.9, 5.4, 4.3])[status], 0.7)).clip(max=2200)
+def _office(rng: Generator, rows: int) -> Columns:
+    product, duration = rng.integers(0, len(OFFICE), rows), rng.uniform(0, 9, rows).round(2)
+    income, annuity, sex = product == 0, product == 5, rng.integers(0, 2, rows)
+    age, sick = (
+        (np.where(annuity, rng.uniform(60, 75, rows), rng.uniform(25, 50, rows)) + duration).round(2),
+        income & (rng.random(rows) < 0.06),
+    )
+
+    def only(rows: Any, values: Any) -> pl.Series:
+        return pl.Series(values).set(pl.Series(~rows), None)
+
     return {
+        "product": _labels(OFFICE, product),
         "sex": _labels("FM", sex),
         "age": age,
-        "status": _labels(POPULATION, status),
-        "count": count,
-        "monthly_salary": pl.Series((BASIC_WAGE + above).round(2)).set(pl.Series(~active), None),
-        "months_contributed": pl.Series(((age - 18) * 12 * rng.beta(2, 2.5, rows)).astype(int)).set(
-            pl.Series(~active), None
-        ),
-        "monthly_pension": pl.Series(pension.round(2)).set(pl.Series(active), None),
+        "duration": duration,
+        "term": only(~income & ~annuity, rng.choice([15, 20, 25], rows)),
+        "state": _labels(["alive", "healthy", "sick", "both"], income + sick.astype(int) + 3 * annuity),
+        "time_in_state": only(sick, (duration * rng.random(rows) ** 2).round(2)),
+        "amount": rng.integers(5, 40, rows) * np.where(income | annuity, 50, 5000),
+        "deferred_weeks": only(income, rng.choice([4, 13, 26], rows)),
+        "loan_rate": only(product == 2, rng.choice([0.06, 0.08, 0.1], rows)),
+        "partner_sex": only(annuity, _labels("MF", sex)),
+        "partner_age": only(annuity, (age + rng.normal(np.where(sex == 1, -3, 3), 3)).round(2)),
     }
 
 
@@ -114,38 +112,41 @@ _BOOKS: dict[str, Callable[[Generator, int], Columns]] = {
     "iess": _iess,
     "couples": _couples,
     "imss": _imss,
+    "office": _office,
     "textbook": _textbook,
 }
 KINDS = (*_BOOKS, "members")
 
 
-def _chunks(kind: str, rows: int, seed: int) -> Iterator[pl.DataFrame]:
+def _chunks(kind: str, rows: int, seed: int, population: Location | None) -> Iterator[pl.DataFrame]:
+    members = Population(population or "iess", rows) if kind == "members" else None
     for start in range(0, rows, CHUNK):
         rng, places = np.random.default_rng([seed, start]), np.arange(start, min(start + CHUNK, rows))
-        if kind == "members":
-            yield pl.DataFrame({"member_id": places + 1, **_members(rng, places, rows)})
+        if members:
+            yield members.rows(rng, start, start + len(places))
         else:
             yield pl.DataFrame({"policy_id": places + 1, **_BOOKS[kind](rng, len(places))})
 
 
-def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0) -> pl.DataFrame:
-    """A synthetic book: policies for the basis "iess", "imss" or "textbook"; "couples" for "iess"; or "members".
+def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: Location | None = None) -> pl.DataFrame:
+    """A synthetic book: policies for the basis "iess", "imss", "office" or "textbook"; "couples" for "iess"; or "members".
 
-    Members carry a `count`, so that any number of rows stands for the whole IESS at the end of 2020.
+    Members carry a `count`, so that any number of rows stands for the whole IESS at the end of 2020, or for the
+    published totals in the TOML file `population`.
     """
-    _check(kind, rows, seed)
-    return pl.concat(_chunks(kind, rows, seed))
+    _check(kind, rows, seed, population)
+    return pl.concat(_chunks(kind, rows, seed, population))
 
 
-def write_sample(out: Location, kind: str, rows: int, seed: int) -> None:
+def write_sample(out: Location, kind: str, rows: int, seed: int, population: Location | None = None) -> None:
     """Parquet is written chunk by chunk, so it can be of any size."""
     import pyarrow.parquet as pq
 
     if Path(out).suffix.lower() != ".parquet":
-        write_table(sample(kind, rows, seed=seed), Path(out))
+        write_table(sample(kind, rows, seed=seed, population=population), Path(out))
         return
-    _check(kind, rows, seed)
-    tables = (chunk.to_arrow() for chunk in _chunks(kind, rows, seed))
+    _check(kind, rows, seed, population)
+    tables = (chunk.to_arrow() for chunk in _chunks(kind, rows, seed, population))
     first = next(tables)
     with replacing(Path(out)) as scratch, pq.ParquetWriter(scratch, first.schema) as writer:
         writer.write_table(first)
@@ -153,7 +154,9 @@ def write_sample(out: Location, kind: str, rows: int, seed: int) -> None:
             writer.write_table(table)
 
 
-def _check(kind: str, rows: int, seed: int) -> None:
+def _check(kind: str, rows: int, seed: int, population: Location | None) -> None:
+    if population and kind != "members":
+        raise InputError("a population is for the kind members")
     if kind not in KINDS:
         raise InputError(f"unknown kind of sample '{kind}'{suggest(kind, KINDS)}")
     if rows < 1 or seed < 0:

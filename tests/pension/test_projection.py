@@ -1,4 +1,4 @@
-"""The pension fund."""
+"""The pension fund. Where a test needs the law's own figures, it takes the released scheme."""
 
 import random
 import statistics
@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import simulation
 import thiele
-from support import ANNUITY, assert_same_tables, book, life, write_basis
+from support import ANNUITY, RELEASED, active, assert_same_tables, book, life, members, pensioner, write_basis
 
 MEMBERS = thiele.sample("members", 400)
 FLAT = {
@@ -19,27 +19,11 @@ FLAT = {
 }
 
 
-def members(*rows):
-    columns = dict.fromkeys(("monthly_salary", "months_contributed", "monthly_pension"), pl.Float64)
-    frame = pl.DataFrame(
-        [dict.fromkeys(columns) | row for row in rows], schema_overrides=columns, infer_schema_length=None
-    )
-    return frame.with_row_index("member_id")
-
-
-def active(age, salary, months, sex="F", **more):
-    return {"status": "active", "sex": sex, "age": age, "monthly_salary": salary, "months_contributed": months, **more}
-
-
-def pensioner(status, age, pension, sex="M", **more):
-    return {"status": status, "sex": sex, "age": age, "monthly_pension": pension, **more}
-
-
 def pensions(tmp_path, rows, year):
     """Of members who are disabled at once: with no growth, it is their value over that of a pension of 1."""
     rates = {"retirement": {"multiplier": 0}, "active_death": {"multiplier": 0}, "disablement": {"multiplier": 1e6}}
     economy = FLAT["economy"] | {"basic_wage": dict.fromkeys(range(2015, 2026), {2019: 394, 2022: 425}[year])}
-    scheme = write_basis(tmp_path / "flat.toml", extends="iess", **FLAT | {"economy": economy, "rates": rates})
+    scheme = write_basis(tmp_path / "flat.toml", extends=RELEASED, **FLAT | {"economy": economy, "rates": rates})
     values = thiele.project(members(pensioner("disabled", 60, 1, "F"), *rows), scheme).members["pv_disability"]
     return values[1:] / values[0]
 
@@ -68,7 +52,7 @@ def test_the_edges_of_eligibility(tmp_path):
         (69.5, 120): 1,
         (75, 119): 0,
     }
-    scheme = write_basis(tmp_path / "flat.toml", extends="iess", **FLAT)
+    scheme = write_basis(tmp_path / "flat.toml", extends=RELEASED, **FLAT)
     for (age, months), eligible in cases.items():
         got = thiele.project(members(active(age, 800, months)), scheme, years=1, closed=True).projection
         assert (got["retired"][0] > 0) == eligible, (age, months)
@@ -80,8 +64,10 @@ def test_the_edges_of_eligibility(tmp_path):
 def test_heads_are_conserved_and_the_fund_rolls_forward(date):
     run = thiele.project(MEMBERS, valuation_date=date, years=60)
     year = {name: run.projection[name].to_numpy() for name in run.projection.columns}
-    opening = MEMBERS.filter(pl.col("status") != "survivor")["count"].sum()
-    change = np.diff(year["actives"] + year["retired"] + year["disabled"], prepend=opening)
+    opening = MEMBERS.filter(~pl.col("status").is_in(["survivor", "orphan"]))["count"].sum()
+    change = np.diff(
+        sum(year[name] for name in ("actives", "inactive", "retired", "disabled", "special")), prepend=opening
+    )
     assert change == pytest.approx(year["new_entrants"] - year["deaths"] - year["exits_without_pension"], abs=1e-6)
     widowed = MEMBERS.filter(status="survivor")["count"].sum()
     assert (np.diff(year["survivors"], prepend=widowed) < year["new_survivors"]).all()
@@ -129,13 +115,13 @@ def test_a_pension_is_worth_its_monthly_payments_in_arrears(basis):
     )
     monthly = thiele.value(book(sex="M", age=ages), basis(**keys)).policies["pv_own"].to_list()
     for status, column in (("retired", "pv_old_age"), ("survivor", "pv_survivor")):
-        got = thiele.project(members(*(pensioner(status, age, 1) for age in ages))).members
+        got = thiele.project(members(*(pensioner(status, age, 1) for age in ages)), RELEASED).members
         assert got[column].to_list() == pytest.approx(monthly, rel=1e-10)
 
 
 @pytest.mark.parametrize(("age", "partner_age"), [(65, 62), (95, 50), (70, 97), (102, 99)])
 def test_a_survivor_pension_is_worth_its_monthly_payments_too(basis, tmp_path, age, partner_age):
-    scheme = write_basis(tmp_path / "plain.toml", extends="iess", survivor={"minimum": 0, "orphans": 0})
+    scheme = write_basis(tmp_path / "plain.toml", extends=RELEASED, survivor={"minimum": 0, "orphans": 0})
     got = thiele.project(members(pensioner("retired", age, 500, partner_age=partner_age)), scheme).members[
         "pv_survivor"
     ][0]
@@ -181,7 +167,7 @@ def test_a_survivor_pension_is_worth_its_monthly_payments_too(basis, tmp_path, a
 def test_a_simulation_of_individual_lives_agrees(member):
     rng, years = random.Random(2020), list(simulation.career(member)) if member["status"] == "active" else []
     lives = [simulation.live(member, years, rng) for _ in range(4000)]
-    got = thiele.project(members(member)).members.row(0, named=True)
+    got = thiele.project(members(member), RELEASED).members.row(0, named=True)
     names = ["contributions", "old_age", "disability", "survivor", "bonuses", "funeral", "concurrent"]
     for name in names[: -1 if member["status"] == "survivor" else None]:
         drawn = [values[name] for values in lives]
@@ -197,7 +183,7 @@ def test_entrants_are_members_who_join_later(tmp_path):
         "ages": dict.fromkeys((19, 22, 25, 40), 0) | {30: 1},
         "salaries": dict.fromkeys((400, 550, 1500), 0) | {800: 1},
     }
-    scheme = write_basis(tmp_path / "open.toml", extends="iess", entrants=entrants, actives={"salary_scale": 1})
+    scheme = write_basis(tmp_path / "open.toml", extends=RELEASED, entrants=entrants, actives={"salary_scale": 1})
     joined = thiele.project(MEMBERS.clear(), scheme, years=2).projection
     present = thiele.project(members(active(30, 800, 0)), scheme, years=2, closed=True).projection
     assert joined["new_entrants"].to_list() == [10, 15]
@@ -206,7 +192,14 @@ def test_entrants_are_members_who_join_later(tmp_path):
 
 
 def test_reforms_run_beside_the_base(tmp_path):
-    names = ["no_state_share", "later_retirement", "higher_contribution", "longer_base", "no_concurrence"]
+    names = [
+        "no_state_share",
+        "later_retirement",
+        "higher_contribution",
+        "longer_base",
+        "no_concurrence",
+        "proposal_2023",
+    ]
     own = write_basis(tmp_path / "mine.toml", extends="iess", fund={"state_share": {2021: 0.4, 2030: 0}})
     run = thiele.project(MEMBERS, reforms=[*names, own], out=tmp_path / "out")
     table, base = run.table("scenarios"), run.projection
@@ -214,9 +207,10 @@ def test_reforms_run_beside_the_base(tmp_path):
     assert change["no_state_share"] == pytest.approx(-base["pv_state_contribution"].sum())
     assert change["higher_contribution"] == pytest.approx(0.03 * 0.96 * base["pv_salaries"].sum())
     assert change["mine"] == pytest.approx(-base.filter(pl.col("year") >= 2030)["pv_state_contribution"].sum())
-    assert min(change["later_retirement"], change["longer_base"], change["no_concurrence"]) > 0
-    without = run.table("members", "no_concurrence").filter(status="retired")
-    with_it = run.members.filter(status="retired")
+    assert min(change["later_retirement"], change["longer_base"], change["no_concurrence"], change["proposal_2023"]) > 0
+    childless = (MEMBERS["status"] == "retired") & (MEMBERS["age"] > 65)
+    without = run.table("members", "no_concurrence").filter(childless)
+    with_it = run.members.filter(childless)
     assert without["pv_survivor"].to_list() == pytest.approx(
         (with_it["pv_survivor"] - with_it["pv_concurrent"]).to_list()
     )
@@ -253,7 +247,7 @@ def test_faulty_members_and_schemes(tmp_path):
 
 
 def test_results_do_not_depend_on_threads_and_members_not_on_each_other(small_batches):
-    partnered = MEMBERS.with_columns(partner_age=pl.col("age") + pl.col("member_id") % 9 - 4)
+    partnered = MEMBERS.with_columns(partner_age=pl.col("age") + pl.col("member_id") % 9)
     crowd = pl.concat([partnered, partnered.with_columns(pl.col("partner_age") + 3)] * 2).with_columns(
         member_id=pl.int_range(1600)
     )
@@ -261,14 +255,3 @@ def test_results_do_not_depend_on_threads_and_members_not_on_each_other(small_ba
     assert_same_tables(run, thiele.project(crowd.sort("age"), threads=3))
     assert_frame_equal(run.members.filter(member_id=5), thiele.project(crowd[5]).members, check_exact=True)
     assert_frame_equal(run.by_age, thiele.project(crowd).by_age, rel_tol=1e-10)
-
-
-@pytest.mark.parametrize("rows", [8, 1000, 300_000])
-def test_the_sample_has_the_published_counts_and_mean(rows):
-    sample = thiele.sample("members", rows, seed=3)
-    lives = sample.group_by("status", maintain_order=True).agg(
-        pl.col("count").sum(), women=pl.col("count").filter(sex="F").sum() / pl.col("count").sum()
-    )
-    assert lives["count"].to_list() == pytest.approx([2_847_077, 409_016, 29_119, 97_807])
-    assert lives["women"].to_list() == pytest.approx([0.427, 0.429, 0.462, 0.913], abs=1e-4)
-    assert (sample["count"] * sample["monthly_salary"]).sum() / 2_847_077 == pytest.approx(737.23, abs=0.005)

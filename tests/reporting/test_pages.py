@@ -52,7 +52,7 @@ def visiting(browser, url, width=1200):
 
 
 def assert_charts(page, count):
-    drawn = "[...document.querySelectorAll('.chart')].map(c => !!c.querySelector('.point path[d], path.js-line[d]'))"
+    drawn = "[...document.querySelectorAll('.chart')].map(c => !!c.querySelector('.point path[d], path.js-line[d], .hm image'))"
     page.wait_for_function(f"() => {drawn}.filter(Boolean).length == {count}")
     assert page.evaluate(drawn) == [True] * count
 
@@ -84,9 +84,28 @@ def test_a_projections_report(browser, tmp_path, lang, width):
     run = thiele.project(thiele.sample("members", 300), reforms=["no_state_share"], out=tmp_path)
     thiele.report(run, lang=lang, xlsx=True)
     with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:
-        assert_charts(page, 7)
+        assert_charts(page, 10)
+        assert ("synthetic" if lang == "en" else "sintéticos") in page.inner_text(".warning")
+        assert "rates.retired_death" in page.inner_text(
+            f"section:has-text('{'without a source' if lang == 'en' else 'sin fuente'}')"
+        )
         last = run.summary["scenarios"]["no_state_share"]["last_year_with_positive_fund"]
         assert page.inner_text("tr:has-text('no_state_share')").split()[-1] == str(last)
+
+
+@pytest.mark.parametrize(("lang", "width"), [("en", 1200), ("es", 375)])
+def test_the_reports_that_explain_a_reserve(browser, tmp_path, lang, width):
+    policies = thiele.sample("imss", 200)
+    later = policies[20:].with_columns(pl.col("age", "duration") + 0.25)
+    runs = [
+        (thiele.value(policies, "imss", sensitivities=True), 8),
+        (thiele.capital(policies, "imss"), 6),
+        (thiele.change(policies, later, "imss", from_date="2026-12-31", to_date="2027-03-31"), 1),
+    ]
+    for run, charts in runs:
+        thiele.report(run, tmp_path / "report.html", lang=lang, xlsx=True)
+        with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:
+            assert_charts(page, charts)
 
 
 def test_users_text_stays_text(browser, basis, tmp_path):
@@ -108,7 +127,9 @@ def test_users_text_stays_text(browser, basis, tmp_path):
 
 def test_runs_without_rows_have_reports(tmp_path):
     for run in (
-        thiele.value(thiele.sample().clear(), "iess"),
+        thiele.value(none := thiele.sample().clear(), "iess", sensitivities=True),
+        thiele.capital(none, "iess"),
+        thiele.change(none, none, "iess", from_date="2026-01-01", to_date="2027-01-01"),
         thiele.project(thiele.sample("members", 8).clear(), closed=True),
     ):
         thiele.report(run, tmp_path / "report.html", xlsx=True)

@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import sys
+from functools import partial
 
 import pytest
 from pyarrow import fs
@@ -48,6 +49,12 @@ def test_a_projection_from_a_text_file(cluster, tmp_path, small_batches):
     keywords = {"reforms": ["no_concurrence"], "years": 5}
     run = thiele.project(tmp_path / "members.csv", scheduler=cluster.scheduler_address, **keywords)
     assert_same_tables(run, thiele.project(tmp_path / "members.csv", **keywords))
+
+
+def test_capital_and_change(cluster, small_batches):
+    policies, dates = thiele.sample("imss", 600), {"from_date": "2026-12-31", "to_date": "2027-01-01"}
+    for run in (partial(thiele.capital, policies), partial(thiele.change, policies[:500], policies[100:], **dates)):
+        assert_same_tables(run("imss", scheduler=cluster.scheduler_address), run("imss"))
 
 
 def test_a_workers_complaint_arrives_whole(cluster):

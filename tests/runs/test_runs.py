@@ -44,18 +44,14 @@ atexit.register(lambda: print(lines))
 """
 
 
-@pytest.fixture(params=["value", "project"])
+@pytest.fixture(params=["value", "project", "capital", "change"])
 def job(request, tmp_path):
     """The arguments of a run into tmp_path/out. One row is faulty."""
     rows = thiele.sample("members" if request.param == "project" else "imss", 2000)
     rows.with_columns(rows["age"].scatter(3, -1)).write_parquet(tmp_path / "book.parquet")
-    return [
-        request.param,
-        tmp_path / "book.parquet",
-        "--out",
-        tmp_path / "out",
-        *(["--basis", "imss"] * (request.param == "value")),
-    ]
+    more = ["--basis", "imss"] * (request.param != "project")
+    more += [tmp_path / "book.parquet", "--from", "2026-12-01", "--to", "2026-12-02"] * (request.param == "change")
+    return [request.param, tmp_path / "book.parquet", "--out", tmp_path / "out", *more]
 
 
 only_value = pytest.mark.parametrize("job", ["value"], indirect=True)
@@ -73,7 +69,7 @@ def test_a_killed_run_leaves_the_earlier_one_and_resumes_to_the_same_result(job,
     assert contents(out) == earlier
     assert not list(out.glob(".*/**/*.parquet"))
 
-    changed = cli(*job, "--resume", "--valuation-date", "2030-12-31", before=SMALL)
+    changed = cli(*job, "--resume", "--to" if job[0] == "change" else "--valuation-date", "2030-12-31", before=SMALL)
     assert (changed.returncode, "cannot resume: the options changed" in changed.stderr) == (1, True)
     resumed = cli(*job, "--resume", before=SMALL)
     assert (resumed.returncode, "resumed after 2 of 4 parts" in resumed.stderr) == (3, True)

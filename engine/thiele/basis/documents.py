@@ -25,8 +25,10 @@ _ALTERNATIVES = (
     {"rate", "curve"},
     {"q", "force", "survivors", "probability"},
     {"amount", "share_of_premium", "share_of_reserve"},
-    {"number", "share_of_actives"},
+    {"number", "share_of_actives", "actives_path", "actives_index"},
+    {"salary_scale", "salary_scale_by_sex"},
 )
+_TABLES_AMONG_THEM = {"actives_path", "actives_index", "salary_scale", "salary_scale_by_sex"}
 
 
 class Section(BaseModel):
@@ -67,7 +69,7 @@ def bundled_names(kind: str) -> list[str]:
 
 
 def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -> Document:
-    """Read a file, or the bundled document of this name and kind (bases, schemes, reforms, scenarios)."""
+    """Read a file, or the bundled document of this name and kind (a folder of `bundled`)."""
     name, bundled = os.fspath(location), bundled_names(kind)
     path = BUNDLED / kind / f"{name}.toml" if name in bundled else Path(below[-1].parent if below else "", name)
     try:
@@ -98,7 +100,8 @@ def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -
 def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge key by key; anything else is replaced."""
     replaced = {key for group in _ALTERNATIVES if group & overlay.keys() for key in group - overlay.keys()}
-    merged = {key: value for key, value in base.items() if key not in replaced or isinstance(value, dict)}
+    replaced -= {key for key, value in base.items() if isinstance(value, dict)} - _TABLES_AMONG_THEM
+    merged = {key: value for key, value in base.items() if key not in replaced}
     if "curve" in base and "rate" in overlay:
         merged = {key: value for key, value in merged.items() if key not in CURVE_KEYS}
     for key, value in overlay.items():

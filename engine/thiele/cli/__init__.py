@@ -26,7 +26,7 @@ app = typer.Typer(
 )
 for _panel, _commands in {
     "Run": (running.value, risk.capital, risk.change, running.project, running.check, running.compare),
-    "Inspect": (inspecting.explain, inspecting.grid, inspecting.table),
+    "Inspect": (inspecting.explain, inspecting.grid, inspecting.table, running.sustain),
     "Show": (presenting.report, presenting.serve),
     "Prepare": (running.sample,),
 }.items():

@@ -48,7 +48,10 @@ Method = Annotated[
 Std = Annotated[bool, typer.Option("--std", help="Also the standard deviation of each policy's future loss.")]
 By = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Split the book's tables by it; repeatable.")]
 Scenarios = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Stresses to run beside the base: a TOML file, or 'standard'.")
+    str | None,
+    typer.Option(
+        metavar="FILE", help="Stresses to run beside the base: a TOML file, 'standard', or for a fund 'iess'."
+    ),
 ]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="A column's value; repeatable.")

@@ -12,7 +12,7 @@ from . import screen
 
 
 def report(
-    run: Annotated[str, typer.Argument(metavar="RUN_DIR", help="The folder of a valuation or a projection.")],
+    run: Annotated[str, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default report.html in that folder.")] = None,
     lang: o.Language = "en",
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write its tables as a workbook beside it.")] = False,

@@ -69,7 +69,7 @@ def project(
         typer.Option(
             metavar="FILE",
             help="An overlay to run beside the scheme; repeatable. Bundled: no_state_share, later_retirement,"
-            " higher_contribution, longer_base, no_concurrence.",
+            " higher_contribution, longer_base, no_concurrence, proposal_2023.",
         ),
     ] = None,
     scenarios: o.Scenarios = None,
@@ -122,6 +122,27 @@ def publish(
         except ThieleError as error:  # status 1 would say that nothing was published
             screen.say(f"warning: no report: {error}")
     raise typer.Exit(status)
+
+
+def sustain(
+    run: Annotated[str, typer.Argument(metavar="RUN_DIR", help="The folder of a projection.")],
+    until: Annotated[
+        int, typer.Option(metavar="YEAR", help="The fund must be positive at the end of each year up to it.")
+    ],
+    start: Annotated[
+        int | None, typer.Option("--from", metavar="YEAR", help="When the change begins; at once by default.")
+    ] = None,
+) -> None:
+    """Find the contribution rate, or the State share, that keeps the fund positive to a year."""
+    from ..pension.sustain import sustain as solve
+
+    def shown(share: float | None) -> str:
+        return "none is enough" if share is None else f"{math.ceil(share * 1e4 - 1e-9) / 1e4:.2%}"
+
+    rows = solve(run, until, start=start).rows()
+    screen.show(
+        ["scenario", "contribution rate", "or State share"], ([name, *map(shown, shares)] for name, *shares in rows)
+    )
 
 
 def check(
@@ -206,13 +227,18 @@ def compare(
 def sample(
     out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
     kind: Annotated[
-        str, typer.Option(help="Policies for a bundled basis (iess, imss, textbook), couples for iess, or members.")
+        str,
+        typer.Option(help="Policies for a bundled basis (iess, imss, office, textbook), couples for iess, or members."),
     ] = "iess",
     rows: Annotated[int, typer.Option(min=1, metavar="N", help="Members stand for the whole IESS at any size.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same book.")] = 0,
+    population: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="For members: a TOML file of published totals, in place of the IESS's."),
+    ] = None,
 ) -> None:
     """Write a synthetic book."""
     from ..samples import write_sample
 
-    write_sample(out, kind, rows, seed)
+    write_sample(out, kind, rows, seed, population)
     screen.say(f"wrote {rows:,} synthetic rows to {out}")

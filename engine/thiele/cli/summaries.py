@@ -56,6 +56,8 @@ def change(summary: dict[str, Any]) -> None:
 
 
 def projection(summary: dict[str, Any]) -> None:
+    if summary["synthetic"]:
+        say("the members are synthetic")
     columns = ("count", "pv_contributions", "pv_benefits", "reserve")
     show(
         ["status", *columns],

@@ -52,6 +52,9 @@ _SPANISH_LABELS = {
     "widowed": "viudo viuda",
     "retired": "jubilado jubilada vejez",
     "survivor": "viudo viuda viudez montepio",
+    "inactive": "inactivo inactiva cesante",
+    "special": "especial",
+    "orphan": "huerfano huerfana orfandad",
 }
 SEXES = ("F", "M")
 _SEX_WORDS = {
@@ -69,14 +72,14 @@ _UNIT = re.compile(
 _SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}}
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=4096, typed=True)
 def plain_name(text: str) -> str:
     """'Fecha de Emisión ' is fecha_de_emision."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
     return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_")
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=4096, typed=True)
 def _skeleton(text: str) -> str:
     return "".join(
         word for word in plain_name(_UNIT.sub("", text.strip())).split("_") if word not in ("de", "del", "la", "of")
@@ -140,6 +143,7 @@ def plain_code(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else re.sub(r"^(-?\d+)\.0+$", r"\1", str(value))
 
 
+@lru_cache(maxsize=4096, typed=True)
 def table_key(value: object) -> str:
     """A key as tables and policies are matched on it: 1, '1' and 1.0 are one key, and so are 'A' and 'a'."""
     text = str(value).strip().casefold()

@@ -18,11 +18,12 @@ from ..files.source import Data
 from ..files.unread import passed_over
 from ..runs.results import Run
 from ..runs.runner import Progress, Settings, execute, valuation_day
+from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .projector import Projector
 from .scheme import load_scheme, stress_scheme
-from .tables import Calendar
+from .tables import Known
 
 MOST_YEARS = 150
 
@@ -122,5 +123,8 @@ def open_projection(
     description = {"command": "project", "options": options, "basis": schemes[None].record()}
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
-    projectors = {name: Projector.of(scheme, Calendar.starting(today), years) for name, scheme in schemes.items()}
+    shared: Known = {}
+    projectors = {
+        name: Projector.of(scheme, Calendar.starting(today), years, shared) for name, scheme in schemes.items()
+    }
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book

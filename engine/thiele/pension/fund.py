@@ -10,6 +10,8 @@ from ..files.names import SEXES
 from .projector import BENEFITS, BORN_BY, FLOWS, Projector
 
 HEADS = ("actives", "retired", "disabled", "survivors")
+_MORE = ("inactive", "special", "orphans", "new_retirees")
+PENSIONERS = (*HEADS[1:], "special", "orphans")
 _MOVES = ("new_entrants", "deaths", "exits_without_pension", "new_survivors")
 _MONEY = (
     "payroll",
@@ -48,7 +50,7 @@ def by_age(projector: Projector, flows: Floats, joining: Floats) -> pl.DataFrame
     table = _derived(projector, dict(zip(FLOWS, flows[cohort, year].T, strict=True)), year)
     sex, age = np.divmod(cohort, projector.cohorts)
     table |= {"sex": pl.Series(SEXES).gather(sex), "age": age - BORN_BY + year, "new_entrants": joining[cohort, year]}
-    return pl.DataFrame(table).select("year", "sex", "age", *HEADS, *_MOVES, *_MONEY).sort("year", "sex", "age")
+    return pl.DataFrame(table).select("year", "sex", "age", *HEADS, *_MOVES, *_MONEY, *_MORE).sort("year", "sex", "age")
 
 
 def by_year(projector: Projector, flows: Floats, joining: Floats) -> pl.DataFrame:
@@ -74,8 +76,8 @@ def by_year(projector: Projector, flows: Floats, joining: Floats) -> pl.DataFram
     return pl.DataFrame(table).select(
         *("year", *HEADS, *_MOVES, *_MONEY, "interest", "fund"),
         ratio("benefits", pl.col("payroll")).alias("payg_rate"),
-        ratio("actives", pl.sum_horizontal(HEADS[1:])).alias("actives_per_pensioner"),
-        *("pv_salaries", "pv_contributions", "pv_state_contribution", "pv_benefits"),
+        ratio("actives", pl.sum_horizontal(PENSIONERS)).alias("actives_per_pensioner"),
+        *("pv_salaries", "pv_contributions", "pv_state_contribution", "pv_benefits", "pv_pensions", *_MORE),
     )
 
 

@@ -25,7 +25,8 @@ from ..runs.job import (
 from ..runs.series import Series, Term
 from ..workers import Workers
 from . import fund
-from .members import ACTIVE, STATUSES, entrants, read_members
+from .entrants import entrants
+from .members import STATUSES, SYNTHETIC, read_members
 from .projector import FIGURES, FLOWS, Projector
 
 MEMBERS = "members"
@@ -57,8 +58,10 @@ class ProjectionJob:
         return workers.map(self._project, batches)
 
     def _project(self, batch: Batch) -> Piece:
-        members = read_members(batch, self.today, min(each.scheme.spec.last_age for each in self.projectors.values()))
+        members = read_members(batch, self.today, [each.scheme.spec for each in self.projectors.values()])
         piece = Piece({REJECTED: rejected_rows(batch.rejected, self.id_field)})
+        if SYNTHETIC in batch and (batch.copy().flags(SYNTHETIC, False) == 1).any():
+            piece.terms.append(Term(SYNTHETIC, (), np.ones(1)))
         given = [batch.table[batch.id_column].filter(batch.good), coded_text(members.status, STATUSES), members.count]
         for name, projector in self.projectors.items() if batch.good.any() else ():
             figures, flows = projector.project(members)
@@ -83,27 +86,27 @@ class ProjectionJob:
                 for s, row in rows
                 if row[0]
             }
-            flows, joining = self._with_entrants(
-                projector, sums["flows"], totals.get(STATUSES[ACTIVE], {}).get("count", 0)
-            )
+            flows, joining = self._with_entrants(projector, sums["flows"], totals.get("active", {}).get("count", 0))
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
             summaries[name or BASE] = fund.balance(projector, projection) | {"totals": totals}
-        summary = summaries[BASE]
+        summary = summaries[BASE] | {SYNTHETIC: bool(series.keys(SYNTHETIC))}
         if len(summaries) > 1:
             frames["scenarios"] = _differences(summaries)
             summary = summary | {"scenarios": {name: each for name, each in summaries.items() if name != BASE}}
-        return Outcome(frames, summary, self._warnings(sum(row["count"] for row in summary["totals"].values())))
+        return Outcome(frames, summary, self._warnings(counted(summary)))
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.cohorts, projector.horizon, len(FLOWS)))
         joining = np.zeros(flows.shape[:2])
         if sums is not None:
             flows += sums
-        new = entrants(projector.scheme.spec, projector.calendar, projector.horizon, actives)
-        if not self.closed and new.count.any():
-            flows += projector.project(new, joining=True)[1]
-            np.add.at(joining, (projector.cohort(new.sex, new.age, new.start), new.start), new.count)
+        if not self.closed:
+            new = entrants(projector, actives, flows[..., FLOWS.index("actives")].sum(0))
+            if new.count.any():
+                flows += projector.project(new, joining=True)[1]
+                np.add.at(joining, (projector.cohort(new.sex, new.age, new.start), new.start), new.count)
+        projector.add_orphans(flows)
         return flows, joining
 
     def _warnings(self, lives: float) -> list[str]:
@@ -114,6 +117,11 @@ class ProjectionJob:
         if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
             causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
         return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
+
+
+def counted(summary: dict[str, Any]) -> float:
+    """The lives that a scheme's `fund.members` counts: all but the inactive."""
+    return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
 
 
 def _differences(summaries: dict[str, dict[str, Any]]) -> pl.DataFrame:

@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN
+
 from ..files.batch import Batch, Floats, Ints, Mask
 from ..files.names import SEXES, Role
 from ..valuation.times import elapsed, to_steps
 from .scheme import SchemeSpec
-from .tables import Calendar
 
 MEMBER_ID = "member_id"
-STATUSES = ("active", "retired", "disabled", "survivor")
-ACTIVE, SURVIVOR = 0, 3
+STATUSES = ("active", "retired", "disabled", "survivor", "inactive", "special", "orphan")  # in the kernel's order
+SYNTHETIC = "synthetic"
 _NUMBERS = "age count monthly_salary months_contributed pension_base monthly_pension partner_age partner_pension"
 COLUMNS: dict[str, Role] = {
     MEMBER_ID: "id",
     "status": "text",
+    SYNTHETIC: "text",
     **dict.fromkeys(("sex", "partner_sex"), "sex"),
     **dict.fromkeys(("birth_date", "partner_birth_date"), "date"),
     **dict.fromkeys(_NUMBERS.split(), "number"),
@@ -43,9 +45,9 @@ class Members:
     start: Ints  # the year of the projection in which they join
 
 
-def read_members(batch: Batch, today: dt.date, last_age: int) -> Members:
-    """The batch's good rows."""
-    size = len(batch)
+def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Members:
+    """The batch's rows that are good under each of these schemes."""
+    size, last_age, youngest = len(batch), min(spec.last_age for spec in specs), specs[0].actives.youngest_age
 
     def sizes(column: str, needed: Mask | bool = False) -> Floats:
         if column not in batch:
@@ -63,19 +65,23 @@ def read_members(batch: Batch, today: dt.date, last_age: int) -> Members:
 
     batch.require_ids()
     status, sex, own_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
-    active = status == ACTIVE
-    salary, months = sizes("monthly_salary", active), sizes("months_contributed", active)
+    working, base = (status == ACTIVE) | (status == INACTIVE), sizes("pension_base")
+    salary = sizes("monthly_salary", (status == ACTIVE) | (working & np.isnan(base)))
+    months = sizes("months_contributed", working)
     batch.reject(
-        active & (months > own_age), "months_contributed", "months_contributed is more than the member has lived"
+        working & (months > own_age), "months_contributed", "months_contributed is more than the member has lived"
     )
+    reason = f"months_contributed is more than a working life from the age of {youngest:g}"
+    batch.reject(working & (months > np.maximum(own_age - 12 * youngest, 0) + 1), "months_contributed", reason)
+    batch.reject((status == ORPHAN) & (salary > 0), "monthly_salary", "an orphan who draws a pension has no salary")
     columns = {
         "status": status,
         "sex": sex,
         "age": np.nan_to_num(own_age).clip(0, 12 * last_age).astype(np.int32),
         "count": sizes("count", True) if "count" in batch else np.ones(size),
-        "amount": np.where(active, salary, sizes("monthly_pension", ~active)),
-        "months": np.where(active, months, 0),
-        "base": sizes("pension_base"),
+        "amount": np.where(working, np.where(np.isnan(salary), base, salary), sizes("monthly_pension", ~working)),
+        "months": np.nan_to_num(months),
+        "base": base,
         "partner_sex": batch.sexes("partner_sex", False) if "partner_sex" in batch else np.full(size, -1, np.int32),
         "partner_age": age("partner_"),
         "partner_pension": sizes("partner_pension"),
@@ -86,27 +92,3 @@ def read_members(batch: Batch, today: dt.date, last_age: int) -> Members:
 
 def by_sex(section: Any) -> Floats:
     return np.array([getattr(section, sex) for sex in SEXES], float)
-
-
-def entrants(spec: SchemeSpec, calendar: Calendar, years: int, actives: float) -> Members:
-    """One member for each year, sex, age and salary. They join on each 1 January."""
-    given = spec.entrants
-    first = int(not calendar.starts_in_january)
-    axes = (np.arange(first, years), np.arange(2), np.arange(len(given.ages.keys)), np.arange(len(given.salaries.keys)))
-    start, sex, age, salary = (axis.ravel().astype(np.int32) for axis in np.meshgrid(*axes, indexing="ij"))
-    number = given.number if given.number is not None else actives * (given.share_of_actives or 0)
-    count = number * (1.0 + given.growth) ** (start - first) * np.array([given.women, 1 - given.women])[sex]
-    unknown = np.full(len(start), np.nan)
-    return Members(
-        status=np.full(len(start), ACTIVE, np.int32),
-        sex=sex,
-        age=to_steps(given.ages.keys[age], 12).astype(np.int32),
-        count=count * given.ages.values[age] * given.salaries.values[salary],
-        amount=given.salaries.keys[salary],
-        months=np.zeros(len(start)),
-        base=unknown,
-        partner_sex=np.full(len(start), -1, np.int32),
-        partner_age=unknown,
-        partner_pension=unknown,
-        start=start,
-    )

@@ -57,6 +57,10 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Growth = Annotated[float, Field(ge=-0.5, le=0.5)]
 Size = Annotated[float, Field(ge=0)]
 Shares = Annotated[Keyed, keyed(0, 1)]
+Growths = Annotated[Keyed, keyed(-0.5, 0.5)]
+Sizes = Annotated[Keyed, keyed(0, 1e18)]
+Positive = Annotated[Keyed | None, keyed(1e-6, 1e12)]
+NONE = Keyed(np.zeros(1), np.zeros(1))
 
 
 class Sourced(Section):
@@ -64,10 +68,10 @@ class Sourced(Section):
 
 
 class Economy(Sourced):
-    interest: Growth
-    salary_growth: Growth
-    pension_growth: Growth
-    basic_wage_growth: Growth
+    interest: Growths
+    salary_growth: Growths
+    pension_growth: Growths
+    basic_wage_growth: Growths
     basic_wage: Annotated[Keyed, keyed(1e-9, 1e12)]
 
     @model_validator(mode="after")
@@ -83,11 +87,13 @@ class Fund(Sourced):
     contribution_rate: Shares
     administration: Annotated[float, Field(ge=0, lt=1)]
     state_share: Shares
+    ceiling: Sizes = NONE  # on the monthly salary; 0 for none
+    on_bonuses: Shares = NONE  # 1 if the 13th and 14th salaries pay contributions
 
 
 class Route(Section):
-    age: Size
-    months: Size
+    age: Sizes
+    months: Sizes
 
 
 class Eligibility(Sourced):
@@ -97,20 +103,31 @@ class Eligibility(Sourced):
 
 
 class Pension(Sourced):
-    base_years: int = Field(ge=1, le=60)
+    base_years: Annotated[Keyed, keyed(1, 60)]
     coefficient: Annotated[Keyed, keyed(0, 5)]
     coefficient_beyond: Share
     minimum: Annotated[Keyed, keyed(0, 1e6)]
     maximum: Annotated[Keyed, keyed(0, 1e6)]
     thirteenth: Size
     fourteenth: Size
+    disability_maximum: Size | None = None
+    minimum_follows_basic_wage: bool = False
+    loading: float = Field(0.0, ge=-0.5, le=0.5)  # what the accounts pay beyond the roll of pensions
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.base_years.values % 1).any():
+            raise ValueError("base_years: should be whole years")
+        return self
 
     def formula(self, years: Any) -> Floats:
-        """[years contributed][coefficient, minimum, maximum]."""
-        beyond = np.maximum(years - self.coefficient.keys[-1], 0) * self.coefficient_beyond
-        return np.stack(
-            [self.coefficient.linear(years) + beyond, self.minimum.steps(years), self.maximum.steps(years)], -1
+        """[years contributed][coefficient, minimum, maximum, maximum for disability]."""
+        beyond, most = (
+            np.maximum(years - self.coefficient.keys[-1], 0) * self.coefficient_beyond,
+            self.maximum.steps(years),
         )
+        disabled = most if self.disability_maximum is None else np.full(len(most), self.disability_maximum)
+        return np.stack([self.coefficient.linear(years) + beyond, self.minimum.steps(years), most, disabled], -1)
 
 
 class Survivor(Sourced):
@@ -126,14 +143,48 @@ class Funeral(Sourced):
     year: int = Field(ge=1900, le=2200)
 
 
+class ScalesBySex(Section):
+    F: Positive
+    M: Positive
+
+
 class Actives(Sourced):
     density: Share
-    salary_scale: Annotated[Keyed, keyed(1e-6, 1e6)]
+    salary_scale: Positive = None
+    salary_scale_by_sex: ScalesBySex | None = None
+    youngest_age: Size = 0  # at which a contribution can have been paid
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        one_of(self, "salary_scale", "salary_scale_by_sex")
+        return self
+
+    def scale_of(self, sex: str) -> Keyed:
+        return self.salary_scale or getattr(self.salary_scale_by_sex, sex)
+
+
+class Inactive(Sourced):
+    stop: Shares  # each January, by years contributed
+    resume: Shares  # by age
+    last_age: Size  # by then those who can retire do, and the others leave with nothing
+
+
+class Orphans(Sourced):
+    share: Share
+    until_age: int = Field(ge=1, le=40)
+    children: Shares  # the chance of leaving any, by the member's age
+    per_family: Size
 
 
 class SharesBySex(Section):
     F: Share
     M: Share
+
+
+class Special(Sourced):
+    share: Share  # of the base
+    months: Size
+    chance: SharesBySex  # a year, for those with the months who cannot retire otherwise
 
 
 class YearsBySex(Section):
@@ -150,14 +201,17 @@ class Partners(Sourced):
 class Entrants(Sourced):
     number: Size | None = None
     share_of_actives: Share | None = None
+    actives_path: Positive = None
+    actives_index: Positive = None
     growth: Growth
     women: Share
     ages: Shares
     salaries: Shares
+    salaries_at_age: Size | None = None  # from which they are moved along the scale
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        one_of(self, "number", "share_of_actives")
+        one_of(self, "number", "share_of_actives", "actives_path", "actives_index")
         for name, shares in (("ages", self.ages), ("salaries", self.salaries)):
             if abs(shares.values.sum() - 1) > 1e-9:
                 raise ValueError(f"{name}: the shares add up to {shares.values.sum():g}, not 1; set unwanted ones to 0")
@@ -181,7 +235,15 @@ class SchemeSpec(Section):
     actives: Actives
     partners: Partners
     entrants: Entrants
+    inactive: Inactive | None = None
+    special: Special | None = None
+    orphans: Orphans | None = None
     rates: dict[str, SchemeRate]
+
+    @property
+    def grown_up(self) -> int:
+        """The age at which an orphan's pension ends. One who draws it beyond that age keeps it for life."""
+        return self.orphans.until_age if self.orphans else 18
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -206,15 +268,21 @@ def load_scheme(document: Document) -> Scheme:
     spec = document.validate(SchemeSpec)
     rates = load_rates(document, spec.rates)
     for name, rate in rates.items():
-        if set(rate.clocks) - {"age"} or set(rate.by) - {"sex"} or rate.spec.kind == "probability":
-            raise BasisError(f"{document.name}: rates.{name}: should be a q, a force or survivors, by age and sex only")
+        stated = rate.table.clocks if rate.table else rate.spec.expression.columns
+        if set(stated) - {"age", "sex"} or set(rate.by) - {"sex"} or rate.spec.kind == "probability":
+            raise BasisError(
+                f"{document.name}: rates.{name}: should be a q, a force or survivors, by age and sex only, with or without improvement"
+            )
     return Scheme(document, spec, rates)
 
 
 def stress_scheme(document: Document, scenario: Scenario) -> list[str]:
     document.validate(SchemeSpec)
     content = document.content
-    content["economy"]["interest"] += scenario.interest_shift
+    rates, shift = content["economy"]["interest"], scenario.interest_shift
+    content["economy"]["interest"] = (
+        {year: rate + shift for year, rate in rates.items()} if isinstance(rates, dict) else rates + shift
+    )
     content["fund"]["administration"] *= scenario.expenses
     moves = [
         {"rate": name, "to": to, "multiplier": content["rates"][name].get("multiplier", 1)}

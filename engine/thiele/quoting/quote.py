@@ -29,6 +29,8 @@ def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Pa
     if plan.has_premium:
         headlines = [(_premium_label(plan, t), t.number(totals["premium"], CENTS)), *headlines]
         headlines.append((t("Value of premiums"), t.number(totals["pv_premiums"], CENTS)))
+    if any(payment.kind == "ceded" for payment in plan.payments.values()):
+        headlines.append((t("Ceded"), t.number(totals["pv_ceded"], CENTS)))
 
     def over_time(**series: str) -> Table:
         return Table(
@@ -65,7 +67,9 @@ def _premium_label(plan: Plan, t: Language) -> str:
 
 def _costs(plan: Plan, totals: dict[str, Any], t: Language) -> Table:
     rows = [
-        (name, totals[f"pv_{name}"]) for name, payment in plan.product.payments.items() if payment.kind != "premium"
+        (name, totals[f"pv_{name}"])
+        for name, payment in plan.product.payments.items()
+        if payment.kind in ("benefit", "expense")
     ]
     frame = pl.DataFrame(
         [*rows, (t("Total"), totals["pv_benefits"] + totals["pv_expenses"])], ["name", "value"], orient="row"

@@ -15,13 +15,14 @@ from .html import chart_script, render
 from .language import Language
 from .projection import projection_page
 from .provenance import basis_used, rejected_rows
+from .risk import change_page
 from .valuation import valuation_page
 
-_PAGES = {"value": valuation_page, "project": projection_page}
+_PAGES = {"value": valuation_page, "capital": valuation_page, "change": change_page, "project": projection_page}
 
 
 def report(run: Run | Location, out: Location | None = None, *, lang: str = "en", xlsx: bool = False) -> str:
-    """Write the report of a valuation or a projection, and return where it is.
+    """Write the report of a run, and return where it is.
 
     Args:
         run: its results, or its folder.
@@ -31,7 +32,9 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
     """
     opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
     if opened.summary["command"] not in _PAGES or (out is None and opened._folder is None):
-        raise InputError("a report needs a valuation or a projection, and a file to write if the run has no folder")
+        raise InputError(
+            "a report needs the results of value, capital, change or project, and a file to write if the run has no folder"
+        )
     target = os.fspath(out) if out else f"{os.fspath(opened._folder or '').rstrip('/')}/report.html"
     if not target.lower().endswith((".html", ".htm")):
         raise InputError(f"the report's name should end in .html, not be {display(target)}")

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from ..runs.results import Run
 from .language import Language
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -45,6 +46,7 @@ class Page:
     title: str
     headlines: list[tuple[str, str]] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    notice: str = ""  # above all else
 
 
 def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: str = ",~r", **layout: Any) -> Figure:
@@ -57,10 +59,10 @@ def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: s
         "linecolor": "#98a2ad",
     }
     axes = {
-        "xaxis": {**axis, "title": {"text": _inert(x), "standoff": 8}, "showgrid": False, "zeroline": False},
+        "xaxis": {**axis, "title": {"text": inert(x), "standoff": 8}, "showgrid": False, "zeroline": False},
         "yaxis": {
             **axis,
-            "title": {"text": _inert(y), "standoff": 8},
+            "title": {"text": inert(y), "standoff": 8},
             "tickformat": y_format,
             "hoverformat": y_format.replace("~r", ".6~r"),
         },
@@ -84,10 +86,10 @@ def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict
         "line": {"mode": "lines" if len(x) > 1 else "markers", "line": {"simplify": False}},
         "area": {"stackgroup": "all", "mode": "lines"},
     }
-    return {"name": _inert(name), "x": x.to_list(), "y": y.to_list(), **shape[kind], **more}
+    return {"name": inert(name), "x": x.to_list(), "y": y.to_list(), **shape[kind], **more}
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Plotly reads tags in labels."""
     return html.escape(text, quote=False)
 
@@ -104,6 +106,13 @@ def series_chart(t: Language, kind: str, table: Table, label: str, **layout: Any
     divisor, name = unit(t, *(table.frame[column] for column, _ in rest))
     traces = [trace(kind, heading, table.frame[x], table.frame[column] / divisor) for column, (heading, _) in rest]
     return chart(t, traces, x_label, f"{label} ({name})" if name else label, **layout)
+
+
+def summed(run: Run, table: str, keys: list[str], figures: Sequence[str] = ("amount",)) -> pl.DataFrame:
+    """A table over all its other columns. With many groups it is too large to read at once."""
+    sums = (frame.group_by(keys).sum() for frame in run._batches(table, [*keys, *figures]))
+    whole = pl.concat(frame.cast({pl.Categorical: pl.String}) for frame in sums)
+    return whole.group_by(keys).sum().sort(keys, nulls_last=True)
 
 
 def spread(

@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
+from ..pension.fund import PENSIONERS
 from ..runs.results import Run
+from . import evidence
 from .language import Language
 from .parts import CENTS, COLOURS, PERCENT, TEXT, WHOLE, Figure, Page, Section, Table, chart, series_chart, trace, unit
-
-_HEADS = ("actives", "retired", "disabled", "survivors")
 
 
 def projection_page(run: Run, t: Language) -> Page:
@@ -21,7 +21,11 @@ def projection_page(run: Run, t: Language) -> Page:
         (t("Members"), t.number(sum(each["count"] for each in summary["totals"].values()))),
     ]
     title = t("Projection of a closed group") if summary["options"]["closed"] else t("Projection of an open group")
-    return Page(title, headlines, [*_totals(run, t), *_years(run, t), *_pyramids(run, t), *_reforms(run, t)])
+    sections = [*_totals(run, t), *evidence.observed(run, t), *_years(run, t), *_pyramids(run, t), *_reforms(run, t)]
+    notice = t("The members are synthetic: no figure here comes from a real person's record.") * summary.get(
+        "synthetic", False
+    )
+    return Page(title, headlines, [*sections, *evidence.movers(run, t), *evidence.unsourced(run, t)], notice)
 
 
 def _last_year(summary: dict[str, Any], t: Language) -> str:
@@ -31,6 +35,7 @@ def _last_year(summary: dict[str, Any], t: Language) -> str:
 
 def _totals(run: Run, t: Language) -> Iterator[Section]:
     statuses = {"active": t("Actives"), "retired": t("Retired"), "disabled": t("Disabled"), "survivor": t("Survivors")}
+    statuses |= {"inactive": t("Inactive"), "special": t("Special old age"), "orphan": t("Orphans")}
     figures = {
         "count": t("Members"),
         "pv_contributions": t("Contributions"),
@@ -103,7 +108,7 @@ def _pyramids(run: Run, t: Language) -> Iterator[Section]:
     if frame.is_empty():
         return
     frame = frame.group_by("year", "sex", "age").agg(
-        pl.col("actives").sum(), pensioners=pl.sum_horizontal(_HEADS[1:]).sum()
+        pl.col("actives").sum(), pensioners=pl.sum_horizontal(name for name in PENSIONERS if name in frame).sum()
     )
     years = list(dict.fromkeys(frame["year"].sort().gather([0, -1])))
     frame = frame.filter(pl.col("year").is_in(years)).sort("year", "sex", "age")
@@ -136,7 +141,7 @@ def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
         "ticktext": [t.number(abs(x), ",.6g") for x in ticks],
     }
     label = f"{year}: {t('Lives').lower()}" + f" ({name})" * bool(name)
-    return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [10, 105]})
+    return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [0, 105]})
 
 
 def _reforms(run: Run, t: Language) -> Iterator[Section]:

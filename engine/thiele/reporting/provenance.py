@@ -31,6 +31,8 @@ def basis_used(run: Run, t: Language) -> list[Section]:
         (t("Valuation date"), summary["options"]["valuation_date"]),
         (t("Method"), summary["options"].get("method")),
         (t("Input"), summary["input"]["path"]),
+        (t("New book"), summary["input"].get("new", {}).get("path")),
+        (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
@@ -41,8 +43,11 @@ def basis_used(run: Run, t: Language) -> list[Section]:
     ]
     definition = dict(basis["definition"])
     if "products" in definition:  # only what this book uses
-        products = definition["products"] = {name: definition["products"][name] for name in summary["totals"]}
-        used = {move["rate"] for product in products.values() for move in product.get("transitions", [])}
+        products = definition["products"] = {
+            k: own for k, own in definition["products"].items() if k in summary["totals"]
+        }
+        moves = [move for product in products.values() for move in product.get("transitions", [])]
+        used = {move.get(key) for move in moves for key in ("rate", "pricing")}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
     def table(rows: list[tuple[str, Any]]) -> Table:

@@ -7,22 +7,27 @@ from dataclasses import replace
 import polars as pl
 
 from ..runs.results import Run
+from . import risk
 from .language import Language
-from .parts import PERCENT, TEXT, WHOLE, Page, Section, Table, series_chart, spread
+from .parts import PERCENT, TEXT, WHOLE, Page, Section, Table, series_chart, spread, summed
 
 MOST_GROUPS = 30
 
 
 def valuation_page(run: Run, t: Language) -> Page:
-    total = run.summary["portfolio"]
-    headlines = {
-        t("Reserve"): "reserve",
-        t("Value of benefits"): "pv_benefits",
-        t("Value of premiums"): "pv_premiums",
-        t("Policies"): "policies",
-    }
+    summary, total, title = run.summary, run.summary["portfolio"], t("Valuation report")
+    figures = {t("Reserve"): total["reserve"], t("Value of benefits"): total["pv_benefits"]}
+    figures |= {t("Value of premiums"): total["pv_premiums"], t("Policies"): total["policies"]}
     sections = [_totals(run, t), *_risk(run, t), *(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
-    return Page(t("Valuation report"), [(label, t.number(total[key])) for label, key in headlines.items()], sections)
+    if "capital" in summary:
+        title, sections = t("Capital report"), [*risk.capital(run, t), *sections]
+        figures = {t("Life capital"): summary["capital"]["life"], t("Risk margin"): summary["capital"]["risk_margin"]}
+        figures |= {t("Reserve"): total["reserve"], t("Policies"): total["policies"]}
+    headlines = [(label, t.number(figure)) for label, figure in figures.items()]
+    if "sensitivities" in summary:
+        sections[1:1] = risk.sensitivities(run, t)
+        headlines[2] = (t("Duration (years)"), t.number(summary["duration"], ",.1f"))
+    return Page(title, headlines, sections)
 
 
 def _totals(run: Run, t: Language) -> Section:
@@ -34,6 +39,7 @@ def _totals(run: Run, t: Language) -> Section:
         "pv_expenses": t("Expenses"),
     }
     figures |= {"pv_premiums": t("Premiums"), "reserve": t("Reserve")}
+    figures |= {"pv_ceded": t("Ceded"), "net_reserve": t("Net reserve")} if "pv_ceded" in rows[-1][1] else {}
     frame = pl.DataFrame([{"product": name} | {key: float(each[key]) for key in figures} for name, each in rows])
     table = Table(
         frame, {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}, total=True
@@ -61,8 +67,9 @@ def _charts(run: Run, t: Language) -> Iterator[Section]:
     chart = series_chart(t, "bar", ages, t("Reserve"), barmode="relative", showlegend=True)
     yield Section(t("Reserve by age and state"), charts=[chart], data=ages)
 
-    flows = run.table("cashflows")
+    flows = summed(run, "cashflows", ["time", "kind", "name"])
     kinds = {"premium": t("Premiums"), "benefit": t("Benefits"), "expense": t("Expenses")}
+    kinds |= {"ceded": t("Ceded")} if "pv_ceded" in run.summary["portfolio"] else {}
     yearly = spread(
         flows.select("kind", "amount", pl.col("time").ceil().cast(pl.Int64)), "time", t("Year"), "kind", "amount", kinds
     )
@@ -86,11 +93,9 @@ def _charts(run: Run, t: Language) -> Iterator[Section]:
     )
 
     if by := run.summary["options"]["by"]:
-        opening = (
-            flows.filter(step=0, kind="reserve")
-            .group_by(pl.selectors.by_name(by), maintain_order=True)
-            .agg(pl.col("amount").sum())
-        )
+        batches = run._batches("cashflows", [*by, "step", "kind", "amount"])
+        opening = pl.concat(frame.filter(step=0, kind="reserve").cast({pl.Categorical: pl.String}) for frame in batches)
+        opening = opening.group_by(pl.selectors.by_name(by), maintain_order=True).agg(pl.col("amount").sum())
         table = Table(
             opening.sort("amount", descending=True, maintain_order=True),
             {c: (c, TEXT) for c in by} | {"amount": (t("Reserve"), WHOLE)},

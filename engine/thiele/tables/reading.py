@@ -1,5 +1,6 @@
 """A small table, read whole and typed. Any faulty cell stops the reading."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +37,10 @@ class Table(NamedTuple):
     select_only: bool
 
 
+_READ: dict[str, Table] = {}
+MOST_KEPT = 32
+
+
 def read_table(
     data: Data,
     needed: Mapping[str, Role],
@@ -45,7 +50,20 @@ def read_table(
 ) -> Table:
     """The `needed` columns and those `optional` ones that are there. Empty cells are null."""
     form, layout, roles = form or FileFormat(), layout or Layout(), {**(optional or {}), **needed}
-    name = Path(data).name if isinstance(data, str | Path) else "the table"
+    if not isinstance(data, str | Path):
+        return _read(data, "the table", needed, roles, form, layout)
+    # Rates and scenarios mostly share their tables. The key has the file's contents, so a changed one is read again.
+    key = repr((hashlib.sha256(_bytes(Path(data))).digest(), Path(data).name, needed, roles, form, layout))
+    if (table := _READ.get(key)) is None:
+        if len(_READ) >= MOST_KEPT:
+            _READ.clear()
+        table = _READ[key] = _read(data, Path(data).name, needed, roles, form, layout)
+    return table._replace(frame=table.frame.clone())
+
+
+def _read(
+    data: Data, name: str, needed: Mapping[str, Role], roles: Mapping[str, Role], form: FileFormat, layout: Layout
+) -> Table:
     shaped, commas = _shaped(data, name, needed, roles, form, layout)
     frame = shaped.frame
     unisex = _set_unisex_aside(frame, form)

@@ -15,7 +15,7 @@ from ..basis.curve import NO_INTEREST, Curve
 from ..basis.rates import Rate
 from ..basis.schedules import Schedule
 from ..basis.schema import Payment, Range, Transition
-from ..errors import InputError
+from ..errors import BasisError, InputError
 from ..expressions import Expression, parse, text_column
 from ..files.names import Role
 from .sources import source_of
@@ -85,7 +85,11 @@ class Plan:
     def technical(self) -> "Plan":
         """On the basis that prices, and that surrender values come from."""
         own = self.tariff if self.tariff and self.name in self.tariff.spec.products else self.basis
-        return replace(self, basis=own, tariff=None, is_technical=True)
+        plan = replace(self, basis=own, tariff=None, is_technical=True)
+        if self.surrenders and (plan.per_year, plan.product.states) != (self.per_year, self.product.states):
+            fault = "has surrender values from the base, so its states and steps_per_year cannot change"
+            raise BasisError(f"{self.basis.document.name}: products.{self.name}: {fault}")
+        return plan
 
     @property
     def curve(self) -> Curve:

@@ -4,31 +4,49 @@ from typing import NamedTuple
 
 from ..simd.memory import Array
 
-ACTIVE, RETIRED, DISABLED, DIED_ACTIVE, DIED_RETIRED, DIED_DISABLED = range(6)
-WAITING, ELIGIBLE, WIDOWED = range(3)  # whose table: an active's who cannot or can retire, or a survivor's
+# A member's status. A CHILD is an orphan whose pension will end.
+ACTIVE, RETIRED, DISABLED, WIDOWED, INACTIVE, SPECIAL, ORPHAN, CHILD = range(8)
+# Where a year can take one who draws no pension: ACTIVE (for inactive too), RETIRED, DISABLED, or these.
+DIED_ACTIVE, DIED_RETIRED, DIED_DISABLED = range(3, 6)
 # A year's view of a probability: at its end, summed over month ends, the same discounted, and its discounted rises.
 END, CASH, WORTH, RISES = range(4)
+# Places within a view: six for one who cannot retire, six for one who can, and each pensioner's staying and dying.
+WAITING, ELIGIBLE = 0, 6
+DRAWING = {RETIRED: 12, DISABLED: 14, WIDOWED: 16, CHILD: 18}
+VIEW = 20
+# After the views: how a survivor pension's payments spread over the year, if it runs already or begins with a death
+# in it: [RETIRED, DISABLED][CASH, WORTH][runs, begins][weights of the start, middle, end].
+SPREAD, ENTRIES = 4 * VIEW, 4 * VIEW + 24
 
-INPUTS = ("count", "amount", "months", "base", "partner", "paid", "concurrent", "loaded")
+INPUTS = ("count", "amount", "months", "base", "floor", "partner", "paid", "concurrent", "loaded")
 VALUES = ("salaries", "contributions", "old_age", "disability", "survivor", "concurrent", "bonuses", "funeral")
 OWN_FLOWS = (
-    *("actives", "retired", "disabled", "deaths", "exits_without_pension"),
+    *("actives", "inactive", "retired", "disabled", "special", "new_retirees", "deaths", "exits_without_pension"),
     *("payroll", "old_age", "disability", "bonuses", "funeral", "pv_salaries", "pv_pensions", "pv_funeral"),
+    *("orphaned_families", "orphans_awarded"),
 )
 PARTNER_FLOWS = ("survivors", "new_survivors", "survivor", "concurrent", "bonuses")
 NEGLIGIBLE = 1e-13  # of a life
 
 
 class Rules(NamedTuple):
+    """Limits are in basic wages."""
+
     density: float
     disability_months: float
     survivor_months: float
+    special_months: float
+    special_share: float  # of the base
     survivor_share: float
+    orphan_share: float
     survivor_minimum: float
     survivor_maximum: float
+    minimum_follows: float  # 1 if pensions in payment keep up with their minimum
     thirteenth: float  # of each monthly pension
     fourteenth: float  # basic wages a month
-    salary_growth: float
+    salary_growth: float  # in the years before the valuation date
+    last_age: float  # in months: by then those who can retire do, and the others leave
+    pooled_years: float  # whose awards are held as one
 
 
 class Years(NamedTuple):
@@ -37,22 +55,33 @@ class Years(NamedTuple):
     months: Array
     discount: Array  # at the year's start
     wage: Array  # an index, 1 at the valuation date
-    index: Array  # of pensions; the same
+    rise: Array  # its factor in January
+    index: Array  # of pensions; 1 at the valuation date
+    paid: Array  # the same, with the loading on pensions
     basic_wage: Array
     contribution_rate: Array
+    ceiling: Array
+    on_bonuses: Array  # 1 if contributions are paid on them
+    base_years: Array
     funeral: Array
+    # The present value of orphans' pensions that begin in the year: of 1 a month before indexing, and of a basic wage.
+    orphan_pension: Array
+    orphan_wage: Array
 
 
 class Tables(NamedTuple):
-    """`short` is 1 for a first year of less than twelve months. Ages are in months."""
+    """Ages are in months. Chances are known for some years, and are linear between them."""
 
-    year: Array  # [short][sex][age][WAITING...][END...][from][to]
-    partner: Array  # [short][sex * ages + age][survival to the year's middle, to its end]
-    # How a survivor pension's payments spread over the year, if it runs already or begins with a death in it:
-    spread: Array  # [short][sex][age][RETIRED, DISABLED][CASH, WORTH][runs, begins][weights of the start, middle, end]
-    needed: Array  # [age]: the contributions that allow retirement
-    scale: Array  # [age]: of salaries
-    formula: Array  # [whole years contributed][coefficient, minimum, maximum]
+    chances: Array  # [known year][sex][age][ENTRIES]
+    known: Array  # [year]: the last known one up to it
+    beyond: Array  # [year]: the weight of the next
+    partner: Array  # [year][sex * ages + age][survival to the year's middle, to its end]
+    needed: Array  # [year][age]: the contributions that allow retirement
+    scale: Array  # [sex][age]: of salaries
+    formula: Array  # [whole years contributed][coefficient, minimum, maximum, that for disability, chance of stopping]
+    resume: Array  # [age]: the chance of contributing again
+    special: Array  # [sex][age]: the chance of a special pension
+    children: Array  # [age]: the chance of leaving any
 
 
 class Cohorts(NamedTuple):
@@ -60,12 +89,12 @@ class Cohorts(NamedTuple):
 
     order: Array
     bounds: Array
-    status: Array  # ACTIVE, RETIRED, DISABLED, or 3 for a survivor
+    status: Array
     sex: Array
     age: Array
     start: Array  # the year of entry
     years: Array  # until both lives have ended
-    raised: Array  # 1 if the salary scale moves on in the first year
+    raised: Array  # 1 if the first year begins with a January's changes
     row: Array  # of `Flows.own`
 
 

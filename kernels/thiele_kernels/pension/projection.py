@@ -24,8 +24,7 @@ def project(
                 field.by_lane[row, lane] = members[row, who[lane]]
             field.by_lane[0, lane] = where(lane < lanes, field.by_lane[0, lane], 0.0)
         lives.open(cohorts, b, {name: field[row] for row, name in enumerate(INPUTS)})
-        for year in loop(cohorts.start[b], cohorts.start[b] + cohorts.years[b]):
-            lives.live(year, horizon, own + year * len(OWN_FLOWS), partner + year * len(PARTNER_FLOWS))
+        lives.live(horizon, own, partner)
 
         for row, name in enumerate(VALUES):
             values[row] = lives.value[name].now

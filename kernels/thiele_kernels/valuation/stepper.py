@@ -248,6 +248,11 @@ class Stepper:
             for edge in each(self._edges):
                 known = where(gaps.now, self.gap[edge], 0)
                 self.gap[edge] = where(leaving[constant(sources, edge)] > CERTAIN, EXCESS_PROBABILITY, known)
+            if self._model.backward:  # a shock can take chances that were sound beyond 1 in all
+                totals = [maximum(leaving[source], 1) for source, *_ in self._model.arrows]
+                for arrow, together in enumerate(totals):
+                    algebra.coefficient[arrow] /= together
+                algebra.complete(splat(0), speed=0)
         moves = self._other if follows else self._operator
         for row in each(algebra.eq.size, 1):
             moves[row] = algebra.eq.onset.evaluate(row, algebra.coefficient, moves)

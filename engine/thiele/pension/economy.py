@@ -1,0 +1,102 @@
+"""The calendar of a projection, and the economy and the law year by year."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thiele_kernels.pension.layout import Rules, Years
+
+from ..files.batch import Floats
+from ..valuation.times import calendar_step
+from .scheme import SchemeSpec
+
+POOLED_YEARS = 5  # where members stop and resume, a year's award is a mean already
+
+
+@dataclass(frozen=True)
+class Calendar:
+    first_year: int
+    first_months: int  # that are left of it
+
+    @classmethod
+    def starting(cls, today: dt.date) -> "Calendar":
+        year, gone = divmod(calendar_step(today, 12), 12)
+        return cls(year, 12 - gone)
+
+    @property
+    def starts_in_january(self) -> bool:
+        return self.first_months == 12
+
+    @property
+    def valuation_year(self) -> int:
+        return self.first_year - self.starts_in_january
+
+
+def rules(spec: SchemeSpec, calendar: Calendar) -> Rules:
+    survivor, eligibility, pension = spec.survivor, spec.eligibility, spec.pension
+    values = {
+        "density": spec.actives.density,
+        "disability_months": eligibility.disability_months,
+        "survivor_months": eligibility.survivor_months,
+        "special_months": spec.special.months if spec.special else 0,
+        "special_share": spec.special.share if spec.special else 0,
+        "survivor_share": survivor.share,
+        "orphan_share": spec.orphans.share if spec.orphans else 0,
+        "survivor_minimum": survivor.minimum,
+        "survivor_maximum": survivor.maximum,
+        "minimum_follows": pension.minimum_follows_basic_wage,
+        "thirteenth": pension.thirteenth / 12,
+        "fourteenth": pension.fourteenth / 12 * (1 + pension.loading),
+        "salary_growth": spec.economy.salary_growth.steps(calendar.valuation_year),
+        "last_age": 12 * spec.inactive.last_age if spec.inactive else np.inf,
+        "pooled_years": POOLED_YEARS if spec.inactive else 1,
+    }
+    return Rules(**{name: float(value) for name, value in values.items()})
+
+
+def basic_wage(spec: SchemeSpec, years: Any) -> Floats:
+    wages = spec.economy.basic_wage
+    growth = _compounded(1 + spec.economy.basic_wage_growth.steps(_ALL))
+    return np.asarray(wages.steps(years) * growth(years) / growth(np.clip(years, wages.keys[0], wages.keys[-1])))
+
+
+_ALL = np.arange(1899, 2600)  # every year that a projection can reach
+
+
+def _compounded(factors: Floats) -> Any:
+    """From a factor for each January of `_ALL`: the index in a year."""
+    logs = np.cumsum(np.log(factors))
+    logs -= logs[2020 - _ALL[0]]
+    return lambda years: np.exp(logs.take(np.asarray(years, int) - _ALL[0], mode="clip"))
+
+
+def yearly_economy(spec: SchemeSpec, calendar: Calendar, count: int) -> Years:
+    economy, fund, years = spec.economy, spec.fund, calendar.first_year + np.arange(count)
+    months = np.where(years == calendar.first_year, calendar.first_months, 12)
+    wage = _compounded(1 + economy.salary_growth.steps(_ALL))
+    index = _compounded(1 + np.maximum(economy.pension_growth.steps(_ALL), 0))
+    logs = np.log1p(economy.interest.steps(years)) * months / 12
+    ceiling = (
+        fund.ceiling.steps(years)
+        * wage(years)
+        / wage(np.clip(years, None, max(fund.ceiling.keys[-1], calendar.valuation_year)))
+    )
+    indexed, none = index(years) / index(calendar.valuation_year), np.zeros(count)
+    return Years(
+        months=months,
+        discount=np.exp(logs - np.cumsum(logs)),
+        wage=wage(years) / wage(calendar.valuation_year),
+        rise=1 + economy.salary_growth.steps(years),
+        index=indexed,
+        paid=indexed * (1 + spec.pension.loading),
+        basic_wage=basic_wage(spec, years),
+        contribution_rate=fund.contribution_rate.steps(years),
+        ceiling=np.where(ceiling > 0, ceiling, np.inf),
+        on_bonuses=fund.on_bonuses.steps(years),
+        base_years=spec.pension.base_years.steps(years),
+        funeral=spec.funeral.grant * index(years) / index(spec.funeral.year),
+        orphan_pension=none,
+        orphan_wage=none,
+    )

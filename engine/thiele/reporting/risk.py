@@ -1,0 +1,192 @@
+"""The reports of sensitivities, capital and change."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from ..runs.results import Run
+from .language import Language
+from .parts import (
+    CENTS,
+    COLOURS,
+    TEXT,
+    WHOLE,
+    Figure,
+    Page,
+    Section,
+    Table,
+    chart,
+    inert,
+    series_chart,
+    spread,
+    summed,
+    unit,
+)
+
+MOST_MAPS = 6
+
+
+def sensitivities(run: Run, t: Language) -> Iterator[Section]:
+    slopes = run.summary["sensitivities"]
+    frame = pl.DataFrame(
+        {"factor": [t("interest") if f == "interest" else f for f in slopes], "amount": slopes.values()}
+    )
+    columns = {"factor": (t("Factor"), TEXT), "amount": (t("Derivative"), WHOLE), "step": (t("For 1% more"), WHOLE)}
+    note = t("Premiums stay as they are. For a rate, 1% more of its forces; for interest, one point more.")
+    yield Section(t("Sensitivities"), note, Table(frame.with_columns(step=pl.col("amount") / 100), columns))
+
+    cells = summed(run, "sensitivities", ["factor", "age", "year"]).with_columns(pl.col("amount") / 100)
+    headings = {"age": (t("Age"), TEXT), "year": (t("Year"), TEXT), "amount": (t("For 1% more"), CENTS)}
+    sizes = (
+        cells.drop_nulls("age")
+        .group_by("factor")
+        .agg(pl.col("amount").abs().sum())
+        .sort("amount", "factor", descending=True)
+    )
+    for factor in sizes["factor"].head(MOST_MAPS):
+        own = cells.filter(factor=factor)
+        note = t("The change in the reserve if the rate were 1% higher at one age, in one year of the projection.")
+        yield Section(
+            t("Sensitivity to {rate}", rate=factor), note, charts=[_heat_map(own, t)], data=Table(own, headings)
+        )
+    if len(own := cells.filter(factor="interest")):
+        table = Table(own, {"year": headings["year"], "amount": headings["amount"]})
+        note = t("The change in the reserve for one point more, by the year of the payments.")
+        yield Section(
+            t("Sensitivity to {rate}", rate=t("interest")),
+            note,
+            charts=[series_chart(t, "bar", table, t("Reserve"))],
+            data=table,
+        )
+
+
+def _heat_map(cells: pl.DataFrame, t: Language) -> Figure:
+    # The far corners of a book hold next to nothing, and would leave the rest a sliver.
+    cells = cells.filter(pl.col("amount").abs() >= 1e-4 * pl.col("amount").abs().max())
+    colours = [[0, COLOURS[0]], [0.5, "#f4f4f4"], [1, COLOURS[1]]]
+    trace = {
+        "type": "heatmap",
+        "x": cells["year"].to_list(),
+        "y": cells["age"].to_list(),
+        "z": cells["amount"].to_list(),
+    }
+    trace |= {
+        "zmid": 0,
+        "colorscale": colours,
+        "hoverongaps": False,
+        "name": "",
+        "colorbar": {"thickness": 12, "tickformat": ",~r"},
+    }
+    return chart(t, [trace], t("Year"), t("Age"), hovermode="closest")
+
+
+def capital(run: Run, t: Language) -> Iterator[Section]:
+    summary = run.summary
+    amounts, parts, idle = summary["capital"], summary["parts"], summary["nothing_to_act_on"]
+    names = {
+        **{"mortality": t("Mortality"), "longevity": t("Longevity"), "catastrophe": t("Catastrophe")},
+        **{
+            "lapse": t("Lapse"),
+            "lapse_up": t("Lapses up"),
+            "lapse_down": t("Lapses down"),
+            "lapse_mass": t("Mass lapse"),
+        },
+        **{
+            "disability": t("Disability"),
+            "expense": t("Expenses"),
+            "revision": t("Revision"),
+            "recovery": t("Recovery"),
+        },
+    }
+    rows = []
+    for risk, modules in parts.items():
+        rows.append((names.get(risk, risk), amounts[risk], t("nothing to act on") if set(modules) <= set(idle) else ""))
+        within = [name for name in modules if name != risk]
+        rows += [
+            (f"· {names.get(name, name)}", amounts[name], t("nothing to act on") * (name in idle)) for name in within
+        ]
+    rows += [(t("Diversification"), summary["diversification"], ""), (t("Life capital"), amounts["life"], "")]
+    columns = {"name": (t("Module"), TEXT), "amount": (t("Capital"), WHOLE), "remark": (t("Remark"), TEXT)}
+    steps = [(name, amount, False) for name, amount, _ in rows[:-1] if not name.startswith("·")]
+    figure = _waterfall([*steps, (*rows[-1][:2], True)], t("Capital"), t)
+    note = t("By the rules {rules}. A risk with parts takes the worst of them.", rules=summary["rules"]["name"])
+    yield Section(
+        t("Capital by module"), note, Table(pl.DataFrame(rows, list(columns), orient="row"), columns, True), [figure]
+    )
+
+    shown = {"life": t("Life capital")} | {
+        risk: names.get(risk, risk) for risk in parts if not set(parts[risk]) <= set(idle)
+    }
+    years = spread(run.table("capital"), "year", t("Year"), "module", "amount", shown)
+    note = t("The same calculation in each later year, for the policies then in force. The risk margin is its cost.")
+    yield Section(t("Run-off of the capital"), note, charts=[series_chart(t, "line", years, t("Capital"))], data=years)
+    if summary["risks"]:
+        moves = [(f"{m['from']} → {m['to']}", m["rate"], names.get(m["risk"])) for m in summary["risks"]]
+        columns = {"move": (t("Move"), TEXT), "rate": (t("Rate"), TEXT), "risk": (t("Risk"), TEXT)}
+        yield Section(
+            t("What each move was taken as"), table=Table(pl.DataFrame(moves, list(columns), orient="row"), columns)
+        )
+
+
+def change_page(run: Run, t: Language) -> Page:
+    amounts = run.summary["change"]
+    names = {
+        **{"opening": t("Opening reserve"), "expected_payments": t("Expected payments"), "interest": t("Interest")},
+        **{"exits": t("Exits"), "policy_changes": t("Changes to policies"), "interest_change": t("Change of interest")},
+        **{"other": t("Other changes of basis"), "new_business": t("New business"), "rejected": t("Rejected rows")},
+        "closing": t("Closing reserve"),
+    }
+
+    def label(step: str) -> str:
+        kind, _, name = step.partition("_")
+        return names.get(step) or (
+            t("Rate: {name}", name=name) if kind == "rate" else t("Experience: {name}", name=name)
+        )
+
+    steps = [(label(step), amount, step in ("opening", "closing")) for step, amount in amounts.items()]
+    table = Table(
+        pl.DataFrame([step[:2] for step in steps], ["step", "amount"], orient="row"),
+        {"step": (t("Step"), TEXT), "amount": (t("Amount"), WHOLE)},
+        True,
+    )
+    figure = _waterfall([step for step in steps if step[2] or abs(step[1]) >= 0.5], t("Reserve"), t)
+    options = run.summary["options"]
+    note = t("From {start} to {end}.", start=options["from_date"], end=options["valuation_date"])
+
+    moves = summed(run, "experience", ["product", "from", "to"], ["actual", "expected"])
+    moves = moves.filter(pl.col("from").ne_missing(pl.col("to"))).with_columns(
+        pl.col("to").fill_null(t("not in the new book")),
+        ratio=pl.when(pl.col("expected") > 0).then(pl.col("actual") / pl.col("expected")),
+    )
+    columns = {"product": (t("Product"), TEXT), "from": (t("From"), TEXT), "to": (t("To"), TEXT)}
+    columns |= {"actual": (t("Actual"), ",.1f"), "expected": (t("Expected"), ",.1f"), "ratio": (t("Ratio"), ",.0%")}
+    sections = [
+        Section(t("From one reserve to the next"), note, table, [figure]),
+        Section(t("Actual against expected"), t("Lives, by their states on the two dates."), Table(moves, columns)),
+    ]
+    figures = {
+        names["opening"]: amounts["opening"],
+        t("Difference"): amounts["closing"] - amounts["opening"],
+        names["closing"]: amounts["closing"],
+    }
+    return Page(t("Analysis of change"), [(name, t.number(amount)) for name, amount in figures.items()], sections)
+
+
+def _waterfall(steps: list[tuple[str, float, bool]], label: str, t: Language) -> Figure:
+    """Each step's name and amount, and whether it is a total."""
+    names, amounts, totals = zip(*steps, strict=True)
+    divisor, size = unit(t, pl.Series(amounts))
+    trace = {
+        "type": "waterfall",
+        "x": list(map(inert, names)),
+        "y": [amount / divisor for amount in amounts],
+        "name": "",
+    }
+    trace |= {
+        "measure": ["absolute" if total else "relative" for total in totals],
+        "connector": {"line": {"width": 1, "color": "#98a2ad"}},
+    }
+    trace |= {
+        part: {"marker": {"color": COLOURS[n]}} for part, n in (("increasing", 1), ("decreasing", 2), ("totals", 0))
+    }
+    return chart(t, [trace], "", f"{label} ({size})" if size else label, xaxis={"type": "category"})
