@@ -49,7 +49,7 @@ def operations_per_step(model: Model) -> float:
         model.pays(a, discounted=False) for a, stream in streams if model.cash_flows and stream.timing == CONTINUOUS
     ]
     sums = len(forms) - 1 + model.cash_flows * (model.states + sum(stream.period == 1 for stream in model.streams))
-    yearly = expm.DEGREE * 2 * sum(map(len, model.eq.derivative.terms))
+    yearly = expm.SHORT[0] * 2 * model.eq.series.terms
     return 2 * (sum(len(terms) for each in forms for terms in each.terms) + sums) + yearly / model.steps_per_year
 
 

@@ -28,6 +28,7 @@ def script(name: str, *arguments: object) -> tuple[object, ...]:
 
 
 def timed(command: Sequence[object], **environment: str) -> Timing:
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, env=os.environ | environment)

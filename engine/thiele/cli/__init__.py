@@ -1,10 +1,7 @@
 """The command line: a thin shell over the Python API. Commands import what they need when they run."""
 
-import ctypes
 import gc
-import os
 import sys
-from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -13,6 +10,7 @@ from ..errors import ThieleError
 from ..version import __version__
 from . import fitting, inspecting, presenting, risk, running
 from .help import Command, Group
+from .process import tune_process
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
@@ -52,22 +50,8 @@ def _options(
     announce_compiles()
 
 
-def _tune_process() -> None:
-    """Settings that are the command's to make, and not a library's."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
-    gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
-    if sys.platform == "linux":
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-        # Each batch frees what the next one needs. Handing it back to the system in between costs a sixth of a run.
-        trim_threshold, mmap_threshold = -1, -3
-        with suppress(AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(trim_threshold, 512 << 20)
-            mallopt(mmap_threshold, 32 << 20)
-
-
 def main() -> None:
-    _tune_process()
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

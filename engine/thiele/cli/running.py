@@ -10,6 +10,7 @@ import typer
 from ..errors import ThieleError, require
 from . import options as o
 from . import screen, summaries
+from .process import spare_pandas
 
 
 def value(
@@ -109,6 +110,7 @@ def publish(
 
     for module in ("jinja2", "plotly") if report else ():
         require(module, "report")
+    spare_pandas()
     with screen.progress("valued") as progress:
         result = run(*inputs, out=out, progress=progress, **keywords)
     close(result.summary)

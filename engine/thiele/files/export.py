@@ -42,11 +42,11 @@ def force(path: Path) -> None:
             os.close(descriptor)
 
 
-def start_writing(file: IO[bytes], start: int) -> None:
-    """Send a file's end to the disk without waiting, so that `force` finds little left to do."""
+def start_writing(file: IO[bytes]) -> None:
+    """Send a file's end to the disk without waiting, so that `force` finds little to do; and free what is there."""
     if hasattr(os, "posix_fadvise"):
         file.flush()
-        os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..basis.scenarios import BASE
 from ..files.batch import Batch, Floats
+from ..files.names import FLAGS, plain_code
 from ..runs.job import (
     LABEL,
     REJECTED,
@@ -60,7 +61,9 @@ class ProjectionJob:
     def _project(self, batch: Batch) -> Piece:
         members = read_members(batch, self.today, [each.scheme.spec for each in self.projectors.values()])
         piece = Piece({REJECTED: rejected_rows(batch.rejected, self.id_field)})
-        if SYNTHETIC in batch and (batch.copy().flags(SYNTHETIC, False) == 1).any():
+        if SYNTHETIC in batch and any(
+            FLAGS.get(plain_code(mark).lower()) for mark in batch.table[SYNTHETIC].unique().to_pylist()
+        ):
             piece.terms.append(Term(SYNTHETIC, (), np.ones(1)))
         given = [batch.table[batch.id_column].filter(batch.good), coded_text(members.status, STATUSES), members.count]
         for name, projector in self.projectors.items() if batch.good.any() else ():

@@ -61,8 +61,8 @@ class Projector:
             row = kind * 2 * self.cohorts + self.cohort(members.sex, members.age, members.start)
         status = members.status + ((members.status == at.ORPHAN) & (members.age < 12 * spec.grown_up))
         classes = (((row * 2 + members.sex) * (last + 1) + members.age) * 8 + status) * 160 + members.start
-        served = np.minimum(members.months // 24, 31).astype(int)  # those with like rights skip the same work
-        order, bounds = cut_blocks(classes, (partner_sex * (last + 1) + partner_age) * 32 + served)
+        served = np.minimum(members.months // 3, 255).astype(int)  # those with like rights skip the same work
+        order, bounds = cut_blocks(classes, (partner_sex * (last + 1) + partner_age) * 256 + served)
         leaders, youngest = order[bounds[:-1]], np.minimum(members.age, np.where(inputs[-1] > 0, partner_age, last))
         cohorts = Cohorts(
             order,

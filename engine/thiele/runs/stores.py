@@ -104,7 +104,7 @@ class StagingStore:
     def append(self, table: str, encoded: splice.Encoded, rows: int) -> None:
         with self._pages(table).open("ab") as pages:
             pages.write(encoded.body)
-            start_writing(pages, self._sizes[table])
+            start_writing(pages)
         self._groups[table].append(splice.row_group(encoded.footer, self._sizes[table]).hex())
         self._sizes[table] += len(encoded.body)
         self._rows[table] += rows

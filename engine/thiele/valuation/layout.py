@@ -26,6 +26,7 @@ from .spells import find_kinds, lay_spells
 CELLS_PER_TASK = 16_384
 GROUPS_PER_TASK = 64
 BAND = 3  # years; cells whose terms end this close together are sorted by their phases first
+CROWDED = 20_000  # cells in a group; fewer need wider bands to fill a block with one phase
 
 T = TypeVar("T")
 
@@ -169,13 +170,15 @@ def cut_tasks(plan: Plan, model: Model, risks: Risks, fewer: int = 1) -> Iterato
             [] if every else [risks.whole(DURATION) + (0 if c == DURATION else risks.whole(c)) for c in model.clocks]
         )
         ticking += [risks.whole(DURATION)] * any(stream.period > 1 or stream.rises for stream in model.streams)
-        order, bounds = cut_blocks(group, *phases(horizons, BAND * plan.per_year, ticking, plan.per_year))
+        band = BAND if size > CROWDED * (int(np.max(group)) + 1) else 4 * BAND
+        order, bounds = cut_blocks(group, *phases(horizons, band * plan.per_year, ticking, plan.per_year))
     leaders, none = order[bounds[:-1]], np.zeros(len(bounds) - 1, np.int64)
     path, kind, start = (
         (kinds.path[leaders], kinds.kind[leaders], kinds.start[leaders].astype(int)) if model.clocked else (none,) * 3
     )
     groups = np.cumsum(np.diff(group[leaders], prepend=0) != 0) // GROUPS_PER_TASK if np.ndim(group) else none
-    cuts = np.diff(np.stack([path, groups, bounds[:-1] // (CELLS_PER_TASK // fewer)]), prepend=-1).any(axis=0)
+    most = CELLS_PER_TASK * (3 if model.clocked and fewer == 1 else 1) // fewer  # each task tabulates its spells
+    cuts = np.diff(np.stack([path, groups, bounds[:-1] // most]), prepend=-1).any(axis=0)
     whole = Task(plan, model, risks, order, bounds, kind, start)
     return (whole.between(first, stop) for first, stop in pairwise([*np.flatnonzero(cuts).tolist(), len(leaders)]))
 

@@ -1,6 +1,6 @@
 """One block's members, and their families, on their way through the years."""
 
-from ..simd.lanes import FLOAT, Value, added, floor, fma, maximum, minimum, some, splat, where
+from ..simd.lanes import FLOAT, WIDTH, Value, added, floor, fma, maximum, minimum, some, splat, where
 from ..simd.memory import Memory, Variable, scratch
 from ..simd.staging import loop, repeat, when
 from . import layout as at
@@ -46,8 +46,9 @@ class Lives:
             )
             weight = tables.beyond[year]
             following = row + where(weight > 0, 2 * ages * at.ENTRIES, 0)
-            for entry in loop(0, at.ENTRIES):
-                self.chances[year * at.ENTRIES + entry] = fma(following[entry] - row[entry], weight, row[entry])
+            out, before, after = (each.in_lanes for each in (self.chances + year * at.ENTRIES, row, following))
+            for entry in range(at.ENTRIES // WIDTH):
+                out[entry] = fma(after[entry] - before[entry], weight, before[entry])
         self._whose.now, self._until.now = whose, until
 
     def live(self, horizon: Value, own: Memory, partner: Memory) -> None:

@@ -6,9 +6,9 @@ Rights go by the contributions, so they are judged for each such number. A membe
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..simd.lanes import Value, floor, fma, gather, maximum, minimum, some, splat, where
+from ..simd.lanes import Value, floor, fma, gather, lane, maximum, minimum, some, splat, where, whole
 from ..simd.memory import Memory, Variable, lane_numbers, scratch
-from ..simd.staging import loop, repeat, when
+from ..simd.staging import repeat, when
 from .awards import Award, unless_negligible
 from .career import Career
 from .layout import ACTIVE, INACTIVE, Rules, Tables, Years
@@ -49,14 +49,21 @@ class Standing(NamedTuple):
 
 def look_up(table: Memory, places: Value, columns: int) -> list[Value]:
     """Each lane's own row of a table."""
-    rows = [table + place for place in lane_numbers(places * columns)]
-    return [gather([row[column] for row in rows]) for column in range(columns)]
+    first = table + whole(lane(places, 0)) * columns
+    found = [Variable(splat(first[column])) for column in range(columns)]
+    with when(some(places != lane(places, 0))):
+        rows = [table + place for place in lane_numbers(places * columns)]
+        for column, each in enumerate(found):
+            each.now = gather([row[column] for row in rows])
+    return [each.now for each in found]
 
 
 _SUMS = (
-    "active eligible_active inactive eligible_inactive insured eligible_insured providing eligible_providing".split()
+    *("active", "inactive", "insured", "providing", "disability", "disability_floor", "estate"),
+    *("eligible_active", "eligible_inactive", "eligible_insured", "eligible_providing", "old_age", "old_age_floor"),
+    *("special", "special_active", "special_pension", "special_floor"),
 )
-_SUMS += "old_age old_age_floor disability disability_floor estate special special_active special_pension special_floor".split()
+NONE, COVER, SPECIAL, OLD_AGE = range(4)  # levels of rights
 _ROW = 3 + 2 * len(Terms._fields)  # active, inactive and their base; then the terms of each
 
 
@@ -105,29 +112,30 @@ class Service:
         last_base, salary = self._career.base.now, self._career.work(year)
         middle = minimum(age + years.months[year] * 0.5, tables.needed.shape[1] - 1)
         law = _Law(self._rules, years.basic_wage[year], tables.needed[year, middle], tables.special[sex, age], stays)
-        stopping, resuming, worked = (
-            where(january, 1.0, 0.0),
-            where(january, tables.resume[age], 0.0),
-            Variable(splat(0)),
-        )
-        for place in loop(self._first.now, self._stop.now):
-            row = rows + place * _ROW
-            terms = [
-                Terms(*(row[3 + side * len(Terms._fields) + n] for n in range(len(Terms._fields)))) for side in (0, 1)
-            ]
-            stops, returns = row[0] * (terms[1].stop * stopping), row[1] * resuming
-            active, inactive = row[0] - stops + returns, row[1] + stops - returns
-            bases = fma(stops, last_base, row[2] * (1 - resuming))
-            kept = law.judge("active", active, active * self._career.base.now, terms[0], add)
-            row[0], worked.now = worked.now, unless_negligible(active * kept)
-            kept = law.judge("inactive", inactive, bases, terms[1], add)
-            row[1] = inactive = unless_negligible(inactive * kept)
-            row[2] = where(inactive > 0, bases * kept, 0)
+        stopping, resuming = where(january, 1.0, 0.0), where(january, tables.resume[age], 0.0)
+        place, worked = Variable(self._first.now), Variable(splat(0))
+        # Rights rise from row to row, and the rows that have few take a shorter way.
+        for rights, limit in enumerate(law.thresholds):
+            for _ in repeat(lambda: (place.now < self._stop.now) & self._is_below(place.now, limit)):  # noqa: B023
+                row, size = rows + place.now * _ROW, len(Terms._fields)
+                terms = [Terms(*(row[3 + side * size + n] for n in range(size))) for side in (0, 1)]
+                stopped = row[0] * (terms[1].stop * stopping)
+                net = fma(row[1], resuming, 0 - stopped)
+                active, inactive, bases = row[0] + net, row[1] - net, fma(stopped, last_base, row[2] * (1 - resuming))
+                kept = law.judge(rights, "active", active, active * self._career.base.now, terms[0], add)
+                row[0], worked.now = worked.now, unless_negligible(active * kept)
+                kept = law.judge(rights, "inactive", inactive, bases, terms[1], add)
+                row[1] = inactive = unless_negligible(inactive * kept)
+                row[2] = where(inactive > 0, bases * kept, 0)
+                place.now += 1
         with when(some(worked.now > 0)):
             self._append(worked.now)
         for _ in repeat(lambda: (self._first.now < self._stop.now) & self._is_empty(self._first.now)):
             self._first.now += 1
         return _standing(salary, {name: own.now for name, own in sums.items()}, 1 / years.index[year])
+
+    def _is_below(self, place: Value, months: Value | None) -> Value | bool:
+        return True if months is None else some(self._rows[place * _ROW + 3] >= months) ^ True
 
     def _is_empty(self, place: Value) -> Value:
         return some(self._rows[place * _ROW] + self._rows[place * _ROW + 1] > 0) ^ True
@@ -142,35 +150,45 @@ class _Law(NamedTuple):
     special: Value
     stays: Split
 
-    def judge(self, who: str, heads: Value, bases: Value, terms: Terms, add: Callable[..., None]) -> Value:
+    @property
+    def thresholds(self) -> list[Value | None]:
+        """The months at which each level of rights ends."""
+        pension = minimum(self.needed, where(self.special > 0, self.rules.special_months, self.needed))
+        cover = minimum(minimum(pension, self.rules.disability_months), self.rules.survivor_months)
+        return [cover, pension, self.needed, None]
+
+    def judge(self, rights: int, who: str, heads: Value, bases: Value, terms: Terms, add: Callable[..., None]) -> Value:
         """Add these heads' rights to the sums, and return the share of them that draws nothing at the year's end."""
         rules, floors, wages = self.rules, terms.least * heads, self.wage * heads
 
-        def pension(coefficient: Value, most: Value) -> Value:
-            return minimum(maximum(coefficient * bases, floors * self.wage), most * wages)
+        def pension(coefficient: Value | float, most: Value) -> Value:
+            return minimum(maximum(bases * coefficient, terms.least * wages), most * wages)
 
-        insured, providing = terms.months >= rules.disability_months, terms.months >= rules.survivor_months
-        disability = pension(terms.coefficient, terms.most_if_disabled)
         add(who, heads)
-        for name, value in {"insured": heads, "disability": disability, "disability_floor": floors}.items():
-            add(name, value, insured)
-        add("providing", heads, providing)
-        add("estate", disability, providing)
-        with when(some(eligible := terms.months >= self.needed)):
-            add(f"eligible_{who}", heads, eligible)
+        if rights >= COVER:
+            insured, providing = terms.months >= rules.disability_months, terms.months >= rules.survivor_months
+            disability = pension(terms.coefficient, terms.most_if_disabled)
+            for name, value in {"insured": heads, "disability": disability, "disability_floor": floors}.items():
+                add(name, value, insured)
+            add("providing", heads, providing)
+            add("estate", disability, providing)
+        if rights < SPECIAL:
+            return splat(self.stays.waiting)
+        taken = where(terms.months >= rules.special_months, self.stays.waiting * self.special, 0.0)
+        kept = self.stays.waiting - taken
+        if rights >= OLD_AGE:
+            add(f"eligible_{who}", heads, eligible := terms.months >= self.needed)
             add("eligible_insured", heads, eligible & insured)
             add("eligible_providing", heads, eligible & providing)
             add("old_age", pension(terms.coefficient, terms.most), eligible)
             add("old_age_floor", floors, eligible)
-        kept = Variable(where(eligible, splat(self.stays.eligible), splat(self.stays.waiting)))
-        with when((self.special > 0) & some(qualified := terms.months >= rules.special_months)):
-            taken = where(qualified & (terms.months < self.needed), kept.now * self.special, 0)
+            taken, kept = where(eligible, 0, taken), where(eligible, self.stays.eligible, kept)
+        with when(rights < OLD_AGE or some(taken > 0)):
             for name in ("special", "special_active")[: 1 + (who == "active")]:
                 add(name, heads * taken)
-            add("special_pension", pension(rules.special_share, terms.most) * taken)  # type: ignore[arg-type]
+            add("special_pension", pension(rules.special_share, terms.most) * taken)
             add("special_floor", floors * taken)
-            kept.now -= taken
-        return kept.now
+        return kept
 
 
 def _standing(salary: Value, sums: dict[str, Value], deflator: Value) -> Standing:

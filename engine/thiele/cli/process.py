@@ -1,0 +1,38 @@
+"""Settings that are the command's to make, and not a library's."""
+
+import ctypes
+import gc
+import os
+import sys
+from contextlib import suppress
+
+
+def tune_process() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
+    gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
+    if sys.platform == "linux":
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        # Each batch frees what the next one needs. Handing it back to the system in between costs a sixth of a run.
+        trim_threshold, mmap_threshold, arenas = -1, -3, -8
+        with suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(trim_threshold, 512 << 20)
+            mallopt(mmap_threshold, 32 << 20)
+            mallopt(arenas, 1 + (os.cpu_count() or 1) // 4)
+
+
+class _NoPandas:
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ImportError(name)
+
+
+def spare_pandas() -> None:
+    """PyArrow looks for pandas once, at its first array. Where that is installed, loading it takes half a second."""
+    import pyarrow as pa
+
+    sys.meta_path.insert(0, finder := _NoPandas())  # type: ignore[arg-type]
+    try:
+        pa.array([0])
+    finally:
+        sys.meta_path.remove(finder)  # type: ignore[arg-type]
