@@ -70,7 +70,8 @@ def write_basis(folder: Path, series: int) -> list[str]:
         RATES + "".join("\n".join(["", f"[products.{n}]", *lines, ""]) for n, lines in products.items())
     )
     (folder / "later.toml").write_text(
-        'format = 1\nextends = "basis.toml"\nrates.lapse.q = "1.1 * q"\nrates.insured_death.q = "0.95 * q + 0.05 * floor(q)"\n'
+        'format = 1\nextends = "basis.toml"\nrates.lapse.q = "1.1 * q"\n'
+        'rates.insured_death.q = "0.95 * q + 0.05 * floor(q)"\n'
     )
 
     def table(name: str, level: pl.Expr, **axes: object) -> None:

@@ -2,8 +2,8 @@
 
     python calibration/iess.py [--write]
 
-It prints the lines of the scheme and its population that are marked `calibrated`, and with --write puts them there. The figures are from
-the draft of the IESS's valuation at 31 December 2020, unless another source is named.
+It prints the lines of the scheme and its population that are marked `calibrated`, and with --write puts them there.
+The figures are from the draft of the IESS's valuation at 31 December 2020.
 """
 
 import math
@@ -138,7 +138,7 @@ def mean_pension(members: pl.DataFrame) -> float:
 
 
 def mean_award(members: pl.DataFrame, scheme: Path) -> float:
-    """Of the first year's old-age pensions, at the prices of 2020: the cost of the second year's, over its mean heads."""
+    """Of the first year's old-age pensions, at the prices of 2020: the second year's cost over its mean heads."""
     level = scheme.with_name("level.toml")
     level.write_text(f'format = 1\nextends = "{scheme.name}"\neconomy.pension_growth = 0\npension.loading = 0\n')
     years = thiele.project(members.filter(pl.col("monthly_pension").is_null()), level, years=2, closed=True).projection

@@ -129,7 +129,7 @@ def _chunks(kind: str, rows: int, seed: int, population: Location | None) -> Ite
 
 
 def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: Location | None = None) -> pl.DataFrame:
-    """A synthetic book: policies for the basis "iess", "imss", "office" or "textbook"; "couples" for "iess"; or "members".
+    """A synthetic book: policies for the bundled basis that `kind` names; "couples" for "iess"; or "members".
 
     Members carry a `count`, so that any number of rows stands for the whole IESS at the end of 2020, or for the
     published totals in the TOML file `population`.

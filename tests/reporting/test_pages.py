@@ -52,7 +52,8 @@ def visiting(browser, url, width=1200):
 
 
 def assert_charts(page, count):
-    drawn = "[...document.querySelectorAll('.chart')].map(c => !!c.querySelector('.point path[d], path.js-line[d], .hm image'))"
+    marks = ".point path[d], path.js-line[d], .hm image"
+    drawn = f"[...document.querySelectorAll('.chart')].map(c => !!c.querySelector('{marks}'))"
     page.wait_for_function(f"() => {drawn}.filter(Boolean).length == {count}")
     assert page.evaluate(drawn) == [True] * count
 

@@ -49,11 +49,11 @@ def load_basis(basis: Location | Document) -> Basis:
     for name, schedule in spec.schedules.items():
         with document.at(f"schedules.{name}"):
             schedules[name] = load_schedule(name, schedule)
-    basis = Basis(document, spec, load_rates(document, spec.rates), curve, schedules)
+    rates = load_rates(document, spec.rates)
     for name, product in spec.products.items():
         with document.at(f"products.{name}"):
-            _check_clocks(product, basis.rates)
-    return basis
+            _check_clocks(product, rates)
+    return Basis(document, spec, rates, curve, schedules)
 
 
 def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:

@@ -281,7 +281,8 @@ class BasisSpec(Section):
             rates = [rate for move in product.transitions if not move.at for rate in (move.rate, move.technical_rate)]
             if len({self.rates[rate].kind == "probability" for rate in rates if rate}) > 1:
                 raise ValueError(
-                    f"products.{name}.transitions: rates given as probability cannot mix with the others, unless they have a date `at`"
+                    f"products.{name}.transitions: rates given as probability cannot mix with the others,"
+                    " unless they have a date `at`"
                 )
             per_year = product.steps_per_year or self.steps_per_year
             for label, payment in product.payments.items():

@@ -31,8 +31,8 @@ def spare_pandas() -> None:
     """PyArrow looks for pandas once, at its first array. Where that is installed, loading it takes half a second."""
     import pyarrow as pa
 
-    sys.meta_path.insert(0, finder := _NoPandas())  # type: ignore[arg-type]
+    sys.meta_path.insert(0, finder := _NoPandas())
     try:
         pa.array([0])
     finally:
-        sys.meta_path.remove(finder)  # type: ignore[arg-type]
+        sys.meta_path.remove(finder)

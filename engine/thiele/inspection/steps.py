@@ -58,7 +58,7 @@ def _table(sweeper: Sweeper, cash: Floats | None) -> pl.DataFrame:
     columns["discount"] = discount
     expected = dict(zip(plan.payments, flows[:, len(states) : -1].T, strict=True))
     columns |= {f"expected_{name}": each for name, each in expected.items()}
-    for name, payment in plan.payments.items():
+    for name in plan.payments:
         columns[f"pv_{name}"] = expected[name] * discount
         if any(leg.name == name and leg.stream.timing == m.CONTINUOUS for leg in plan.legs):
             amounts = sweeper.policies.paid[:1] * [leg.name == name for leg in plan.legs]

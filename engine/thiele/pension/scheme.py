@@ -271,7 +271,8 @@ def load_scheme(document: Document) -> Scheme:
         stated = rate.table.clocks if rate.table else rate.spec.expression.columns
         if set(stated) - {"age", "sex"} or set(rate.by) - {"sex"} or rate.spec.kind == "probability":
             raise BasisError(
-                f"{document.name}: rates.{name}: should be a q, a force or survivors, by age and sex only, with or without improvement"
+                f"{document.name}: rates.{name}: should be a q, a force or survivors, by age and sex only,"
+                " with or without improvement"
             )
     return Scheme(document, spec, rates)
 

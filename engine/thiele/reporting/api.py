@@ -33,7 +33,7 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
     opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
     if opened.summary["command"] not in _PAGES or (out is None and opened._folder is None):
         raise InputError(
-            "a report needs the results of value, capital, change or project, and a file to write if the run has no folder"
+            "a report needs a valuation, capital, a change or a projection, and a file to write if it has no folder"
         )
     target = os.fspath(out) if out else f"{os.fspath(opened._folder or '').rstrip('/')}/report.html"
     if not target.lower().endswith((".html", ".htm")):

@@ -64,7 +64,7 @@ def _heat_map(cells: pl.DataFrame, t: Language) -> Figure:
     # The far corners of a book hold next to nothing, and would leave the rest a sliver.
     cells = cells.filter(pl.col("amount").abs() >= 1e-4 * pl.col("amount").abs().max())
     colours = [[0, COLOURS[0]], [0.5, "#f4f4f4"], [1, COLOURS[1]]]
-    trace = {
+    trace: Figure = {
         "type": "heatmap",
         "x": cells["year"].to_list(),
         "y": cells["age"].to_list(),
@@ -84,19 +84,17 @@ def capital(run: Run, t: Language) -> Iterator[Section]:
     summary = run.summary
     amounts, parts, idle = summary["capital"], summary["parts"], summary["nothing_to_act_on"]
     names = {
-        **{"mortality": t("Mortality"), "longevity": t("Longevity"), "catastrophe": t("Catastrophe")},
-        **{
-            "lapse": t("Lapse"),
-            "lapse_up": t("Lapses up"),
-            "lapse_down": t("Lapses down"),
-            "lapse_mass": t("Mass lapse"),
-        },
-        **{
-            "disability": t("Disability"),
-            "expense": t("Expenses"),
-            "revision": t("Revision"),
-            "recovery": t("Recovery"),
-        },
+        "mortality": t("Mortality"),
+        "longevity": t("Longevity"),
+        "catastrophe": t("Catastrophe"),
+        "lapse": t("Lapse"),
+        "lapse_up": t("Lapses up"),
+        "lapse_down": t("Lapses down"),
+        "lapse_mass": t("Mass lapse"),
+        "disability": t("Disability"),
+        "expense": t("Expenses"),
+        "revision": t("Revision"),
+        "recovery": t("Recovery"),
     }
     rows = []
     for risk, modules in parts.items():
@@ -131,9 +129,15 @@ def capital(run: Run, t: Language) -> Iterator[Section]:
 def change_page(run: Run, t: Language) -> Page:
     amounts = run.summary["change"]
     names = {
-        **{"opening": t("Opening reserve"), "expected_payments": t("Expected payments"), "interest": t("Interest")},
-        **{"exits": t("Exits"), "policy_changes": t("Changes to policies"), "interest_change": t("Change of interest")},
-        **{"other": t("Other changes of basis"), "new_business": t("New business"), "rejected": t("Rejected rows")},
+        "opening": t("Opening reserve"),
+        "expected_payments": t("Expected payments"),
+        "interest": t("Interest"),
+        "exits": t("Exits"),
+        "policy_changes": t("Changes to policies"),
+        "interest_change": t("Change of interest"),
+        "other": t("Other changes of basis"),
+        "new_business": t("New business"),
+        "rejected": t("Rejected rows"),
         "closing": t("Closing reserve"),
     }
 
@@ -176,7 +180,7 @@ def _waterfall(steps: list[tuple[str, float, bool]], label: str, t: Language) ->
     """Each step's name and amount, and whether it is a total."""
     names, amounts, totals = zip(*steps, strict=True)
     divisor, size = unit(t, pl.Series(amounts))
-    trace = {
+    trace: Figure = {
         "type": "waterfall",
         "x": list(map(inert, names)),
         "y": [amount / divisor for amount in amounts],

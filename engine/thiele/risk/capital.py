@@ -74,7 +74,7 @@ class LifeCapital(Analysis):
 
         years, lives = np.arange(len(life)), added([np.zeros(OLDEST + 2), *(own for _, own in series.sums("discount"))])
         any_plan, cost = next(iter(plans.values())), rules.risk_margin
-        discount = any_plan.curve.discount(years + 1.0) * lives[years + 1] / (lives[0] or 1)
+        discount = any_plan.curve.discount(years.astype(float) + 1) * lives[years + 1] / (lives[0] or 1)
         margin = float(cost.cost_of_capital * (np.maximum(cost.decay**years, cost.floor) * life * discount).sum())
 
         rows = [(year, name, float(own[year])) for year in years.tolist() for name, own in amounts.items()]

@@ -90,7 +90,7 @@ class ChangeJob:
         def total(rows: list[Any]) -> dict[str, float]:
             return {step: math.fsum(row[place] for row in rows) for place, step in enumerate(self.steps)}
 
-        moves = {"from": states, "to": [*states, None]}
+        moves: dict[str, Sequence[str | None]] = {"from": states, "to": [*states, None]}
         return Outcome(
             {
                 "change": tables.by_group(series, "walk", products, self.labels, {"step": self.steps}, ["amount"]),

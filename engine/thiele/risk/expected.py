@@ -75,7 +75,7 @@ class Expected(Grouped):
         if len(waiting := np.flatnonzero(np.isin(given[m.STATE], plan.clocked))):
             now = {m.DURATION: risks[m.DURATION] + steps, m.SIDE: given[m.SIDE], m.STATE: given[m.STATE]}
             now[m.SINCE] = np.minimum(to_steps(given[SINCE], plan.per_year), risks[m.AGE] + now[m.DURATION])
-            now |= {(TECHNICAL, name): value for name, value in now.items()}  # type: ignore[misc]
+            now |= {(TECHNICAL, name): value for name, value in now.items()}
             replace(policies, risks=risks.changed(now)).take(waiting).each(partial(self._in_spell, out), workers)
         policies.each(partial(self._reserves, steps, out), workers)
 

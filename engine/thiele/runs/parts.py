@@ -54,7 +54,9 @@ def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encod
     findings: Findings = {}
     for rows, rest in workers.map(ready, job.run(batches, workers)):
         add_findings(findings, rest.findings)
-        yield from [*rows, *[rest.terms] * bool(rest.terms)]
+        yield from rows
+        if rest.terms:
+            yield rest.terms
     yield PartDone(findings)
 
 

@@ -184,16 +184,17 @@ class _Reader:
             if expression.constant is None and expression.text not in self.known:
                 found = expression(self.columns.of(expression))
                 self.known[expression.text] = found if np.ndim(found) else np.full(len(batch), found)
-            value = values[key] = self.known[expression.text] if expression.constant is None else expression.constant
-            if np.ndim(value) and self.known.setdefault((expression.text, allowed), plan) is plan:
-                if not allowed.low <= value.min() <= value.max() <= allowed.high:
-                    given = [column for column in expression.columns if column in batch]
-                    batch.reject(
-                        ~((value >= allowed.low) & (value <= allowed.high)),
-                        given[0] if given else key,
-                        f"{key} ({expression.text[:80]}) should be {allowed.wording}",
-                        None if given else value,
-                    )
+            value: Any = self.known[expression.text] if expression.constant is None else expression.constant
+            values[key] = value
+            unchecked = np.ndim(value) and self.known.setdefault((expression.text, allowed), plan) is plan
+            if unchecked and not allowed.low <= value.min() <= value.max() <= allowed.high:
+                given = [column for column in expression.columns if column in batch]
+                batch.reject(
+                    ~((value >= allowed.low) & (value <= allowed.high)),
+                    given[0] if given else key,
+                    f"{key} ({expression.text[:80]}) should be {allowed.wording}",
+                    None if given else value,
+                )
         return values
 
     def interest(self, plan: Plan, values: dict[str, Any]) -> Any:

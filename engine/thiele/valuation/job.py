@@ -83,7 +83,7 @@ class ValuationJob:
             profiles = tables.profiles(valuer, own)
             sums = tables.totals(valuer, profiles)
             more = (valuer.analysis or Analysis()).finish(valuer.plans, own, self.labels, sums)
-            usual = {
+            usual: dict[str, pl.DataFrame | Stream] = {
                 "cashflows": tables.cash_flows(valuer, own, self.labels),
                 "profile": tables.profile(valuer, profiles),
             }

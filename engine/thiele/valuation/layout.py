@@ -1,8 +1,9 @@
 """Sort cells into blocks that fill a kernel's lanes, cut those into tasks, and lay out what each task reads."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -100,8 +101,8 @@ class Task:
         )
         spells: Any = ()
         if model.clocked:
-            each = (np.repeat(column, np.diff(self.bounds)) for column in (self.start, self._kinds))
-            spells = lay_spells(plan, model, self.own, *each, np.maximum(self.left, until))
+            start, kind = (np.repeat(column, np.diff(self.bounds)) for column in (self.start, self._kinds))
+            spells = lay_spells(plan, model, self.own, start, kind, np.maximum(self.left, until))
         return Cells(risks.keys, *risks.layout(model.fields), rates, schedules, spells)
 
     def discount(self, curve: Curve | None = None, until: int = 0, begin: int = 0) -> Discount:
@@ -118,7 +119,7 @@ class Task:
         return rate_path(rate, self.own.whole((KEY, r)), now, self.left, self.plan.per_year, self.model.points)
 
     def _schedule(self, leg: Leg, reserves: Floats | None) -> Path:
-        """The product of a stream's schedules, from a year before the valuation date, since a period may start there."""
+        """The product of a stream's schedules, from a year before the valuation date, when a period may start."""
         own, per_year = self.own, self.plan.per_year
         names = [(each, name) for each in leg.schedules for name in ([KEY] if each.table else each.columns)]
         traits = [own[each.name, name] for each, name in names]
@@ -126,7 +127,7 @@ class Task:
 
         def values(columns: list[Any], steps: dict[str, Any]) -> Any:
             given = dict(zip(names, columns, strict=True))
-            return reduce(np.multiply, (self._factor(each, given, steps) for each in leg.schedules), 1.0)
+            return math.prod(self._factor(each, given, steps) for each in leg.schedules)
 
         path = lay_path(values, traits, now, self.left, per_year)
         if leg.reserve_in is None or reserves is None:

@@ -94,7 +94,7 @@ class Pool:
         self.holdings.append(holding)
 
     def settle(self, workers: Workers) -> Iterator[Flows]:
-        """Price the holdings, then reserve for them, into `solution`. The premiums are among the cash flows' amounts."""
+        """Price the holdings, then reserve for them, into `solution`. The cash flows need the premiums."""
         plan, tariff = self.plan, self.plan.technical
         self._risks = self._in_force.risks
         pricing = Solver(tariff, tariff.model(), self._at_issue.risks, workers) if len(self._at_issue) else None
@@ -106,7 +106,9 @@ class Pool:
         for _ in pricing.solve() if pricing else ():
             pass
         weights = np.zeros((len(self._risks), len(plan.legs) + 1))
-        for holding in workers.map(lambda each: self._price(each, pricing and pricing.solution), self.holdings):
+        for holding in workers.map(
+            lambda each: self._price(each, pricing.solution if pricing else None), self.holdings
+        ):
             contracts, good = holding.contracts, holding.contracts.batch.good
             count = contracts.count if good.all() else np.where(good, contracts.count, 0)
             kernels.add_weights(*contracts.sums, holding.cell, holding.premium, count, weights)

@@ -31,7 +31,7 @@ class Slots:
         return np.take_along_axis(values[:, :1], slot, 2)[:, 0, 0]
 
     def mean_in(self, state: int, values: Floats, found: Found) -> Floats:
-        """[block][mark][lane]: of values in a state's slots, over those who are there; NaN if it has a clock and none is."""
+        """[block][mark][lane]: over those who are in the state; NaN if it has a clock and nobody is."""
         if state not in self._model.clocked:
             return values[:, :, 0]
         chances = found.chances[:, :, self.of(state)]

@@ -62,7 +62,7 @@ def source_of(rate: Rate, prefix: str) -> Source:
 
 @lru_cache(maxsize=64)
 def yearly(rate: Rate) -> Yearly:
-    """All that does not depend on the calendar year of improvement, or on the time within a year, is worked out here."""
+    """All but improvement, and the time within a year, is worked out here."""
     own, table = _stated_clocks(rate), rate.table
     sizes = {"duration": OLDEST + 2, "year": 1, "age": OLDEST + 2}
     if table:  # with a year before and after its own, in which it may have no rate

@@ -21,7 +21,7 @@ from .risks import Risks
 from .sources import clocks, distinct_rows
 
 AFTER, UNTIL, GROWTH_IN_STATE = "after", "until", "growth in state"  # a stream's fields, in steps and as a force
-# A formula is held constant over this many parts of a year, or of a month if steps are shorter, up to each time in state.
+# A formula is held constant over this many parts of a year, or finer for short steps, up to each time in state.
 FINENESS = ((1, 96), (4, 48), (math.inf, 24))
 LARGEST = 3 << 30  # bytes, for the tables of one thread
 _ROUND = 128  # steps; ranges are widened to it, so that tasks can share their tables
@@ -92,7 +92,7 @@ def lay_spells(plan: Plan, model: Model, risks: Risks, start: Any, kind: Any, le
 
 
 def _nodes(windows: Floats, rates: tuple[Rate, ...], per_year: int) -> Floats:
-    """Two Gauss points between each two times of entry at which a date meets a window's edge, or a force's first jumps."""
+    """Two Gauss points between the times of entry at which a date meets a window's edge or a force's jump."""
     jumps = np.unique(np.concatenate([np.zeros(1), *(_jumps(rate, 1.0) for rate in rates)]))[1:5] * per_year
     edges = np.hstack([np.delete(windows, np.s_[2::3], axis=1), np.broadcast_to(jumps, (len(windows), len(jumps)))])
     parts = np.sort(
@@ -121,7 +121,7 @@ def _cuts(rates: tuple[Rate, ...], per_year: int, steps: int) -> Floats:
 
 
 def _jumps(rate: Rate, years: float) -> Floats:
-    """Its bands; or where a comparison or rounding of the time in state changes, found on a grid and then by halving."""
+    """Its bands; or where a comparison or rounding of the time in state changes, by a grid and then halving."""
     if rate.table:
         return np.zeros(1) if rate.table.bands is None else rate.table.bands
     found, grid = [np.zeros(1)], np.linspace(0, years, round(years * 730) + 1)

@@ -125,7 +125,7 @@ def cash_flows(valuer: Valuer, series: Series, labels: list[str]) -> Stream:
 
 def profiles(valuer: Valuer, series: Series) -> dict[str, dict[str, Any]]:
     """By product: totals by state and age, as columns. `reserve_std` holds variances."""
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     for name, plan in valuer.plans.items():
         for _, totals in series.sums(f"profile/{name}"):
             state, age = np.nonzero(totals[..., 0])

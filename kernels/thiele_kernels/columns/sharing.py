@@ -48,7 +48,7 @@ def _hash(key: list[Value], slots: Array) -> Value:
     for value in [*key, whole(0)]:
         mixed = mixed ^ value
         mixed = (mixed ^ (mixed >> 32)) * _MIX
-    return (mixed >> 33) & (slots.shape[0] - 1)
+    return whole((mixed >> 33) & (slots.shape[0] - 1))
 
 
 @staged

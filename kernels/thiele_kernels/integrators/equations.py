@@ -39,7 +39,7 @@ class Accrual(NamedTuple):
 
 
 class Series(NamedTuple):
-    """How to sum the operator's Taylor series: by these forms, whose sums then give the operator by `result`, if any."""
+    """How to sum the operator's Taylor series: by these forms, whose sums give the operator by any `result`."""
 
     derivative: Forms
     result: Forms | None
@@ -92,7 +92,7 @@ class Equations:
         return [(i, row) for i, row in enumerate(rows) if row is not None]
 
     def _series(self, unknowns: list[Unknown]) -> Series:
-        """Without second moments, every row is the mean time in each state k times a rate there, and those are fewer."""
+        """Without second moments, every row is the mean time in each state k times a rate there: fewer to sum."""
         whole = Series(self.derivative, None)
         if any(unknown[0] in "CH" for unknown in unknowns):
             return whole

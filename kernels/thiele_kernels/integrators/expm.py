@@ -14,5 +14,5 @@ COARSE = (8, 5 / 8)  # it leaves out 6e-8 at most, for equations that are themse
 
 
 def expm(algebra: Algebra, out: Memory, delta: Value, years: Value, coarse: bool = False) -> None:
-    """The algebra's coefficients hold each force's mean over the step. Where terms are few, more cost less than squaring."""
+    """The coefficients hold each force's mean over the step. With few terms, a higher degree beats squaring."""
     algebra.exponential(out, delta, years, *(COARSE if coarse else LONG if algebra.eq.series.terms <= 6 else SHORT))

@@ -1,6 +1,6 @@
 """A member's salaries, and the pension base of an unbroken career."""
 
-from ..simd.lanes import Value, floor, maximum, minimum, splat, where
+from ..simd.lanes import Value, floor, fma, maximum, minimum, splat, where
 from ..simd.memory import Memory, Variable, scratch
 from ..simd.staging import each, loop
 from .layout import Rules, Tables, Years
@@ -39,7 +39,7 @@ class Career:
         salary = minimum(self._salary(year - self._start + self._raised) * years.wage[year], years.ceiling[year])
         self._rank((salary + self._last_salary.now) * 0.5, year, self._past_years + (year - self._start + 1))
         self._last_salary.now = salary
-        return salary + (salary + years.basic_wage[year]) * (years.on_bonuses[year] * (1 / 12))
+        return fma(salary + years.basic_wage[year], years.on_bonuses[year] * (1 / 12), salary)
 
     def _salary(self, raises: Value) -> Value:
         """Before general growth."""

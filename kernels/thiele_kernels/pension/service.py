@@ -201,7 +201,10 @@ def _standing(salary: Value, sums: dict[str, Value], deflator: Value) -> Standin
 
     return Standing(
         salary,
-        *map(split, ("active", "inactive", "insured", "providing")),
+        split("active"),
+        split("inactive"),
+        split("insured"),
+        split("providing"),
         award(sums["eligible_active"] + sums["eligible_inactive"], sums["old_age"], sums["old_age_floor"]),
         award(sums["insured"], sums["disability"], sums["disability_floor"]),
         award(sums["providing"], sums["estate"], splat(0)).pension,

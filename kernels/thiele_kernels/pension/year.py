@@ -51,7 +51,7 @@ class Year:
         return {}
 
     def newly_dead(self, view: int) -> list[Stock]:
-        """Those who began the year with no pension and leave the right to one, with the pension that it is a share of."""
+        """Those who began the year with no pension and leave the right to one, with what it is a share of."""
         return []
 
     def unprovided(self, view: int) -> list[Value]:
@@ -69,7 +69,7 @@ class Year:
         sums = [added(column) for column in zip(*rows, strict=True)]
         for heads, pension in self.newly_dead(view):
             bequest = for_family(self.rules, self.start.wage, self.rules.survivor_share * pension)
-            sums = [fma(heads, each, total) for each, total in zip((1.0, pension, bequest), sums, strict=True)]
+            sums = [fma(heads, each, total) for each, total in zip((splat(1), pension, bequest), sums, strict=True)]
         return Drawn(*sums)
 
     def deaths(self, view: int) -> Value:

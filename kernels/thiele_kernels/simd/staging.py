@@ -43,7 +43,8 @@ class staged:
             with _turn:
                 if key not in self._kernels:
                     home, title = self._body.__module__, self._body.__name__
-                    name = f"{title}_{hashlib.sha256(f'{home} {key} {id(self) * (not self._ours)}'.encode()).hexdigest()[:20]}"
+                    digest = hashlib.sha256(f"{home} {key} {id(self) * (not self._ours)}".encode()).hexdigest()
+                    name = f"{title}_{digest[:20]}"
                     self._kernels[key] = compiler.load(name, lambda: self.text(name, shape, *arguments), self._ours)
         if self._kernels[key](struct.pack(f"{len(words)}q", *words)):
             raise MemoryError

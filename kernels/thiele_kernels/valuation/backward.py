@@ -37,7 +37,7 @@ class Found(NamedTuple):
     """By block, with a last axis of lanes. What has no rows is left out.
 
     The *slots* are the states. If there are more, each state with a clock has in turn one for those who were in it at
-    step 0, and one for each step of entry. Its own slot then has no chance, and the value of entering in the coming step.
+    step 0, and one for each step of entry. Its own slot then has no chance, and the value of entering next.
     """
 
     values: Array  # [block][mark][slot]: the reserve, in the money of that date
@@ -122,7 +122,7 @@ class _Sweep:
     def lay_out(self) -> None:
         """Forward: what is paid, the steps that need an operator of their own, and the chances."""
         model, block, lives, renewal = self.model, self.block, self.lives, Variable(splat(0))
-        schedules = [Schedule(block, a, self.asked.begin) for a in range(len(model.streams))]
+        schedules = [Schedule(block, a, whole(self.asked.begin)) for a in range(len(model.streams))]
         amounts = [block.own(self.asked.amounts, a) for a in range(len(model.streams))]
         for step in loop(-1, self.steps + 1):
             for a, (schedule, amount) in enumerate(zip(schedules, amounts, strict=True)):
@@ -185,7 +185,7 @@ class _Sweep:
             self.shares[row + 1] += where(older, share, 0)
         with when(step % per_year == 0):
             for direction, age in enumerate(ages):
-                table, years = self.found.by_age, lane_numbers(whole_periods(age, per_year))
+                table, ages_now = self.found.by_age, lane_numbers(whole_periods(age, per_year))
                 for later, row in enumerate((3 * direction, 3 * direction + 1)):
                     self.shares[3 * direction + 2] += self.shares[row]
                     self.shares[row] *= count
@@ -193,7 +193,7 @@ class _Sweep:
                         place = (
                             self.block.blocks.group[self.block.number],
                             direction,
-                            years[lane] + later,
+                            ages_now[lane] + later,
                             step / per_year,
                         )
                         table[place] += self.shares.by_lane[row, lane]

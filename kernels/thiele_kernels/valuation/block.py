@@ -36,7 +36,7 @@ class Block:
         return self.fields[self.model.fields[field]]
 
     def _place(self, lane: int) -> Value:
-        return self._first + minimum(self.lanes - 1, lane)
+        return whole(self._first + minimum(self.lanes - 1, lane))
 
     def clock(self, name: str) -> Value:
         """On the valuation date."""

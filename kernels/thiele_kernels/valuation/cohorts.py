@@ -87,14 +87,14 @@ class Cohorts:
         time = spell.start + step
         near = maximum(step - time % TILE, 0)
         with when(near == step):
-            for n in loop(0, spell.items):
-                sums, tile = [Variable(splat(0)) for _ in range(TILE)], spell.tile(ENTRANTS, n, time)
-                for entry in loop(where(n == STAYED, step, maximum(step - spell.reach[n], 0)), step):
+            for item in loop(0, spell.items):
+                sums, tile = [Variable(splat(0)) for _ in range(TILE)], spell.tile(ENTRANTS, item, time)
+                for entry in loop(where(item == STAYED, step, maximum(step - spell.reach[item], 0)), step):
                     lives, row = self._entered[entry], tile + spell.place(ENTRANTS, spell.start + entry, whole(0))
                     for place, each in enumerate(sums):
                         each.now = fma(lives, row[place].flat, each.now)
                 for place, each in enumerate(sums):
-                    self._ahead[n * TILE + place] = each.now
+                    self._ahead[item * TILE + place] = each.now
         items = {n: Variable(self._ahead[n * TILE + time % TILE]) for n in self._used}
         for entry in loop(near, step):
             for n, each in items.items():

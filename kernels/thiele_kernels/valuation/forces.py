@@ -25,7 +25,7 @@ class Forces:
 
     def read_tables(self, step: Value) -> None:
         """Their values hold until a clock completes a year."""
-        for r, (source, given) in self._sources:
+        for r, (_, given) in self._sources:
             if isinstance(given, Yearly):
                 self._yearly[r] = self.from_table(r, step)
 

@@ -109,7 +109,8 @@ class Model:
     def fields(self) -> dict[Hashable, int]:
         """The place of each field that the kernels read."""
         edges, sources = range(len(self.edges)), list(enumerate(self.sources))
-        names: list[Hashable] = [(MULTIPLIER, e) for e in edges] + [(EXTRA, e) for e in edges if self.backward]
+        names: list[Hashable] = [(MULTIPLIER, e) for e in edges]
+        names += [(EXTRA, e) for e in edges if self.backward]
         names += [DURATION, TERM, STATE, SIDE, INTEREST, *[SINCE] * bool(self.clocked), *self.clocks]
         names += [source.life for source in self.sources if self.slopes]
         names += [(KEY, r) for r, source in sources if source.form != TIMED] + [

@@ -71,10 +71,10 @@ class Reserves:
             if model.second_moments:
                 for state, square in enumerate([self._square(i, operator, accruals) for i in range(model.all_states)]):
                     self.second[state] = square
-            for state in each(model.all_states):
-                self._next[state] = self._back.evaluate(state, self.values, operator)
-            for state in each(model.all_states):
-                self.values[state] = self._next[state]
+            for row in each(model.all_states):
+                self._next[row] = self._back.evaluate(row, self.values, operator)
+            for row in each(model.all_states):
+                self.values[row] = self._next[row]
             self.instants.insert(0, self._instant(worth, accruals))
 
     def _instant(self, worth: Mapping[int, Value], accruals: Mapping[int, Value]) -> Instant:

@@ -76,7 +76,8 @@ class Spell:
         self.block, self.state, self.given = block, state, block.cells.spells[model.clocked.index(state)]
         self.exits = [e for e, edge in enumerate(model.edges) if edge.source == state and model.is_timed(e)]
         self.parts = [part for part in model.parts if part.state == state]
-        self.item = {of: 2 + 3 * n for n, of in enumerate([*self.exits, *self.parts])}
+        followed: list[int | Part] = [*self.exits, *self.parts]
+        self.item = {of: 2 + 3 * n for n, of in enumerate(followed)}
         self.items = 2 + 3 * len(self.item)
         self.nodes = self.given.nodes.shape[1] if model.second_moments else whole(1)
 
@@ -122,10 +123,8 @@ class Spell:
 
     def tile(self, table: Index, item: Index, time: Value) -> Memory:
         """[entry, from the table's first][step within the tile that holds this time]."""
-        return (
-            self._table
-            + ((table * self.items + item) * self._tiles + (time - self._origin) / TILE) * self.entries * TILE
-        )
+        tile = whole((table * self.items + item) * self._tiles + (time - self._origin) / TILE)
+        return self._table + tile * self.entries * TILE
 
     def place(self, table: Index, entry: Value, time: Value) -> Value:
         return self._row(table, entry) * TILE + time % TILE
@@ -157,7 +156,7 @@ class Spell:
 
 
 class _Tabulation:
-    """Of one table, for WIDTH steps of entry. x is the time in the state, from the start of the step's length in hand."""
+    """Of one table, for WIDTH steps of entry. x is the time in the state, from the start of the length in hand."""
 
     def __init__(self, spell: Spell, table: Value, entry: Value) -> None:
         self.spell, self.table, self.entry, self.model = spell, table, entry, spell.model
@@ -212,8 +211,8 @@ class _Tabulation:
                 paid = self.window(part, (at.now + stop) * 0.5)
                 rates[part] = forces[part.edge] * paid if part.edge is not None and part.edge in forces else paid
             for of, rate in rates.items():
-                for integral, moment in zip(self.now[of], moments, strict=True):
-                    integral.now = fma(moment, rate, integral.now)
+                for integral, part_of in zip(self.now[of], moments, strict=True):
+                    integral.now = fma(part_of, rate, integral.now)
             self.lived.now *= left
             self.cut.now += where(stop >= cuts[self.cut.now + 1], 1, 0)
             at.now = stop
@@ -277,12 +276,12 @@ class _Tabulation:
         spill, stride = scratch(spell.items), spell._tiles * spell.entries * TILE
         for item, value in values.items():
             spill[item] = value
-        for place in loop(0, minimum(spell._end - self.entry - lag + 1, WIDTH)):
-            time = self.entry + place + lag
+        for row in loop(0, minimum(spell._end - self.entry - lag + 1, WIDTH)):
+            time = self.entry + row + lag
             with when(time >= spell._first):
-                target = spell.tile(self.table, 0, time) + spell.place(self.table, self.entry + place, time)
+                target = spell.tile(self.table, 0, time) + spell.place(self.table, self.entry + row, time)
                 for item in values:
-                    target[item * stride] = spill.of_lane(item, place)
+                    target[item * stride] = spill.of_lane(item, row)
 
     def store(self, memory: Memory, stride: int, values: Value) -> None:
         row = self.spell._row(self.table, self.entry)
@@ -290,7 +289,7 @@ class _Tabulation:
             memory[(row + place) * stride] = lane(values, place)
 
     def enter(self) -> None:
-        """Constant forces that leave as many in the state at the end of the step of entry, and send as many each way."""
+        """Constant forces that leave as many in the state after the step of entry, and send as many each way."""
         spell, survived = self.spell, self.now[None][0].now
         within = {of: moments[0].now - moments[1].now for of, moments in self.now.items()}
         exits = added([within[e] for e in spell.exits])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+from operator import or_
 
 from ..integrators.expm import expm
 from ..integrators.operators import Algebra
@@ -106,7 +107,7 @@ class Stepper:
     def build(self, step: Value, new_year: Value | bool, timed: Callable[[int], Value] | None = None) -> Value:
         """Set the operators for this step, and tell whether some force has a gap.
 
-        `new_year` says that a table may have another value than at the last build, and `timed` gives a timed edge's force.
+        `new_year` says that a table may have changed since the last build, and `timed` gives a timed edge's force.
         """
         model, discount = self._model, self._discount
         with when(new_year):
@@ -196,13 +197,13 @@ class Stepper:
         """In the lanes that are in a UDD table's last year, follow the force itself."""
         model, arrows = self._model, self._arrows
         uniform = {n: (e, model.edges[e].rate) for n, (*_, e) in enumerate(model.arrows) if self._udd[n]}
-        closing = reduce(Value.__or__, (self._forces.closing(r) & (self._until[e] > step) for e, r in uniform.values()))
+        closing = reduce(or_, (self._forces.closing(r) & (self._until[e] > step) for e, r in uniform.values()))
         with when(some(closing), rarely=True):
             means = {arrow: self._force[arrow] for arrow in uniform}
             for arrow, (_, r) in uniform.items():
                 self._force[arrow] = where(means[arrow] > 0, self._forces.uniform(r, model.sources[r], step, False), 0)
-            for arrow in each(arrows):
-                self._force[arrows + arrow] = self._force[2 * arrows + arrow] = self._force[arrow]
+            for place in each(arrows):
+                self._force[arrows + place] = self._force[2 * arrows + place] = self._force[place]
             exact = self._rk4.spare
             self._algebra.clear(exact)
             self._rk4.extend(exact, delta, where(closing, start, stop), stop)
@@ -222,7 +223,7 @@ class Stepper:
         """End the step with the sudden moves that fall on its last instant. They are read at that date."""
         model, forces = self._model, self._forces
         due = {e: (at == step + 1) & (self._until[e] > step) for e, at in zip(self._sudden, self._dates, strict=True)}
-        with when(some(reduce(Value.__or__, due.values())) & (span == model.spans - 1), rarely=True):
+        with when(some(reduce(or_, due.values())) & (span == model.spans - 1), rarely=True):
             for edge in range(self._edges):
                 self.gap[edge] = where(gaps.now, self.gap[edge], 0)
             for arrow, (*_, e) in enumerate(model.arrows):
