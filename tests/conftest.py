@@ -9,6 +9,8 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="testing",
 )
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each command would compile the package again
+
 import pytest
 
 import thiele

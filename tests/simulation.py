@@ -211,6 +211,6 @@ def live_with_breaks(member, rng):
                 state, drawn = ("retired", old_age) if eligible else ("gone", 0)
             elif paid >= 300 and not eligible and rng.random() < 0.05:
                 state, drawn = "special", min(max(0.6875 * base, floor), most)
-        if state in ("dead", "gone") and not (left and partner):
+        if (state in ("dead", "gone") or (state == "orphan" and age < 18 < age + year)) and not (left and partner):
             break
     return values

@@ -1,8 +1,12 @@
 """What the tests share."""
 
+import atexit
 import json
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import polars as pl
@@ -69,10 +73,34 @@ def command(*arguments, before=""):
     return [sys.executable, "-c", f"{before}\nfrom thiele.cli import main; main()", *map(str, arguments)]
 
 
-def cli(*arguments, before="", **keywords):
-    done = subprocess.run(
-        command(*arguments, before=before), capture_output=True, encoding="utf-8", timeout=300, **keywords
-    )
+def _forked(arguments, before, cwd, folder):
+    for number in (1, 2):
+        os.dup2(os.open(Path(folder, str(number)), os.O_WRONLY | os.O_CREAT), number)
+    os.chdir(cwd)
+    sys.argv = ["thiele", *map(str, arguments)]
+    try:
+        exec(f"{before}\nfrom thiele.cli import main; main()", {})
+    finally:
+        atexit._run_exitfuncs()
+
+
+def cli(*arguments, before="", cwd=".", fresh=sys.platform != "linux", **keywords):
+    """Run a command in a process of its own. Unless it must be `fresh`, that is forked with the libraries loaded."""
+    if fresh or keywords:
+        done = subprocess.run(
+            command(*arguments, before=before), capture_output=True, encoding="utf-8", timeout=300, cwd=cwd, **keywords
+        )
+    else:
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["pytest", "polars.testing", "thiele.cli", "thiele.opening"])
+        with tempfile.TemporaryDirectory() as folder:
+            process = context.Process(
+                target=_forked, args=(arguments, before, Path(cwd).resolve(), folder), daemon=True
+            )
+            process.start()
+            process.join(300)
+            outputs = (Path(folder, number).read_text(encoding="utf-8") for number in "12")
+            done = subprocess.CompletedProcess(arguments, process.exitcode, *outputs)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

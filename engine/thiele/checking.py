@@ -58,7 +58,7 @@ def check_assumptions(basis: Location | None, scheme: Location | None) -> list[s
     """Raises on a fault, and returns any warnings."""
     if scheme is not None:
         loaded = load_scheme(read_document(scheme, "schemes"))
-        Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1, {})
+        Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1)
     return [] if basis is None else list(basis_warnings(load_basis(basis)))
 
 

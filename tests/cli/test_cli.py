@@ -35,6 +35,32 @@ def test_documented_commands_run(lines, tmp_path):
         assert done.returncode == 0, (line, done.stderr)
 
 
+def test_the_contributors_kernel_runs():
+    (block,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    exec(block, names := {})
+    ratio = names["survival"] / 1.05
+    assert names["values"] == pytest.approx((1 - ratio**10) / (1 - ratio))
+
+
+def test_the_tutorials_sums():
+    page, v = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), 1 / 1.04
+    rates = [float(q) for q in re.findall(r"0\.000\d+", page)]
+    assert (SAMPLES / "term.toml").read_text(encoding="utf-8") in page
+
+    def values(rates):
+        claims, annuity = values(rates[1:]) if rates[1:] else (0, 0)
+        return v * (100_000 * rates[0] + (1 - rates[0]) * claims), 1 + v * (1 - rates[0]) * annuity
+
+    premium, (claims, annuity) = values(rates)[0] / values(rates)[1], values(rates[2:])
+    expected = [premium, claims, premium * annuity, claims - premium * annuity]
+    assert re.findall(r"\| (\d+\.\d\d) \|", page) == [f"{figure:.2f}" for figure in expected]
+    form = thiele.FileFormat(columns={"policy_id": "Policy number"})
+    run = thiele.value(SAMPLES / "term.xlsx", SAMPLES / "term.toml", valuation_date="2026-12-31", file_format=form)
+    assert run.policies.select("premium", "pv_death", "pv_premium", "reserve").row(0) == pytest.approx(expected)
+
+
 def test_documented_python_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "sample_data").parent)
     names = {}

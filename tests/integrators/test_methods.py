@@ -9,6 +9,9 @@ from scipy import linalg, stats
 
 import thiele
 from support import ANNUITY, DEATH, book, life, move
+from thiele_kernels.simd.functions import exp, log1p
+from thiele_kernels.simd.lanes import WIDTH
+from thiele_kernels.simd.staging import loop, staged
 
 METHODS = pytest.mark.parametrize("method", ["expm", "rk4"])
 CONTINUOUS = {"death": DEATH | {"timing": "continuous"}, "annuity": ANNUITY | {"timing": "continuous"}}
@@ -52,6 +55,26 @@ def test_certain_death_at_the_end_of_a_table(basis, tmp_path, method, within_yea
     last_year = sum((1 - month / 12) * 1.1 ** (-month / 12) for month in range(12)) if within_year == "udd" else 1
     assert got["pv_death"].to_list() == pytest.approx([0.5 / 1.1 + 0.5 / 1.21, 1 / 1.1], rel=TOLERANCE[method])
     assert got["pv_annuity"][1] == pytest.approx(last_year, rel=TOLERANCE[method])
+
+
+@METHODS
+def test_a_continuous_annuity_in_the_last_year_under_udd(basis, file, method):
+    file("age,q\n98,0.5\n99,1\n", "q.csv")
+    keys = life(
+        {"table": "q.csv", "q": "q", "within_year": "udd"}, 0.0, 1, {"annuity": ANNUITY | {"timing": "continuous"}}
+    )
+    assert thiele.value(book(age=99), basis(**keys), method=method).policies["pv_annuity"][0] == pytest.approx(0.5)
+
+
+def test_exp_and_log1p_in_lanes():
+    @staged
+    def both(_, x, out):
+        for row in loop(0, x.shape[0]):
+            out.in_lanes[0, row], out.in_lanes[1, row] = exp(x.in_lanes[row]), log1p(x.in_lanes[row])
+
+    x = np.concatenate([np.geomspace(1e-300, 700, 800), -np.geomspace(1e-300, 1 - 1e-12, 800)]).reshape(-1, WIDTH)
+    both(None, x, out := np.empty((2, *x.shape)))
+    np.testing.assert_allclose(out, [np.exp(x), np.log1p(x)], rtol=1e-15)
 
 
 def test_a_small_force_survives_beside_an_infinite_one(basis):

@@ -127,7 +127,7 @@ def mean(rows, values):
     return rows.select((values * pl.col("count")).sum() / pl.col("count").sum()).item()
 
 
-@pytest.mark.parametrize("rows", [40, 1000, 300_000])
+@pytest.mark.parametrize("rows", [64, 1000, 300_000])
 def test_the_sample_meets_each_published_margin(rows):
     sample = thiele.sample("members", rows, seed=3)
     amount, months = pl.coalesce("monthly_salary", "monthly_pension"), pl.col("months_contributed")

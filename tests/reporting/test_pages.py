@@ -1,6 +1,7 @@
 """The report and the quoting page, in a headless browser."""
 
 import ast
+import datetime as dt
 import os
 import shutil
 import subprocess
@@ -13,6 +14,12 @@ import pytest
 
 import thiele
 from support import ANNUITY, ROOT, command, life
+from thiele.basis.basis import load_basis
+from thiele.quoting.form import fields
+from thiele.quoting.quote import quote
+from thiele.reporting.language import Language
+from thiele.samples import OFFICE
+from thiele.valuation.plan import make_plans
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -194,6 +201,19 @@ def test_quoting_in_spanish_on_a_phone(browser):
         enter(page, {"Salario quincenal": "5.000,00"})
         assert shows(page.locator(".headlines"), "41,13")
         assert_charts(page, 3)
+
+
+@pytest.mark.parametrize("product", OFFICE)
+def test_each_office_product_can_be_quoted(product):
+    plan, t = make_plans(load_basis("office"), None, dt.date(2026, 12, 31))[product], Language.of("es")
+    policy = thiele.sample("office", 60).filter(product=product).row(0, named=True)
+    values = {each.name: policy[each.name] for each in fields(plan, t) if each.needed}
+    valued = thiele.value(
+        pl.DataFrame([values | {"policy_id": 1, "product": product}]), "office", valuation_date=plan.today
+    )
+    assert (
+        t.number(valued.policies["pv_benefits"][0], ",.2f") in dict(quote(plan, values, "expm", t).headlines).values()
+    )
 
 
 def test_every_phrase_has_its_spanish():

@@ -23,7 +23,6 @@ from .job import MEMBERS, ProjectionJob
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .projector import Projector
 from .scheme import load_scheme, stress_scheme
-from .tables import Known
 
 MOST_YEARS = 150
 
@@ -123,8 +122,5 @@ def open_projection(
     description = {"command": "project", "options": options, "basis": schemes[None].record()}
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
-    shared: Known = {}
-    projectors = {
-        name: Projector.of(scheme, Calendar.starting(today), years, shared) for name, scheme in schemes.items()
-    }
+    projectors = {name: Projector.of(scheme, Calendar.starting(today), years) for name, scheme in schemes.items()}
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book

@@ -19,7 +19,6 @@ from .scheme import Keyed, Share, Size, Sourced, keyed
 
 Curve = Annotated[Keyed, keyed(0, 1e12)]
 FEWEST_ROWS = 8
-_STEP = 0.25  # years, between the ages of those who draw no pension
 _WORKING = ("active", "inactive")
 
 
@@ -88,16 +87,23 @@ class Stratum:
         mean, cumulated = float(self.share @ self.age), np.cumsum(self.share)
         cells = np.searchsorted(cumulated, (np.arange(rows) + rng.random(rows)) / rows * cumulated[-1])
         age, count = self.age[cells], np.full(rows, heads / rows)
-        # The counts lean a little to the young or the old. Where they are too few for that, all have the mean age.
+        # The counts lean a little to the young or the old, which makes the mean exact.
         lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
-        if age.var() > 1e-9 and lean.min() > 0.2:
-            count *= lean
-        else:
-            # Months that are of this stratum on both sides of the mean age are of it at that age.
-            beside = np.abs(self.age - mean) < _STEP
-            sides = np.bincount(self.months.astype(int), beside)[self.months.astype(int)] * beside
-            near = self.share * (sides == sides.max())
-            cells, age = rng.choice(len(near), rows, p=near / near.sum()), np.full(rows, mean)
+        if age.var() < 1e-9 or lean.min() < 0.2:  # too few for that: take them from just below and above the mean
+            above = int(np.searchsorted(self.age, mean))
+            sides = (
+                np.flatnonzero(self.age == self.age[max(above - 1, 0)]),
+                np.flatnonzero(self.age == self.age[min(above, len(self.age) - 1)]),
+            )
+            cells = np.array(
+                [
+                    rng.choice(own, p=self.share[own] / self.share[own].sum())
+                    for own in (sides[row % 2] for row in range(rows))
+                ]
+            )
+            age = self.age[cells] if rows > 1 else np.full(1, mean)
+            lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
+        count *= lean
         amount = self.amount[cells] * _lognormal(rng, rows, self.group.spread)
         amount *= (self.share * self.amount).sum() / np.average(amount, weights=count)
         working = self.group.status in _WORKING
@@ -130,10 +136,7 @@ def _fitted(weight: Floats, age: Floats, kind: Any, shares: Floats, mean_age: fl
 def _strata(spec: PopulationSpec, name: str, sex: str) -> Iterator[Stratum]:
     group, rules = spec.groups[name], spec.rights
     own: BySex = getattr(group, sex)
-    ages = (
-        np.arange(np.ceil(own.ages.keys[0] * 12), own.ages.keys[-1] * 12, 12 * _STEP if group.status in _WORKING else 1)
-        / 12
-    )
+    ages = np.arange(np.ceil(own.ages.keys[0] * 12), own.ages.keys[-1] * 12, 3 if group.status in _WORKING else 1) / 12
     age, months = (
         axis.ravel()
         for axis in np.meshgrid(ages, np.arange(1.0, 640 if group.status in _WORKING else 2, 3), indexing="ij")
@@ -188,8 +191,9 @@ class Population:
         # Small strata get more than their share of the rows, since they hold most of the cost.
         sizes = np.array([stratum.heads for stratum in self._strata])
         sizes = sizes if rows * 2 > sizes.sum() else sizes**0.75
-        spare = np.rint(np.cumsum(sizes) / sizes.sum() * (rows - len(sizes))).astype(int)
-        self._edges = np.append(0, spare + np.arange(1, len(sizes) + 1))
+        least = 2 if rows >= 2 * len(sizes) else 1
+        spare = np.rint(np.cumsum(sizes) / sizes.sum() * (rows - least * len(sizes))).astype(int)
+        self._edges = np.append(0, spare + least * np.arange(1, len(sizes) + 1))
 
     def rows(self, rng: Generator, start: int, stop: int) -> pl.DataFrame:
         kinds = {"months_contributed": pl.Int64, "monthly_salary": pl.Float64, "monthly_pension": pl.Float64}

@@ -15,7 +15,7 @@ from .economy import Calendar, basic_wage, rules, yearly_economy
 from .members import Members, by_sex
 from .orphans import Orphanhood
 from .scheme import Scheme
-from .tables import Known, yearly_tables
+from .tables import yearly_tables
 
 BENEFITS = ("old_age", "disability", "survivor", "bonuses", "funeral")
 FIGURES = [*(f"pv_{name}" for name in VALUES), "pv_benefits", "reserve", "equivalence_rate"]
@@ -32,11 +32,11 @@ class Projector:
     tables: Tables
 
     @classmethod
-    def of(cls, scheme: Scheme, calendar: Calendar, horizon: int, shared: Known) -> "Projector":
+    def of(cls, scheme: Scheme, calendar: Calendar, horizon: int) -> "Projector":
         count = horizon + scheme.spec.last_age + 3
         years = yearly_economy(scheme.spec, calendar, count)
         years = Orphanhood(scheme.spec.orphans, years).priced() if scheme.spec.orphans else years
-        return cls(scheme, calendar, horizon, years, yearly_tables(scheme, calendar, count, shared))
+        return cls(scheme, calendar, horizon, years, yearly_tables(scheme, calendar, count))
 
     @property
     def cohorts(self) -> int:

@@ -28,26 +28,28 @@ _MOVES = {
 }
 _SURVIVOR = _STATES.index("survivor")
 _IMPROVED = np.array([0, 5, 10, 20, 30, 40, 55, 70, 90, 120, 160, 220])  # the years for which improvement is worked out
-Known = dict[str, tuple[Floats, Floats]]  # years that variants of a scheme can share, by all that they depend on
+MOST_KEPT = 40
+_KEPT: dict[Any, tuple[Floats, Floats]] = {}  # years that reforms and later runs can share, by all that they depend on
 
 
-def yearly_tables(scheme: Scheme, calendar: Calendar, count: int, shared: Known) -> Tables:
+def yearly_tables(scheme: Scheme, calendar: Calendar, count: int) -> Tables:
     spec, years = scheme.spec, np.arange(count)
     ages, interest = np.arange(spec.last_age * 12 + 1), spec.economy.interest.steps(calendar.first_year + years)
     improves = any(rate.scale for rate in scheme.rates.values())
     turns = np.flatnonzero((interest[1:] != interest[:-1]) | ((years[1:] == 1) & (not calendar.starts_in_january)))
     known = np.unique([0, *turns, *(turns + 1), *np.minimum(_IMPROVED, count - 1) * improves, (count - 1) * improves])
 
+    rates = repr((scheme.document.content["rates"], scheme.record()["tables"], spec.last_age))
+
     def worked_out(year: int) -> tuple[Floats, Floats]:
         months, limit = calendar.first_months if year == 0 else 12, spec.grown_up
         terms = (months, float(interest[year]), limit)
-        key = repr((scheme.document.content["rates"], spec.last_age, year * improves, terms))
-        if key not in shared:
-            moves = [
-                [_monthly(scheme, sex, eligible, calendar.first_year + year) for eligible in (0, 1)] for sex in SEXES
-            ]
-            shared[key] = _year(np.array(moves).swapaxes(1, 2), *terms)
-        return shared[key]
+        if (found := _KEPT.get(key := (rates, (calendar.first_year + year) * improves, terms))) is None:
+            moves = [[_monthly(scheme, sex, may, calendar.first_year + year) for may in (0, 1)] for sex in SEXES]
+            if len(_KEPT) >= MOST_KEPT:
+                _KEPT.clear()
+            found = _KEPT[key] = _year(np.array(moves).swapaxes(1, 2), *terms)
+        return found
 
     chances, partner = map(np.array, zip(*map(worked_out, known.tolist()), strict=True))
     last, beyond = np.divmod(np.interp(years, known, np.arange(len(known))), 1)
