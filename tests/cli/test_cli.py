@@ -141,10 +141,9 @@ def test_samples_are_seeded(tmp_path):
 
 
 def test_help_loads_no_heavy_library():
-    before = (
-        "import atexit, sys; atexit.register(lambda: print({'numba', 'numpy', 'polars', 'pyarrow'} & set(sys.modules)))"
-    )
-    assert cli("value", "--help", before=before).stdout.splitlines()[-1] == "set()"
+    heavy = {"llvmlite", "numpy", "polars", "pyarrow"}
+    before = f"import atexit, sys; atexit.register(lambda: print({heavy} & set(sys.modules)))"
+    assert cli("value", "--help", before=before, fresh=True).stdout.splitlines()[-1] == "set()"
 
 
 def test_a_missing_extra_is_named_before_any_work(tmp_path):

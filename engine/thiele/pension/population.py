@@ -90,11 +90,8 @@ class Stratum:
         # The counts lean a little to the young or the old, which makes the mean exact.
         lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
         if age.var() < 1e-9 or lean.min() < 0.2:  # too few for that: take them from just below and above the mean
-            above = int(np.searchsorted(self.age, mean))
-            sides = (
-                np.flatnonzero(self.age == self.age[max(above - 1, 0)]),
-                np.flatnonzero(self.age == self.age[min(above, len(self.age) - 1)]),
-            )
+            beside = self.age.take(np.searchsorted(self.age, [mean - 1e-6, mean + 1e-6]) - [1, 0], mode="clip")
+            sides = [np.flatnonzero(self.age == each) for each in beside]
             cells = np.array(
                 [
                     rng.choice(own, p=self.share[own] / self.share[own].sum())

@@ -52,7 +52,7 @@ class staged:
     @property
     def _ours(self) -> bool:
         """The cache knows only of this package's sources."""
-        return self._body.__module__.startswith("thiele_kernels.")
+        return str(self._body.__module__).startswith("thiele_kernels.")
 
     def text(self, name: str, shape: Hashable, *arguments: Any) -> str:
         """The kernel in LLVM's language."""
