@@ -21,6 +21,7 @@ Entries that the graph makes zero are left out.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -63,6 +64,7 @@ class Equations:
         """Probabilities are kept for the `followed` states, and C and H for the `second_moments` accruals."""
         self.states, self.edges, self.accruals = states, edges, accruals
         self.diagonal: dict[tuple[int | None, int], int] = {}  # (i, n) -> the coefficient Q[i, i] - n δ
+        self._generator = cache(self._generator_row)
         reach = reachability(states, edges)
         every = range(states)
 
@@ -84,6 +86,7 @@ class Equations:
         self.derivative = Forms(map(self._derivative, unknowns))  # of (coefficients, operator)
         self.onset = self.derivative.constant_terms()
         self.series = self._series(unknowns)
+        del self._generator  # a model is pickled with its equations
         self.composition = Forms(map(self._composition, unknowns))  # of (earlier, later and discounted)
 
     def expectation(self, *unknown: Any) -> list[Term]:
@@ -99,15 +102,16 @@ class Equations:
         reach, unit = reachability(self.states, self.edges), len(self.edges) + 2
         rows: dict[tuple[int | None, int | None, int], int] = {(None, None, 0): ONE}  # by from, in, and discounts
         result: list[list[Term]] = [[]]
+        into = [
+            [(k, c) for k in range(self.states) for j, c in self._generator(k, 0) if j == to]
+            for to in range(self.states)
+        ]
         for unknown in unknowns[1:]:
             i, n = {"D": None, "E": unknown[1:2], "G": unknown[2:]}[unknown[0]], self._discounting(unknown)
             if i is None:
                 result.append([(c, rows.setdefault((None, None, 1), len(rows))) for _, c in self._generator(None, 1)])
                 continue
-            if unknown[0] == "E":
-                rates = [(k, c) for k in range(self.states) for j, c in self._generator(k, 0) if j == unknown[2]]
-            else:
-                rates = [(k, c) for k, _, c in self._rates(unknown[1])]
+            rates = into[unknown[2]] if unknown[0] == "E" else [(k, c) for k, _, c in self._rates(unknown[1])]
             result.append([(c, rows.setdefault((i[0], k, n), len(rows))) for k, c in rates if reach[i[0], k]])
         derivative = [
             [(unit, ONE)] * (start == k)
@@ -122,7 +126,7 @@ class Equations:
         yield from ((i, i, len(self.edges) + 1) for i in self.accruals[a].states)
         yield from ((*self.edges[e], e) for e in self.accruals[a].edges)
 
-    def _generator(self, i: int | None, discounts: int) -> list[tuple[int | None, int]]:
+    def _generator_row(self, i: int | None, discounts: int) -> list[tuple[int | None, int]]:
         """Row i of Q - discounts δ, as (column, coefficient)."""
         row: list[tuple[int | None, int]] = [(k, e) for e, (source, k) in enumerate(self.edges) if source == i]
         if row or discounts:

@@ -1,10 +1,12 @@
 """Sparse bilinear forms: the one shape in which a state graph's equations reach the kernels."""
 
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from functools import cached_property
+
+import numpy as np
 
 from ..simd.lanes import Index, Operand, Value, fma, splat, where, whole
-from ..simd.memory import Memory, Variable, constant
+from ..simd.memory import Ints, Memory, Variable, constant
 from ..simd.staging import loop
 
 Term = tuple[int, int]
@@ -21,17 +23,22 @@ class Forms:
     def __len__(self) -> int:
         return len(self.terms)
 
+    @cached_property
+    def _tables(self) -> list[Ints]:
+        """Where each form's terms start, and each term's i and j."""
+        starts = np.cumsum([0, *map(len, self.terms)], dtype=np.int32)
+        return [starts, *np.array(self._flat, np.int32).reshape(-1, 2).T]
+
     def constant_terms(self) -> "Forms":
         return Forms([term for term in form if term[1] == 0] for form in self.terms)
 
     def evaluate(self, form: Index, a: Memory, b: Memory, one: Operand = 1.0) -> Value:
         """`one` takes the place of b's row 0."""
-        flat = self._flat
-        if isinstance(form, Value) or len(flat) > UNROLLED_TERMS:
-            bounds = list(accumulate(map(len, self.terms), initial=0))
+        if isinstance(form, Value) or len(self._flat) > UNROLLED_TERMS:
+            bounds, *sides = self._tables
             result = Variable(splat(0))
             for term in loop(constant(bounds, form), constant(bounds, form + 1)):
-                i, j = (constant([pair[side] for pair in flat], term) for side in (0, 1))
+                i, j = (constant(side, term) for side in sides)
                 result.now = fma(a[i], where(whole(j) == 0, one, b[j]), result.now)
             return result.now
         terms = sorted(self.terms[form], key=lambda pair: pair[1] > 0)

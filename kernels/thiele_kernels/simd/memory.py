@@ -141,7 +141,8 @@ def constant(table: Any, index: Index) -> Index:
         return int(table[index])
     data = np.array(table, np.int32)
     name = f"@table.{hashlib.sha256(data.tobytes()).hexdigest()[:20]}"
-    code.outside[f"{name} = private constant [{len(data)} x i32] [{', '.join(f'i32 {n}' for n in data.tolist())}]"] = (
-        None
-    )
+    if not any(line.startswith(name) for line in code.outside):
+        code.outside[
+            f"{name} = private constant [{len(data)} x i32] [{', '.join(f'i32 {n}' for n in data.tolist())}]"
+        ] = None
     return Memory(name, "i32", (len(table),))[index]
