@@ -90,7 +90,9 @@ class Stratum:
         # The counts lean a little to the young or the old, which makes the mean exact.
         lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
         if age.var() < 1e-9 or lean.min() < 0.2:  # too few for that: take them from just below and above the mean
-            beside = self.age.take(np.searchsorted(self.age, [mean - 1e-6, mean + 1e-6]) - [1, 0], mode="clip")
+            beside = self.age.take(
+                np.searchsorted(self.age, [mean - 1e-6, mean + 1e-6]).astype(int) - np.array([1, 0]), mode="clip"
+            )
             sides = [np.flatnonzero(self.age == each) for each in beside]
             cells = np.array(
                 [
