@@ -17,6 +17,10 @@ def _cap_threads(threads: int | None) -> int | None:
     return threads
 
 
+def date_option(flag: str, text: str) -> Any:
+    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
+
+
 def _reading(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Reading the file", show_default=False, **more)
 
@@ -38,10 +42,7 @@ Folder = Annotated[
 File = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
 ]
-Date = Annotated[
-    dt.datetime | None,
-    typer.Option("--valuation-date", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Needed where rows give dates."),
-]
+Date = Annotated[dt.datetime | None, date_option("--valuation-date", "Needed where rows give dates.")]
 Method = Annotated[
     Literal["expm", "rk4"] | None, typer.Option(help="The matrix exponential or Runge-Kutta, in place of the basis's.")
 ]

@@ -1,17 +1,13 @@
 """The commands that explain a reserve."""
 
 import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from . import options as o
 from . import summaries
 from .running import publish
-
-
-def _date(flag: str, text: str) -> Any:
-    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
 
 
 def capital(
@@ -54,8 +50,8 @@ def change(
     old: Annotated[str, typer.Argument(metavar="OLD_BOOK", help="The policies at the first date.")],
     new: Annotated[str, typer.Argument(metavar="NEW_BOOK", help="The policies at the second, with the same ids.")],
     basis: o.Basis,
-    from_date: Annotated[dt.datetime, _date("--from", "The old book's valuation date.")],
-    to_date: Annotated[dt.datetime, _date("--to", "The new book's valuation date.")],
+    from_date: Annotated[dt.datetime, o.date_option("--from", "The old book's valuation date.")],
+    to_date: Annotated[dt.datetime, o.date_option("--to", "The new book's valuation date.")],
     out: o.Folder,
     new_basis: Annotated[str | None, typer.Option(metavar="BASIS", help="The second date's, if it differs.")] = None,
     method: o.Method = None,

@@ -52,7 +52,7 @@ class Expected(Grouped):
 
     def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
         plan, risks, states = policies.plan, policies.risks, policies.plan.product.states
-        places = np.array([*(states.index(state) if state in states else -1 for state in self.states), -1])
+        places = np.append(places_among(self.states, states), -1)
         closed = places[policies.given[STATE].astype(int)]
         reach = reachability(len(states), [edge[:2] for edge in plan.edges])
         out["reachable"][:] = (closed >= 0) & reach[risks.whole(m.STATE), closed]
@@ -97,6 +97,11 @@ class Expected(Grouped):
             out[f"chance {name}"][rows] = chances[:, j]
             actual = np.where(state == j, closed - stayed, 0)
             out[f"experience {name}"][rows] = actual - chances[:, j] * (reserves[:, j] - stayed)
+
+
+def places_among(names: list[str], among: list[str]) -> Any:
+    """-1 for a name that is not there."""
+    return np.array([among.index(name) if name in among else -1 for name in names], np.int32)
 
 
 def _at_close(sweeper: Sweeper, steps: int, curve: Curve) -> Any:

@@ -37,6 +37,5 @@ def value_nights(valuer: Valuer, batches: Sequence[Batch], workers: Workers) -> 
     nights = []
     for batch in batches:
         piece = next(pieces) if len(batch) else nothing
-        good = ~np.isin(batch.rows, piece.rows[REJECTED]["row"].to_numpy())
-        nights.append(Night(good, piece.rows[POLICIES], piece.rows[REJECTED], piece.findings))
+        nights.append(Night(piece.valued(batch), piece.rows[POLICIES], piece.rows[REJECTED], piece.findings))
     return nights

@@ -21,6 +21,7 @@ from ..valuation.risks import GROUP
 from ..valuation.times import elapsed
 from ..valuation.valuer import POLICIES, Valuer
 from . import expected
+from .expected import places_among
 from .night import Night
 
 NEAR = 0.02  # years; a stated duration this close to the expected one is the same policy grown older
@@ -32,7 +33,7 @@ class Walk:
     def __init__(self, pair: Pair, opening: Valuer, closing: Valuer, closed: Night) -> None:
         self.pair, self._opening, self._closing, self.closed = pair, opening, closing, closed
         self._matched = pair.where < len(pair.old)  # of the new rows
-        self._product = _places(list(closing.plans), list(opening.plans))[closed["product"]]
+        self._product = places_among(list(closing.plans), list(opening.plans))[closed["product"]]
         self.new: dict[str, Floats] = {"closing": closed["reserve"] * closed["count"]}
 
     def _of_old(self, values: Any, otherwise: Any) -> Any:
@@ -53,7 +54,7 @@ class Walk:
 
         own, dated = since(old, "duration", "issue_date")
         own, stated = np.where(dated, own, own + years), self._of_old(since(new, "duration", "issue_date")[0], np.inf)
-        state = _places(self._closing.states, self._opening.states)[self.closed["state"]]
+        state = places_among(self._closing.states, self._opening.states)[self.closed["state"]]
         old.put(GIVEN + expected.DURATION, np.where(np.logical_not(dated) & (abs(stated - own) < NEAR), stated, own))
         old.put(GIVEN + expected.STATE, self._of_old(np.where(self.closed.good, state, -1), -1))
         old.put(GIVEN + expected.SINCE, self._of_old(since(new, "time_in_state", "state_date")[0], 0).clip(0, 150))
@@ -89,7 +90,7 @@ class Walk:
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
         names = list(self._opening.plans)
-        self._staged = np.flatnonzero(self._goes_on & np.isin(self._product, _places(products, names)))
+        self._staged = np.flatnonzero(self._goes_on & np.isin(self._product, places_among(products, names)))
         batch = self.pair.new.take(self._staged)
         batch.put("product", coded_text(self._product[self._staged], names))
         for column, values in self._premiums.items():
@@ -120,7 +121,7 @@ class Walk:
         names = list(dict.fromkeys([*self._opening.plans, *self._closing.plans]))
         product = np.full(len(pair), -1)
         product[: len(pair.old)] = np.where(self.opened.good, self.opened["product"], -1)
-        product[pair.where[self.closed.good]] = _places(list(self._closing.plans), names)[self.closed["product"]][
+        product[pair.where[self.closed.good]] = places_among(list(self._closing.plans), names)[self.closed["product"]][
             self.closed.good
         ]
         labels = pa.DictionaryArray.from_arrays(pa.array(product, pa.int32(), mask=product < 0), names)
@@ -141,7 +142,7 @@ class Walk:
     def _experience(self, groups: list[Key]) -> Iterator[Term]:
         """[from][to, or out of the book][actual, expected]."""
         states, opened = self._opening.states, self.opened
-        to = self._of_old(_places(self._closing.states, states)[self.closed["state"]], len(states))
+        to = self._of_old(places_among(self._closing.states, states)[self.closed["state"]], len(states))
         chances = [*(opened[f"chance {state}"] for state in states), 0]
         numbers = [own * self._lives for j, chance in enumerate(chances) for own in (to == j, chance)]
         for term in _sums("moves", opened, self._opening, groups, numbers, opened["state"], len(states)):
@@ -163,10 +164,6 @@ class Walk:
             )
         first = pl.concat(frames).unique("place", keep="first", maintain_order=True).sort("place")
         return first.drop("place").to_arrow().cast(rejected_schema(id_field))
-
-
-def _places(names: list[str], among: list[str]) -> Any:
-    return np.array([among.index(name) if name in among else -1 for name in names], np.int32)
 
 
 def _sums(

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..files.batch import Batch
+from ..files.batch import Batch, Mask
 from ..workers import Workers
 from .findings import Findings
 from .series import Series, Term
@@ -23,6 +24,10 @@ class Piece:
     rows: dict[str, pa.Table] = field(default_factory=dict)  # appended in order
     terms: list[Term] = field(default_factory=list)  # added up
     findings: Findings = field(default_factory=dict)
+
+    def valued(self, batch: Batch) -> Mask:
+        """The rows of its batch that were not rejected."""
+        return ~np.isin(batch.rows, self.rows[REJECTED]["row"].to_numpy())
 
 
 class Stream(NamedTuple):

@@ -106,7 +106,7 @@ class ValuationJob:
 
 def _with_premiums(batch: Batch, base: Piece) -> Batch:
     """The rows that the base valued, bound to its premiums: a stress does not reprice a policy."""
-    valued = batch.take(np.flatnonzero(~np.isin(batch.rows, base.rows[REJECTED]["row"].to_numpy())))
+    valued = batch.take(np.flatnonzero(base.valued(batch)))
     valued.put(PAID, base.rows[POLICIES]["premium"].combine_chunks())
     valued.put(EQUIVALENCE, base.rows[POLICIES]["equivalence_premium"].combine_chunks())
     return valued
