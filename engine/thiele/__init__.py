@@ -10,23 +10,23 @@ from .errors import BasisError, InputError, RunError, ThieleError
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .calibration.cohort import fit_cohort
-    from .calibration.mortality import fit_law, fit_select
-    from .calibration.result import Fit
-    from .checking import check
     from .files.format import FileFormat
+    from .fitting.cohort import fit_cohort
+    from .fitting.mortality import fit_law, fit_select
+    from .fitting.result import Fit
+    from .inspection.checking import check
     from .inspection.explain import Explanation, explain
     from .inspection.life_table import life_table
     from .inspection.matrix import transition_matrix
+    from .inspection.opening import open_run
     from .inspection.rate_book import grid
-    from .opening import open_run
     from .pension.api import Projection, project
     from .pension.sustain import sustain
     from .reporting.api import report
     from .risk.api import Capital, Change, capital, change
     from .runs.movement import Movement, compare
     from .runs.results import Run
-    from .samples import sample
+    from .samples.books import sample
     from .valuation.api import Valuation, value
 
 # Imported on first use, so that `thiele --help` loads neither NumPy nor Polars.
@@ -35,25 +35,25 @@ _HOMES = {
     "Change": "risk.api",
     "Explanation": "inspection.explain",
     "FileFormat": "files.format",
-    "Fit": "calibration.result",
+    "Fit": "fitting.result",
     "Movement": "runs.movement",
     "Projection": "pension.api",
     "Run": "runs.results",
     "Valuation": "valuation.api",
     "capital": "risk.api",
     "change": "risk.api",
-    "check": "checking",
+    "check": "inspection.checking",
     "compare": "runs.movement",
     "explain": "inspection.explain",
-    "fit_cohort": "calibration.cohort",
-    "fit_law": "calibration.mortality",
-    "fit_select": "calibration.mortality",
+    "fit_cohort": "fitting.cohort",
+    "fit_law": "fitting.mortality",
+    "fit_select": "fitting.mortality",
     "grid": "inspection.rate_book",
     "life_table": "inspection.life_table",
-    "open_run": "opening",
+    "open_run": "inspection.opening",
     "project": "pension.api",
     "report": "reporting.api",
-    "sample": "samples",
+    "sample": "samples.books",
     "sustain": "pension.sustain",
     "transition_matrix": "inspection.matrix",
     "value": "valuation.api",

@@ -18,7 +18,7 @@ from thiele.basis.basis import load_basis
 from thiele.quoting.form import fields
 from thiele.quoting.quote import quote
 from thiele.reporting.language import Language
-from thiele.samples import OFFICE
+from thiele.samples.books import OFFICE
 from thiele.valuation.plan import make_plans
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"

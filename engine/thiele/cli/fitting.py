@@ -9,7 +9,7 @@ from . import screen
 from .help import Command, Group
 
 if TYPE_CHECKING:
-    from ..calibration.result import Fit
+    from ..fitting.result import Fit
 
 app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=Group, no_args_is_help=True)
 
@@ -34,7 +34,7 @@ def cohort(
     interest: Interest = 0.05,
 ) -> None:
     """One-year transition probabilities from cohort counts. Inconsistent counts give status 3."""
-    from ..calibration.cohort import fit_cohort
+    from ..fitting.cohort import fit_cohort
 
     _write(fit_cohort(counts, tolerance=tolerance), out, interest)
 
@@ -50,7 +50,7 @@ def select(
     interest: Interest = 0.05,
 ) -> None:
     """Forces between select and ultimate sub-states, from a select table."""
-    from ..calibration.mortality import fit_select
+    from ..fitting.mortality import fit_select
 
     _write(fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest)
 
@@ -67,7 +67,7 @@ def _law(
     where: Where = None,
     interest: Interest = 0.05,
 ) -> None:
-    from ..calibration.mortality import fit_law
+    from ..fitting.mortality import fit_law
 
     law, ages = str(context.info_name), (first_age, last_age)
     _write(fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest)

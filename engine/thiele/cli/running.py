@@ -166,12 +166,12 @@ def check(
     ignore: o.Ignore = None,
 ) -> None:
     """Find the faults of a book and its basis, and publish nothing."""
-    from ..checking import check as check_book
+    from ..inspection.checking import check as check_book
 
     if (basis is None) == (scheme is None):
         raise typer.BadParameter("give one of them", param_hint="--basis or --scheme")
     if book is None:
-        from ..checking import check_assumptions
+        from ..inspection.checking import check_assumptions
 
         for warning in check_assumptions(basis, scheme):
             screen.say(f"warning: {warning}")
@@ -240,7 +240,7 @@ def sample(
     ] = None,
 ) -> None:
     """Write a synthetic book."""
-    from ..samples import write_sample
+    from ..samples.books import write_sample
 
     write_sample(out, kind, rows, seed, population)
     screen.say(f"wrote {rows:,} synthetic rows to {out}")

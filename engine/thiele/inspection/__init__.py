@@ -1,1 +1,1 @@
-"""Ways to look at single numbers: one policy, a rate book, a life table."""
+"""Ways to check what goes in and what comes out: a book's faults, a stored run, one policy, a life table."""

@@ -7,24 +7,24 @@ from typing import Any
 
 import pyarrow as pa
 
-from .basis.basis import load_basis
-from .basis.documents import read_document
-from .errors import InputError
-from .files.batch import Batch
-from .files.format import FileFormat
-from .files.locations import Location
-from .files.source import Data
-from .pension.api import open_projection
-from .pension.economy import Calendar
-from .pension.projector import Projector
-from .pension.scheme import load_scheme
-from .runs.job import REJECTED, Job, Outcome, Piece
-from .runs.results import Run
-from .runs.runner import Settings, execute, valuation_day
-from .runs.series import Series
-from .valuation.doubts import basis_warnings
-from .valuation.job import open_valuation
-from .workers import Workers
+from ..basis.basis import load_basis
+from ..basis.documents import read_document
+from ..errors import InputError
+from ..files.batch import Batch
+from ..files.format import FileFormat
+from ..files.locations import Location
+from ..files.source import Data
+from ..pension.api import open_projection
+from ..pension.economy import Calendar
+from ..pension.projector import Projector
+from ..pension.scheme import load_scheme
+from ..runs.job import REJECTED, Job, Outcome, Piece
+from ..runs.results import Run
+from ..runs.runner import Settings, execute, valuation_day
+from ..runs.series import Series
+from ..valuation.doubts import basis_warnings
+from ..valuation.job import open_valuation
+from ..workers import Workers
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ..errors import BasisError, InputError
 from ..files.batch import Floats
 from ..files.locations import Location
 from ..files.names import SEXES
-from .members import STATUSES
-from .scheme import Keyed, Share, Size, Sourced, keyed
+from ..pension.members import STATUSES
+from ..pension.scheme import Keyed, Share, Size, Sourced, keyed
 
 Curve = Annotated[Keyed, keyed(0, 1e12)]
 FEWEST_ROWS = 8

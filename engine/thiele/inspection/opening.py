@@ -1,10 +1,10 @@
 """`thiele.open_run`."""
 
-from .files.locations import Location
-from .pension.api import Projection
-from .risk.api import Capital, Change
-from .runs.results import Run
-from .valuation.api import Valuation
+from ..files.locations import Location
+from ..pension.api import Projection
+from ..risk.api import Capital, Change
+from ..runs.results import Run
+from ..valuation.api import Valuation
 
 _RESULTS = {"value": Valuation, "capital": Capital, "change": Change, "project": Projection}
 

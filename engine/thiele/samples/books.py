@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from .errors import InputError, suggest
-from .files.export import replacing, write_table
-from .files.locations import Location
-from .pension.population import Population
+from ..errors import InputError, suggest
+from ..files.export import replacing, write_table
+from ..files.locations import Location
+from .population import Population
 
 CHUNK = 250_000
 OFFICE = (

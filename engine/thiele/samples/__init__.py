@@ -1,0 +1,1 @@
+"""Seeded synthetic books of policies and of members."""
