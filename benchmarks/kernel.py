@@ -15,10 +15,10 @@ import thiele
 from books import BASIS, VALUATION_DATE, policies
 from thiele.valuation import solver
 from thiele_kernels.integrators import expm
-from thiele_kernels.simd import compiler, staging
-from thiele_kernels.simd.lanes import WIDTH, fma, splat, total
-from thiele_kernels.simd.memory import Variable
-from thiele_kernels.valuation.model import CONTINUOUS, DURATION, TERM, Model
+from thiele_kernels.lanes import compiler, staging
+from thiele_kernels.lanes.memory import Variable
+from thiele_kernels.lanes.values import WIDTH, fma, splat, total
+from thiele_kernels.markov.model import CONTINUOUS, DURATION, TERM, Model
 
 CHAINS, ROUNDS = 12, 50_000_000
 

@@ -238,7 +238,7 @@ def main() -> int:
 
     bench, figures = Bench(options.work, options.scale, options.repeats), []
     asking = (
-        "from thiele_kernels.simd import compiler, lanes; print(compiler.INSTRUCTIONS, 'with', lanes.WIDTH, 'lanes')"
+        "from thiele_kernels.lanes import compiler, values; print(compiler.INSTRUCTIONS, 'with', values.WIDTH, 'lanes')"
     )
     print(instructions := timed((sys.executable, "-c", asking)).output.strip())
     for suite in [SUITES[name] for name in options.suites] or USUAL:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.valuation import model as m
+from thiele_kernels.markov import model as m
 
 from ..basis.table_rows import IN_STATE
 from ..files.batch import Floats

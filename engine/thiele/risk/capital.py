@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.valuation.model import INTEREST
+from thiele_kernels.markov.model import INTEREST
 
 from ..basis.basis import Basis, record
 from ..basis.documents import Document

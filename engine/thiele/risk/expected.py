@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from thiele_kernels.integrators.equations import reachability
-from thiele_kernels.valuation import model as m
+from thiele_kernels.markov import model as m
 
 from ..basis.curve import NO_INTEREST, Curve
 from ..files.batch import Floats

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.valuation import model as m
+from thiele_kernels.markov import model as m
 
 from ..basis.rates import Rate, Shock
 from ..files.batch import Floats

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele_kernels.valuation import model as m
-from thiele_kernels.valuation.amounts import Amounts, Leg
+from thiele_kernels.columns.amounts import Amounts, Leg
+from thiele_kernels.markov import model as m
 
 from ..basis.schema import OLDEST, YEARLY_RATE
 from ..files.batch import Batch, Floats, Ints

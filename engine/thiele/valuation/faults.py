@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.valuation.model import DURATION, EXCESS_PROBABILITY, NO_SCHEDULE, OVERFLOW, SINCE, STATE
+from thiele_kernels.markov.model import DURATION, EXCESS_PROBABILITY, NO_SCHEDULE, OVERFLOW, SINCE, STATE
 
 from ..errors import BasisError
 from ..files.batch import Ints

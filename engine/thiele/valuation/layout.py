@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from thiele_kernels.columns.blocks import cut_blocks, phases
-from thiele_kernels.valuation import model as kernels
-from thiele_kernels.valuation.inputs import Blocks, Cells, Discount, Path
-from thiele_kernels.valuation.model import DURATION, FIRST, KEY, STATE, Model
+from thiele_kernels.markov import model as kernels
+from thiele_kernels.markov.inputs import Blocks, Cells, Discount, Path
+from thiele_kernels.markov.model import DURATION, FIRST, KEY, STATE, Model
 
 from ..basis.curve import NO_INTEREST, Curve
 from ..basis.schedules import Schedule

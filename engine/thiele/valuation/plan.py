@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from thiele_kernels.valuation import model as kernels
-from thiele_kernels.valuation.model import Model, Stream
+from thiele_kernels.markov import model as kernels
+from thiele_kernels.markov.model import Model, Stream
 
 from ..basis import schema
 from ..basis.basis import Basis

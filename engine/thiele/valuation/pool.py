@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from thiele_kernels.columns import amounts as kernels
 from thiele_kernels.columns.sharing import Distinct
-from thiele_kernels.valuation import amounts as kernels
 
 from ..expressions import Column
 from ..files.batch import Floats, Ints, Mask

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from thiele_kernels.simd.lanes import WIDTH
-from thiele_kernels.valuation import model as m
-from thiele_kernels.valuation.backward import Asked, Found, backward
+from thiele_kernels.lanes.values import WIDTH
+from thiele_kernels.markov import model as m
+from thiele_kernels.markov.backward import Asked, Found, backward
 
 from ..basis.curve import Curve
 from ..basis.schema import OLDEST

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.valuation.model import DURATION, TERM
+from thiele_kernels.markov.model import DURATION, TERM
 
 from ..files.batch import Floats, Ints
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.valuation.model import NEGLIGIBLE
-from thiele_kernels.valuation.trace import step_matrices
+from thiele_kernels.markov.model import NEGLIGIBLE
+from thiele_kernels.markov.trace import step_matrices
 
 from ..basis.basis import Basis
 from ..errors import InputError

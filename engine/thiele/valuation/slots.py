@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.valuation import model as m
-from thiele_kernels.valuation.backward import Found
+from thiele_kernels.markov import model as m
+from thiele_kernels.markov.backward import Found
 
 from ..files.batch import Floats
 from .reserves import Sweeper

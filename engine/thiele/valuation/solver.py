@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from thiele_kernels.valuation.forward import Results, forward
-from thiele_kernels.valuation.model import Model
+from thiele_kernels.markov.forward import Results, forward
+from thiele_kernels.markov.model import Model
 
 from ..files.batch import Floats, Ints
 from ..workers import Workers

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.integrators.operators import INFINITE
-from thiele_kernels.valuation import model as kernels
-from thiele_kernels.valuation.inputs import Cube, Path, Yearly
-from thiele_kernels.valuation.model import AGE, DURATION, PARTNER_AGE, YEAR, Source
+from thiele_kernels.integrators.propagator import INFINITE
+from thiele_kernels.markov import model as kernels
+from thiele_kernels.markov.inputs import Cube, Path, Yearly
+from thiele_kernels.markov.model import AGE, DURATION, PARTNER_AGE, YEAR, Source
 
 from ..basis.lookup import CLOCKS, Lookup
 from ..basis.rates import Rate

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.integrators.operators import INFINITE
-from thiele_kernels.simd.lanes import WIDTH
-from thiele_kernels.valuation.inputs import Spells
-from thiele_kernels.valuation.model import EXTRA, KEY, MULTIPLIER, NEVER, SINCE, STATE, Model
+from thiele_kernels.integrators.propagator import INFINITE
+from thiele_kernels.lanes.values import WIDTH
+from thiele_kernels.markov.inputs import Spells
+from thiele_kernels.markov.model import EXTRA, KEY, MULTIPLIER, NEVER, SINCE, STATE, Model
 
 from ..basis.rates import Rate
 from ..basis.table_rows import IN_STATE

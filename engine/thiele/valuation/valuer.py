@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.valuation import amounts as kernels
+from thiele_kernels.columns import amounts as kernels
 
 from ..basis.basis import Basis
 from ..basis.schema import OLDEST

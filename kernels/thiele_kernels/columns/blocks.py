@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..simd.lanes import WIDTH
-from ..simd.memory import Ints
+from ..lanes.memory import Ints
+from ..lanes.values import WIDTH
 
 
 def _stable_order(keys: Any) -> Any:

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from ..simd.lanes import Value, maximum, minimum, where
-from ..simd.memory import Array, Floats, Ints
-from ..simd.staging import loop, staged
+from ..lanes.memory import Array, Floats, Ints
+from ..lanes.staging import loop, staged
+from ..lanes.values import Value, maximum, minimum, where
 
 FIRST_DAY, LAST_DAY = (int(np.datetime64(day).astype(np.int64)) for day in ("1800-01-01", "2299-12-31"))
 

@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from ..simd.lanes import INT, Value, bits, maximum, minimum, whole
-from ..simd.memory import Array, Floats, Ints, Variable, scratch
-from ..simd.staging import loop, repeat, staged, when
+from ..lanes.memory import Array, Floats, Ints, Variable, scratch
+from ..lanes.staging import loop, repeat, staged, when
+from ..lanes.values import INT, Value, bits, maximum, minimum, whole
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
 GROWTH = 4

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..simd.lanes import Index, Operand, Value, fma, splat, where, whole
-from ..simd.memory import Ints, Memory, Variable, constant
-from ..simd.staging import loop
+from ..lanes.memory import Ints, Memory, Variable, constant
+from ..lanes.staging import loop
+from ..lanes.values import Index, Operand, Value, fma, splat, where, whole
 
 Term = tuple[int, int]
 UNROLLED_TERMS = 400  # in all forms together

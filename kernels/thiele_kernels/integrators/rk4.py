@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..simd.lanes import Index, Operand, Value, fma, maximum, minimum, some, splat, where
-from ..simd.memory import Memory, Variable, constant, scratch
-from ..simd.staging import each, loop, repeat
-from .operators import INFINITE, Algebra, halve
+from ..lanes.memory import Memory, Variable, constant, scratch
+from ..lanes.staging import each, loop, repeat
+from ..lanes.values import Index, Operand, Value, fma, maximum, minimum, some, splat, where
+from .propagator import INFINITE, Algebra, halve
 
 LIMIT = 1 / 16  # the most that force * substep may be: the relative error is about LIMIT**4 / 120
 MOST_SUBSTEPS = 64  # beyond it, a substep holds its forces at their mean and is built by squaring

@@ -6,9 +6,9 @@ from the member's expected pension: each possible award is limited before they a
 
 from typing import NamedTuple
 
-from ..simd.lanes import Value, floor, fma, maximum, minimum, some, splat, where
-from ..simd.memory import Variable, scratch
-from ..simd.staging import loop, when
+from ..lanes.memory import Variable, scratch
+from ..lanes.staging import loop, when
+from ..lanes.values import Value, floor, fma, maximum, minimum, some, splat, where
 from .layout import NEGLIGIBLE, Rules, Years
 
 

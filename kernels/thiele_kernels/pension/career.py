@@ -1,8 +1,8 @@
 """A member's salaries, and the pension base of an unbroken career."""
 
-from ..simd.lanes import Value, floor, fma, maximum, minimum, splat, where
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import each, loop
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import each, loop
+from ..lanes.values import Value, floor, fma, maximum, minimum, splat, where
 from .layout import Rules, Tables, Years
 
 STATED_YEARS = 5  # that a member's `base` is the mean of

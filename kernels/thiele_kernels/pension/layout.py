@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..simd.memory import Array
+from ..lanes.memory import Array
 
 # A member's status. A CHILD is an orphan whose pension will end.
 ACTIVE, RETIRED, DISABLED, WIDOWED, INACTIVE, SPECIAL, ORPHAN, CHILD = range(8)

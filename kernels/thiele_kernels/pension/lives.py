@@ -1,8 +1,8 @@
 """One block's members, and their families, on their way through the years."""
 
-from ..simd.lanes import FLOAT, WIDTH, Value, added, floor, fma, maximum, minimum, some, splat, where
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import loop, repeat, when
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import loop, repeat, when
+from ..lanes.values import FLOAT, WIDTH, Value, added, floor, fma, maximum, minimum, some, splat, where
 from . import layout as at
 from .awards import Award, Awards, unless_negligible
 from .career import Career

@@ -1,8 +1,8 @@
 """The kernel: load blocks of members, let them live, and book what comes of it."""
 
-from ..simd.lanes import INT, WIDTH, Value, gather, minimum, some, total, where
-from ..simd.memory import Array, Memory, scratch
-from ..simd.staging import loop, staged, when
+from ..lanes.memory import Array, Memory, scratch
+from ..lanes.staging import loop, staged, when
+from ..lanes.values import INT, WIDTH, Value, gather, minimum, some, total, where
 from .layout import INPUTS, OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Rules, Tables, Years
 from .lives import Lives
 

@@ -6,9 +6,9 @@ Rights go by the contributions, so they are judged for each such number. A membe
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..simd.lanes import Value, floor, fma, gather, lane, maximum, minimum, some, splat, where, whole
-from ..simd.memory import Memory, Variable, lane_numbers, scratch
-from ..simd.staging import repeat, when
+from ..lanes.memory import Memory, Variable, lane_numbers, scratch
+from ..lanes.staging import repeat, when
+from ..lanes.values import Value, floor, fma, gather, lane, maximum, minimum, some, splat, where, whole
 from .awards import Award, unless_negligible
 from .career import Career
 from .layout import ACTIVE, INACTIVE, Rules, Tables, Years

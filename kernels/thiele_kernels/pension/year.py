@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..simd.lanes import Value, added, fma, maximum, splat, where
-from ..simd.memory import Memory, Variable
-from ..simd.staging import when
+from ..lanes.memory import Memory, Variable
+from ..lanes.staging import when
+from ..lanes.values import Value, added, fma, maximum, splat, where
 from . import layout as at
 from .awards import Award, Drawn, for_family
 from .layout import ACTIVE, CASH, DISABLED, END, RETIRED, SPECIAL, Rules

@@ -9,19 +9,19 @@ of its policies, the portfolio's cash flows. Nothing of size cells x steps is st
 from functools import reduce
 from typing import NamedTuple
 
-from ..simd.lanes import Value, added, fma, least, minimum, some, splat, where, whole
-from ..simd.memory import Array, Variable, scratch
-from ..simd.staging import each, loop, repeat, staged, when
+from ..lanes.memory import Array, Variable, scratch
+from ..lanes.staging import each, loop, repeat, staged, when
+from ..lanes.values import Value, added, fma, least, minimum, some, splat, where, whole
+from ..semi_markov.cohorts import CohortLives
 from . import model as m
 from .block import Block
-from .cohorts import CohortLives
+from .calendar import Schedule
+from .cash_flows import Ledger
 from .inputs import Blocks, Cells, Discount
-from .ledger import Ledger
-from .lives import Accrued, Lives
 from .model import NEGLIGIBLE, Model
 from .moments import Moments
-from .schedule import Schedule
-from .stepper import Stepper
+from .probabilities import Accrued, Lives
+from .step import Stepper
 
 
 class Results(NamedTuple):

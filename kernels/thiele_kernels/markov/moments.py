@@ -7,9 +7,9 @@ quadratic form of these, so policies that share a risk share them too.
 
 from collections.abc import Iterator
 
-from ..simd.lanes import Index, Value, fma
-from ..simd.memory import Memory, scratch
-from ..simd.staging import each, loop
+from ..lanes.memory import Memory, scratch
+from ..lanes.staging import each, loop
+from ..lanes.values import Index, Value, fma
 from .model import Model
 
 UNROLLED_STREAMS = 8

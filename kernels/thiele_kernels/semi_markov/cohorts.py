@@ -7,14 +7,14 @@ its `Spell`. Rates that ignore the clock thin all cohorts alike, so they stay in
 from collections.abc import Callable
 
 from ..integrators.equations import DISCOUNT
-from ..simd.lanes import Value, added, fma, maximum, some, splat, where, whole
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import loop, when
-from .block import Block
-from .lives import Accrued, Lives
-from .model import CONTINUOUS, NEGLIGIBLE, NO_RATE, SINCE, STATE, Model, Part
-from .spells import ENTRANTS, GAP, LEAN, PRESENT, STAYED, TILE, TILT, TOTAL, Flow, Spell, thinning
-from .stepper import Stepper
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import loop, when
+from ..lanes.values import Value, added, fma, maximum, some, splat, where, whole
+from ..markov.block import Block
+from ..markov.model import CONTINUOUS, NEGLIGIBLE, NO_RATE, SINCE, STATE, Model, Part
+from ..markov.probabilities import Accrued, Lives
+from ..markov.step import Stepper
+from .sojourn_table import ENTRANTS, GAP, LEAN, PRESENT, STAYED, TILE, TILT, TOTAL, Flow, Spell, thinning
 
 
 def entry_of(spell: Spell) -> Value:

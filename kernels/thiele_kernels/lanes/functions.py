@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .lanes import LANES, Value, bits, chained, convert, floor, fma, maximum, minimum, splat, where
+from .values import LANES, Value, bits, chained, convert, floor, fma, maximum, minimum, splat, where
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole multiple of the first is exact
 _WHOLE = 2.0**52  # a float from here on holds an integer in its last bits

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..simd.memory import Array
+from ..lanes.memory import Array
 
 
 class Cube(NamedTuple):

@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable
 
-from ..simd.lanes import INT, WIDTH, Index, Value, floor, gather, maximum, minimum, most, where, whole
-from ..simd.memory import Memory, Variable, scratch, with_slopes
-from ..simd.staging import loop, when
+from ..lanes.memory import Memory, Variable, scratch, with_slopes
+from ..lanes.staging import loop, when
+from ..lanes.values import INT, WIDTH, Index, Value, floor, gather, maximum, minimum, most, where, whole
 from .inputs import Blocks, Cells, Path
 from .model import DURATION, TERM, Model
 

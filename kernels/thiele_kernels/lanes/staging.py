@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from . import compiler
-from .lanes import FLOAT, INT, WIDTH, Index, Value, convert, lift, whole
 from .memory import Memory, Variable
+from .values import FLOAT, INT, WIDTH, Index, Value, convert, lift, whole
 from .writer import code
 
 UNROLLED = 48  # iterations; a longer loop stays one, so that large graphs compile quickly too

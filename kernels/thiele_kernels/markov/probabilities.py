@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ..simd.lanes import Value, added, where
-from ..simd.memory import Memory, constant, scratch
-from ..simd.staging import each, when
+from ..lanes.memory import Memory, constant, scratch
+from ..lanes.staging import each, when
+from ..lanes.values import Value, added, where
 from .block import Block
 from .model import CHAIN, NEGLIGIBLE, STATE
-from .stepper import Stepper
+from .step import Stepper
 
 EXTINCT = 1e-30  # with so little left that can move, a lane takes no more forces
 

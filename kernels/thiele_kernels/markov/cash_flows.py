@@ -1,13 +1,13 @@
 """The portfolio's side of a sweep: discount factors and, if the model asks, cash flows and the reserve's run-off."""
 
-from ..simd.lanes import HALF, Index, Value, fma, halves, maximum, some, splat, total, where
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import downward, each, loop, when
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import downward, each, loop, when
+from ..lanes.values import HALF, Index, Value, fma, halves, maximum, some, splat, total, where
 from .block import Block
 from .inputs import Discount
-from .lives import Lives
 from .model import ADVANCE, CONTINUOUS, INTEREST, NEVER, ON_ADVANCE, Stream
-from .stepper import discount_factors
+from .probabilities import Lives
+from .step import discount_factors
 
 
 class Ledger:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from ..integrators.equations import DISCOUNT, ONE
 from ..integrators.forms import Forms
-from ..simd.lanes import Value, added, splat
-from ..simd.memory import Memory, scratch
-from ..simd.staging import each
+from ..lanes.memory import Memory, scratch
+from ..lanes.staging import each
+from ..lanes.values import Value, added, splat
+from ..semi_markov.sojourn_table import Spell
 from .model import CONTINUOUS, Model
-from .spells import Spell
 
 
 class Instant(NamedTuple):

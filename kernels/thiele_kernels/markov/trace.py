@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..simd.lanes import lane, where
-from ..simd.memory import Array, Floats
-from ..simd.staging import each, loop, staged
+from ..lanes.memory import Array, Floats
+from ..lanes.staging import each, loop, staged
+from ..lanes.values import lane, where
 from .block import Block
 from .inputs import Blocks, Cells, Discount
 from .model import Model
-from .stepper import Stepper
+from .step import Stepper
 
 
 def step_matrices(model: Model, cells: Cells, discount: Discount, blocks: Blocks, steps: int) -> tuple[Floats, Floats]:

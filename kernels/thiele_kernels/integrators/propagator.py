@@ -2,9 +2,9 @@
 
 from math import factorial
 
-from ..simd.lanes import Value, absolute, maximum, some, splat, where, whole
-from ..simd.memory import Memory, Variable, constant, scratch
-from ..simd.staging import each, loop, repeat, when
+from ..lanes.memory import Memory, Variable, constant, scratch
+from ..lanes.staging import each, loop, repeat, when
+from ..lanes.values import Value, absolute, maximum, some, splat, where, whole
 from .equations import DISCOUNT, ONE, Equations
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds

@@ -15,8 +15,10 @@ in the state, within the cohort. Where a cohort is a single time, that place hol
 import math
 from typing import NamedTuple
 
-from ..simd.functions import exp, polynomial
-from ..simd.lanes import (
+from ..lanes.functions import exp, polynomial
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import loop, repeat, when
+from ..lanes.values import (
     FLOAT,
     INT,
     WIDTH,
@@ -35,10 +37,8 @@ from ..simd.lanes import (
     where,
     whole,
 )
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import loop, repeat, when
-from .block import Block
-from .model import ARREARS, Part
+from ..markov.block import Block
+from ..markov.model import ARREARS, Part
 
 TILE = 8  # steps that lie together in a table
 SLIGHT = 5e-6  # a tilt below this share of its item's total so far is left out

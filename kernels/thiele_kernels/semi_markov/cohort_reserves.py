@@ -5,13 +5,13 @@ It is the transpose of `cohorts`. For second moments each cohort is split into n
 
 from collections.abc import Callable, Iterator, Mapping
 
-from ..simd.lanes import Value, absolute, added, fma, maximum, minimum, some, splat, where, whole
-from ..simd.memory import Memory, Variable, scratch
-from ..simd.staging import downward, loop, when
+from ..lanes.memory import Memory, Variable, scratch
+from ..lanes.staging import downward, loop, when
+from ..lanes.values import Value, absolute, added, fma, maximum, minimum, some, splat, where, whole
+from ..markov.model import STATE, Part
+from ..markov.reserves import Reserves
 from .cohorts import entry_of, stays_of
-from .model import STATE, Part
-from .reserves import Reserves
-from .spells import COHORTS, ENTRANTS, LEAN, PRESENT, STAYED, Flow, Spell, thinning
+from .sojourn_table import COHORTS, ENTRANTS, LEAN, PRESENT, STAYED, Flow, Spell, thinning
 
 Item = Callable[[int, int], Value]  # by its place, and the steps from now
 Worth = Mapping[int, Value]  # by stream

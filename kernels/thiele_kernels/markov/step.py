@@ -5,12 +5,12 @@ from functools import reduce
 from operator import or_
 
 from ..integrators.expm import expm
-from ..integrators.operators import Algebra
+from ..integrators.propagator import Algebra
 from ..integrators.rk4 import Rk4, rk4_constant
-from ..simd.functions import exp
-from ..simd.lanes import Index, Operand, Value, added, maximum, minimum, some, splat, varied, where, whole
-from ..simd.memory import Memory, Variable, constant, scratch, with_slopes
-from ..simd.staging import each, loop, when
+from ..lanes.functions import exp
+from ..lanes.memory import Memory, Variable, constant, scratch, with_slopes
+from ..lanes.staging import each, loop, when
+from ..lanes.values import Index, Operand, Value, added, maximum, minimum, some, splat, varied, where, whole
 from . import model as m
 from .block import Block, Ticker
 from .forces import Forces

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..simd.lanes import FLOAT, Value, absolute, maximum, minimum, sqrt, where
-from ..simd.memory import Array, Variable, scratch
-from ..simd.staging import loop, staged
+from ..lanes.memory import Array, Variable, scratch
+from ..lanes.staging import loop, staged
+from ..lanes.values import FLOAT, Value, absolute, maximum, minimum, sqrt, where
 
 BENEFIT, EXPENSE, PREMIUM, CEDED = range(4)
 AHEAD = 24  # policies; cells lie scattered, so their rows are fetched early

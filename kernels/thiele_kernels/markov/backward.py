@@ -9,20 +9,20 @@ that is the step's share of the derivative: the integral of discount × p × for
 
 from typing import NamedTuple
 
-from ..simd.lanes import INT, WIDTH, Value, added, fma, maximum, minimum, slope_of, some, splat, where, whole
-from ..simd.memory import Array, Variable, lane_numbers, scratch, with_slopes
-from ..simd.staging import downward, each, loop, staged, when
+from ..lanes.memory import Array, Variable, lane_numbers, scratch, with_slopes
+from ..lanes.staging import downward, each, loop, staged, when
+from ..lanes.values import INT, WIDTH, Value, added, fma, maximum, minimum, slope_of, some, splat, where, whole
+from ..semi_markov.cohort_reserves import Tenure
+from ..semi_markov.cohorts import CohortLives, entering_forces
+from ..semi_markov.sojourn_table import Spell
 from . import model as m
 from .block import Block, whole_periods
-from .cohorts import CohortLives, entering_forces
+from .calendar import Schedule
 from .inputs import Blocks, Cells, Discount
-from .lives import Lives
 from .model import NEVER, Model
+from .probabilities import Lives
 from .reserves import Reserves
-from .schedule import Schedule
-from .spells import Spell
-from .stepper import Stepper, discount_factors
-from .tenure import Tenure
+from .step import Stepper, discount_factors
 
 
 class Asked(NamedTuple):

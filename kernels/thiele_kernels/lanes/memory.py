@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .lanes import FLOAT, INT, LANES, WIDTH, Index, Operand, Value, convert, gather, lift, slope_of, whole, width
+from .values import FLOAT, INT, LANES, WIDTH, Index, Operand, Value, convert, gather, lift, slope_of, whole, width
 from .writer import code
 
 Floats = NDArray[np.float64]

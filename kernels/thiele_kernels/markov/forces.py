@@ -1,9 +1,9 @@
 """The force of each source, for the lanes of a block at a step."""
 
-from ..integrators.operators import INFINITE
-from ..simd.functions import log1p
-from ..simd.lanes import Value, fma, maximum, minimum, splat, where
-from ..simd.memory import scratch, with_slopes
+from ..integrators.propagator import INFINITE
+from ..lanes.functions import log1p
+from ..lanes.memory import scratch, with_slopes
+from ..lanes.values import Value, fma, maximum, minimum, splat, where
 from .block import Block, whole_periods
 from .inputs import Cube, Path, Yearly
 from .model import KEY, PATH, SCALE_KEY, YEARLY_FORCE, YEARLY_Q, Source
