@@ -13,7 +13,7 @@ import numpy as np
 
 import thiele
 from books import BASIS, VALUATION_DATE, policies
-from thiele.valuation import solver
+from thiele.valuation.solving import forward as solver
 from thiele_kernels.integrators import expm
 from thiele_kernels.lanes import compiler, staging
 from thiele_kernels.lanes.memory import Variable

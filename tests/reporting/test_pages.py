@@ -19,7 +19,7 @@ from thiele.quoting.form import fields
 from thiele.quoting.quote import quote
 from thiele.reporting.language import Language
 from thiele.samples.books import OFFICE
-from thiele.valuation.plan import make_plans
+from thiele.valuation.product.model import make_plans
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 

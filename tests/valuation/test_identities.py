@@ -90,14 +90,14 @@ def test_a_policy_does_not_depend_on_its_batch_or_its_neighbours(monkeypatch):
     whole = value(frame, std=True)
     assert_frame_equal(whole.policies[777], value(frame[777], std=True).policies, check_exact=True)
     monkeypatch.setattr("thiele.files.book.BATCH_ROWS", 97)
-    monkeypatch.setattr("thiele.valuation.pool.POOL_BYTES", 30_000)
+    monkeypatch.setattr("thiele.valuation.solving.pool.POOL_BYTES", 30_000)
     cut = value(frame, std=True)
     assert_frame_equal(whole.policies, cut.policies, check_exact=True)
     assert_frame_equal(whole.cashflows, cut.cashflows, rel_tol=1e-12, abs_tol=1e-8)
 
 
 def test_policies_that_share_a_risk_share_a_solve(monkeypatch):
-    from thiele.valuation import pool
+    from thiele.valuation.solving import pool
 
     solved, solver = [], pool.Solver
     monkeypatch.setattr(pool, "Solver", lambda *arguments: solved.append(len(arguments[2])) or solver(*arguments))

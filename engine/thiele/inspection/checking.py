@@ -22,8 +22,8 @@ from ..runs.job import REJECTED, Job, Outcome, Piece
 from ..runs.results import Run
 from ..runs.runner import Settings, execute, valuation_day
 from ..runs.series import Series
-from ..valuation.doubts import basis_warnings
 from ..valuation.job import open_valuation
+from ..valuation.policies.plausibility_checks import basis_warnings
 from ..workers import Workers
 
 

@@ -16,8 +16,8 @@ from ..files.locations import Location
 from ..files.source import Data
 from ..runs.job import REJECTED
 from ..runs.runner import valuation_day
-from ..valuation.contracts import PER_LIFE
 from ..valuation.job import POLICY_ID, ValuationJob, open_valuation
+from ..valuation.policies.contracts import PER_LIFE
 from ..valuation.valuer import POLICIES
 from ..workers import Workers
 from .steps import Kept, steps_of

@@ -12,13 +12,13 @@ from thiele_kernels.markov import model as m
 from ..basis.table_rows import IN_STATE
 from ..files.batch import Floats
 from ..runs.series import Key, Term
-from ..valuation.plan import Plan
-from ..valuation.reserves import Policies, Sweeper
-from ..valuation.risks import Risks
+from ..valuation.policies.model_points import Risks
+from ..valuation.policies.times import step_dates
+from ..valuation.product.model import Plan
 from ..valuation.single import Single
-from ..valuation.slots import Slots
-from ..valuation.sources import clocks
-from ..valuation.times import step_dates
+from ..valuation.solving.backward import Policies, Sweeper
+from ..valuation.solving.expanded_states import Slots
+from ..valuation.solving.rates import clocks
 from ..valuation.valuer import Analysis
 from ..workers import Workers
 

@@ -9,7 +9,7 @@ import numpy as np
 from thiele_kernels.pension.layout import Rules, Years
 
 from ..files.batch import Floats
-from ..valuation.times import calendar_step
+from ..valuation.policies.times import calendar_step
 from .scheme import SchemeSpec
 
 POOLED_YEARS = 5  # where members stop and resume, a year's award is a mean already

@@ -6,7 +6,7 @@ from thiele_kernels.pension.layout import ACTIVE, OWN_FLOWS
 
 from ..files.batch import Floats
 from ..files.names import SEXES
-from ..valuation.times import to_steps
+from ..valuation.policies.times import to_steps
 from .members import Members
 from .projector import Projector
 

@@ -10,7 +10,7 @@ from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN
 
 from ..files.batch import Batch, Floats, Ints, Mask
 from ..files.names import SEXES, Role
-from ..valuation.times import elapsed, to_steps
+from ..valuation.policies.times import elapsed, to_steps
 from .scheme import SchemeSpec
 
 MEMBER_ID = "member_id"

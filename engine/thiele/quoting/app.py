@@ -15,7 +15,7 @@ from ..inspection.explain import RejectedPolicy
 from ..reporting import html
 from ..reporting.language import ASSETS, Language
 from ..reporting.parts import Page
-from ..valuation.plan import Plan, make_plans
+from ..valuation.product.model import Plan, make_plans
 from .form import Field, explain_fault, fields, read_entries
 from .quote import quote
 

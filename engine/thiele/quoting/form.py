@@ -10,8 +10,8 @@ import polars as pl
 
 from ..files import cells
 from ..reporting.language import Language
-from ..valuation.plan import Plan
-from ..valuation.times import CALENDAR
+from ..valuation.policies.times import CALENDAR
+from ..valuation.product.model import Plan
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve

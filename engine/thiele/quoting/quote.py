@@ -10,7 +10,7 @@ from ..inspection.explain import Explanation, explain_policy
 from ..reporting.language import Language
 from ..reporting.parts import CENTS, COLOURS, TEXT, Page, Section, Table, series_chart
 from ..valuation.job import POLICY_ID, open_valuation
-from ..valuation.plan import Plan
+from ..valuation.product.model import Plan
 from .form import INTEREST
 
 METHODS = ("expm", "rk4")

@@ -15,9 +15,9 @@ from ..basis.schema import OLDEST
 from ..files.batch import Floats
 from ..runs.job import Outcome
 from ..runs.series import Key, Series, Term, added
-from ..valuation import tables
-from ..valuation.plan import Plan
-from ..valuation.reserves import Policies, Sweeper
+from ..valuation.product.model import Plan
+from ..valuation.results import tables
+from ..valuation.solving.backward import Policies, Sweeper
 from ..valuation.valuer import Analysis, Totals
 from ..workers import Workers
 from .losses import Losses, targets

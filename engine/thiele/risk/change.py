@@ -22,16 +22,16 @@ from ..files.source import Data
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, rejected_schema
 from ..runs.repeats import repeated_ids
 from ..runs.series import Series
-from ..valuation import tables
-from ..valuation.doubts import basis_warnings
 from ..valuation.job import POLICY_ID, group_names, open_book, valuer_of
-from ..valuation.plan import make_plans
+from ..valuation.policies.plausibility_checks import basis_warnings
+from ..valuation.product.model import make_plans
+from ..valuation.results import tables
 from ..valuation.valuer import POLICIES, Valuer
 from ..workers import Workers
+from .batch_valuation import value_nights
 from .expected import Expected, Grouped
-from .night import value_nights
+from .roll_forward import Walk
 from .stages import stages
-from .walk import Walk
 
 BATCHES_AT_ONCE = 2
 

@@ -13,11 +13,11 @@ from thiele_kernels.markov import model as m
 from ..basis.curve import NO_INTEREST, Curve
 from ..files.batch import Floats
 from ..runs.series import Key, Term
-from ..valuation.plan import Plan
-from ..valuation.reserves import Policies, Sweeper
-from ..valuation.risks import GROUP, TECHNICAL
-from ..valuation.slots import Slots
-from ..valuation.times import rounded, to_steps
+from ..valuation.policies.model_points import GROUP, TECHNICAL
+from ..valuation.policies.times import rounded, to_steps
+from ..valuation.product.model import Plan
+from ..valuation.solving.backward import Policies, Sweeper
+from ..valuation.solving.expanded_states import Slots
 from ..valuation.valuer import Analysis
 from ..workers import Workers
 

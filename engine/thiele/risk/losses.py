@@ -11,9 +11,9 @@ from thiele_kernels.markov import model as m
 
 from ..basis.rates import Rate, Shock
 from ..files.batch import Floats
-from ..valuation.plan import Plan
-from ..valuation.reserves import Sweeper
-from ..valuation.slots import Slots
+from ..valuation.product.model import Plan
+from ..valuation.solving.backward import Sweeper
+from ..valuation.solving.expanded_states import Slots
 from .rules import Module
 
 

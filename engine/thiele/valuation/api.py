@@ -77,7 +77,7 @@ def value(
     """
     settings, analysis = Settings(out, threads, strict, resume, scheduler, progress), None
     if sensitivities:
-        from ..risk.sensitivities import Sensitivities
+        from .results.sensitivities import Sensitivities
 
         analysis = Sensitivities()
     return run_valuation(

@@ -21,11 +21,11 @@ from ..files.unread import passed_over
 from ..runs.job import REJECTED, Outcome, Piece, Stream, in_scenario, rejected_schema, scenario_piece
 from ..runs.series import Series
 from ..workers import Workers
-from . import tables
-from .contracts import EQUIVALENCE, PAID
-from .doubts import basis_warnings
-from .plan import Plan, make_plans, merged_roles
-from .times import CALENDAR, DERIVED
+from .policies.contracts import EQUIVALENCE, PAID
+from .policies.plausibility_checks import basis_warnings
+from .policies.times import CALENDAR, DERIVED
+from .product.model import Plan, make_plans, merged_roles
+from .results import tables
 from .valuer import POLICIES, Analysis, Valuer
 
 POLICY_ID = "policy_id"

@@ -14,13 +14,13 @@ from thiele_kernels.markov.trace import step_matrices
 from ..basis.basis import Basis
 from ..errors import InputError
 from ..files.batch import Floats
-from .contracts import read_contracts
-from .faults import describe_faults
 from .job import POLICY_ID, open_valuation
-from .layout import cut_tasks
-from .plan import Plan
-from .pool import CellTable
-from .risks import Risks
+from .policies.contracts import read_contracts
+from .policies.model_points import Risks
+from .product.model import Plan
+from .solving.faults import describe_faults
+from .solving.pool import CellTable
+from .solving.tasks import cut_tasks
 
 
 @dataclass

@@ -18,14 +18,14 @@ from ..runs.findings import findings_of
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, coded_text, rejected_rows
 from ..runs.series import Key, Series, Term
 from ..workers import Workers
-from . import pool
-from .contracts import EQUIVALENCE, read_contracts
-from .groups import check_groups, local_groups
-from .plan import KINDS, Plan
-from .pool import Holding, Pool
-from .reserves import Policies, Sweeper
-from .risks import GROUP
-from .solver import Solution
+from .policies.contracts import EQUIVALENCE, read_contracts
+from .policies.groups import check_groups, local_groups
+from .policies.model_points import GROUP
+from .product.model import KINDS, Plan
+from .solving import pool
+from .solving.backward import Policies, Sweeper
+from .solving.forward import Solution
+from .solving.pool import Holding, Pool
 
 POLICIES = "policies"
 SUMS = [*(f"pv_{kind}s" for kind in KINDS[:3]), "reserve"]

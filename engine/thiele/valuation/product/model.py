@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 from thiele_kernels.markov import model as kernels
 from thiele_kernels.markov.model import Model, Stream
 
-from ..basis import schema
-from ..basis.basis import Basis
-from ..basis.curve import NO_INTEREST, Curve
-from ..basis.rates import Rate
-from ..basis.schedules import Schedule
-from ..basis.schema import Payment, Range, Transition
-from ..errors import BasisError, InputError
-from ..expressions import Expression, parse, text_column
-from ..files.names import Role
-from .sources import source_of
-from .times import DERIVED
+from ...basis import schema
+from ...basis.basis import Basis
+from ...basis.curve import NO_INTEREST, Curve
+from ...basis.rates import Rate
+from ...basis.schedules import Schedule
+from ...basis.schema import Payment, Range, Transition
+from ...errors import BasisError, InputError
+from ...expressions import Expression, parse, text_column
+from ...files.names import Role
+from ..policies.times import DERIVED
+from ..solving.rates import source_of
 
 KINDS = ("benefit", "expense", "premium", "ceded")
 _SIGNS = {"premium": -1, "ceded": 0}

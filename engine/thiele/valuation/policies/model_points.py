@@ -11,7 +11,7 @@ import polars as pl
 
 from thiele_kernels.markov.model import DURATION, TERM
 
-from ..files.batch import Floats, Ints
+from ...files.batch import Floats, Ints
 
 Fields = Mapping[Any, Any]  # a number for all, or an array with one for each
 GROUP = "group"

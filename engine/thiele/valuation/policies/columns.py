@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions import Column, Expression, text_column
-from ..files import cells
-from ..files.batch import Batch
-from ..files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
-from .plan import Plan
+from ...expressions import Column, Expression, text_column
+from ...files import cells
+from ...files.batch import Batch
+from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
+from ..product.model import Plan
 from .times import Times
 
 Keys = tuple[tuple[str, ...], ...]

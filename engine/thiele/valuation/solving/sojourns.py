@@ -12,13 +12,13 @@ from thiele_kernels.lanes.values import WIDTH
 from thiele_kernels.markov.inputs import Spells
 from thiele_kernels.markov.model import EXTRA, KEY, MULTIPLIER, NEVER, SINCE, STATE, Model
 
-from ..basis.rates import Rate
-from ..basis.table_rows import IN_STATE
-from ..errors import InputError
-from ..files.batch import Floats
-from .plan import Plan
-from .risks import Risks
-from .sources import clocks, distinct_rows
+from ...basis.rates import Rate
+from ...basis.table_rows import IN_STATE
+from ...errors import InputError
+from ...files.batch import Floats
+from ..policies.model_points import Risks
+from ..product.model import Plan
+from .rates import clocks, distinct_rows
 
 AFTER, UNTIL, GROWTH_IN_STATE = "after", "until", "growth in state"  # a stream's fields, in steps and as a force
 # A formula is held constant over this many parts of a year, or finer for short steps, up to each time in state.

@@ -9,16 +9,16 @@ import numpy as np
 from thiele_kernels.columns import amounts as kernels
 from thiele_kernels.columns.sharing import Distinct
 
-from ..expressions import Column
-from ..files.batch import Floats, Ints, Mask
-from ..workers import Workers
-from .contracts import Contracts
-from .doubts import doubt_premiums
+from ...expressions import Column
+from ...files.batch import Floats, Ints, Mask
+from ...workers import Workers
+from ..policies.contracts import Contracts
+from ..policies.model_points import Fields, Risks, varying
+from ..policies.plausibility_checks import doubt_premiums
+from ..product.model import Plan
+from .backward import Policies
 from .faults import describe_faults
-from .plan import Plan
-from .reserves import Policies
-from .risks import Fields, Risks, varying
-from .solver import Flows, Solution, Solver
+from .forward import Flows, Solution, Solver
 
 POOL_BYTES = 200 << 20  # of cells; beyond it they are solved and forgotten
 SMALL = 50_000  # cells

@@ -16,13 +16,13 @@ from ..files.pairs import Pair
 from ..runs.findings import add_findings, findings_of
 from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
-from ..valuation.contracts import EQUIVALENCE, GIVEN, PAID
-from ..valuation.risks import GROUP
-from ..valuation.times import elapsed
+from ..valuation.policies.contracts import EQUIVALENCE, GIVEN, PAID
+from ..valuation.policies.model_points import GROUP
+from ..valuation.policies.times import elapsed
 from ..valuation.valuer import POLICIES, Valuer
 from . import expected
+from .batch_valuation import Night
 from .expected import places_among
-from .night import Night
 
 NEAR = 0.02  # years; a stated duration this close to the expected one is the same policy grown older
 

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..files.batch import Floats
-from ..runs.job import LABEL, Stream, coded_text
-from ..runs.series import Key, Series
-from .plan import Plan
-from .times import step_dates
-from .valuer import Valuer
+from ...files.batch import Floats
+from ...runs.job import LABEL, Stream, coded_text
+from ...runs.series import Key, Series
+from ..policies.times import step_dates
+from ..product.model import Plan
+from ..valuer import Valuer
 
 CASH_COLUMNS = ("step", "time", "date", "kind", "name", "amount")
 ROWS_AT_ONCE = 400_000

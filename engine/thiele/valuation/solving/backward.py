@@ -10,13 +10,13 @@ from thiele_kernels.lanes.values import WIDTH
 from thiele_kernels.markov import model as m
 from thiele_kernels.markov.backward import Asked, Found, backward
 
-from ..basis.curve import Curve
-from ..basis.schema import OLDEST
-from ..files.batch import Floats
-from ..workers import Workers
-from .layout import Task, cut_tasks
-from .plan import Plan
-from .risks import Risks
+from ...basis.curve import Curve
+from ...basis.schema import OLDEST
+from ...files.batch import Floats
+from ...workers import Workers
+from ..policies.model_points import Risks
+from ..product.model import Plan
+from .tasks import Task, cut_tasks
 
 T = TypeVar("T")
 FEWER, FEWER_WITH_CLOCKS = 8, 128  # times a forward task's cells, since each keeps its marks

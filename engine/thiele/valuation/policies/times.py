@@ -10,9 +10,9 @@ import numpy as np
 
 from thiele_kernels.columns.dates import FIRST_DAY, years_between
 
-from ..basis.schema import OLDEST
-from ..errors import InputError
-from ..files.batch import Batch, Floats, Ints, Mask
+from ...basis.schema import OLDEST
+from ...errors import InputError
+from ...files.batch import Batch, Floats, Ints, Mask
 
 SAME_DAY = 0.001  # years
 DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")

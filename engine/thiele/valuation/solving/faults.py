@@ -6,11 +6,11 @@ import numpy as np
 
 from thiele_kernels.markov.model import DURATION, EXCESS_PROBABILITY, NO_SCHEDULE, OVERFLOW, SINCE, STATE
 
-from ..errors import BasisError
-from ..files.batch import Ints
-from .plan import Plan
-from .risks import Risks
-from .sources import clocks
+from ...errors import BasisError
+from ...files.batch import Ints
+from ..policies.model_points import Risks
+from ..product.model import Plan
+from .rates import clocks
 
 
 def describe_faults(plan: Plan, why: int, culprit: int, risks: Risks, step: Ints) -> tuple[str, list[str], Any]:

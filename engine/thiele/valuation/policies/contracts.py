@@ -10,13 +10,13 @@ import numpy as np
 from thiele_kernels.columns.amounts import Amounts, Leg
 from thiele_kernels.markov import model as m
 
-from ..basis.schema import OLDEST, YEARLY_RATE
-from ..files.batch import Batch, Floats, Ints
+from ...basis.schema import OLDEST, YEARLY_RATE
+from ...files.batch import Batch, Floats, Ints
+from ..product.model import KINDS, Plan
+from ..solving.sojourns import AFTER, GROWTH_IN_STATE, UNTIL
 from .columns import Columns
-from .doubts import doubt_contracts
-from .plan import KINDS, Plan
-from .risks import GROUP, TECHNICAL, Risks, varying
-from .spells import AFTER, GROWTH_IN_STATE, UNTIL
+from .model_points import GROUP, TECHNICAL, Risks, varying
+from .plausibility_checks import doubt_contracts
 from .times import Times, calendar_step, read_times, time_in_state, to_steps
 
 # Columns that no file can have, which bind a batch to the premiums of an earlier valuation.

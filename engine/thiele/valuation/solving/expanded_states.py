@@ -8,9 +8,9 @@ import numpy as np
 from thiele_kernels.markov import model as m
 from thiele_kernels.markov.backward import Found
 
-from ..files.batch import Floats
-from .reserves import Sweeper
-from .spells import AFTER, GROWTH_IN_STATE, UNTIL
+from ...files.batch import Floats
+from .backward import Sweeper
+from .sojourns import AFTER, GROWTH_IN_STATE, UNTIL
 
 
 class Slots:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..basis.basis import Basis
-from ..basis.curve import HIGH
-from ..basis.schema import Payment
-from ..files.batch import Batch, Floats
-from .plan import Plan, make_plans
+from ...basis.basis import Basis
+from ...basis.curve import HIGH
+from ...basis.schema import Payment
+from ...files.batch import Batch, Floats
+from ..product.model import Plan, make_plans
 
 FAR, ABSURD = 3, 10  # times the equivalence premium, or that part of it
 _TODAYS = ("age", "duration", "partner_age")

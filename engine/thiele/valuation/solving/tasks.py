@@ -14,14 +14,14 @@ from thiele_kernels.markov import model as kernels
 from thiele_kernels.markov.inputs import Blocks, Cells, Discount, Path
 from thiele_kernels.markov.model import DURATION, FIRST, KEY, STATE, Model
 
-from ..basis.curve import NO_INTEREST, Curve
-from ..basis.schedules import Schedule
-from ..expressions import Column
-from ..files.batch import Floats, Ints
-from .plan import Leg, Plan
-from .risks import GROUP, Risks
-from .sources import TooManyPaths, clocks, lay_path, rate_path, yearly
-from .spells import find_kinds, lay_spells
+from ...basis.curve import NO_INTEREST, Curve
+from ...basis.schedules import Schedule
+from ...expressions import Column
+from ...files.batch import Floats, Ints
+from ..policies.model_points import GROUP, Risks
+from ..product.model import Leg, Plan
+from .rates import TooManyPaths, clocks, lay_path, rate_path, yearly
+from .sojourns import find_kinds, lay_spells
 
 # Fixed, like every cut that decides the order of a sum.
 CELLS_PER_TASK = 16_384

@@ -11,10 +11,10 @@ from thiele_kernels.markov import model as kernels
 from thiele_kernels.markov.inputs import Cube, Path, Yearly
 from thiele_kernels.markov.model import AGE, DURATION, PARTNER_AGE, YEAR, Source
 
-from ..basis.lookup import CLOCKS, Lookup
-from ..basis.rates import Rate
-from ..basis.schema import OLDEST
-from .risks import Risks
+from ...basis.lookup import CLOCKS, Lookup
+from ...basis.rates import Rate
+from ...basis.schema import OLDEST
+from ..policies.model_points import Risks
 
 MOST_FORCES = 2_000_000  # on the paths of one task
 _NO_CUBE = Cube(np.ones((1, 1, 1, 1)), 0.0)

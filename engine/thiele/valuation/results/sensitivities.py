@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import BasisError
-from ..files.batch import Floats
-from ..runs.job import LABEL, Outcome, Stream, coded_text
-from ..runs.series import Key, Series, Term, added
-from ..valuation import tables
-from ..valuation.plan import Plan
-from ..valuation.reserves import Policies, Sweeper
-from ..valuation.valuer import Analysis, Totals
-from ..workers import Workers
+from ...errors import BasisError
+from ...files.batch import Floats
+from ...runs.job import LABEL, Outcome, Stream, coded_text
+from ...runs.series import Key, Series, Term, added
+from ...workers import Workers
+from ..product.model import Plan
+from ..solving.backward import Policies, Sweeper
+from ..valuer import Analysis, Totals
+from . import tables
 
 INTEREST = "interest"
 _FIELDS = [("factor", LABEL), ("age", pa.int64()), ("year", pa.int64()), ("amount", pa.float64())]

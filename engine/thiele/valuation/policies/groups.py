@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.batch import Ints
-from ..files.cells import meaning
-from ..files.names import SEXES
+from ...errors import InputError
+from ...files.batch import Ints
+from ...files.cells import meaning
+from ...files.names import SEXES
+from ..product.model import Plan
 from .contracts import Contracts
-from .plan import Plan
 
 MOST_GROUPS = 10_000
 

@@ -9,11 +9,11 @@ import numpy as np
 from thiele_kernels.markov.forward import Results, forward
 from thiele_kernels.markov.model import Model
 
-from ..files.batch import Floats, Ints
-from ..workers import Workers
-from .layout import Task, cut_tasks
-from .plan import Plan
-from .risks import Risks
+from ...files.batch import Floats, Ints
+from ...workers import Workers
+from ..policies.model_points import Risks
+from ..product.model import Plan
+from .tasks import Task, cut_tasks
 
 Flows = dict[int, Floats]  # group -> [step][lives in each state, each payment, the reserve]
 Reserves = Callable[[Task], Floats]  # the technical ones of a task's members

@@ -1,0 +1,1 @@
+"""The columns, tables and totals that a valuation publishes."""

@@ -1,0 +1,1 @@
+"""Run the kernels' sweeps over model points, and over priced policies."""
