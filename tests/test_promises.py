@@ -71,7 +71,7 @@ def test_each_folder_keeps_to_its_job():
             if re.search(rf"(?m)^\s*(from|import) ({pattern})", path.read_text("utf-8"))
         }
 
-    assert importing("numba|llvmlite", "kernels") == {"lanes"}
+    assert importing("numba|llvmlite", "kernels") == {"jit", "lanes"}
     assert not importing("numba|llvmlite", "engine") | importing(r"thiele\b|polars", "kernels")
     assert not importing(r"\.\.", "kernels/thiele_kernels/lanes") | importing(
         r"\.\.inspection", "engine/thiele/pension"

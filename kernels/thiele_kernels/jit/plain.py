@@ -1,0 +1,44 @@
+"""Decorators for plain Numba code: ordinary Python on numbers, arrays and records.
+
+A `kernel` is called from Python. Its caller allocates, and it fills. The others are called from a kernel.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import ParamSpec, TypeVar, cast
+
+from numba.extending import register_jitable
+
+from .compiling import OPTIONS, Compiled, compile_as, is_cached, types_of, unique_name
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """It is compiled, or read from the cache, when it is first called. Arguments go by position."""
+    variants: dict[Hashable, Compiled] = {}
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        types = types_of(arguments)
+        if types not in variants:
+            variants[types] = compile_as(unique_name(function, types), function, arguments, is_cached(function))
+        return variants[types](*arguments)
+
+    return cast(Callable[P, R], call)
+
+
+def routine(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a kernel that has loops of its own."""
+    return cast(Callable[P, R], register_jitable(**OPTIONS)(function))
+
+
+def summation(function: Callable[P, R]) -> Callable[P, R]:
+    """A routine whose sums may be regrouped, so that they are vectorized. One processor always groups them alike."""
+    return cast(Callable[P, R], register_jitable(fastmath={"reassoc"}, **OPTIONS)(function))
+
+
+def formula(function: Callable[P, R]) -> Callable[P, R]:
+    """A few lines that are written into their caller, so that a loop around them can be vectorized."""
+    return cast(Callable[P, R], register_jitable(forceinline=True, **OPTIONS)(function))
