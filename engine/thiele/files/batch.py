@@ -16,7 +16,7 @@ from .arrow_types import as_text, is_text
 from .names import match_label
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.int32]
+Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
 

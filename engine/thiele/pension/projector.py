@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from thiele_kernels.columns.blocks import cut_blocks
+from thiele_kernels.jit.processor import WIDTH
 from thiele_kernels.pension import layout as at
 from thiele_kernels.pension.layout import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
 from thiele_kernels.pension.projection import project
@@ -62,7 +63,7 @@ class Projector:
         status = members.status + ((members.status == at.ORPHAN) & (members.age < 12 * spec.grown_up))
         classes = (((row * 2 + members.sex) * (last + 1) + members.age) * 8 + status) * 160 + members.start
         served = np.minimum(members.months // 3, 255).astype(int)  # those with like rights skip the same work
-        order, bounds = cut_blocks(classes, (partner_sex * (last + 1) + partner_age) * 256 + served)
+        order, bounds = cut_blocks(classes, [(partner_sex * (last + 1) + partner_age) * 256 + served], WIDTH)
         leaders, youngest = order[bounds[:-1]], np.minimum(members.age, np.where(inputs[-1] > 0, partner_age, last))
         cohorts = Cohorts(
             order,

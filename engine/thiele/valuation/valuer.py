@@ -247,14 +247,14 @@ class Valuer:
         spare = len(plan.product.states) * AGES  # the bin of rejected rows
         bins: Ints = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
         values = np.empty((len(names), len(good)))
-        tally = kernels.Tally(bins, contracts.count, np.zeros((spare + 1, len(names) + 2)))
-        shape = (contracts.sums.legs, self.cedes, self.std and not plan.clocked)
-        kernels.present_values(
-            shape, contracts.sums.amounts, holding.cell, holding.premium, solution.values, values, tally
-        )
-        if "reserve_std" in holding.more:
-            tally.totals[:, -1] = np.bincount(bins, contracts.count * holding.more["reserve_std"] ** 2, spare + 1)
+        policies = (contracts.sums, holding.cell, holding.premium, solution.values)
+        kernels.present_values(*policies, values[: len(names) - self.std])
+        if self.std:
+            values[-1] = holding.more["reserve_std"] ** 2 if plan.clocked else kernels.variances(*policies)
+        totals = kernels.totals_by_bin(bins, spare + 1, contracts.count, values)
+        if self.std:
+            np.sqrt(values[-1], out=values[-1])
         figures = dict(zip(names, values, strict=True)) | holding.more
         if plan.has_premium and holding.equivalence is not None:
             figures |= {"equivalence_premium": holding.equivalence, "premium": holding.premium}
-        return figures, tally.totals[:spare].reshape(-1, AGES, len(names) + 2)
+        return figures, totals[:spare].reshape(-1, AGES, len(names) + 2)

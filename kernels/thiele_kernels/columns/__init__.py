@@ -1,1 +1,1 @@
-"""Kernels over whole columns: dates, distinct rows, and blocks."""
+"""Kernels over whole columns, in plain Numba: dates, distinct rows, blocks and amounts."""

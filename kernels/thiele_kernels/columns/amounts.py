@@ -1,116 +1,190 @@
-"""From cells back to policies: values are linear in the amounts, and variances quadratic."""
+"""From model points back to policies: values are linear in the amounts, and variances quadratic.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+In each function, `point[i]` is policy i's model point. `unit_values[point]` holds the present value of each unit
+payment, and then any covariances, as the forward sweep leaves them.
+"""
 
-from ..lanes.memory import Array, Variable, scratch
-from ..lanes.staging import loop, staged
-from ..lanes.values import FLOAT, Value, absolute, maximum, minimum, sqrt, where
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
-BENEFIT, EXPENSE, PREMIUM, CEDED = range(4)
-AHEAD = 24  # policies; cells lie scattered, so their rows are fetched early
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..jit.plain import formula, kernel
+from ..jit.prefetch import prefetch
+
+BENEFIT, EXPENSE, PREMIUM, CEDED = range(4)  # the kinds of payment
+AHEAD = 24  # policies; model points lie scattered, so their rows are fetched early
 
 
-class Leg(NamedTuple):
-    """How a stream's amount is found and where its value goes. A tuple of these is a kernel's shape."""
+class AmountColumn(NamedTuple):
+    """How the amount of one unit payment is found, and where its value goes."""
 
-    row: int  # of `Amounts.varying`; -1 if it is `Amounts.constant[stream]`
+    row: int  # of `Amounts.varying`, or -1 if the amount is `constant`
+    constant: float
     of_premium: bool  # the amount is a share of the policy's premium
     kind: int
-    payment: int
-
-    @property
-    def sign(self) -> float:
-        """In the reserve."""
-        return {PREMIUM: -1.0, CEDED: 0.0}.get(self.kind, 1.0)
+    sign: float  # in the reserve
+    payment: int  # the product's payment that it is part of
 
 
 class Amounts(NamedTuple):
-    varying: tuple[Array, ...]  # [row][policy]
-    constant: Array
+    """What some policies are for."""
+
+    columns: Sequence[AmountColumn]  # by unit payment; an array of records
+    varying: Floats  # [row][policy]
+
+    @classmethod
+    def of(cls, columns: Sequence[AmountColumn], varying: Floats) -> "Amounts":
+        records = np.rec.array(list(columns), np.dtype(list(AmountColumn.__annotations__.items()), align=True))
+        return cls(cast(Sequence[AmountColumn], records), _read_only(varying))
+
+    def table(self, premium: Floats) -> Floats:
+        """[policy][unit payment]."""
+        table = np.empty((len(premium), len(self.columns)))
+        for a, column in enumerate(self.columns):
+            amount = column.constant if column.row < 0 else self.varying[column.row]
+            table[:, a] = amount * premium if column.of_premium else amount
+        return table
 
 
-def _policies(cell: Array, rows: Array) -> Iterator[tuple[Value, Value]]:
-    for i in loop(0, cell.shape[0]):
-        soon = cell[minimum(i + AHEAD, cell.shape[0] - 1)]
-        rows.prefetch((soon, 0))
-        rows.prefetch((soon, rows.shape[1] - 1))
-        yield i, cell[i]
-
-
-def _sizes(legs: tuple[Leg, ...], amounts: Amounts, i: Value, premium: Value | float) -> list[Value]:
-    sizes = [amounts.constant[a] if leg.row < 0 else amounts.varying[leg.row][i] for a, leg in enumerate(legs)]
-    return [size * premium if leg.of_premium else size for size, leg in zip(sizes, legs, strict=True)]
-
-
-@staged
-def equivalence_premiums(legs: tuple[Leg, ...], amounts: Amounts, cell: Array, units: Array, out: Array) -> None:
+def equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats) -> Floats:
     """The premium that makes the expected loss zero; NaN where premiums net of their shares bring nothing."""
-    for i, own in _policies(cell, units):
-        outgo, income, gross = Variable(0.0), Variable(0.0), Variable(0.0)
-        for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, 1.0), strict=True)):
-            loss = size * units[own, a] * leg.sign
-            if leg.of_premium:
-                income.now -= loss
-                gross.now += absolute(loss)
-            else:
-                outgo.now += loss
-        out[i] = where(income.now > 1e-12 * maximum(gross.now, 1.0), outgo.now / income.now, float("nan"))
+    premiums = np.empty(len(point))
+    _equivalence_premiums(amounts, point, unit_values, premiums)
+    return premiums
 
 
-@staged
-def add_weights(
-    legs: tuple[Leg, ...], amounts: Amounts, cell: Array, premium: Array, count: Array, weights: Array
-) -> None:
-    """Add each policy's amounts and lives to its cell's. One with no count may hold NaN."""
-    for i, own in _policies(cell, weights):
-        for column, size in enumerate([*_sizes(legs, amounts, i, premium[i]), 1.0]):
-            weights[own, column] += where(count[i] > 0, count[i] * size, 0.0)
+def add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
+    """Add each policy to `weights`: [model point][each unit payment's amount, then the lives]."""
+    _add_weights(amounts, point, _read_only(premium), _read_only(count), weights)
 
 
-class Tally(NamedTuple):
-    bin: Array  # [policy]
-    count: Array
-    totals: Array  # added to: [bin][policies, lives, each row of `out` but with the variance for its root]
-
-
-@staged
-def present_values(
-    shape: tuple[tuple[Leg, ...], bool, bool],
-    amounts: Amounts,
-    cell: Array,
-    premium: Array,
-    units: Array,
-    out: Array,
-    tally: Tally,
-) -> None:
+def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
     """Fill `out`: [figure][policy].
 
-    The figures are each payment, benefits, expenses, premiums and the reserve; and, if the shape asks, what is ceded
-    with the net reserve, and the standard deviation.
+    The figures are each payment, the benefits, the expenses, the premiums and the reserve. If there are two more rows,
+    they take what is ceded and the net reserve.
     """
-    legs, cedes, std = shape
-    payments, signed = legs[-1].payment + 1, scratch(len(legs), FLOAT)
-    for i, own in _policies(cell, units):
-        sums = [Variable(0.0) for _ in range(payments + 4)]
-        for a, (leg, size) in enumerate(zip(legs, _sizes(legs, amounts, i, premium[i]), strict=True)):
-            signed[a] = size * leg.sign
-            for row in (leg.payment, payments + leg.kind):
-                sums[row].now += size * units[own, a]
-        *values, ceded = (each.now for each in sums)
-        values.append(reserve := values[payments + BENEFIT] + values[payments + EXPENSE] - values[payments + PREMIUM])
-        values += [ceded, reserve - ceded] * cedes
-        for row, value in enumerate(values):
-            out[row, i] = value
-        if std:
-            variance, count = Variable(0.0), len(legs)
-            for a in range(count):
-                for b in loop(a, count):
-                    covariance = units[own, count + a * count - a * (a + 1) // 2 + b]
-                    variance.now += where(b == a, 1.0, 2.0) * signed[a] * signed[b] * covariance
-            values.append(maximum(variance.now, 0.0))
-            out[len(values) - 1, i] = sqrt(values[-1])
-        totals, lives = tally.totals + tally.bin[i] * tally.totals.shape[1], tally.count[i]
-        totals[0] += 1.0
-        for column, value in enumerate([lives, *(lives * value for value in values)], 1):
-            totals[column] += value
+    _present_values(amounts, point, _read_only(premium), unit_values, out)
+
+
+def variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
+    """Of each policy's loss."""
+    out = np.empty(len(point))
+    _variances(amounts, point, _read_only(premium), unit_values, out)
+    return out
+
+
+def totals_by_bin(bins: Ints, size: int, count: Floats, figures: Floats) -> Floats:
+    """[bin][the policies, the lives, then each of the figures weighted by count], from [figure][policy]."""
+    totals = np.zeros((size, 2 + len(figures)))
+    _add_to_bins(bins, _read_only(count), figures, totals)
+    return totals
+
+
+def _read_only(array: Floats) -> Floats:
+    """Arrow's arrays are read-only and NumPy's are not. Numba would compile a kernel for each mixture."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, out: Floats) -> None:
+    for i in range(len(point)):
+        _fetch_ahead(unit_values, point, i)
+        outgo = 0.0
+        income = 0.0  # from a premium of 1, net of its shares
+        gross = 0.0
+        for a in range(len(amounts.columns)):
+            column = amounts.columns[a]
+            loss = _amount(amounts, a, i, 1.0) * unit_values[point[i], a] * column.sign
+            if column.of_premium:
+                income -= loss
+                gross += abs(loss)
+            else:
+                outgo += loss
+        out[i] = outgo / income if income > 1e-12 * max(gross, 1.0) else np.nan
+
+
+@kernel
+def _add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
+    payments = len(amounts.columns)
+    for i in range(len(point)):
+        _fetch_ahead(weights, point, i)
+        if count[i] > 0:  # a rejected row has none, and its amounts may be NaN
+            for a in range(payments):
+                weights[point[i], a] += count[i] * _amount(amounts, a, i, premium[i])
+            weights[point[i], payments] += count[i]
+
+
+@kernel
+def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
+    payments = amounts.columns[-1].payment + 1
+    for i in range(len(point)):
+        _fetch_ahead(unit_values, point, i)
+        benefits = expenses = premiums = ceded = 0.0
+        for payment in range(payments):
+            out[payment, i] = 0.0
+        for a in range(len(amounts.columns)):
+            column = amounts.columns[a]
+            value = _amount(amounts, a, i, premium[i]) * unit_values[point[i], a]
+            out[column.payment, i] += value
+            if column.kind == BENEFIT:
+                benefits += value
+            elif column.kind == EXPENSE:
+                expenses += value
+            elif column.kind == PREMIUM:
+                premiums += value
+            else:
+                ceded += value
+        reserve = benefits + expenses - premiums
+        out[payments, i] = benefits
+        out[payments + 1, i] = expenses
+        out[payments + 2, i] = premiums
+        out[payments + 3, i] = reserve
+        if len(out) > payments + 4:
+            out[payments + 4, i] = ceded
+            out[payments + 5, i] = reserve - ceded
+
+
+@kernel
+def _variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
+    payments = len(amounts.columns)
+    for i in range(len(point)):
+        _fetch_ahead(unit_values, point, i)
+        variance = 0.0
+        place = payments  # in the upper triangle of covariances
+        for a in range(payments):
+            first = _amount(amounts, a, i, premium[i]) * amounts.columns[a].sign
+            for b in range(a, payments):
+                second = _amount(amounts, b, i, premium[i]) * amounts.columns[b].sign
+                variance += (1.0 if a == b else 2.0) * first * second * unit_values[point[i], place]
+                place += 1
+        out[i] = variance if variance > 0 else 0.0
+
+
+@kernel
+def _add_to_bins(bins: Ints, count: Floats, figures: Floats, totals: Floats) -> None:
+    for i in range(len(bins)):
+        total = totals[bins[i]]
+        total[0] += 1
+        total[1] += count[i]
+        for figure in range(len(figures)):
+            total[2 + figure] += count[i] * figures[figure, i]
+
+
+@formula
+def _amount(amounts: Amounts, a: int, i: int, premium: float) -> float:
+    column = amounts.columns[a]
+    amount: float = column.constant if column.row < 0 else amounts.varying[column.row, i]
+    return amount * premium if column.of_premium else amount
+
+
+@formula
+def _fetch_ahead(by_point: Floats, point: Ints, i: int) -> None:
+    soon = point[min(i + AHEAD, len(point) - 1)]
+    width = by_point.shape[1]
+    prefetch(by_point, soon * width)
+    prefetch(by_point, (soon + 1) * width - 1)

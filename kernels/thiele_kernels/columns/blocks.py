@@ -1,45 +1,69 @@
-"""Sort things into blocks that fill a kernel's lanes."""
+"""Sort rows into blocks, whose members a kernel takes together."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..lanes.memory import Ints
-from ..lanes.values import WIDTH
+from ..arrays import Ints
+
+_RADIX = 1 << 16  # NumPy sorts integers below this by radix, several times faster than wider ones
 
 
-def _stable_order(keys: Any) -> Any:
-    """NumPy sorts 16-bit integers by radix, several times faster than wider ones."""
-    return np.argsort(keys.astype(np.uint16) if keys.max() < 1 << 16 else keys, kind="stable")
+class Blocking(NamedTuple):
+    """Block b holds the rows order[bounds[b]:bounds[b + 1]]."""
+
+    order: Ints
+    bounds: Ints
+
+    @property
+    def leaders(self) -> Ints:
+        """The first row of each block."""
+        return self.order[self.bounds[:-1]]
 
 
-def cut_blocks(classes: Any, *ranks: Any) -> tuple[Ints, Ints]:
-    """An order, and bounds in it, such that each block is of one class. Within a class the order is by the ranks.
+def cut_blocks(classes: Ints, ranks: Sequence[Ints], size: int) -> Blocking:
+    """Blocks of at most `size` rows of one class. A class's rows are sorted by the first rank, then by the next.
 
-    Neither classes nor ranks are negative, and all but the last may be single numbers.
+    Neither classes nor ranks are negative. All but the last rank may be one number for all rows.
     """
     order = _stable_order(ranks[-1]).astype(np.int32)
-    for keys in filter(np.ndim, [*ranks[-2::-1], classes]):
-        order = order.take(_stable_order(keys.take(order)))
-    classes = classes.take(order) if np.ndim(classes) else np.zeros(1)
-    starts = np.append(0, np.flatnonzero(classes[1:] != classes[:-1]) + 1)
-    counts = -(-np.diff(starts, append=len(order)) // WIDTH)
-    bounds = np.repeat(starts - (np.cumsum(counts) - counts) * WIDTH, counts) + np.arange(counts.sum()) * WIDTH
-    return order, np.append(bounds, len(order)).astype(np.int32)
+    for keys in [*reversed(ranks[:-1]), classes]:
+        if keys.ndim:
+            order = order.take(_stable_order(keys.take(order)))
+
+    changes = np.flatnonzero(np.diff(classes.take(order))) + 1 if classes.ndim else np.zeros(0, int)
+    class_starts = np.append(0, changes)
+    class_sizes = np.diff(class_starts, append=len(order))
+    blocks_in_class = -(-class_sizes // size)
+    blocks_before = np.cumsum(blocks_in_class) - blocks_in_class
+    place_in_class = np.arange(blocks_in_class.sum()) - np.repeat(blocks_before, blocks_in_class)
+    block_starts = np.repeat(class_starts, blocks_in_class) + place_in_class * size
+    return Blocking(order, np.append(block_starts, len(order)).astype(np.int32))
 
 
-def phases(horizons: Ints, band: int, clocks: Sequence[Any], period: int) -> list[Any]:
+def phase_ranks(horizons: Ints, band: int, clocks: Sequence[Ints], period: int) -> list[Ints]:
     """Ranks for `cut_blocks`: bands of horizons, then where each clock stands in its period, then the horizon."""
-    ranks, room = [horizons // band], int(horizons.max()) // band + 1
-    seen: list[Any] = []
-    for clock in filter(np.ndim, reversed(clocks)):
+    phases: list[Ints] = []
+    for clock in reversed(clocks):
         phase = clock - clock // period * period  # NumPy vectorizes //, but not %
-        if phase.min() < phase.max() and not any(np.array_equal(phase, other) for other in seen):
-            seen.append(phase)
-    for rank, size in [*((phase, period) for phase in seen), (horizons - ranks[0] * band, band)]:
-        if room * size <= 1 << 16:
-            ranks[-1], room = ranks[-1] * size + rank, room * size
+        if phase.min() < phase.max() and not any(np.array_equal(phase, other) for other in phases):
+            phases.append(phase)
+
+    bands = horizons // band
+    finer = [*((phase, period) for phase in phases), (horizons - bands * band, band)]
+    # Ranks are merged for as long as one radix sort can take them.
+    ranks = [bands]
+    span = int(horizons.max()) // band + 1
+    for rank, values in finer:
+        if span * values <= _RADIX:
+            ranks[-1] = ranks[-1] * values + rank
+            span *= values
         else:
-            ranks, room = [*ranks, rank], size
+            ranks.append(rank)
+            span = values
     return ranks
+
+
+def _stable_order(keys: Ints) -> Ints:
+    return np.argsort(keys.astype(np.uint16) if keys.max() < _RADIX else keys, kind="stable")

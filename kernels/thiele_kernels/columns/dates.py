@@ -1,42 +1,65 @@
 """Years between dates: completed calendar months / 12 + remaining days / 365.25."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..lanes.memory import Array, Floats, Ints
-from ..lanes.staging import loop, staged
-from ..lanes.values import Value, maximum, minimum, where
+from ..arrays import Floats, Ints
+from ..jit.plain import formula, kernel
 
-FIRST_DAY, LAST_DAY = (int(np.datetime64(day).astype(np.int64)) for day in ("1800-01-01", "2299-12-31"))
+FIRST_DAY = int(np.datetime64("1800-01-01").astype(np.int64))
+LAST_DAY = int(np.datetime64("2299-12-31").astype(np.int64))
+
+
+class Months(NamedTuple):
+    """Days and months are counted from FIRST_DAY."""
+
+    first_day: Ints  # [month]
+    of_day: Ints  # [day]
 
 
 @cache
-def _calendar() -> tuple[Ints, Ints]:
-    """Each month's first day, and each day's month, counted from FIRST_DAY."""
+def _months() -> Months:
     months = np.arange("1800-01", "2300-03", dtype="datetime64[M]")
-    starts = (months.astype("datetime64[D]").astype(np.int64) - FIRST_DAY).astype(np.int32)
-    return starts, np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    first_days = (months.astype("datetime64[D]").astype(np.int64) - FIRST_DAY).astype(np.int32)
+    numbers = np.arange(len(months) - 1, dtype=np.int32)
+    return Months(first_days, np.repeat(numbers, np.diff(first_days)))
 
 
 def years_between(earlier: Ints, later: Ints | int) -> Floats:
     """Dates are days since 1970. The result is negative if they are in the wrong order."""
     out = np.empty(len(earlier))
-    first, second = (np.require(np.atleast_1d(days), np.int32, ["C", "W"]) for days in (earlier, later))
-    _years_between(None, first, second, *_calendar(), out)
+    _years_between(_as_days(earlier), _as_days(later), _months(), out)
     return out
 
 
-@staged
-def _years_between(_: None, earlier: Array, later: Array, month_start: Array, month_of: Array, out: Array) -> None:
-    for i in loop(0, out.shape[0]):
-        days = earlier[i], later[minimum(i, later.shape[0] - 1)]
-        start, stop = (minimum(maximum(day, FIRST_DAY), LAST_DAY) - FIRST_DAY for day in days)
-        first, last = month_of[start], month_of[stop]
+def _as_days(days: Ints | int) -> Ints:
+    return np.require(np.atleast_1d(days), np.int32, ["C_CONTIGUOUS", "WRITEABLE"])
 
-        def anniversary(month: Value, day: Value = start - month_start[first]) -> Value:
-            """A month from the 31st is complete on the last day of a shorter one."""
-            return minimum(month_start[month] + day, month_start[month + 1] - 1)
 
-        month = maximum(last - where(anniversary(last) > stop, 1, 0), first)
-        out[i] = (month - first) / 12.0 + (stop - anniversary(month)) / 365.25
+@kernel
+def _years_between(earlier: Ints, later: Ints, months: Months, out: Floats) -> None:
+    """`later` has a date for each row, or one for all."""
+    for row in range(len(out)):
+        start = _from_first_day(earlier[row])
+        stop = _from_first_day(later[min(row, len(later) - 1)])
+        first_month = months.of_day[start]
+        day_of_month = start - months.first_day[first_month]
+        last_month = months.of_day[stop]
+        if _same_day_in(last_month, day_of_month, months) > stop:
+            last_month -= 1
+        last_month = max(last_month, first_month)
+        remaining_days = stop - _same_day_in(last_month, day_of_month, months)
+        out[row] = (last_month - first_month) / 12 + remaining_days / 365.25
+
+
+@formula
+def _from_first_day(day: int) -> int:
+    return min(max(day, FIRST_DAY), LAST_DAY) - FIRST_DAY
+
+
+@formula
+def _same_day_in(month: int, day_of_month: int, months: Months) -> int:
+    """A month from the 31st is complete on the last day of a shorter one."""
+    return int(min(months.first_day[month] + day_of_month, months.first_day[month + 1] - 1))

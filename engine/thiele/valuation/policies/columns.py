@@ -8,7 +8,7 @@ import numpy as np
 
 from ...expressions import Column, Expression, text_column
 from ...files import cells
-from ...files.batch import Batch
+from ...files.batch import Batch, Ints
 from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
 from ..product.model import Plan
 from .times import Times
@@ -77,6 +77,7 @@ class Columns:
             code = {label: place for place, label in enumerate(labels)}
             reason = f"{label} has no rates for this {' and '.join(by[:depth])}"
             shown = None
+            codes: Ints
             if name == "sex":
                 codes = np.array([code.get(table_key(sex), -1) for sex in SEXES], np.int32).take(batch.sexes(column))
             elif (shown := self._times.derived(column, batch)) is not None:

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from thiele_kernels.columns.amounts import Amounts, Leg
+from thiele_kernels.columns.amounts import AmountColumn, Amounts
 from thiele_kernels.markov import model as m
 
 from ...basis.schema import OLDEST, YEARLY_RATE
@@ -25,21 +25,6 @@ GIVEN = "given "  # before the names of those that are handed on to an analysis
 PER_LIFE = "per life"  # one that makes each count 1
 
 
-class Sums(NamedTuple):
-    """What each policy's streams are for."""
-
-    legs: tuple[Leg, ...]
-    amounts: Amounts
-
-    def paid(self, premium: Floats) -> Floats:
-        """[policy][stream]."""
-        rows = np.empty((len(premium), len(self.legs)))
-        for a, leg in enumerate(self.legs):
-            size = self.amounts.constant[a] if leg.row < 0 else self.amounts.varying[leg.row]
-            rows[:, a] = size * premium if leg.of_premium else size
-        return rows
-
-
 @dataclass
 class Contracts:
     """Rows that the batch has rejected are still here, and hold anything."""
@@ -50,8 +35,8 @@ class Contracts:
     age: Ints  # completed years
     count: Floats
     premium: Floats | None  # contractual; NaN where it is to be priced
-    sums: Sums
-    technical: Sums
+    sums: Amounts
+    technical: Amounts
     at_issue: dict[Hashable, Any]  # on the technical basis. A field that is text is a Column
     in_force: dict[Hashable, Any]
     given: dict[str, Any]
@@ -91,6 +76,7 @@ class _Reader:
         since = time_in_state(batch, times, np.isin(self.state, clocked)) if clocked else 0
         now = {m.DURATION: times.duration, m.STATE: self.state, m.SIDE: side, m.SINCE: since, GROUP: 0}
         beside = {(TECHNICAL, name): value for name, value in (technical | now).items()} if plan.surrenders else {}
+        sums, technical_sums = _amounts([(plan, values), (plan.both[-1], tariff)], size)
         return Contracts(
             batch=batch,
             times=times,
@@ -98,8 +84,8 @@ class _Reader:
             age=((times.issue_ages[""] + times.duration) / plan.per_year).astype(np.int32),
             count=count,
             premium=premium,
-            sums=_sums(plan, values),
-            technical=_sums(plan.both[-1], tariff),
+            sums=sums,
+            technical=technical_sums,
             at_issue=technical | dict.fromkeys(now, 0),
             in_force=fields | now | beside,
             given={
@@ -222,9 +208,16 @@ def _side_matters(plan: Plan, firsts: tuple[int | None, ...]) -> Any:
     return np.tile(matters.T, (OLDEST + 1, 1))
 
 
-def _sums(plan: Plan, values: dict[str, Any]) -> Sums:
-    amounts = {place: values[leg.amount] for place, leg in enumerate(plan.legs)}
-    rows, constants = Risks.empty(amounts).layout(amounts)
-    kinds = [KINDS.index(leg.payment.kind) for leg in plan.legs]
-    legs = (Leg(int(rows[a]), leg.of_premium, kinds[a], leg.stream.payment) for a, leg in enumerate(plan.legs))
-    return Sums(tuple(legs), Amounts(varying(amounts), constants))
+def _amounts(bases: list[tuple[Plan, dict[str, Any]]], size: int) -> list[Amounts]:
+    """For each plan, from the values of its inputs. They share one table of the amounts that vary."""
+    every = {(n, a): values[leg.amount] for n, (plan, values) in enumerate(bases) for a, leg in enumerate(plan.legs)}
+    layout = Risks.empty(every)
+    table = np.array(varying(every), float).reshape(-1, size)
+
+    def column(n: int, a: int) -> AmountColumn:
+        leg = bases[n][0].legs[a]
+        row, constant = layout.columns.get((n, a), -1), layout.constants.get((n, a), 0.0)
+        kind = KINDS.index(leg.payment.kind)
+        return AmountColumn(row, constant, leg.of_premium, kind, leg.stream.sign, leg.stream.payment)
+
+    return [Amounts.of([column(n, a) for a in range(len(plan.legs))], table) for n, (plan, _) in enumerate(bases)]

@@ -111,7 +111,7 @@ class Pool:
         ):
             contracts, good = holding.contracts, holding.contracts.batch.good
             count = contracts.count if good.all() else np.where(good, contracts.count, 0)
-            kernels.add_weights(*contracts.sums, holding.cell, holding.premium, count, weights)
+            kernels.add_weights(contracts.sums, holding.cell, holding.premium, count, weights)
         self._at_issue, self.solution = CellTable(), reserving.solution
         yield from reserving.solve(weights, self.policies().technical_reserves if plan.surrenders else None)
         if self.solution.faulty:
@@ -129,8 +129,8 @@ class Pool:
         return Policies(
             self.plan,
             self._risks.take(np.concatenate([holding.cell for holding in self.holdings])),
-            joined(lambda each: each.contracts.sums.paid(each.premium)),
-            joined(lambda each: each.contracts.technical.paid(each.premium)) if self.plan.surrenders else None,
+            joined(lambda each: each.contracts.sums.table(each.premium)),
+            joined(lambda each: each.contracts.technical.table(each.premium)) if self.plan.surrenders else None,
             joined(lambda each: each.contracts.count),
             {name: np.concatenate([each.contracts.given[name] for each in self.holdings]) for name in names},
         )
@@ -149,7 +149,7 @@ class Pool:
             holding.equivalence = np.full(len(holding.cell), np.nan)
         equivalence = holding.equivalence
         if prices is not None:
-            kernels.equivalence_premiums(*contracts.technical, holding.price_cell, prices.values, equivalence)
+            equivalence[:] = kernels.equivalence_premiums(contracts.technical, holding.price_cell, prices.values)
             if prices.faulty:
                 equivalence[prices.faults[holding.price_cell, 0] != 0] = np.nan
                 _reject(self.plan.technical, holding, holding.price_cell, prices, self._at_issue.risks, unpriced)

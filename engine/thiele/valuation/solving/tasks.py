@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from thiele_kernels.columns.blocks import cut_blocks, phases
+from thiele_kernels.columns.blocks import cut_blocks, phase_ranks
+from thiele_kernels.jit.processor import WIDTH
 from thiele_kernels.markov import model as kernels
 from thiele_kernels.markov.inputs import Blocks, Cells, Discount, Path
 from thiele_kernels.markov.model import DURATION, FIRST, KEY, STATE, Model
@@ -164,7 +165,7 @@ def cut_tasks(plan: Plan, model: Model, risks: Risks, fewer: int = 1) -> Iterato
         starts = kinds.start - kinds.start.min()
         classes = (kinds.kind * (int(np.max(group)) + 1) + group) * (int(starts.max()) + 1) + starts
         present = np.broadcast_to(np.isin(risks.whole(STATE), model.clocked), size)
-        order, bounds = cut_blocks(classes, present.view(np.uint8), horizons)
+        order, bounds = cut_blocks(classes, [present.view(np.uint8), horizons], WIDTH)
     else:
         every = any(source.varies for source in model.sources)
         ticking = (
@@ -172,7 +173,7 @@ def cut_tasks(plan: Plan, model: Model, risks: Risks, fewer: int = 1) -> Iterato
         )
         ticking += [risks.whole(DURATION)] * any(stream.period > 1 or stream.rises for stream in model.streams)
         band = BAND if size > CROWDED * (int(np.max(group)) + 1) else 4 * BAND
-        order, bounds = cut_blocks(group, *phases(horizons, band * plan.per_year, ticking, plan.per_year))
+        order, bounds = cut_blocks(group, phase_ranks(horizons, band * plan.per_year, ticking, plan.per_year), WIDTH)
     leaders, none = order[bounds[:-1]], np.zeros(len(bounds) - 1, np.int64)
     path, kind, start = (
         (kinds.path[leaders], kinds.kind[leaders], kinds.start[leaders].astype(int)) if model.clocked else (none,) * 3
