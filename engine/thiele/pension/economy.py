@@ -1,12 +1,13 @@
 """The calendar of a projection, and the economy and the law year by year."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from thiele_kernels.pension.layout import Rules, Years
+from thiele_kernels.pension.layout import SchemeRules, Years
 
 from ..files.batch import Floats
 from ..valuation.policies.times import calendar_step
@@ -34,7 +35,7 @@ class Calendar:
         return self.first_year - self.starts_in_january
 
 
-def rules(spec: SchemeSpec, calendar: Calendar) -> Rules:
+def scheme_rules(spec: SchemeSpec, calendar: Calendar) -> SchemeRules:
     survivor, eligibility, pension = spec.survivor, spec.eligibility, spec.pension
     values = {
         "density": spec.actives.density,
@@ -53,10 +54,10 @@ def rules(spec: SchemeSpec, calendar: Calendar) -> Rules:
         "last_age": 12 * spec.inactive.last_age if spec.inactive else np.inf,
         "pooled_years": POOLED_YEARS if spec.inactive else 1,
     }
-    return Rules(**{name: float(value) for name, value in values.items()})
+    return SchemeRules(**{name: float(value) for name, value in values.items()})
 
 
-def basic_wage(spec: SchemeSpec, years: Any) -> Floats:
+def basic_wage(spec: SchemeSpec, years: ArrayLike) -> Floats:
     wages = spec.economy.basic_wage
     growth = _compounded(1 + spec.economy.basic_wage_growth.steps(_ALL))
     return np.asarray(wages.steps(years) * growth(years) / growth(np.clip(years, wages.keys[0], wages.keys[-1])))
@@ -65,7 +66,7 @@ def basic_wage(spec: SchemeSpec, years: Any) -> Floats:
 _ALL = np.arange(1899, 2600)  # every year that a projection can reach
 
 
-def _compounded(factors: Floats) -> Any:
+def _compounded(factors: Floats) -> Callable[[ArrayLike], Floats]:
     """From a factor for each January of `_ALL`: the index in a year."""
     logs = np.cumsum(np.log(factors))
     logs -= logs[2020 - _ALL[0]]
@@ -89,8 +90,8 @@ def yearly_economy(spec: SchemeSpec, calendar: Calendar, count: int) -> Years:
         discount=np.exp(logs - np.cumsum(logs)),
         wage=wage(years) / wage(calendar.valuation_year),
         rise=1 + economy.salary_growth.steps(years),
-        index=indexed,
-        paid=indexed * (1 + spec.pension.loading),
+        pension_index=indexed,
+        loaded_index=indexed * (1 + spec.pension.loading),
         basic_wage=basic_wage(spec, years),
         contribution_rate=fund.contribution_rate.steps(years),
         ceiling=np.where(ceiling > 0, ceiling, np.inf),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thiele_kernels.pension.layout import ACTIVE, OWN_FLOWS
+from thiele_kernels.pension.layout import ACTIVE, MEMBER_FLOWS
 
 from ..files.batch import Floats
 from ..files.names import SEXES
@@ -28,7 +28,9 @@ def entrants(projector: Projector, opening: float, present: Floats) -> Members:
     ages, amounts, unknown = given.ages.keys[age], given.salaries.keys[salary], np.full(len(start), np.nan)
     if given.salaries_at_age is not None:
         scales = [spec.actives.scale_of(each) for each in SEXES]
-        amounts = amounts * np.choose(sex, [own.linear(ages) / own.linear(given.salaries_at_age) for own in scales])
+        amounts = amounts * np.choose(
+            sex, [scale.linear(ages) / scale.linear(given.salaries_at_age) for scale in scales]
+        )
     members = Members(
         status=np.full(len(start), ACTIVE, np.int32),
         sex=sex,
@@ -66,7 +68,8 @@ def _path(projector: Projector, opening: float) -> Floats:
 
 def _filling(projector: Projector, one_a_year: Members, gaps: Floats) -> Floats:
     """The entrants of each year that close its gap. There are none where the actives are too many already."""
-    lasting = projector.sweep(one_a_year, True, one_a_year.start).own[: len(gaps), :, OWN_FLOWS.index("actives")]
+    by_entry = projector.by_row(one_a_year, one_a_year.start, joining=True).members
+    lasting = by_entry[: len(gaps), :, MEMBER_FLOWS.index("actives")]
     numbers = np.zeros(len(gaps))
     for year in np.flatnonzero(lasting.diagonal()):
         numbers[year] = max(gaps[year] - (numbers * lasting[:, year]).sum(), 0) / lasting[year, year]

@@ -45,11 +45,15 @@ def _derived(projector: Projector, flows: dict[str, Any], year: Any) -> dict[str
 
 
 def by_age(projector: Projector, flows: Floats, joining: Floats) -> pl.DataFrame:
-    """`flows` is [cohort][year][FLOWS], and `joining` [cohort][year]. Ages are at the year's end."""
-    cohort, year = np.nonzero(flows.any(axis=2))
-    table = _derived(projector, dict(zip(FLOWS, flows[cohort, year].T, strict=True)), year)
-    sex, age = np.divmod(cohort, projector.cohorts)
-    table |= {"sex": pl.Series(SEXES).gather(sex), "age": age - BORN_BY + year, "new_entrants": joining[cohort, year]}
+    """`flows` is [generation][year][FLOWS], and `joining` [generation][year]. Ages are at the year's end."""
+    generation, year = np.nonzero(flows.any(axis=2))
+    table = _derived(projector, dict(zip(FLOWS, flows[generation, year].T, strict=True)), year)
+    sex, age = np.divmod(generation, projector.generations)
+    table |= {
+        "sex": pl.Series(SEXES).gather(sex),
+        "age": age - BORN_BY + year,
+        "new_entrants": joining[generation, year],
+    }
     return pl.DataFrame(table).select("year", "sex", "age", *HEADS, *_MOVES, *_MONEY, *_MORE).sort("year", "sex", "age")
 
 

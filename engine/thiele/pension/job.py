@@ -100,7 +100,7 @@ class ProjectionJob:
         return Outcome(frames, summary, self._warnings(counted(summary)))
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
-        flows = np.zeros((2 * projector.cohorts, projector.horizon, len(FLOWS)))
+        flows = np.zeros((2 * projector.generations, projector.horizon, len(FLOWS)))
         joining = np.zeros(flows.shape[:2])
         if sums is not None:
             flows += sums
@@ -108,7 +108,7 @@ class ProjectionJob:
             new = entrants(projector, actives, flows[..., FLOWS.index("actives")].sum(0))
             if new.count.any():
                 flows += projector.project(new, joining=True)[1]
-                np.add.at(joining, (projector.cohort(new.sex, new.age, new.start), new.start), new.count)
+                np.add.at(joining, (projector.generation(new.sex, new.age, new.start), new.start), new.count)
         projector.add_orphans(flows)
         return flows, joining
 

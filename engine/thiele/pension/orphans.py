@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thiele_kernels.pension.layout import Rules, Years
+from thiele_kernels.pension.layout import SchemeRules, Years
 
 from ..files.batch import Floats
 from .scheme import Orphans
@@ -41,9 +41,11 @@ class Orphanhood:
         def ahead(amounts: Floats) -> Floats:
             return np.correlate(np.append(amounts * self._worth, np.zeros(len(shares) - 1)), shares)
 
-        return self.years._replace(orphan_pension=ahead(self.years.paid), orphan_wage=ahead(self.years.basic_wage))
+        return self.years._replace(
+            orphan_pension=ahead(self.years.loaded_index), orphan_wage=ahead(self.years.basic_wage)
+        )
 
-    def flows(self, families: Floats, awarded: Floats, rules: Rules) -> dict[str, Floats]:
+    def flows(self, families: Floats, awarded: Floats, rules: SchemeRules) -> dict[str, Floats]:
         """[age][year], from the families orphaned in each year and their monthly pensions before indexing."""
         limit, horizon = self.spec.until_age, len(families)
         heads, paid, pensions = np.zeros((3, limit + 1, horizon))
@@ -51,7 +53,7 @@ class Orphanhood:
             heads[age, later:] += families[: horizon - later] * (age < limit) * self.spec.per_family / limit
             paid[age, later:] += families[: horizon - later] * share / limit
             pensions[age, later:] += awarded[: horizon - later] * share / limit
-        monthly, months = pensions * self.years.paid[:horizon], self.years.months[:horizon]
+        monthly, months = pensions * self.years.loaded_index[:horizon], self.years.months[:horizon]
         bonuses = monthly * rules.thirteenth + paid * self.years.basic_wage[:horizon] * rules.fourteenth
         worth = (monthly + bonuses) * self._worth[:horizon]
         return {"orphans": heads, "survivor": monthly * months, "bonuses": bonuses * months, "pv_pensions": worth}

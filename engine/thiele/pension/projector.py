@@ -1,27 +1,48 @@
 """Project members under one scheme."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from thiele_kernels.columns.blocks import cut_blocks
-from thiele_kernels.jit.processor import WIDTH
-from thiele_kernels.pension import layout as at
-from thiele_kernels.pension.layout import OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Tables, Years
+from thiele_kernels.pension.layout import (
+    CHILD,
+    MEMBER_FLOWS,
+    ORPHAN,
+    PARTNER_FLOWS,
+    WIDOWED,
+    Assumptions,
+    MemberBlocks,
+    MemberColumns,
+    MemberFlows,
+    MemberValues,
+    PartnerFlows,
+    ProjectionOutputs,
+    Years,
+)
 from thiele_kernels.pension.projection import project
+from thiele_kernels.pension.records import BLOCK, dtype_of
 
-from ..files.batch import Floats, Ints
-from .economy import Calendar, basic_wage, rules, yearly_economy
+from ..files.batch import Floats, Ints, Mask
+from .economy import Calendar, basic_wage, scheme_rules, yearly_economy
 from .members import Members, by_sex
 from .orphans import Orphanhood
 from .scheme import Scheme
 from .tables import yearly_tables
 
 BENEFITS = ("old_age", "disability", "survivor", "bonuses", "funeral")
-FIGURES = [*(f"pv_{name}" for name in VALUES), "pv_benefits", "reserve", "equivalence_rate"]
-FLOWS = list(dict.fromkeys([*OWN_FLOWS, *PARTNER_FLOWS, "orphans"]))
-BORN_BY = 200  # years after the first; cohorts are numbered from this one back
+FIGURES = [*(f"pv_{name}" for name in MemberValues._fields), "pv_benefits", "reserve", "equivalence_rate"]
+FLOWS = list(dict.fromkeys([*MEMBER_FLOWS, *PARTNER_FLOWS, "orphans"]))
+BORN_BY = 200  # years after the first; generations are numbered from this one back
+_STATUSES, _ENTRY_YEARS, _QUARTERS = 8, 160, 256  # more than there can be, to combine them in one number
+
+
+class Projected(NamedTuple):
+    values: MemberValues
+    members: Floats  # [row][year][MEMBER_FLOWS]
+    partners: Floats  # [generation][year][PARTNER_FLOWS]
 
 
 @dataclass(frozen=True)
@@ -29,127 +50,154 @@ class Projector:
     scheme: Scheme
     calendar: Calendar
     horizon: int
-    years: Years
-    tables: Tables
+    assumptions: Assumptions
 
     @classmethod
     def of(cls, scheme: Scheme, calendar: Calendar, horizon: int) -> "Projector":
         count = horizon + scheme.spec.last_age + 3
         years = yearly_economy(scheme.spec, calendar, count)
-        years = Orphanhood(scheme.spec.orphans, years).priced() if scheme.spec.orphans else years
-        return cls(scheme, calendar, horizon, years, yearly_tables(scheme, calendar, count))
+        if scheme.spec.orphans:
+            years = Orphanhood(scheme.spec.orphans, years).priced()
+        assumptions = Assumptions(scheme_rules(scheme.spec, calendar), years, yearly_tables(scheme, calendar, count))
+        return cls(scheme, calendar, horizon, assumptions)
 
     @property
-    def cohorts(self) -> int:
+    def years(self) -> Years:
+        return self.assumptions.years
+
+    @property
+    def generations(self) -> int:
         """For each sex."""
         return BORN_BY + self.scheme.spec.last_age + 2
 
-    def cohort(self, sex: Ints, age: Any, start: Ints) -> Any:
+    @property
+    def _last_age(self) -> int:
+        """In months."""
+        return self.scheme.spec.last_age * 12
+
+    def generation(self, sex: Ints, age: Ints, start: Ints) -> Ints:
         """A number for the sex and the age at the end of the projection's first year."""
-        return sex * self.cohorts + (age + self.years.months[start]) // 12 - start + BORN_BY
+        age_at_year_end = (age + self.years.months[start]) // 12
+        return np.asarray(sex * self.generations + age_at_year_end - start + BORN_BY)
 
     def project(self, members: Members, joining: bool = False) -> tuple[dict[str, Floats], Floats]:
-        """Each member's FIGURES, and the flows of all as [cohort][year][FLOWS]."""
-        out = self.sweep(members, joining)
-        return self._figures(members, dict(zip(VALUES, out.values, strict=True))), self._flows(out)
+        """Each member's FIGURES, and the flows of all as [generation][year][FLOWS]."""
+        group = np.select([members.status == WIDOWED, members.status == ORPHAN], [1, 2], 0)
+        row = group * 2 * self.generations + self.generation(members.sex, members.age, members.start)
+        projected = self.by_row(members, row, joining)
+        return self._figures(members, projected.values), self._flows(projected)
 
-    def sweep(self, members: Members, joining: bool, row: Any = None) -> Flows:
-        """Own flows go to each member's `row`: by default, the cohort among members, survivors or orphans."""
-        spec, size, last = self.scheme.spec, len(members.age), self.scheme.spec.last_age * 12
-        inputs, partner_sex, partner_age = self._with_partners(members)
-        if row is None:
-            kind = (members.status == at.WIDOWED) + 2 * (members.status == at.ORPHAN)
-            row = kind * 2 * self.cohorts + self.cohort(members.sex, members.age, members.start)
-        status = members.status + ((members.status == at.ORPHAN) & (members.age < 12 * spec.grown_up))
-        classes = (((row * 2 + members.sex) * (last + 1) + members.age) * 8 + status) * 160 + members.start
-        served = np.minimum(members.months // 3, 255).astype(int)  # those with like rights skip the same work
-        order, bounds = cut_blocks(classes, [(partner_sex * (last + 1) + partner_age) * 256 + served], WIDTH)
-        leaders, youngest = order[bounds[:-1]], np.minimum(members.age, np.where(inputs[-1] > 0, partner_age, last))
-        cohorts = Cohorts(
-            order,
-            bounds,
-            status[leaders],
-            **{name: getattr(members, name)[leaders] for name in ("sex", "age", "start")},
-            years=(last - np.minimum.reduceat(youngest[order], bounds[:-1])) // 12 + 2,
-            raised=np.full(len(leaders), self.calendar.starts_in_january and not joining, np.int32),
-            row=row[leaders],
+    def by_row(self, members: Members, row: Ints, joining: bool) -> Projected:
+        """Each member's flows go to the given row. Those who are `joining` have their first year's salary."""
+        columns = self._with_partners(members)
+        projected = Projected(
+            values=MemberValues(*np.empty((len(MemberValues._fields), len(members.age)))),
+            members=np.zeros((6 * self.generations, self.horizon, len(MEMBER_FLOWS))),
+            partners=np.zeros((2 * self.generations, self.horizon, len(PARTNER_FLOWS))),
         )
-        out = Flows(
-            np.empty((len(VALUES), size)),
-            np.zeros((6 * self.cohorts, self.horizon, len(OWN_FLOWS))),
-            np.zeros((2 * self.cohorts, self.horizon, len(PARTNER_FLOWS))),
-            self.cohort(partner_sex, partner_age, members.start),
+        out = ProjectionOutputs(
+            projected.values,
+            cast(Sequence[Sequence[MemberFlows]], projected.members.view(dtype_of(MemberFlows))[..., 0]),
+            cast(Sequence[Sequence[PartnerFlows]], projected.partners.view(dtype_of(PartnerFlows))[..., 0]),
         )
-        base_years = int(self.years.base_years.max())
-        project(base_years, rules(spec, self.calendar), self.years, self.tables, cohorts, inputs, out)
-        return out
+        project(self.assumptions, self._blocks(members, columns, row, joining), columns, out)
+        return projected
 
-    def _with_partners(self, members: Members) -> tuple[Floats, Ints, Ints]:
-        """The kernel's inputs, with the scheme's assumptions for what is unknown of partners."""
-        spec, last = self.scheme.spec, self.scheme.spec.last_age * 12
-        known = (members.partner_sex >= 0) | ~np.isnan(members.partner_age) | (members.partner_pension > 0)
-        married = np.where(known, 1, by_sex(spec.partners.married)[members.sex]) * ~_bereaved(members)
-        sex = np.where(members.partner_sex >= 0, members.partner_sex, 1 - members.sex)
-        assumed = members.age + np.rint(12 * by_sex(spec.partners.age_gap))[members.sex]
-        age = np.where(np.isnan(members.partner_age), assumed, members.partner_age).clip(0, last).astype(np.int32)
-        own = np.where(
-            np.isnan(members.partner_pension), by_sex(spec.partners.own_pension)[sex], members.partner_pension > 0
+    def _blocks(self, members: Members, columns: MemberColumns, row: Ints, joining: bool) -> MemberBlocks:
+        ages = self._last_age + 1
+        is_child = (members.status == ORPHAN) & (members.age < 12 * self.scheme.spec.grown_up)
+        status = np.where(is_child, CHILD, members.status)
+        life = (row.astype(np.int64) * 2 + members.sex) * ages + members.age
+        classes = (life * _STATUSES + status) * _ENTRY_YEARS + members.start
+        # Like partners share a sum, and like contributions reach their rights together.
+        quarters = np.minimum(members.months // 3, _QUARTERS - 1).astype(int)
+        blocking = cut_blocks(
+            classes, [(columns.partner_sex * ages + columns.partner_age) * _QUARTERS + quarters], BLOCK
         )
-        concurrent = married * own * spec.survivor.concurrence
-        paid = married * (1 - own) + concurrent
+
+        partner_age = np.where(columns.partner_loaded > 0, columns.partner_age, self._last_age)
+        youngest = np.minimum.reduceat(np.minimum(members.age, partner_age)[blocking.order], blocking.bounds[:-1])
+        leaders = blocking.leaders
+        shared = {
+            "status": status[leaders],
+            "sex": members.sex[leaders],
+            "age": members.age[leaders],
+            "start": members.start[leaders],
+            "years": (self._last_age - youngest) // 12 + 2,
+            "raised": np.full(len(leaders), self.calendar.starts_in_january and not joining),
+            "row": row[leaders],
+        }
+        return MemberBlocks(*blocking, **{name: values.astype(np.int64) for name, values in shared.items()})
+
+    def _with_partners(self, members: Members) -> MemberColumns:
+        """With the scheme's assumptions for what is unknown of partners."""
+        spec, bereaved = self.scheme.spec, _bereaved(members)
+        has_partner = (members.partner_sex >= 0) | ~np.isnan(members.partner_age) | (members.partner_pension > 0)
+        married = np.where(has_partner, 1, by_sex(spec.partners.married)[members.sex]) * ~bereaved
+        sex = np.where(members.partner_sex >= 0, members.partner_sex, 1 - members.sex).astype(np.int32)
+        assumed_age = members.age + np.rint(12 * by_sex(spec.partners.age_gap))[members.sex]
+        age = np.where(np.isnan(members.partner_age), assumed_age, members.partner_age)
+        age = age.clip(0, self._last_age).astype(np.int32)
+        assumed_pension = by_sex(spec.partners.own_pension)[sex]
+        has_pension = np.where(np.isnan(members.partner_pension), assumed_pension, members.partner_pension > 0)
+        concurrent = married * has_pension * spec.survivor.concurrence
+        paid = married * (1 - has_pension) + concurrent
+
         # A pension that is below its minimum already keeps its ratio to the basic wage.
-        least = np.where(_bereaved(members), spec.survivor.minimum, spec.pension.minimum.steps(members.months // 12))
-        floor = np.minimum(least, members.amount / basic_wage(spec, self.calendar.valuation_year))
-        given = (
-            members.count,
-            members.amount,
-            members.months,
-            np.nan_to_num(members.base),
-            floor,
-            sex * (last + 1) + age,
+        minimum = np.where(bereaved, spec.survivor.minimum, spec.pension.minimum.steps(members.months // 12))
+        floor = np.minimum(minimum, members.amount / basic_wage(spec, self.calendar.valuation_year))
+        return MemberColumns(
+            lives=np.array(members.count),
+            amount=np.array(members.amount),
+            months=np.array(members.months),
+            base=np.nan_to_num(members.base),
+            floor=floor,
+            partner_sex=sex,
+            partner_age=age,
+            partner_row=self.generation(sex, age, members.start),
+            partner_paid=paid,
+            partner_concurrent=concurrent,
+            partner_loaded=paid + married * spec.survivor.orphans,
         )
-        return np.array([*given, paid, concurrent, paid + married * spec.survivor.orphans]), sex, age
 
-    def _figures(self, members: Members, values: dict[str, Floats]) -> dict[str, Floats]:
-        # The kernel pays a survivor's own pension as if it were an old-age one.
-        bereaved, widowed = np.flatnonzero(_bereaved(members)), np.flatnonzero(members.status == at.WIDOWED)
-        values["survivor"][bereaved], values["old_age"][bereaved] = values["old_age"][bereaved], 0
-        values["concurrent"][widowed] = (
-            values["survivor"][widowed] * by_sex(self.scheme.spec.partners.own_pension)[members.sex[widowed]]
-        )
-        benefits = sum((values[name] for name in BENEFITS[1:]), values[BENEFITS[0]])
-        earning = values["salaries"] > 0
-        rate = np.divide(benefits, values["salaries"], out=np.full(len(benefits), np.nan), where=earning)
-        return dict(zip(FIGURES, [*values.values(), benefits, benefits - values["contributions"], rate], strict=True))
+    def _figures(self, members: Members, values: MemberValues) -> dict[str, Floats]:
+        # The kernel pays the pension of a survivor or an orphan as if it were an old-age one.
+        bereaved = np.flatnonzero(_bereaved(members))
+        values.survivor[bereaved] = values.old_age[bereaved]
+        values.old_age[bereaved] = 0
+        widowed = np.flatnonzero(members.status == WIDOWED)
+        has_pension = by_sex(self.scheme.spec.partners.own_pension)[members.sex[widowed]]
+        values.concurrent[widowed] = values.survivor[widowed] * has_pension
 
-    def _flows(self, out: Flows) -> Floats:
-        flows = np.zeros((2 * self.cohorts, self.horizon, len(FLOWS)))
-        members, widowed, orphans = np.split(out.own, 3)
-        flows[..., : len(OWN_FLOWS)] = members
-        flows[..., [FLOWS.index(name) for name in PARTNER_FLOWS]] += out.partner
-        for rows, heads in ((widowed, "survivors"), (orphans, "orphans")):
-            for own, name in {
-                "retired": heads,
-                "old_age": "survivor",
-                "bonuses": "bonuses",
-                "pv_pensions": "pv_pensions",
-            }.items():
-                flows[..., FLOWS.index(name)] += rows[..., OWN_FLOWS.index(own)]
-        share = by_sex(self.scheme.spec.partners.own_pension).repeat(self.cohorts)[:, None]
-        flows[..., FLOWS.index("concurrent")] += share * widowed[..., OWN_FLOWS.index("old_age")]
+        benefits = values.old_age + values.disability + values.survivor + values.bonuses + values.funeral
+        rate = np.divide(benefits, values.salaries, out=np.full(len(benefits), np.nan), where=values.salaries > 0)
+        return dict(zip(FIGURES, [*values, benefits, benefits - values.contributions, rate], strict=True))
+
+    def _flows(self, projected: Projected) -> Floats:
+        flows = np.zeros((2 * self.generations, self.horizon, len(FLOWS)))
+        members, widowed, orphans = np.split(projected.members, 3)
+        flows[..., : len(MEMBER_FLOWS)] = members
+        flows[..., [FLOWS.index(name) for name in PARTNER_FLOWS]] += projected.partners
+        for bereaved, heads in ((widowed, "survivors"), (orphans, "orphans")):
+            counted_as = {"retired": heads, "old_age": "survivor", "bonuses": "bonuses", "pv_pensions": "pv_pensions"}
+            for in_kernel, name in counted_as.items():
+                flows[..., FLOWS.index(name)] += bereaved[..., MEMBER_FLOWS.index(in_kernel)]
+        has_pension = by_sex(self.scheme.spec.partners.own_pension).repeat(self.generations)[:, None]
+        flows[..., FLOWS.index("concurrent")] += has_pension * widowed[..., MEMBER_FLOWS.index("old_age")]
         return flows
 
     def add_orphans(self, flows: Floats) -> None:
         """To the flows of all members: the children that their deaths leave, half of them girls."""
-        if spec := self.scheme.spec.orphans:
-            new = (flows[..., FLOWS.index(name)].sum(0) for name in ("orphaned_families", "orphans_awarded"))
-            age, year = np.indices((spec.until_age + 1, self.horizon))
-            for name, values in (
-                Orphanhood(spec, self.years).flows(next(new), next(new), rules(self.scheme.spec, self.calendar)).items()
-            ):
-                for sex in (0, 1):
-                    flows[sex * self.cohorts + BORN_BY + age - year, year, FLOWS.index(name)] += values / 2
+        spec = self.scheme.spec.orphans
+        if spec is None:
+            return
+        families = flows[..., FLOWS.index("orphaned_families")].sum(0)
+        awarded = flows[..., FLOWS.index("orphans_awarded")].sum(0)
+        age, year = np.indices((spec.until_age + 1, self.horizon))
+        for name, values in Orphanhood(spec, self.years).flows(families, awarded, self.assumptions.rules).items():
+            for sex in (0, 1):
+                flows[sex * self.generations + BORN_BY + age - year, year, FLOWS.index(name)] += values / 2
 
 
-def _bereaved(members: Members) -> Any:
-    return (members.status == at.WIDOWED) | (members.status == at.ORPHAN)
+def _bereaved(members: Members) -> Mask:
+    return np.asarray((members.status == WIDOWED) | (members.status == ORPHAN))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, model_validator
 
 from ..basis.basis import load_rates, record
@@ -30,12 +31,12 @@ class Keyed:
     keys: Floats
     values: Floats
 
-    def steps(self, at: Any) -> Floats:
+    def steps(self, at: ArrayLike) -> Floats:
         """Each value holds from its key on, and the first one before that too."""
         return np.asarray(self.values[np.maximum(np.searchsorted(self.keys, at, side="right") - 1, 0)])
 
-    def linear(self, at: Any) -> Floats:
-        return np.asarray(np.interp(at, self.keys, self.values))
+    def linear(self, at: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(at, float), self.keys, self.values))
 
 
 def keyed(low: float, high: float) -> PlainValidator:
@@ -119,15 +120,6 @@ class Pension(Sourced):
         if (self.base_years.values % 1).any():
             raise ValueError("base_years: should be whole years")
         return self
-
-    def formula(self, years: Any) -> Floats:
-        """[years contributed][coefficient, minimum, maximum, maximum for disability]."""
-        beyond, most = (
-            np.maximum(years - self.coefficient.keys[-1], 0) * self.coefficient_beyond,
-            self.maximum.steps(years),
-        )
-        disabled = most if self.disability_maximum is None else np.full(len(most), self.disability_maximum)
-        return np.stack([self.coefficient.linear(years) + beyond, self.minimum.steps(years), most, disabled], -1)
 
 
 class Survivor(Sourced):

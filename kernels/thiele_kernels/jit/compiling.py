@@ -15,7 +15,7 @@ from .cache import caching_in, fingerprint, kernel_folder
 
 Compiled = Callable[..., object]
 
-# There is no fast math. A division by 0 gives NumPy's result, which lets it be vectorized. Kernels allocate no
+# A division by 0 gives NumPy's result, which lets it be vectorized. Kernels allocate no
 # arrays, so they need no counts of references, which would be atomic operations in their loops.
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 _ONE_AT_A_TIME = Lock()
@@ -29,7 +29,7 @@ def types_of(argument: object) -> Hashable:
         return argument.dtype, argument.ndim, argument.flags.writeable
     if isinstance(argument, tuple):
         return type(argument), *map(types_of, argument)
-    return (type(argument),)
+    return type(argument).__name__
 
 
 def unique_name(function: Callable[..., object], variant: Hashable) -> str:

@@ -13,6 +13,7 @@ from .compiling import OPTIONS, Compiled, compile_as, is_cached, types_of, uniqu
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_FUSED = {"contract"}  # a * b + c may be rounded once, not twice
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -31,14 +32,14 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def routine(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a kernel that has loops of its own."""
-    return cast(Callable[P, R], register_jitable(**OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=False, fastmath=_FUSED, **OPTIONS)(function))
 
 
 def summation(function: Callable[P, R]) -> Callable[P, R]:
     """A routine whose sums may be regrouped, so that they are vectorized. One processor always groups them alike."""
-    return cast(Callable[P, R], register_jitable(fastmath={"reassoc"}, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=False, fastmath={"reassoc", *_FUSED}, **OPTIONS)(function))
 
 
 def formula(function: Callable[P, R]) -> Callable[P, R]:
     """A few lines that are written into their caller, so that a loop around them can be vectorized."""
-    return cast(Callable[P, R], register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=True, fastmath=_FUSED, **OPTIONS)(function))

@@ -4,77 +4,82 @@ A pension keeps up with its minimum, and a survivor pension has the limits of th
 from the member's expected pension: each possible award is limited before they are averaged.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from ..lanes.memory import Variable, scratch
-from ..lanes.staging import loop, when
-from ..lanes.values import Value, floor, fma, maximum, minimum, some, splat, where
-from .layout import NEGLIGIBLE, Rules, Years
-
-
-class Award(NamedTuple):
-    heads: Value  # its chance
-    pension: Value  # divided by the pension index
-    floor: Value  # its minimum, in basic wages
+from ..arrays import Floats
+from ..jit.plain import formula, routine
+from .layout import SchemeRules
+from .records import any_positive, unless_negligible
+from .state import Award, AwardPool, BlockMembers
 
 
-class Drawn(NamedTuple):
-    """A chance, and times it the pension and the survivor pension that a death would leave."""
-
-    heads: Value
-    amount: Value
-    bequest: Value
+@formula
+def within_family_limits(pension: float, rules: SchemeRules, basic_wage: float) -> float:
+    return min(max(pension, rules.survivor_minimum * basic_wage), rules.survivor_maximum * basic_wage)
 
 
-def for_family(rules: Rules, wage: Value, pension: Value) -> Value:
-    return minimum(maximum(pension, rules.survivor_minimum * wage), rules.survivor_maximum * wage)
+@routine
+def begin_awards(
+    n: int, members: BlockMembers, in_payment: bool, first_row: int, pool: AwardPool, awards: Sequence[Award]
+) -> None:
+    """With the members' present pensions if they are `in_payment` and of this kind, and else with none."""
+    pool.first_row = first_row
+    pool.stop_row = first_row + in_payment
+    pool.period = -1
+    pool.lasting = 1.0
+    present = awards[first_row]
+    for m in range(n):
+        pool.drawn.heads[m] = present.heads[m] = 1.0 if in_payment else 0.0
+        present.pension[m] = members.amount[m]
+        present.floor[m] = members.floor[m]
 
 
-def unless_negligible(chance: Value) -> Value:
-    """Lane by lane, so that a member's result does not depend on the others in the block."""
-    return where(chance > NEGLIGIBLE, chance, 0)
+@routine
+def draw_awards(n: int, rules: SchemeRules, basic_wage: float, pool: AwardPool, awards: Sequence[Award]) -> None:
+    """Set what is drawn at a year's start. Like the pensions, `basic_wage` is divided by the pension index."""
+    drawn, lasting = pool.drawn, pool.lasting
+    for m in range(n):
+        drawn.amount[m] = drawn.bequest[m] = 0.0
+    for row in range(pool.first_row, pool.stop_row):
+        award = awards[row]
+        for m in range(n):
+            chance = award.heads[m] * lasting
+            chance = chance if drawn.heads[m] > 0 else 0.0
+            pension = max(award.pension[m], award.floor[m] * (basic_wage * rules.minimum_follows))
+            drawn.amount[m] += chance * pension
+            drawn.bequest[m] += chance * within_family_limits(rules.survivor_share * pension, rules, basic_wage)
 
 
-class Awards:
-    def __init__(self, rules: Rules, years: Years) -> None:
-        self._rules, self._rows = rules, scratch((years.months.shape[0] + 2) * 3)
+@routine
+def age_awards(n: int, survival: float, pool: AwardPool, awards: Sequence[Award]) -> None:
+    """Over a year."""
+    pool.lasting *= survival
+    for m in range(n):
+        pool.drawn.heads[m] = unless_negligible(pool.drawn.heads[m] * survival)
+    if pool.lasting < 1e-100:
+        for row in range(pool.first_row, pool.stop_row):
+            for m in range(n):
+                awards[row].heads[m] *= pool.lasting
+        pool.lasting = 1.0
 
-    def open(self, first: Award) -> None:
-        # Chances are held divided by `lasting`, so that a year's survival is one multiplication for all of them.
-        self._lasting, self.heads = Variable(1.0), Variable(first.heads)
-        self._count, self._since = Variable(where(some(first.heads > 0), 1, 0)), Variable(-1.0)
-        for column, value in enumerate(first):
-            self._rows[column] = value
 
-    def drawn(self, wage: Value) -> Drawn:
-        """`wage` is the basic wage, divided by the pension index."""
-        rules, rows, wanted = self._rules, self._rows, self.heads.now > 0
-        amount, bequest, follows = Variable(splat(0)), Variable(splat(0)), wage * rules.minimum_follows
-        for award in loop(0, where(some(wanted), self._count.now, 0)):
-            chance, pension = rows[award * 3], maximum(rows[award * 3 + 1], rows[award * 3 + 2] * follows)
-            amount.now = fma(pension, chance, amount.now)
-            bequest.now = fma(for_family(rules, wage, rules.survivor_share * pension), chance, bequest.now)
-        return Drawn(self.heads.now, *(where(wanted, own.now * self._lasting.now, 0) for own in (amount, bequest)))
-
-    def keep(self, chance: Value) -> None:
-        """Over a year."""
-        self._lasting.now *= chance
-        self.heads.now = unless_negligible(self.heads.now * chance)
-        with when(self._lasting.now < 1e-100, rarely=True):
-            for earlier in loop(0, self._count.now):
-                self._rows[earlier * 3] *= self._lasting.now
-            self._lasting.now = 1.0
-
-    def add(self, year: Value, new: Award) -> None:
-        with when(some(new.heads > 0)):
-            self.heads.now += new.heads
-            period, chance = floor(year * 1.0 / self._rules.pooled_years), new.heads * (1 / self._lasting.now)
-            with when(period != self._since.now):
-                for column in range(3):
-                    self._rows[self._count.now * 3 + column] = 0
-                self._count.now, self._since.now = self._count.now + 1, period
-            row = self._rows + (self._count.now - 1) * 3
-            row[0] = together = row[0] + chance
-            share = where(chance > 0, chance / together, 0)
-            for column, value in enumerate(new[1:], 1):
-                row[column] = fma(value - row[column], share, row[column])
+@routine
+def add_awards(n: int, period: int, heads: Floats, new: Award, pool: AwardPool, awards: Sequence[Award]) -> None:
+    """`heads` begin to draw the `new` pension. The awards of one period are held as their mean."""
+    if not any_positive(n, heads):
+        return
+    if period != pool.period:
+        pool.period = period
+        pool.stop_row += 1
+        fresh = awards[pool.stop_row - 1]
+        for m in range(n):
+            fresh.heads[m] = fresh.pension[m] = fresh.floor[m] = 0.0
+    mean, scale = awards[pool.stop_row - 1], 1 / pool.lasting
+    for m in range(n):
+        pool.drawn.heads[m] += heads[m]
+        chance = heads[m] * scale
+        together = mean.heads[m] + chance
+        share = chance / together if chance > 0 else 0.0
+        mean.heads[m] = together
+        mean.pension[m] += (new.pension[m] - mean.pension[m]) * share
+        mean.floor[m] += (new.floor[m] - mean.floor[m]) * share

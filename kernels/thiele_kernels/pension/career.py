@@ -1,60 +1,95 @@
-"""A member's salaries, and the pension base of an unbroken career."""
+"""A member's salaries, and the pension base of an unbroken career: the mean of its best years."""
 
-from ..lanes.memory import Memory, Variable, scratch
-from ..lanes.staging import each, loop
-from ..lanes.values import Value, floor, fma, maximum, minimum, splat, where
-from .layout import Rules, Tables, Years
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..jit.plain import formula, routine
+from .layout import Assumptions, Cohort
+from .state import BestYear, BlockMembers, Career
 
 STATED_YEARS = 5  # that a member's `base` is the mean of
 
 
-class Career:
-    """Attributes:
-    base: at the middle of the last year that was worked.
-    """
+@routine
+def recall_career(
+    n: int, cohort: Cohort, given: Assumptions, members: BlockMembers, career: Career, best: Sequence[BestYear]
+) -> None:
+    """Past years are the stated base, or else today's salary taken back along its path."""
+    years, growth = given.years, 1 + given.rules.salary_growth
+    wage = years.wage[cohort.start] / years.rise[cohort.start]
+    last_year = _merit(cohort, given, cohort.raised - 1) * wage
+    for m in range(n):
+        career.last_salary[m] = members.amount[m] * last_year
+    for rank in range(len(best)):
+        for m in range(n):
+            best[rank].salary[m] = 0.0
 
-    def __init__(self, most_years: int, rules: Rules, years: Years, tables: Tables) -> None:
-        self._most_years, self._rules, self._years, self._tables = most_years, rules, years, tables
-        self._best = scratch(most_years)  # the best years' salaries, falling
+    stated = 1.0  # the stated base's share, in a year before those that it is the mean of
+    for back in range(len(best)):
+        later = _merit(cohort, given, cohort.raised - back - 1) * wage
+        earlier = _merit(cohort, given, cohort.raised - back - 2) * wage / growth
+        wage /= growth
+        if back >= STATED_YEARS:
+            stated /= growth
+        for m in range(n):
+            base, salary = members.base[m], members.amount[m]
+            recalled = base * stated if base > 0 else salary * ((later + earlier) / 2)
+            career.candidate[m] = recalled if np.floor(members.months[m] / 12) > back else 0.0
+        _enter_among_best(n, career, best)
+    _set_base(n, members, career, best, years.base_years[cohort.start], 0)
 
-    def open(self, member: dict[str, Value], sex: Value, age: Value, start: Value, raised: Value) -> None:
-        """Past years are the given base, or else today's salary taken back along its path."""
-        self._member, self._age, self._start, self._raised = member, age, start, raised
-        self._scale: Memory = self._tables.scale + sex * self._tables.scale.shape[1]
-        self._past_years, growth = floor(member["months"] / 12), 1 + self._rules.salary_growth
-        for rank in each(self._most_years):
-            self._best[rank] = 0
-        wage, base = Variable(self._years.wage[start] / self._years.rise[start]), Variable(member["base"])
-        self._last_salary, self.base = Variable(self._salary(raised - 1) * wage.now), Variable(splat(0))
-        for back in loop(0, self._most_years):
-            later, earlier = (self._salary(raised - back - n) * wage.now for n in (1, 2))
-            wage.now /= growth
-            base.now = where(back >= STATED_YEARS, base.now / growth, base.now)
-            recalled = where(base.now > 0, base.now, (later + earlier / growth) * 0.5)
-            self._rank(where(self._past_years > back, recalled, 0), start, maximum(self._past_years, 1))
 
-    def work(self, year: Value) -> Value:
-        """Add a year, and return the monthly salary that contributions are paid on."""
-        years = self._years
-        salary = minimum(self._salary(year - self._start + self._raised) * years.wage[year], years.ceiling[year])
-        self._rank((salary + self._last_salary.now) * 0.5, year, self._past_years + (year - self._start + 1))
-        self._last_salary.now = salary
-        return fma(salary + years.basic_wage[year], years.on_bonuses[year] * (1 / 12), salary)
+@routine
+def work_year(
+    n: int,
+    cohort: Cohort,
+    year: int,
+    given: Assumptions,
+    members: BlockMembers,
+    career: Career,
+    best: Sequence[BestYear],
+) -> None:
+    """Set this year's salary, and the base at its middle. The base counts years that end at mid-year."""
+    years = given.years
+    growth = _merit(cohort, given, year - cohort.start + cohort.raised) * years.wage[year]
+    ceiling, basic_wage, on_bonuses = years.ceiling[year], years.basic_wage[year], years.on_bonuses[year]
+    for m in range(n):
+        salary = min(members.amount[m] * growth, ceiling)
+        career.candidate[m] = (salary + career.last_salary[m]) / 2
+        career.last_salary[m] = salary
+        career.salary[m] = salary + (salary + basic_wage) * (on_bonuses / 12)
+        career.last_base[m] = career.base[m]
+    _enter_among_best(n, career, best)
+    _set_base(n, members, career, best, years.base_years[year], year - cohort.start + 1)
 
-    def _salary(self, raises: Value) -> Value:
-        """Before general growth."""
-        age = minimum(maximum(self._age + 12 * raises, 0), self._tables.scale.shape[1] - 1)
-        return self._member["amount"] * (self._scale[age] / self._scale[self._age])
 
-    def _rank(self, salary: Value, year: Value, worked: Value) -> None:
-        """Enter a year among the best, and set the base by that year's law."""
-        best, carried, together, counted = (
-            self._best,
-            Variable(salary),
-            Variable(splat(0)),
-            self._years.base_years[year],
-        )
-        for rank in each(self._most_years):
-            best[rank], carried.now = maximum(best[rank], carried.now), minimum(best[rank], carried.now)
-            together.now += where(counted > rank, best[rank], 0)
-        self.base.now = together.now / minimum(worked, counted)
+@formula
+def _merit(cohort: Cohort, given: Assumptions, raises: int) -> float:
+    """The salary after so many yearly raises, over today's, before general growth."""
+    scale = given.tables.scale
+    age = min(max(cohort.age + 12 * raises, 0), scale.shape[1] - 1)
+    return float(scale[cohort.sex, age] / scale[cohort.sex, cohort.age])
+
+
+@routine
+def _enter_among_best(n: int, career: Career, best: Sequence[BestYear]) -> None:
+    for rank in range(len(best)):
+        for m in range(n):
+            held, candidate = best[rank].salary[m], career.candidate[m]
+            best[rank].salary[m] = max(held, candidate)
+            career.candidate[m] = min(held, candidate)
+
+
+@routine
+def _set_base(
+    n: int, members: BlockMembers, career: Career, best: Sequence[BestYear], counted: float, further_years: int
+) -> None:
+    for m in range(n):
+        career.base[m] = 0.0
+    for rank in range(min(int(np.ceil(counted)), len(best))):
+        for m in range(n):
+            career.base[m] += best[rank].salary[m]
+    for m in range(n):
+        worked = max(np.floor(members.months[m] / 12) + further_years, 1.0)
+        career.base[m] /= min(worked, counted)

@@ -1,43 +1,24 @@
 """What the kernel is given, and what it fills."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..lanes.memory import Array
+from ..arrays import Floats, Ints
+from .records import Record
 
 # A member's status. A CHILD is an orphan whose pension will end.
 ACTIVE, RETIRED, DISABLED, WIDOWED, INACTIVE, SPECIAL, ORPHAN, CHILD = range(8)
-# Where a year can take one who draws no pension: ACTIVE (for inactive too), RETIRED, DISABLED, or these.
-DIED_ACTIVE, DIED_RETIRED, DIED_DISABLED = range(3, 6)
-# A year's view of a probability: at its end, summed over month ends, the same discounted, and its discounted rises.
-END, CASH, WORTH, RISES = range(4)
-# Places within a view: six for one who cannot retire, six for one who can, and each pensioner's staying and dying.
-WAITING, ELIGIBLE = 0, 6
-DRAWING = {RETIRED: 12, DISABLED: 14, WIDOWED: 16, CHILD: 18}
-VIEW = 20
-# After the views: how a survivor pension's payments spread over the year, if it runs already or begins with a death
-# in it: [RETIRED, DISABLED][CASH, WORTH][runs, begins][weights of the start, middle, end].
-SPREAD, ENTRIES = 4 * VIEW, 4 * VIEW + 24
-
-INPUTS = ("count", "amount", "months", "base", "floor", "partner", "paid", "concurrent", "loaded")
-VALUES = ("salaries", "contributions", "old_age", "disability", "survivor", "concurrent", "bonuses", "funeral")
-OWN_FLOWS = (
-    *("actives", "inactive", "retired", "disabled", "special", "new_retirees", "deaths", "exits_without_pension"),
-    *("payroll", "old_age", "disability", "bonuses", "funeral", "pv_salaries", "pv_pensions", "pv_funeral"),
-    *("orphaned_families", "orphans_awarded"),
-)
-PARTNER_FLOWS = ("survivors", "new_survivors", "survivor", "concurrent", "bonuses")
-NEGLIGIBLE = 1e-13  # of a life
 
 
-class Rules(NamedTuple):
+class SchemeRules(NamedTuple):
     """Limits are in basic wages."""
 
-    density: float
-    disability_months: float
+    density: float  # the share of its months for which an active member contributes
+    disability_months: float  # of contributions, for the right to each pension
     survivor_months: float
     special_months: float
     special_share: float  # of the base
-    survivor_share: float
+    survivor_share: float  # of the member's pension
     orphan_share: float
     survivor_minimum: float
     survivor_maximum: float
@@ -52,54 +33,144 @@ class Rules(NamedTuple):
 class Years(NamedTuple):
     """By year of the projection."""
 
-    months: Array
-    discount: Array  # at the year's start
-    wage: Array  # an index, 1 at the valuation date
-    rise: Array  # its factor in January
-    index: Array  # of pensions; 1 at the valuation date
-    paid: Array  # the same, with the loading on pensions
-    basic_wage: Array
-    contribution_rate: Array
-    ceiling: Array
-    on_bonuses: Array  # 1 if contributions are paid on them
-    base_years: Array
-    funeral: Array
+    months: Ints
+    discount: Floats  # at the year's start
+    wage: Floats  # an index, 1 at the valuation date
+    rise: Floats  # its factor in January
+    pension_index: Floats  # 1 at the valuation date
+    loaded_index: Floats  # the same, with the loading on pensions
+    basic_wage: Floats
+    contribution_rate: Floats
+    ceiling: Floats
+    on_bonuses: Floats  # 1 if contributions are paid on them
+    base_years: Floats
+    funeral: Floats
     # The present value of orphans' pensions that begin in the year: of 1 a month before indexing, and of a basic wage.
-    orphan_pension: Array
-    orphan_wage: Array
+    orphan_pension: Floats
+    orphan_wage: Floats
+
+
+class Formula(NamedTuple):
+    """By whole years contributed. Limits are in basic wages."""
+
+    coefficient: Floats  # of the base
+    minimum: Floats
+    maximum: Floats
+    disability_maximum: Floats
+    stop: Floats  # the chance of ceasing to contribute
 
 
 class Tables(NamedTuple):
     """Ages are in months. Chances are known for some years, and are linear between them."""
 
-    chances: Array  # [known year][sex][age][ENTRIES]
-    known: Array  # [year]: the last known one up to it
-    beyond: Array  # [year]: the weight of the next
-    partner: Array  # [year][sex * ages + age][survival to the year's middle, to its end]
-    needed: Array  # [year][age]: the contributions that allow retirement
-    scale: Array  # [sex][age]: of salaries
-    formula: Array  # [whole years contributed][coefficient, minimum, maximum, that for disability, chance of stopping]
-    resume: Array  # [age]: the chance of contributing again
-    special: Array  # [sex][age]: the chance of a special pension
-    children: Array  # [age]: the chance of leaving any
+    chances: Floats  # [known year][sex][age][the numbers of a YearChances]
+    known: Ints  # [year]: the last known one up to it
+    beyond: Floats  # [year]: the weight of the next
+    partner: Floats  # [year][sex][age][survival to the year's middle, to its end]
+    needed: Floats  # [year][age]: the months of contributions that allow retirement
+    scale: Floats  # [sex][age]: of salaries
+    formula: Formula
+    resume: Floats  # [age]: the chance of contributing again
+    special: Floats  # [sex][age]: the chance of a special pension
+    children: Floats  # [age]: the chance of leaving any
 
 
-class Cohorts(NamedTuple):
-    """Block b holds the members order[bounds[b]:bounds[b + 1]]."""
-
-    order: Array
-    bounds: Array
-    status: Array
-    sex: Array
-    age: Array
-    start: Array  # the year of entry
-    years: Array  # until both lives have ended
-    raised: Array  # 1 if the first year begins with a January's changes
-    row: Array  # of `Flows.own`
+class Assumptions(NamedTuple):
+    rules: SchemeRules
+    years: Years
+    tables: Tables
 
 
-class Flows(NamedTuple):
-    values: Array  # [VALUES][member]
-    own: Array  # added to: [row][year][OWN_FLOWS]
-    partner: Array  # added to: [row][year][PARTNER_FLOWS]
-    partner_row: Array  # [member]
+class MemberColumns(NamedTuple):
+    """By member."""
+
+    lives: Floats  # that the row stands for
+    amount: Floats  # the monthly salary, or the monthly pension
+    months: Floats  # contributed
+    base: Floats  # the pension base so far, or 0 if it is not known
+    floor: Floats  # the minimum of a pension in payment, in basic wages
+    partner_sex: Ints
+    partner_age: Ints
+    partner_row: Ints  # of `ProjectionOutputs.partners`
+    partner_paid: Floats  # the chance of a partner who would be paid a survivor pension
+    partner_concurrent: Floats  # the part of that in which the partner has a pension already
+    partner_loaded: Floats  # `partner_paid`, with the scheme's loading for orphans
+
+
+class MemberBlocks(NamedTuple):
+    """Block b holds the members order[bounds[b]:bounds[b + 1]], who share what follows."""
+
+    order: Ints
+    bounds: Ints
+    status: Ints
+    sex: Ints
+    age: Ints
+    start: Ints  # the year of entry
+    years: Ints  # until both lives have ended
+    raised: Ints  # 1 if the first year begins with a January's changes
+    row: Ints  # of `ProjectionOutputs.members`
+
+
+class Cohort(NamedTuple):
+    """What the members of one block share."""
+
+    status: int
+    sex: int
+    age: int
+    start: int
+    stop: int  # the year by which both lives have ended
+    raised: int
+
+
+class MemberValues(NamedTuple):
+    """Present values per life, by member."""
+
+    salaries: Floats
+    contributions: Floats
+    old_age: Floats
+    disability: Floats  # with special pensions, as in the accounts
+    survivor: Floats
+    concurrent: Floats  # the part of `survivor` that is paid beside a pension of the partner's
+    bonuses: Floats
+    funeral: Floats
+
+
+class MemberFlows(Record):
+    """Of one year. Heads are at its end."""
+
+    actives: float
+    inactive: float
+    retired: float
+    disabled: float
+    special: float
+    new_retirees: float
+    deaths: float
+    exits_without_pension: float
+    payroll: float
+    old_age: float
+    disability: float
+    bonuses: float
+    funeral: float
+    pv_salaries: float
+    pv_pensions: float
+    pv_funeral: float
+    orphaned_families: float
+    orphans_awarded: float  # their monthly pensions, before indexing
+
+
+class PartnerFlows(Record):
+    survivors: float
+    new_survivors: float
+    survivor: float
+    concurrent: float
+    bonuses: float
+
+
+class ProjectionOutputs(NamedTuple):
+    values: MemberValues
+    members: Sequence[Sequence[MemberFlows]]  # added to: [row][year]
+    partners: Sequence[Sequence[PartnerFlows]]  # the same, under the partner's sex and age
+
+
+MEMBER_FLOWS = tuple(MemberFlows.__annotations__)
+PARTNER_FLOWS = tuple(PartnerFlows.__annotations__)

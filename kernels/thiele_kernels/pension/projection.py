@@ -1,56 +1,81 @@
-"""The kernel: load blocks of members, let them live, and book what comes of it."""
+"""The kernel: load each block of members, project it, and store what comes of it."""
 
-from ..lanes.memory import Array, Memory, scratch
-from ..lanes.staging import loop, staged, when
-from ..lanes.values import INT, WIDTH, Value, gather, minimum, some, total, where
-from .layout import INPUTS, OWN_FLOWS, PARTNER_FLOWS, VALUES, Cohorts, Flows, Rules, Tables, Years
-from .lives import Lives
+from typing import cast
 
+import numpy as np
 
-@staged
-def project(
-    base_years: int, rules: Rules, years: Years, tables: Tables, cohorts: Cohorts, members: Array, out: Flows
-) -> None:
-    """`members` is [INPUTS][member]."""
-    horizon, blocks = out.own.shape[1], cohorts.status.shape[0]
-    who, field, values = scratch(WIDTH, INT), scratch(len(INPUTS)), scratch(len(VALUES))
-    own, partner = scratch(horizon * len(OWN_FLOWS)), scratch(horizon * len(PARTNER_FLOWS))
-    lives = Lives(base_years, rules, years, tables)
-    for b in loop(0, blocks):
-        first, lanes = cohorts.bounds[b], cohorts.bounds[b + 1] - cohorts.bounds[b]
-        for lane in loop(0, WIDTH):
-            who[lane] = cohorts.order[first + minimum(lane, lanes - 1)]
-            for row in range(len(INPUTS)):
-                field.by_lane[row, lane] = members[row, who[lane]]
-            field.by_lane[0, lane] = where(lane < lanes, field.by_lane[0, lane], 0.0)
-        lives.open(cohorts, b, {name: field[row] for row, name in enumerate(INPUTS)})
-        lives.live(horizon, own, partner)
+from ..arrays import Floats, Ints
+from ..jit.plain import kernel, routine
+from .chances import YearChances
+from .layout import Assumptions, Cohort, MemberBlocks, MemberColumns, MemberValues, ProjectionOutputs
+from .member import project_member
+from .records import allocate
+from .state import Award, BestYear, BlockMembers, BlockState, ServiceRow, Workspace, Worth
 
-        for row, name in enumerate(VALUES):
-            values[row] = lives.value[name].now
-        for lane in loop(0, lanes):
-            for row in range(len(VALUES)):
-                out.values[row, who[lane]] = values.by_lane[row, lane]
-        _book_partners(out, partner, who, lanes)
-        with when((b == blocks - 1) | (cohorts.row[minimum(b + 1, blocks - 1)] != cohorts.row[b])):
-            target = out.own + cohorts.row[b] * horizon * len(OWN_FLOWS)
-            for entry in loop(0, horizon * len(OWN_FLOWS)):
-                target[entry] += total(own[entry])
-                own[entry] = 0
+VECTOR = 8  # a block is filled up to a multiple of this, so that no loop ends with members taken one by one
 
 
-def _book_partners(out: Flows, partner: Memory, who: Memory, lanes: Value) -> None:
-    """Survivors are counted under their own sex and age, which may differ from lane to lane."""
-    entries, rows = (
-        out.partner.shape[1] * len(PARTNER_FLOWS),
-        gather([out.partner_row[who[lane]] for lane in range(WIDTH)]),
+def project(given: Assumptions, blocks: MemberBlocks, members: MemberColumns, out: ProjectionOutputs) -> None:
+    """Fill the members' values, and add their flows."""
+    rows = len(given.years.months) + 2
+    chances = allocate(YearChances, 1)
+    work = Workspace(
+        state=allocate(BlockState, 1),
+        best_years=allocate(BestYear, int(given.years.base_years.max())),
+        service=allocate(ServiceRow, rows),
+        awards=allocate(Award, 3 * rows),
+        chances=chances,
+        chance_numbers=cast(Floats, chances).view(np.float64),
     )
-    mixed = some(rows != out.partner_row[who[0]])
-    for lane in loop(0, where(mixed, lanes, 0)):
-        target = out.partner + out.partner_row[who[lane]] * entries
-        for entry in loop(0, entries):
-            target[entry] += partner.by_lane[entry, lane]
-    target = out.partner + out.partner_row[who[0]] * entries
-    for entry in loop(0, entries):
-        target[entry] += where(mixed, 0.0, total(partner[entry]))
-        partner[entry] = 0
+    _project(given, blocks, members, work, out)
+
+
+@kernel
+def _project(
+    given: Assumptions, blocks: MemberBlocks, members: MemberColumns, work: Workspace, out: ProjectionOutputs
+) -> None:
+    for b in range(len(blocks.status)):
+        chosen = blocks.order[blocks.bounds[b] : blocks.bounds[b + 1]]
+        n = -(-len(chosen) // VECTOR) * VECTOR
+        start = blocks.start[b]
+        cohort = Cohort(
+            blocks.status[b], blocks.sex[b], blocks.age[b], start, start + blocks.years[b], blocks.raised[b]
+        )
+        _load(n, chosen, members, work.state[0].members)
+        project_member(n, cohort, given, work, out.members[blocks.row[b]], out.partners)
+        _store(chosen, work.state[0].values, out.values)
+
+
+@routine
+def _load(n: int, chosen: Ints, members: MemberColumns, block: BlockMembers) -> None:
+    """Spare places repeat the last member, for no lives."""
+    for m in range(n):
+        i = chosen[min(m, len(chosen) - 1)]
+        block.lives[m] = members.lives[i] if m < len(chosen) else 0.0
+        block.amount[m] = members.amount[i]
+        block.months[m] = members.months[i]
+        block.base[m] = members.base[i]
+        block.floor[m] = members.floor[i]
+        block.partner_sex[m] = members.partner_sex[i]
+        block.partner_age[m] = members.partner_age[i]
+        block.partner_row[m] = members.partner_row[i]
+        block.partner_paid[m] = members.partner_paid[i]
+        block.partner_concurrent[m] = members.partner_concurrent[i]
+        block.partner_loaded[m] = members.partner_loaded[i]
+    block.alike_until[n - 1] = n
+    for m in range(n - 2, -1, -1):
+        alike = block.partner_sex[m] == block.partner_sex[m + 1] and block.partner_age[m] == block.partner_age[m + 1]
+        block.alike_until[m] = block.alike_until[m + 1] if alike else m + 1
+
+
+@routine
+def _store(chosen: Ints, values: Worth, out: MemberValues) -> None:
+    for m, i in enumerate(chosen):
+        out.salaries[i] = values.salaries[m]
+        out.contributions[i] = values.contributions[m]
+        out.old_age[i] = values.old_age[m]
+        out.disability[i] = values.disability[m]
+        out.survivor[i] = values.survivor[m]
+        out.concurrent[i] = values.concurrent[m]
+        out.bonuses[i] = values.bonuses[m]
+        out.funeral[i] = values.funeral[m]

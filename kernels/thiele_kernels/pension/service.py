@@ -3,211 +3,237 @@
 Rights go by the contributions, so they are judged for each such number. A member who never stops has only one.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..lanes.memory import Memory, Variable, lane_numbers, scratch
-from ..lanes.staging import repeat, when
-from ..lanes.values import Value, floor, fma, gather, lane, maximum, minimum, some, splat, where, whole
-from .awards import Award, unless_negligible
-from .career import Career
-from .layout import ACTIVE, INACTIVE, Rules, Tables, Years
+import numpy as np
+
+from ..arrays import Floats
+from ..jit.plain import formula, routine
+from .layout import ACTIVE, Assumptions, Cohort, Formula, SchemeRules
+from .records import any_positive, unless_negligible
+from .state import Award, BlockState, ByEligibility, Entitlements, ServiceRow, ServiceSums, StatusSums, Terms
 
 
-class Terms(NamedTuple):
-    """What some months of contributions give. Limits are in basic wages."""
+class YearLaw(NamedTuple):
+    """What holds in one year, at one age."""
 
-    months: Value
-    coefficient: Value
-    least: Value
-    most: Value
-    most_if_disabled: Value
-    stop: Value
-
-
-class Split(NamedTuple):
-    """Chances at a year's start, by whether the member may retire in it."""
-
-    waiting: Value
-    eligible: Value
+    rules: SchemeRules
+    basic_wage: float
+    needed: float  # the months of contributions that allow retirement
+    special: float  # the chance of a special pension, for one who has the months for it
+    stops: float  # 1 if the year begins on 1 January, when members stop and resume
+    resume: float
+    stays_waiting: float  # the chances of drawing no pension at the year's end
+    stays_eligible: float
 
 
-class Standing(NamedTuple):
-    """A year's monthly salary, and the rights at its middle. A pension is the mean over those who would draw it."""
+class PossiblePensions(NamedTuple):
+    """Of one member with some months of contributions. Each amount is times the chance `heads`."""
 
-    salary: Value
-    active: Split
-    inactive: Split
-    insured: Split  # against disability
-    providing: Split  # for survivors
-    old_age: Award
-    disability: Award
-    estate: Value  # the pension that survivors' are shares of
-    special: Award  # at the year's end; its heads are those of `special_active` and of inactive members
-    special_active: Value
+    months: float
+    heads: float
+    floors: float
+    old_age: float
+    disability: float
+    special: float
 
 
-def look_up(table: Memory, places: Value, columns: int) -> list[Value]:
-    """Each lane's own row of a table."""
-    first = table + whole(lane(places, 0)) * columns
-    found = [Variable(splat(first[column])) for column in range(columns)]
-    with when(some(places != lane(places, 0))):
-        rows = [table + place for place in lane_numbers(places * columns)]
-        for column, each in enumerate(found):
-            each.now = gather([row[column] for row in rows])
-    return [each.now for each in found]
+@routine
+def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]) -> None:
+    """After the career has been recalled."""
+    active = 1.0 if cohort.status == ACTIVE else 0.0
+    row = _new_row(n, cohort, given, state, rows)
+    for m in range(n):
+        row.active[m] = active
+        row.inactive[m] = 1 - active
+        row.inactive_bases[m] = (1 - active) * state.career.base[m]
 
 
-_SUMS = (
-    *("active", "inactive", "insured", "providing", "disability", "disability_floor", "estate"),
-    *("eligible_active", "eligible_inactive", "eligible_insured", "eligible_providing", "old_age", "old_age_floor"),
-    *("special", "special_active", "special_pension", "special_floor"),
-)
-NONE, COVER, SPECIAL, OLD_AGE = range(4)  # levels of rights
-_ROW = 3 + 2 * len(Terms._fields)  # active, inactive and their base; then the terms of each
+@routine
+def serve_year(
+    n: int, cohort: Cohort, law: YearLaw, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]
+) -> None:
+    """Add up the year's rights in `state.sums`, and move the rows to the year's end."""
+    _clear(n, state.sums)
+    for further_years in range(state.first_service, state.stop_service):
+        _serve_row(n, law, state, rows[further_years])
+
+    if any_positive(n, state.sums.promoted):
+        row = _new_row(n, cohort, given, state, rows)
+        for m in range(n):
+            row.active[m] = state.sums.promoted[m]
+            row.inactive[m] = 0.0
+            row.inactive_bases[m] = 0.0
+    while state.first_service < state.stop_service:
+        row = rows[state.first_service]
+        if any_positive(n, row.active) or any_positive(n, row.inactive):
+            break
+        state.first_service += 1
 
 
-class Service:
-    def __init__(self, career: Career, rules: Rules, years: Years, tables: Tables) -> None:
-        self._career, self._rules, self._years, self._tables = career, rules, years, tables
-        self._rows = scratch((years.months.shape[0] + 2) * _ROW)
-
-    def open(self, months: Value, status: Value, start: Value) -> None:
-        """After the career."""
-        self._months, self._lost = months, where(status == ACTIVE, 12 - self._years.months[start], 0)
-        self._first, self._stop = Variable(0), Variable(0)
-        with when((status == ACTIVE) | (status == INACTIVE)):
-            self._append(splat(where(status == ACTIVE, 1, 0)))
-            self._rows[1] = inactive = splat(where(status == INACTIVE, 1, 0))
-            self._rows[2] = inactive * self._career.base.now
-
-    @property
-    def goes_on(self) -> Value:
-        return self._stop.now > self._first.now
-
-    def _append(self, active: Value) -> None:
-        """A row for one more year worked. A short first year counts as one."""
-        row, before = self._rows + self._stop.now * _ROW, maximum(12 * self._stop.now - self._lost, 0)
-        row[0], row[1], row[2] = active, 0, 0
-        middle = before + (12 - where(self._stop.now == 0, self._lost, 0)) * 0.5
-        for side, worked in enumerate((middle, before * 1.0)):
-            months, formula = self._months + (self._rules.density * worked + 1e-9), self._tables.formula
-            terms = look_up(formula, minimum(floor(months * (1 / 12)), formula.shape[0] - 1), len(Terms._fields) - 1)
-            for column, value in enumerate([months, *terms], 3 + side * len(Terms._fields)):
-                row[column] = value
-        self._stop.now += 1
-
-    def live(self, year: Value, sex: Value, age: Value, january: Value, stays: Split) -> Standing:
-        """Over a year that begins at this age. `stays` are the chances of drawing no pension at its end."""
-        years, tables, rows = self._years, self._tables, self._rows
-        sums = {name: Variable(splat(0)) for name in _SUMS}
-
-        def add(name: str, value: Value, condition: Value | None = None) -> None:
-            sums[name].now = (
-                sums[name].now + value
-                if condition is None
-                else where(condition, sums[name].now + value, sums[name].now)
-            )
-
-        last_base, salary = self._career.base.now, self._career.work(year)
-        middle = minimum(age + years.months[year] * 0.5, tables.needed.shape[1] - 1)
-        law = _Law(self._rules, years.basic_wage[year], tables.needed[year, middle], tables.special[sex, age], stays)
-        stopping, resuming = where(january, 1.0, 0.0), where(january, tables.resume[age], 0.0)
-        place, worked = Variable(self._first.now), Variable(splat(0))
-        # Rights rise from row to row, and the rows that have few take a shorter way.
-        for rights, limit in enumerate(law.thresholds):
-            for _ in repeat(lambda: (place.now < self._stop.now) & self._is_below(place.now, limit)):  # noqa: B023
-                row, size = rows + place.now * _ROW, len(Terms._fields)
-                terms = [Terms(*(row[3 + side * size + n] for n in range(size))) for side in (0, 1)]
-                stopped = row[0] * (terms[1].stop * stopping)
-                net = fma(row[1], resuming, 0 - stopped)
-                active, inactive, bases = row[0] + net, row[1] - net, fma(stopped, last_base, row[2] * (1 - resuming))
-                kept = law.judge(rights, "active", active, active * self._career.base.now, terms[0], add)
-                row[0], worked.now = worked.now, unless_negligible(active * kept)
-                kept = law.judge(rights, "inactive", inactive, bases, terms[1], add)
-                row[1] = inactive = unless_negligible(inactive * kept)
-                row[2] = where(inactive > 0, bases * kept, 0)
-                place.now += 1
-        with when(some(worked.now > 0)):
-            self._append(worked.now)
-        for _ in repeat(lambda: (self._first.now < self._stop.now) & self._is_empty(self._first.now)):
-            self._first.now += 1
-        return _standing(salary, {name: own.now for name, own in sums.items()}, 1 / years.index[year])
-
-    def _is_below(self, place: Value, months: Value | None) -> Value | bool:
-        return True if months is None else some(self._rows[place * _ROW + 3] >= months) ^ True
-
-    def _is_empty(self, place: Value) -> Value:
-        return some(self._rows[place * _ROW] + self._rows[place * _ROW + 1] > 0) ^ True
+@routine
+def _serve_row(n: int, law: YearLaw, state: BlockState, row: ServiceRow) -> None:
+    """In most rows nobody has the months for a pension yet, and their loop is compiled without it."""
+    fewest_months = min(law.needed, law.rules.special_months) if law.special > 0 else law.needed
+    if row.if_active.most_months >= fewest_months:
+        for m in range(n):
+            _serve_member(m, law, state, row, True)
+    else:
+        for m in range(n):
+            _serve_member(m, law, state, row, False)
 
 
-class _Law(NamedTuple):
-    """Of one year."""
+@formula
+def _serve_member(m: int, law: YearLaw, state: BlockState, row: ServiceRow, may_retire: bool) -> None:
+    career, sums = state.career, state.sums
+    stopped = row.active[m] * (row.if_inactive.stop[m] * law.stops)
+    net_resumed = row.inactive[m] * law.resume - stopped
+    active = row.active[m] + net_resumed
+    inactive = row.inactive[m] - net_resumed
+    inactive_bases = row.inactive_bases[m] * (1 - law.resume) + stopped * career.last_base[m]
 
-    rules: Rules
-    wage: Value
-    needed: Value
-    special: Value
-    stays: Split
+    if_active = _pensions(m, law, row.if_active, active, active * career.base[m])
+    if_inactive = _pensions(m, law, row.if_inactive, inactive, inactive_bases)
+    _add_cover(m, law, if_active, sums.active, sums)
+    _add_cover(m, law, if_inactive, sums.inactive, sums)
+    active_stays = inactive_stays = law.stays_waiting
+    if may_retire:
+        active_stays = _add_retirement(m, law, if_active, sums.active, sums)
+        inactive_stays = _add_retirement(m, law, if_inactive, sums.inactive, sums)
 
-    @property
-    def thresholds(self) -> list[Value | None]:
-        """The months at which each level of rights ends."""
-        pension = minimum(self.needed, where(self.special > 0, self.rules.special_months, self.needed))
-        cover = minimum(minimum(pension, self.rules.disability_months), self.rules.survivor_months)
-        return [cover, pension, self.needed, None]
-
-    def judge(self, rights: int, who: str, heads: Value, bases: Value, terms: Terms, add: Callable[..., None]) -> Value:
-        """Add these heads' rights to the sums, and return the share of them that draws nothing at the year's end."""
-        rules, floors, wages = self.rules, terms.least * heads, self.wage * heads
-
-        def pension(coefficient: Value | float, most: Value) -> Value:
-            return minimum(maximum(bases * coefficient, terms.least * wages), most * wages)
-
-        add(who, heads)
-        if rights >= COVER:
-            insured, providing = terms.months >= rules.disability_months, terms.months >= rules.survivor_months
-            disability = pension(terms.coefficient, terms.most_if_disabled)
-            for name, value in {"insured": heads, "disability": disability, "disability_floor": floors}.items():
-                add(name, value, insured)
-            add("providing", heads, providing)
-            add("estate", disability, providing)
-        if rights < SPECIAL:
-            return splat(self.stays.waiting)
-        taken = where(terms.months >= rules.special_months, self.stays.waiting * self.special, 0.0)
-        kept = self.stays.waiting - taken
-        if rights >= OLD_AGE:
-            add(f"eligible_{who}", heads, eligible := terms.months >= self.needed)
-            add("eligible_insured", heads, eligible & insured)
-            add("eligible_providing", heads, eligible & providing)
-            add("old_age", pension(terms.coefficient, terms.most), eligible)
-            add("old_age_floor", floors, eligible)
-            taken, kept = where(eligible, 0, taken), where(eligible, self.stays.eligible, kept)
-        with when(rights < OLD_AGE or some(taken > 0)):
-            for name in ("special", "special_active")[: 1 + (who == "active")]:
-                add(name, heads * taken)
-            add("special_pension", pension(rules.special_share, terms.most) * taken)
-            add("special_floor", floors * taken)
-        return kept
+    row.active[m] = sums.promoted[m]  # from the row before
+    sums.promoted[m] = unless_negligible(active * active_stays)
+    still_inactive = unless_negligible(inactive * inactive_stays)
+    row.inactive[m] = still_inactive
+    row.inactive_bases[m] = inactive_bases * inactive_stays if still_inactive > 0 else 0.0
 
 
-def _standing(salary: Value, sums: dict[str, Value], deflator: Value) -> Standing:
-    def split(name: str) -> Split:
-        return Split(maximum(sums[name] - sums[f"eligible_{name}"], 0), sums[f"eligible_{name}"])
-
-    def award(heads: Value, pensions: Value, floors: Value) -> Award:
-        each = where(heads > 0, 1 / heads, 0)
-        return Award(heads, pensions * each * deflator, floors * each)
-
-    return Standing(
-        salary,
-        split("active"),
-        split("inactive"),
-        split("insured"),
-        split("providing"),
-        award(sums["eligible_active"] + sums["eligible_inactive"], sums["old_age"], sums["old_age_floor"]),
-        award(sums["insured"], sums["disability"], sums["disability_floor"]),
-        award(sums["providing"], sums["estate"], splat(0)).pension,
-        award(sums["special"], sums["special_pension"], sums["special_floor"]),
-        sums["special_active"],
+@formula
+def _pensions(m: int, law: YearLaw, terms: Terms, heads: float, bases: float) -> PossiblePensions:
+    """`bases` is the pension base times the chance `heads`."""
+    wages = heads * law.basic_wage
+    least = terms.minimum[m] * wages
+    most = terms.maximum[m] * wages
+    earned = max(bases * terms.coefficient[m], least)
+    return PossiblePensions(
+        months=terms.months[m],
+        heads=heads,
+        floors=terms.minimum[m] * heads,
+        old_age=min(earned, most),
+        disability=min(earned, terms.disability_maximum[m] * wages),
+        special=min(max(bases * law.rules.special_share, least), most),
     )
+
+
+@formula
+def _add_cover(m: int, law: YearLaw, possible: PossiblePensions, status: StatusSums, sums: ServiceSums) -> None:
+    """Against disability and death."""
+    insured = _one_if(possible.months >= law.rules.disability_months)
+    providing = _one_if(possible.months >= law.rules.survivor_months)
+    status.heads[m] += possible.heads
+    sums.insured[m] += insured * possible.heads
+    sums.disability[m] += insured * possible.disability
+    sums.disability_floor[m] += insured * possible.floors
+    sums.providing[m] += providing * possible.heads
+    sums.estate[m] += providing * possible.disability
+
+
+@formula
+def _add_retirement(m: int, law: YearLaw, possible: PossiblePensions, status: StatusSums, sums: ServiceSums) -> float:
+    """Returns the share that draws no pension at the year's end."""
+    months, heads = possible.months, possible.heads
+    eligible = months >= law.needed
+    eligible_heads = heads if eligible else 0.0
+    status.eligible[m] += eligible_heads
+    sums.eligible_insured[m] += _one_if(months >= law.rules.disability_months) * eligible_heads
+    sums.eligible_providing[m] += _one_if(months >= law.rules.survivor_months) * eligible_heads
+    sums.old_age[m] += _one_if(eligible) * possible.old_age
+    sums.old_age_floor[m] += _one_if(eligible) * possible.floors
+
+    takes_special = law.stays_waiting * law.special if (months >= law.rules.special_months) & (not eligible) else 0.0
+    status.special[m] += heads * takes_special
+    sums.special[m] += possible.special * takes_special
+    sums.special_floor[m] += possible.floors * takes_special
+    return law.stays_eligible if eligible else law.stays_waiting - takes_special
+
+
+@formula
+def _one_if(condition: bool) -> float:
+    return 1.0 if condition else 0.0
+
+
+@routine
+def find_entitlements(n: int, sums: ServiceSums, pension_index: float, rights: Entitlements) -> None:
+    deflator = 1 / pension_index
+    for m in range(n):
+        _split(m, sums.active.heads[m], sums.active.eligible[m], rights.active)
+        _split(m, sums.inactive.heads[m], sums.inactive.eligible[m], rights.inactive)
+        _split(m, sums.insured[m], sums.eligible_insured[m], rights.insured)
+        _split(m, sums.providing[m], sums.eligible_providing[m], rights.providing)
+        eligible = sums.active.eligible[m] + sums.inactive.eligible[m]
+        special = sums.active.special[m] + sums.inactive.special[m]
+        _mean_award(m, eligible, sums.old_age[m] * deflator, sums.old_age_floor[m], rights.old_age)
+        _mean_award(m, sums.insured[m], sums.disability[m] * deflator, sums.disability_floor[m], rights.disability)
+        _mean_award(m, special, sums.special[m] * deflator, sums.special_floor[m], rights.special)
+        rights.estate[m] = sums.estate[m] * deflator * _per_head(sums.providing[m])
+        rights.special_if_active[m] = sums.active.special[m]
+
+
+@formula
+def _split(m: int, heads: float, eligible: float, out: ByEligibility) -> None:
+    out.waiting[m] = max(heads - eligible, 0.0)
+    out.eligible[m] = eligible
+
+
+@formula
+def _mean_award(m: int, heads: float, pensions: float, floors: float, out: Award) -> None:
+    per_head = _per_head(heads)
+    out.heads[m] = heads
+    out.pension[m] = pensions * per_head
+    out.floor[m] = floors * per_head
+
+
+@formula
+def _per_head(heads: float) -> float:
+    return 1 / heads if heads > 0 else 0.0
+
+
+@routine
+def _new_row(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]) -> ServiceRow:
+    """For one more year worked, with its terms. An active member's short first year counts as one."""
+    further_years, row = state.stop_service, rows[state.stop_service]
+    first_months = given.years.months[cohort.start] if cohort.status == ACTIVE else 12
+    worked = 0 if further_years == 0 else first_months + 12 * (further_years - 1)
+    next_year = first_months if further_years == 0 else 12
+    density, pension = given.rules.density, given.tables.formula
+    _look_up_terms(n, state.members.months, density * worked, pension, row.if_inactive)
+    _look_up_terms(n, state.members.months, density * (worked + next_year / 2), pension, row.if_active)
+    state.stop_service += 1
+    return row
+
+
+@routine
+def _look_up_terms(n: int, contributed: Floats, more_months: float, pension: Formula, out: Terms) -> None:
+    most_months = 0.0
+    for m in range(n):
+        months = contributed[m] + (more_months + 1e-9)
+        years = np.uint64(min(int(months * (1 / 12)), len(pension.coefficient) - 1))  # unsigned, which indexes faster
+        out.months[m] = months
+        out.coefficient[m] = pension.coefficient[years]
+        out.minimum[m] = pension.minimum[years]
+        out.maximum[m] = pension.maximum[years]
+        out.disability_maximum[m] = pension.disability_maximum[years]
+        out.stop[m] = pension.stop[years]
+        most_months = max(most_months, months)
+    out.most_months = most_months
+
+
+@routine
+def _clear(n: int, sums: ServiceSums) -> None:
+    for m in range(n):
+        sums.active.heads[m] = sums.active.eligible[m] = sums.active.special[m] = 0.0
+        sums.inactive.heads[m] = sums.inactive.eligible[m] = sums.inactive.special[m] = 0.0
+        sums.insured[m] = sums.eligible_insured[m] = sums.providing[m] = sums.eligible_providing[m] = 0.0
+        sums.old_age[m] = sums.old_age_floor[m] = sums.disability[m] = sums.disability_floor[m] = 0.0
+        sums.estate[m] = sums.special[m] = sums.special_floor[m] = sums.promoted[m] = 0.0

@@ -1,188 +1,134 @@
-"""What follows from the state of the lives at a year's start, in each view of the year."""
+"""Who draws, works and dies in a year, for one member m and in one view of the year."""
 
 from typing import NamedTuple
 
-from ..lanes.memory import Memory, Variable
-from ..lanes.staging import when
-from ..lanes.values import Value, added, fma, maximum, splat, where
-from . import layout as at
-from .awards import Award, Drawn, for_family
-from .layout import ACTIVE, CASH, DISABLED, END, RETIRED, SPECIAL, Rules
-from .service import Split, Standing
-
-KINDS = (RETIRED, DISABLED, SPECIAL)  # of own pension. A survivor's or an orphan's is held as RETIRED
+from ..jit.plain import formula, routine
+from .awards import within_family_limits
+from .chances import View
+from .layout import SchemeRules
+from .state import BlockState, ByEligibility, YearEnd
 
 
-class Stock(NamedTuple):
-    """A probability, and the expected pension that goes with it."""
+class YearSetting(NamedTuple):
+    """What a block's members have in common in one year."""
 
-    heads: Value
-    amount: Value
-
-
-class Start(NamedTuple):
-    """Pensions, and the basic wage `wage`, are divided by the pension index."""
-
-    rules: Rules
-    member: dict[str, Value]
-    status: Value
-    bereaved: Value
-    chances: Memory
-    wage: Value
-    drawn: dict[int, Drawn]
-    left: Stock  # to a partner, if one is alive
-    partner_alive: list[Value]  # at the year's start, middle and end
+    rules: SchemeRules
+    real_wage: float  # the basic wage, divided by the pension index as pensions are
 
 
-class Year:
-    """Of a member who draws a pension, or has died."""
+class Expected(NamedTuple):
+    """Chances, and pensions times chances."""
 
-    def __init__(self, start: Start) -> None:
-        self.start, self.rules = start, start.rules
-
-    def stays(self, view: int, kind: int, dies: int = 0) -> Value:
-        place: Value | int = at.DRAWING[DISABLED if kind == DISABLED else RETIRED]
-        if kind == RETIRED:
-            bereaved = where(self.start.status == at.CHILD, at.DRAWING[at.CHILD], at.DRAWING[at.WIDOWED])
-            place = where(self.start.bereaved, bereaved, place)
-        return self.start.chances[place + (view * at.VIEW + dies)]
-
-    def awarded(self, view: int) -> dict[int, Award]:
-        return {}
-
-    def newly_dead(self, view: int) -> list[Stock]:
-        """Those who began the year with no pension and leave the right to one, with what it is a share of."""
-        return []
-
-    def unprovided(self, view: int) -> list[Value]:
-        """The other deaths."""
-        return []
-
-    def drawing(self, view: int, kind: int) -> Stock:
-        drawn, kept, new = self.start.drawn[kind], self.stays(view, kind), self.awarded(view).get(kind)
-        heads, amount = drawn.heads * kept, drawn.amount * kept
-        return Stock(heads + new.heads, fma(new.heads, new.pension, amount)) if new else Stock(heads, amount)
-
-    def dying(self, view: int) -> Drawn:
-        """The deaths that leave the right to a survivor pension."""
-        rows = [[each * self.stays(view, kind, 1) for each in drawn] for kind, drawn in self.start.drawn.items()]
-        sums = [added(column) for column in zip(*rows, strict=True)]
-        for heads, pension in self.newly_dead(view):
-            bequest = for_family(self.rules, self.start.wage, self.rules.survivor_share * pension)
-            sums = [fma(heads, each, total) for each, total in zip((splat(1), pension, bequest), sums, strict=True)]
-        return Drawn(*sums)
-
-    def deaths(self, view: int) -> Value:
-        return added([self.dying(view).heads, *self.unprovided(view)])
-
-    def orphans(self, children: Value) -> Stock:
-        """The families with children that this year's deaths leave, and what the children add to their pensions."""
-        start, rules, found = self.start, self.rules, [Variable(splat(0)), Variable(splat(0))]
-        with when(children > 0):
-            dying, widowed = self.dying(END), start.member["paid"] * start.partner_alive[1]
-            mean = where(dying.heads > 0, dying.amount / dying.heads, 0)
-            shares = (rules.survivor_share, rules.survivor_share + rules.orphan_share, rules.orphan_share)
-            partner, both, alone = (for_family(rules, start.wage, share * mean) for share in shares)
-            found[0].now = families = dying.heads * children
-            found[1].now = families * fma(widowed, both - partner - alone, alone)
-        return Stock(found[0].now, found[1].now)
-
-    def _to_partner(self, view: int) -> Stock:
-        start, new = self.start, self.dying(view)
-        weights = start.chances + (where(start.status == DISABLED, 12, 0) + (at.SPREAD + 6 * (view - CASH)))
-        runs, begins = (
-            added([p * weights[3 * shape + n] for n, p in enumerate(start.partner_alive)]) for shape in (0, 1)
-        )
-        return Stock(
-            fma(start.left.heads, runs, new.heads * begins), fma(start.left.amount, runs, new.bequest * begins)
-        )
-
-    def payments(self, view: int, index: Value, wage: Value, grant: Value) -> dict[str, Value]:
-        """Special pensions count as disability, as in the accounts."""
-        member, thirteenth, fourteenth = self.start.member, self.rules.thirteenth, wage * self.rules.fourteenth
-        (retired, disabled, special), widowed = (self.drawing(view, kind) for kind in KINDS), self._to_partner(view)
-        old_age, disability, survivor = (
-            each * index for each in (retired.amount, disabled.amount + special.amount, widowed.amount)
-        )
-        return {
-            "old_age": old_age,
-            "disability": disability,
-            "survivor": survivor * member["loaded"],
-            "concurrent": survivor * member["concurrent"],
-            "bonuses": fma(
-                old_age + disability, thirteenth, (retired.heads + disabled.heads + special.heads) * fourteenth
-            ),
-            "partner_bonuses": fma(
-                survivor * member["loaded"], thirteenth, widowed.heads * member["paid"] * fourteenth
-            ),
-            "funeral": self.deaths(END if view == CASH else at.RISES) * where(self.start.bereaved, 0.0, grant),
-        }
-
-    def heads(self) -> dict[str, Value]:
-        start, dying = self.start, self.dying(END).heads
-        return {
-            **{
-                name: self.drawing(END, kind).heads
-                for name, kind in zip(("retired", "disabled", "special"), KINDS, strict=True)
-            },
-            "deaths": self.deaths(END),
-            "survivors": (start.left.heads + dying) * start.partner_alive[2] * start.member["paid"],
-            "new_survivors": dying * start.partner_alive[1] * start.member["paid"],
-        }
+    retired: float
+    disabled: float
+    special: float
+    newly_retired: float
+    newly_disabled: float
+    old_age: float
+    disability: float  # with special pensions, as in the accounts
+    deaths: float
+    providing_deaths: float  # those that leave the right to a survivor pension
+    estates: float  # the pensions that they end, or stand for
+    bequests: float  # the survivor pensions that they leave
+    salaries: float
 
 
-class WorkingYear(Year):
-    """Of one who may still have no pension. If it is the `last`, nobody ends it without one."""
+@routine
+def end_year(n: int, state: BlockState, end: View, year: YearSetting, working: bool, must_retire: float) -> None:
+    """Set `state.end`. Special pensions begin then, and those of the eligible who reach the last age."""
+    if not working:
+        for m in range(n):
+            _store_end(m, expect(m, state, end, year, False), 0.0, 0.0, state.end)
+        return
+    for m in range(n):
+        too_old = of_all(m, state, 0.0, must_retire)
+        _store_end(m, expect(m, state, end, year, True), too_old, state.rights.special.heads[m], state.end)
 
-    def __init__(self, start: Start, standing: Standing, stays: Split, last: Value) -> None:
-        super().__init__(start)
-        self.standing, self._stays = standing, stays
-        self._members = Split(*(a + b for a, b in zip(standing.active, standing.inactive, strict=True)))
-        ending = (where(last, start.chances[END * at.VIEW + whose], 0.0) for whose in (at.WAITING, at.ELIGIBLE))
-        self._too_old = Split(*(heads * chance for heads, chance in zip(self._members, ending, strict=True)))
 
-    def _leaves(self, view: int, who: Split, to: int) -> Value:
-        """The chance of being among these now, and in `to` later."""
-        waiting, eligible = (self.start.chances[view * at.VIEW + whose + to] for whose in (at.WAITING, at.ELIGIBLE))
-        return fma(who.waiting, waiting, who.eligible * eligible)
+@formula
+def _store_end(m: int, expected: Expected, too_old: float, newly_special: float, out: YearEnd) -> None:
+    out.retired[m] = expected.retired + too_old
+    out.newly_retired[m] = expected.newly_retired + too_old
+    out.disabled[m] = expected.disabled
+    out.newly_disabled[m] = expected.newly_disabled
+    out.special[m] = expected.special + newly_special
+    out.deaths[m] = expected.deaths
+    out.providing_deaths[m] = expected.providing_deaths
+    out.estates[m] = expected.estates
+    out.bequests[m] = expected.bequests
 
-    def _without(self, who: Split) -> Split:
-        return Split(*(a - b for a, b in zip(self._members, who, strict=True)))
 
-    def awarded(self, view: int) -> dict[int, Award]:
-        """A special pension begins at the year's end."""
-        standing, retiring = self.standing, self._leaves(view, self._members, RETIRED)
-        return {
-            RETIRED: standing.old_age._replace(heads=retiring + self._too_old.eligible if view == END else retiring),
-            DISABLED: standing.disability._replace(heads=self._leaves(view, standing.insured, DISABLED)),
-            **({SPECIAL: standing.special} if view == END else {}),
-        }
+@formula
+def expect(m: int, state: BlockState, view: View, year: YearSetting, working: bool) -> Expected:
+    """`working` says that some begin the year with no pension. A special pensioner dies as a retired one does."""
+    retired, disabled, special = state.retired.drawn, state.disabled.drawn, state.special.drawn
+    lives, dies = view.retired.alive, view.retired.dead
+    deaths = (retired.heads[m] + special.heads[m]) * dies + disabled.heads[m] * view.disabled.dead
+    pensioners = Expected(
+        retired=retired.heads[m] * lives,
+        disabled=disabled.heads[m] * view.disabled.alive,
+        special=special.heads[m] * lives,
+        newly_retired=0.0,
+        newly_disabled=0.0,
+        old_age=retired.amount[m] * lives,
+        disability=disabled.amount[m] * view.disabled.alive + special.amount[m] * lives,
+        deaths=deaths,
+        providing_deaths=deaths,
+        estates=(retired.amount[m] + special.amount[m]) * dies + disabled.amount[m] * view.disabled.dead,
+        bequests=(retired.bequest[m] + special.bequest[m]) * dies + disabled.bequest[m] * view.disabled.dead,
+        salaries=0.0,
+    )
+    return _with_members(m, state, view, year, pensioners) if working else pensioners
 
-    def newly_dead(self, view: int) -> list[Stock]:
-        standing = self.standing
-        return [
-            Stock(self._leaves(view, standing.providing, at.DIED_ACTIVE), standing.estate),
-            Stock(self._leaves(view, self._members, at.DIED_RETIRED), standing.old_age.pension),
-            Stock(self._leaves(view, standing.insured, at.DIED_DISABLED), standing.disability.pension),
-        ]
 
-    def unprovided(self, view: int) -> list[Value]:
-        return [self._leaves(view, self._without(self.standing.providing), at.DIED_ACTIVE)]
+@formula
+def _with_members(m: int, state: BlockState, view: View, year: YearSetting, pensioners: Expected) -> Expected:
+    rights, waiting, eligible = state.rights, view.waiting, view.eligible
+    old_age, disability, estate = rights.old_age.pension[m], rights.disability.pension[m], rights.estate[m]
+    retiring = of_all(m, state, waiting.retired, eligible.retired)
+    disabled = of_those(m, rights.insured, waiting.disabled, eligible.disabled)
+    died_active = of_all(m, state, waiting.died_active, eligible.died_active)
+    died_providing = of_those(m, rights.providing, waiting.died_active, eligible.died_active)
+    died_retired = of_all(m, state, waiting.died_retired, eligible.died_retired)
+    died_disabled = of_those(m, rights.insured, waiting.died_disabled, eligible.died_disabled)
+    estates = died_providing * estate + died_retired * old_age + died_disabled * disability
+    bequests = (
+        died_providing * _bequest(estate, year)
+        + died_retired * _bequest(old_age, year)
+        + died_disabled * _bequest(disability, year)
+    )
+    contributing = of_those(m, rights.active, waiting.active, eligible.active)
+    return Expected(
+        retired=pensioners.retired + retiring,
+        disabled=pensioners.disabled + disabled,
+        special=pensioners.special,
+        newly_retired=retiring,
+        newly_disabled=disabled,
+        old_age=pensioners.old_age + retiring * old_age,
+        disability=pensioners.disability + disabled * disability,
+        deaths=pensioners.deaths + died_active + died_retired + died_disabled,
+        providing_deaths=pensioners.providing_deaths + died_providing + died_retired + died_disabled,
+        estates=pensioners.estates + estates,
+        bequests=pensioners.bequests + bequests,
+        salaries=contributing * state.career.salary[m] * year.rules.density,
+    )
 
-    def payments(self, view: int, index: Value, wage: Value, grant: Value) -> dict[str, Value]:
-        salaries = self._leaves(view, self.standing.active, ACTIVE) * self.standing.salary * self.rules.density
-        return super().payments(view, index, wage, grant) | {"salaries": salaries}
 
-    def heads(self) -> dict[str, Value]:
-        standing, stays = self.standing, self._stays
-        active, inactive = (
-            fma(who.waiting, stays.waiting, who.eligible * stays.eligible)
-            for who in (standing.active, standing.inactive)
-        )
-        uninsured = [self._leaves(END, self._without(standing.insured), to) for to in (DISABLED, at.DIED_DISABLED)]
-        return super().heads() | {
-            "actives": active - standing.special_active,
-            "inactive": maximum(inactive - (standing.special.heads - standing.special_active), 0),
-            "new_retirees": self.awarded(END)[RETIRED].heads + self._leaves(END, self._members, at.DIED_RETIRED),
-            "exits_without_pension": added([self._too_old.waiting, *uninsured]),
-        }
+@formula
+def of_those(m: int, who: ByEligibility, if_waiting: float, if_eligible: float) -> float:
+    """The chance of being among these at the year's start, and then of an outcome."""
+    return float(who.waiting[m] * if_waiting + who.eligible[m] * if_eligible)
+
+
+@formula
+def of_all(m: int, state: BlockState, if_waiting: float, if_eligible: float) -> float:
+    """The same, for all who draw no pension."""
+    active, inactive = state.rights.active, state.rights.inactive
+    waiting = active.waiting[m] + inactive.waiting[m]
+    eligible = active.eligible[m] + inactive.eligible[m]
+    return float(waiting * if_waiting + eligible * if_eligible)
+
+
+@formula
+def _bequest(pension: float, year: YearSetting) -> float:
+    return within_family_limits(year.rules.survivor_share * pension, year.rules, year.real_wage)
