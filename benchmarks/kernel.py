@@ -15,18 +15,16 @@ import thiele
 from books import BASIS, VALUATION_DATE, policies
 from thiele.valuation.solving import forward as solver
 from thiele_kernels.integrators import expm
-from thiele_kernels.lanes import compiler, staging
-from thiele_kernels.lanes.memory import Variable
-from thiele_kernels.lanes.values import WIDTH, fma, splat, total
+from thiele_kernels.lanes import WIDTH, Variable, fma, loop, splat, staged, staging, total
 from thiele_kernels.markov.model import CONTINUOUS, DURATION, TERM, Model
 
 CHAINS, ROUNDS = 12, 50_000_000
 
 
-@staging.staged
+@staged
 def only_fmas(_: None, out: np.ndarray) -> None:
     chains = [Variable(splat(out[0] + n)) for n in range(CHAINS)]
-    for _ in staging.loop(0, ROUNDS):
+    for _ in loop(0, ROUNDS):
         for chain in chains:
             chain.now = fma(chain.now, 0.5, 0.25)
     out[0] = total(sum((chain.now for chain in chains), splat(0)))
@@ -54,6 +52,7 @@ def operations_per_step(model: Model) -> float:
 
 
 def main(rows: int) -> None:
+    staging.is_cached = lambda _: False  # Numba shows the assembly only of what it has just compiled
     calls, run = [], solver.forward
     solver.forward = lambda *arguments: calls.append(arguments) or run(*arguments)
     thiele.value(policies("rated", rows), BASIS, valuation_date=VALUATION_DATE, threads=1)
@@ -66,7 +65,7 @@ def main(rows: int) -> None:
         )
         steps, operations = steps + term - gone, operations + (term - gone) * operations_per_step(model)
     seconds = best_time(lambda: [run(*arguments) for arguments in calls])
-    assembly = "".join(compiler.assembly(run.text("forward", *arguments)) for arguments in (calls[0], calls[-1]))
+    assembly = "".join("".join(run.compiled(*arguments).inspect_asm().values()) for arguments in (calls[0], calls[-1]))
     kinds = re.findall(r"^\s*v?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\s.*?([xyz])mm", assembly, re.MULTILINE)
     found = {
         "million_steps_per_second": steps / seconds / 1e6,

@@ -237,9 +237,7 @@ def main() -> int:
         parser.error(f"{options.compare} was measured at scale {saved['scale']}")
 
     bench, figures = Bench(options.work, options.scale, options.repeats), []
-    asking = (
-        "from thiele_kernels.lanes import compiler, values; print(compiler.INSTRUCTIONS, 'with', values.WIDTH, 'lanes')"
-    )
+    asking = "from thiele_kernels.jit.processor import NAME, WIDTH; print(NAME, 'with', WIDTH, 'lanes')"
     print(instructions := timed((sys.executable, "-c", asking)).output.strip())
     for suite in [SUITES[name] for name in options.suites] or USUAL:
         print(suite.__name__, flush=True)

@@ -9,9 +9,7 @@ from scipy import linalg, stats
 
 import thiele
 from support import ANNUITY, DEATH, book, life, move
-from thiele_kernels.lanes.functions import exp, log1p
-from thiele_kernels.lanes.staging import loop, staged
-from thiele_kernels.lanes.values import WIDTH
+from thiele_kernels.lanes import WIDTH, exp, log1p, loop, staged
 
 METHODS = pytest.mark.parametrize("method", ["expm", "rk4"])
 CONTINUOUS = {"death": DEATH | {"timing": "continuous"}, "annuity": ANNUITY | {"timing": "continuous"}}

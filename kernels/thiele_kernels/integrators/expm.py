@@ -4,8 +4,7 @@ It needs no eigenvalues, so equal ones are no special case. The unknowns of `equ
 blocks of Van Loan's augmented exponential, so payments within the step come out with it.
 """
 
-from ..lanes.memory import Memory
-from ..lanes.values import Value
+from ..lanes import Memory, Value
 from .propagator import Algebra
 
 # Degrees, and the most that force x span may be for each. The first term left out is about 3e-15 of the first one.

@@ -5,9 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..lanes.memory import Ints, Memory, Variable, constant
-from ..lanes.staging import loop
-from ..lanes.values import Index, Operand, Value, fma, splat, where, whole
+from ..lanes import Index, Memory, Operand, Value, Variable, constant, fma, loop, splat, where, whole
 
 Term = tuple[int, int]
 UNROLLED_TERMS = 400  # in all forms together
@@ -24,10 +22,10 @@ class Forms:
         return len(self.terms)
 
     @cached_property
-    def _tables(self) -> list[Ints]:
+    def _tables(self) -> list[list[int]]:
         """Where each form's terms start, and each term's i and j."""
         starts = np.cumsum([0, *map(len, self.terms)], dtype=np.int32)
-        return [starts, *np.array(self._flat, np.int32).reshape(-1, 2).T]
+        return [starts.tolist(), [i for i, _ in self._flat], [j for _, j in self._flat]]
 
     def constant_terms(self) -> "Forms":
         return Forms([term for term in form if term[1] == 0] for form in self.terms)

@@ -2,9 +2,23 @@
 
 from math import factorial
 
-from ..lanes.memory import Memory, Variable, constant, scratch
-from ..lanes.staging import each, loop, repeat, when
-from ..lanes.values import Value, absolute, maximum, some, splat, where, whole
+from ..lanes import (
+    Memory,
+    Value,
+    Variable,
+    absolute,
+    constant,
+    each,
+    loop,
+    maximum,
+    repeat,
+    scratch,
+    some,
+    splat,
+    when,
+    where,
+    whole,
+)
 from .equations import DISCOUNT, ONE, Equations
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds
@@ -43,7 +57,7 @@ class Algebra:
             rate = splat(-0.0) if state is None else leaving[state]
             rate = rate + delta * discounts if discounts else rate
             self.coefficient[place], fastest = rate * -1.0, maximum(fastest, absolute(rate))
-        return fastest.flat
+        return fastest.primal
 
     def clear(self, operator: Memory) -> None:
         for row in each(self.eq.size, 1):

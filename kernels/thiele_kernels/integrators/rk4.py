@@ -2,9 +2,24 @@
 
 from collections.abc import Sequence
 
-from ..lanes.memory import Memory, Variable, constant, scratch
-from ..lanes.staging import each, loop, repeat
-from ..lanes.values import Index, Operand, Value, fma, maximum, minimum, some, splat, where
+from ..lanes import (
+    Index,
+    Memory,
+    Operand,
+    Value,
+    Variable,
+    constant,
+    each,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    repeat,
+    scratch,
+    some,
+    splat,
+    where,
+)
 from .propagator import INFINITE, Algebra, halve
 
 LIMIT = 1 / 16  # the most that force * substep may be: the relative error is about LIMIT**4 / 120
@@ -70,7 +85,9 @@ class Rk4:
             ahead = maximum(self._force[self._edges + edge], self._force[2 * self._edges + edge])
             self._algebra.coefficient[edge] = self._scaled(edge, where(udd, force, maximum(force, ahead)))
         allowed = LIMIT / self._step
-        return minimum(maximum(allowed / self._algebra.complete(delta), 1 / MOST_SUBSTEPS), allowed / steepest.now.flat)
+        return minimum(
+            maximum(allowed / self._algebra.complete(delta), 1 / MOST_SUBSTEPS), allowed / steepest.now.primal
+        )
 
     def _stages(self, delta: Value, at: Value, part: Value) -> None:
         """One substep's operator. The equations run backward, so the first stage is at the substep's end."""

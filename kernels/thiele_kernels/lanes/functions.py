@@ -3,37 +3,52 @@
 import math
 from collections.abc import Sequence
 
-from .values import LANES, Value, bits, chained, convert, floor, fma, maximum, minimum, splat, where
+from ..jit.processor import WIDTH
+from .operations import floor, fma, maximum, minimum, where
+from .values import INT, LANES, Value, chained, reinterpreted, splat
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole multiple of the first is exact
-_WHOLE = 2.0**52  # a float from here on holds an integer in its last bits
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023  # of a float
+_WHOLE = 2.0**_FRACTION_BITS  # a float from here on holds an integer in its last bits
+_BITS = INT.of_width(WIDTH)
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """From the constant term up. Even and odd terms are summed apart, which halves the wait."""
-    square, parts = x * x, []
-    for own in (coefficients[::2], coefficients[1::2]):
-        parts.append(splat(own[-1]))
-        for coefficient in reversed(own[:-1]):
-            parts[-1] = fma(parts[-1], square, coefficient)
-    return fma(parts[1], x, parts[0])
+    square = x * x
+    return fma(_horner(square, coefficients[1::2]), x, _horner(square, coefficients[::2]))
+
+
+def _horner(x: Value, coefficients: Sequence[float]) -> Value:
+    result = splat(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        result = fma(result, x, coefficient)
+    return result
 
 
 def exp(x: Value) -> Value:
-    bounded = minimum(maximum(x.flat, -708.0), 709.0)
-    twos = floor(fma(bounded, 1 / math.log(2), 0.5))
-    rest = fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, bounded))
-    power = convert("bitcast", bits(twos + (_WHOLE + 1023)) * (1 << 52), LANES)
-    result = where(x < -708, 0, fma(polynomial(rest, [1 / math.factorial(n + 1) for n in range(13)]), rest, 1) * power)
+    """As 2^n exp(r), with a small r."""
+    bounded = minimum(maximum(x.primal, -708.0), 709.0)
+    n = floor(fma(bounded, 1 / math.log(2), 0.5))
+    r = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, bounded))
+    power = _power_of_two(reinterpreted(n + (_WHOLE + _EXPONENT_BIAS), _BITS))
+    series = fma(polynomial(r, [1 / math.factorial(k + 1) for k in range(13)]), r, 1)
+    result = where(x < -708, 0, series * power)
     return chained(result, (x, result))
 
 
 def log1p(x: Value) -> Value:
-    """Of lanes above -1, without slopes."""
-    y = x.flat + 1
-    biased = bits(y * math.sqrt(2)) >> 52
-    twos = convert("bitcast", biased | bits(splat(_WHOLE)), LANES) - (_WHOLE + 1023)
-    scaled = y * convert("bitcast", (2046 - biased) * (1 << 52), LANES)  # from 0.71 to 1.41
-    near = where(twos == 0, x.flat, scaled - 1)
-    ratio = near / (near + 2)
-    return fma(ratio, polynomial(ratio * ratio, [2 / (2 * n + 1) for n in range(11)]), twos * math.log(2))
+    """Of lanes above -1: as n log 2 + log(1 + r), with a small r."""
+    y = x.primal + 1
+    exponent = reinterpreted(y * math.sqrt(2), _BITS) >> _FRACTION_BITS
+    n = reinterpreted(exponent | reinterpreted(splat(_WHOLE), _BITS), LANES) - (_WHOLE + _EXPONENT_BIAS)
+    scaled = y * _power_of_two(2 * _EXPONENT_BIAS - exponent)  # from 0.71 to 1.41
+    r = where(n == 0, x.primal, scaled - 1)
+    ratio = r / (r + 2)
+    result = fma(ratio, polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(11)]), n * math.log(2))
+    return chained(result, (x, 1 / y)) if x.tangents else result
+
+
+def _power_of_two(exponent: Value) -> Value:
+    """From integers whose last bits are a float's exponent, with its bias."""
+    return reinterpreted(exponent * (1 << _FRACTION_BITS), LANES)

@@ -1,129 +1,206 @@
-"""Arrays, working memory and variables within a staged kernel. Nothing checks bounds."""
+"""Arrays, working memory and variables within a staged kernel.
+
+An index that is known at compile time is always checked. The others are checked when Numba's own are, under
+NUMBA_BOUNDSCHECK=1. No index counts from the end.
+"""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from llvmlite import ir
 
-from .values import FLOAT, INT, LANES, WIDTH, Index, Operand, Value, convert, gather, lift, slope_of, whole, width
-from .writer import code
+from ..jit.prefetch import emit_prefetch
+from ..jit.processor import WIDTH
+from .emitter import INT32, emitter
+from .operations import gather, lane_numbers, some
+from .values import FLOAT, INT, LANES, Index, Kind, Operand, Value, kind_of, lift, tangent_of, whole
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int32]
-Array = Any  # NumPy's for the caller, and `Memory` within a staged kernel
-
-_CACHE_LINE = 64
-_ON_STACK = 128  # elements; LLVM turns these into registers where their indices are constant
+Place = Index | tuple[Index, ...]
+_ON_STACK = 128  # elements
 
 
 class Memory:
-    """`memory + i` is what follows element i. An element's slopes, if it has room for any, lie just after it."""
+    """A C-contiguous array. An element's tangents, if it has room for any, lie just after it."""
 
-    def __init__(self, pointer: str, element: str, shape: tuple[Index, ...], slopes: int = 0) -> None:
-        self._pointer, self._element, self.shape, self._slopes = pointer, element, shape, slopes
+    def __init__(self, pointer: ir.Value, kind: Kind, shape: tuple[Index, ...], tangents: int = 0) -> None:
+        self._pointer = pointer
+        self._kind = kind
+        self._tangents = tangents
+        self.shape = shape
 
-    def _at(self, index: Index | tuple[Index, ...], part: int = 0) -> str:
-        if isinstance(index, tuple):
-            index = reduce(
-                lambda flat, axis: flat * axis[0] + axis[1], zip(self.shape[1:], index[1:], strict=True), index[0]
-            )
-        place = whole(whole(index) * (1 + self._slopes) + part if self._slopes else index)
-        if place.name == "0":
-            return self._pointer
-        return code.value(f"getelementptr inbounds {self._element}, ptr {self._pointer}, {place.typed}")
+    def __getitem__(self, place: Place) -> Value:
+        offset = self._offset(place)
+        value, *tangents = (self._load(offset, part) for part in range(1 + self._tangents))
+        if value.kind.is_float:
+            return Value(value.llvm, value.kind, tangents)
+        return value if value.kind.is_truth else lift(value, INT)
 
-    def _load(self, index: Index | tuple[Index, ...], part: int) -> Value:
-        return Value(code.value(f"load {self._element}, ptr {self._at(index, part)}, align 4"), self._element)
+    def __setitem__(self, place: Place, operand: Operand) -> None:
+        value, offset = lift(operand, self._kind), self._offset(place)
+        parts = [value, *(tangent_of(value, direction) for direction in range(self._tangents))]
+        for number, part in enumerate(parts):
+            emitter().builder.store(part.llvm, self._address(offset, number), align=self._alignment)
 
-    def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
-        value, *slopes = (self._load(index, part) for part in range(1 + self._slopes))
-        return convert("sext", value, INT) if self._element in ("i8", "i32") else Value(value.name, value.kind, slopes)
-
-    def __setitem__(self, index: Index | tuple[Index, ...], value: Operand) -> None:
-        """Slopes that there is no room for are dropped."""
-        value = lift(value, self._element)
-        for part, each in enumerate([value, *(slope_of(value, direction) for direction in range(self._slopes))]):
-            code.do(f"store {each.typed}, ptr {self._at(index, part)}, align 4")
+    def row(self, *leading: Index) -> Memory:
+        """What NumPy calls `array[i, j]`, for fewer indices than axes."""
+        rest = self.shape[len(leading) :]
+        offset = Memory(self._pointer, self._kind, self.shape[: len(leading)])._offset(leading) * _size(rest)
+        return Memory(self._address(offset), self._kind, rest, self._tangents)
 
     def __add__(self, count: Index) -> Memory:
-        return Memory(self._at(count), self._element, self.shape, self._slopes)
+        return Memory(self._address(count), self._kind, self.shape, self._tangents)
+
+    def starting_at(self, first: Index) -> Memory:
+        """What NumPy calls `array[first:]`, for one axis."""
+        (size,) = self.shape
+        _check(first, size + 1)
+        return Memory(self._address(first), self._kind, (size - first,), self._tangents)
+
+    def reshaped(self, *shape: Index) -> Memory:
+        """Its first elements, in another shape."""
+        _check(_size(shape), _size(self.shape) + 1)
+        return Memory(self._pointer, self._kind, shape, self._tangents)
+
+    @property
+    def flat(self) -> Memory:
+        return Memory(self._pointer, self._kind, (_size(self.shape),), self._tangents)
 
     @property
     def by_lane(self) -> Memory:
-        """Rows of lanes as [row, lane], without their slopes."""
-        return Memory(self._pointer, FLOAT, (self.shape[0], WIDTH * (1 + self._slopes)))
+        """An array of lanes, as an array whose last axis is the lanes."""
+        return self._viewed(FLOAT, (*self.shape, self._kind.width * (1 + self._tangents)))
 
     @property
     def in_lanes(self) -> Memory:
         """An array whose last axis is the lanes, as an array of lanes."""
-        return Memory(self._pointer, LANES, self.shape[:-1])
+        _check(self.shape[-1] - WIDTH, 1)
+        return self._viewed(LANES, self.shape[:-1])
+
+    def lanes_from(self, first: Index) -> Value:
+        """Of floats on one axis: WIDTH neighbours."""
+        return self.starting_at(first).reshaped(1, WIDTH).in_lanes[0]
+
+    def of_lane(self, place: Index, lane: Index) -> Value:
+        """Of lanes on one axis: one lane of one element, with its tangents."""
+        floats = Memory(self._address(self._offset(place)), LANES, (1 + self._tangents,)).by_lane
+        value, *tangents = (floats[part, lane] for part in range(1 + self._tangents))
+        return Value(value.llvm, FLOAT, tangents)
 
     def look_up(self, places: Value) -> Value:
-        """Each lane's own element."""
-        return gather([self[place] for place in lane_numbers(places)])
+        """Of floats: each lane's element, by its place from the array's start."""
+        if emitter().checks_bounds:
+            emitter().require_in_bounds((~some(~((places >= 0) & (places < _size(self.shape))))).llvm)
+        elements = []
+        for place in lane_numbers(places):
+            value, *tangents = (self._load(place, part) for part in range(1 + self._tangents))
+            elements.append(Value(value.llvm, value.kind, tangents))
+        return gather(elements)
 
-    def of_lane(self, row: Index, lane: Index) -> Value:
-        """One lane of a row of lanes, with its slopes."""
-        value, *slopes = (self.by_lane[row, lane + part * WIDTH] for part in range(1 + self._slopes))
-        return Value(value.name, FLOAT, slopes)
+    def in_each_lane(self, places: Value) -> Value:
+        """Of lanes on one axis: each lane from the element at its place."""
+        return gather([self.of_lane(place, lane) for lane, place in enumerate(lane_numbers(places))])
 
-    def in_each_lane(self, rows: Value) -> Value:
-        """Of rows of lanes: each lane from its own row."""
-        return gather([self.of_lane(row, lane) for lane, row in enumerate(lane_numbers(rows))])
+    def prefetch(self, place: Index) -> None:
+        """By its place from the array's start. One outside the array does no harm."""
+        builder = emitter().builder
+        emit_prefetch(builder, builder.gep(self._pointer, [lift(place, INT).llvm]))
 
-    def prefetch(self, index: Index | tuple[Index, ...]) -> None:
-        code.call("void", "llvm.prefetch.p0", ("ptr", self._at(index)), ("i32", "0"), ("i32", "3"), ("i32", "1"))
+    def clear(self) -> None:
+        """Set every element to 0."""
+        size = _size(self.shape)
+        if isinstance(size, int) and size <= _ON_STACK:
+            for place in range(size):
+                self.flat[place] = False
+            return
+        builder, byte = emitter().builder, ir.IntType(8)
+        memset = builder.module.declare_intrinsic("llvm.memset", [byte.as_pointer(), INT.llvm])
+        length = lift(size * _bytes(self._kind, self._tangents), INT).llvm
+        builder.call(memset, [builder.bitcast(self._pointer, byte.as_pointer()), byte(0), length, ir.IntType(1)(0)])
+
+    def _viewed(self, kind: Kind, shape: tuple[Index, ...]) -> Memory:
+        return Memory(emitter().builder.bitcast(self._pointer, kind.llvm.as_pointer()), kind, shape)
+
+    def _offset(self, place: Place) -> Index:
+        if not isinstance(place, tuple):
+            return whole(place) if isinstance(place, Value) else place
+        place = tuple(whole(each) if isinstance(each, Value) else each for each in place)
+        offset: Index = 0
+        for axis, (index, size) in enumerate(zip(place, self.shape, strict=True)):
+            _check(index, size)
+            offset = offset * size + index if axis else index
+        return offset
+
+    def _address(self, offset: Index, part: int = 0) -> ir.Value:
+        if self._tangents:
+            offset = offset * (1 + self._tangents) + part
+        if isinstance(offset, int) and offset == 0:
+            return self._pointer
+        return emitter().builder.gep(self._pointer, [lift(offset, INT).llvm], inbounds=True)
+
+    def _load(self, offset: Index, part: int) -> Value:
+        return Value(emitter().builder.load(self._address(offset, part), align=self._alignment), self._kind)
+
+    @property
+    def _alignment(self) -> int:
+        """Of one number, since NumPy's arrays promise no more."""
+        return max(self._kind.bits // 8, 1)
 
 
-def lane_numbers(lanes: Value) -> list[Value]:
-    """Each lane's value as an integer. They go through memory, which is quicker than taking them out one by one."""
-    integers = convert("fptosi", lanes, f"<{WIDTH} x i32>")
-    slot = _stack(integers.kind)
-    code.do(f"store volatile {integers.typed}, ptr {slot}")
-    pointers = (code.value(f"getelementptr i32, ptr {slot}, i64 {place}") for place in range(WIDTH))
-    return [convert("sext", Value(code.value(f"load volatile i32, ptr {at}"), "i32"), INT) for at in pointers]
+def _size(shape: Sequence[Index]) -> Index:
+    return math.prod(shape[1:], start=shape[0]) if shape else 1
+
+
+def _bytes(kind: Kind, tangents: int) -> int:
+    return max(kind.bits // 8, 1) * kind.width * (1 + tangents)
+
+
+def _check(index: Index, size: Index) -> None:
+    if isinstance(index, int) and isinstance(size, int):
+        if not 0 <= index < size:
+            raise IndexError(f"index {index} is out of bounds for size {size}")
+    elif emitter().checks_bounds:
+        inside = emitter().builder.icmp_unsigned("<", lift(index, INT).llvm, lift(size, INT).llvm)
+        emitter().require_in_bounds(inside)
 
 
 @contextmanager
-def with_slopes(count: int) -> Iterator[None]:
-    """Working memory and variables that are made within it keep this many slopes of their floats."""
-    before, code.slopes = code.slopes, count
+def with_tangents(count: int) -> Iterator[None]:
+    """Working memory and variables that are made within it keep this many tangents of their floats."""
+    before = emitter().tangents
+    emitter().tangents = count
     yield
-    code.slopes = before
+    emitter().tangents = before
 
 
-def scratch(count: Index, element: str = LANES) -> Memory:
-    """Zeroed working memory. Unless it is small and of known size, ask for it outside any run-time loop or branch."""
-    slopes = code.slopes * ("double" in element)
-    if isinstance(count, int) and count <= _ON_STACK:
-        memory = Memory(_stack(f"[{count * (1 + slopes)} x {element}]"), element, (count,), slopes)
-        for index in range(count):
-            memory[index] = 0
-        return memory
-    size = whole(count) * (8 * width(element) * (1 + slopes)) + _CACHE_LINE
-    code.allocations.append(data := code.call("noalias ptr", "calloc", (INT, size.name), (INT, "1")))
-    code.do(f"br i1 {code.value(f'icmp eq ptr {data}, null')}, label %failed, label {(then := code.name())}")
-    code.label(then)
-    skip = (0 - convert("ptrtoint", Value(data, "ptr"), INT)) & _CACHE_LINE - 1
-    return Memory(code.value(f"getelementptr i8, ptr {data}, {skip.typed}"), element, (count,), slopes)
+def scratch(shape: Place, kind: Kind = LANES, *, in_registers: bool = True) -> Memory:
+    """Zeroed working memory. If its size is not known until run time, ask for it outside any loop or branch.
 
-
-def _stack(kind: str) -> str:
-    code.entry.append(f"{(name := code.name())} = alloca {kind}")
-    return name
+    Small memory is kept in registers if it can be. Where it is seldom used, `in_registers=False` spares them.
+    """
+    shape = shape if isinstance(shape, tuple) else (shape,)
+    size, tangents = _size(shape), emitter().tangents if kind.is_float else 0
+    if isinstance(size, Value):
+        return Memory(emitter().on_heap(kind.llvm, (size * _bytes(kind, tangents)).llvm), kind, shape, tangents)
+    if size <= _ON_STACK and in_registers:
+        pointer = emitter().on_stack(kind.llvm, size * (1 + tangents))
+    else:
+        pointer = emitter().on_heap(kind.llvm, size * _bytes(kind, tangents))
+    memory = Memory(pointer, kind, shape, tangents)
+    memory.clear()
+    return memory
 
 
 class Variable:
     """A value that run-time loops and branches can change."""
 
     def __init__(self, initial: Operand) -> None:
-        self._memory = scratch(1, lift(initial).kind)
+        kind = kind_of(initial)
+        tangents = emitter().tangents if kind.is_float else 0
+        self._memory = Memory(emitter().on_stack(kind.llvm, 1 + tangents), kind, (1,), tangents)
         self.now = initial
 
     @property
@@ -135,14 +212,15 @@ class Variable:
         self._memory[0] = value
 
 
-def constant(table: Any, index: Index) -> Index:
-    """table[index], for a sequence of integers that is known at compile time."""
+def constant(table: Sequence[int], index: Index) -> Index:
+    """table[index], for integers that are known at compile time."""
     if not isinstance(index, Value):
         return int(table[index])
-    data = np.array(table, np.int32)
-    name = f"@table.{hashlib.sha256(data.tobytes()).hexdigest()[:20]}"
-    if not any(line.startswith(name) for line in code.outside):
-        code.outside[
-            f"{name} = private constant [{len(data)} x i32] [{', '.join(f'i32 {n}' for n in data.tolist())}]"
-        ] = None
-    return Memory(name, "i32", (len(table),))[index]
+    builder, numbers = emitter().builder, [int(number) for number in table]
+    name = f"table.{hashlib.sha256(repr(numbers).encode()).hexdigest()[:20]}"
+    if name not in builder.module.globals:
+        array = ir.ArrayType(INT32, len(numbers))
+        stored = ir.GlobalVariable(builder.module, array, name)
+        stored.initializer, stored.global_constant, stored.linkage = array(numbers), True, "private"
+    first = builder.bitcast(builder.module.globals[name], INT32.as_pointer())
+    return Memory(first, Kind(1, False, 32), (len(numbers),))[index]

@@ -1,127 +1,104 @@
-"""Kernels that are written out anew for each shape of problem.
+"""Make a Numba kernel of staged code, anew for each shape of problem."""
 
-A staged function runs once, at compile time, on stand-ins for its arrays (see `lanes`). Its plain
-Python loops and ifs are gone by run time: loops over states and payments come out unrolled, with
-their values in registers. `loop`, `repeat` and `when` are the control flow that remains.
-"""
-
-import hashlib
-import struct
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from functools import update_wrapper
-from itertools import count
-from threading import Lock
-from typing import Any
 
-import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.core.base import BaseContext
+from numba.core.typing.templates import Signature
+from numba.extending import intrinsic
 
-from . import compiler
-from .memory import Memory, Variable
-from .values import FLOAT, INT, WIDTH, Index, Value, convert, lift, whole
-from .writer import code
+from ..jit.compiling import Compiled, compile_as, is_cached, types_of, unique_name
+from .emitter import INT64, OUT_OF_BOUNDS, OUT_OF_MEMORY, emitting
+from .memory import Memory
+from .values import FLOAT, INT, Kind, Value
 
-UNROLLED = 48  # iterations; a longer loop stays one, so that large graphs compile quickly too
-_ELEMENTS = {"d": FLOAT, "l": INT, "q": INT, "i": "i32", "b": "i8"}
-_turn = Lock()
+# What each kernel's name stands for. Numba sees the name alone, which is all that its cache can compare.
+_BODIES: dict[str, tuple[Callable[..., None], Hashable]] = {}
 
 
 class staged:
     """Makes a kernel of `body(shape, *arguments)`. The shape is known at compile time, and its repr names it.
 
-    Arguments are C-contiguous arrays and numbers, and may come in tuples or named tuples.
+    Arguments are C-contiguous arrays, integers and floats, and may come in tuples or named tuples. The body is given
+    a `Memory` for each array and a `Value` for each number.
     """
 
     def __init__(self, body: Callable[..., None]) -> None:
-        self._body, self._kernels = body, dict[Any, compiler.Kernel]()
+        self._body = body
+        self._variants: dict[Hashable, Compiled] = {}
         update_wrapper(self, body)
 
-    def __call__(self, shape: Hashable, *arguments: Any) -> None:
-        words: list[int] = []
-        key = (shape, _pack(arguments, words))
-        if key not in self._kernels:
-            with _turn:
-                if key not in self._kernels:
-                    home, title = self._body.__module__, self._body.__name__
-                    digest = hashlib.sha256(f"{home} {key} {id(self) * (not self._ours)}".encode()).hexdigest()
-                    name = f"{title}_{digest[:20]}"
-                    self._kernels[key] = compiler.load(name, lambda: self.text(name, shape, *arguments), self._ours)
-        if self._kernels[key](struct.pack(f"{len(words)}q", *words)):
+    def __call__(self, shape: Hashable, *arguments: object) -> None:
+        status = self.compiled(shape, *arguments)(arguments)
+        if status == OUT_OF_MEMORY:
             raise MemoryError
+        if status == OUT_OF_BOUNDS:
+            raise IndexError(f"an index is out of bounds in the kernel {self._body.__name__}")
 
-    @property
-    def _ours(self) -> bool:
-        """The cache knows only of this package's sources."""
-        return str(self._body.__module__).startswith("thiele_kernels.")
-
-    def text(self, name: str, shape: Hashable, *arguments: Any) -> str:
-        """The kernel in LLVM's language."""
-        code.reset()
-        words = Memory("%words", INT, ())
-        self._body(shape, *_stand_in(arguments, (words[place] for place in count())))
-        return code.function(name, 64 * WIDTH)
-
-
-def _pack(argument: Any, words: list[int]) -> Any:
-    """Add an argument to the words, and return what a kernel is compiled anew for."""
-    if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous:
-            raise TypeError("a staged kernel takes C-contiguous arrays")
-        words += (argument.ctypes.data, *argument.shape)
-        return _ELEMENTS[argument.dtype.char], argument.ndim
-    if isinstance(argument, tuple):
-        return tuple([_pack(part, words) for part in argument])
-    words.append(struct.unpack("q", struct.pack("d", argument))[0] if isinstance(argument, float) else int(argument))
-    return isinstance(argument, float)
+    def compiled(self, shape: Hashable, *arguments: object) -> Compiled:
+        """Numba's function for this shape and these types."""
+        variant = (shape, types_of(arguments))
+        if (kernel := self._variants.get(variant)) is None:
+            name = unique_name(self._body, variant)
+            _BODIES[name] = (self._body, shape)
+            kernel = self._variants[variant] = compile_as(name, _caller(name), (arguments,), is_cached(self._body))
+        return kernel
 
 
-def _stand_in(argument: Any, words: Iterator[Value]) -> Any:
-    if isinstance(argument, tuple):
-        parts = [_stand_in(part, words) for part in argument]
-        return type(argument)(*parts) if hasattr(argument, "_fields") else tuple(parts)
-    if not isinstance(argument, np.ndarray):
-        return convert("bitcast", next(words), FLOAT) if isinstance(argument, float) else next(words)
-    pointer = convert("inttoptr", next(words), "ptr").name
-    return Memory(pointer, _ELEMENTS[argument.dtype.char], tuple(next(words) for _ in argument.shape))
+def _caller(name: str) -> Callable[..., object]:
+    # It captures only the name: Numba hashes what a closure holds, and a function would differ in every process.
+    def call(arguments: object) -> object:
+        return _staged_code(name, arguments)
+
+    return call
 
 
-def loop(start: Index, stop: Index) -> Iterator[Value]:
-    """`for i in loop(a, b)` at run time."""
-    index, end = Variable(whole(start)), whole(stop)
-    for _ in repeat(lambda: index.now < end):
-        yield (now := index.now)
-        index.now = Value(code.value(f"add nsw {now.typed}, 1"), INT)
+def _stage(_: object, name: types.Type, arguments: types.Type) -> tuple[Signature, Callable[..., ir.Value]] | None:
+    """Numba calls this to type `_staged_code`, and then `emit` to write it."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+    body, shape = _BODIES[name.literal_value]
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, given: Sequence[ir.Value]) -> ir.Value:
+        # A function of its own can return early, and free its memory on the way.
+        function = ir.Function(builder.module, ir.FunctionType(INT64, [given[1].type]), f"{name.literal_value}.staged")
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        with emitting(function, bool(config.BOUNDSCHECK)) as inside:
+            body(shape, *_stand_ins(context, inside, arguments, function.args[0]))
+        return builder.call(function, [given[1]])
+
+    return types.int64(name, arguments), emit
 
 
-def downward(start: Index, stop: Index) -> Iterator[Value]:
-    """The same numbers, from the last."""
-    return (whole(stop) - 1 - back for back in loop(0, whole(stop) - start))
+_staged_code = intrinsic(prefer_literal=True)(_stage)
 
 
-def each(stop: int, start: int = 0) -> Iterator[Index]:
-    """A loop of known length, unrolled unless it is long."""
-    return iter(range(start, stop)) if stop - start <= UNROLLED else loop(start, stop)
+def _stand_ins(context: BaseContext, builder: ir.IRBuilder, kinds: types.BaseTuple, values: ir.Value) -> list[object]:
+    """For the parts of a tuple."""
+    parts: list[object] = []
+    for kind, value in zip(kinds, cgutils.unpack_tuple(builder, values, len(kinds)), strict=True):
+        if isinstance(kind, types.BaseNamedTuple):
+            parts.append(kind.instance_class(*_stand_ins(context, builder, kind, value)))
+        elif isinstance(kind, types.BaseTuple):
+            parts.append(tuple(_stand_ins(context, builder, kind, value)))
+        elif isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            shape = tuple(Value(size, INT) for size in cgutils.unpack_tuple(builder, array.shape, kind.ndim))
+            parts.append(Memory(array.data, _element(kind.dtype), shape))
+        elif isinstance(kind, types.Float):
+            parts.append(Value(context.cast(builder, value, kind, types.float64), FLOAT))
+        else:
+            parts.append(Value(context.cast(builder, value, kind, types.int64), INT))
+    return parts
 
 
-def repeat(condition: Callable[[], Value]) -> Iterator[None]:
-    """`for _ in repeat(lambda: c)` is `while c` at run time."""
-    test, body, after = (code.name() for _ in range(3))
-    code.do(f"br label {test}")
-    code.label(test)
-    code.do(f"br {condition().typed}, label {body}, label {after}")
-    code.label(body)
-    yield
-    code.do(f"br label {test}")
-    code.label(after)
-
-
-@contextmanager
-def when(condition: Value | bool, *, rarely: bool = False) -> Iterator[None]:
-    """`with when(c)` is `if c` at run time. `rarely` keeps the registers for the other path."""
-    body, after = code.name(), code.name()
-    code.outside['!0 = !{!"branch_weights", i32 1, i32 99}'] = None
-    code.do(f"br {lift(condition).typed}, label {body}, label {after}{', !prof !0' * rarely}")
-    code.label(body)
-    yield
-    code.do(f"br label {after}")
-    code.label(after)
+def _element(dtype: types.Type) -> Kind:
+    if dtype == types.float64:
+        return FLOAT
+    if isinstance(dtype, types.Integer) and dtype.signed:
+        return Kind(1, False, dtype.bitwidth)
+    raise TypeError(f"a staged kernel takes arrays of float64 or of signed integers, not of {dtype}")

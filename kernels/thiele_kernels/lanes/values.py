@@ -1,87 +1,120 @@
-"""The values of staged kernels. Arithmetic on one writes the instruction that will compute it.
+"""The values of staged code. Arithmetic on one emits the instruction that will compute it.
 
-A value is an integer, a float, a truth, or *lanes*: a float for each of `WIDTH` policies, which is
-SIMD code on any processor. Numbers broadcast to lanes. Lanes never affect one another, except
-through `some`, `least` and `total`, whose order is fixed.
+A value is an integer, a float or a truth, and it is either single or in *lanes*: one for each of `WIDTH` model
+points, held in a vector register. Single values broadcast to lanes. Lanes never affect one another, except through
+`some`, `least`, `most` and `total`, whose order is fixed.
 
-A value may carry *slopes*: its derivatives in some directions, which arithmetic passes on by the chain rule.
+A float may carry *tangents*: its derivatives in some directions, which arithmetic passes on by the chain rule. This is
+forward-mode differentiation. They are never dropped in silence; `primal` is the value without them.
 """
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable, Sequence
-from itertools import zip_longest
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
-from .compiler import INSTRUCTIONS
-from .writer import code
-
-WIDTH = 8 if INSTRUCTIONS == "AVX-512" else 4  # one register; more lanes spill
-INT, FLOAT, TRUTH = "i64", "double", "i1"
-LANES, HALF = f"<{WIDTH} x double>", f"<{WIDTH // 2} x double>"
-_ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
+from ..jit.processor import WIDTH
+from .emitter import INT32, emitter
 
 
-def width(kind: str) -> int:
-    return int(kind[1:].partition(" ")[0]) if kind.startswith("<") else 1
+class Kind(NamedTuple):
+    width: int  # 1 for a single value
+    is_float: bool
+    bits: int
+
+    @property
+    def llvm(self) -> ir.Type:
+        return _llvm_type(self)
+
+    @property
+    def is_truth(self) -> bool:
+        return self.bits == 1
+
+    def of_width(self, width: int) -> Kind:
+        return Kind(width, self.is_float, self.bits)
 
 
-def _like(kind: str, element: str) -> str:
-    return f"<{width(kind)} x {element}>" if kind.startswith("<") else element
+INT, FLOAT, TRUTH = Kind(1, False, 64), Kind(1, True, 64), Kind(1, False, 1)
+LANES, HALF = FLOAT.of_width(WIDTH), FLOAT.of_width(WIDTH // 2)
+_SPARSE = ("nnan", "nsz", "contract")  # these flags let LLVM drop the many tangents that are 0
 
 
-def _instruction(whole: str, real: str, a: Operand, b: Operand) -> Value:
-    x, y = _alike(a, b)
-    return Value(code.value(f"{real if 'double' in x.kind else whole} {x.typed}, {y.name}"), x.kind)
+@cache
+def _llvm_type(kind: Kind) -> ir.Type:
+    element = ir.DoubleType() if kind.is_float else ir.IntType(kind.bits)
+    return element if kind.width == 1 else ir.VectorType(element, kind.width)
 
 
 def _comparison(sign: str) -> Callable[[Value, Operand], Value]:
-    order = _ORDERS[sign]
+    def compare(self: Value, other: Operand) -> Value:
+        x, y = alike(self, other)
+        builder = emitter().builder
+        if not x.kind.is_float:
+            emit = builder.icmp_signed
+        else:  # as in Python, only != holds for a NaN
+            emit = builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered
+        return Value(emit(sign, x.llvm, y.llvm), TRUTH.of_width(x.kind.width))
 
-    def apply(self: Value, other: Operand) -> Value:
-        # As in Python, only != holds for a NaN.
-        result = _instruction(
-            f"icmp {'s' * (sign not in '!==')}{order}", f"fcmp {'ou'[sign == '!=']}{order}", self, other
-        )
-        return Value(result.name, _like(result.kind, TRUTH))
-
-    return apply
-
-
-def _bitwise(name: str) -> Callable[[Value, Operand], Value]:
-    return lambda self, other: _instruction(name, name, self, other)
+    return compare
 
 
 class Value:
-    def __init__(self, name: str, kind: str, slopes: Sequence[Value | None] = ()) -> None:
-        self.name, self.kind, self.slopes = name, kind, tuple(slopes)
+    __slots__ = ("_llvm", "_scope", "kind", "tangents")
+
+    def __init__(self, llvm: ir.Value, kind: Kind, tangents: Sequence[Value | None] = ()) -> None:
+        self._llvm = llvm
+        self._scope = emitter().scopes[0 if isinstance(llvm, ir.Constant) else -1]
+        self.kind = kind
+        self.tangents = tuple(tangents)  # by direction; None stands for 0
 
     @property
-    def typed(self) -> str:
-        return f"{self.kind} {self.name}"
+    def llvm(self) -> ir.Value:
+        if not self._scope.is_open:
+            raise TypeError("a value made in a run-time loop or branch is used after it: keep it in a Variable")
+        return self._llvm
 
     @property
-    def flat(self) -> Value:
-        """Without its slopes."""
-        return Value(self.name, self.kind)
+    def primal(self) -> Value:
+        return Value(self.llvm, self.kind) if self.tangents else self
 
     def __add__(self, other: Operand) -> Value:
-        return chained(_instruction("add", "fadd", self, other), (self, 1), (other, 1))
+        return chained(_arithmetic("add", "fadd", self, other), (self, 1), (other, 1))
 
     def __sub__(self, other: Operand) -> Value:
-        return chained(_instruction("sub", "fsub", self, other), (self, 1), (other, -1))
+        return chained(_arithmetic("sub", "fsub", self, other), (self, 1), (other, -1))
 
     def __mul__(self, other: Operand) -> Value:
-        return chained(_instruction("mul", "fmul", self, other), (self, other), (other, self))
+        return chained(_arithmetic("mul", "fmul", self, other), (self, other), (other, self))
 
     def __truediv__(self, other: Operand) -> Value:
-        ratio = _instruction("sdiv", "fdiv", self, other)
-        if not (self.slopes or lift(other).slopes):
+        x, y = alike(self, other)
+        if not x.kind.is_float:
+            raise TypeError("/ is for floats: divide integers with //")
+        ratio = _arithmetic(None, "fdiv", x, y)
+        if not (x.tangents or y.tangents):
             return ratio
-        inverse = 1.0 / lift(other).flat
-        return chained(ratio, (self, inverse), (other, ratio * inverse * -1.0))
+        inverse = 1.0 / y.primal
+        return chained(ratio, (x, inverse), (y, -(ratio * inverse)))
+
+    def __floordiv__(self, divisor: Index) -> Value:
+        """Of integers, by a positive one. As in Python, it rounds down."""
+        if isinstance(divisor, int) and divisor.bit_count() == 1:
+            return _arithmetic("ashr", None, self, divisor.bit_length() - 1)
+        return _arithmetic("sdiv", None, self - self % divisor, divisor)
+
+    def __mod__(self, divisor: Index) -> Value:
+        """Of integers, by a positive one. As in Python, it is never negative."""
+        if isinstance(divisor, int) and divisor.bit_count() == 1:
+            return self & divisor - 1
+        rest = _arithmetic("srem", None, self, divisor)
+        return rest + (_arithmetic("ashr", None, rest, 63) & divisor)
+
+    def __neg__(self) -> Value:
+        return self * -1
 
     def __rsub__(self, other: Operand) -> Value:
         return lift(other) - self
@@ -89,10 +122,23 @@ class Value:
     def __rtruediv__(self, other: Operand) -> Value:
         return lift(other) / self
 
+    def __and__(self, other: Operand) -> Value:
+        return _arithmetic("and_", None, self, other)
+
+    def __or__(self, other: Operand) -> Value:
+        return _arithmetic("or_", None, self, other)
+
+    def __rshift__(self, bits: int) -> Value:
+        return _arithmetic("ashr", None, self, bits)
+
+    def __invert__(self) -> Value:
+        if not self.kind.is_truth:
+            raise TypeError("~ is for truths")
+        return _arithmetic("xor", None, self, True)
+
     __radd__, __rmul__ = __add__, __mul__
-    __mod__ = _bitwise("srem")  # of integers; the sign is the dividend's
-    __and__, __or__, __xor__, __rshift__ = _bitwise("and"), _bitwise("or"), _bitwise("xor"), _bitwise("lshr")
-    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __lt__, __le__ = _comparison("<"), _comparison("<=")
+    __gt__, __ge__ = _comparison(">"), _comparison(">=")
     __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
 
     def __bool__(self) -> bool:
@@ -103,171 +149,115 @@ Operand = Value | float
 Index = Value | int
 
 
+def _arithmetic(on_integers: str | None, on_floats: str | None, a: Operand, b: Operand) -> Value:
+    """The builder's instruction of one of these names, without tangents."""
+    x, y = alike(a, b)
+    name = on_floats if x.kind.is_float else on_integers
+    if name is None:
+        raise TypeError("this operator is not for floats")
+    if x.kind.is_truth and on_floats:
+        raise TypeError("truths have no arithmetic: use where()")
+    return Value(getattr(emitter().builder, name)(x.llvm, y.llvm), x.kind)
+
+
 def chained(result: Value, *parts: tuple[Operand, Operand]) -> Value:
-    """The result with its slopes, given each operand and the derivative in it."""
-    slopes: list[Value | None] = []
+    """The result with its tangents, given each operand and the derivative in it."""
+    tangents: list[Value | None] = []
+    builder, kind = emitter().builder, result.kind
     for operand, derivative in parts:
-        for place, slope in enumerate(operand.slopes if isinstance(operand, Value) else ()):
-            slopes += [None] * (place + 1 - len(slopes))
-            if slope is not None:
-                # These flags let LLVM drop the many slopes that are 0.
-                term = _instruction("", "fmul nnan nsz contract", lift(slope, result.kind), derivative)
-                before = slopes[place]
-                slopes[place] = term if before is None else _instruction("", "fadd nsz contract", before, term)
-    return Value(result.name, result.kind, slopes) if slopes else result
+        for direction, tangent in enumerate(operand.tangents if isinstance(operand, Value) else ()):
+            if direction == len(tangents):
+                tangents.append(None)
+            if tangent is None:
+                continue
+            factor = lift(derivative.primal if isinstance(derivative, Value) else derivative, kind)
+            term = builder.fmul(lift(tangent, kind).llvm, factor.llvm, flags=_SPARSE)
+            if (before := tangents[direction]) is not None:
+                term = builder.fadd(before.llvm, term, flags=_SPARSE[1:])
+            tangents[direction] = Value(term, kind)
+    return Value(result.llvm, kind, tangents) if tangents else result
 
 
-def varied(value: Value, direction: int, slope: Operand) -> Value:
-    """The value, with this one slope."""
-    return Value(value.name, value.kind, [*[None] * direction, lift(slope, value.kind).flat])
+def varied(value: Value, direction: int, tangent: Operand) -> Value:
+    """The value, with this one tangent."""
+    return Value(value.llvm, value.kind, [*[None] * direction, lift(tangent, value.kind).primal])
 
 
-def slope_of(value: Value, direction: int) -> Value:
-    found = value.slopes[direction] if direction < len(value.slopes) else None
-    return lift(0.0, value.kind) if found is None else found
+def tangent_of(value: Value, direction: int) -> Value:
+    tangent = value.tangents[direction] if direction < len(value.tangents) else None
+    return lift(0.0, value.kind) if tangent is None else tangent
 
 
-def lift(operand: Operand, kind: str | None = None) -> Value:
-    """An operand as a value, converted to `kind` if one is given."""
+def kind_of(operand: Operand) -> Kind:
+    if isinstance(operand, Value):
+        return operand.kind
+    if isinstance(operand, bool):
+        return TRUTH
+    return INT if isinstance(operand, int | np.integer) else FLOAT
+
+
+def lift(operand: Operand, kind: Kind | None = None) -> Value:
+    """An operand as a value, widened to `kind` if one is given. Nothing is lost on the way."""
+    given = kind_of(operand)
+    kind = kind or given
+    if (given.is_float and not kind.is_float) or (kind.is_truth and not given.is_truth):
+        raise TypeError("a float is not an integer, nor is a number a truth: use whole(), or compare it")
     if not isinstance(operand, Value):
-        if isinstance(operand, bool) and kind in (None, TRUTH):
-            return Value(str(operand).lower(), TRUTH)
-        kind = kind or (INT if isinstance(operand, int | np.integer) else FLOAT)
-        text = f"0x{struct.pack('>d', operand).hex()}" if "double" in kind else str(int(operand))
-        element = FLOAT if "double" in kind else INT
-        return Value(f"<{', '.join([f'{element} {text}'] * width(kind))}>" if width(kind) > 1 else text, kind)
-    if kind is None or operand.kind == kind:
+        return Value(_constant(float(operand).hex() if kind.is_float else int(operand), kind), kind)
+    if given == kind:
         return operand
-    if kind.startswith("i"):
-        value = convert("fptosi", operand, INT) if operand.kind == FLOAT else operand
-        return value if value.kind == kind else convert("zext" if value.kind == TRUTH else "trunc", value, kind)
-    value = convert("sitofp", operand, FLOAT) if operand.kind == INT and "double" in kind else operand
-    if kind == value.kind:
-        return value
-    first = Value(code.value(f"insertelement {kind} poison, {value.typed}, i32 0"), kind)
-    return Value(_pick(first, [0] * width(kind)).name, kind, [s if s is None else lift(s, kind) for s in value.slopes])
+    if given.width not in (1, kind.width):
+        raise TypeError("lanes are not a single value: use lane(), some() or total()")
+
+    builder, element = emitter().builder, kind.of_width(given.width)
+    llvm = operand.llvm
+    if given.is_truth and not kind.is_truth:
+        llvm = (builder.uitofp if kind.is_float else builder.zext)(llvm, element.llvm)
+    elif kind.is_float and not given.is_float:
+        llvm = builder.sitofp(llvm, element.llvm)
+    elif given.bits != kind.bits:
+        llvm = (builder.sext if given.bits < kind.bits else builder.trunc)(llvm, element.llvm)
+    if given.width == kind.width:
+        return Value(llvm, kind)
+    first = Value(builder.insert_element(kind.llvm(ir.Undefined), llvm, INT32(0)), kind)
+    tangents = [tangent if tangent is None else lift(tangent, kind) for tangent in operand.tangents]
+    return Value(shuffled(first, [0] * kind.width).llvm, kind, tangents)
 
 
-def convert(how: str, value: Value, kind: str) -> Value:
-    return Value(code.value(f"{how} {value.typed} to {kind}"), kind)
+@lru_cache(maxsize=4096)
+def _constant(number: str | int, kind: Kind) -> ir.Constant:
+    """A float comes as text, which tells 0 from -0."""
+    single = kind.of_width(1).llvm(float.fromhex(number) if isinstance(number, str) else number)
+    return single if kind.width == 1 else kind.llvm([single] * kind.width)
 
 
-def _alike(*operands: Operand) -> list[Value]:
-    kinds = [each.kind if isinstance(each, Value) else lift(each).kind for each in operands]
-    kind = max(kinds, key=lambda kind: (width(kind), "double" in kind))
+def alike(*operands: Operand) -> list[Value]:
+    """In the narrowest kind that holds them all."""
+    kinds = [kind_of(operand) for operand in operands]
+    kind = Kind(*map(max, zip(*kinds, strict=True)))
     return [lift(operand, kind) for operand in operands]
 
 
-def _pick(vector: Value, lanes: Sequence[int]) -> Value:
-    places = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
-    element = vector.kind.partition(" x ")[2]
-    return Value(
-        code.value(f"shufflevector {vector.typed}, {vector.kind} poison, {places}"), f"<{len(lanes)} x {element}"
-    )
-
-
-def _llvm(name: str, *operands: Operand) -> Value:
-    values = _alike(*operands)
-    kind = values[0].kind
-    function = f"llvm.{name}.{f'v{width(kind)}' * (kind != FLOAT)}f64"
-    return Value(code.call(kind, function, *((kind, value.name) for value in values)), kind)
+def shuffled(vector: Value, lanes: Sequence[int]) -> Value:
+    """These of its lanes."""
+    places = ir.VectorType(INT32, len(lanes))([INT32(place) for place in lanes])
+    llvm = emitter().builder.shuffle_vector(vector.llvm, vector.kind.llvm(ir.Undefined), places)
+    tangents = [tangent if tangent is None else shuffled(tangent, lanes) for tangent in vector.tangents]
+    return Value(llvm, vector.kind.of_width(len(lanes)), tangents)
 
 
 def splat(number: Operand) -> Value:
+    """The same float in every lane."""
     return lift(number, LANES)
 
 
 def whole(number: Operand) -> Value:
+    """As a single integer. A float is rounded toward 0."""
+    if kind_of(number) == FLOAT:
+        return Value(emitter().builder.fptosi(lift(number).llvm, INT.llvm), INT)
     return lift(number, INT)
 
 
-def bits(number: Value) -> Value:
-    """The integers with the same bits as the number's floats."""
-    real = number if "double" in number.kind else lift(number, FLOAT)
-    return convert("bitcast", real, _like(real.kind, INT))
-
-
-def fma(a: Operand, b: Operand, c: Operand) -> Value:
-    """a * b + c."""
-    return chained(_llvm("fmuladd", a, b, c), (c, 1), (a, b), (b, a))
-
-
-def absolute(value: Value) -> Value:
-    """It has no slopes, like `floor`."""
-    return _llvm("fabs", value)
-
-
-def floor(value: Value) -> Value:
-    return _llvm("floor", value)
-
-
-def sqrt(value: Value) -> Value:
-    return _llvm("sqrt", value)
-
-
-def where(condition: Value, a: Operand, b: Operand) -> Value:
-    x, y = _alike(a, b) if condition.kind == TRUTH else (lift(each, _like(condition.kind, FLOAT)) for each in (a, b))
-    pairs = zip_longest(x.slopes, y.slopes)
-    slopes = [
-        None if p is q is None else where(condition, 0.0 if p is None else p, 0.0 if q is None else q) for p, q in pairs
-    ]
-    return Value(code.value(f"select {condition.typed}, {x.typed}, {y.typed}"), x.kind, slopes)
-
-
-def minimum(a: Value, b: Operand) -> Value:
-    return where(a < b, a, b)
-
-
-def maximum(a: Value, b: Operand) -> Value:
-    return where(a > b, a, b)
-
-
-def some(condition: Value) -> Value:
-    return Value(code.value(f"icmp ne {convert('bitcast', condition, f'i{WIDTH}').typed}, 0"), TRUTH)
-
-
-def halves(lanes: Value) -> list[Value]:
-    half = width(lanes.kind) // 2
-    return [_pick(lanes, range(at, at + half)) for at in (0, half)]
-
-
-def lane(lanes: Value, place: int) -> Value:
-    element = lanes.kind.partition(" x ")[2][:-1]
-    slopes = [slope if slope is None else lane(slope, place) for slope in lanes.slopes]
-    return Value(code.value(f"extractelement {lanes.typed}, i32 {place}"), element, slopes)
-
-
-def _across(lanes: Value, combine: Callable[[Value, Value], Value]) -> Value:
-    """Combine halves until one number is left."""
-    while width(lanes.kind) > 2:
-        lanes = combine(*halves(lanes))
-    return combine(lane(lanes, 0), lane(lanes, 1))
-
-
-def total(lanes: Value) -> Value:
-    return _across(lanes.flat, Value.__add__)
-
-
-def least(lanes: Value) -> Value:
-    return _across(lanes.flat, minimum)
-
-
-def most(lanes: Value) -> Value:
-    return _across(lanes.flat, maximum)
-
-
-def gather(numbers: Sequence[Operand]) -> Value:
-    """Lanes from a number for each."""
-    values, name = [lift(number, FLOAT) for number in numbers], "poison"
-    for place, value in enumerate(values):
-        name = code.value(f"insertelement {LANES} {name}, {value.typed}, i32 {place}")
-    directions = range(max(len(value.slopes) for value in values))
-    return Value(name, LANES, [gather([slope_of(value, d) for value in values]) for d in directions])
-
-
-def added(terms: Sequence[Operand]) -> Value:
-    """In lanes."""
-    result = splat(terms[0] if terms else 0)
-    for term in terms[1:]:
-        result += term
-    return result
+def reinterpreted(value: Value, kind: Kind) -> Value:
+    """The same bits, as another kind."""
+    return Value(emitter().builder.bitcast(value.llvm, kind.llvm), kind)

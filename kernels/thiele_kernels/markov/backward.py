@@ -9,9 +9,30 @@ that is the step's share of the derivative: the integral of discount × p × for
 
 from typing import NamedTuple
 
-from ..lanes.memory import Array, Variable, lane_numbers, scratch, with_slopes
-from ..lanes.staging import downward, each, loop, staged, when
-from ..lanes.values import INT, WIDTH, Value, added, fma, maximum, minimum, slope_of, some, splat, where, whole
+from ..arrays import Array
+from ..lanes import (
+    INT,
+    WIDTH,
+    Value,
+    Variable,
+    downward,
+    each,
+    fma,
+    lane_numbers,
+    loop,
+    maximum,
+    minimum,
+    scratch,
+    some,
+    splat,
+    staged,
+    sum_of,
+    tangent_of,
+    when,
+    where,
+    whole,
+    with_tangents,
+)
 from ..semi_markov.cohort_reserves import Tenure
 from ..semi_markov.cohorts import CohortLives, entering_forces
 from ..semi_markov.sojourn_table import Spell
@@ -63,7 +84,7 @@ class _Sweep:
     def __init__(self, block: Block, discount: Discount, asked: Asked, found: Found) -> None:
         model, dates = block.model, discount.factor.shape[0]
         self.model, self.block, self.discount, self.asked, self.found = model, block, discount, asked, found
-        with with_slopes(model.directions):
+        with with_tangents(model.directions):
             self.spells = [Spell(block, state) for state in model.clocked]
             self.stepper, self.reserves = Stepper(block, discount, model.slopes), Reserves(model)
             self.factor, self.worth = scratch(dates), scratch((dates + 1) * len(model.streams))
@@ -76,7 +97,7 @@ class _Sweep:
     def march(self) -> None:
         model, reserves = self.model, self.reserves
         for step in downward(self.asked.begin, self.steps + 1):
-            with with_slopes(model.directions):
+            with with_tangents(model.directions):
                 with when(self.renews[step + 1] > 0):
                     self.stepper.build(step, self.new_year[step + 1] > 0, entering_forces(self.spells, step))
                 arrears = self.paid(step + 1, m.ARREARS)
@@ -105,7 +126,7 @@ class _Sweep:
         model = self.model
         self.steps = maximum(self.block.steps, self.asked.until)
         self.follows = (self.found.chances.shape[0] > 0) | model.slopes
-        with with_slopes(model.directions):
+        with with_tangents(model.directions):
             for spell in self.spells:
                 spell.open()
             self.stepper.open()
@@ -173,13 +194,13 @@ class _Sweep:
     def take_slopes(self, step: Value, shares: list[Value]) -> None:
         model, per_year, values = self.model, self.model.steps_per_year, self.reserves.values
         free = [state for state in range(model.states) if state not in model.clocked]
-        expected = added([*shares, *(self.p[step * model.states + state] * values[state] for state in free)])
+        expected = sum_of([*shares, *(self.p[step * model.states + state] * values[state] for state in free)])
         for state in free:
-            values[state] = values[state].flat
+            values[state] = values[state].primal
         count = self.block.own(self.asked.amounts, len(model.streams))
         ages = [*(self.block.clock(source.life) for source in model.sources), splat(0)]
         for direction, age in enumerate(ages):
-            years, share, row = whole_periods(age, per_year), slope_of(expected, direction), 3 * direction
+            years, share, row = whole_periods(age, per_year), tangent_of(expected, direction), 3 * direction
             older = age - years * per_year + step % per_year >= per_year
             self.shares[row] += where(older, 0, share)
             self.shares[row + 1] += where(older, share, 0)
@@ -194,13 +215,13 @@ class _Sweep:
                             self.block.blocks.group[self.block.number],
                             direction,
                             ages_now[lane] + later,
-                            step / per_year,
+                            step // per_year,
                         )
                         table[place] += self.shares.by_lane[row, lane]
                     self.shares[row] = 0
 
     def mark(self, step: Value, mark: Value) -> None:
-        model, found, values, factor = self.model, self.found, self.reserves.values, self.factor[step].flat
+        model, found, values, factor = self.model, self.found, self.reserves.values, self.factor[step].primal
         slots, now = found.values.shape[2], 1 / factor
         row = (self.block.number * found.values.shape[1] + mark) * slots
         out, chances, restart = (each.in_lanes + row for each in (found.values, found.chances, self.asked.restart))
@@ -213,7 +234,7 @@ class _Sweep:
                 values[state] = restart[state] * factor
         for place, tenure in enumerate(self.tenures):
             with when(slots > model.states):
-                first = model.states + (slots - model.states) / len(self.tenures) * place
+                first = model.states + (slots - model.states) // len(self.tenures) * place
                 tenure.write(step, out + first, now)
                 with when(follows):
                     chances[tenure.spell.state] = 0
@@ -232,4 +253,4 @@ class _Sweep:
             own = {i: (self.reserves.values[i], self.reserves.second[i]) for i in range(model.states)}
             own |= {tenure.spell.state: tenure.of_present() for tenure in self.tenures}
             variances = [where(state == i, fma(0 - mean, mean, square), 0) for i, (mean, square) in own.items()]
-            self.found.variance.in_lanes[whole(b)] = maximum(added(variances), 0)
+            self.found.variance.in_lanes[whole(b)] = maximum(sum_of(variances), 0)

@@ -2,9 +2,25 @@
 
 from collections.abc import Hashable
 
-from ..lanes.memory import Memory, Variable, scratch, with_slopes
-from ..lanes.staging import loop, when
-from ..lanes.values import INT, WIDTH, Index, Value, floor, gather, maximum, minimum, most, where, whole
+from ..lanes import (
+    INT,
+    WIDTH,
+    Index,
+    Memory,
+    Value,
+    Variable,
+    floor,
+    gather,
+    loop,
+    maximum,
+    minimum,
+    most,
+    scratch,
+    when,
+    where,
+    whole,
+    with_tangents,
+)
 from .inputs import Blocks, Cells, Path
 from .model import DURATION, TERM, Model
 
@@ -12,7 +28,7 @@ from .model import DURATION, TERM, Model
 class Block:
     def __init__(self, model: Model, cells: Cells, blocks: Blocks) -> None:
         self.model, self.cells, self.blocks = model, cells, blocks
-        with with_slopes(0):
+        with with_tangents(0):
             self.fields = scratch(len(model.fields))
         self.cell = scratch(WIDTH, INT)
 
@@ -57,8 +73,8 @@ class Block:
             blocks.bounds[self.number + 1], blocks.bounds[minimum(whole(self.number + 2), blocks.group.shape[0])]
         ):
             for rows in (self.cells.keys, *tables):
-                rows.prefetch((blocks.order[place], 0))
-                rows.prefetch((blocks.order[place], rows.shape[1] - 1))
+                rows.prefetch(blocks.order[place] * rows.shape[1])
+                rows.prefetch((blocks.order[place] + 1) * rows.shape[1] - 1)
 
     def differs(self, column: Memory, offset: int) -> Value:
         """Whether the block before (-1) or after (1) this one has another value in the column, or there is none."""

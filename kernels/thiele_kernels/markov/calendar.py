@@ -3,10 +3,7 @@
 Sizes are worked out again only at the steps where they change.
 """
 
-from ..lanes.functions import exp, log1p
-from ..lanes.memory import Memory, Variable
-from ..lanes.staging import when
-from ..lanes.values import Value, maximum, minimum, some, splat, where
+from ..lanes import Memory, Value, Variable, exp, log1p, maximum, minimum, some, splat, when, where
 from .block import Block, Ticker, whole_periods
 from .inputs import Path
 from .model import ADVANCE, ARREARS, CONTINUOUS, DURATION, FIRST, GROWTH, NEVER, ON_ARREARS, ORIGIN, SIDE, STOP, TERM

@@ -1,8 +1,24 @@
 """The portfolio's side of a sweep: discount factors and, if the model asks, cash flows and the reserve's run-off."""
 
-from ..lanes.memory import Memory, Variable, scratch
-from ..lanes.staging import downward, each, loop, when
-from ..lanes.values import HALF, Index, Value, fma, halves, maximum, some, splat, total, where
+from ..lanes import (
+    HALF,
+    Index,
+    Memory,
+    Value,
+    Variable,
+    downward,
+    each,
+    fma,
+    halves,
+    loop,
+    maximum,
+    scratch,
+    some,
+    splat,
+    total,
+    when,
+    where,
+)
 from .block import Block
 from .inputs import Discount
 from .model import ADVANCE, CONTINUOUS, INTEREST, NEVER, ON_ADVANCE, Stream

@@ -1,9 +1,7 @@
 """The force of each source, for the lanes of a block at a step."""
 
 from ..integrators.propagator import INFINITE
-from ..lanes.functions import log1p
-from ..lanes.memory import scratch, with_slopes
-from ..lanes.values import Value, fma, maximum, minimum, splat, where
+from ..lanes import Value, fma, log1p, maximum, minimum, scratch, splat, where, with_tangents
 from .block import Block, whole_periods
 from .inputs import Cube, Path, Yearly
 from .model import KEY, PATH, SCALE_KEY, YEARLY_FORCE, YEARLY_Q, Source
@@ -13,7 +11,7 @@ class Forces:
     def __init__(self, block: Block) -> None:
         self._block, self._per_year, self._points = block, block.model.steps_per_year, block.model.points
         self._sources = list(enumerate(zip(block.model.sources, block.cells.rates, strict=True)))
-        with with_slopes(0):
+        with with_tangents(0):
             self._yearly = scratch(len(self._sources))  # a force; under UDD, the year's probability
             self._start = scratch(len(self._sources))
             self.force = scratch(self._points * len(self._sources))  # [point][source]; NaN where there is none

@@ -9,9 +9,25 @@ of its policies, the portfolio's cash flows. Nothing of size cells x steps is st
 from functools import reduce
 from typing import NamedTuple
 
-from ..lanes.memory import Array, Variable, scratch
-from ..lanes.staging import each, loop, repeat, staged, when
-from ..lanes.values import Value, added, fma, least, minimum, some, splat, where, whole
+from ..arrays import Array
+from ..lanes import (
+    Value,
+    Variable,
+    each,
+    fma,
+    least,
+    loop,
+    minimum,
+    repeat,
+    scratch,
+    some,
+    splat,
+    staged,
+    sum_of,
+    when,
+    where,
+    whole,
+)
 from ..semi_markov.cohorts import CohortLives
 from . import model as m
 from .block import Block
@@ -141,7 +157,7 @@ class _Sweep:
         schedule.update(step)
         if schedule.stream.scheduled:
             with when(some(schedule.missing.now > 0), rarely=True):
-                present = added([self.lives.chance(state) for state in self.model.reaching(schedule.stream)])
+                present = sum_of([self.lives.chance(state) for state in self.model.reaching(schedule.stream)])
                 self.lives.note((schedule.missing.now > 0) & (present > NEGLIGIBLE), m.NO_SCHEDULE, a, step)
 
     def open(self, weights: Array) -> None:
@@ -173,5 +189,5 @@ class _Sweep:
                 results.values[cell, column] = self.out.by_lane[column, lane]
             with when(fault.by_lane[0, lane] > 0, rarely=True):
                 for part in range(3):
-                    results.faults[cell, part] = fault.by_lane[part, lane]
+                    results.faults[cell, part] = whole(fault.by_lane[part, lane])
         self.ledger.close(results.cash)

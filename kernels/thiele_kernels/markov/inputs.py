@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..lanes.memory import Array
+from ..arrays import Array
 
 
 class Cube(NamedTuple):

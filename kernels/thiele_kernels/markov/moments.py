@@ -7,9 +7,7 @@ quadratic form of these, so policies that share a risk share them too.
 
 from collections.abc import Iterator
 
-from ..lanes.memory import Memory, scratch
-from ..lanes.staging import each, loop
-from ..lanes.values import Index, Value, fma
+from ..lanes import Index, Memory, Value, each, fma, loop, scratch
 from .model import Model
 
 UNROLLED_STREAMS = 8

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-from ..lanes.memory import Memory, constant, scratch
-from ..lanes.staging import each, when
-from ..lanes.values import Value, added, where
+from ..lanes import Memory, Value, constant, each, scratch, sum_of, when, where
 from .block import Block
 from .model import CHAIN, NEGLIGIBLE, STATE
 from .step import Stepper
@@ -41,7 +39,7 @@ class Lives:
 
     def prepare(self, step: Value, ticking: Value) -> Value:
         """Build the operator, and tell whether it has gaps, so that it serves this step alone."""
-        moving = added([self.chance(state) for state in sorted({edge.source for edge in self.model.edges})])
+        moving = sum_of([self.chance(state) for state in sorted({edge.source for edge in self.model.edges})])
         # At a lane's own dates only, or its neighbours would decide its last digit.
         self.stepper.retire((moving <= EXTINCT) if self.stepper.every_step else (moving <= EXTINCT) & ticking)
         gaps = self._build(step, self.stepper.any_of(ticking, step))

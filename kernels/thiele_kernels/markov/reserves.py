@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 from ..integrators.equations import DISCOUNT, ONE
 from ..integrators.forms import Forms
-from ..lanes.memory import Memory, scratch
-from ..lanes.staging import each
-from ..lanes.values import Value, added, splat
+from ..lanes import Memory, Value, each, scratch, splat, sum_of
 from ..semi_markov.sojourn_table import Spell
 from .model import CONTINUOUS, Model
 
@@ -63,7 +61,7 @@ class Reserves:
             for spell in spells:
                 parts = (part for part in spell.parts if part.stream in worth)
                 terms += [(model.accrual(p), worth[p.stream] * spell.entering(p, spell.start + step)) for p in parts]
-            accruals = {n: added([w for of, w in terms if of == own]) for n, own in enumerate(model.eq.accruals)}
+            accruals = {n: sum_of([w for of, w in terms if of == own]) for n, own in enumerate(model.eq.accruals)}
             for n, amount in accruals.items():
                 self.values[model.all_states + n] = amount
             for settled in range(model.states, model.all_states):
@@ -93,12 +91,12 @@ class Reserves:
         rows = self.model.eq.row
         later = [(("C", a, state, j), value) for j, value in enumerate(values)]
         within = [(("H", min(a, b), max(a, b), state), worth) for b, worth in accruals.items()]
-        return added([operator[rows[unknown]] * factor for unknown, factor in [*later, *within] if unknown in rows])
+        return sum_of([operator[rows[unknown]] * factor for unknown, factor in [*later, *within] if unknown in rows])
 
     def _square(self, state: int, operator: Memory, accruals: Mapping[int, Value]) -> Value:
         states = range(self.model.all_states)
         twice = [2 * self.values[j] for j in states]
         terms = [self.entry(operator, "E", state, j) * self.second[j] for j in states]
-        return added(
+        return sum_of(
             terms + [worth * self.with_accrual(operator, state, a, twice, accruals) for a, worth in accruals.items()]
         )

@@ -7,10 +7,28 @@ from operator import or_
 from ..integrators.expm import expm
 from ..integrators.propagator import Algebra
 from ..integrators.rk4 import Rk4, rk4_constant
-from ..lanes.functions import exp
-from ..lanes.memory import Memory, Variable, constant, scratch, with_slopes
-from ..lanes.staging import each, loop, when
-from ..lanes.values import Index, Operand, Value, added, maximum, minimum, some, splat, varied, where, whole
+from ..lanes import (
+    Index,
+    Memory,
+    Operand,
+    Value,
+    Variable,
+    constant,
+    each,
+    exp,
+    loop,
+    maximum,
+    minimum,
+    scratch,
+    some,
+    splat,
+    sum_of,
+    varied,
+    when,
+    where,
+    whole,
+    with_tangents,
+)
 from . import model as m
 from .block import Block, Ticker
 from .forces import Forces
@@ -36,7 +54,7 @@ class Stepper:
         self.operators = [self._halves + span * model.eq.size for span in range(model.spans)]
         self._force = scratch(3 * self._arrows)  # [point][arrow], before the multiplier
         self._multiplier = scratch(self._arrows)
-        with with_slopes(0):
+        with with_tangents(0):
             self.gap, self._extra = scratch(self._edges), scratch(self._arrows)
             self._until = scratch(self._edges)  # the step from which a lane needs no force on the edge
         self._sudden = [e for e, edge in enumerate(model.edges) if edge.sudden]
@@ -120,7 +138,7 @@ class Stepper:
         alike &= discount.force[discount.pieces[2 * step]] == discount.force[discount.pieces[2 * step + 1]]
         alike &= not self._closes_by_rk4 and not self._sudden and not self._slopes
         for span in loop(0, 2):
-            with when((span == 0) | (alike ^ True)):
+            with when((span == 0) | (~alike)):
                 self._build_span(step, span, gaps)
             for row in each(model.eq.size):
                 self._halves[span * model.eq.size + row] = self._operator[row]
@@ -137,11 +155,11 @@ class Stepper:
                 if isinstance(edge, int) and (edge in self._sudden or model.is_timed(edge)):
                     force = timed(edge) if timed and model.is_timed(edge) else splat(0)
                 self._force[point * arrows + arrow] = force = where(self._until[edge] > step, force, 0)
-                together.now += force.flat
+                together.now += force.primal
         with when(gaps := some(together.now != together.now), rarely=True):
             for arrow in each(arrows):
                 places = [point * arrows + arrow for point in points]
-                force = added([self._force[place] for place in places])
+                force = sum_of([self._force[place] for place in places])
                 self.gap[constant([e for *_, e in model.arrows], arrow)] = where(force != force, NO_RATE, 0)
                 for place in places:
                     self._force[place] = where(force != force, 0, self._force[place])

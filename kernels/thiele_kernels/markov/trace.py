@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..lanes.memory import Array, Floats
-from ..lanes.staging import each, loop, staged
-from ..lanes.values import lane, where
+from ..arrays import Array, Floats
+from ..lanes import each, lane, loop, staged, where
 from .block import Block
 from .inputs import Blocks, Cells, Discount
 from .model import Model

@@ -5,9 +5,24 @@ It is the transpose of `cohorts`. For second moments each cohort is split into n
 
 from collections.abc import Callable, Iterator, Mapping
 
-from ..lanes.memory import Memory, Variable, scratch
-from ..lanes.staging import downward, loop, when
-from ..lanes.values import Value, absolute, added, fma, maximum, minimum, some, splat, where, whole
+from ..lanes import (
+    Memory,
+    Value,
+    Variable,
+    absolute,
+    downward,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    scratch,
+    some,
+    splat,
+    sum_of,
+    when,
+    where,
+    whole,
+)
 from ..markov.model import STATE, Part
 from ..markov.reserves import Reserves
 from .cohorts import entry_of, stays_of
@@ -42,7 +57,7 @@ class Tenure:
         spell, lasting = self.spell, Variable(splat(1))
         out[0] = self._present[step]
         for entry in downward(0, step):
-            left = spell.at(ENTRANTS, STAYED, spell.start + entry, spell.start + step).flat
+            left = spell.at(ENTRANTS, STAYED, spell.start + entry, spell.start + step).primal
             out[entry + 1] = self._entered[entry] * lasting.now * left
             lasting.now *= self._stayed[entry]
 
@@ -157,14 +172,14 @@ class Tenure:
     def _exit(self, moments: Moments, point: int, edge: int, share: Value, paid: Mapping[Part, Value]) -> Moments:
         now, target = self.reserves.instants[point], self.model.edges[edge].target
         amounts = {part: now.worth[part.stream] * units for part, units in paid.items()}
-        value = added([moments[0], now.values[target] * share, *amounts.values()])
+        value = sum_of([moments[0], now.values[target] * share, *amounts.values()])
         second = [
             moments[1],
             now.second[target] * share,
             *(amount * 2 * now.values[target] for amount in amounts.values()),
         ]
         second += [now.worth[p.stream] * now.worth[q.stream] * self._both(p, q, paid) for p in paid for q in paid]
-        return value, added(second) if self.model.second_moments else moments[1]
+        return value, sum_of(second) if self.model.second_moments else moments[1]
 
     def _stay(self, moments: Moments, half: int, share: Value, paid: Mapping[Part, Value]) -> Moments:
         model, reserves, state = self.model, self.reserves, self._settled
@@ -175,7 +190,7 @@ class Tenure:
             reserves.entry(operator, "E", state, state),
             {p: reserves.entry(operator, "G", accrual[p], state) for p in paid},
         )
-        value = added([stays * moments[0], now.values[state] * share, *(amounts[p] * gains[p] for p in paid)])
+        value = sum_of([stays * moments[0], now.values[state] * share, *(amounts[p] * gains[p] for p in paid)])
         if not model.second_moments:
             return value, moments[1]
         each = where(absolute(share) > 1e-200, 1 / share, 0)
@@ -188,7 +203,7 @@ class Tenure:
                 units = self._both(p, q, paid) if p.edge is not None and p.edge == q.edge else paid[p] * paid[q] * each
                 worth = {accrual[q]: now.worth[p.stream] * now.worth[q.stream] * units}
                 second.append(reserves.with_accrual(operator, state, accrual[p], [], worth))
-        return value, added(second)
+        return value, sum_of(second)
 
     def _both(self, p: Part, q: Part, paid: Mapping[Part, Value]) -> Value:
         """The product of two parts' units on one move. At a window's edge, a move gets all of a payment or nothing."""

@@ -7,9 +7,7 @@ its `Spell`. Rates that ignore the clock thin all cohorts alike, so they stay in
 from collections.abc import Callable
 
 from ..integrators.equations import DISCOUNT
-from ..lanes.memory import Memory, Variable, scratch
-from ..lanes.staging import loop, when
-from ..lanes.values import Value, added, fma, maximum, some, splat, where, whole
+from ..lanes import Memory, Value, Variable, fma, loop, maximum, scratch, some, splat, sum_of, when, where, whole
 from ..markov.block import Block
 from ..markov.model import CONTINUOUS, NEGLIGIBLE, NO_RATE, SINCE, STATE, Model, Part
 from ..markov.probabilities import Accrued, Lives
@@ -92,19 +90,19 @@ class Cohorts:
                 for entry in loop(where(item == STAYED, step, maximum(step - spell.reach[item], 0)), step):
                     lives, row = self._entered[entry], tile + spell.place(ENTRANTS, spell.start + entry, whole(0))
                     for place, each in enumerate(sums):
-                        each.now = fma(lives, row[place].flat, each.now)
+                        each.now = fma(lives, row[place].primal, each.now)
                 for place, each in enumerate(sums):
                     self._ahead[item * TILE + place] = each.now
         items = {n: Variable(self._ahead[n * TILE + time % TILE]) for n in self._used}
         for entry in loop(near, step):
             for n, each in items.items():
-                each.now = fma(self._entered[entry], spell.at(ENTRANTS, n, spell.start + entry, time).flat, each.now)
+                each.now = fma(self._entered[entry], spell.at(ENTRANTS, n, spell.start + entry, time).primal, each.now)
         for n, each in items.items():
             self._item[n] = each.now * self.lasting.now
         with when(self._any_present):
             kinds = [n for n in self._used if n == GAP or (n - 2) % 3 != LEAN]
-            own = {n: where(self.present.now != 0, spell.at(PRESENT, n, self._entry, time).flat, 0) for n in kinds}
-            self._taken.now = added([own[spell.item[e]] for e in spell.exits])
+            own = {n: where(self.present.now != 0, spell.at(PRESENT, n, self._entry, time).primal, 0) for n in kinds}
+            self._taken.now = sum_of([own[spell.item[e]] for e in spell.exits])
             for n, share in own.items():
                 self._item[n] = fma(self.present.now, share, self._item[n])
 
@@ -133,7 +131,7 @@ class CohortLives(Lives):
         for part in (part for part in self.model.parts if part.stream == a):
             cohorts = self.cohorts[part.state]
             chances += [cohorts.flow(part).total, *[self.p[cohorts.settled]] * cohorts.spell.is_difference(part)]
-        return maximum(added(chances), 0)
+        return maximum(sum_of(chances), 0)
 
     def _build(self, step: Value, new_year: Value | bool) -> Value:
         for cohorts in self.cohorts.values():
@@ -169,7 +167,7 @@ class CohortLives(Lives):
         for state, cohorts in self.cohorts.items():
             cohorts.admit(step, self.p[state], self.stayed[state])
             self.p[cohorts.settled], self.p[state] = self.p[cohorts.settled] + self.p[state], 0
-        return {a: Accrued(*(added(list(each)) for each in zip(*terms, strict=True))) for a, terms in sums.items()}
+        return {a: Accrued(*(sum_of(list(each)) for each in zip(*terms, strict=True))) for a, terms in sums.items()}
 
     def _transfer(self, state: int, point: int, add: Callable[[int, Value, Value], None]) -> None:
         cohorts = self.cohorts[state]
@@ -192,6 +190,6 @@ class CohortLives(Lives):
             row = model.eq.row.get(
                 ("G", model.eq.accruals.index(model.accrual(part, discounted, True)), cohorts.settled)
             )
-            new *= spell.entering(part, spell.start + step).flat
+            new *= spell.entering(part, spell.start + step).primal
             found.append(new if row is None else fma(inside, operator[row], new))
         return Accrued(*found)

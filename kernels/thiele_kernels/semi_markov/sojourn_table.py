@@ -15,25 +15,30 @@ in the state, within the cohort. Where a cohort is a single time, that place hol
 import math
 from typing import NamedTuple
 
-from ..lanes.functions import exp, polynomial
-from ..lanes.memory import Memory, Variable, scratch
-from ..lanes.staging import loop, repeat, when
-from ..lanes.values import (
+from ..lanes import (
     FLOAT,
     INT,
     WIDTH,
     Index,
+    Memory,
     Value,
+    Variable,
     absolute,
-    added,
+    exp,
     floor,
     fma,
     lane,
+    loop,
     maximum,
     minimum,
+    polynomial,
+    repeat,
+    scratch,
     some,
     splat,
+    sum_of,
     varied,
+    when,
     where,
     whole,
 )
@@ -81,7 +86,7 @@ class Spell:
         self.items = 2 + 3 * len(self.item)
         self.nodes = self.given.nodes.shape[1] if model.second_moments else whole(1)
 
-        self._tiles = (self.given.most[0] + TILE) / TILE + 2
+        self._tiles = (self.given.most[0] + TILE) // TILE + 2
         self.entries = maximum(self.given.most[0], self.given.most[1]) + TILE + WIDTH
         tables = COHORTS + self.nodes if model.backward else COHORTS
         self._table = scratch(self._tiles * self.entries * tables * (self.items * TILE), FLOAT)
@@ -102,7 +107,7 @@ class Spell:
                 present = table == PRESENT
                 first, stop = where(present, self._earliest, self._first), where(present, latest, self._end)
                 stop = where(self.node(table)[1] > 0, stop, first)
-                for vector in loop(0, (stop - first + WIDTH - 1) / WIDTH):
+                for vector in loop(0, (stop - first + WIDTH - 1) // WIDTH):
                     _Tabulation(self, table, first + vector * WIDTH).run(self._end)
 
     def node(self, table: Value) -> tuple[Value, Value]:
@@ -123,7 +128,7 @@ class Spell:
 
     def tile(self, table: Index, item: Index, time: Value) -> Memory:
         """[entry, from the table's first][step within the tile that holds this time]."""
-        tile = whole((table * self.items + item) * self._tiles + (time - self._origin) / TILE)
+        tile = whole((table * self.items + item) * self._tiles + (time - self._origin) // TILE)
         return self._table + tile * self.entries * TILE
 
     def place(self, table: Index, entry: Value, time: Value) -> Value:
@@ -187,7 +192,7 @@ class _Tabulation:
                 self.store_items(
                     lag, [self.missing.now, splat(1), *items], where(self.table == ENTRANTS, stayed.now, 1), stayed.now
                 )
-                stayed.now *= 1 - added([items[spell.item[e] - 2] for e in spell.exits])
+                stayed.now *= 1 - sum_of([items[spell.item[e] - 2] for e in spell.exits])
             carried.now = self.lived.now
             for of, moments in self.now.items():
                 for kept, moment in zip(self.before[of], moments, strict=True):
@@ -203,7 +208,7 @@ class _Tabulation:
             for edge in (spell.term(part, which) for part in spell.parts for which in (0, 1)):
                 stop = where(edge > at.now, minimum(stop, edge), stop)
             forces, length, x = self.forces(), stop - at.now, at.now - (high - 1)
-            left, (g0, g1, g2) = _decay(added(list(forces.values())) * length)
+            left, (g0, g1, g2) = _decay(sum_of(list(forces.values())) * length)
             g1, g2 = g1 * length, g2 * (length * length)
             moments = [g * (self.lived.now * length) for g in (g0, fma(g0, x, g1), fma(fma(g0, x, g1 * 2), x, g2))]
             rates: dict[int | Part | None, Value | float] = {None: 1.0, **forces}  # type: ignore[dict-item]
@@ -292,7 +297,7 @@ class _Tabulation:
         """Constant forces that leave as many in the state after the step of entry, and send as many each way."""
         spell, survived = self.spell, self.now[None][0].now
         within = {of: moments[0].now - moments[1].now for of, moments in self.now.items()}
-        exits = added([within[e] for e in spell.exits])
+        exits = sum_of([within[e] for e in spell.exits])
         force = Variable(exits / within[None])
         for _ in loop(0, 6):  # Newton's method, on the inverse, which is nearly straight
             _, (g0, g1, _) = _decay(force.now)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from thiele_kernels.lanes.values import WIDTH
+from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov import model as m
 from thiele_kernels.markov.backward import Asked, Found, backward
 

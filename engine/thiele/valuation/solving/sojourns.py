@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from thiele_kernels.integrators.propagator import INFINITE
-from thiele_kernels.lanes.values import WIDTH
+from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.inputs import Spells
 from thiele_kernels.markov.model import EXTRA, KEY, MULTIPLIER, NEVER, SINCE, STATE, Model
 
