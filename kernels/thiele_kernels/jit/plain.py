@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
+import numpy as np
 from numba.extending import register_jitable
 
 from .compiling import OPTIONS, Compiled, compile_as, is_cached, types_of, unique_name
@@ -43,3 +44,9 @@ def summation(function: Callable[P, R]) -> Callable[P, R]:
 def formula(function: Callable[P, R]) -> Callable[P, R]:
     """A few lines that are written into their caller, so that a loop around them can be vectorized."""
     return cast(Callable[P, R], register_jitable(forceinline=True, fastmath=_FUSED, **OPTIONS)(function))
+
+
+@formula
+def unsigned_range(first: int, stop: int) -> range:
+    """An unsigned index cannot count from the end. Numba then leaves out that test, and can vectorize the loop."""
+    return range(np.uint64(first), np.uint64(stop))

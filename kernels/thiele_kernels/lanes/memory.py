@@ -17,7 +17,7 @@ from ..jit.prefetch import emit_prefetch
 from ..jit.processor import WIDTH
 from .emitter import INT32, emitter
 from .operations import gather, lane_numbers, some
-from .values import FLOAT, INT, LANES, Index, Kind, Operand, Value, kind_of, lift, tangent_of, whole
+from .values import FLOAT, INT, LANES, Index, Kind, Operand, Value, kind_of, lift, tangent_of
 
 Place = Index | tuple[Index, ...]
 _ON_STACK = 128  # elements
@@ -41,6 +41,8 @@ class Memory:
 
     def __setitem__(self, place: Place, operand: Operand) -> None:
         value, offset = lift(operand, self._kind), self._offset(place)
+        if any(tangent is not None for tangent in value.tangents[self._tangents :]):
+            raise TypeError("this memory has no room for the value's tangents: store its primal")
         parts = [value, *(tangent_of(value, direction) for direction in range(self._tangents))]
         for number, part in enumerate(parts):
             emitter().builder.store(part.llvm, self._address(offset, number), align=self._alignment)
@@ -50,9 +52,6 @@ class Memory:
         rest = self.shape[len(leading) :]
         offset = Memory(self._pointer, self._kind, self.shape[: len(leading)])._offset(leading) * _size(rest)
         return Memory(self._address(offset), self._kind, rest, self._tangents)
-
-    def __add__(self, count: Index) -> Memory:
-        return Memory(self._address(count), self._kind, self.shape, self._tangents)
 
     def starting_at(self, first: Index) -> Memory:
         """What NumPy calls `array[first:]`, for one axis."""
@@ -72,7 +71,7 @@ class Memory:
     @property
     def by_lane(self) -> Memory:
         """An array of lanes, as an array whose last axis is the lanes."""
-        return self._viewed(FLOAT, (*self.shape, self._kind.width * (1 + self._tangents)))
+        return self._viewed(FLOAT, (*self.shape, self._kind.width))
 
     @property
     def in_lanes(self) -> Memory:
@@ -122,14 +121,14 @@ class Memory:
         builder.call(memset, [builder.bitcast(self._pointer, byte.as_pointer()), byte(0), length, ir.IntType(1)(0)])
 
     def _viewed(self, kind: Kind, shape: tuple[Index, ...]) -> Memory:
+        if self._tangents:
+            raise TypeError("this view would leave out the memory's tangents")
         return Memory(emitter().builder.bitcast(self._pointer, kind.llvm.as_pointer()), kind, shape)
 
     def _offset(self, place: Place) -> Index:
-        if not isinstance(place, tuple):
-            return whole(place) if isinstance(place, Value) else place
-        place = tuple(whole(each) if isinstance(each, Value) else each for each in place)
+        indices = place if isinstance(place, tuple) else (place,)
         offset: Index = 0
-        for axis, (index, size) in enumerate(zip(place, self.shape, strict=True)):
+        for axis, (index, size) in enumerate(zip(indices, self.shape, strict=True)):
             _check(index, size)
             offset = offset * size + index if axis else index
         return offset

@@ -22,8 +22,8 @@ _BODIES: dict[str, tuple[Callable[..., None], Hashable]] = {}
 class staged:
     """Makes a kernel of `body(shape, *arguments)`. The shape is known at compile time, and its repr names it.
 
-    Arguments are C-contiguous arrays, integers and floats, and may come in tuples or named tuples. The body is given
-    a `Memory` for each array and a `Value` for each number.
+    Arguments are C-contiguous arrays, integers, floats and None, and may come in tuples or named tuples. The body is
+    given a `Memory` for each array and a `Value` for each number.
     """
 
     def __init__(self, body: Callable[..., None]) -> None:
@@ -89,6 +89,8 @@ def _stand_ins(context: BaseContext, builder: ir.IRBuilder, kinds: types.BaseTup
             array = context.make_array(kind)(context, builder, value)
             shape = tuple(Value(size, INT) for size in cgutils.unpack_tuple(builder, array.shape, kind.ndim))
             parts.append(Memory(array.data, _element(kind.dtype), shape))
+        elif isinstance(kind, types.NoneType):
+            parts.append(None)
         elif isinstance(kind, types.Float):
             parts.append(Value(context.cast(builder, value, kind, types.float64), FLOAT))
         else:
