@@ -1,4 +1,4 @@
-"""What the integrators share: coefficients, Taylor polynomials, composition and squaring."""
+"""The arithmetic on step operators that both integrators use: Taylor polynomials, composition and squaring."""
 
 from math import factorial
 
@@ -17,66 +17,82 @@ from ..lanes import (
     splat,
     when,
     where,
-    whole,
 )
-from .equations import DISCOUNT, ONE, Equations
+from .equations import Equations
+from .forms import ONE
+from .generator import NO_STATE
+from .unknowns import DISCOUNT
 
 INFINITE = 1e12  # the force that stands for q = 1: a mean wait of 30 microseconds
 UNROLLED_ROWS = 16
 
 
-class Algebra:
-    """The arithmetic of a graph's operators, with its working memory."""
+class Propagator:
+    """An operator is a `Memory` with a row for each unknown of the equations.
 
-    def __init__(self, eq: Equations) -> None:
-        self.eq, self.edges = eq, len(eq.edges)
-        self._coefficients = self.edges + 3 + len(eq.diagonal)
-        self.coefficient = scratch(self._coefficients)  # the caller sets the forces
-        self._leaving = scratch(eq.states)
-        self._spare, self._later = self.operator(), self.operator()
-        self._sums, self._next = scratch(len(eq.series.derivative)), scratch(len(eq.series.derivative))
+    Attributes:
+        coefficient: the generator's. The caller sets the first ones, which are the edges' forces.
+    """
 
-    def operator(self, in_registers: bool = True) -> Memory:
-        operator = scratch(self.eq.size if in_registers else whole(self.eq.size))
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.edges = len(equations.generator.edges)
+        self.coefficient = scratch(equations.generator.coefficients)
+        self._leaving = scratch(equations.generator.states)
+        self._composed = self.new_operator()
+        self._discounted = self.new_operator()
+        self._sums = scratch(len(equations.series.derivative))
+        self._next_sums = scratch(len(equations.series.derivative))
+
+    def new_operator(self, in_registers: bool = True) -> Memory:
+        """Over no time."""
+        operator = scratch(self.equations.size, in_registers=in_registers)
         operator[ONE] = 1
         return operator
 
-    def leaving(self) -> Memory:
-        """The sum of the forces out of each state."""
-        for state in each(self.eq.states):
-            self._leaving[state] = -0.0  # which LLVM can drop from a sum
-        for edge in each(self.edges):
-            self._leaving[constant([source for source, _ in self.eq.edges], edge)] += self.coefficient[edge]
-        return self._leaving
-
-    def complete(self, delta: Value, speed: float = 1) -> Value:
-        """Derive the other coefficients from the forces, and return the fastest rate among them."""
-        self.coefficient[self.edges], self.coefficient[self.edges + 1] = delta, speed
-        leaving, fastest = self.leaving(), splat(0)
-        for (state, discounts), place in self.eq.diagonal.items():
-            rate = splat(-0.0) if state is None else leaving[state]
-            rate = rate + delta * discounts if discounts else rate
-            self.coefficient[place], fastest = rate * -1.0, maximum(fastest, absolute(rate))
-        return fastest.primal
-
     def clear(self, operator: Memory) -> None:
-        for row in each(self.eq.size, 1):
+        for row in each(self.equations.size, 1):
             operator[row] = 0
 
     def copy(self, out: Memory, operator: Memory) -> None:
-        for row in each(self.eq.size, 1):
+        for row in each(self.equations.size, 1):
             out[row] = operator[row]
+
+    def leaving(self) -> Memory:
+        """The sum of the forces out of each state."""
+        generator = self.equations.generator
+        for state in each(generator.states):
+            self._leaving[state] = -0.0  # which LLVM drops from a sum
+        sources = [source for source, _ in generator.edges]
+        for edge in each(self.edges):
+            self._leaving[constant(sources, edge)] += self.coefficient[edge]
+        return self._leaving
+
+    def derive_coefficients(self, delta: Value, speed: float = 1) -> Value:
+        """Set the others from the forces, and return the fastest rate among them."""
+        generator = self.equations.generator
+        self.coefficient[generator.delta] = delta
+        self.coefficient[generator.speed] = speed
+        leaving, fastest = self.leaving(), splat(0)
+        for (state, discounts), place in generator.diagonals.items():
+            rate = splat(-0.0) if state == NO_STATE else leaving[state]
+            if discounts:
+                rate += delta * discounts
+            self.coefficient[place] = -rate
+            fastest = maximum(fastest, absolute(rate.primal))
+        return fastest
 
     def compose(self, earlier: Memory, later: Memory, wanted: Value | None = None) -> None:
         """Extend `earlier` by the step that follows it, in the `wanted` lanes."""
-        discount = earlier[DISCOUNT] + 1
-        for row in each(self.eq.size, 1):
-            power = constant(self.eq.discounting, row) + splat(0)
-            self._later[row] = later[row] * where(power > 1, discount * discount, where(power > 0, discount, 1))
-        for row in each(self.eq.size, 1):
-            self._spare[row] = earlier[row] + self._later[row] + self.eq.composition.evaluate(row, earlier, self._later)
-        for row in each(self.eq.size, 1):
-            earlier[row] = self._spare[row] if wanted is None else where(wanted, self._spare[row], earlier[row])
+        equations, discount = self.equations, earlier[DISCOUNT] + 1
+        for row in each(equations.size, 1):
+            times = splat(constant(equations.discounts, row))
+            self._discounted[row] = later[row] * where(times > 1, discount * discount, where(times > 0, discount, 1))
+        for row in each(equations.size, 1):
+            together = equations.composition.evaluate(row, earlier, self._discounted)
+            self._composed[row] = earlier[row] + self._discounted[row] + together
+        for row in each(equations.size, 1):
+            earlier[row] = self._composed[row] if wanted is None else where(wanted, self._composed[row], earlier[row])
 
     def square(self, operator: Memory, covered: Value, span: Value) -> None:
         """Double an operator over the time `covered` until it covers `span`."""
@@ -88,25 +104,26 @@ class Algebra:
 
     def taylor(self, out: Memory, span: Value, degree: int) -> None:
         """The operator's Taylor polynomial under constant coefficients, by Horner's rule. It uses them up."""
-        derivative, result = self.eq.series
-        for place in each(self._coefficients):
+        derivative, from_sums = self.equations.series
+        for place in each(self.equations.generator.coefficients):
             self.coefficient[place] *= span
-        self.coefficient[self.edges + 2] = 1
-        weight, onset = Variable(1 / factorial(degree)), derivative.constant_terms()
+        self.coefficient[self.equations.generator.unit] = 1
+
+        weight, innermost = Variable(1 / factorial(degree)), derivative.constant_terms()
         for row in each(len(derivative), 1):
-            self._sums[row] = onset.evaluate(row, self.coefficient, self._sums, weight.now)
+            self._sums[row] = innermost.evaluate(row, self.coefficient, self._sums, weight.now)
         for done in range(1, degree) if len(derivative) <= UNROLLED_ROWS else loop(1, degree):
             weight.now *= degree + 1 - done
             for row in each(len(derivative), 1):
-                self._next[row] = derivative.evaluate(row, self.coefficient, self._sums, weight.now)
+                self._next_sums[row] = derivative.evaluate(row, self.coefficient, self._sums, weight.now)
             for row in each(len(derivative), 1):
-                self._sums[row] = self._next[row]
-        for row in each(self.eq.size, 1):
-            out[row] = result.evaluate(row, self.coefficient, self._sums) if result else self._sums[row]
+                self._sums[row] = self._next_sums[row]
+        for row in each(self.equations.size, 1):
+            out[row] = from_sums.evaluate(row, self.coefficient, self._sums) if from_sums else self._sums[row]
 
     def exponential(self, out: Memory, delta: Value, years: Value, degree: int, limit: float) -> None:
         """The operator over `years` of the present forces: a polynomial over a short span, then squarings."""
-        span = halve(years, self.complete(delta), limit)
+        span = halve(years, self.derive_coefficients(delta), limit)
         self.taylor(out, span, degree)
         self.square(out, span, years)
 
