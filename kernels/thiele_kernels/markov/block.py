@@ -1,6 +1,4 @@
-"""A block of cells, one in each lane."""
-
-from collections.abc import Hashable
+"""A block of model points, one in each lane."""
 
 from ..lanes import (
     INT,
@@ -8,8 +6,6 @@ from ..lanes import (
     Index,
     Memory,
     Value,
-    Variable,
-    floor,
     gather,
     loop,
     maximum,
@@ -19,84 +15,84 @@ from ..lanes import (
     when,
     where,
     whole,
-    with_tangents,
 )
-from .inputs import Blocks, Cells, Path
-from .model import DURATION, TERM, Model
+from .graph import graph_of
+from .inputs import Blocks, PointData, StepPath
+from .model import DURATION, TERM, Field, Model
 
 
 class Block:
-    def __init__(self, model: Model, cells: Cells, blocks: Blocks) -> None:
-        self.model, self.cells, self.blocks = model, cells, blocks
-        with with_tangents(0):
-            self.fields = scratch(len(model.fields))
-        self.cell = scratch(WIDTH, INT)
+    """Spare lanes repeat the last model point.
 
-    def load(self, b: Index) -> None:
-        """Spare lanes repeat the last cell."""
-        cells, order = self.cells, self.blocks.order
-        self.number, self._first = b, self.blocks.bounds[b]
-        self.lanes = self.blocks.bounds[b + 1] - self._first
-        for lane in range(WIDTH):
-            self.cell[lane] = order[self._place(lane)]
-        rows = [cells.keys + self.cell[lane] * cells.keys.shape[1] for lane in range(WIDTH)]
-        for field in loop(0, len(self.model.fields)):
-            column = cells.column[field]
-            self.fields[field] = cells.constant[field]
-            with when(column >= 0):
-                self.fields[field] = gather([row[column] for row in rows])
+    Attributes:
+        lanes: how many are not spare.
+        point: each lane's model point.
+        horizon: the steps from the valuation date to each lane's term.
+        steps: the most of those.
+    """
+
+    def __init__(self, model: Model, data: PointData[Memory], blocks: Blocks[Memory], number: Index) -> None:
+        self.model = model
+        self.graph = graph_of(model)
+        self.data = data
+        self.blocks = blocks
+        self.number = whole(number)
+        first = blocks.bounds[number]
+        self.lanes = blocks.bounds[number + 1] - first
+        self._places = [first + minimum(self.lanes - 1, lane) for lane in range(WIDTH)]
+        self.point = scratch(WIDTH, INT)
+        for lane, place in enumerate(self._places):
+            self.point[lane] = blocks.order[place]
+        self._fields = self._load_fields()
         self.horizon = self[TERM] - self[DURATION]
         self.steps = maximum(whole(most(self.horizon)), 0)
 
-    def __getitem__(self, field: Hashable) -> Value:
-        return self.fields[self.model.fields[field]]
+    def _load_fields(self) -> Memory:
+        fields = scratch(len(self.model.fields))
+        rows = [self.data.keys.row(self.point[lane]) for lane in range(WIDTH)]
+        for field in loop(0, len(self.model.fields)):
+            column = self.data.column[field]
+            fields[field] = self.data.constant[field]
+            with when(column >= 0):
+                fields[field] = gather([row[column] for row in rows])
+        return fields
 
-    def _place(self, lane: int) -> Value:
-        return whole(self._first + minimum(self.lanes - 1, lane))
+    def __getitem__(self, field: Field) -> Value:
+        return self._fields[self.model.fields[field]]
+
+    def multiplier(self, edge: Index) -> Value:
+        return self._fields[edge]
+
+    def extra_force(self, edge: Index) -> Value:
+        return self._fields[len(self.model.edges) + edge]
 
     def clock(self, name: str) -> Value:
         """On the valuation date."""
         return self[DURATION] if name == DURATION else self[name] + self[DURATION]
 
-    def starts(self, path: Path) -> Value:
-        return gather([path.start[self._place(lane)] for lane in range(WIDTH)])
+    def start_on(self, path: StepPath[Memory]) -> Value:
+        return gather([path.start[place] for place in self._places])
 
-    def own(self, rows: Memory, column: Index) -> Value:
-        """Each cell's value in a table by cell, and 0 in spare lanes."""
-        values = gather([rows[self.cell[lane], column] for lane in range(WIDTH)])
+    def column_of(self, by_point: Memory, column: Index) -> Value:
+        """Each lane's value in a table by model point, and 0 in spare lanes."""
+        values = gather([by_point[self.point[lane], column] for lane in range(WIDTH)])
         return where(gather(range(WIDTH)) < self.lanes, values, 0)
 
-    def prefetch_next(self, *tables: Memory) -> None:
-        """The next block's cells lie scattered; fetch them while this one is worked on."""
+    def prefetch_next(self, *by_point: Memory) -> None:
+        """The next block's model points lie scattered, so their rows are fetched while this one is worked on."""
         blocks = self.blocks
-        for place in loop(
-            blocks.bounds[self.number + 1], blocks.bounds[minimum(whole(self.number + 2), blocks.group.shape[0])]
-        ):
-            for rows in (self.cells.keys, *tables):
-                rows.prefetch(blocks.order[place] * rows.shape[1])
-                rows.prefetch((blocks.order[place] + 1) * rows.shape[1] - 1)
+        after_next = minimum(self.number + 2, blocks.group.shape[0])
+        for place in loop(blocks.bounds[self.number + 1], blocks.bounds[after_next]):
+            point = blocks.order[place]
+            for table in (self.data.keys, *by_point):
+                table.prefetch(point * table.shape[1])
+                table.prefetch((point + 1) * table.shape[1] - 1)
 
-    def differs(self, column: Memory, offset: int) -> Value:
-        """Whether the block before (-1) or after (1) this one has another value in the column, or there is none."""
-        other = whole(self.number + offset)
-        inside = minimum(maximum(other, 0), column.shape[0] - 1)
-        return (other != inside) | (column[inside] != column[self.number])
+    def differs_from_last(self, by_block: Memory) -> Value:
+        """Or is the first."""
+        return (self.number == 0) | (by_block[maximum(self.number - 1, 0)] != by_block[self.number])
 
-
-def whole_periods(steps: Value, period: int) -> Value:
-    return steps if period == 1 else floor((steps + 0.5) * (1 / period))
-
-
-class Ticker:
-    """The steps at which something recurs, in each lane by its own phase."""
-
-    def __init__(self, at: Value, period: int) -> None:
-        """It falls at the step `at`. `next` starts as the first time from step 0 on."""
-        self._period = period
-        self.next = Variable(at - whole_periods(at, period) * period)
-
-    def falls(self, step: Value) -> Value:
-        return self.next.now <= step
-
-    def pass_on(self, lanes: Value) -> None:
-        self.next.now = where(lanes, self.next.now + self._period, self.next.now)
+    def differs_from_next(self, by_block: Memory) -> Value:
+        """Or is the last."""
+        last = by_block.shape[0] - 1
+        return (self.number == last) | (by_block[minimum(self.number + 1, last)] != by_block[self.number])

@@ -1,94 +1,118 @@
-"""When a stream is due in each lane of a block, and how large one unit of it is.
+"""When a unit payment is due in each lane of a block, and how large it is then.
 
-Sizes are worked out again only at the steps where they change.
+Times are steps from the valuation date. Sizes are worked out again only at the steps where they change.
 """
 
 from ..lanes import Memory, Value, Variable, exp, log1p, maximum, minimum, some, splat, when, where
-from .block import Block, Ticker, whole_periods
-from .inputs import Path
-from .model import ADVANCE, ARREARS, CONTINUOUS, DURATION, FIRST, GROWTH, NEVER, ON_ARREARS, ORIGIN, SIDE, STOP, TERM
+from .block import Block
+from .model import DATE_ROUNDING, DURATION, FIRST, GROWTH, NEVER, ORIGIN, STOP, TERM, Timing
+from .recurrence import Recurrence, whole_periods
 
 
-class Schedule:
-    """Its times are steps from the cell's DURATION. Steps must come in order, from the one before `begin`.
+class Rises:
+    """Of a payment that grows, from the step `first` on.
 
     Attributes:
-        size: of a payment for the current step; 0 outside the window.
-        changes: the next step at which `size` does.
-        due: the ends of its periods, if those are longer than a step.
+        count: the rises so far.
+        factor: what they come to.
+        next: the step of the next.
+    """
+
+    def __init__(self, block: Block, a: int, first: Value) -> None:
+        self._steps_between = block.model.steps_per_year // (block.model.payments[a].rises or 1)
+        self._growth = block[GROWTH, a]
+        origin = block[ORIGIN, a] - block[DURATION]
+        self.count = Variable(maximum(whole_periods(first - origin, self._steps_between), 0))
+        self.factor = Variable(exp(self.count.now * log1p(self._growth)))
+        self.next = Variable(origin + (self.count.now + 1) * self._steps_between)
+
+    def take(self, times: Value) -> None:
+        """1 or 0, in each lane."""
+        self.next.now += times * self._steps_between
+        self.count.now += times
+        self.factor.now *= 1 + times * self._growth
+
+
+class PaymentCalendar:
+    """Steps must come in order, from the one before `begin`.
+
+    Attributes:
+        size: of a payment for the current step; 0 outside its window.
+        next_change: the next step at which `size` changes.
+        period_ends: if its periods are longer than a step.
         missing: 1 where its path has no value for the current step.
     """
 
     def __init__(self, block: Block, a: int, begin: Value) -> None:
-        stream = self.stream = block.model.streams[a]
-        per_year, now, side = block.model.steps_per_year, block[DURATION], block[SIDE]
-        self._begin, self._anchor, self._path = begin, block[FIRST, a] - now, block.cells.schedules[a]
-        stop = minimum(block[STOP, a], block[TERM]) if stream.period else minimum(block[FIRST, a], block[TERM]) + 1
-        # A payment on the valuation date counts or not by its side. One in arrears belongs to the step before.
-        earliest = {ADVANCE: where(side < 0, 1, 0), ARREARS: where(side > 0, -1, 0)}.get(stream.timing, splat(0))
-        self._first, self._stop = maximum(self._anchor, earliest + begin), stop - now
-        self.size, self.changes, self.missing = Variable(splat(0)), Variable(self._first), Variable(splat(0))
-        self.due = Ticker(self._anchor, stream.period) if stream.period > 1 else None
-        self._start = block.starts(self._path) if isinstance(self._path, Path) else None
+        self.payment = payment = block.model.payments[a]
+        self._begin = begin
+        self._anchor = block[FIRST, a] - block[DURATION]  # where its periods count from
+        self._first = maximum(self._anchor, begin + _first_step(payment.timing, block[DATE_ROUNDING]))
+        stop = minimum(block[STOP, a], block[TERM]) if payment.period else minimum(block[FIRST, a], block[TERM]) + 1
+        self._stop = stop - block[DURATION]
+        self._path = block.data.paths[a]
+        self._path_start = block.start_on(self._path) if self._path else splat(0)
+        self._rises = Rises(block, a, self._first) if payment.grows else None
+        is_plain = payment.period == 1 and not payment.counts_years and not payment.has_path
+        self._rises_every_step = is_plain and payment.rises == block.model.steps_per_year
+        self._in_window = Variable(splat(0))
 
-        self._grows = bool(stream.rises or stream.counts_years)
-        self._stepwise = (
-            stream.rises == per_year and stream.period == 1 and not (stream.counts_years or stream.scheduled)
-        )
-        self._grown, self._inside = Variable(splat(1)), Variable(splat(0))
-        if self._grows:
-            self._gap, origin = per_year // (stream.rises or 1), block[ORIGIN, a] - now  # between rises
-            self._growth, self._risen = (
-                block[GROWTH, a],
-                Variable(maximum(whole_periods(self._first - origin, self._gap), 0)),
-            )
-            self._rise = Variable(origin + (self._risen.now + 1) * self._gap)  # the next
-            self._grown.now = exp(self._risen.now * log1p(self._growth))
+        self.size = Variable(splat(0))
+        self.next_change = Variable(self._first)
+        self.period_ends = Recurrence(self._anchor, payment.period) if payment.period > 1 else None
+        self.missing = Variable(splat(0))
 
-    def update(self, step: Value) -> None:
-        with when(some(self.changes.now <= step)):
-            inside = (self._first <= step) & (self._stop > step)
-            changes, units = self._stop, splat(1)
-            if self._grows and not self._stepwise:
-                self._grow(where(inside & (self._rise.now <= step), 1, 0))
-                changes = minimum(changes, self._rise.now)
-            if self.stream.counts_years:
-                units = whole_periods(self._risen.now, self.stream.rises or 1)
-            if isinstance(self._path, Path) and self._start is not None:
-                period = 1 if self.stream.stepwise else self.stream.period or 1
+    def begin_step(self, step: Value) -> None:
+        with when(some(self.next_change.now <= step)):
+            in_window = (self._first <= step) & (self._stop > step)
+            grown, units, change = splat(1), splat(1), self._stop
+            if self._rises:
+                if not self._rises_every_step:
+                    self._rises.take(where(in_window & (self._rises.next.now <= step), 1, 0))
+                    change = minimum(change, self._rises.next.now)
+                if self.payment.counts_years:
+                    units = whole_periods(self._rises.count.now, self.payment.rises or 1)
+                grown = self._rises.factor.now
+            if self._path:
+                period = 1 if self.payment.stepwise else self.payment.period or 1
                 began = self._anchor + whole_periods(step - self._anchor, period) * period
-                factor = self._path.values.look_up(where(inside, self._start + began, 0))
-                self.missing.now = where(inside & (factor != factor), 1, 0)
-                changes, units = minimum(changes, began + period), units * where(factor == factor, factor, 0)
-            self.size.now, self._inside.now = where(inside, self._grown.now * units, 0), where(inside, 1, 0)
-            self.changes.now = where(inside, changes, where(self._first > step, self._first, NEVER))
+                factor = self._path.values.look_up(where(in_window, self._path_start + began, 0))
+                self.missing.now = where(in_window & (factor != factor), 1, 0)
+                units *= where(factor == factor, factor, 0)
+                change = minimum(change, began + period)
+            self.size.now = where(in_window, grown * units, 0)
+            self._in_window.now = where(in_window, 1, 0)
+            self.next_change.now = where(in_window, change, where(self._first > step, self._first, NEVER))
 
     def end_step(self) -> None:
-        """A payment that rises at every step does so here, since an update would cost several steps' time."""
-        if self._stepwise:
-            self._grow(self._inside.now)
-            self.size.now = self._inside.now * self._grown.now
+        """A payment that rises at every step does so here, since `begin_step` would cost several steps' time."""
+        if self._rises and self._rises_every_step:
+            self._rises.take(self._in_window.now)
+            self.size.now = self._in_window.now * self._rises.factor.now
 
-    def _grow(self, times: Value) -> None:
-        """Once or not at all, in each lane."""
-        self._rise.now += times * self._gap
-        self._risen.now += times
-        self._grown.now *= 1 + times * self._growth
-
-    def ending(self, date: Value) -> Value:
-        """The lanes in which a period ends on this date, which is then passed."""
-        if self.due is None:
-            return splat(0) == 0
-        self.due.pass_on(lanes := self.due.falls(date))
-        return lanes
+    def pass_period_end(self, date: Value) -> Value:
+        """Returns the lanes in which a period ends on this date."""
+        return self.period_ends.passes(date) if self.period_ends else splat(0) == 0
 
     def claim_date(self, period_end: Value) -> Value:
-        return period_end if self.stream.timing == ON_ARREARS else maximum(period_end - self.stream.period, self._begin)
+        """When the moves of a period are paid."""
+        if self.payment.timing == Timing.ON_ARREARS:
+            return period_end
+        return maximum(period_end - self.payment.period, self._begin)
 
     def claim_factor(self, factor: Memory, step: Value) -> Value:
         """The discount factor of what accrues in this step."""
-        if self.stream.timing == CONTINUOUS:
+        if self.payment.timing == Timing.CONTINUOUS:
             return factor[step]
-        if self.due is None:
+        if self.period_ends is None:
             return factor[self.claim_date(step + 1)]
-        return factor.in_each_lane(self.claim_date(self.due.next.now))
+        return factor.in_each_lane(self.claim_date(self.period_ends.next.now))
+
+
+def _first_step(timing: Timing, rounding: Value) -> Value:
+    """A payment on the valuation date counts or not by its true date. One in arrears belongs to the step before."""
+    if timing == Timing.ADVANCE:
+        return where(rounding < 0, 1, 0)
+    if timing == Timing.ARREARS:
+        return where(rounding > 0, -1, 0)
+    return splat(0)

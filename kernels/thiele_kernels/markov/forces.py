@@ -1,84 +1,117 @@
-"""The force of each source, for the lanes of a block at a step."""
+"""The force on each arc of the graph: its intensity's, times the model point's multiplier."""
 
-from ..integrators.propagator import INFINITE
-from ..lanes import Value, fma, log1p, maximum, minimum, scratch, splat, where, with_tangents
-from .block import Block, whole_periods
-from .inputs import Cube, Path, Yearly
-from .model import KEY, PATH, SCALE_KEY, YEARLY_FORCE, YEARLY_Q, Source
+from collections.abc import Callable
+
+from ..integrators.rk4 import VaryingForces
+from ..lanes import (
+    Index,
+    Value,
+    Variable,
+    constant,
+    each,
+    scratch,
+    some,
+    splat,
+    sum_of,
+    varied,
+    when,
+    where,
+    whole,
+    with_tangents,
+)
+from .block import Block
+from .faults import RateFaults
+from .intensities import Intensities
+from .model import Fault
+
+# The force that stands for a sojourn-dependent one among a step's entrants, by edge and step.
+EntrantForce = Callable[[int, Value], Value]
 
 
-class Forces:
-    def __init__(self, block: Block) -> None:
-        self._block, self._per_year, self._points = block, block.model.steps_per_year, block.model.points
-        self._sources = list(enumerate(zip(block.model.sources, block.cells.rates, strict=True)))
+class ArcForces:
+    """Attributes:
+    base: [time within the step][arc], before the multiplier.
+    needed_until: by edge, the step from which a lane takes no force on it.
+    """
+
+    def __init__(self, block: Block, entrant_force: EntrantForce | None, tangents: bool) -> None:
+        self._model = model = block.model
+        self._edge_of = [arc.edge for arc in block.graph.arcs]
+        self._entrant_force = entrant_force
+        self._tangents = tangents
+        self.intensities = Intensities(block)
+        self.faults = RateFaults(len(model.edges))
+        self.udd = [bool(model.intensities[model.edges[edge].intensity].udd) for edge in self._edge_of]
+        self.base = scratch((3, len(self._edge_of)))
+        self.multiplier = scratch(len(self._edge_of))
         with with_tangents(0):
-            self._yearly = scratch(len(self._sources))  # a force; under UDD, the year's probability
-            self._start = scratch(len(self._sources))
-            self.force = scratch(self._points * len(self._sources))  # [point][source]; NaN where there is none
+            self.extra = scratch(len(self._edge_of)) if model.backward else None
+            self.needed_until = scratch(len(model.edges))
 
-    def open(self) -> None:
-        for r, (_, given) in self._sources:
-            if isinstance(given, Path):
-                self._start[r] = self._block.starts(given)
+        for edge in each(len(model.edges)):
+            self.needed_until[edge] = where(block.multiplier(edge) > 0, block.horizon, 0)
+        for arc in range(len(self._edge_of)) if tangents else each(len(self._edge_of)):
+            self._set_multiplier(block, arc)
 
-    def read_tables(self, step: Value) -> None:
-        """Their values hold until a clock completes a year."""
-        for r, (_, given) in self._sources:
-            if isinstance(given, Yearly):
-                self._yearly[r] = self.from_table(r, step)
+    def _set_multiplier(self, block: Block, arc: Index) -> None:
+        """A sojourn-dependent force comes with its multiplier and extra force in it."""
+        model, edge = self._model, constant(self._edge_of, arc)
+        by_sojourn = whole(constant([model.by_sojourn(edge) for edge in self._edge_of], arc)) > 0
+        multiplier = where(by_sojourn, 1.0, block.multiplier(edge))
+        if self._tangents and isinstance(edge, int) and not model.by_sojourn(edge):
+            multiplier = varied(multiplier, model.edges[edge].intensity, multiplier)
+        self.multiplier[arc] = multiplier
+        if self.extra:
+            self.extra[arc] = where(by_sojourn, 0.0, block.extra_force(edge))
 
-    def from_table(self, r: int, step: Value) -> Value:
-        source, given = self._sources[r][1]
-        assert isinstance(given, Yearly)
-        value = stated = self._look_up(given.stated, self._block[KEY, r], source.clocks, step)
-        if source.scale:
-            value = value * self._look_up(given.improvement, self._block[SCALE_KEY, r], source.scale, step)
-        if source.form == YEARLY_FORCE:
-            return value
-        if self._block.model.backward:
-            value = where(value > 1, 1, value)
-            value = maximum(value * given.scale, value - given.fall)
-        q = where((stated >= 1) | (value > 1), 1, value)
-        return q if source.udd else _force(q, 1)
+    @property
+    def varying(self) -> VaryingForces:
+        return VaryingForces(self.base, self.multiplier, self.extra, self.udd)
 
-    def from_path(self, r: int, point: int, step: Value) -> Value:
-        """A lane past its term reads its last step."""
-        given = self._sources[r][1][1]
-        assert isinstance(given, Path)
-        place = self._start[r] + minimum(maximum(self._block.horizon, 0), step)
-        values: Value = (given.values + given.values.shape[1] * point).look_up(place)
-        return values
+    def mean(self, arc: Index) -> Value:
+        """Over the step, for a model that reads one force in each."""
+        force = self.base[0, arc] * self.multiplier[arc]
+        return force + self.extra[arc] if self.extra else force
 
-    def _look_up(self, cube: Cube, key: Value, clocks: tuple[str | None, ...], step: Value) -> Value:
-        place = key
-        for axis, clock in enumerate(clocks, 1):
-            if clock:
-                years, size = whole_periods(self._block.clock(clock) + step, self._per_year), cube.values.shape[axis]
-                years = maximum(years - cube.first_year, 0) if axis == 2 else years
-                place = fma(place, size, minimum(years, size - 1))
-        values: Value = cube.values.look_up(place)
-        return values
+    def stop_in(self, lanes: Value) -> None:
+        """These lanes take no more forces."""
+        with when(some(lanes), rarely=True):
+            for edge in each(len(self._model.edges)):
+                self.needed_until[edge] = where(lanes, 0, self.needed_until[edge])
 
-    def read(self, step: Value) -> None:
-        for r, (source, _) in self._sources:
-            for point in range(self._points):
-                if source.form == PATH:
-                    self.force[point * len(self._sources) + r] = self.from_path(r, point, step)
-                elif source.form in (YEARLY_FORCE, YEARLY_Q):
-                    force = self._yearly[r] if not source.udd else self.uniform(r, source, step, self._points == 1)
-                    self.force[point * len(self._sources) + r] = force
+    def read(self, step: Value, new_year: Value | bool) -> None:
+        """`new_year` says that a table may have changed since the last reading."""
+        model, arcs = self._model, len(self._edge_of)
+        with when(new_year):
+            self.intensities.read_tables(step)
+        self.intensities.read(step)
+        self.faults.found.now = False
 
-    def uniform(self, r: int, source: Source, step: Value, mean: bool) -> Value:
-        """Under UDD: the mean force over the step, or the force at its start."""
-        clock, q, per_year = self._block.clock(str(source.udd)) + step, self._yearly[r], self._per_year
-        chance = q / (per_year - (clock - whole_periods(clock, per_year) * per_year) * q)
-        return _force(chance, per_year) if mean else chance * per_year
+        together = Variable(splat(-0.0))  # NaN if any is
+        edges_differ = model.sojourn_dependent or any(edge.point_mass for edge in model.edges)
+        for arc in range(arcs) if edges_differ else each(arcs):
+            edge = constant(self._edge_of, arc)
+            for time in range(model.forces_per_step):
+                force = where(self.needed_until[edge] > step, self._unscaled(edge, time, step), 0)
+                self.base[time, arc] = force
+                together.now += force.primal
+        with self.faults.noting(some(together.now != together.now)):
+            for arc in each(arcs):
+                self._drop_missing(arc)
 
-    def closing(self, r: int) -> Value:
-        """Under UDD, whether this is the table's last year."""
-        return self._yearly[r] >= 1
+    def _unscaled(self, edge: Index, time: int, step: Value) -> Value:
+        model = self._model
+        if isinstance(edge, int) and model.by_sojourn(edge) and self._entrant_force:
+            force = self._entrant_force(edge, step)
+            return force if self._tangents else force.primal
+        if isinstance(edge, int) and (model.by_sojourn(edge) or model.edges[edge].point_mass):
+            return splat(0)
+        return self.intensities.force[time, constant([each.intensity for each in model.edges], edge)]
 
-
-def _force(chance: Value, per_year: int) -> Value:
-    force = where(chance >= 1, INFINITE, log1p(chance * -1.0) * splat(-per_year))
-    return where(chance == chance, force, chance)
+    def _drop_missing(self, arc: Index) -> None:
+        times = range(self._model.forces_per_step)
+        together = sum_of(self.base[time, arc] for time in times)
+        missing = together != together
+        self.faults.note(constant(self._edge_of, arc), missing, Fault.NO_RATE)
+        for time in times:
+            self.base[time, arc] = where(missing, 0, self.base[time, arc])

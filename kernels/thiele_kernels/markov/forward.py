@@ -1,16 +1,16 @@
-"""The forward sweep: carry blocks of cells from the valuation date to the end of their terms.
+"""The forward sweep: carry blocks of model points from the valuation date to the end of their terms.
 
-    value of a stream = Σ over steps of  discount × size × the chance of being paid
+    value of a unit payment = Σ over steps of  discount factor × size × the probability of being paid
 
-One pass gives each cell's present value of one unit of every stream and, weighted by the amounts
-of its policies, the portfolio's cash flows. Nothing of size cells x steps is stored.
+One pass gives each model point's unit values and, weighted by the amounts of its policies, the portfolio's cash flows.
+Nothing is stored by model point and step.
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
-from ..arrays import Array
 from ..lanes import (
+    Memory,
     Value,
     Variable,
     each,
@@ -22,172 +22,210 @@ from ..lanes import (
     scratch,
     some,
     splat,
-    staged,
     sum_of,
     when,
     where,
     whole,
 )
-from ..semi_markov.cohorts import CohortLives
-from . import model as m
 from .block import Block
-from .calendar import Schedule
-from .cash_flows import Ledger
-from .inputs import Blocks, Cells, Discount
-from .model import NEGLIGIBLE, Model
-from .moments import Moments
-from .probabilities import Accrued, Lives
-from .step import Stepper
+from .calendar import PaymentCalendar
+from .cash_flows import CashFlows, GroupSums
+from .changes import ForceChanges
+from .covariances import Covariances
+from .discounting import DiscountFactors
+from .inputs import A, Blocks, Discount, PointData
+from .model import NEGLIGIBLE, Fault, Model, Timing
+from .probabilities import Accrued, StateProbabilities
+from .process import MarkovProcess
+
+LARGEST = 1e100  # a unit value beyond it has overflowed, or soon would
 
 
-class Results(NamedTuple):
-    values: Array  # [cell][Model.values]
-    faults: Array  # [cell][why, edge or stream, step]; zeros are left as they are
-    weights: Array  # in: [cell][each stream's total amount, then the lives]
-    cash: Array  # added to: [group][date][Model.items]
+class ForwardOutputs(NamedTuple, Generic[A]):
+    unit_values: A  # [model point][Model.value_columns]
+    faults: A  # [model point][why, the edge or unit payment, the step]; zeros are left as they are
+    cash: A  # added to: [group][date][Model.cash_columns]
 
 
-@staged
-def forward(model: Model, cells: Cells, discount: Discount, blocks: Blocks, results: Results) -> None:
-    """Fill `results` for these blocks. Other threads can do other blocks meanwhile."""
-    block = Block(model, cells, blocks)
-    sweep = _Sweep(block, discount)
-    for b in loop(0, blocks.group.shape[0]):
-        block.load(b)
-        block.prefetch_next(results.values, *[results.weights] * model.cash_flows)
-        sweep.open(results.weights)
-        sweep.march()
-        sweep.store(results)
+def sweep_forward(
+    model: Model,
+    data: PointData[Memory],
+    discount: Discount[Memory],
+    blocks: Blocks[Memory],
+    weights: Memory,
+    out: ForwardOutputs[Memory],
+    process: MarkovProcess,
+) -> None:
+    """For cash flows, `weights` is [model point][each unit payment's total amount, then the lives]."""
+    factors = DiscountFactors(discount)
+    sums = GroupSums(model, discount.factor.shape[0]) if model.cash_flows else None
+    for number in loop(0, blocks.group.shape[0]):
+        block = Block(model, data, blocks, number)
+        block.prefetch_next(out.unit_values, *([weights] if sums else []))
+        dates = block.steps + model.steps_per_year + 1  # a claim in arrears can be paid after the term
+        factor = factors.of(block, dates)
+        cash = CashFlows(block, weights, sums, factor, dates) if sums else None
+        ForwardSweep(process.probabilities(block), ForceChanges(block, discount), factor, cash).run(out)
 
 
-class _Sweep:
-    def __init__(self, block: Block, discount: Discount) -> None:
-        model = self.model = block.model
-        self.block, self.stepper, self.ledger = block, Stepper(block, discount), Ledger(block, discount)
-        self.lives = (CohortLives if model.clocked else Lives)(block, self.stepper)
-        self.moments = Moments(model) if model.second_moments else None
-        self.value, self.claimed = scratch(len(model.streams)), scratch(len(model.streams))
-        self.out = scratch(model.values)
+class ForwardSweep:
+    """Of one block. Unit payments are numbered by `a`."""
 
-    def march(self) -> None:
+    def __init__(
+        self, probabilities: StateProbabilities, changes: ForceChanges, factor: Memory, cash: CashFlows | None
+    ) -> None:
+        self._block = block = probabilities.block
+        self._model = model = block.model
+        self._probabilities = probabilities
+        self._changes = changes
+        self._factor = factor
+        self._cash = cash
+        self._covariances = Covariances(block.graph) if model.second_moments else None
+        self._calendars = [PaymentCalendar(block, a, whole(0)) for a in range(len(model.payments))]
+        self._every_step = [a for a, payment in enumerate(model.payments) if payment.period == 1]
+        self._less_often = [a for a, payment in enumerate(model.payments) if payment.period != 1]
+        self._value = scratch(len(model.payments))
+        self._claimed = scratch(len(model.payments))  # for moves in this period, and not paid yet
+        self._operator_expires = Variable(splat(0))  # the step
+
+    def run(self, out: ForwardOutputs[Memory]) -> None:
         """Time goes in runs of steps with one operator and no date of note, so the inner loop has no branch."""
-        steps, schedules = self.block.steps, list(enumerate(self.schedules))
-        periodic = [(a, schedule) for a, schedule in schedules if schedule.stream.period != 1]
-        now, renewal = Variable(0), Variable(splat(0))
-        for _ in repeat(lambda: now.now <= steps):
-            step = now.now
-            for a, schedule in schedules:
-                self.update(a, schedule, step)
-            for a, schedule in periodic:
-                self.pay_in_advance(a, schedule, step)
-            now.now = step + 1
-            with when(step < steps):
-                with when(some(renewal.now <= step)):
-                    gaps = self.lives.prepare(step, self.stepper.ticks(step))
-                    renewal.now = where(gaps, step + 1, self.stepper.holds_until(step))
-                dates = [renewal.now, self.ledger.set_in_force(step), *(s.changes.now for s in self.schedules)]
-                dates += [schedule.due.next.now for schedule in self.schedules if schedule.due]
-                now.now = step + 1 if self.stepper.every_step else minimum(whole(least(reduce(minimum, dates))), steps)
-                for quiet in loop(step, now.now):
-                    self.move(quiet)
-                for a, schedule in periodic:
-                    self.end_period(a, schedule, now.now)
-        for a, schedule in periodic:  # claims can be paid after the term
-            if schedule.stream.accrues:
-                for date in loop(steps + 1, steps + schedule.stream.period):
-                    self.end_period(a, schedule, date)
+        self._pay_on_valuation_date()
+        last, now = self._block.steps, Variable(0)
+        for _ in repeat(lambda: now.now <= last):
+            start = now.now
+            for a in range(len(self._calendars)):
+                self._begin_step(a, start)
+            for a in self._less_often:
+                self._pay_in_advance(a, start)
+            now.now = start + 1
+            with when(start < last):
+                self._renew_operator(start)
+                now.now = self._end_of_run(start)
+                for step in loop(start, now.now):
+                    self._take_step(step)
+                for a in self._less_often:
+                    self._end_period(a, now.now)
+        self._pay_claims_after_term()
+        self._store(out)
 
-    def move(self, step: Value) -> None:
-        every_step = [(a, schedule) for a, schedule in enumerate(self.schedules) if schedule.stream.period == 1]
-        for a, schedule in every_step:
-            self.pay_in_advance(a, schedule, step)
-        if self.moments:
-            self.move_moments(self.moments, step)
-        for a, accrued in self.lives.move(step).items():
-            self.accrue(a, self.schedules[a], accrued, step)
-        for a, schedule in every_step:
-            self.end_period(a, schedule, step + 1)
-            schedule.end_step()
-        self.ledger.count_lives(step + 1, self.lives)
+    def _take_step(self, step: Value) -> None:
+        for a in self._every_step:
+            self._pay_in_advance(a, step)
+        if self._covariances:
+            self._move_covariances(self._covariances, step)
+        for a, accrued in self._probabilities.move(step).items():
+            self._accrue(a, accrued, step)
+        for a in self._every_step:
+            self._end_period(a, step + 1)
+            self._calendars[a].end_step()
+        if self._cash:
+            self._cash.count_lives(step + 1, self._probabilities)
 
-    def pay_in_advance(self, a: int, schedule: Schedule, date: Value) -> None:
-        if schedule.stream.timing == m.ADVANCE:
-            self.pay_dated(a, schedule, date)
+    def _renew_operator(self, step: Value) -> None:
+        with when(some(self._operator_expires.now <= step)):
+            anniversaries = self._changes.pass_anniversaries(step)
+            new_year = self._changes.is_new_year(step, anniversaries)
+            faulty = self._probabilities.build_operators(step, anniversaries, new_year)
+            self._operator_expires.now = where(faulty, step + 1, self._changes.next_after(step))
 
-    def end_period(self, a: int, schedule: Schedule, date: Value) -> None:
-        """Pay what is due in arrears, and the period's claims."""
-        if schedule.stream.timing == m.ARREARS:
-            self.pay_dated(a, schedule, date)
-        elif schedule.stream.timing >= m.ON_ADVANCE:
-            due = schedule.ending(date)
+    def _end_of_run(self, start: Value) -> Value:
+        """The next step at which anything changes, in any lane."""
+        steps = [self._operator_expires.now]
+        if self._cash:
+            steps.append(self._cash.drop_expired(start))
+        if self._model.varies_every_step:
+            return start + 1
+        steps += [calendar.next_change.now for calendar in self._calendars]
+        steps += [calendar.period_ends.next.now for calendar in self._calendars if calendar.period_ends]
+        return minimum(whole(least(reduce(minimum, steps))), self._block.steps)
+
+    def _begin_step(self, a: int, step: Value) -> None:
+        calendar, probabilities = self._calendars[a], self._probabilities
+        calendar.begin_step(step)
+        if calendar.payment.has_path:
+            missing = calendar.missing.now > 0
+            with when(some(missing), rarely=True):
+                could_be_paid = sum_of(map(probabilities.of_state, self._model.states_reaching(calendar.payment)))
+                probabilities.first_fault.note(missing & (could_be_paid > NEGLIGIBLE), Fault.NO_SCHEDULE, a, step)
+
+    def _pay_on_valuation_date(self) -> None:
+        """A payment in arrears may fall just after it."""
+        today = whole(0)
+        if self._cash:
+            self._cash.count_lives(today, self._probabilities)
+        for a, calendar in enumerate(self._calendars):
+            if calendar.payment.timing == Timing.ARREARS:
+                self._begin_step(a, today - 1)
+                self._pay_those_in_state(a, today)
+                calendar.end_step()
+            elif calendar.payment.accrues:
+                calendar.pass_period_end(today)
+
+    def _pay_claims_after_term(self) -> None:
+        for a in self._less_often:
+            if self._model.payments[a].accrues:
+                for date in loop(self._block.steps + 1, self._block.steps + self._model.payments[a].period):
+                    self._end_period(a, date)
+
+    def _pay_in_advance(self, a: int, date: Value) -> None:
+        if self._model.payments[a].timing == Timing.ADVANCE:
+            self._pay_those_in_state(a, date)
+
+    def _end_period(self, a: int, date: Value) -> None:
+        """Pay what is due in arrears, or the period's claims."""
+        calendar = self._calendars[a]
+        if calendar.payment.timing == Timing.ARREARS:
+            self._pay_those_in_state(a, date)
+        elif calendar.payment.timing in (Timing.ON_ADVANCE, Timing.ON_ARREARS):
+            due = calendar.pass_period_end(date)
             with when(some(due)):
-                self.book(a, where(due, self.claimed[a], 0), schedule.claim_date(date))
-                self.claimed[a] = where(due, 0, self.claimed[a])
+                self._pay(a, where(due, self._claimed[a], 0), calendar.claim_date(date))
+                self._claimed[a] = where(due, 0, self._claimed[a])
 
-    def pay_dated(self, a: int, schedule: Schedule, date: Value) -> None:
-        """Pay those in the stream's states, in the lanes where it is due."""
-        size = where(schedule.ending(date), schedule.size.now, 0)
-        with when(schedule.stream.period == 1 or some(size != 0)):
-            self.book(a, size * self.lives.inside(a), date)
-            if self.moments:
-                self.moments.add(a, size * self.ledger.factor[date], self.lives.p, self.stepper.operators[0])
+    def _pay_those_in_state(self, a: int, date: Value) -> None:
+        calendar = self._calendars[a]
+        size = where(calendar.pass_period_end(date), calendar.size.now, 0)
+        with when(calendar.payment.period == 1 or some(size != 0)):
+            self._pay(a, size * self._probabilities.of_being_paid(a), date)
+            if self._covariances:
+                self._covariances.pay(a, size * self._factor[date], self._probabilities.p)
 
-    def accrue(self, a: int, schedule: Schedule, accrued: Accrued, step: Value) -> None:
-        size = schedule.size.now
-        if schedule.stream.timing == m.CONTINUOUS:
-            worth = size * self.ledger.factor[step]
-            self.value[a] = fma(worth, accrued.worth, self.value[a])
-            self.ledger.book(a, size * accrued.paid, step + 1)
-            self.ledger.owe(a, worth * accrued.worth, step)
-        else:
-            self.claimed[a] = fma(size, accrued.worth, self.claimed[a])
+    def _pay(self, a: int, units: Value, date: Value) -> None:
+        self._value[a] = fma(units, self._factor[date], self._value[a])
+        if self._cash:
+            self._cash.pay(a, units, date)
 
-    def book(self, a: int, paid: Value, date: Value) -> None:
-        self.value[a] = fma(paid, self.ledger.factor[date], self.value[a])
-        self.ledger.book(a, paid, date)
+    def _accrue(self, a: int, accrued: Accrued, step: Value) -> None:
+        size = self._calendars[a].size.now
+        if self._model.payments[a].timing != Timing.CONTINUOUS:
+            self._claimed[a] = fma(size, accrued.discounted, self._claimed[a])
+            return
+        discounted_size = size * self._factor[step]
+        self._value[a] = fma(discounted_size, accrued.discounted, self._value[a])
+        if self._cash:
+            self._cash.pay_continuously(a, size * accrued.paid, discounted_size * accrued.discounted, step)
 
-    def move_moments(self, moments: Moments, step: Value) -> None:
-        for a, schedule in enumerate(self.schedules):
-            if schedule.stream.accrues:
-                worth = schedule.size.now * schedule.claim_factor(self.ledger.factor, step)
-                moments.add(a, worth, self.lives.p, self.stepper.operators[0])
-        moments.step(self.lives.p, self.stepper.operators[0])
+    def _move_covariances(self, covariances: Covariances, step: Value) -> None:
+        accruing = {
+            a: calendar.size.now * calendar.claim_factor(self._factor, step)
+            for a, calendar in enumerate(self._calendars)
+            if calendar.payment.accrues
+        }
+        covariances.move(accruing, self._probabilities.p, self._probabilities.operators.spans[0])
 
-    def update(self, a: int, schedule: Schedule, step: Value) -> None:
-        schedule.update(step)
-        if schedule.stream.scheduled:
-            with when(some(schedule.missing.now > 0), rarely=True):
-                present = sum_of([self.lives.chance(state) for state in self.model.reaching(schedule.stream)])
-                self.lives.note((schedule.missing.now > 0) & (present > NEGLIGIBLE), m.NO_SCHEDULE, a, step)
-
-    def open(self, weights: Array) -> None:
-        self.ledger.open(weights)
-        self.lives.open()
-        self.ledger.count_lives(whole(0), self.lives)
-        if self.moments:
-            self.moments.clear()
-        self.schedules = [Schedule(self.block, a, whole(0)) for a in range(len(self.model.streams))]
-        for a, schedule in enumerate(self.schedules):
-            self.value[a] = self.claimed[a] = 0
-            if schedule.stream.timing == m.ARREARS:  # it may fall just after the valuation date
-                self.update(a, schedule, whole(-1))
-                self.pay_dated(a, schedule, whole(0))
-                schedule.end_step()
-            elif schedule.stream.accrues:
-                schedule.ending(whole(0))
-
-    def store(self, results: Results) -> None:
-        streams, fault = len(self.model.streams), self.lives.fault
-        for a in range(streams):
-            self.out[a] = self.value[a]
-            fault[0] = where((self.value[a] < 1e100) | (fault[0] > 0), fault[0], m.OVERFLOW)
-        if self.moments:
-            self.moments.covariances(self.out, self.out + streams)
-        for lane in loop(0, self.block.lanes):
-            cell = self.block.cell[lane]
-            for column in each(self.model.values):
-                results.values[cell, column] = self.out.by_lane[column, lane]
-            with when(fault.by_lane[0, lane] > 0, rarely=True):
-                for part in range(3):
-                    results.faults[cell, part] = whole(fault.by_lane[part, lane])
-        self.ledger.close(results.cash)
+    def _store(self, out: ForwardOutputs[Memory]) -> None:
+        model, fault = self._model, self._probabilities.first_fault
+        results = scratch(model.value_columns)
+        for a in range(len(model.payments)):
+            results[a] = self._value[a]
+            fault.note(~(self._value[a] < LARGEST), Fault.OVERFLOW, 0, 0)
+        if self._covariances:
+            self._covariances.store(results, results.starting_at(len(model.payments)))
+        for lane in loop(0, self._block.lanes):
+            point = self._block.point[lane]
+            for column in each(model.value_columns):
+                out.unit_values[point, column] = results.by_lane[column, lane]
+            fault.store(lane, out.faults.row(point))
+        if self._cash:
+            self._cash.finish(out.cash)

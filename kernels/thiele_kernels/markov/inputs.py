@@ -1,78 +1,86 @@
-"""The arrays that a sweep is given."""
+"""The arrays that a sweep is given. `A` is NumPy's array for the caller, and `Memory` within the kernel."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from ..arrays import Array
+A = TypeVar("A")
 
 
-class Cube(NamedTuple):
+class RateTable(NamedTuple, Generic[A]):
     """Beyond its edges, those hold."""
 
-    values: Array  # [key][duration][year][age]; NaN where there is no rate
+    values: A  # [key][duration][year][age]; NaN where there is no rate
     first_year: float
 
 
-class Yearly(NamedTuple):
-    """A source by whole years. A probability is improved, then scaled, but falls by `fall` at most."""
+class YearlyRate(NamedTuple, Generic[A]):
+    """An intensity by whole years. A probability is improved and then shocked."""
 
-    stated: Cube
-    improvement: Cube
-    scale: float
-    fall: float
+    stated: RateTable[A]
+    improvement: RateTable[A]
+    shock_scale: float
+    greatest_fall: float  # under the shock
 
 
-class Path(NamedTuple):
+class StepPath(NamedTuple, Generic[A]):
     """Rows of values step by step, laid end to end."""
 
-    values: Array  # [point within the step][place]; NaN where there is none
-    start: Array  # [place in the order of the blocks]: of the cell's first step
+    values: A  # [time within the step][place]; NaN where there is none
+    start: A  # [place in the order of the blocks]: of the model point's first step
 
 
-class Spells(NamedTuple):
-    """The timed side of a state with a clock. Cells of one *kind* share it, apart from where they start on the clock.
+class SojournRanges(NamedTuple, Generic[A]):
+    """By sojourn class, in steps of the clock that the sojourn-dependent rates follow."""
 
-    Times are in steps: entries on the clock that the timed rates follow, and `cuts` in the state.
-    """
+    first: A  # the earliest valuation date
+    end: A  # beyond the latest term
+    earliest_entry: A  # of those who are in the state on the valuation date
+    entry_stop: A  # one after the latest
+    most_steps: int  # of any class, from `first` to `end`
+    most_entries: int
 
-    cuts: Array  # the forces are constant between them
-    forces: tuple[Array, ...]  # [timed edge][entering within the step, or at its start][cut][entry], a year
+
+class SojournData(NamedTuple, Generic[A]):
+    """Of one sojourn-dependent state. The points of a *sojourn class* differ only in their starts on the clock."""
+
+    cuts: A  # sojourns, in steps, between which the forces are constant
+    forces: tuple[A, ...]  # by exit: [entering within the step, or at its start][cut][entry], a year
     first_entry: int  # of `forces`. If those have only WIDTH entries, all are alike
-    terms: Array  # [kind][each timed edge's multiplier and extra force, then each part's after, until and growth]
-    nodes: Array  # [kind][node][time in the state at the end of the step of entry, weight]; for second moments
-    bounds: Array  # [kind][first start, last end, earliest entry of those who are in the state, the latest + 1]
-    most: Array  # of any kind: [last end - first start, entries of those who are in the state]
+    exits: A  # [class][exit][multiplier, extra force]
+    windows: A  # [class][sojourn payment][after, until, growth]
+    nodes: A  # [class][node][the sojourn at the end of the step of entry, weight]; for second moments
+    ranges: SojournRanges[A]
 
 
-class Cells(NamedTuple):
-    """Field f of cell c is `keys[c, column[f]]`, or `constant[f]` where the column is -1."""
+class PointData(NamedTuple, Generic[A]):
+    """Field f of model point i is `keys[i, column[f]]`, or `constant[f]` where the column is -1."""
 
-    keys: Array
-    column: Array
-    constant: Array
-    rates: tuple[Yearly | Path | tuple[()], ...]  # by source
-    schedules: tuple[Path | tuple[()], ...]  # by stream
-    spells: tuple[Spells, ...]  # by clocked state
-
-
-class Blocks(NamedTuple):
-    """Block b holds the cells order[bounds[b]:bounds[b + 1]], which share what follows."""
-
-    order: Array
-    bounds: Array
-    group: Array  # where its sums go
-    kind: Array  # of its spells
-    start: Array  # on the clock of its spells
+    keys: A
+    column: A
+    constant: A
+    rates: tuple[YearlyRate[A] | StepPath[A] | None, ...]  # by intensity; None if it is by sojourn
+    paths: tuple[StepPath[A] | None, ...]  # by unit payment
+    sojourns: tuple[SojournData[A], ...]  # by sojourn-dependent state
 
 
-class Discount(NamedTuple):
-    """The discounting that all cells share. A span of a step has several pieces if the curve bends within it."""
+class Blocks(NamedTuple, Generic[A]):
+    """Block b holds the model points order[bounds[b]:bounds[b + 1]], which share what follows."""
 
-    factor: Array  # at each step's start
-    bend: Array  # the next step whose pieces differ from this one's
-    pieces: Array  # span k has those from pieces[k] up to pieces[k + 1]
-    stop: Array  # where the piece ends, as a fraction of its step
-    force: Array
-    # Derivatives in the shift of interest: of the log of `factor`, of `force`, and 1 if it moves the cells' own rates.
-    factor_slope: Array
-    force_slope: Array
-    shifts_own: float
+    order: A
+    bounds: A
+    group: A  # where its sums go
+    sojourn_class: A
+    clock_start: A  # the valuation date, on the clock of its sojourn class
+
+
+class Discount(NamedTuple, Generic[A]):
+    """The curve that the blocks share. A span of a step has several pieces if the curve bends within it."""
+
+    factor: A  # at each step's start
+    next_bend: A  # the next step whose pieces differ from this one's
+    pieces: A  # span k has those from pieces[k] up to pieces[k + 1]
+    stop: A  # where the piece ends, as a fraction of its step
+    force: A  # by piece
+    # Derivatives in a shift of interest: of the log of `factor`, and of `force`.
+    factor_tangent: A
+    force_tangent: A
+    shifts_flat_rates: float  # 1 if the shift moves each model point's INTEREST instead

@@ -1,102 +1,86 @@
-"""The reserve in each state over one step back, by Thiele's equation, and its second moment, by Norberg's."""
+"""The reserve in each state, on its way back by Thiele's equation. Values are discounted to step 0."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-from ..integrators.equations import DISCOUNT, ONE
-from ..integrators.forms import Forms
-from ..lanes import Memory, Value, each, scratch, splat, sum_of
-from ..semi_markov.sojourn_table import Spell
-from .model import CONTINUOUS, Model
-
-
-class Instant(NamedTuple):
-    """The start, middle or end of a step."""
-
-    values: Sequence[Value]
-    second: Sequence[Value]
-    worth: Mapping[int, Value]  # of each accruing stream's amount from here on
-    accruals: Mapping[
-        int, Value
-    ]  # of each accrual of the equations over the span from here, without the settled states'
+from ..lanes import Memory, Value, each, fma, maximum, sum_of, where, with_tangents
+from . import norberg
+from .due import ByPayment, Due
+from .model import STATE
+from .operator import StateVector
+from .probabilities import StateProbabilities
+from .step import StepOperators
 
 
-class Reserves:
-    def __init__(self, model: Model) -> None:
-        self.model, eq, states = model, model.eq, model.all_states
-        self.values, self.second = scratch(states + len(eq.accruals)), scratch(states)  # the accruals' worth follows
-        self._next = scratch(states)
-        stays = [[(i, ONE)] * (("E", i, i) not in eq.row) for i in range(states)]
-        unknowns = [
-            [*(("E", i, j) for j in range(states)), *(("G", a, i) for a in range(len(eq.accruals)))]
-            for i in range(states)
-        ]
-        self._back = Forms(
-            [(n, eq.row[u]) for n, u in enumerate(own) if u in eq.row] + stay
-            for own, stay in zip(unknowns, stays, strict=True)
+class StateReserves:
+    """Attributes:
+    V: the mean of the loss from each state.
+    W: its second moment, if the model asks for that.
+    history: [step][state]: the probabilities, once they are recorded.
+    """
+
+    def __init__(self, probabilities: StateProbabilities, operators: StepOperators, history: Memory) -> None:
+        self.block = block = probabilities.block
+        self.model = block.model
+        self.probabilities = probabilities
+        self.operators = operators
+        self.history = history
+        self.markov_states = [i for i in range(self.model.states) if i not in self.model.sojourn_dependent]
+        with with_tangents(self.model.directions):
+            self.V = StateVector(block.graph.states)
+            self.W = StateVector(block.graph.states) if self.model.second_moments else None
+
+    def step_back(self, step: Value, due: Due) -> None:
+        """From the step's end to its start."""
+        V, W, (P,) = self.V, self.W, self.operators.spans
+        advance = self.by_state(due.advance)
+        arrears = self.by_state(due.arrears)
+        accruing = self.by_accrual(due.accruing)
+        if W:
+            W[:] = norberg.before_payment(arrears, V, W)
+            W[:] = norberg.before_span(P, accruing, arrears + V, W)
+            W[:] = norberg.before_payment(advance, P.accrued(accruing) + P @ (arrears + V), W)
+        V[:] = advance + P.accrued(accruing) + P @ (arrears + V)
+
+    def by_state(self, dated: ByPayment) -> StateVector:
+        """What is paid to those in each state. In a sojourn-dependent one, each cohort adds its own."""
+        paid = {i: [dated[a] for a in dated if i in self.model.payments[a].states] for i in self.markov_states}
+        return StateVector.sparse(self.V.size, {i: sum_of(amounts) for i, amounts in paid.items() if amounts})
+
+    def by_accrual(self, accruing: ByPayment) -> list[Value]:
+        graph = self.block.graph
+        accrual = {a: graph.accrual_of(a) for a in accruing}
+        return [sum_of(accruing[a] for a in accruing if accrual[a] == n) for n in range(len(graph.accruals))]
+
+    def record_and_move(self, step: Value) -> None:
+        """On the way forward: keep the probabilities at the step's start, and carry them over it."""
+        for state in each(self.model.states):
+            self.history[step, state] = self.probabilities.of_state(state)
+        self.probabilities.move(step)
+
+    def expected(self, step: Value) -> Value:
+        """The sum of probability × reserve over the states, at the step that was reached last."""
+        return sum_of(self.history[step, i] * self.V[i] for i in self.markov_states)
+
+    def variance(self) -> Value:
+        """Of the loss from each lane's state, at step 0."""
+        variances = (
+            where(self.block[STATE] == state, fma(-mean, mean, square), 0)
+            for state, (mean, square) in self.moments_today().items()
         )
+        return maximum(sum_of(variances), 0)
 
-    def clear(self) -> None:
-        for state in each(self.model.all_states):
-            self.values[state] = self.second[state] = 0
+    def moments_today(self) -> dict[int, tuple[Value, Value]]:
+        assert self.W is not None
+        return {state: (self.V[state], self.W[state]) for state in self.markov_states}
 
-    def pay(self, worth: Mapping[int, Value]) -> None:
-        """Dated payments. In a state with a clock, each cohort adds its own."""
-        for a, amount in worth.items():
-            for state in (state for state in self.model.streams[a].states if state not in self.model.clocked):
-                self.second[state] += amount * (2 * self.values[state] + amount)
-                self.values[state] += amount
+    # These take a row of expanded states, and a factor between the money of that date and of step 0.
 
-    def step_back(
-        self, operators: list[Memory], accruing: Mapping[int, Value], step: Value, spells: list[Spell]
-    ) -> None:
-        """With clocks it keeps the `instants`, in which a settled state has what leaves it by the untimed rates."""
-        model, worths = self.model, [accruing]
-        for operator in operators if model.clocked else ():
-            later = 1 + operator[DISCOUNT]
-            worths.append({a: w * later if model.streams[a].timing == CONTINUOUS else w for a, w in worths[-1].items()})
-        self.operators, self.instants = operators, [self._instant(worths[-1], {})]
-        for operator, worth in reversed(list(zip(operators, worths, strict=False))):
-            terms = [(model.accrual(a), amount) for a, amount in worth.items()]
-            for spell in spells:
-                parts = (part for part in spell.parts if part.stream in worth)
-                terms += [(model.accrual(p), worth[p.stream] * spell.entering(p, spell.start + step)) for p in parts]
-            accruals = {n: sum_of([w for of, w in terms if of == own]) for n, own in enumerate(model.eq.accruals)}
-            for n, amount in accruals.items():
-                self.values[model.all_states + n] = amount
-            for settled in range(model.states, model.all_states):
-                self.values[settled] = self.second[settled] = 0
-            if model.second_moments:
-                for state, square in enumerate([self._square(i, operator, accruals) for i in range(model.all_states)]):
-                    self.second[state] = square
-            for row in each(model.all_states):
-                self._next[row] = self._back.evaluate(row, self.values, operator)
-            for row in each(model.all_states):
-                self.values[row] = self._next[row]
-            self.instants.insert(0, self._instant(worth, accruals))
+    def write(self, step: Value, out: Memory, factor: Value) -> None:
+        for state in each(self.model.states):
+            out[state] = self.V[state].primal * factor
 
-    def _instant(self, worth: Mapping[int, Value], accruals: Mapping[int, Value]) -> Instant:
-        states = range(self.model.all_states * bool(self.model.clocked))
-        return Instant([self.values[i] for i in states], [self.second[i] for i in states], worth, accruals)
+    def restart(self, step: Value, values: Memory, factor: Value) -> None:
+        for state in each(self.model.states):
+            self.V[state] = values[state] * factor
 
-    def entry(self, operator: Memory, *unknown: Any) -> Value:
-        """Of the operator, by its name in the equations."""
-        row = self.model.eq.row.get(unknown)
-        return splat(unknown[0] == "E" and unknown[1] == unknown[2]) if row is None else operator[row]
-
-    def with_accrual(
-        self, operator: Memory, state: int, a: int, values: Sequence[Value], accruals: Mapping[int, Value]
-    ) -> Value:
-        """The expected product of accrual a with these accruals and with the values after the span."""
-        rows = self.model.eq.row
-        later = [(("C", a, state, j), value) for j, value in enumerate(values)]
-        within = [(("H", min(a, b), max(a, b), state), worth) for b, worth in accruals.items()]
-        return sum_of([operator[rows[unknown]] * factor for unknown, factor in [*later, *within] if unknown in rows])
-
-    def _square(self, state: int, operator: Memory, accruals: Mapping[int, Value]) -> Value:
-        states = range(self.model.all_states)
-        twice = [2 * self.values[j] for j in states]
-        terms = [self.entry(operator, "E", state, j) * self.second[j] for j in states]
-        return sum_of(
-            terms + [worth * self.with_accrual(operator, state, a, twice, accruals) for a, worth in accruals.items()]
-        )
+    def write_probabilities(self, step: Value, out: Memory) -> None:
+        for state in each(self.model.states):
+            out[state] = self.history[step, state]

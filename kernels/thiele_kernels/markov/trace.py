@@ -1,39 +1,50 @@
-"""One cell's step operators laid open, for explanations and for models built on the kernels."""
+"""One model point's transition matrices, for explanations and for models that are built on the kernels."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..lanes import each, lane, loop, staged, where
+from ..arrays import Floats, Numbers
+from ..lanes import Memory, each, lane, loop, staged, where
 from .block import Block
-from .inputs import Blocks, Cells, Discount
+from .inputs import Blocks, Discount, PointData
 from .model import Model
-from .step import Stepper
+from .operator import StateVector
+from .step import StepOperators
 
 
-def step_matrices(model: Model, cells: Cells, discount: Discount, blocks: Blocks, steps: int) -> tuple[Floats, Floats]:
-    """Of the first cell, for a model that follows every state and has no clock:
+class StepMatrices(NamedTuple):
+    moves: Floats  # [step][i][j]: the probability of j at the step's end, from i at its start
+    rate_faults: Floats  # [step][edge]: why the edge's force is unusable, or 0. Such a force is taken as 0
 
-    - [step][i][j]: the probability of j at the step's end, from i at its start;
-    - [step][edge]: why the edge's force is unusable, or 0. Such a force is taken as 0.
-    """
-    operators, gaps = np.ones((steps, model.eq.size)), np.empty((steps, len(model.edges)))
-    _operators(model, cells, discount, blocks, operators, gaps)
-    moves = np.zeros((steps, model.states, model.states))
-    for target, terms in enumerate(model.moves.terms):
-        for source, row in terms:
-            moves[:, source, target] += operators[:, row]
-    return moves, gaps
+
+def step_matrices(
+    model: Model, data: PointData[Numbers], discount: Discount[Numbers], blocks: Blocks[Numbers], steps: int
+) -> StepMatrices:
+    """Of the first model point, for a model that follows every state and has no sojourn-dependent one."""
+    matrices = StepMatrices(np.empty((steps, model.states, model.states)), np.empty((steps, len(model.edges))))
+    _trace(model, data, discount, blocks, *matrices)
+    return matrices
 
 
 @staged
-def _operators(model: Model, cells: Cells, discount: Discount, blocks: Blocks, out: Array, gaps: Array) -> None:
-    block = Block(model, cells, blocks)
-    stepper = Stepper(block, discount)
-    block.load(0)
-    stepper.open()
-    for step in loop(0, out.shape[0]):
-        faulty = stepper.build(step, True)
-        for row in each(model.eq.size, 1):
-            out[step, row] = lane(stepper.operators[0][row], 0)
+def _trace(
+    model: Model,
+    data: PointData[Memory],
+    discount: Discount[Memory],
+    blocks: Blocks[Memory],
+    moves: Memory,
+    rate_faults: Memory,
+) -> None:
+    operators = StepOperators(Block(model, data, blocks, 0), discount)
+    (P,), faults = operators.spans, operators.forces.faults
+    for step in loop(0, moves.shape[0]):
+        operators.build(step, True)
+        for source in loop(0, model.states):
+            certain = StateVector(model.states)
+            certain[source] = 1
+            later = certain @ P
+            for target in each(model.states):
+                moves[step, source, target] = lane(later[target], 0)
         for edge in each(len(model.edges)):
-            gaps[step, edge] = where(faulty, lane(stepper.gap[edge], 0), 0.0)
+            rate_faults[step, edge] = where(faults.found.now, lane(faults.of_edge[edge], 0), 0.0)
