@@ -1,213 +1,140 @@
-"""The reserves in a state with a clock: one for each step of entry, and one for those who were there at the start.
+"""The reserves in one sojourn-dependent state: one for those who were there at step 0, and one for each cohort.
 
-It is the transpose of `cohorts`. For second moments each cohort is split into nodes, whose payments are certain.
+For second moments each cohort is split into nodes, whose payments are certain.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 from ..lanes import (
+    Index,
     Memory,
     Value,
     Variable,
-    absolute,
     downward,
     fma,
     loop,
-    maximum,
-    minimum,
     scratch,
     some,
     splat,
-    sum_of,
     when,
-    where,
     whole,
+    with_tangents,
 )
-from ..markov.model import STATE, Part
-from ..markov.reserves import Reserves
-from .cohorts import entry_of, stays_of
-from .sojourn_table import COHORTS, ENTRANTS, LEAN, PRESENT, STAYED, Flow, Spell, thinning
-
-Item = Callable[[int, int], Value]  # by its place, and the steps from now
-Worth = Mapping[int, Value]  # by stream
-Moments = tuple[Value, Value]  # a reserve, and its second moment
+from ..markov.due import Due
+from ..markov.operator import StepOperator
+from .cohort_step import CohortStep, Instant, LossMoments
+from .cohorts import EntryCohorts
+from .sojourn_table import CONDITIONAL, ENTRANTS, INITIAL, SURVIVAL, SojournStore
 
 
-class Tenure:
-    """Row 0 is for those who were there at the start, and row 1 + e for those who entered in step e."""
+class CohortWorkspace:
+    """Memory that each block uses in turn. Row 0 is for the initial lives, and row 1 + e for the cohort of step e."""
 
-    def __init__(self, spell: Spell, reserves: Reserves, dates: Value) -> None:
-        self.spell, self.reserves, self.model, self._rows = spell, reserves, spell.model, dates + 1
-        self._settled = self.model.settled(spell.state)
-        self._value, self._second = scratch(self._rows * spell.nodes), scratch(self._rows * spell.nodes)
-        self._present, self._entered, self._stayed, self._chance = (scratch(self._rows) for _ in range(4))
+    def __init__(self, store: SojournStore, dates: Index) -> None:
+        self.first = scratch((store.nodes, dates + 1))  # [node][row]: the moments of the loss
+        self.second = scratch((store.nodes, dates + 1))
+        self.probability = scratch(dates + 1)  # by row
+        self.initial = scratch(dates)  # by step: the history of `EntryCohorts`
+        self.newest = scratch(dates)
+        self.spared = scratch(dates)
 
-    def clear(self, steps: Value) -> None:
-        self._entry = entry_of(self.spell)
-        for node in loop(0, self.spell.nodes):
-            for row in loop(0, steps + 2):
-                self._value[node * self._rows + row] = self._second[node * self._rows + row] = 0
 
-    def record(self, step: Value, present: Value, entered: Value, stayed: Value) -> None:
+class CohortReserves:
+    """Attributes:
+    expected: if the model has tangents, the sum of probability × reserve at the step that was reached last.
+    """
+
+    def __init__(self, cohorts: EntryCohorts, last: Value, workspace: CohortWorkspace) -> None:
+        self.cohorts = cohorts
+        self.state = cohorts.store.state
+        self._sojourns = cohorts.sojourns
+        self._model = cohorts.store.model
+        self._rows = workspace
+        with with_tangents(self._model.directions):
+            self.expected = Variable(splat(0))
+        for node in loop(0, cohorts.store.nodes):
+            for row in loop(0, last + 2):
+                workspace.first[node, row] = workspace.second[node, row] = 0
+
+    def record_start(self, step: Value) -> None:
         """On the way forward."""
-        self._present[step], self._entered[step], self._stayed[step] = present, entered, stayed
+        self._rows.initial[step] = self.cohorts.initial.now
 
-    def weigh(self, step: Value, out: Memory) -> None:
-        """The chance of each row at this step."""
-        spell, lasting = self.spell, Variable(splat(1))
-        out[0] = self._present[step]
-        for entry in downward(0, step):
-            left = spell.at(ENTRANTS, STAYED, spell.start + entry, spell.start + step).primal
-            out[entry + 1] = self._entered[entry] * lasting.now * left
-            lasting.now *= self._stayed[entry]
+    def record_end(self, step: Value) -> None:
+        self._rows.newest[step] = self.cohorts.newest.now
+        self._rows.spared[step] = self.cohorts.spared.now
 
-    def write(self, step: Value, out: Memory, scale: Value) -> None:
-        for row in loop(0, step + 1):
-            out[row] = self._value[row] * scale
-
-    def restart(self, step: Value, values: Memory, scale: Value) -> None:
-        for row in loop(0, step + 1):
-            self._value[row] = values[row] * scale
-
-    def of_present(self) -> Moments:
-        return self._value[0], self._second[0]
-
-    def _nodes(self) -> Iterator[tuple[Value, Value]]:
-        """Each one's table, and its first row."""
-        for node in loop(0, self.spell.nodes):
-            with when(self.spell.node(node + COHORTS)[1] > 0):
-                yield node + COHORTS, node * self._rows
-
-    def _items(self, table: Value | int, entry: Value, step: Value) -> Item:
-        return lambda item, later: self.spell.at(table, item, entry, self.spell.start + step + later)
-
-    def enter(self, step: Value, operators: list[Memory], arrears: Worth, next_advance: Worth) -> None:
-        """Start on a step: those who end it newly in the state become its latest cohort."""
-        first_half, second_half = stays_of(operators, self.model, self.spell.state)
-        self._thinning, self._ending = thinning(first_half * second_half), (arrears, next_advance)
-        spell, sums, weights = self.spell, [Variable(splat(0)), Variable(splat(0))], Variable(splat(0))
-        for table, first in self._nodes():
-            row, entry = first + step + 1, spell.start + step
-            moments = self._at_end(row, self._items(table, entry, step))
+    def of_entrants(self, step: Value, hazard: Value, due: Due) -> LossMoments:
+        """At the step's end, for those who entered in it: the mean over their nodes."""
+        sojourns, entry = self._sojourns, self._sojourns.today + step
+        first, second, weights = (Variable(splat(0)) for _ in range(3))
+        for node in self._nodes():
+            table = CONDITIONAL + node
+            moments = CohortStep(sojourns, table, entry, step, hazard).before_arrears(self._at(node, step + 1), due)
             weight = splat(1)
-            if self.model.second_moments:
-                weight = (1 - self._thinning * (spell.node(table)[0] - 0.5)) * (spell.weight(table, entry) + 1e-300)
+            if self._model.second_moments:
+                spared = 1 - hazard * (sojourns.node(table).sojourn - 0.5)
+                weight = spared * (sojourns.node_weight(table, entry) + 1e-300)
             weights.now += weight
-            for each, moment in zip(sums, moments, strict=True):
-                each.now = fma(moment, weight, each.now)
-        self.reserves.values[spell.state], self.reserves.second[spell.state] = (each.now / weights.now for each in sums)
+            first.now = fma(moments.first, weight, first.now)
+            second.now = fma(moments.second, weight, second.now)
+        return LossMoments(first.now / weights.now, second.now / weights.now)
 
-    def step_back(self, step: Value, advance: Worth) -> Value:
-        """Returns the sum of the rows' reserves times their chances, if the model has slopes to find."""
-        spell, expected = self.spell, Variable(splat(0))
-        if self.model.slopes:
-            self.weigh(step, self._chance)
+    def step_back(
+        self, step: Value, hazard: Value, due: Due, instants: Sequence[Instant], halves: Sequence[StepOperator]
+    ) -> None:
+        """For the stayers: those of all earlier entries."""
+        sojourns, rows = self._sojourns, self._rows
+        self.expected.now = 0
+        if self._model.tangents:
+            self.write_probabilities(step, rows.probability)
 
-        def update(row: Value, items: Item) -> None:
-            moments = self._at_end(row, items)
-            self._value[row], self._second[row] = value, _ = self._pay(
-                self._over_step(moments, items), advance, items, 0
-            )
-            if self.model.slopes:
-                expected.now = fma(self._chance[row], value, expected.now)
+        def step_row(node: Index, row: Index, cohort: CohortStep) -> None:
+            moments = cohort.before_arrears(self._at(node, row), due)
+            moments = cohort.before_step(moments, instants, halves)
+            moments = cohort.before_advance(moments, due)
+            rows.first[node, row] = moments.first.primal  # the next step is differentiated with it held still
+            if self._model.second_moments:
+                rows.second[node, row] = moments.second
+            if self._model.tangents:
+                self.expected.now = fma(rows.probability[row], moments.first, self.expected.now)
 
-        with when(some(spell.block[STATE] == spell.state)):
-            update(whole(0), self._items(PRESENT, self._entry, step))
-        for table, first in self._nodes():
+        with when(some(sojourns.starts_here)):
+            step_row(0, 0, CohortStep(sojourns, INITIAL, sojourns.initial_entry, step, hazard))
+        for node in self._nodes():
             for entry in loop(0, step):
-                update(first + entry + 1, self._items(table, spell.start + entry, step))
-        return expected.now
+                step_row(
+                    node, entry + 1, CohortStep(sojourns, CONDITIONAL + node, sojourns.today + entry, step, hazard)
+                )
 
-    def _lean(self, part: Part, items: Item, later: int) -> Value:
-        return splat(0) if self.model.second_moments else self._thinning * items(self.spell.item[part] + LEAN, later)
+    @property
+    def of_initial(self) -> LossMoments:
+        return self._at(0, 0)
 
-    def _at_end(self, row: Value, items: Item) -> Moments:
-        """With what is paid in arrears. The lean of all that date's payments belongs to this step."""
-        value, second = self._pay((self._value[row], self._second[row]), self._ending[0], items, 1)
-        for part in filter(self.spell.is_dated, self.spell.parts):
-            value -= self._ending[part.stream not in self._ending[0]][part.stream] * self._lean(part, items, 1)
-        return value, second
+    def write(self, step: Value, out: Memory, factor: Value) -> None:
+        for row in loop(0, step + 1):
+            out[row] = self._rows.first[0, row] * factor
 
-    def _pay(self, moments: Moments, worth: Worth, items: Item, later: int) -> Moments:
-        (value, second), spell = moments, self.spell
-        for a, amount in worth.items():
-            if spell.state in self.model.streams[a].states:
-                if (part := Part(a, spell.state, None)) in spell.item:
-                    amount = amount * (items(spell.item[part], later) + float(spell.is_difference(part)))
-                value, second = value + amount, fma(amount, 2 * value + amount, second)
-        return value, second
+    def restart(self, step: Value, values: Memory, factor: Value) -> None:
+        for row in loop(0, step + 1):
+            self._rows.first[0, row] = values[row] * factor
 
-    def _over_step(self, moments: Moments, items: Item) -> Moments:
-        """Per life at the step's start, with the timed exits at its start, middle and end."""
-        spell = self.spell
-        flows = {of: Flow(items(n, 0), items(n + 1, 0)) for of, n in spell.item.items() if not spell.is_dated(of)}
-        flows |= {
-            of: flow._replace(total=flow.total - self._lean(of, items, 0))
-            for of, flow in flows.items()
-            if isinstance(of, Part)
-        }
-        self._levels = {part: items(spell.item[part] + LEAN, 0) for part in spell.parts}
-        exits = {edge: flows[edge].at_points() for edge in spell.exits}
-        left: list[Value | float] = [1.0]  # before each point's exits, and after the last
-        for point in range(3):
-            left.append(sum((shares[point] * -1.0 for shares in exits.values()), left[-1]))
-        moments = (moments[0] * left[3], moments[1] * left[3])
-        for point in (2, 1, 0):
-            for edge, shares in exits.items():
-                paid = {
-                    part: flows[part].at_points()[point] + shares[point] * float(spell.is_difference(part))
-                    for part in spell.parts
-                    if part.edge == edge
-                }
-                moments = self._exit(moments, point, edge, shares[point], paid)
-            if point:
-                paid = {
-                    part: flows[part].by_halves()[point - 1] + left[point] * float(spell.is_difference(part))
-                    for part in spell.parts
-                    if part in flows and part.edge not in spell.exits
-                }
-                moments = self._stay(moments, point - 1, splat(left[point]), paid)
-        return moments
+    def write_probabilities(self, step: Value, out: Memory) -> None:
+        """Of each row, at this step."""
+        sojourns, rows = self._sojourns, self._rows
+        out[0] = rows.initial[step]
+        with with_tangents(0):
+            spared = Variable(splat(1))  # by the competing hazard, since the entry
+        for entry in downward(0, step):
+            survival = sojourns.at(ENTRANTS, SURVIVAL, sojourns.today + entry, sojourns.today + step).primal
+            out[entry + 1] = rows.newest[entry] * spared.now * survival
+            spared.now *= rows.spared[entry]
 
-    def _exit(self, moments: Moments, point: int, edge: int, share: Value, paid: Mapping[Part, Value]) -> Moments:
-        now, target = self.reserves.instants[point], self.model.edges[edge].target
-        amounts = {part: now.worth[part.stream] * units for part, units in paid.items()}
-        value = sum_of([moments[0], now.values[target] * share, *amounts.values()])
-        second = [
-            moments[1],
-            now.second[target] * share,
-            *(amount * 2 * now.values[target] for amount in amounts.values()),
-        ]
-        second += [now.worth[p.stream] * now.worth[q.stream] * self._both(p, q, paid) for p in paid for q in paid]
-        return value, sum_of(second) if self.model.second_moments else moments[1]
+    def _at(self, node: Index, row: Index) -> LossMoments:
+        second = self._rows.second[node, row] if self._model.second_moments else splat(0)
+        return LossMoments(self._rows.first[node, row], second)
 
-    def _stay(self, moments: Moments, half: int, share: Value, paid: Mapping[Part, Value]) -> Moments:
-        model, reserves, state = self.model, self.reserves, self._settled
-        now, after, operator = reserves.instants[half], reserves.instants[half + 1], reserves.operators[half]
-        accrual = {part: model.eq.accruals.index(model.accrual(part, settled=True)) for part in paid}
-        amounts = {part: now.worth[part.stream] * units for part, units in paid.items()}
-        stays, gains = (
-            reserves.entry(operator, "E", state, state),
-            {p: reserves.entry(operator, "G", accrual[p], state) for p in paid},
-        )
-        value = sum_of([stays * moments[0], now.values[state] * share, *(amounts[p] * gains[p] for p in paid)])
-        if not model.second_moments:
-            return value, moments[1]
-        each = where(absolute(share) > 1e-200, 1 / share, 0)
-        values = [moments[0] * each if j == state else own for j, own in enumerate(after.values)]
-        others = {b: worth for b, worth in now.accruals.items() if b not in accrual.values()}
-        second = [stays * moments[1], now.second[state] * share]
-        for p in paid:
-            second.append(2 * amounts[p] * reserves.with_accrual(operator, state, accrual[p], values, others))
-            for q in paid:
-                units = self._both(p, q, paid) if p.edge is not None and p.edge == q.edge else paid[p] * paid[q] * each
-                worth = {accrual[q]: now.worth[p.stream] * now.worth[q.stream] * units}
-                second.append(reserves.with_accrual(operator, state, accrual[p], [], worth))
-        return value, sum_of(second)
-
-    def _both(self, p: Part, q: Part, paid: Mapping[Part, Value]) -> Value:
-        """The product of two parts' units on one move. At a window's edge, a move gets all of a payment or nothing."""
-        term, levels = self.spell.term, self._levels
-        one, other = (paid[part] / levels[part] for part in (p, q))
-        apart = maximum(term(p, 0), term(q, 0)) >= minimum(term(p, 1), term(q, 1))
-        return where(apart, 0.0, (one if p == q else minimum(one, other)) * levels[p] * levels[q])
+    def _nodes(self) -> Iterator[Value]:
+        for node in loop(0, whole(self.cohorts.store.nodes)):
+            with when(self._sojourns.node(CONDITIONAL + node).weight > 0):
+                yield node
