@@ -1,7 +1,5 @@
 """The types of the arrays that kernels take and fill."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,4 +7,3 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.number]  # floats or integers
-Array = Any

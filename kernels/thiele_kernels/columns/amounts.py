@@ -114,23 +114,26 @@ def _add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, 
     for i in range(len(point)):
         _fetch_ahead(weights, point, i)
         if count[i] > 0:  # a rejected row has none, and its amounts may be NaN
+            weight, lives, policy_premium = weights[point[i]], count[i], premium[i]
             for a in range(payments):
-                weights[point[i], a] += count[i] * _amount(amounts, a, i, premium[i])
-            weights[point[i], payments] += count[i]
+                weight[a] += lives * _amount(amounts, a, i, policy_premium)
+            weight[payments] += lives
 
 
 @kernel
 def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
-    payments = amounts.columns[-1].payment + 1
+    totals = out[amounts.columns[-1].payment + 1 :]
     for i in range(len(point)):
         _fetch_ahead(unit_values, point, i)
-        benefits = expenses = premiums = ceded = 0.0
-        for payment in range(payments):
-            out[payment, i] = 0.0
+        units, policy_premium = unit_values[point[i]], premium[i]
+        benefits = expenses = premiums = ceded = of_payment = 0.0
+        payment = 0
         for a in range(len(amounts.columns)):
             column = amounts.columns[a]
-            value = _amount(amounts, a, i, premium[i]) * unit_values[point[i], a]
-            out[column.payment, i] += value
+            value = _amount(amounts, a, i, policy_premium) * units[a]
+            of_payment = of_payment + value if column.payment == payment else value
+            payment = column.payment
+            out[np.uint64(payment), i] = of_payment
             if column.kind == BENEFIT:
                 benefits += value
             elif column.kind == EXPENSE:
@@ -140,13 +143,9 @@ def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values:
             else:
                 ceded += value
         reserve = benefits + expenses - premiums
-        out[payments, i] = benefits
-        out[payments + 1, i] = expenses
-        out[payments + 2, i] = premiums
-        out[payments + 3, i] = reserve
-        if len(out) > payments + 4:
-            out[payments + 4, i] = ceded
-            out[payments + 5, i] = reserve - ceded
+        totals[0, i], totals[1, i], totals[2, i], totals[3, i] = benefits, expenses, premiums, reserve
+        if len(totals) > 4:
+            totals[4, i], totals[5, i] = ceded, reserve - ceded
 
 
 @kernel
@@ -168,11 +167,11 @@ def _variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floa
 @kernel
 def _add_to_bins(bins: Ints, count: Floats, figures: Floats, totals: Floats) -> None:
     for i in range(len(bins)):
-        total = totals[bins[i]]
+        total, lives = totals[bins[i]], count[i]
         total[0] += 1
-        total[1] += count[i]
+        total[1] += lives
         for figure in range(len(figures)):
-            total[2 + figure] += count[i] * figures[figure, i]
+            total[2 + figure] += lives * figures[figure, i]
 
 
 @formula
@@ -184,7 +183,6 @@ def _amount(amounts: Amounts, a: int, i: int, premium: float) -> float:
 
 @formula
 def _fetch_ahead(by_point: Floats, point: Ints, i: int) -> None:
-    soon = point[min(i + AHEAD, len(point) - 1)]
-    width = by_point.shape[1]
+    soon, width = point[min(i + AHEAD, len(point) - 1)], by_point.shape[1]
     prefetch(by_point, soon * width)
     prefetch(by_point, (soon + 1) * width - 1)

@@ -10,6 +10,7 @@ from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
+AT_ONCE = 16_384  # rows, which stay in the cache between being copied and numbered
 GROWTH = 4
 _MULTIPLIER = 0x1E3779B97F4A7C15
 
@@ -34,9 +35,14 @@ class Distinct:
         """The number of each of `size` rows, which are given by column."""
         if self._count + size > len(self._table.rows):
             self._grow(GROWTH * (self._count + size))
-        bits = np.array(columns, np.float64).reshape(len(columns), size).view(np.int64)
         numbers = np.empty(size, np.int32)
-        self._count = _number(bits, self._table, self._count, np.zeros(size, np.int64), numbers)
+        for first in range(0, size, AT_ONCE):
+            rows = slice(first, min(first + AT_ONCE, size))
+            table = np.empty((len(columns), rows.stop - first))
+            for stacked, column in zip(table, columns, strict=True):
+                stacked[:] = column[rows]
+            home = np.zeros(rows.stop - first, np.int64)
+            self._count = _number(table.view(np.int64), self._table, self._count, home, numbers[rows])
         return numbers
 
     def _grow(self, capacity: int) -> None:
@@ -86,7 +92,7 @@ def _mixed(bits: int) -> int:
 
 @formula
 def _differs(known: Ints, number: int, columns: Ints, row: int) -> bool:
-    for column in range(len(columns)):  # noqa: SIM110 (Numba has no generators to give to `any`)
-        if known[number, column] != columns[column, row]:
-            return True
-    return False
+    bits = 0
+    for column in range(len(columns)):
+        bits |= known[np.uint64(number), column] ^ columns[column, row]
+    return bits != 0

@@ -1,10 +1,10 @@
 """A member's partner and orphans. `basic_wage` is divided by the pension index."""
 
 from ..arrays import Floats
-from ..jit.plain import routine
+from ..jit.plain import routine, unsigned_range
 from .awards import within_family_limits
 from .layout import SchemeRules
-from .records import members_from, unless_negligible
+from .records import unless_negligible
 from .state import BlockState, Family
 
 
@@ -23,7 +23,7 @@ def begin_family_year(n: int, state: BlockState, survival: Floats, elapsed: int,
     while first < n:
         sex, age = members.partner_sex[first], min(members.partner_age[first] + elapsed, survival.shape[1] - 1)
         to_middle, to_end = survival[sex, age, 0], survival[sex, age, 1]
-        for m in members_from(first, members.alike_until[first]):
+        for m in unsigned_range(first, members.alike_until[first]):
             family.partner_at_middle[m] = family.partner_at_start[m] * to_middle
             family.partner_at_end[m] = family.partner_at_start[m] * to_end
         first = members.alike_until[first]

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from ..arrays import Floats
-from ..jit.plain import routine, summation
+from ..jit.plain import routine, summation, unsigned_range
 from .chances import View
 from .layout import MemberFlows, PartnerFlows
-from .records import members_from
 from .service import YearLaw
 from .state import BlockState
 from .year import of_all, of_those
@@ -79,7 +78,7 @@ def add_partner_flows(n: int, year: int, state: BlockState, rows: Sequence[Seque
 def _add_partners(first: int, stop: int, state: BlockState, flows: PartnerFlows) -> None:
     members, family, dying = state.members, state.family, state.end.providing_deaths
     survivors = new_survivors = pensions = concurrent = bonuses = 0.0
-    for m in members_from(first, stop):
+    for m in unsigned_range(first, stop):
         lives = members.lives[m]
         partners = lives * members.partner_paid[m]
         survivors += partners * (family.widowed.heads[m] + dying[m]) * family.partner_at_end[m]

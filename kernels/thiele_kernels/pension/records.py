@@ -55,12 +55,6 @@ def unless_negligible(chance: float) -> float:
     return chance if chance > NEGLIGIBLE else 0.0
 
 
-@formula
-def members_from(first: int, stop: int) -> range:
-    """An unsigned index cannot count from the end, so Numba can vectorize the loop."""
-    return range(np.uint64(first), np.uint64(stop))
-
-
 @routine
 def any_positive(n: int, column: Floats) -> bool:
     found = 0
