@@ -60,7 +60,7 @@ def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
     """What cannot go with the time in a state. Raises ValueError."""
 
     def clocked(rate: Callable[[Transition], str | None], payments: Iterable[Payment]) -> set[str]:
-        timed = {move.source for move in product.transitions if (own := rate(move)) and rates[own].timed}
+        timed = {move.source for move in product.transitions if (own := rate(move)) and rates[own].by_sojourn}
         return timed.union(*(payment.states for payment in payments if payment.is_timed))
 
     priced = clocked(lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical])

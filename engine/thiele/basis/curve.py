@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
+
 from ..files.format import FileFormat
 from ..tables.reading import read_table
 from .schema import OLDEST, YEARLY_RATE, Interest
@@ -33,7 +34,8 @@ class Curve:
         return np.exp(self.log_discount(times))
 
     @property
-    def slopes(self) -> "Curve":
+    def tangent(self) -> "Curve":
+        """Its forwards are the derivatives of this one's, in a shift of the spot rates."""
         return Curve(self.terms, np.zeros(len(self.terms)) if self.shifts is None else self.shifts)
 
     def later(self, years: float) -> "Curve":

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
+
 from ..files.names import table_key
 from .schema import OLDEST, TableKeys
 from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, Rows, read_rows

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats
+
 from ..errors import suggest
 from ..expressions import Expression, text_column
-from ..files.batch import Floats
 from ..files.names import SEXES, table_key
 from .lookup import CLOCKS, Lookup, read_lookup
 from .schema import OLDEST, Improvement, RateSpec, TableKeys
@@ -50,7 +51,7 @@ class Rate:
         return tuple(c for c in CLOCKS if c in self.axes or (c == "age" and "entry_age" in self.axes))
 
     @property
-    def timed(self) -> bool:
+    def by_sojourn(self) -> bool:
         """Whether it depends on when the life entered its state."""
         return IN_STATE in self.axes or "entry_age" in self.axes
 
@@ -71,7 +72,7 @@ class Rate:
     @cached_property
     def closes_at(self) -> int | None:
         """The age that nobody outlives, whatever the key."""
-        if "age" not in self.clocks or self.timed:
+        if "age" not in self.clocks or self.by_sojourn:
             return None
         year = self.table.first_year if self.table else 2000
         ages, keys = np.arange(OLDEST + 1), np.arange(len(self.keys))[:, None]
@@ -180,7 +181,7 @@ def load_rate(name: str, spec: RateSpec) -> Rate:
     if spec.within_year == "udd" and "age" not in axes:
         axes.add("duration")
     rate = Rate(name, spec, table, scale, by, keys, tuple(axis for axis in AXES if axis in axes), last_age)
-    if rate.timed and (rate.udd or spec.kind not in ("q", "force")):
+    if rate.by_sojourn and (rate.udd or spec.kind not in ("q", "force")):
         raise ValueError("a rate by time in state or entry age is a `force`, or a `q` without within_year = 'udd'")
     return rate
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
+
 from ..files.names import Role
 from .lookup import CLOCKS, Lookup, read_lookup
 from .rates import check_formula

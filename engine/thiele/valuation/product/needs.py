@@ -1,0 +1,63 @@
+"""What a product reads of a policy file."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ...basis.schedules import Schedule
+from ...expressions import Expression
+from ...files.names import Role
+from .parts import RateForLife
+
+DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")  # from one another, or from dates
+CALENDAR = ("issue_year", "birth_year", "partner_birth_year")  # derived too, unless the file has them
+_OF_PARTNER = {"partner_age", "partner_issue_age", "partner_birth_year"}
+
+
+class ColumnUse(NamedTuple):
+    column: str
+    role: Role
+
+
+class ColumnNeeds:
+    """Attributes:
+    uses: each way in which a table or an expression reads a column, apart from ages and durations.
+    roles: how to read each of those columns.
+    mentions_partner: whether an expression reads the partner's age.
+    """
+
+    def __init__(
+        self, expressions: Sequence[Expression], rates: Sequence[RateForLife], schedules: Sequence[Schedule]
+    ) -> None:
+        keys = [prefix + key for rate, prefix in rates for key in rate.by]
+        keys += [key for schedule in schedules if schedule.table for key in schedule.table.by]
+        self._expressions = [*expressions, *(schedule.spec.value for schedule in schedules if not schedule.table)]
+        self._required = set(keys).union(*(each.columns.keys() - each.optional for each in self._expressions))
+
+        uses = [key_use(key) for key in keys]
+        uses += [ColumnUse(*use) for expression in expressions for use in expression.columns.items()]
+        uses += [ColumnUse(*use) for schedule in schedules for use in schedule.columns.items()]
+        self.uses = [use for use in dict.fromkeys(uses) if use.column not in (*DERIVED, "product", "state")]
+        self.roles = merged_roles(self.uses)
+        self.mentions_partner = any(each.columns.keys() & _OF_PARTNER for each in self._expressions)
+
+    def requires(self, column: str) -> bool:
+        """Whether a policy must have the column, or the expressions that use it allow for its absence."""
+        return column in self._required
+
+    def texts(self, column: str) -> list[str]:
+        """That the expressions compare the column with."""
+        return [text for expression in self._expressions for text in expression.texts(column)]
+
+
+def key_use(column: str) -> ColumnUse:
+    """Of a column that keys a table, or that results are grouped by."""
+    return ColumnUse(column, "sex" if column in ("sex", "partner_sex") else "text")
+
+
+def merged_roles(uses: Iterable[ColumnUse]) -> dict[str, Role]:
+    """How to read each column so that it serves all of its uses. Text and flags come from the cells as they are."""
+    roles: dict[str, Role] = {}
+    for column, role in uses:
+        if column not in roles or (roles[column] in ("text", "flag") and role != "text"):
+            roles[column] = role
+    return roles

@@ -1,0 +1,133 @@
+"""The parts of a product: its transitions, the components of its payments, and its policy expressions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from thiele_kernels.markov.model import Timing, UnitPayment
+
+from ...basis import schema
+from ...basis.basis import Basis
+from ...basis.rates import Rate
+from ...basis.schedules import Schedule
+from ...basis.schema import Payment, Range, Transition
+from ...expressions import Expression, parse
+
+KINDS = ("benefit", "expense", "premium", "ceded")  # in the kernels' order
+TECHNICAL_RESERVE = "technical reserve"  # a source of paths: just after the payments at a step's start, and at least 0
+_SIGNS = {"premium": -1, "ceded": 0}
+_IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
+_ON_MOVE: dict[str | None, Timing] = {"advance": Timing.ON_ADVANCE, "arrears": Timing.ON_ARREARS}
+
+
+class RateForLife(NamedTuple):
+    """What the kernels call an intensity."""
+
+    rate: Rate
+    prefix: str  # of the life's columns: "" or "partner_"
+
+
+class ProductTransition(NamedTuple):
+    source: int
+    target: int
+    rate: Rate
+    prefix: str
+    key: str  # what the basis calls it
+    spec: Transition
+
+    @property
+    def intensity(self) -> RateForLife:
+        return RateForLife(self.rate, self.prefix)
+
+
+class PolicyPath(NamedTuple):
+    """An amount by policy and step, which is known only once the policy is priced."""
+
+    source: str  # what works it out
+    state: int
+
+
+class PaymentComponent(NamedTuple):
+    """A part of a payment that is an amount times a unit payment: its level, or its increase."""
+
+    name: str  # the payment's
+    spec: Payment
+    amount: str  # the key of its PolicyExpression
+    of_premium: bool  # the amount is a share of the premium
+    unit: UnitPayment
+    schedules: tuple[Schedule, ...]  # that multiply it
+    path: PolicyPath | None = None  # which multiplies it too
+
+
+class PolicyExpression(NamedTuple):
+    key: str  # what to call it
+    expression: Expression
+    allowed: Range
+
+
+def components_of(
+    payments: Mapping[str, Payment],
+    states: Sequence[str],
+    transitions: Sequence[ProductTransition],
+    basis: Basis,
+    per_year: int,
+) -> Iterator[PaymentComponent]:
+    for place, (name, payment) in enumerate(payments.items()):
+        unit = _unit_payment(payment, place, states, transitions, per_year)
+        key = "amount" if payment.amount else "share_of_reserve" if payment.share_of_reserve else "share_of_premium"
+        schedules = tuple(basis.schedules[each] for each in payment.schedule)
+        level = PaymentComponent(name, payment, f"{name}.{key}", key == "share_of_premium", unit, schedules)
+        components = [level]
+        if payment.increase:
+            rising = unit._replace(counts_years=True)
+            of_premium = bool(payment.share_of_premium)
+            components.append(level._replace(amount=f"{name}.increase", of_premium=of_premium, unit=rising))
+        for component in components:
+            yield from _by_state_left(component, transitions) if payment.share_of_reserve else [component]
+
+
+def _unit_payment(
+    payment: Payment, place: int, states: Sequence[str], transitions: Sequence[ProductTransition], per_year: int
+) -> UnitPayment:
+    timing = (_ON_MOVE if payment.on else _IN_STATE).get(payment.timing, Timing.CONTINUOUS)
+    period = 1 if timing == Timing.CONTINUOUS else per_year // payment.frequency
+    return UnitPayment(
+        states=tuple(i for i, state in enumerate(states) if state in (payment.while_in or ())),
+        edges=tuple(e for e, move in enumerate(transitions) if (move.spec.source, move.spec.to) in payment.moves),
+        timing=timing,
+        period=0 if payment.at else period,
+        rises=0 if payment.growth.constant == 0 else payment.growth_frequency,
+        counts_years=False,
+        part_of=place,
+        sign=_SIGNS.get(payment.kind, 1),
+        has_path=bool(payment.schedule),
+        waits=payment.after is not None,
+        changes=payment.until is not None or payment.growth_in_state is not None,
+    )
+
+
+def _by_state_left(component: PaymentComponent, transitions: Sequence[ProductTransition]) -> Iterator[PaymentComponent]:
+    """A share of the reserve is of the reserve in the state that is left, so each such state has a component."""
+    for state in sorted({transitions[e].source for e in component.unit.edges}):
+        edges = tuple(e for e in component.unit.edges if transitions[e].source == state)
+        unit = component.unit._replace(edges=edges, has_path=True, stepwise=True)
+        yield component._replace(unit=unit, path=PolicyPath(TECHNICAL_RESERVE, state))
+
+
+def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpression]:
+    is_ceded = payment.kind == "ceded"  # a reinsurance premium is negative
+    share = schema.SIGNED if is_ceded else schema.MULTIPLIER
+    for key, expression, allowed in (
+        ("amount", payment.amount, schema.SIGNED if is_ceded else schema.AMOUNT),
+        ("share_of_premium", parse(1) if payment.kind == "premium" else payment.share_of_premium, share),
+        ("share_of_reserve", payment.share_of_reserve, share),
+        ("increase", payment.increase, schema.SIGNED),
+        ("growth", payment.growth, schema.YEARLY_RATE),
+        ("start", payment.start, schema.TIME),
+        ("end", payment.end, schema.TIME),
+        ("at", None if payment.at_maturity else payment.at, schema.TIME),
+        ("after", payment.after, schema.IN_STATE),
+        ("until", payment.until, schema.IN_STATE),
+        ("growth_in_state", payment.growth_in_state, schema.YEARLY_RATE),
+    ):
+        if expression:
+            yield PolicyExpression(f"{name}.{key}", expression, allowed)
