@@ -1,24 +1,30 @@
-"""A batch's columns as expressions and table keys see them, and the doubts that they raise."""
+"""A batch's columns as expressions and table keys see them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats, Ints
+
 from ...expressions import Column, Expression, text_column
 from ...files import cells
-from ...files.batch import Batch, Ints
+from ...files.batch import Batch
 from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
-from ..product.model import Plan
-from .times import Times
+from ..product.model import ProductModel
+from .times import PolicyTimes
 
-Keys = tuple[tuple[str, ...], ...]
+Keys = tuple[tuple[str, ...], ...]  # a table's rows of values of its key columns
 
 
-class Columns:
-    def __init__(self, plan: Plan, batch: Batch, times: Times, state: Any) -> None:
-        self._plan, self._batch, self._times, self._state = plan, batch, times, state
+class PolicyColumns:
+    """Each is read once."""
+
+    def __init__(self, product: ProductModel, batch: Batch, times: PolicyTimes, state: Ints) -> None:
+        self._product = product
+        self._batch = batch
+        self._times = times
+        self._state = state
         self._read: dict[tuple[str, Role], Column] = {}
 
     def of(self, expression: Expression) -> Mapping[str, Column]:
@@ -30,11 +36,11 @@ class Columns:
         return self._read[name, role]
 
     def _column(self, name: str, role: Role) -> Column:
-        plan, batch, needed = self._plan, self._batch, self._plan.needs(name)
+        batch, required = self._batch, self._product.needs.requires(name)
         if name == "product":
-            return text_column(0, [plan.name])
+            return text_column(0, [self._product.name])
         if name == "state":  # as the basis spells it, however the file does
-            return text_column(np.maximum(self._state, 0), plan.product.states)
+            return text_column(np.maximum(self._state, 0), self._product.states)
         if (derived := self._times.derived(name, batch)) is not None:
             if role != "text":
                 return Column(derived)
@@ -43,70 +49,80 @@ class Columns:
         if name not in batch:
             return Column(np.float64(np.nan), True)
         if role == "sex":
-            return text_column(batch.sexes(name, needed), [*SEXES, None])
+            return text_column(batch.sexes(name, required), [*SEXES, None])
         if role == "text":
-            return self._text(name, needed)
-        values = (batch.flags if role == "flag" else batch.numbers)(name, needed)
-        return Column(values, False if needed else np.isnan(values))
+            return self._text(name, required)
+        values = batch.flags(name, required) if role == "flag" else batch.numbers(name, required)
+        return Column(values, False if required else np.isnan(values))
 
-    def _text(self, name: str, needed: bool) -> Column:
-        batch, wanted = self._batch, self._plan.texts(name)
+    def _text(self, name: str, required: bool) -> Column:
+        batch, wanted = self._batch, self._product.needs.texts(name)
         places, labels = batch.labels(name)
-        texts = [_spelt(label, wanted) for label in labels]
-        texts = [
-            None if nothing and t not in wanted else t
-            for t, nothing in zip(texts, cells.is_nothing(labels), strict=True)
-        ]
+        texts: list[str | None] = []
+        for label, means_nothing in zip(labels, cells.is_nothing(labels), strict=True):
+            text = _spelt(label, wanted)
+            texts.append(None if means_nothing and text not in wanted else text)
         column = text_column(places, texts)
-        batch.reject(column.null & needed, name, f"{name} is missing")
+        batch.reject(column.null & required, name, f"{name} is missing")
         if wanted:
-            found = np.array([text in wanted for text in texts])
-            listed = ", ".join(f"'{text}'" for text in dict.fromkeys(wanted))
-            near = {_loosely(text) for text in wanted}
-            alike = np.array([text is not None and _loosely(text) in near for text in texts]) & ~found
-            batch.doubt(alike.take(places), f"{name} is spelt unlike the {listed} that the basis compares it with")
-            batch.doubt(~found.take(places), f"{name} is never the {listed} that the basis compares it with", 1.0)
+            self._check_spelling(name, places, texts, wanted)
         return column
 
-    def keys(self, by: tuple[str, ...], keys: Keys, prefix: str, label: str) -> Any:
-        """Each row's place among a table's keys."""
-        batch, known = self._batch, list[tuple[str, ...]]([()])
-        places: Any = 0
+    def _check_spelling(self, name: str, places: Ints, texts: list[str | None], wanted: list[str]) -> None:
+        listed = ", ".join(f"'{text}'" for text in dict.fromkeys(wanted))
+        found = np.array([text in wanted for text in texts])
+        loosely_wanted = {_loosely(text) for text in wanted}
+        resembles = np.array([text is not None and _loosely(text) in loosely_wanted for text in texts]) & ~found
+        self._batch.warn(resembles.take(places), f"{name} is spelt unlike the {listed} that the basis compares it with")
+        self._batch.warn(~found.take(places), f"{name} is never the {listed} that the basis compares it with", 1.0)
+
+    def table_keys(self, by: tuple[str, ...], keys: Keys, prefix: str, label: str) -> Ints:
+        """Each row's place among a table's keys. They are matched column by column, to name the first that fails."""
+        places: Ints = np.zeros((), np.int32)
+        matched: dict[tuple[str, ...], int] = {(): 0}  # the keys' first columns
         for depth, name in enumerate(by, 1):
-            column, labels = prefix + name, sorted({key[depth - 1] for key in keys})
-            code = {label: place for place, label in enumerate(labels)}
+            code_of = {text: code for code, text in enumerate(sorted({key[depth - 1] for key in keys}))}
             reason = f"{label} has no rates for this {' and '.join(by[:depth])}"
-            shown = None
-            codes: Ints
-            if name == "sex":
-                codes = np.array([code.get(table_key(sex), -1) for sex in SEXES], np.int32).take(batch.sexes(column))
-            elif (shown := self._times.derived(column, batch)) is not None:
-                values, each = np.unique(np.floor(shown), return_inverse=True)
-                codes = np.array([_place(code, value) for value in values.tolist()], np.int32).take(each)
-            elif name == "product":
-                codes = np.full(len(batch), _place(code, self._plan.name), np.int32)
-            else:
-                codes = batch.coded(column, partial(_place, code), reason)
-            longer, shorter = list(dict.fromkeys(key[:depth] for key in keys)), {k: n for n, k in enumerate(known)}
-            table = np.full((len(known), len(labels) + 1), -1, np.int32)
-            for place, key in enumerate(longer):
-                table[shorter[key[:-1]], code[key[-1]]] = place
-            places, known = table.take(places * table.shape[1] + codes, mode="wrap"), longer
-            batch.reject(places < 0, column, reason, shown)
+            derived = self._times.derived(prefix + name, self._batch)
+            codes = self._key_codes(name, prefix, derived, code_of, reason)
+
+            longer = {key: place for place, key in enumerate(dict.fromkeys(key[:depth] for key in keys))}
+            extended = np.full((len(matched), len(code_of) + 1), -1, np.int32)  # a code of -1 finds a last column
+            for key, place in longer.items():
+                extended[matched[key[:-1]], code_of[key[-1]]] = place
+            places = extended.take(places * extended.shape[1] + codes, mode="wrap")
+            matched = longer
+            self._batch.reject(places < 0, prefix + name, reason, derived)
         return places
 
+    def _key_codes(self, name: str, prefix: str, derived: Floats | None, code_of: dict[str, int], reason: str) -> Ints:
+        batch = self._batch
+        if name == "sex":
+            return np.array([code_of.get(table_key(sex), -1) for sex in SEXES], np.int32).take(
+                batch.sexes(prefix + name)
+            )
+        if derived is not None:
+            years, places = np.unique(np.floor(derived), return_inverse=True)
+            return np.array([_code(code_of, year) for year in years.tolist()], np.int32).take(places)
+        if name == "product":
+            return np.full(len(batch), _code(code_of, self._product.name), np.int32)
+        return batch.coded(prefix + name, partial(_code, code_of), reason)
 
-def _spelt(label: Any, wanted: Any) -> str | None:
+
+def _spelt(label: object, wanted: Collection[str]) -> str | None:
     """A cell as text. True and false are spelt as the basis spells them, be it Y, 1 or yes."""
     text = None if label is None else plain_code(label)
     if text is None or text in wanted or text.lower() not in ("true", "false"):
         return text
-    return next((own for own in wanted if FLAGS.get(own.lower()) == FLAGS[text.lower()]), text)
+    return next((spelling for spelling in wanted if FLAGS.get(spelling.lower()) == FLAGS[text.lower()]), text)
 
 
-def _loosely(text: str) -> Any:
-    return FLAGS.get(text.lower(), plain_name(table_key(text))) if text.lower() not in ("f", "t") else text.lower()
+def _loosely(text: str) -> str | bool:
+    """What a text would be taken for, whatever its case and accents. F may be a sex, so it is not false."""
+    if text.lower() in ("f", "t"):
+        return text.lower()
+    return FLAGS.get(text.lower(), plain_name(table_key(text)))
 
 
-def _place(places: dict[str, int], label: Any) -> int:
-    return places.get(table_key(_spelt(label, places)), -1)
+def _code(code_of: dict[str, int], label: object) -> int:
+    return code_of.get(table_key(_spelt(label, code_of)), -1)

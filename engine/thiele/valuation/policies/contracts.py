@@ -1,223 +1,147 @@
-"""Check one product's policies, and split each into the risk that it runs and the amounts that it is for."""
+"""Check one product's policies, and split each into its model point and the amounts that it is for."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import AmountColumn, Amounts
-from thiele_kernels.markov import model as m
+from thiele_kernels.markov.model import DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
-from ...basis.schema import OLDEST, YEARLY_RATE
-from ...files.batch import Batch, Floats, Ints
-from ..product.model import KINDS, Plan
-from ..solving.sojourns import AFTER, GROWTH_IN_STATE, UNTIL
-from .columns import Columns
-from .model_points import GROUP, TECHNICAL, Risks, varying
-from .plausibility_checks import doubt_contracts
-from .times import Times, calendar_step, read_times, time_in_state, to_steps
+from ...basis.schema import OLDEST
+from ...files.batch import Batch
+from ..product.model import ProductModel
+from ..product.parts import KINDS
+from .columns import PolicyColumns
+from .fields import FieldReader, PolicyTerms
+from .groups import BatchGroups, batch_groups
+from .model_points import GROUP, PolicyFields, TechnicalField, distinct_arrays
+from .plausibility_checks import check_contracts
+from .times import PolicyTimes, read_sojourns, read_times
 
-# Columns that no file can have, which bind a batch to the premiums of an earlier valuation.
+# Columns that no file can have. The first two bind a batch to the premiums of an earlier valuation.
 PAID, EQUIVALENCE = "premium paid", "equivalence premium"
 GIVEN = "given "  # before the names of those that are handed on to an analysis
-PER_LIFE = "per life"  # one that makes each count 1
+PER_LIFE = "per life"  # it makes each count 1
 
 
-@dataclass
-class Contracts:
-    """Rows that the batch has rejected are still here, and hold anything."""
+@dataclass(frozen=True)
+class PolicyRows:
+    """What is kept of each policy until it is valued. Rejected rows are here too, and may hold anything."""
 
     batch: Batch
-    times: Times
     state: Ints
     age: Ints  # completed years
     count: Floats
     premium: Floats | None  # contractual; NaN where it is to be priced
-    sums: Amounts
-    technical: Amounts
-    at_issue: dict[Hashable, Any]  # on the technical basis. A field that is text is a Column
-    in_force: dict[Hashable, Any]
-    given: dict[str, Any]
+    equivalence: Floats | None  # if an earlier valuation has priced them
+    amounts: Amounts
+    technical_amounts: Amounts
+    given: dict[str, Numbers]
 
 
-def read_contracts(plan: Plan, batch: Batch) -> Contracts:
+@dataclass(frozen=True)
+class Contracts:
+    rows: PolicyRows
+    at_issue: PolicyFields  # on the technical basis
+    in_force: PolicyFields
+    groups: BatchGroups | None  # if results are to be grouped
+
+
+def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) -> Contracts:
     with np.errstate(all="ignore"):
-        return _Reader(plan, batch).contracts()
+        lives = ("", "partner_") if product.has_partner else ("",)
+        times = read_times(batch, lives, product.today, product.per_year)
+        state = batch.choice("state", product.states) if "state" in batch else np.zeros((), np.int32)
+        count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
+        premium = _contractual_premium(batch) if product.has_premium else None
+
+        reader = FieldReader(batch, times, PolicyColumns(product, batch, times, state))
+        on_each_basis = [reader.terms(model) for model in product.on_each_basis]
+        terms, technical = on_each_basis[0], on_each_basis[-1]
+        check_contracts(product, batch, terms.values, times.duration, np.asarray(terms.fields[TERM]))
+        today = _fields_of_today(product, batch, times, state, terms)
+        age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
+
+    in_force = terms.fields | today
+    if product.reads_technical_reserves:
+        beside = technical.fields | today
+        in_force |= {TechnicalField(name): beside[name] for name in beside if not isinstance(name, TechnicalField)}
+    amounts = _amounts(product.on_each_basis, on_each_basis, len(batch))
+    given = [column for column in batch.table.column_names if column.startswith(GIVEN)]
+    rows = PolicyRows(
+        batch=batch,
+        state=np.broadcast_to(state, len(batch)).astype(np.int32),
+        age=age,
+        count=count,
+        premium=premium,
+        equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
+        amounts=amounts[0],
+        technical_amounts=amounts[-1],
+        given={column.removeprefix(GIVEN): batch.table[column].to_numpy() for column in given},
+    )
+    groups = batch_groups(product, batch, times, rows.state, by) if by else None
+    return Contracts(rows, technical.fields | dict.fromkeys(today, 0), in_force, groups)
 
 
-class _Reader:
-    """What is worked out once serves every field that needs it, which keeps the cells' keys short."""
+def _contractual_premium(batch: Batch) -> Floats | None:
+    stated = batch.sizes("premium", False) if "premium" in batch else None
+    return np.asarray(batch.table[PAID].to_numpy()) if PAID in batch else stated
 
-    def __init__(self, plan: Plan, batch: Batch) -> None:
-        self.plan, self.batch = plan, batch
-        self.times = read_times(batch, ("", "partner_")[: 1 + plan.has_partner], plan.today, plan.per_year)
-        self.state = batch.choice("state", plan.product.states) if "state" in batch else 0
-        self.columns = Columns(plan, batch, self.times, self.state)
-        self.known: dict[Any, Any] = {}
 
-    def contracts(self) -> Contracts:
-        plan, batch, times, size = self.plan, self.batch, self.times, len(self.batch)
-        count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(size)
-        premium = batch.sizes("premium", False) if plan.has_premium and "premium" in batch else None
-        premium = batch.table[PAID].to_numpy() if plan.has_premium and PAID in batch else premium
-        fields, values = self.fields(plan)
-        technical, tariff = self.fields(plan.technical) if len(plan.both) > 1 else (fields, values)
-        doubt_contracts(plan, batch, values, times.duration, fields[m.TERM])
+def _fields_of_today(
+    product: ProductModel, batch: Batch, times: PolicyTimes, state: Ints, terms: PolicyTerms
+) -> PolicyFields:
+    """Those that depend on the valuation date."""
+    rounding = times.date_rounding
+    if rounding.ndim and not product.paths:  # a policy with paths shares its model point with no other anyway
+        firsts = [np.asarray(terms.fields[FIRST, a]) for a in range(len(product.components))]
+        can_fall = _payment_can_fall(product, tuple(None if first.ndim else int(first) for first in firsts))
+        rounding = rounding * can_fall.take((times.duration * len(product.states) + state).astype(np.intp), mode="clip")
 
-        side = times.side
-        if np.ndim(side) and not plan.surrenders:
-            firsts = tuple(None if np.ndim(first := fields[m.FIRST, a]) else int(first) for a in range(len(plan.legs)))
-            side = side * _side_matters(plan, firsts).take(
-                (times.duration * len(plan.product.states) + self.state).astype(np.intp), mode="clip"
-            )
-        clocked = sorted({state for each in plan.both[: 1 + plan.surrenders] for state in each.clocked})
-        since = time_in_state(batch, times, np.isin(self.state, clocked)) if clocked else 0
-        now = {m.DURATION: times.duration, m.STATE: self.state, m.SIDE: side, m.SINCE: since, GROUP: 0}
-        beside = {(TECHNICAL, name): value for name, value in (technical | now).items()} if plan.surrenders else {}
-        sums, technical_sums = _amounts([(plan, values), (plan.both[-1], tariff)], size)
-        return Contracts(
-            batch=batch,
-            times=times,
-            state=np.broadcast_to(self.state, size).astype(np.int32),
-            age=((times.issue_ages[""] + times.duration) / plan.per_year).astype(np.int32),
-            count=count,
-            premium=premium,
-            sums=sums,
-            technical=technical_sums,
-            at_issue=technical | dict.fromkeys(now, 0),
-            in_force=fields | now | beside,
-            given={
-                c.removeprefix(GIVEN): batch.table[c].to_numpy()
-                for c in batch.table.column_names
-                if c.startswith(GIVEN)
-            },
-        )
-
-    def once(self, name: Any, work: Any, *arguments: Any) -> Any:
-        """Arguments that are arrays count by their identity."""
-        key = (name, *(id(each) if np.ndim(each) else float(each) for each in arguments))
-        if key not in self.known:
-            self.known[key] = work(*arguments)
-        return self.known[key]
-
-    def fields(self, plan: Plan) -> tuple[dict[Hashable, Any], dict[str, Any]]:
-        """Those that do not depend on the valuation date; and the value of each of the plan's inputs."""
-        fields, per_year = self.table_keys(plan), plan.per_year
-        values = self.evaluate(plan)
-
-        def steps(key: str, otherwise: Any = 0.0) -> Any:
-            return (
-                self.once("steps", lambda years: to_steps(years, per_year), values[key]) if key in values else otherwise
-            )
-
-        def exact_steps(key: str, otherwise: float) -> Any:
-            return (
-                self.once("exact", lambda years: np.round(years * per_year, 9), values[key])
-                if key in values
-                else otherwise
-            )
-
-        fields |= {m.TERM: steps("term"), m.AGE: self.times.issue_ages[""], m.INTEREST: self.interest(plan, values)}
-        fields |= {m.PARTNER_AGE: self.times.issue_ages["partner_"]} if self.plan.has_partner else {}
-        if plan.is_generational and plan.today:
-            fields[m.YEAR] = self.once(m.YEAR, np.subtract, calendar_step(plan.today, per_year), self.times.duration)
-        for e, edge in enumerate(plan.edges):
-            fields |= {
-                (m.MULTIPLIER, e): values[f"{edge.key}.multiplier"],
-                (m.EXTRA, e): 0,
-                (m.AT, e): steps(f"{edge.key}.at"),
-            }
-        for a, (name, payment, *_) in enumerate(plan.legs):
-            start, growth, rises = steps(f"{name}.start"), values[f"{name}.growth"], payment.growth_frequency
-            fields |= {
-                (m.ORIGIN, a): start,
-                (m.FIRST, a): fields[m.TERM] if payment.at_maturity else steps(f"{name}.at", start),
-                (m.STOP, a): steps(f"{name}.end", m.NEVER),
-                (m.GROWTH, a): growth
-                if rises == 1
-                else self.once("rise", lambda g, n: np.expm1(np.log1p(g) / n), growth, rises),
-                (AFTER, a): exact_steps(f"{name}.after", 0.0),
-                (UNTIL, a): exact_steps(f"{name}.until", m.NEVER),
-                (GROWTH_IN_STATE, a): self.once("force", np.log1p, values.get(f"{name}.growth_in_state", 0.0)),
-            }
-        for schedule in plan.schedules:
-            for name, role in schedule.columns.items():
-                column = self.columns.get(name, role)
-                fields[schedule.name, name] = column if column.labels is not None else column.values
-        return fields, values
-
-    def table_keys(self, plan: Plan) -> dict[Hashable, Any]:
-        def places(by: tuple[str, ...], keys: Any, prefix: str, label: str) -> Any:
-            return self.once((by, keys, prefix), lambda: self.columns.keys(by, keys, prefix, label))
-
-        fields: dict[Hashable, Any] = {}
-        for r, (rate, prefix) in enumerate(plan.lives):
-            key = fields[m.KEY, r] = places(rate.by, rate.keys, prefix, rate.label)
-            fields[m.SCALE_KEY, r] = self.once(rate, rate.scale_keys.take, key) if rate.scale and rate.scale.by else 0
-        for each in plan.schedules:
-            if each.table:
-                fields[each.name, m.KEY] = places(
-                    each.table.by, each.table.keys, "", f"table {each.table.name} (schedule {each.name})"
-                )
-        return fields
-
-    def evaluate(self, plan: Plan) -> dict[str, Any]:
-        """Each policy expression's value: a number if it is the same for any policy, else an array."""
-        batch, values = self.batch, {}
-        for key, expression, allowed in plan.inputs:
-            if expression.constant is None and expression.text not in self.known:
-                found = expression(self.columns.of(expression))
-                self.known[expression.text] = found if np.ndim(found) else np.full(len(batch), found)
-            value: Any = self.known[expression.text] if expression.constant is None else expression.constant
-            values[key] = value
-            unchecked = np.ndim(value) and self.known.setdefault((expression.text, allowed), plan) is plan
-            if unchecked and not allowed.low <= value.min() <= value.max() <= allowed.high:
-                given = [column for column in expression.columns if column in batch]
-                batch.reject(
-                    ~((value >= allowed.low) & (value <= allowed.high)),
-                    given[0] if given else key,
-                    f"{key} ({expression.text[:80]}) should be {allowed.wording}",
-                    None if given else value,
-                )
-        return values
-
-    def interest(self, plan: Plan, values: dict[str, Any]) -> Any:
-        """As a force."""
-        rate = values.get("interest.pricing_rate", 0.0)
-        if "interest.rate" in values:
-            rate = self.once("shifted", np.add, values["interest.rate"], plan.basis.spec.interest.shift)
-            self.batch.reject(
-                np.less(rate, YEARLY_RATE.low), "interest.rate", "the shifted interest rate is below -0.99", rate
-            )
-        return self.once("force", np.log1p, rate)
+    in_force = product.on_each_basis if product.reads_technical_reserves else [product]
+    dependent = sorted({place for model in in_force for place in model.sojourn_dependent})
+    sojourn = read_sojourns(batch, times, np.isin(state, dependent)) if dependent else 0
+    return {DURATION: times.duration, STATE: state, DATE_ROUNDING: rounding, SOJOURN: sojourn, GROUP: 0}
 
 
 @lru_cache(maxsize=1024)
-def _side_matters(plan: Plan, firsts: tuple[int | None, ...]) -> Any:
-    """[duration][state]: whether a payment can land on the valuation date.
+def _payment_can_fall(product: ProductModel, firsts: tuple[int | None, ...]) -> Ints:
+    """[duration][state]: 1 if a payment can fall on the valuation date. A first date of None differs by policy.
 
-    Where none can, the side is dropped, so that more policies share a cell.
+    Where none can, the way in which that date was rounded is dropped, so that more policies share a model point.
     """
-    matters = np.zeros((len(plan.product.states), plan.per_year), np.int8)
-    for leg, first in zip(plan.legs, firsts, strict=True):
-        if leg.stream.timing <= m.ARREARS:
-            period = 1 if first is None else leg.stream.period or plan.per_year
-            matters[sorted(leg.stream.states), (first or 0) % period :: period] = 1
-    return np.tile(matters.T, (OLDEST + 1, 1))
+    in_a_year = np.zeros((product.per_year, len(product.states)), np.int8)
+    for component, first in zip(product.components, firsts, strict=True):
+        if not component.unit.accrues:
+            period = 1 if first is None else component.unit.period or product.per_year
+            in_a_year[(first or 0) % period :: period, sorted(component.unit.states)] = 1
+    return np.tile(in_a_year, (OLDEST + 1, 1))
 
 
-def _amounts(bases: list[tuple[Plan, dict[str, Any]]], size: int) -> list[Amounts]:
-    """For each plan, from the values of its inputs. They share one table of the amounts that vary."""
-    every = {(n, a): values[leg.amount] for n, (plan, values) in enumerate(bases) for a, leg in enumerate(plan.legs)}
-    layout = Risks.empty(every)
-    table = np.array(varying(every), float).reshape(-1, size)
+def _amounts(models: Sequence[ProductModel], terms: Sequence[PolicyTerms], size: int) -> list[Amounts]:
+    """On each basis. They share one table of the amounts that vary."""
+    values = [
+        [each.values[part.amount] for part in model.components] for model, each in zip(models, terms, strict=True)
+    ]
+    arrays = distinct_arrays(amount for of_model in values for amount in of_model)
+    row_of = {id(array): row for row, array in enumerate(arrays)}
+    varying = np.array(arrays, float).reshape(len(arrays), size)
 
-    def column(n: int, a: int) -> AmountColumn:
-        leg = bases[n][0].legs[a]
-        row, constant = layout.columns.get((n, a), -1), layout.constants.get((n, a), 0.0)
-        kind = KINDS.index(leg.payment.kind)
-        return AmountColumn(row, constant, leg.of_premium, kind, leg.stream.sign, leg.stream.payment)
-
-    return [Amounts.of([column(n, a) for a in range(len(plan.legs))], table) for n, (plan, _) in enumerate(bases)]
+    found = []
+    for model, of_model in zip(models, values, strict=True):
+        columns = [
+            AmountColumn(
+                row=row_of.get(id(amount), -1),
+                constant=0.0 if amount.ndim else float(amount),
+                of_premium=component.of_premium,
+                kind=KINDS.index(component.spec.kind),
+                sign=component.unit.sign,
+                payment=component.unit.part_of,
+            )
+            for component, amount in zip(model.components, of_model, strict=True)
+        ]
+        found.append(Amounts.of(columns, varying))
+    return found

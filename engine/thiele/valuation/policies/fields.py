@@ -1,0 +1,154 @@
+"""Work out a batch's policy expressions, and from them the fields of its model points."""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.markov import model as kernels
+
+from ...basis.schema import YEARLY_RATE, Range
+from ...files.batch import Batch
+from ..product.model import ProductModel
+from ..product.parts import PaymentComponent, PolicyExpression
+from .columns import Keys, PolicyColumns
+from .model_points import CURVE, PolicyFields, ScheduleField
+from .times import PolicyTimes, calendar_step, to_steps
+
+A = TypeVar("A", bound=Numbers)
+ExpressionValues = dict[str, Floats]  # by key; with no axis if the value is the same for any policy
+
+
+class PolicyTerms(NamedTuple):
+    """Of a batch's policies on one basis. They do not depend on the valuation date."""
+
+    values: ExpressionValues
+    fields: PolicyFields
+
+
+class FieldReader:
+    """What is worked out once serves every field that needs it, on either basis. That keeps model points short."""
+
+    def __init__(self, batch: Batch, times: PolicyTimes, columns: PolicyColumns) -> None:
+        self._batch = batch
+        self._times = times
+        self._columns = columns
+        self._known: dict[Hashable, Numbers] = {}
+        self._evaluated: dict[str, Floats] = {}  # by the expression's text
+        self._checked: set[tuple[str, Range]] = set()
+
+    def terms(self, product: ProductModel) -> PolicyTerms:
+        fields = self._table_keys(product)
+        values = {each.key: self._evaluate(each) for each in product.expressions}
+        term = fields[kernels.TERM] = self._steps(values["term"], product)
+        fields[kernels.AGE] = self._times.issue_ages[""]
+        fields[kernels.INTEREST] = self._force_of_interest(product, values)
+        fields[CURVE] = 0
+        if "partner_" in self._times.issue_ages:
+            fields[kernels.PARTNER_AGE] = self._times.issue_ages["partner_"]
+        if product.is_generational and product.today:
+            now = calendar_step(product.today, product.per_year)
+            fields[kernels.YEAR] = self._once((kernels.YEAR, now), lambda steps: now - steps, self._times.duration)
+
+        for e, transition in enumerate(product.transitions):
+            fields[kernels.MULTIPLIER, e] = values[f"{transition.key}.multiplier"]
+            fields[kernels.EXTRA, e] = 0
+            fields[kernels.AT, e] = self._steps(values.get(f"{transition.key}.at", np.zeros(())), product)
+        for a, component in enumerate(product.components):
+            for name, value in self._payment_fields(product, component, values, term).items():
+                fields[name, a] = value
+        for schedule in product.schedules:
+            for name, role in schedule.columns.items():
+                column = self._columns.get(name, role)
+                fields[ScheduleField(schedule.name, name)] = column.values if column.labels is None else column
+        return PolicyTerms(values, fields)
+
+    def _payment_fields(
+        self, product: ProductModel, component: PaymentComponent, values: ExpressionValues, term: Numbers
+    ) -> dict[str, Numbers | float]:
+        per_year, rises = product.per_year, component.spec.growth_frequency
+
+        def given(key: str, convert: Callable[[Floats], Numbers], otherwise: Numbers | float) -> Numbers | float:
+            value = values.get(f"{component.name}.{key}")
+            return otherwise if value is None else convert(value)
+
+        def rounded(years: Floats) -> Numbers:
+            return self._steps(years, product)
+
+        def exact(years: Floats) -> Numbers:
+            return self._once(("exact steps", per_year), lambda each: np.round(each * per_year, 9), years)
+
+        def per_rise(growth: Floats) -> Numbers:
+            return (
+                growth if rises == 1 else self._once(("rise", rises), lambda g: np.expm1(np.log1p(g) / rises), growth)
+            )
+
+        start = given("start", rounded, 0.0)
+        return {
+            kernels.ORIGIN: start,
+            kernels.FIRST: term if component.spec.at_maturity else given("at", rounded, start),
+            kernels.STOP: given("end", rounded, kernels.NEVER),
+            kernels.GROWTH: given("growth", per_rise, 0.0),
+            kernels.AFTER: given("after", exact, 0.0),
+            kernels.UNTIL: given("until", exact, kernels.NEVER),
+            kernels.GROWTH_IN_STATE: given("growth_in_state", self._as_force, 0.0),
+        }
+
+    def _table_keys(self, product: ProductModel) -> PolicyFields:
+        fields: PolicyFields = {}
+        for r, (rate, prefix) in enumerate(product.intensities):
+            key = fields[kernels.KEY, r] = self._key_of(rate.by, rate.keys, prefix, rate.label)
+            is_keyed = rate.scale is not None and rate.scale.by
+            fields[kernels.SCALE_KEY, r] = self._once(rate, rate.scale_keys.take, key) if is_keyed else 0
+        for schedule in product.schedules:
+            if table := schedule.table:
+                label = f"table {table.name} (schedule {schedule.name})"
+                fields[ScheduleField(schedule.name, kernels.KEY)] = self._key_of(table.by, table.keys, "", label)
+        return fields
+
+    def _key_of(self, by: tuple[str, ...], keys: Keys, prefix: str, label: str) -> Ints:
+        if (by, keys, prefix) not in self._known:
+            self._known[by, keys, prefix] = self._columns.table_keys(by, keys, prefix, label)
+        return cast(Ints, self._known[by, keys, prefix])
+
+    def _evaluate(self, given: PolicyExpression) -> Floats:
+        key, expression, allowed = given
+        if expression.constant is not None:
+            return np.asarray(expression.constant)
+        if expression.text not in self._evaluated:
+            found = expression(self._columns.of(expression))
+            self._evaluated[expression.text] = found if np.ndim(found) else np.full(len(self._batch), found)
+        values = self._evaluated[expression.text]
+
+        if (expression.text, allowed) not in self._checked:
+            self._checked.add((expression.text, allowed))
+            if not allowed.low <= values.min() <= values.max() <= allowed.high:
+                outside = ~((values >= allowed.low) & (values <= allowed.high))
+                reason = f"{key} ({expression.text[:80]}) should be {allowed.wording}"
+                column = next((name for name in expression.columns if name in self._batch), None)
+                self._batch.reject(outside, column or key, reason, None if column else values)
+        return values
+
+    def _force_of_interest(self, product: ProductModel, values: ExpressionValues) -> Numbers:
+        if "interest.rate" not in values:
+            return self._as_force(values.get("interest.pricing_rate", np.zeros(())))
+        shift = product.basis.spec.interest.shift
+        rate = self._once(("shifted", shift), lambda stated: stated + shift, values["interest.rate"])
+        too_low = np.less(rate, YEARLY_RATE.low)
+        self._batch.reject(too_low, "interest.rate", "the shifted interest rate is below -0.99", rate)
+        return self._as_force(rate)
+
+    def _steps(self, years: Floats, product: ProductModel) -> Numbers:
+        return self._once(("steps", product.per_year), lambda each: to_steps(each, product.per_year), years)
+
+    def _as_force(self, rate: Numbers) -> Numbers:
+        return self._once("force", np.log1p, rate)
+
+    def _once(self, name: Hashable, work: Callable[[A], Numbers], array: A) -> Numbers:
+        """`work(array)`, where the name tells what work it is. Arrays count by their identity."""
+        if not array.ndim:
+            return work(array)
+        if (name, id(array)) not in self._known:
+            self._known[name, id(array)] = work(array)
+        return self._known[name, id(array)]
