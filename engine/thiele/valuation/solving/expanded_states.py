@@ -1,62 +1,77 @@
-"""Read what a backward sweep found by cohort. Arrays are [block][mark][slot][lane], or broadcast to that."""
+"""Read a backward sweep by cohort. Arrays are [block][output step][expanded state][lane], or broadcast to that."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from thiele_kernels.markov import model as m
-from thiele_kernels.markov.backward import Found
+from thiele_kernels.arrays import Floats
+from thiele_kernels.markov.backward import ThieleOutputs
+from thiele_kernels.markov.model import AFTER, GROWTH_IN_STATE, SOJOURN, STATE, UNTIL
 
-from ...files.batch import Floats
-from .backward import Sweeper
-from .sojourns import AFTER, GROWTH_IN_STATE, UNTIL
+from .backward import BackwardSolver
 
 
-class Slots:
-    def __init__(self, sweeper: Sweeper, marks: Sequence[int], until: int = 0) -> None:
-        self._sweeper, self._model, self._marks = sweeper, sweeper.task.model, np.array(marks)[:, None, None]
-        self._rows = max(int(sweeper.task.left.max()), until) + 2
+class ByState(NamedTuple):
+    """[block][output step][state][lane]."""
+
+    probabilities: Floats
+    reserves: Floats
+
+
+class ExpandedStates:
+    """For a sweep with these output steps and this `until`."""
+
+    def __init__(self, solver: BackwardSolver, output_steps: Sequence[int], until: int = 0) -> None:
+        self._solver = solver
+        self._model = solver.model
+        self._steps = np.array(output_steps)[:, None, None]
+        self._cohorts = max(int(solver.points.horizons.max()), until) + 2
 
     def of(self, state: int) -> slice:
         """Where the lives in a state are."""
-        model = self._model
-        first = model.states + model.clocked.index(state) * self._rows if state in model.clocked else state
-        return slice(first, first + (self._rows if state in model.clocked else 1))
+        dependent = self._model.sojourn_dependent
+        if state not in dependent:
+            return slice(state, state + 1)
+        first = self._model.states + dependent.index(state) * self._cohorts
+        return slice(first, first + self._cohorts)
 
-    def own(self, values: Floats) -> Floats:
-        """[block][lane]: in each policy's own state, at a first mark of step 0."""
+    def in_present_state(self, values: Floats) -> Floats:
+        """[block][lane]: for a life that has been in the policy's state since step 0, at the first output step."""
         firsts = np.array([self.of(state).start for state in range(self._model.states)])
-        slot = firsts[self._sweeper.in_lanes(self._sweeper.task.own.whole(m.STATE))]
-        return np.take_along_axis(values[:, :1], slot, 2)[:, 0, 0]
+        present = firsts[self._solver.in_lanes(self._solver.points.whole(STATE))]
+        return np.take_along_axis(values[:, :1], present, 2)[:, 0, 0]
 
-    def mean_in(self, state: int, values: Floats, found: Found) -> Floats:
-        """[block][mark][lane]: over those who are in the state; NaN if it has a clock and nobody is."""
-        if state not in self._model.clocked:
+    def mean_in(self, state: int, values: Floats, swept: ThieleOutputs[Floats]) -> Floats:
+        """[block][output step][lane]: over those in the state; NaN if it is sojourn-dependent and nobody is there."""
+        if state not in self._model.sojourn_dependent:
             return values[:, :, 0]
-        chances = found.chances[:, :, self.of(state)]
+        probabilities = swept.probabilities[:, :, self.of(state)]
         with np.errstate(invalid="ignore"):
-            return np.asarray((chances * values).sum(2) / chances.sum(2))
+            return np.asarray((probabilities * values).sum(2) / probabilities.sum(2))
 
-    def by_state(self, found: Found) -> tuple[Floats, Floats]:
-        """Each state's chance and reserve. Where nobody is in a state with a clock, the reserve is that of entering."""
+    def by_state(self, swept: ThieleOutputs[Floats]) -> ByState:
+        """Where nobody is in a sojourn-dependent state, its reserve is that of entering."""
         states = range(self._model.states)
-        chances = np.stack([found.chances[:, :, self.of(i)].sum(2) for i in states], 2)
-        means = np.stack([self.mean_in(i, found.values[:, :, self.of(i)], found) for i in states], 2)
-        return chances, np.where(np.isnan(means), found.values[:, :, : len(states)], means)
+        probabilities = np.stack([swept.probabilities[:, :, self.of(i)].sum(2) for i in states], 2)
+        means = np.stack([self.mean_in(i, swept.reserves[:, :, self.of(i)], swept) for i in states], 2)
+        return ByState(probabilities, np.where(np.isnan(means), swept.reserves[:, :, : len(states)], means))
 
-    def at_risk(self, edge: int, found: Found) -> Floats:
-        """In the slots of the edge's source: what the move pays, plus the reserve after it, less the reserve."""
-        source, target, *_ = self._model.edges[edge]
-        streams = [a for a, stream in enumerate(self._model.streams) if edge in stream.edges]
-        paid = sum(found.sizes[:, :, [a]] * self._window(a, source) for a in streams)
-        return np.asarray(paid + found.values[:, :, [target]] - found.values[:, :, self.of(source)])
+    def sum_at_risk(self, edge: int, swept: ThieleOutputs[Floats]) -> Floats:
+        """For those in the edge's source: what the move pays, plus the reserve after it, less the reserve before."""
+        source, target = self._model.edges[edge].source, self._model.edges[edge].target
+        paying = [a for a, payment in enumerate(self._model.payments) if edge in payment.edges]
+        paid = sum(swept.due[:, :, [a]] * self._by_sojourn(a, source) for a in paying)
+        return np.asarray(paid + swept.reserves[:, :, [target]] - swept.reserves[:, :, self.of(source)])
 
-    def _window(self, a: int, state: int) -> Any:
-        if state not in self._model.clocked:
-            return 1
-        names = (m.SINCE, (AFTER, a), (UNTIL, a), (GROWTH_IN_STATE, a))
-        since, after, until, growth = (self._sweeper.in_lanes(self._sweeper.task.own[name]) for name in names)
-        rows = np.arange(self._rows)[:, None]
-        time = np.maximum(self._marks + np.where(rows == 0, since, 0.5 - rows), 0)
-        return ((after <= time) & (time < until)) * np.exp(growth * (time // self._model.steps_per_year))
+    def _by_sojourn(self, a: int, state: int) -> Floats | float:
+        """What one unit of a payment comes to in each cohort, by its window and its growth."""
+        if state not in self._model.sojourn_dependent:
+            return 1.0
+        points, in_lanes = self._solver.points, self._solver.in_lanes
+        row = np.arange(self._cohorts)[:, None]
+        at_step_0 = np.where(row == 0, in_lanes(points[SOJOURN]), 0.5 - row)
+        sojourn = np.maximum(self._steps + at_step_0, 0)
+        in_window = (in_lanes(points[AFTER, a]) <= sojourn) & (sojourn < in_lanes(points[UNTIL, a]))
+        years = sojourn // self._model.steps_per_year
+        return np.asarray(in_window * np.exp(in_lanes(points[GROWTH_IN_STATE, a]) * years))

@@ -1,43 +1,86 @@
 """Words for what a sweep could not value."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from thiele_kernels.markov.model import DURATION, EXCESS_PROBABILITY, NO_SCHEDULE, OVERFLOW, SINCE, STATE
+from thiele_kernels.arrays import Ints, Mask
+from thiele_kernels.markov.faults import CULPRIT, STEP, WHY
+from thiele_kernels.markov.model import DURATION, SOJOURN, STATE, Fault
 
 from ...errors import BasisError
-from ...files.batch import Ints
-from ..policies.model_points import Risks
-from ..product.model import Plan
-from .rates import clocks
+from ...files.batch import Batch
+from ..policies.model_points import ModelPoints
+from ..product.model import ProductModel
+from .forward import ForwardSolver
+from .step_paths import Clocks, clocks_today
 
 
-def describe_faults(plan: Plan, why: int, culprit: int, risks: Risks, step: Ints) -> tuple[str, list[str], Any]:
-    """The column to blame for these cells' fault, each one's reason, and the age or other clock at which it struck.
+class FaultDescription(NamedTuple):
+    """Of some model points that have the same fault."""
 
-    The `culprit` is an edge, or for a schedule a stream.
-    """
-    if why == OVERFLOW:
-        return "interest.rate", ["the present value overflows: check the interest and growth rates"] * len(risks), 0
-    if why == NO_SCHEDULE:
-        schedules, prefix = plan.legs[culprit].schedules, ""
-        cause = f"schedule {' or '.join(each.name for each in schedules)} has no finite value for"
-        own = list(dict.fromkeys(clock for each in schedules for clock in each.clocks))
-    else:
-        source, _, rate, prefix, *_ = plan.edges[culprit]
-        timed = [edge.rate for edge in plan.edges if edge.source == source and edge.rate.timed] * rate.timed
-        cause, own = f"{' or '.join(each.label for each in timed or [rate])} has no rate for", list(rate.clocks)
-        if why == EXCESS_PROBABILITY:
-            cause = f"the probabilities of leaving {plan.product.states[source]} add up to more than 1 at"
-        elif timed:  # of one who is there already, the fault may lie in the age on entering
-            inside = (risks.whole(STATE) == source) & (step == 0) & (own == ["age"]) & ("entry_age" in rate.axes)
-            step = np.where(inside, -risks.whole(SINCE), step)
-    now = clocks(own, prefix, risks) or {"duration": risks.whole(DURATION)}
-    names = [f"{prefix}age" if clock == "age" else clock for clock in reversed(now)]
-    years = np.stack([(clock + step) // plan.per_year for clock in reversed(now.values())], axis=1)
-    distinct, each = np.unique(years, axis=0, return_inverse=True)
-    texts = np.array([f"{cause} {', '.join(f'{n} {y}' for n, y in zip(names, row, strict=True))}" for row in distinct])
-    if why == NO_SCHEDULE and not any(own.table or own.columns for own in schedules):  # no policy is to blame
-        raise BasisError(f"{plan.basis.document.name}: schedules.{schedules[0].name}.value: {texts[0]}")
-    return names[0], texts[each].tolist(), years[:, 0]
+    column: str  # to blame
+    reasons: list[str]
+    years: Ints  # the age, or other clock, at which it struck
+
+
+def reject_faulty(batch: Batch, point: Ints, solver: ForwardSolver, needed: Mask | bool = True) -> None:
+    """The rows whose model `point` has a fault, and that need its value."""
+    faults = solver.faults[point]
+    failing = (faults[:, WHY] != 0) & needed
+    for why, culprit in np.unique(faults[failing][:, [WHY, CULPRIT]], axis=0).tolist():
+        rows = failing & (faults[:, WHY] == why) & (faults[:, CULPRIT] == culprit)
+        points = solver.points.take(point[rows])
+        described = describe_fault(solver.product, Fault(why), culprit, points, faults[rows, STEP])
+        shown = np.zeros(len(point), np.int64)
+        shown[rows] = described.years
+        batch.reject(rows, described.column, described.reasons, shown)
+
+
+def describe_fault(
+    product: ProductModel, why: Fault, culprit: int, points: ModelPoints, step: Ints
+) -> FaultDescription:
+    """The `culprit` is an edge, or for a schedule a unit payment."""
+    if why == Fault.OVERFLOW:
+        reason = "the present value overflows: check the interest and growth rates"
+        return FaultDescription("interest.rate", [reason] * len(points), np.zeros(len(points), int))
+    if why == Fault.NO_SCHEDULE:
+        return _of_schedule(product, culprit, points, step)
+
+    move = product.transitions[culprit]
+    today = clocks_today(move.rate.clocks, move.prefix, points)
+    if why == Fault.EXCESS_PROBABILITY:
+        cause = f"the probabilities of leaving {product.states[move.source]} add up to more than 1 at"
+        return _at_clocks(cause, today, move.prefix, product, points, step)
+    suspects = [move.rate]
+    if move.rate.by_sojourn:  # the sweep cannot tell a state's exits apart
+        suspects = [each.rate for each in product.transitions if each.source == move.source and each.rate.by_sojourn]
+        if move.rate.clocks == ("age",) and "entry_age" in move.rate.axes:
+            is_there = (points.whole(STATE) == move.source) & (step == 0)  # so the fault is in the age on entering
+            step = np.where(is_there, -points.whole(SOJOURN), step)
+    cause = f"{' or '.join(rate.label for rate in suspects)} has no rate for"
+    return _at_clocks(cause, today, move.prefix, product, points, step)
+
+
+def _of_schedule(product: ProductModel, a: int, points: ModelPoints, step: Ints) -> FaultDescription:
+    schedules = product.components[a].schedules
+    cause = f"schedule {' or '.join(each.name for each in schedules)} has no finite value for"
+    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
+    described = _at_clocks(cause, today, "", product, points, step)
+    if not any(each.table or each.columns for each in schedules):  # no policy is to blame
+        raise BasisError(
+            f"{product.basis.document.name}: schedules.{schedules[0].name}.value: {min(described.reasons)}"
+        )
+    return described
+
+
+def _at_clocks(
+    cause: str, today: Clocks, prefix: str, product: ProductModel, points: ModelPoints, step: Ints
+) -> FaultDescription:
+    """The cause, followed by where each clock stood. The age comes first."""
+    clocks = dict(reversed(today.items())) or {"duration": points.whole(DURATION)}
+    names = [f"{prefix}age" if clock == "age" else clock for clock in clocks]
+    years = np.stack([(start + step) // product.per_year for start in clocks.values()], axis=1)
+    distinct, of_point = np.unique(years, axis=0, return_inverse=True)
+    places = [", ".join(f"{name} {year}" for name, year in zip(names, row, strict=True)) for row in distinct]
+    return FaultDescription(names[0], np.array([f"{cause} {at}" for at in places])[of_point].tolist(), years[:, 0])

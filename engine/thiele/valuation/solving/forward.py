@@ -1,66 +1,78 @@
-"""The forward sweep over cells, shared among threads."""
+"""The forward sweep over model points, shared among threads."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from thiele_kernels.markov.forward import Results, forward
+from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.markov.faults import WHY
+from thiele_kernels.markov.forward import ForwardOutputs
 from thiele_kernels.markov.model import Model
+from thiele_kernels.sweeps import forward
 
-from ...files.batch import Floats, Ints
 from ...workers import Workers
-from ..policies.model_points import Risks
-from ..product.model import Plan
-from .tasks import Task, cut_tasks
+from ..policies.model_points import ModelPoints
+from ..product.model import ProductModel
+from .priced import PricedPolicies
+from .sorting import POINTS_PER_TASK, POINTS_WITH_SOJOURNS, POINTS_WITH_STEPS, cut_tasks
+from .tasks import Task
 
-Flows = dict[int, Floats]  # group -> [step][lives in each state, each payment, the reserve]
-Reserves = Callable[[Task], Floats]  # the technical ones of a task's members
-FEWER = 8  # times; a task whose cells each have a path of reserves
-
-
-@dataclass
-class Solution:
-    values: Floats  # [cell][each stream's unit value, then their covariances]
-    faults: Ints  # [cell][why, edge or stream, step]
-
-    @cached_property
-    def faulty(self) -> bool:
-        return bool(self.faults.any())
+GroupFlows = dict[int, Floats]  # by group: [step][the lives in each state, each payment, the reserve]
+_NO_WEIGHTS = np.empty((0, 0))
 
 
-class Solver:
-    """It starts sorting the cells at once, so that this can overlap with other work."""
+class ForwardSolver:
+    """It starts sorting the points at once, so that this can overlap with other work. A solve fills:
 
-    def __init__(self, plan: Plan, model: Model, risks: Risks, workers: Workers) -> None:
-        self._model, self._workers = model, workers
-        self.solution = Solution(np.empty((len(risks), model.values)), np.zeros((len(risks), 3), np.int32))
-        self._tasks = workers.start(lambda: cut_tasks(plan, model, risks, FEWER if plan.surrenders else 1))
+    Attributes:
+        unit_values: [point][Model.value_columns].
+        faults: [point][why, the edge or unit payment, the step]; zeros where there is none.
+    """
 
-    def solve(self, weights: Floats | None = None, reserves: Reserves | None = None) -> Iterator[Flows]:
-        """Fill the solution, and yield the cash flows bit by bit. Faulty cells add none.
+    def __init__(self, product: ProductModel, model: Model, points: ModelPoints, workers: Workers) -> None:
+        self.product = product
+        self.points = points
+        self.unit_values: Floats = np.empty((len(points), model.value_columns))
+        self.faults: Ints = np.zeros((len(points), 3), np.int32)
+        self._model = model
+        self._workers = workers
+        most = POINTS_WITH_SOJOURNS if model.sojourn_dependent else POINTS_PER_TASK
+        self._tasks = workers.start(
+            partial(cut_tasks, product, model, points, POINTS_WITH_STEPS if product.paths else most)
+        )
 
-        `weights` are [cell][each stream's amount, then the lives].
+    def solve(self) -> None:
+        """For a model without cash flows."""
+        for _ in self.solve_with_flows(_NO_WEIGHTS, None):
+            pass
+
+    def solve_with_flows(self, weights: Floats, with_paths: PricedPolicies | None) -> Iterator[GroupFlows]:
+        """Yield the cash flows task by task. Faulty points add none.
+
+        `weights` is [point][each unit payment's amount, then the lives]. If the product has paths, the points are
+        those of the policies `with_paths`.
         """
-        given = np.empty((0, 0)) if weights is None else weights
-        for parts in self._workers.map(
-            lambda task: task.run(lambda own: self._sweep(own, given, reserves)), self._tasks()
-        ):
-            yield from parts
+        sweep = partial(self._sweep, weights, with_paths)
+        for flows in self._workers.map(lambda task: task.run(sweep), self._tasks()):
+            yield from flows
 
-    def _sweep(self, task: Task, weights: Floats, reserves: Reserves | None) -> Flows:
-        model, out, discount = self._model, self.solution, task.discount()
-        cells, groups = task.cells(reserves=reserves(task) if reserves else None), task.groups[0].tolist()
-        while True:
-            cash = np.zeros((len(groups), len(discount.factor) * model.cash_flows, model.items))
-            forward(model, cells, discount, task.blocks(), Results(out.values, out.faults, weights, cash))
-            if not model.cash_flows:
-                return {}
-            # Which cells are faulty shows only in the solve, so it is repeated without their amounts.
-            if not weights[faulty := task.members[out.faults[task.members, 0] != 0]].any():
-                lengths = (cash.any(axis=2) * np.arange(1, cash.shape[1] + 1)).max(axis=1)
-                return {
-                    group: flows[:length] for group, flows, length in zip(groups, cash, lengths, strict=True) if length
-                }
+    def _sweep(self, weights: Floats, with_paths: PricedPolicies | None, task: Task) -> GroupFlows:
+        model, groups, discount = self._model, task.groups.codes.tolist(), task.discount()
+        data = task.data(with_paths.take(task.members).step_amounts() if with_paths else None)
+
+        def sweep() -> Floats:
+            cash = np.zeros((len(groups), len(discount.factor) if model.cash_flows else 0, model.cash_columns))
+            forward(model, data, discount, task.blocks(), weights, ForwardOutputs(self.unit_values, self.faults, cash))
+            return cash
+
+        cash = sweep()
+        if not model.cash_flows:
+            return {}
+        # Which points are faulty shows only in the sweep, so it is repeated without their amounts.
+        faulty = task.members[self.faults[task.members, WHY] != 0]
+        if weights[faulty].any():
             weights[faulty] = 0
+            cash = sweep()
+        lengths = (cash.any(axis=2) * np.arange(1, cash.shape[1] + 1)).max(axis=1)
+        return {group: flows[:length] for group, flows, length in zip(groups, cash, lengths, strict=True) if length}

@@ -1,200 +1,136 @@
-"""Sort cells into blocks that fill a kernel's lanes, cut those into tasks, and lay out what each task reads."""
+"""A task is one call of a sweep: some blocks of model points, with all that the kernel reads of them."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from thiele_kernels.columns.blocks import cut_blocks, phase_ranks
-from thiele_kernels.jit.processor import WIDTH
-from thiele_kernels.markov import model as kernels
-from thiele_kernels.markov.inputs import Blocks, Cells, Discount, Path
-from thiele_kernels.markov.model import DURATION, FIRST, KEY, STATE, Model
+from thiele_kernels.arrays import Ints, Numbers
+from thiele_kernels.markov.inputs import Blocks, Discount, PointData, SojournData, StepPath, YearlyRate
+from thiele_kernels.markov.model import KEY, Model, RateForm
 
-from ...basis.curve import NO_INTEREST, Curve
-from ...basis.schedules import Schedule
-from ...expressions import Column
-from ...files.batch import Floats, Ints
-from ..policies.model_points import GROUP, Risks
-from ..product.model import Leg, Plan
-from .rates import TooManyPaths, clocks, lay_path, rate_path, yearly
-from .sojourns import find_kinds, lay_spells
-
-# Fixed, like every cut that decides the order of a sum.
-CELLS_PER_TASK = 16_384
-GROUPS_PER_TASK = 64
-BAND = 3  # years; cells whose terms end this close together are sorted by their phases first
-CROWDED = 20_000  # cells in a group; fewer need wider bands to fill a block with one phase
+from ...basis.curve import Curve
+from ..policies.model_points import GROUP, ModelPoints
+from ..product.model import ProductModel
+from .discount import lay_discount
+from .payment_paths import StepAmounts, payment_path
+from .rates import rate_path, yearly_rate
+from .sojourns import SojournClasses, lay_sojourns
+from .step_paths import TooManyPaths, clocks_today
 
 T = TypeVar("T")
 
 
+class TaskGroups(NamedTuple):
+    codes: Ints  # the groups that it has
+    of_block: Ints  # each block's place among them
+
+
 @dataclass(frozen=True)
 class Task:
-    """Some blocks of cells."""
-
-    plan: Plan
+    product: ProductModel
     model: Model
-    risks: Risks  # all of them
+    points: ModelPoints  # all of them
     members: Ints  # those of these blocks, in their order
-    bounds: Ints  # in `members`
-    kind: Any  # by block; only with clocks
-    start: Any
+    bounds: Ints  # of the blocks, in `members`
+    curve: Ints  # by block, like the next two. A task has one curve, and one set of sojourn-dependent forces
+    sojourn_class: Ints
+    clock_start: Ints
 
     @cached_property
-    def own(self) -> Risks:
-        return self.risks.take(self.members)
+    def member_points(self) -> ModelPoints:
+        return self.points.take(self.members)
 
     @cached_property
-    def groups(self) -> tuple[Any, Any]:
-        """Those that it has, and each block's place among them."""
+    def horizons(self) -> Ints:
+        """Of its members."""
+        return self.points.horizons.take(self.members)
+
+    @cached_property
+    def groups(self) -> TaskGroups:
         leaders = self.members[self.bounds[:-1]]
-        every = self.risks.whole(GROUP)
-        return np.unique(every[leaders] if np.ndim(every) else np.full(len(leaders), every), return_inverse=True)
-
-    @cached_property
-    def left(self) -> Any:
-        """The steps that each member has to go."""
-        return self.risks.horizons.take(self.members)
+        group = np.broadcast_to(self.points.whole(GROUP), len(self.points))
+        return TaskGroups(*np.unique(group[leaders], return_inverse=True))
 
     def between(self, first: int, stop: int) -> "Task":
+        """These of its blocks."""
         bounds = self.bounds[first : stop + 1]
-        members = self.members[bounds[0] : bounds[-1]]
         return replace(
-            self, members=members, bounds=bounds - bounds[0], kind=self.kind[first:stop], start=self.start[first:stop]
+            self,
+            members=self.members[bounds[0] : bounds[-1]],
+            bounds=bounds - bounds[0],
+            curve=self.curve[first:stop],
+            sojourn_class=self.sojourn_class[first:stop],
+            clock_start=self.clock_start[first:stop],
         )
+
+    def on(self, points: ModelPoints) -> "Task":
+        """With these points in place of its members, and no others. Their sojourn classes must stay together."""
+        return replace(self, points=points, members=np.arange(len(points), dtype=np.int32))
 
     def run(self, work: Callable[["Task"], T]) -> list[T]:
         """In halves, if it is too large to lay out."""
         try:
             return [work(self)]
         except TooManyPaths:
-            blocks, half = len(self.bounds) - 1, len(self.members) // 2
-            halves = (
-                [self.between(0, blocks // 2), self.between(blocks // 2, blocks)]
-                if blocks > 1
-                else [
-                    replace(self, members=own, bounds=np.array([0, len(own)], np.int32))
-                    for own in np.split(self.members, [half])
-                ]
-            )
-            return [result for each in halves for result in each.run(work)]
+            return [result for half in self._halves() for result in half.run(work)]
 
-    def blocks(self, own: bool = False) -> Blocks:
-        """If `own`, its members are the only cells, and are numbered from 0."""
-        order = np.arange(len(self.members), dtype=np.int32) if own else self.members
-        return Blocks(order, self.bounds, self.groups[1], self._kinds, self.start)
+    def _halves(self) -> list["Task"]:
+        blocks = len(self.bounds) - 1
+        if blocks > 1:
+            return [self.between(0, blocks // 2), self.between(blocks // 2, blocks)]
+        halves = np.split(self.members, [len(self.members) // 2])
+        return [replace(self, members=half, bounds=np.array([0, len(half)], np.int32)) for half in halves]
+
+    # What the kernel reads. `until` is the fewest steps to lay out.
+
+    def blocks(self) -> Blocks[Numbers]:
+        return Blocks(self.members, self.bounds, self.groups.of_block, self._classes_from_zero, self.clock_start)
+
+    def data(self, step_amounts: StepAmounts | None = None, until: int = 0) -> PointData[Numbers]:
+        """`step_amounts` are its members', if the product has paths."""
+        model, layout = self.model, self.points.layout(self.model.fields)
+        paths = [
+            payment_path(self.product, a, self.member_points, step_amounts or {}) if payment.has_path else None
+            for a, payment in enumerate(model.payments)
+        ]
+        return PointData(
+            keys=self.points.keys,
+            column=layout.columns,
+            constant=layout.constants,
+            rates=tuple(self._rate(r) for r in range(len(model.intensities))),
+            paths=tuple(paths),
+            sojourns=tuple(self._sojourns(state, until) for state in model.sojourn_dependent),
+        )
+
+    def discount(self, curve: Curve | None = None, until: int = 0, begin: int = 0) -> Discount[Numbers]:
+        """By its own curve or another, which starts at the step `begin`."""
+        per_year = self.product.per_year
+        decades = -(-max(int(self.horizons.max()), until) // (10 * per_year))  # so that tasks can share it
+        steps = (10 * decades + 2) * per_year + 2
+        return lay_discount(curve or self.product.curves[self.curve[0]], steps, per_year, self.model.spans, begin)
 
     @cached_property
-    def _kinds(self) -> Any:
-        return np.cumsum(np.diff(self.kind, prepend=self.kind[0]) != 0)
+    def _classes_from_zero(self) -> Ints:
+        return np.cumsum(np.diff(self.sojourn_class, prepend=self.sojourn_class[0]) != 0)
 
-    def cells(self, own: bool = False, reserves: Floats | None = None, until: int = 0) -> Cells:
-        """`reserves` are the technical ones, [member][step][state], and `until` the fewest steps to lay out."""
-        plan, model, risks = self.plan, self.model, self.own if own else self.risks
-        rates = tuple(self._rate(r) for r in range(len(model.sources)))
-        schedules = tuple(
-            self._schedule(leg, reserves) if leg.stream.scheduled else () for leg in plan.legs[: len(model.streams)]
+    def _rate(self, r: int) -> YearlyRate[Numbers] | StepPath[Numbers] | None:
+        (rate, prefix), form = self.product.intensities[r], self.model.intensities[r].form
+        if form == RateForm.BY_SOJOURN:
+            return None
+        if form != RateForm.PATH:
+            return yearly_rate(rate)
+        today = clocks_today(rate.clocks, prefix, self.member_points)
+        return rate_path(rate, self.member_points.whole((KEY, r)), today, self.horizons, self.model)
+
+    def _sojourns(self, state: int, until: int) -> SojournData[Numbers]:
+        sizes = np.diff(self.bounds)
+        classes = SojournClasses(
+            clock_start=self.clock_start.repeat(sizes),
+            forces=np.zeros(len(self.members), int),
+            number=self._classes_from_zero.repeat(sizes),
         )
-        spells: Any = ()
-        if model.clocked:
-            start, kind = (np.repeat(column, np.diff(self.bounds)) for column in (self.start, self._kinds))
-            spells = lay_spells(plan, model, self.own, start, kind, np.maximum(self.left, until))
-        return Cells(risks.keys, *risks.layout(model.fields), rates, schedules, spells)
-
-    def discount(self, curve: Curve | None = None, until: int = 0, begin: int = 0) -> Discount:
-        """The curve starts at the step `begin`."""
-        per_year = self.plan.per_year
-        years = -(-max(int(self.left.max()), until) // (10 * per_year)) * 10 + 2
-        return lay_discount(curve or self.plan.curve, years * per_year + 2, per_year, self.model.spans, begin)
-
-    def _rate(self, r: int) -> Any:
-        (rate, prefix), form = self.plan.lives[r], self.model.sources[r].form
-        if form != kernels.PATH:
-            return () if form == kernels.TIMED else yearly(rate)
-        now = clocks(rate.clocks, prefix, self.own)
-        return rate_path(rate, self.own.whole((KEY, r)), now, self.left, self.plan.per_year, self.model.points)
-
-    def _schedule(self, leg: Leg, reserves: Floats | None) -> Path:
-        """The product of a stream's schedules, from a year before the valuation date, when a period may start."""
-        own, per_year = self.own, self.plan.per_year
-        names = [(each, name) for each in leg.schedules for name in ([KEY] if each.table else each.columns)]
-        traits = [own[each.name, name] for each, name in names]
-        now = clocks(list(dict.fromkeys(c for each in leg.schedules for c in each.clocks)), "", own)
-
-        def values(columns: list[Any], steps: dict[str, Any]) -> Any:
-            given = dict(zip(names, columns, strict=True))
-            return math.prod(self._factor(each, given, steps) for each in leg.schedules)
-
-        path = lay_path(values, traits, now, self.left, per_year)
-        if leg.reserve_in is None or reserves is None:
-            return path
-        steps = np.arange(reserves.shape[1])
-        if leg.stream.period > 1:  # the reserve is read at each step, and a schedule at its period's start
-            a = self.plan.legs.index(leg)
-            began = (
-                steps - (steps + np.reshape(own.whole(DURATION) - own.whole((FIRST, a)), (-1, 1))) % leg.stream.period
-            )
-        else:
-            began = steps[None]
-        factors = path.values[0].take(path.start[:, None] + began, mode="clip")
-        rows = factors * np.maximum(reserves[:, :, leg.reserve_in], 0)
-        return Path(rows.reshape(1, -1), np.arange(0, rows.size, len(steps), dtype=np.int32))
-
-    def _factor(self, schedule: Schedule, given: dict[Any, Any], steps: dict[str, Any]) -> Floats:
-        columns = {
-            name: Column(given[schedule, name], np.isnan(given[schedule, name]), self.own.labels(schedule.name, name))
-            for name in schedule.columns
-        }
-        key = given[schedule, KEY].astype(int) if schedule.table else 0
-        return schedule.at({clock: steps[clock] for clock in schedule.clocks}, self.plan.per_year, key, columns)
-
-
-def cut_tasks(plan: Plan, model: Model, risks: Risks, fewer: int = 1) -> Iterator[Task]:
-    """Cells share a block only within a group and a kind of spell.
-
-    Within that they are sorted so that a block's lanes end together, and mostly change their forces together.
-    """
-    size, group, horizons = len(risks), risks.whole(GROUP), risks.horizons
-    if model.clocked:
-        kinds = find_kinds(plan, model, risks)
-        starts = kinds.start - kinds.start.min()
-        classes = (kinds.kind * (int(np.max(group)) + 1) + group) * (int(starts.max()) + 1) + starts
-        present = np.broadcast_to(np.isin(risks.whole(STATE), model.clocked), size)
-        order, bounds = cut_blocks(classes, [present.view(np.uint8), horizons], WIDTH)
-    else:
-        every = any(source.varies for source in model.sources)
-        ticking = (
-            [] if every else [risks.whole(DURATION) + (0 if c == DURATION else risks.whole(c)) for c in model.clocks]
-        )
-        ticking += [risks.whole(DURATION)] * any(stream.period > 1 or stream.rises for stream in model.streams)
-        band = BAND if size > CROWDED * (int(np.max(group)) + 1) else 4 * BAND
-        order, bounds = cut_blocks(group, phase_ranks(horizons, band * plan.per_year, ticking, plan.per_year), WIDTH)
-    leaders, none = order[bounds[:-1]], np.zeros(len(bounds) - 1, np.int64)
-    path, kind, start = (
-        (kinds.path[leaders], kinds.kind[leaders], kinds.start[leaders].astype(int)) if model.clocked else (none,) * 3
-    )
-    groups = np.cumsum(np.diff(group[leaders], prepend=0) != 0) // GROUPS_PER_TASK if np.ndim(group) else none
-    most = CELLS_PER_TASK * (3 if model.clocked and fewer == 1 else 1) // fewer  # each task tabulates its spells
-    cuts = np.diff(np.stack([path, groups, bounds[:-1] // most]), prepend=-1).any(axis=0)
-    whole = Task(plan, model, risks, order, bounds, kind, start)
-    return (whole.between(first, stop) for first, stop in pairwise([*np.flatnonzero(cuts).tolist(), len(leaders)]))
-
-
-@lru_cache(maxsize=256)
-def lay_discount(curve: Curve, steps: int, per_year: int, spans: int = 1, begin: int = 0) -> Discount:
-    """Spans are cut at the curve's terms, so that the force of interest is constant in each piece."""
-    knots, grid = curve.terms * per_year + begin, np.arange(steps * spans + 1) / spans
-    cuts = np.union1d(grid, knots[(knots < steps) & (np.abs(knots * spans - np.rint(knots * spans)) > 1e-9)])
-    middles = np.maximum((cuts[:-1] + cuts[1:]) / 2 - begin, 0) / per_year
-    force, pieces = curve.force(middles), np.searchsorted(cuts, grid)
-    cut, first = np.diff(pieces[::spans]) > spans, force[pieces[:-1:spans]]
-    bends = np.append(np.flatnonzero(cut | np.roll(cut, 1) | (first != np.roll(first, 1))), steps)
-    bend = bends[np.searchsorted(bends, np.arange(steps), side="right")]
-    times = np.maximum(np.arange(steps) - begin, 0) / per_year
-    slopes = (curve.slopes.log_discount(times), curve.slopes.force(middles), float(curve is NO_INTEREST))
-    return Discount(curve.discount(times), bend, pieces, cuts[1:] - np.floor(cuts[:-1]), force, *slopes)
+        horizons = np.maximum(self.horizons, until)
+        return lay_sojourns(self.product, self.model, state, self.member_points, classes, horizons)

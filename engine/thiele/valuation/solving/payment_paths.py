@@ -1,0 +1,55 @@
+"""The path that multiplies a unit payment: its schedules, times any amount by policy and step."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from thiele_kernels.arrays import Floats, Numbers
+from thiele_kernels.markov.inputs import StepPath
+from thiele_kernels.markov.model import DURATION, FIRST, KEY
+
+from ...basis.schedules import Schedule
+from ...expressions import Column
+from ..policies.model_points import ModelPoints, ScheduleField
+from ..product.model import ProductModel
+from ..product.parts import PolicyPath
+from .step_paths import Clocks, clocks_today, lay_path
+
+StepAmounts = Mapping[PolicyPath, Floats]  # each is [policy][step from the valuation date]
+
+
+def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: StepAmounts) -> StepPath[Numbers]:
+    component = product.components[a]
+    if component.path is None:
+        return _schedule_path(component.schedules, points, product.per_year)
+
+    by_step = amounts[component.path]
+    steps = np.arange(by_step.shape[1])
+    if component.schedules:  # they are read at the start of each step's period
+        schedules = _schedule_path(component.schedules, points, product.per_year)
+        since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
+        period_start = steps - since_first % max(component.unit.period, 1)
+        by_step = by_step * schedules.values[0].take(schedules.start[:, None].astype(int) + period_start, mode="clip")
+    starts = np.arange(0, by_step.size, len(steps), dtype=np.int32)
+    return StepPath(np.ascontiguousarray(by_step).reshape(1, -1), starts)
+
+
+def _schedule_path(schedules: tuple[Schedule, ...], points: ModelPoints, per_year: int) -> StepPath[Numbers]:
+    """Their product, from a year before the valuation date, when a period may start."""
+    fields = [
+        ScheduleField(each.name, column) for each in schedules for column in ([KEY] if each.table else each.columns)
+    ]
+
+    def product_of(traits: list[Floats], clocks: Clocks) -> Floats:
+        given, product = dict(zip(fields, traits, strict=True)), np.ones(())
+        for schedule in schedules:
+            columns = {}
+            for column in schedule.columns:
+                field = ScheduleField(schedule.name, column)
+                columns[column] = Column(given[field], np.isnan(given[field]), points.labels(field))
+            key = given[ScheduleField(schedule.name, KEY)].astype(int) if schedule.table else 0
+            product = product * schedule.at({name: clocks[name] for name in schedule.clocks}, per_year, key, columns)
+        return product
+
+    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
+    return lay_path(product_of, [points[field] for field in fields], today, points.horizons, steps_before=per_year)
