@@ -13,7 +13,9 @@ from ..files.source import Data
 from ..runs.results import Run
 from ..runs.runner import Progress, R, Settings, execute, valuation_day
 from .job import open_valuation
-from .valuer import POLICIES, Analysis
+from .results.analysis import Analysis
+from .results.columns import POLICIES
+from .results.sensitivities import Sensitivities
 
 
 class Valuation(Run):
@@ -75,11 +77,8 @@ def value(
     Raises:
         ThieleError: for any fault other than a faulty row, which goes to `rejected`.
     """
-    settings, analysis = Settings(out, threads, strict, resume, scheduler, progress), None
-    if sensitivities:
-        from .results.sensitivities import Sensitivities
-
-        analysis = Sensitivities()
+    settings = Settings(out, threads, strict, resume, scheduler, progress)
+    analysis = Sensitivities() if sensitivities else None
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Valuation
     )

@@ -1,74 +1,76 @@
-"""One policy's steps, laid open."""
+"""One policy's transition matrices, step by step."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from thiele_kernels.markov.model import NEGLIGIBLE
+from thiele_kernels.arrays import Floats
+from thiele_kernels.markov.model import NEGLIGIBLE, Fault
 from thiele_kernels.markov.trace import step_matrices
 
 from ..basis.basis import Basis
 from ..errors import InputError
-from ..files.batch import Floats
-from .job import POLICY_ID, open_valuation
+from .book import POLICY_ID
+from .job import open_valuation
 from .policies.contracts import read_contracts
-from .policies.model_points import Risks
-from .product.model import Plan
-from .solving.faults import describe_faults
-from .solving.pool import CellTable
-from .solving.tasks import cut_tasks
+from .policies.model_points import ModelPoints
+from .product.model import ProductModel
+from .solving.faults import describe_fault
+from .solving.point_table import PointTable
+from .solving.sorting import cut_tasks
 
 
-@dataclass
-class Single:
-    plan: Plan
-    risk: Risks
+@dataclass(frozen=True)
+class PolicyMatrices:
+    product: ProductModel
+    point: ModelPoints
     moves: Floats  # [step][from][to]
-    gaps: Floats  # [step][edge]
+    rate_faults: Floats  # [step][edge]
 
     @classmethod
-    def of(cls, plan: Plan, risk: Risks) -> "Single":
-        """For a plan with no timed rate."""
-        model = plan.bare_model()
-        (task,) = cut_tasks(plan, model, risk)
-        steps = int(task.left[0]) + 1
-        return cls(plan, risk, *step_matrices(model, task.cells(), task.discount(), task.blocks(), steps))
+    def of(cls, product: ProductModel, point: ModelPoints) -> "PolicyMatrices":
+        """To the step after the term. Rates that depend on the sojourn are left out."""
+        model = replace(product.kernel_model, payments=(), sojourn_dependent=(), cash_flows=True)
+        (task,) = cut_tasks(product, model, point)
+        steps = int(task.horizons[0]) + 1
+        return cls(product, point, *step_matrices(model, task.data(), task.discount(), task.blocks(), steps))
 
-    def refuse_gaps(self, steps: range, starts: Floats) -> None:
-        """Raise if a life that starts as in some row of `starts` could meet a missing rate."""
+    def refuse_missing_rates(self, steps: range, starts: Floats) -> None:
+        """Raise if a life that starts as in some row of `starts` could meet one."""
         for step in steps:
             later = starts @ self.moves[step]
-            for edge in np.flatnonzero(self.gaps[step]):
-                if (starts + later)[:, self.plan.edges[edge].source].max() > NEGLIGIBLE:
-                    why = int(self.gaps[step, edge])
-                    raise InputError(describe_faults(self.plan, why, int(edge), self.risk, np.array([step]))[1][0])
+            for edge in np.flatnonzero(self.rate_faults[step]).tolist():
+                if (starts + later)[:, self.product.transitions[edge].source].max() > NEGLIGIBLE:
+                    why = Fault(int(self.rate_faults[step, edge]))
+                    raise InputError(describe_fault(self.product, why, edge, self.point, np.array([step])).reasons[0])
             starts = later
 
 
-def lay_open_row(basis: Basis, policy: Mapping[str, Any], today: dt.date | None, method: str | None) -> Single:
+def matrices_of(
+    basis: Basis, policy: Mapping[str, object], today: dt.date | None, method: str | None
+) -> PolicyMatrices:
     job, book = open_valuation(pl.DataFrame([{POLICY_ID: 1, **policy}]), basis, today, method)
     batch = next(book.batches())
-    for plan, own in job.base.by_product(batch):
-        if timed := [rate.name for rate, _ in plan.lives if rate.timed]:
-            raise InputError(
-                f"rate {timed[0]} depends on the time in a state, so there is no one matrix of transitions"
-            )
-        contracts, batch = read_contracts(plan, own), own
-    if batch.rejected:
-        fault = pl.concat(batch.rejected).row(0, named=True)
-        raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))
-    (cells := CellTable()).number(contracts.in_force, batch.good)
-    return Single.of(plan, cells.risks)
+    for product, part in job.base.by_product(batch):
+        if by_sojourn := [rate.name for rate, _ in product.intensities if rate.by_sojourn]:
+            fact = f"rate {by_sojourn[0]} depends on the time in a state"
+            raise InputError(f"{fact}, so there is no one matrix of transitions")
+        fields = read_contracts(product, part).in_force
+        if not part.rejected:
+            table = PointTable(fields)
+            table.number(fields, part.good)
+            return PolicyMatrices.of(product, table.points)
+        batch = part
+    fault = pl.concat(batch.rejected).row(0, named=True)
+    raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))
 
 
-def monthly_moves(basis: Basis, policy: Mapping[str, Any], today: dt.date | None = None) -> Floats:
-    """[step][from][to] to the end of the only product's term."""
-    single = lay_open_row(basis, policy, today, "expm")
-    if single.gaps.any():
-        step = int(np.flatnonzero(single.gaps.any(axis=1))[0])
-        single.refuse_gaps(range(step, step + 1), np.eye(single.moves.shape[1]))
-    return single.moves[:-1]
+def monthly_moves(basis: Basis, policy: Mapping[str, object], today: dt.date | None = None) -> Floats:
+    """[step][from][to], to the end of the only product's term. No state may lack a rate."""
+    matrices = matrices_of(basis, policy, today, "expm")
+    for step in np.flatnonzero(matrices.rate_faults.any(axis=1))[:1]:
+        matrices.refuse_missing_rates(range(step, step + 1), np.eye(matrices.moves.shape[1]))
+    return matrices.moves[:-1]

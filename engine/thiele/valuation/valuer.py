@@ -1,79 +1,51 @@
-"""Value batches of policies on one basis."""
+"""Value batches of policies on one basis: read them, pool them by product, solve the pools, and return their rows."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.columns import amounts as kernels
+from thiele_kernels.arrays import Floats
 
-from ..basis.basis import Basis
-from ..basis.schema import OLDEST
 from ..errors import InputError
-from ..files.batch import Batch, Floats, Ints
-from ..runs.findings import findings_of
-from ..runs.job import LABEL, REJECTED, Outcome, Piece, coded_text, rejected_rows
-from ..runs.series import Key, Series, Term
+from ..files.batch import Batch
+from ..runs.job import Piece
+from ..runs.series import Key, Term
 from ..workers import Workers
-from .policies.contracts import EQUIVALENCE, read_contracts
-from .policies.groups import check_groups, local_groups
+from .policies.contracts import Contracts, read_contracts
+from .policies.groups import check_groups
 from .policies.model_points import GROUP
-from .product.model import KINDS, Plan
+from .product.model import ProductModel
+from .results.analysis import AnalysedPolicies, Analysis
+from .results.columns import STD, ResultColumns
+from .results.policies import ValuedRows, batch_results
 from .solving import pool
-from .solving.backward import Policies, Sweeper
-from .solving.forward import Solution
-from .solving.pool import Holding, Pool
+from .solving.backward import BackwardSolver, solve_each
+from .solving.pool import Pool, PricedPool
 
-POLICIES = "policies"
-SUMS = [*(f"pv_{kind}s" for kind in KINDS[:3]), "reserve"]
-CEDED = ["pv_ceded", "net_reserve"]
-AGES = OLDEST + 2
-LOOKED_BACK_ON = 500_000  # policies that are held for backward sweeps, which they do not share
-Totals = dict[str, Any]
+Figures = dict[str, Floats]  # by column
+MOST_ANALYSED = 500_000  # policies that are held for backward sweeps, which they do not share
+FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
 
-class Analysis:
-    """More figures for each policy, from backward sweeps, and the tables that come of them."""
-
-    reserved: tuple[str, ...] = ()  # columns of its tables, which a group cannot be called
-
-    def describe(self) -> dict[str, Any]:
-        return {}
-
-    def prepare(self, basis: Basis) -> Basis:
-        return basis
-
-    def objection(self, plan: Plan) -> str | None:
-        """Why it cannot take policies of this product."""
-        return None
-
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
-        return []
-
-    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
-        """Fill `out`, which has zeros in each column, and yield what adds up over the book."""
-        raise NotImplementedError
-
-    def finish(self, plans: Mapping[str, Plan], series: Series, labels: list[str], totals: Totals) -> Outcome:
-        return Outcome({}, {})
-
-
-@dataclass
-class _Split:
-    """A batch, by product."""
-
+class ReadBatch(NamedTuple):
     batch: Batch
-    holdings: dict[str, Holding] = field(default_factory=dict)
-    groups: dict[str, list[Key]] = field(default_factory=dict)
-    unheld: list[Batch] = field(default_factory=list)  # with no good row
+    contracts: dict[str, Contracts]  # by product
+    unvalued: list[Batch]  # the parts of products with no good row
+
+
+class WaitingBatch(NamedTuple):
+    batch: Batch
+    place_in_pool: dict[str, int]  # by product
+    unvalued: list[Batch]
 
 
 @dataclass(frozen=True)
 class Valuer:
-    plans: dict[str, Plan]
+    products: dict[str, ProductModel]
     lacking: dict[str, str]  # why a product cannot be valued from this book
     id_field: pa.Field
     by: list[str]
@@ -82,179 +54,108 @@ class Valuer:
     analysis: Analysis | None = None
 
     @cached_property
-    def cedes(self) -> bool:
-        return any(payment.kind == "ceded" for plan in self.plans.values() for payment in plan.payments.values())
-
-    @cached_property
-    def sums(self) -> list[str]:
-        return [*SUMS, *CEDED * self.cedes]
-
-    @cached_property
-    def more(self) -> list[str]:
-        return self.analysis.columns(self.plans) if self.analysis else []
-
-    @cached_property
-    def figures(self) -> list[str]:
-        payments = dict.fromkeys(f"pv_{name}" for plan in self.plans.values() for name in plan.payments)
-        own = [column for column in payments if column not in self.sums]
-        return ["equivalence_premium", "premium", *own, *self.sums, *["reserve_std"] * self.std, *self.more]
-
-    @cached_property
-    def states(self) -> list[str]:
-        return list(dict.fromkeys(state for plan in self.plans.values() for state in plan.product.states))
-
-    def tallied(self, plan: Plan) -> list[str]:
-        """A product's figures that are added up by state and age, after the policies and the lives."""
-        return [*(f"pv_{name}" for name in plan.payments), *self.sums, *["reserve_std"] * self.std]
-
-    @cached_property
-    def schema(self) -> pa.Schema:
-        # Parquet writes a column several times faster if it is declared to have no nulls.
-        never_null = {"count", *self.more}.union(set.intersection(*(set(self.tallied(p)) for p in self.plans.values())))
-        if all(plan.has_premium for plan in self.plans.values()):
-            never_null |= {"premium"} if self.contractual else {"premium", "equivalence_premium"}
-        figures = [pa.field(name, pa.float64(), name not in never_null) for name in ("count", *self.figures)]
-        return pa.schema([self.id_field, ("product", LABEL), ("state", LABEL), *figures])
+    def columns(self) -> ResultColumns:
+        more = self.analysis.columns(self.products) if self.analysis else []
+        return ResultColumns(self.products, self.id_field, self.std, self.contractual, more)
 
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
-        """One piece of rows for each batch, in order, and between them pieces of cash flows."""
+        """One piece with the policies of each batch, in order, and between them pieces of other tables and of sums."""
         pools: dict[str, Pool] = {}
         groups: dict[Key, int] = {} if self.by else {(): 0}
-        waiting: list[_Split] = []
-        for split in workers.map(self._split, batches):
-            for name, holding in split.holdings.items():
-                if self.by:
-                    codes = np.array([groups.setdefault(group, len(groups)) for group in split.groups[name]])
-                    holding.contracts.in_force[GROUP] = codes[holding.contracts.in_force[GROUP]]
-                    check_groups(len(groups), self.by)
+        waiting: list[WaitingBatch] = []
+        for read in workers.map(self._read, batches):
+            places = {}
+            for name in list(read.contracts):
+                contracts = self._with_groups(read.contracts.pop(name), groups)
                 if name not in pools:
-                    pools[name] = Pool(self.plans[name], self.std)
-                pools[name].add(holding)
-            waiting.append(split)
-            crowded = self.analysis and sum(len(each.batch) for each in waiting) >= LOOKED_BACK_ON
-            if crowded or sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
-                yield from self._settle(pools, waiting, list(groups), workers)
-        yield from self._settle(pools, waiting, list(groups), workers)
+                    pools[name] = Pool(self.products[name], self.std, contracts)
+                places[name] = pools[name].add(contracts)
+            waiting.append(WaitingBatch(read.batch, places, read.unvalued))
+            too_many = self.analysis and sum(len(each.batch) for each in waiting) >= MOST_ANALYSED
+            if too_many or sum(each.bytes for each in pools.values()) > pool.POOL_BYTES:
+                yield from self._empty(pools, waiting, list(groups), workers)
+        yield from self._empty(pools, waiting, list(groups), workers)
 
-    def by_product(self, batch: Batch) -> Iterator[tuple[Plan, Batch]]:
+    def by_product(self, batch: Batch) -> Iterator[tuple[ProductModel, Batch]]:
         batch.require_ids()
-        product = batch.choice("product", list(self.plans)) if "product" in batch else np.zeros(len(batch), np.int32)
-        for code, own in batch.split(np.where(batch.good, product, -1)):
-            if (plan := list(self.plans.values())[code]).name in self.lacking:
-                raise InputError(self.lacking[plan.name])
-            yield plan, own
+        names = list(self.products)
+        codes = batch.choice("product", names) if "product" in batch else np.zeros(len(batch), np.int32)
+        for code, part in batch.split(np.where(batch.good, codes, -1)):
+            if names[code] in self.lacking:
+                raise InputError(self.lacking[names[code]])
+            yield self.products[names[code]], part
 
-    def _split(self, batch: Batch) -> _Split:
-        split = _Split(batch)
-        for plan, own in self.by_product(batch):
-            contracts = read_contracts(plan, own)
-            if self.by:
-                contracts.in_force[GROUP], split.groups[plan.name] = local_groups(plan, contracts, self.by)
-            if own.good.any():
-                split.holdings[plan.name] = Holding(
-                    contracts, own.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in own else None
-                )
+    def _read(self, batch: Batch) -> ReadBatch:
+        read = ReadBatch(batch, {}, [])
+        for product, part in self.by_product(batch):
+            contracts = read_contracts(product, part, self.by)
+            if part.good.any():
+                read.contracts[product.name] = contracts
             else:
-                split.unheld.append(own)
-            del contracts.times
+                read.unvalued.append(part)
         batch.keep_only_ids()
-        return split
+        return read
 
-    def _settle(
-        self, pools: dict[str, Pool], waiting: list[_Split], groups: list[Key], workers: Workers
+    def _with_groups(self, contracts: Contracts, groups: dict[Key, int]) -> Contracts:
+        """Numbered among all that were met so far."""
+        if contracts.groups is None:
+            return contracts
+        codes = np.array([groups.setdefault(key, len(groups)) for key in contracts.groups.keys])
+        check_groups(len(groups), self.by)
+        return replace(contracts, in_force={**contracts.in_force, GROUP: codes[contracts.groups.of_row]})
+
+    def _empty(
+        self, pools: dict[str, Pool], waiting: list[WaitingBatch], groups: list[Key], workers: Workers
     ) -> Iterator[Piece]:
-        solutions: dict[str, Solution] = {}
+        """Solve the pools and give the waiting batches their results. Each is let go as soon as it is done."""
+        valued: dict[str, dict[int, ValuedRows]] = {}  # by product and place in its pool
 
-        def settle(name: str, workers: Workers) -> Iterator[Piece]:
-            own = pools.pop(name)
-            for flows in own.settle(workers):
+        def solve(name: str, workers: Workers) -> Iterator[Piece]:
+            priced = pools.pop(name).price(workers)
+            for flows in priced.reserve():
                 yield Piece(terms=[Term(f"cash/{name}", groups[group], each) for group, each in flows.items()])
-            solutions[name] = own.solution
-            yield from self._look_back(own, groups, workers)
+            figures = yield from self._analyse(priced, groups, workers)
+            valued[name] = _by_batch(priced, figures)
 
-        # A small pool has too few tasks to share out, so several are settled at once.
-        small = [name for name, own in pools.items() if own.is_small and len(groups) < 1000]
-        for pieces in workers.map(lambda name: list(settle(name, Workers())), small):
+        def results(each: WaitingBatch) -> Piece:
+            rows = [valued[name].pop(place) for name, place in each.place_in_pool.items()]
+            return batch_results(self.columns, each.batch, rows, each.unvalued)
+
+        # A small pool has too few tasks to share out, so several are solved at once.
+        small = [name for name, each in pools.items() if each.is_small and len(groups) < FEW_GROUPS]
+        for pieces in workers.map(lambda name: list(solve(name, Workers())), small):
             yield from pieces
         for name in list(pools):
-            yield from settle(name, workers)
-        splits = (waiting.pop(0) for _ in range(len(waiting)))
-        yield from workers.map(lambda split: self._results(split, solutions), splits)
+            yield from solve(name, workers)
+        yield from workers.map(results, (waiting.pop(0) for _ in range(len(waiting))))
 
-    def _look_back(self, own: Pool, groups: list[Key], workers: Workers) -> Iterator[Piece]:
-        deviates = self.std and bool(own.plan.clocked)
-        if not (self.analysis or deviates):
-            return
-        policies = own.policies()
-        out = {column: np.zeros(len(policies.count)) for column in [*self.more, *["reserve_std"] * deviates]}
+    def _analyse(self, priced: PricedPool, groups: list[Key], workers: Workers) -> Generator[Piece, None, Figures]:
+        """Returns the figures that need backward sweeps, for the pool's rows in turn."""
+        needs_std = self.std and bool(priced.product.sojourn_dependent)
+        if not (self.analysis or needs_std):
+            return {}
+        policies = priced.policies()
+        figures = {column: np.zeros(len(policies.count)) for column in self.columns.more}
 
-        def deviation(sweeper: Sweeper) -> None:
-            out["reserve_std"][sweeper.task.members] = np.sqrt(sweeper.by_member(sweeper.sweep().variance))
+        def deviations(solver: BackwardSolver) -> None:
+            figures[STD][solver.members] = np.sqrt(solver.by_member(solver.sweep().variance))
 
-        if deviates:
-            policies.each(deviation, workers, second_moments=True)
-        for term in self.analysis.run(policies, out, groups, workers) if self.analysis else ():
-            yield Piece(terms=[term])
-        own.share_out(out)
+        if needs_std:
+            figures[STD] = np.zeros(len(policies.count))
+            solve_each(policies, deviations, workers, second_moments=True)
+        if self.analysis:
+            batches = [each.rows.batch for each in priced.batches]
+            ids = pa.chunked_array([chunk for batch in batches for chunk in batch.table[0].chunks], self.id_field.type)
+            valued = np.concatenate([batch.good for batch in batches])
+            yield from self.analysis.run(AnalysedPolicies(policies, ids, valued, groups, figures), workers)
+        return figures
 
-    def _results(self, split: _Split, solutions: Mapping[str, Solution]) -> Piece:
-        held = [holding.contracts.batch for holding in split.holdings.values()]
-        rejected = [frame for batch in (split.batch, *split.unheld, *held) for frame in batch.rejected]
-        piece = Piece({POLICIES: self.schema.empty_table(), REJECTED: rejected_rows(rejected, self.id_field)})
-        piece.findings, parts = findings_of(held), []
-        for name, holding in split.holdings.items():
-            plan, state = self.plans[name], holding.contracts.state
-            figures, profile = self._figures(plan, holding, solutions[name])
-            piece.terms.append(Term(f"profile/{name}", (), profile))
-            codes = np.array([self.states.index(each) for each in plan.product.states], np.int32)
-            labels = {
-                "product": np.full(len(state), list(self.plans).index(name), np.int32),
-                "state": codes.take(state),
-            }
-            parts.append(figures | labels | {"count": holding.contracts.count})
-        if held:
-            piece.rows[POLICIES] = self._table(split.batch, held, parts)
-        return piece
 
-    def _table(self, batch: Batch, held: list[Batch], parts: list[dict[str, Any]]) -> pa.Table:
-        """The products' rows back in the batch's order. NaN is null."""
-        columns, good, ids = parts[0], held[0].good, held[0].table[0]
-        if len(held) > 1:
-            columns = {name: np.empty(len(batch), np.int32) for name in ("product", "state")}
-            columns |= {
-                name: np.full(len(batch), np.nan) for name in {name for part in parts for name in part} - set(columns)
-            }
-            good, ids = np.zeros(len(batch), bool), batch.table[0]
-            for own, part in zip(held, parts, strict=True):
-                good[own.places] = own.good
-                for name, values in part.items():
-                    columns[name][own.places] = values
-        kept: Any = slice(None) if good.all() else np.flatnonzero(good)
-        labels = [
-            coded_text(columns[name][kept], texts) for name, texts in (("product", self.plans), ("state", self.states))
-        ]
-        figures = [
-            pa.array(columns[each.name][kept], from_pandas=each.nullable)
-            if each.name in columns
-            else pa.nulls(len(labels[0]), each.type)
-            for each in list(self.schema)[3:]
-        ]
-        return pa.table([ids if isinstance(kept, slice) else ids.take(kept), *labels, *figures], schema=self.schema)
-
-    def _figures(self, plan: Plan, holding: Holding, solution: Solution) -> tuple[dict[str, Floats], Floats]:
-        """Each policy's results; and their totals, [state][age][policies, lives, each of `tallied`], with variances."""
-        contracts, good, names = holding.contracts, holding.contracts.batch.good, self.tallied(plan)
-        spare = len(plan.product.states) * AGES  # the bin of rejected rows
-        bins: Ints = np.where(good, contracts.state * AGES + contracts.age, spare).astype(np.int32, copy=False)
-        values = np.empty((len(names), len(good)))
-        policies = (contracts.sums, holding.cell, holding.premium, solution.values)
-        kernels.present_values(*policies, values[: len(names) - self.std])
-        if self.std:
-            values[-1] = holding.more["reserve_std"] ** 2 if plan.clocked else kernels.variances(*policies)
-        totals = kernels.totals_by_bin(bins, spare + 1, contracts.count, values)
-        if self.std:
-            np.sqrt(values[-1], out=values[-1])
-        figures = dict(zip(names, values, strict=True)) | holding.more
-        if plan.has_premium and holding.equivalence is not None:
-            figures |= {"equivalence_premium": holding.equivalence, "premium": holding.premium}
-        return figures, totals[:spare].reshape(-1, AGES, len(names) + 2)
+def _by_batch(priced: PricedPool, figures: Figures) -> dict[int, ValuedRows]:
+    valued, first = {}, 0
+    for place, batch in enumerate(priced.batches):
+        stop = first + len(batch.point)
+        more = {name: values[first:stop] for name, values in figures.items()}
+        valued[place] = ValuedRows(priced.product, batch, priced.solver.unit_values, more)
+        first = stop
+    return valued

@@ -4,89 +4,113 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from thiele_kernels.arrays import Floats
+
 from ...errors import BasisError
-from ...files.batch import Floats
-from ...runs.job import LABEL, Outcome, Stream, coded_text
-from ...runs.series import Key, Series, Term, added
+from ...runs.job import LABEL, Outcome, Piece, Stream, Summary
+from ...runs.series import Series, Term, added
 from ...workers import Workers
-from ..product.model import Plan
-from ..solving.backward import Policies, Sweeper
-from ..valuer import Analysis, Totals
-from . import tables
+from ..product.model import ProductModel
+from ..solving.backward import BackwardSolver, solve_tasks
+from .analysis import AnalysedPolicies, Analysis
+from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
 
 INTEREST = "interest"
 _FIELDS = [("factor", LABEL), ("age", pa.int64()), ("year", pa.int64()), ("amount", pa.float64())]
 
 
+class GroupFactor(NamedTuple):
+    group: int
+    factor: str  # a rate's name, or INTEREST
+
+
+ByAge = dict[GroupFactor, list[Floats]]  # tables to add up: [completed years of age - year][year]
+
+
 class Sensitivities(Analysis):
     reserved = ("factor", "age", "year")
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Summary:
         return {"analysis": "sensitivities"}
 
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
-        basis = next(iter(plans.values())).basis
+    def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
+        basis = next(iter(products.values())).basis
         if INTEREST in basis.rates:
             raise BasisError(f"{basis.document.name}: rates.interest: d_interest is taken; give the rate another name")
         return [f"d_{factor}" for factor in (*basis.rates, INTEREST)]
 
-    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
-        product, factors = policies.plan.name, [*(rate.name for rate, _ in policies.plan.lives), INTEREST]
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        policies, name = analysed.policies, analysed.policies.product.name
+        held: dict[GroupFactor, Floats] = {}  # a group's tasks mostly come together, and then make one term
+        tasks = solve_tasks(policies, partial(_differentiate, analysed.figures), workers, tangents=True)
+        for by_age in chain(tasks, [ByAge()]):
+            done = {key: table for key, table in held.items() if key not in by_age}
+            terms = [Term(f"slopes/{name}/{key.factor}", analysed.groups[key.group], done[key]) for key in done]
+            yield Piece(terms=terms)
+            held = {key: added([held[key], *tables] if key in held else tables) for key, tables in by_age.items()}
+        totals = [(policies.count * analysed.figures[f"d_{factor}"]).sum() for factor in _factors(policies.product)]
+        yield Piece(terms=[Term(f"slopes/{name}", (), np.array(totals))])
 
-        def differentiate(sweeper: Sweeper) -> dict[tuple[int, str], list[Floats]]:
-            found, split = sweeper.sweep(), dict[tuple[int, str], list[Floats]]()
-            for direction, slopes in enumerate(sweeper.by_member(found.slopes).T):
-                out[f"d_{factors[direction]}"][sweeper.task.members] += slopes
-                for group, table in zip(sweeper.task.groups[0].tolist(), found.by_age[:, direction], strict=True):
-                    split.setdefault((group, factors[direction]), []).append(_cropped(table))
-            return split
-
-        held: dict[tuple[int, str], list[Floats]] = {}  # a group's tasks mostly come together
-        for split in chain(policies.map(differentiate, workers, slopes=True), [{}]):
-            for group, factor in [key for key in held if key not in split]:
-                yield Term(f"slopes/{product}/{factor}", groups[group], held.pop((group, factor))[0])
-            held = {key: [added([*held.get(key, []), *more])] for key, more in split.items()}
-        totals = [(policies.count * out[f"d_{factor}"]).sum() for factor in _factors(policies.plan)]
-        yield Term(f"slopes/{product}", (), np.array(totals))
-
-    def finish(self, plans: Mapping[str, Plan], series: Series, labels: list[str], totals: Totals) -> Outcome:
-        groups = tables.group_fields(series, labels)
-        schema = pa.schema([("product", LABEL), *groups, *_FIELDS])
-
-        def table(product: str, factor: str, sums: list[tuple[Key, Floats]]) -> pa.Table:
-            cells = [np.nonzero(values) for _, values in sums]
-            first_age, year = np.concatenate(cells, axis=1)
-            one, group = np.zeros(len(year), np.int32), np.arange(len(sums)).repeat([len(own[0]) for own in cells])
-            columns = [coded_text(one, [product]), *tables.group_columns(groups, [key for key, _ in sums], group)]
-            columns += [coded_text(one, [factor]), pa.nulls(len(one)) if factor == INTEREST else first_age + year, year]
-            amounts = np.concatenate([values[own] for (_, values), own in zip(sums, cells, strict=True)])
-            return pa.table([*columns, amounts], schema=schema)
-
-        def pieces() -> Iterator[Callable[[], pa.Table]]:
-            for product, plan in plans.items():
-                for factor in _factors(plan):
-                    for sums in tables.in_batches(series.sums(f"slopes/{product}/{factor}")):
-                        yield partial(table, product, factor, sums)
-
-        parts: dict[str, list[float]] = {column[2:]: [] for column in self.columns(plans)}
-        for product, plan in plans.items():
-            for _, sums in series.sums(f"slopes/{product}"):
-                for factor, amount in zip(_factors(plan), sums.tolist(), strict=True):
+    def finish(
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+    ) -> Outcome:
+        parts: dict[str, list[float]] = {column.removeprefix("d_"): [] for column in self.columns(products)}
+        for name, product in products.items():
+            for _, sums in series.sums(f"slopes/{name}"):
+                for factor, amount in zip(_factors(product), sums.tolist(), strict=True):
                     parts[factor].append(amount)
-        slopes, reserve = {factor: math.fsum(own) for factor, own in parts.items()}, totals["portfolio"]["reserve"]
-        duration = -slopes[INTEREST] / reserve if abs(reserve) > 0.005 else None
-        return Outcome({"sensitivities": Stream(schema, pieces())}, {"sensitivities": slopes, "duration": duration})
+        derivatives = {factor: math.fsum(amounts) for factor, amounts in parts.items()}
+        reserve = totals["portfolio"]["reserve"]
+        duration = -derivatives[INTEREST] / reserve if abs(reserve) > 0.005 else None
+        summary = {"sensitivities": derivatives, "duration": duration}
+        return Outcome({"sensitivities": _by_age_and_year(products, series, labels)}, summary)
 
 
-def _factors(plan: Plan) -> list[str]:
-    return [*dict.fromkeys(rate.name for rate, _ in plan.lives), INTEREST]
+def _differentiate(figures: dict[str, Floats], solver: BackwardSolver) -> ByAge:
+    """A rate that is read for two lives has a direction for each."""
+    factors = [*(intensity.rate.name for intensity in solver.product.intensities), INTEREST]
+    swept, by_age = solver.sweep(), ByAge()
+    for direction, derivatives in enumerate(solver.by_member(swept.tangents).T):
+        factor = factors[direction]
+        figures[f"d_{factor}"][solver.members] += derivatives
+        for group, table in zip(solver.task.groups.codes.tolist(), swept.tangents_by_age[:, direction], strict=True):
+            by_age.setdefault(GroupFactor(group, factor), []).append(_cropped(table))
+    return by_age
+
+
+def _by_age_and_year(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:
+    groups = group_fields(series, labels)
+    schema = pa.schema([("product", LABEL), *groups, *_FIELDS])
+
+    def table(product: str, factor: str, sums: GroupSums) -> pa.Table:
+        places = [np.nonzero(values) for _, values in sums]
+        age_today, year = np.concatenate(places, axis=1)
+        group = np.arange(len(sums)).repeat([len(ages) for ages, _ in places])
+        amounts = np.concatenate([values[at] for (_, values), at in zip(sums, places, strict=True)])
+        age = pa.nulls(len(year)) if factor == INTEREST else age_today + year
+        columns = [repeated_label(product, len(year)), *group_columns(groups, [key for key, _ in sums], group)]
+        return pa.table([*columns, repeated_label(factor, len(year)), age, year, amounts], schema=schema)
+
+    def pieces() -> Iterator[Callable[[], pa.Table]]:
+        for name, product in products.items():
+            for factor in _factors(product):
+                for sums in in_batches(series.sums(f"slopes/{name}/{factor}")):
+                    yield partial(table, name, factor, sums)
+
+    return Stream(schema, pieces())
+
+
+def _factors(product: ProductModel) -> list[str]:
+    return [*dict.fromkeys(intensity.rate.name for intensity in product.intensities), INTEREST]
 
 
 def _cropped(table: Floats) -> Floats:
-    rows, columns = (int(np.flatnonzero(table.any(axis)).max(initial=0)) + 1 for axis in (1, 0))
+    """Without its last rows and columns of zeros."""
+    rows = np.flatnonzero(table.any(axis=1)).max(initial=0) + 1
+    columns = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
     return table[:rows, :columns].copy()

@@ -1,0 +1,81 @@
+"""Open a book of policies, with the columns that some products read."""
+
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError
+from ..files.book import Book
+from ..files.format import FileFormat
+from ..files.names import Role, plain_name
+from ..files.source import Data
+from ..files.unread import passed_over
+from .product.model import ProductModel
+from .product.needs import CALENDAR, DERIVED, key_use, merged_roles
+
+POLICY_ID = "policy_id"
+_COLUMNS: dict[str, Role] = {
+    POLICY_ID: "id",
+    **dict.fromkeys(("product", "state"), "text"),
+    **dict.fromkeys(("age", "issue_age", "duration", "premium", "count"), "number"),
+    **dict.fromkeys(("birth_date", "issue_date"), "date"),
+}
+_SOJOURN: dict[str, Role] = {"time_in_state": "number", "state_date": "date"}
+_PARTNER: dict[str, Role] = {"partner_age": "number", "partner_birth_date": "date"}
+
+
+def group_names(by: Sequence[str], reserved: Sequence[str]) -> dict[str, str]:
+    """Each column to group by, and how the user wrote it."""
+    groups = {plain_name(label): label for label in ([by] if isinstance(by, str) else by)}
+    groups.pop("product", None)
+    if clash := groups.keys() & set(reserved):
+        raise InputError(f"cannot group by '{min(clash)}': the results have such a column; map it to another name")
+    return groups
+
+
+def open_book(
+    policies: Data, products: Sequence[ProductModel], groups: list[str], form: FileFormat, threads: int | None
+) -> Book:
+    has_partner = any(product.has_partner for product in products)
+    uses = [*map(key_use, groups), *(use for product in products for use in product.needs.uses)]
+    roles = merged_roles(use for use in uses if use.column != "partner_issue_age")
+    roles |= (_PARTNER if has_partner else {}) | _COLUMNS
+    if any(model.sojourn_dependent for product in products for model in product.on_each_basis):
+        roles |= _SOJOURN
+    labels = {use.column for use in uses if use.role == "text"}
+    book = Book(policies, roles, POLICY_ID, form, labels, {"issue_age": ("age", "birth_date")}, threads)
+
+    book.require("age", "birth_date", "issue_age")
+    if len(names := products[0].basis.spec.products) > 1:
+        book.require("product", why=f", to choose among {', '.join(names)}")
+    derived = [column for column in (*DERIVED, *CALENDAR) if has_partner or not column.startswith("partner_")]
+    for column in groups:
+        if column not in ("state", *derived):
+            book.require(column, why=" to group by")
+    states = list(dict.fromkeys(state for product in products for state in product.states))
+    book.warnings += passed_over(book, _defaulted(book, products), {"state": states}, products[0].today)
+    return book
+
+
+def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:
+    """The columns that the book lacks, and that a default stands in for."""
+    optional = ["state", "count"]
+    if any(product.has_premium for product in products):
+        optional.append("premium")
+    if "duration" not in book and "issue_date" not in book:
+        optional += ["issue_date", "duration"]
+    for product in products:
+        optional += [column for column in product.needs.roles if not product.needs.requires(column)]
+    return [column for column in dict.fromkeys(optional) if column not in book]
+
+
+def lacking_columns(products: Mapping[str, ProductModel], book: Book) -> dict[str, str]:
+    """Why each product could not be valued. A missing column matters only once a policy of its product turns up."""
+    lacking: dict[str, str] = {}
+    for name, product in products.items():
+        needs = product.needs
+        wanted: list[tuple[str, ...]] = [(c,) for c in needs.roles if needs.requires(c) and c not in CALENDAR]
+        if product.has_partner:
+            wanted.append(tuple(_PARTNER))
+        for alternatives in wanted:
+            if not any(column in book for column in alternatives):
+                lacking.setdefault(name, book.lack(*alternatives, why=f", which the product {name} needs"))
+    return lacking

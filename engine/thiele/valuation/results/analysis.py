@@ -1,0 +1,60 @@
+"""More figures for each policy, from backward sweeps, and the tables that come of them."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from thiele_kernels.arrays import Floats, Mask
+
+from ...basis.basis import Basis
+from ...runs.job import Outcome, Piece, Summary
+from ...runs.series import Key, Series
+from ...workers import Workers
+from ..product.model import ProductModel
+from ..solving.priced import PricedPolicies
+
+
+class AnalysedPolicies(NamedTuple):
+    """Some of one product's, once they are valued."""
+
+    policies: PricedPolicies
+    ids: pa.ChunkedArray
+    valued: Mask  # the others were rejected, and are for nothing
+    groups: list[Key]  # what their GROUP is a place in
+    figures: dict[str, Floats]  # zeros for each of the analysis's columns, which it is to fill
+
+
+class Analysis:
+    """It adds nothing. A subclass overrides what it needs."""
+
+    reserved: tuple[str, ...] = ()  # columns of its tables, which a group cannot be called
+
+    def describe(self) -> Summary:
+        """For run.json."""
+        return {}
+
+    def prepare(self, basis: Basis) -> Basis:
+        return basis
+
+    def objection(self, product: ProductModel) -> str | None:
+        """Why it cannot take policies of this product."""
+        return None
+
+    def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
+        """That it adds to the table of policies."""
+        return []
+
+    def schemas(self, id_field: pa.Field) -> dict[str, pa.Schema]:
+        """Tables of its own whose rows it streams, such as one by policy and year."""
+        return {}
+
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        """Fill the figures, and yield its tables' rows and what adds up over the book."""
+        return iter(())
+
+    def finish(
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+    ) -> Outcome:
+        """From its sums. `labels` are the names of the `by` columns, and `totals` those of the valuation."""
+        return Outcome({}, {})

@@ -1,0 +1,49 @@
+"""The columns of the table of policies."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from ...runs.job import LABEL
+from ..product.model import ProductModel
+
+POLICIES = "policies"
+STD = "reserve_std"
+
+
+class ResultColumns:
+    """Attributes:
+    states: those of all products.
+    sums: the present values by kind, and the reserve.
+    """
+
+    def __init__(
+        self, products: Mapping[str, ProductModel], id_field: pa.Field, std: bool, contractual: bool, more: list[str]
+    ) -> None:
+        """`contractual` says that the book gives premiums, and `more` are an analysis's columns."""
+        self.products = products
+        self.id_field = id_field
+        self.std = std
+        self.more = more
+        self.states = list(dict.fromkeys(state for product in products.values() for state in product.states))
+        self.sums = ["pv_benefits", "pv_expenses", "pv_premiums", "reserve"]
+        if any(payment.kind == "ceded" for product in products.values() for payment in product.payments.values()):
+            self.sums += ["pv_ceded", "net_reserve"]
+        self.schema = self._schema(contractual)
+
+    def totalled(self, product: ProductModel) -> list[str]:
+        """A product's figures that are added up by state and age, after the policies and the lives."""
+        return [*(f"pv_{name}" for name in product.payments), *self.sums, *([STD] if self.std else [])]
+
+    def _schema(self, contractual: bool) -> pa.Schema:
+        products = self.products.values()
+        payments = dict.fromkeys(f"pv_{name}" for product in products for name in product.payments)
+        names = ["count", "equivalence_premium", "premium", *(name for name in payments if name not in self.sums)]
+        names += [*self.sums, *([STD] if self.std else []), *self.more]
+
+        # Parquet writes a column several times faster if it is declared to have no nulls.
+        never_null = {"count", *self.more} | set.intersection(*(set(self.totalled(product)) for product in products))
+        if all(product.has_premium for product in products):
+            never_null |= {"premium"} if contractual else {"premium", "equivalence_premium"}
+        figures = [pa.field(name, pa.float64(), nullable=name not in never_null) for name in names]
+        return pa.schema([self.id_field, ("product", LABEL), ("state", LABEL), *figures])

@@ -1,0 +1,108 @@
+"""From unit values to each policy's row of results."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from thiele_kernels.arrays import Floats, Numbers
+from thiele_kernels.columns.amounts import present_values, totals_by_bin, variances
+
+from ...basis.schema import OLDEST
+from ...files.batch import Batch
+from ...runs.findings import findings_of
+from ...runs.job import REJECTED, Piece, coded_text, rejected_rows
+from ...runs.series import Term
+from ..product.model import ProductModel
+from ..solving.pool import PricedRows
+from .columns import POLICIES, STD, ResultColumns
+
+AGES = OLDEST + 2
+
+
+class ValuedRows(NamedTuple):
+    """A batch's policies of one product."""
+
+    product: ProductModel
+    priced: PricedRows
+    unit_values: Floats  # of its pool's model points
+    more: dict[str, Floats]  # figures from backward sweeps
+
+
+class RowResults(NamedTuple):
+    columns: dict[str, Numbers]  # a product or a state is its place in the list of all
+    profile: Floats  # [state][age][the policies, the lives, then each of `totalled`], with variances for deviations
+
+
+def batch_results(
+    columns: ResultColumns, batch: Batch, valued: Sequence[ValuedRows], unvalued: Sequence[Batch]
+) -> Piece:
+    """`unvalued` are the parts of the batch that had no good row."""
+    parts = [rows.priced.rows.batch for rows in valued]
+    results = [_row_results(columns, rows) for rows in valued]
+    rejected = [frame for each in (batch, *unvalued, *parts) for frame in each.rejected]
+    table = (
+        _table(columns, batch, parts, [each.columns for each in results]) if valued else columns.schema.empty_table()
+    )
+    return Piece(
+        rows={POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)},
+        terms=[
+            Term(f"profile/{rows.product.name}", (), each.profile) for rows, each in zip(valued, results, strict=True)
+        ],
+        findings=findings_of(parts),
+    )
+
+
+def _row_results(columns: ResultColumns, valued: ValuedRows) -> RowResults:
+    product, (rows, point, equivalence, premium), unit_values, more = valued
+    names = columns.totalled(product)
+    figures = np.empty((len(names), len(point)))
+    present_values(rows.amounts, point, premium, unit_values, figures[:-1] if columns.std else figures)
+    if columns.std:
+        figures[-1] = more[STD] ** 2 if STD in more else variances(rows.amounts, point, premium, unit_values)
+
+    of_rejected = len(product.states) * AGES  # a last bin
+    bins = np.where(rows.batch.good, rows.state * AGES + rows.age, of_rejected).astype(np.int32, copy=False)
+    totals = totals_by_bin(bins, of_rejected + 1, rows.count, figures)
+    if columns.std:
+        np.sqrt(figures[-1], out=figures[-1])
+
+    found: dict[str, Numbers] = {**dict(zip(names, figures, strict=True)), **more, "count": rows.count}
+    found["product"] = np.full(len(point), list(columns.products).index(product.name), np.int32)
+    found["state"] = np.array([columns.states.index(state) for state in product.states], np.int32).take(rows.state)
+    if product.has_premium:
+        found |= {"equivalence_premium": equivalence, "premium": premium}
+    return RowResults(found, totals[:of_rejected].reshape(len(product.states), AGES, -1))
+
+
+def _table(columns: ResultColumns, batch: Batch, parts: list[Batch], found: list[dict[str, Numbers]]) -> pa.Table:
+    """The good rows, in the batch's order. NaN is null."""
+    if len(parts) == 1:
+        arrays, good, ids = found[0], parts[0].good, parts[0].table[0]
+    else:
+        arrays, good, ids = _in_batch_order(len(batch), parts, found), np.zeros(len(batch), bool), batch.table[0]
+        for part in parts:
+            good[part.places] = part.good
+    if not good.all():
+        kept = np.flatnonzero(good)
+        arrays, ids = {name: values[kept] for name, values in arrays.items()}, ids.take(kept)
+
+    labels = [coded_text(arrays["product"], columns.products), coded_text(arrays["state"], columns.states)]
+    figures = [
+        pa.array(arrays[field.name], from_pandas=field.nullable)
+        if field.name in arrays
+        else pa.nulls(len(ids), field.type)
+        for field in list(columns.schema)[3:]
+    ]
+    return pa.table([ids, *labels, *figures], schema=columns.schema)
+
+
+def _in_batch_order(size: int, parts: list[Batch], found: list[dict[str, Numbers]]) -> dict[str, Numbers]:
+    arrays: dict[str, Numbers] = {"product": np.empty(size, np.int32), "state": np.empty(size, np.int32)}
+    for part, of_part in zip(parts, found, strict=True):
+        for name, values in of_part.items():
+            if name not in arrays:
+                arrays[name] = np.full(size, np.nan)
+            arrays[name][part.places] = values
+    return arrays

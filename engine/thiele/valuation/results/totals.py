@@ -1,0 +1,67 @@
+"""The profile by product, state and age, and the totals that follow from it. All are weighted by count."""
+
+import math
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from thiele_kernels.arrays import Floats, Ints
+
+from ...runs.job import Summary
+from ...runs.series import Series
+from .columns import STD, ResultColumns
+
+
+class Profile(NamedTuple):
+    """Of one product, with a row for each state and age that has policies."""
+
+    state: list[str]
+    age: Ints
+    sums: dict[str, Floats]  # `reserve_std` holds variances
+
+
+def read_profiles(columns: ResultColumns, series: Series) -> dict[str, Profile]:
+    """Of the products that have policies."""
+    profiles = {}
+    for name, product in columns.products.items():
+        for _, sums in series.sums(f"profile/{name}"):
+            state, age = np.nonzero(sums[..., 0])
+            if len(age):
+                named = zip(["policies", "count", *columns.totalled(product)], sums[state, age].T, strict=True)
+                profiles[name] = Profile([product.states[place] for place in state], age, dict(named))
+    return profiles
+
+
+def profile_table(columns: ResultColumns, profiles: Mapping[str, Profile]) -> pl.DataFrame:
+    figures = {"policies": pl.Int64} | dict.fromkeys(["count", *columns.sums], pl.Float64)
+    schema = {"product": pl.String, "state": pl.String, "age": pl.Int64} | figures
+    frames = [
+        pl.DataFrame({"product": name, "state": each.state, "age": each.age} | {key: each.sums[key] for key in figures})
+        for name, each in profiles.items()
+    ]
+    return pl.concat([pl.DataFrame(schema=schema), *(frame.cast(pl.Schema(schema)) for frame in frames)])
+
+
+def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
+    """By product, and for the portfolio."""
+    by_product = {name: _total([each], columns.totalled(columns.products[name])) for name, each in profiles.items()}
+    portfolio: Summary = _total(list(profiles.values()), [*columns.sums, *([STD] if columns.std else [])])
+    if columns.std:
+        portfolio["percentiles_assume"] = "independent lives and the normal approximation"
+    return {"totals": by_product, "portfolio": portfolio}
+
+
+def _total(profiles: Sequence[Profile], figures: list[str]) -> dict[str, float]:
+    total = {
+        name: math.fsum(value for profile in profiles for value in profile.sums[name].tolist())
+        for name in ["policies", "count", *figures]
+    }
+    total["policies"] = int(total["policies"])
+    if STD in figures:
+        total[STD] = math.sqrt(total[STD])
+        total["reserve_75"] = total["reserve"] + NormalDist().inv_cdf(0.75) * total[STD]
+        total["reserve_99_5"] = total["reserve"] + NormalDist().inv_cdf(0.995) * total[STD]
+    return total
