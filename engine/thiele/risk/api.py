@@ -14,10 +14,10 @@ from ..files.source import Data
 from ..runs.results import Run
 from ..runs.runner import Progress, Settings, execute, valuation_day
 from ..valuation.api import Valuation, run_valuation
-from ..valuation.valuer import POLICIES
+from ..valuation.results.columns import POLICIES
 from .capital import LifeCapital
-from .change import open_change
-from .rules import Rules
+from .change import BookAtDate, open_change
+from .rules import CapitalRules
 
 
 class Capital(Valuation):
@@ -71,7 +71,7 @@ def capital(
     `rules` is a TOML file, "solvency2" or "solvency2_2027". The other arguments are as for `value`.
     """
     document = read_document(rules, "rules")
-    analysis = LifeCapital(document, document.validate(Rules))
+    analysis = LifeCapital(document, document.validate(CapitalRules))
     settings = Settings(out, threads, strict, resume, scheduler, progress)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
@@ -96,14 +96,16 @@ def change(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Change:
-    """Walk from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
+    """Roll forward from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
 
-    `basis` is the old night's, and the new night's too unless `new_basis` is given. The other arguments are as for
+    `basis` is the old book's, and the new book's too unless `new_basis` is given. The other arguments are as for
     `value`.
     """
-    start, end, before = valuation_day(from_date), valuation_day(to_date), load_basis(basis)
+    start, end = valuation_day(from_date), valuation_day(to_date)
+    old_basis = load_basis(basis)
     if start is None or end is None:
         raise InputError("an analysis of change needs both of its dates")
-    bases = (before, load_basis(new_basis) if new_basis else before)
-    job, book = open_change((old, new), bases, (start, end), method, file_format or FileFormat(), by, threads)
+    opening = BookAtDate(old, old_basis, start)
+    closing = BookAtDate(new, load_basis(new_basis) if new_basis else old_basis, end)
+    job, book = open_change(opening, closing, method, file_format or FileFormat(), by, threads)
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), [], Change)

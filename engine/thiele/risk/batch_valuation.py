@@ -1,41 +1,60 @@
 """A batch's results as arrays, with a place for each of its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..files.batch import Batch, Mask
+from thiele_kernels.arrays import Floats, Ints, Mask
+
+from ..files.batch import Batch
 from ..runs.findings import Findings
-from ..runs.job import LABEL, REJECTED, Piece, rejected_schema
-from ..valuation.valuer import POLICIES, Valuer
+from ..runs.job import REJECTED, Piece, rejected_schema
+from ..valuation.results.columns import POLICIES
+from ..valuation.valuer import Valuer
 from ..workers import Workers
 
 
-@dataclass
-class Night:
+@dataclass(frozen=True)
+class BatchValuation:
+    """A rejected row has 0 in each column."""
+
     good: Mask
     table: pa.Table  # the good rows
     rejected: pa.Table
     findings: Findings
 
-    def __getitem__(self, column: str) -> Any:
-        """0 where the row is rejected. A product or a state is its place in the valuer's list."""
-        cells = self.table[column].combine_chunks()
-        values = (cells.indices if cells.type == LABEL else cells).to_numpy(zero_copy_only=False)
+    def __getitem__(self, figure: str) -> Floats:
+        return self._for_every_row(self.table[figure].combine_chunks())
+
+    @property
+    def product(self) -> Ints:
+        """Its place among the valuer's."""
+        return self._for_every_row(self.table["product"].combine_chunks().indices).astype(int)
+
+    @property
+    def state(self) -> Ints:
+        return self._for_every_row(self.table["state"].combine_chunks().indices).astype(int)
+
+    def _for_every_row(self, cells: pa.Array) -> Floats:
+        values: Floats = cells.to_numpy(zero_copy_only=False)
         if len(values) == len(self.good):
             return values
-        (every := np.zeros(len(self.good), values.dtype))[self.good] = values
+        every = np.zeros(len(self.good))
+        every[self.good] = values
         return every
 
 
-def value_nights(valuer: Valuer, batches: Sequence[Batch], workers: Workers) -> list[Night]:
-    pieces: Iterator[Piece] = (p for p in valuer.run([b.copy() for b in batches if len(b)], workers) if p.rows)
-    nothing = Piece({POLICIES: valuer.schema.empty_table(), REJECTED: rejected_schema(valuer.id_field).empty_table()})
-    nights = []
+def value_batches(valuer: Valuer, batches: Sequence[Batch], workers: Workers) -> list[BatchValuation]:
+    """The batches are left as they are."""
+    pieces = valuer.run([batch.copy() for batch in batches if len(batch)], workers)
+    of_batches = (piece for piece in pieces if POLICIES in piece.rows)
+    empty = {POLICIES: valuer.columns.schema.empty_table(), REJECTED: rejected_schema(valuer.id_field).empty_table()}
+    valuations = []
     for batch in batches:
-        piece = next(pieces) if len(batch) else nothing
-        nights.append(Night(piece.valued(batch), piece.rows[POLICIES], piece.rows[REJECTED], piece.findings))
-    return nights
+        piece = next(of_batches) if len(batch) else Piece(empty)
+        valuations.append(
+            BatchValuation(piece.valued(batch), piece.rows[POLICIES], piece.rows[REJECTED], piece.findings)
+        )
+    return valuations

@@ -3,26 +3,29 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from thiele_kernels.integrators.equations import reachability
-from thiele_kernels.markov import model as m
+from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.integrators.generator import reachability
+from thiele_kernels.markov.backward import ThieleOutputs
+from thiele_kernels.markov.model import AGE, DATE_ROUNDING, DURATION, INTEREST, SOJOURN, STATE, TERM
 
 from ..basis.curve import NO_INTEREST, Curve
-from ..files.batch import Floats
-from ..runs.series import Key, Term
-from ..valuation.policies.model_points import GROUP, TECHNICAL
-from ..valuation.policies.times import rounded, to_steps
-from ..valuation.product.model import Plan
-from ..valuation.solving.backward import Policies, Sweeper
-from ..valuation.solving.expanded_states import Slots
-from ..valuation.valuer import Analysis
+from ..runs.job import Piece
+from ..runs.series import Key
+from ..valuation.policies.model_points import GROUP, also_technical
+from ..valuation.policies.times import rounded_duration, to_steps
+from ..valuation.product.model import ProductModel
+from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.solving.backward import BackwardSolver, solve_each
+from ..valuation.solving.expanded_states import ExpandedStates
+from ..valuation.solving.priced import PricedPolicies
 from ..workers import Workers
 
 # What each old row is given, of the closing date: its duration, its state's place or -1, and its years in that state.
-DURATION, STATE, SINCE = "closing duration", "closing state", "closing time in state"
+CLOSING_DURATION, CLOSING_STATE, CLOSING_SOJOURN = "closing duration", "closing state", "closing sojourn"
+_ROW = "row"  # a policy's place in the figures
 
 
 @dataclass
@@ -31,86 +34,115 @@ class Grouped(Analysis):
 
     groups: list[Key] = field(default_factory=list)
 
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
+    def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         return [GROUP]
 
-    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
-        self.groups, out[GROUP][:] = groups, policies.risks[GROUP]
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        self.groups = analysed.groups
+        analysed.figures[GROUP][:] = analysed.policies.points[GROUP]
         return iter(())
 
 
 @dataclass
-class Expected(Grouped):
-    """Its figures are per life. `stayed` and `closed` are the reserves then, in the opening and the closing state."""
+class ExpectedClosing(Grouped):
+    """Its figures are per life, and its reserves are at the closing date.
+
+    `expected` is the mean reserve, `stayed` that in the opening state and `closed` that in the closing one.
+    """
 
     states: list[str] = field(default_factory=list)  # of all products
     curve: Curve = NO_INTEREST  # as it was expected to stand at the closing date
 
-    def columns(self, plans: Mapping[str, Plan]) -> list[str]:
+    def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         by_state = [f"{figure} {state}" for figure in ("chance", "experience") for state in self.states]
         return [GROUP, "payments", "expected", "stayed", "closed", "reachable", *by_state]
 
-    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
-        plan, risks, states = policies.plan, policies.risks, policies.plan.product.states
-        places = np.append(places_among(self.states, states), -1)
-        closed = places[policies.given[STATE].astype(int)]
-        reach = reachability(len(states), [edge[:2] for edge in plan.edges])
-        out["reachable"][:] = (closed >= 0) & reach[risks.whole(m.STATE), closed]
-        duration, side = rounded(np.where(policies.count > 0, policies.given[DURATION], 0), plan.per_year)
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        policies, product = analysed.policies, analysed.policies.product
+        in_product = np.append(places_among(self.states, product.states), -1)
+        closing_state = in_product[policies.given[CLOSING_STATE].astype(int)]
+        reach = reachability(len(product.states), [(move.source, move.target) for move in product.transitions])
+        analysed.figures["reachable"][:] = (closing_state >= 0) & reach[policies.points.whole(STATE), closing_state]
+
+        closing = rounded_duration(np.where(policies.count > 0, policies.given[CLOSING_DURATION], 0), product.per_year)
+        given: dict[str, Numbers] = {
+            _ROW: np.arange(len(closing_state)),
+            DATE_ROUNDING: closing.date_rounding,
+            CLOSING_STATE: closing_state,
+        }
+        policies = replace(policies, given=policies.given | given)
         # Dates fall on the nearest step, so the period can be a step longer for some policies than for others.
-        periods = np.maximum(duration - risks[m.DURATION], 0).astype(int)
-        policies = replace(
-            policies, given={"row": np.arange(len(closed)), m.SIDE: side, m.STATE: closed} | policies.given
-        )
+        periods = np.maximum(closing.steps - policies.points[DURATION], 0).astype(int)
         for steps in np.unique(periods).tolist():
-            self._carry(policies.take(np.flatnonzero(periods == steps)), steps, out, workers)
-        return super().run(policies, out, groups, workers)
+            self._carry(policies.take(np.flatnonzero(periods == steps)), steps, analysed.figures, workers)
+        return super().run(analysed, workers)
 
-    def _carry(self, policies: Policies, steps: int, out: dict[str, Floats], workers: Workers) -> None:
-        plan, risks, given = policies.plan, policies.risks, policies.given
+    def _carry(self, policies: PricedPolicies, steps: int, figures: dict[str, Floats], workers: Workers) -> None:
+        product, points, given = policies.product, policies.points, policies.given
         # What is paid in the period does not depend on the years after the next.
-        term = np.minimum(risks[m.TERM], risks[m.DURATION] + steps + plan.per_year)
-        soon = replace(policies, risks=risks.changed({m.TERM: term, m.INTEREST: 0}))
-        soon.each(partial(_payments, steps, out), workers)
-        if len(waiting := np.flatnonzero(np.isin(given[m.STATE], plan.clocked))):
-            now = {m.DURATION: risks[m.DURATION] + steps, m.SIDE: given[m.SIDE], m.STATE: given[m.STATE]}
-            now[m.SINCE] = np.minimum(to_steps(given[SINCE], plan.per_year), risks[m.AGE] + now[m.DURATION])
-            now |= {(TECHNICAL, name): value for name, value in now.items()}
-            replace(policies, risks=risks.changed(now)).take(waiting).each(partial(self._in_spell, out), workers)
-        policies.each(partial(self._reserves, steps, out), workers)
+        term = np.minimum(points[TERM], points[DURATION] + steps + product.per_year)
+        solve_each(policies.changed({TERM: term, INTEREST: 0}), partial(_payments, steps, figures), workers)
 
-    def _in_spell(self, out: dict[str, Floats], sweeper: Sweeper) -> None:
-        """In a state with a clock, a policy closes with the reserve for its own time there."""
-        values = sweeper.sweep([0], curve=self.curve, by_cohort=True).values
-        out["closed"][sweeper.given("row")] = sweeper.by_member(Slots(sweeper, [0]).own(values))
+        in_sojourn = np.flatnonzero(np.isin(given[CLOSING_STATE], product.sojourn_dependent))
+        if len(in_sojourn):
+            duration = points[DURATION] + steps
+            sojourn = np.minimum(
+                to_steps(given[CLOSING_SOJOURN].astype(float), product.per_year), points[AGE] + duration
+            )
+            at_close = also_technical(
+                {DURATION: duration, DATE_ROUNDING: given[DATE_ROUNDING], STATE: given[CLOSING_STATE], SOJOURN: sojourn}
+            )
+            solve_each(policies.changed(at_close).take(in_sojourn), partial(self._in_sojourn, figures), workers)
+        solve_each(policies, partial(self._reserves, steps, figures), workers)
 
-    def _reserves(self, steps: int, out: dict[str, Floats], sweeper: Sweeper) -> None:
-        found, slots = _at_close(sweeper, steps, self.curve), Slots(sweeper, [steps], steps)
-        chances, reserves = (sweeper.by_member(each)[:, 0] for each in slots.by_state(found))
-        rows, state, stayed = sweeper.given("row"), sweeper.given(m.STATE), sweeper.by_member(slots.own(found.values))
-        closed = np.where(
-            np.isin(state, sweeper.plan.clocked), out["closed"][rows], reserves[np.arange(len(rows)), state]
-        )
-        out["stayed"][rows], out["closed"][rows] = stayed, closed
-        out["expected"][rows] = (chances * reserves).sum(1)
-        for j, name in enumerate(sweeper.plan.product.states):
-            out[f"chance {name}"][rows] = chances[:, j]
+    def _in_sojourn(self, figures: dict[str, Floats], solver: BackwardSolver) -> None:
+        """In a sojourn-dependent state, a policy closes with the reserve for its own time there."""
+        reserves = solver.sweep([0], curve=self.curve, by_cohort=True).reserves
+        figures["closed"][_rows(solver)] = solver.by_member(ExpandedStates(solver, [0]).in_present_state(reserves))
+
+    def _reserves(self, steps: int, figures: dict[str, Floats], solver: BackwardSolver) -> None:
+        swept, expanded = _at_close(solver, steps, self.curve), ExpandedStates(solver, [steps], steps)
+        chances, reserves = (solver.by_member(each)[:, 0] for each in expanded.by_state(swept))
+        rows, state = _rows(solver), solver.policies.given[CLOSING_STATE].astype(int)
+        stayed = solver.by_member(expanded.in_present_state(swept.reserves))
+        has_sojourn = np.isin(state, solver.product.sojourn_dependent)
+        closed = np.where(has_sojourn, figures["closed"][rows], reserves[np.arange(len(rows)), state])
+
+        figures["stayed"][rows] = stayed
+        figures["closed"][rows] = closed
+        figures["expected"][rows] = (chances * reserves).sum(1)
+        for j, name in enumerate(solver.product.states):
             actual = np.where(state == j, closed - stayed, 0)
-            out[f"experience {name}"][rows] = actual - chances[:, j] * (reserves[:, j] - stayed)
+            figures[f"chance {name}"][rows] = chances[:, j]
+            figures[f"experience {name}"][rows] = actual - chances[:, j] * (reserves[:, j] - stayed)
 
 
-def places_among(names: list[str], among: list[str]) -> Any:
+def places_among(names: list[str], among: list[str]) -> Ints:
     """-1 for a name that is not there."""
     return np.array([among.index(name) if name in among else -1 for name in names], np.int32)
 
 
-def _at_close(sweeper: Sweeper, steps: int, curve: Curve) -> Any:
-    side = {m.SIDE: sweeper.given(m.SIDE)}
-    return sweeper.sweep([steps], fields=side, curve=curve, begin=steps, until=steps, chances=True, by_cohort=True)
+def _rows(solver: BackwardSolver) -> Ints:
+    return solver.policies.given[_ROW].astype(int)
 
 
-def _payments(steps: int, out: dict[str, Floats], sweeper: Sweeper) -> None:
+def _at_close(solver: BackwardSolver, steps: int, curve: Curve) -> ThieleOutputs[Floats]:
+    rounding = solver.policies.given[DATE_ROUNDING]
+    return solver.sweep(
+        [steps],
+        fields={DATE_ROUNDING: rounding},
+        curve=curve,
+        begin=steps,
+        until=steps,
+        probabilities=True,
+        by_cohort=True,
+    )
+
+
+def _payments(steps: int, figures: dict[str, Floats], solver: BackwardSolver) -> None:
     """With no interest, the reserve is expected to rise by the premiums less the outgo."""
-    opening = Slots(sweeper, [0]).own(sweeper.sweep([0], curve=NO_INTEREST, by_cohort=True).values)
-    found = _at_close(sweeper, steps, NO_INTEREST)
-    out["payments"][sweeper.given("row")] = sweeper.by_member((found.values * found.chances).sum(2)[:, 0] - opening)
+    at_opening = solver.sweep([0], curve=NO_INTEREST, by_cohort=True)
+    opening = ExpandedStates(solver, [0]).in_present_state(at_opening.reserves)
+    at_close = _at_close(solver, steps, NO_INTEREST)
+    closing = (at_close.reserves * at_close.probabilities).sum(2)[:, 0]
+    figures["payments"][_rows(solver)] = solver.by_member(closing - opening)

@@ -84,7 +84,7 @@ class RiskMargin(Section):
     source: str = ""
 
 
-class Rules(Section):
+class CapitalRules(Section):
     description: str = ""
     names: dict[Risk, Names] = Field({})  # that tell the risk of a transition which does not state it
     modules: dict[str, Module] = Field(min_length=1)
