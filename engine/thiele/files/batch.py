@@ -1,4 +1,4 @@
-"""A batch of rows: its columns as arrays, the first fault of each faulty row, and doubts about the others."""
+"""A batch of rows: its columns as arrays, the first fault of each faulty row, and warnings about the others."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from thiele_kernels.arrays import Floats, Ints, Mask
+
 from . import cells
 from .arrow_types import as_text, is_text
 from .names import match_label
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
-Mask = NDArray[np.bool_]
 
-
-class Doubt(NamedTuple):
+class PlausibilityCheck(NamedTuple):
     """Something about rows that are valued all the same. It is told if it holds for over `share` of those `among`."""
 
     text: str
@@ -38,7 +36,7 @@ class Batch:
         self.places: Any = slice(None)
         self.good: Mask = np.ones(len(table), np.bool_)
         self.rejected: list[pl.DataFrame] = []
-        self.doubts: list[Doubt] = []
+        self.checks: list[PlausibilityCheck] = []
 
     def __len__(self) -> int:
         return len(self.good)
@@ -108,9 +106,9 @@ class Batch:
         self.rejected.append(faults.filter(self.good[places]))
         self.good[places] = False
 
-    def doubt(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
+    def warn(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
         if share or np.any(rows):
-            self.doubts.append(Doubt(text, rows, among, share))
+            self.checks.append(PlausibilityCheck(text, rows, among, share))
 
     def require_ids(self) -> None:
         ids, name = self.table[self.id_column], self.id_column

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.basis import load_rates
 from ..basis.documents import Document, table_path
 from ..basis.lookup import Lookup
 from ..basis.schema import RateSpec
 from ..errors import InputError, require
-from ..files.batch import Floats
 from ..files.locations import Location
 from .result import TABLE, Fit
 

@@ -23,7 +23,7 @@ from ..runs.results import Run
 from ..runs.runner import Settings, execute, valuation_day
 from ..runs.series import Series
 from ..valuation.job import open_valuation
-from ..valuation.policies.plausibility_checks import basis_warnings
+from ..valuation.product.plausibility_checks import basis_warnings
 from ..workers import Workers
 
 

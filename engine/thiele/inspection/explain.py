@@ -16,11 +16,12 @@ from ..files.locations import Location
 from ..files.source import Data
 from ..runs.job import REJECTED
 from ..runs.runner import valuation_day
-from ..valuation.job import POLICY_ID, ValuationJob, open_valuation
+from ..valuation.book import POLICY_ID
+from ..valuation.job import ValuationJob, open_valuation
 from ..valuation.policies.contracts import PER_LIFE
-from ..valuation.valuer import POLICIES
+from ..valuation.results.columns import POLICIES
 from ..workers import Workers
-from .steps import Kept, steps_of
+from .steps import KeptPolicies, steps_of
 
 
 class RejectedPolicy(InputError):
@@ -59,7 +60,8 @@ def explain(
 def explain_policy(job: ValuationJob, book: Book, policy_id: str | int) -> Explanation:
     batch = _find(book, policy_id)
     batch.put(PER_LIFE, [True])
-    *pieces, results = replace(job.base, analysis=(kept := Kept())).run([batch.copy()], Workers())
+    kept = KeptPolicies()
+    *pieces, results = replace(job.base, analysis=kept).run([batch.copy()], Workers())
     if len(results.rows[REJECTED]):
         fault = results.rows[REJECTED].to_pylist()[0]
         raise RejectedPolicy(policy_id, fault["column"], fault["reason"])

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.basis import load_basis
 from ..basis.rates import Rate
 from ..basis.schema import OLDEST
 from ..errors import InputError, suggest
-from ..files.batch import Floats
 from ..files.locations import Location
 from ..files.names import sex_of, table_key
 
@@ -58,7 +59,7 @@ def life_table(
     if "year" in chosen.clocks and born is None:
         raise InputError(f"rate {chosen.name} depends on the calendar year; give the year of birth")
 
-    if chosen.timed:
+    if chosen.by_sojourn:
         raise InputError(f"rate {chosen.name} depends on the time in a state, so it has no life table by age")
     key = _key(chosen, dict(keys or {}) | ({"birth_year": born} if born and "birth_year" in chosen.by else {}))
     ultimate = _monthly_survival(chosen, key, None, born)

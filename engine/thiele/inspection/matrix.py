@@ -12,7 +12,7 @@ from ..basis.documents import Document
 from ..errors import InputError
 from ..files.locations import Location
 from ..runs.runner import valuation_day
-from ..valuation.single import lay_open_row
+from ..valuation.single import matrices_of
 
 
 def transition_matrix(
@@ -46,14 +46,14 @@ def transition_matrix(
     }
     content = content | {"interest": {"rate": 0}, "products": {name: content["products"][name] | bare}}
     policy = {column: value for column, value in policy.items() if column != "state"}
-    single = lay_open_row(
+    matrices = matrices_of(
         load_basis(Document(whole.document.name, content, whole.document.sha256)),
         policy,
         valuation_day(valuation_date),
         method,
     )
     matrix = np.eye(len(product.states))
-    single.refuse_gaps(range(first, last), matrix)
-    for moves in single.moves[first:last]:
+    matrices.refuse_missing_rates(range(first, last), matrix)
+    for moves in matrices.moves[first:last]:
         matrix = matrix @ moves
     return pl.DataFrame(matrix, product.states, orient="row").insert_column(0, pl.Series("from", product.states))

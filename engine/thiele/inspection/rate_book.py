@@ -13,7 +13,8 @@ from ..errors import InputError, suggest
 from ..files.locations import Location
 from ..runs.runner import Settings, execute, valuation_day
 from ..valuation.api import Valuation
-from ..valuation.job import POLICY_ID, open_valuation
+from ..valuation.book import POLICY_ID
+from ..valuation.job import open_valuation
 
 INTEREST = "interest"
 MOST_CELLS = 5_000_000

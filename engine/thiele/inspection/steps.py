@@ -2,104 +2,141 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from thiele_kernels.markov import model as m
+from thiele_kernels.arrays import Floats, Mask
+from thiele_kernels.markov.model import AGE, AT, DURATION, INTEREST, KEY, MULTIPLIER, NEGLIGIBLE, SOJOURN, STATE, Timing
 
 from ..basis.table_rows import IN_STATE
-from ..files.batch import Floats
-from ..runs.series import Key, Term
-from ..valuation.policies.model_points import Risks
+from ..runs.job import Piece
+from ..valuation.policies.model_points import ModelPoints
 from ..valuation.policies.times import step_dates
-from ..valuation.product.model import Plan
-from ..valuation.single import Single
-from ..valuation.solving.backward import Policies, Sweeper
-from ..valuation.solving.expanded_states import Slots
-from ..valuation.solving.rates import clocks
-from ..valuation.valuer import Analysis
+from ..valuation.product.model import ProductModel
+from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.single import PolicyMatrices
+from ..valuation.solving.backward import BackwardSolver, solve_tasks
+from ..valuation.solving.expanded_states import ExpandedStates
+from ..valuation.solving.priced import PricedPolicies
+from ..valuation.solving.step_paths import clocks_today
 from ..workers import Workers
 
 
 @dataclass
-class Kept(Analysis):
+class KeptPolicies(Analysis):
     """An analysis that only keeps the priced policies."""
 
-    policies: list[Policies] = field(default_factory=list)
+    policies: list[PricedPolicies] = field(default_factory=list)
 
-    def run(self, policies: Policies, out: dict[str, Floats], groups: list[Key], workers: Workers) -> Iterator[Term]:
-        self.policies.append(policies)
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        self.policies.append(analysed.policies)
         return iter(())
 
 
-def steps_of(policy: Policies, cash: Floats | None) -> pl.DataFrame:
+def steps_of(policy: PricedPolicies, cash: Floats | None) -> pl.DataFrame:
     """`cash` is its expected flows, if it has any."""
-    (table,) = policy.map(lambda sweeper: _table(sweeper, cash), Workers())
+    (table,) = solve_tasks(policy, lambda solver: StepColumns(solver, cash).table(), Workers())
     return table
 
 
-def _table(sweeper: Sweeper, cash: Floats | None) -> pl.DataFrame:
-    plan, risk, last = sweeper.plan, sweeper.task.own, int(sweeper.task.left[0])
-    states, size = plan.product.states, max(0 if cash is None else len(cash), last + 1)
-    flows = np.zeros((size, plan.model(cash_flows=True).items))
-    flows[: 0 if cash is None else len(cash)] = 0 if cash is None else cash
-    steps, marks = np.arange(size), range(last + 1)
-    discount = sweeper.task.discount().factor[:size] * np.exp(-risk[m.INTEREST] * steps / plan.per_year)
-    found, slots = sweeper.sweep(marks, chances=True, sizes=True, by_cohort=True), Slots(sweeper, marks)
-    chances, reserves = (each[0, :, :, 0] for each in slots.by_state(found))
-    known = _known(plan, risk, last)
+class StepColumns:
+    """A column may be shorter than the table, since claims can be paid after the term."""
 
-    table: dict[str, Any] = {"step": steps, "time": steps / plan.per_year}
-    table |= {"date": pl.Series(step_dates(plan.today, size, plan.per_year)).cast(pl.Date)} if plan.today else {}
-    table["age"] = (risk[m.AGE] + risk[m.DURATION] + steps) / plan.per_year
-    columns = _forces(plan, risk, last) | {f"p_{state}": chances[:, i] for i, state in enumerate(states)}
-    columns["discount"] = discount
-    expected = dict(zip(plan.payments, flows[:, len(states) : -1].T, strict=True))
-    columns |= {f"expected_{name}": each for name, each in expected.items()}
-    for name in plan.payments:
-        columns[f"pv_{name}"] = expected[name] * discount
-        if any(leg.name == name and leg.stream.timing == m.CONTINUOUS for leg in plan.legs):
-            amounts = sweeper.policies.paid[:1] * [leg.name == name for leg in plan.legs]
-            owed = (sweeper.sweep(marks, amounts=amounts, by_cohort=True).values * found.chances)[0, :, :, 0].sum(1)
-            owed *= discount[: last + 1]
-            columns[f"pv_{name}"] = np.where(expected[name] != 0, np.pad(-np.diff(owed), (1, size - last - 1)), 0)
-    columns |= {f"reserve_{state}": np.where(known[:, i], reserves[:, i], np.nan) for i, state in enumerate(states)}
-    for e, edge in enumerate(plan.edges):
-        at_risk = slots.mean_in(edge.source, slots.at_risk(e, found), found)[0, :last, 0]
-        name = f"at_risk_{states[edge.source]}_to_{states[edge.target]}"
-        columns[name] = np.where(known[:last, edge.source] & known[:last, edge.target], at_risk, np.nan)
-    padded = {name: np.append(column, np.full(size, np.nan))[:size] for name, column in columns.items()}
-    return pl.DataFrame(table | padded).fill_nan(None)
+    def __init__(self, solver: BackwardSolver, cash: Floats | None) -> None:
+        self._solver = solver
+        self._product = product = solver.product
+        self._last = int(solver.points.horizons[0])
+        self._rows = max(0 if cash is None else len(cash), self._last + 1)
+        self._cash = np.zeros((self._rows, solver.model.cash_columns))
+        if cash is not None:
+            self._cash[: len(cash)] = cash
+        flat = np.exp(-solver.points[INTEREST] * np.arange(self._rows) / product.per_year)
+        self._discount: Floats = solver.task.discount().factor[: self._rows].astype(float) * flat
+        self._to_term = range(self._last + 1)
+        self._swept = solver.sweep(self._to_term, probabilities=True, due=True, by_cohort=True)
+        self._expanded = ExpandedStates(solver, self._to_term)
+
+    def table(self) -> pl.DataFrame:
+        product, point, steps = self._product, self._solver.points, np.arange(self._rows)
+        times = [pl.Series("step", steps), pl.Series("time", steps / product.per_year)]
+        if product.today:
+            times.append(pl.Series("date", step_dates(product.today, self._rows, product.per_year)).cast(pl.Date))
+        times.append(pl.Series("age", (point[AGE] + point[DURATION] + steps) / product.per_year))
+
+        probabilities, reserves = (each[0, :, :, 0] for each in self._expanded.by_state(self._swept))
+        expected = dict(zip(product.payments, self._cash[:, len(product.states) : -1].T, strict=True))
+        known = _has_reserve(product, point, self._last)
+        columns = _forces(product, point, self._last)
+        columns |= {f"p_{state}": probabilities[:, i] for i, state in enumerate(product.states)}
+        columns["discount"] = self._discount
+        columns |= {f"expected_{name}": flows for name, flows in expected.items()}
+        columns |= {f"pv_{name}": self._present_values(name, flows) for name, flows in expected.items()}
+        for i, state in enumerate(product.states):
+            columns[f"reserve_{state}"] = np.where(known[:, i], reserves[:, i], np.nan)
+        columns |= self._sums_at_risk(known[:-1])
+        padding = np.full(self._rows, np.nan)
+        figures = [pl.Series(name, np.append(column, padding)[: self._rows]) for name, column in columns.items()]
+        return pl.DataFrame([*times, *figures]).fill_nan(None)
+
+    def _present_values(self, name: str, expected: Floats) -> Floats:
+        """That of a continuous payment over a step is the fall in what is still owed of it."""
+        components, solver = self._product.components, self._solver
+        if not any(each.name == name and each.unit.timing == Timing.CONTINUOUS for each in components):
+            return expected * self._discount
+        amounts = solver.policies.amounts * [each.name == name for each in components]
+        reserves = solver.sweep(self._to_term, amounts=amounts, by_cohort=True).reserves
+        owed = (reserves * self._swept.probabilities)[0, :, :, 0].sum(1) * self._discount[: self._last + 1]
+        return np.where(expected != 0, np.pad(-np.diff(owed), (1, self._rows - self._last - 1)), 0)
+
+    def _sums_at_risk(self, known: Mask) -> dict[str, Floats]:
+        columns, states = {}, self._product.states
+        for e, move in enumerate(self._product.transitions):
+            by_cohort = self._expanded.sum_at_risk(e, self._swept)
+            mean = self._expanded.mean_in(move.source, by_cohort, self._swept)[0, : self._last, 0]
+            is_known = known[:, move.source] & known[:, move.target]
+            columns[f"at_risk_{states[move.source]}_to_{states[move.target]}"] = np.where(is_known, mean, np.nan)
+        return columns
 
 
-def _known(plan: Plan, risk: Risks, last: int) -> Any:
-    """[step][state]: a life that could meet a missing rate has no reserve. Timed rates are left out of the test."""
-    single = Single.of(plan, risk)
-    known, sources = np.ones((last + 2, len(plan.product.states)), bool), np.array([e.source for e in plan.edges], int)
+def _has_reserve(product: ProductModel, point: ModelPoints, last: int) -> Mask:
+    """[step][state]: a life that could meet a missing rate has none. Rates by sojourn are left out of the test."""
+    matrices = PolicyMatrices.of(product, point)
+    sources = np.array([move.source for move in product.transitions], int)
+    known = np.ones((last + 2, len(product.states)), bool)
     for step in reversed(range(last + 1)):
         unknown = ~known[step + 1]
-        unknown[sources[single.gaps[step] > 0]] = True
-        known[step] = single.moves[step] @ unknown <= m.NEGLIGIBLE
+        unknown[sources[matrices.rate_faults[step] > 0]] = True
+        known[step] = matrices.moves[step] @ unknown <= NEGLIGIBLE
     return known[:-1]
 
 
-def _forces(plan: Plan, risk: Risks, last: int) -> dict[str, Floats]:
-    forces: dict[str, Floats] = {}
-    steps, per_year = np.arange(last), plan.per_year
-    for e, (source, target, rate, prefix, _, move) in enumerate(plan.edges):
-        key, start = risk.whole((m.KEY, plan.lives.index((rate, prefix)))), clocks(rate.clocks, prefix, risk)
-        now = {clock: at + steps + bool(move.at) for clock, at in start.items()} or {"duration": steps}
-        if rate.timed:  # for a life that stays in the state from the valuation date on
-            since = risk[m.SINCE] * (risk[m.STATE] == source)
-            middles = {IN_STATE: since + steps, "entry_age": start.get("age", 0) - since} | now
-            base = rate.hazard(key, {axis: (time + 0.5) / per_year for axis, time in middles.items()})
-        else:
-            base = rate.forces(key, now, per_year, 1)[0]
-        kind, multiplier = "probability" if rate.spec.kind == "probability" else "force", risk[m.MULTIPLIER, e]
-        own = np.where(multiplier > 0, base, 0) * multiplier
-        own = np.where(risk[m.AT, e] - risk[m.DURATION] == steps + 1, own, 0) if move.at else own
-        name = f"{kind}_{plan.product.states[source]}_to_{plan.product.states[target]}"
-        forces[name] = forces.get(name, 0) + np.broadcast_to(own if kind == "force" else np.minimum(own, 1), last)
-    return forces
+def _forces(product: ProductModel, point: ModelPoints, last: int) -> dict[str, Floats]:
+    """Transitions between the same two states are added up."""
+    columns: dict[str, Floats] = {}
+    steps = np.arange(last)
+    for e, move in enumerate(product.transitions):
+        multiplier = point[MULTIPLIER, e]
+        values = np.where(multiplier > 0, _rate_by_step(product, e, point, last), 0) * multiplier
+        if move.spec.at:
+            values = np.where(point[AT, e] - point[DURATION] == steps + 1, values, 0)
+        kind = "probability" if move.rate.spec.kind == "probability" else "force"
+        if kind == "probability":
+            values = np.minimum(values, 1)
+        name = f"{kind}_{product.states[move.source]}_to_{product.states[move.target]}"
+        columns[name] = columns.get(name, 0) + np.broadcast_to(values, last)
+    return columns
+
+
+def _rate_by_step(product: ProductModel, edge: int, point: ModelPoints, last: int) -> Floats:
+    """Before the multiplier. A rate by sojourn is for a life that stays in the state from the valuation date on."""
+    move, steps = product.transitions[edge], np.arange(last)
+    key = point.whole((KEY, product.intensities.index(move.intensity)))
+    today = clocks_today(move.rate.clocks, move.prefix, point)
+    read_at = steps + 1 if move.spec.at else steps
+    clocks = {name: start + read_at for name, start in today.items()} or {"duration": steps}
+    if not move.rate.by_sojourn:
+        return np.asarray(move.rate.forces(key, clocks, product.per_year, 1)[0])
+    sojourn = point[SOJOURN] * (point[STATE] == move.source)
+    starts = {IN_STATE: sojourn + steps, "entry_age": today.get("age", 0) - sojourn, **clocks}
+    return move.rate.hazard(key, {axis: (start + 0.5) / product.per_year for axis, start in starts.items()})

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats
 from thiele_kernels.pension.chances import Outcomes, View, YearChances
 from thiele_kernels.pension.records import dtype_of
 
@@ -13,7 +14,6 @@ from ..basis.curve import NO_INTEREST
 from ..basis.rates import Rate
 from ..basis.schema import BasisSpec
 from ..errors import BasisError, InputError
-from ..files.batch import Floats
 from ..files.names import SEXES
 from ..valuation.single import monthly_moves
 from .scheme import Scheme

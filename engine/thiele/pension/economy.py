@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from thiele_kernels.arrays import Floats
 from thiele_kernels.pension.layout import SchemeRules, Years
 
-from ..files.batch import Floats
 from ..valuation.policies.times import calendar_step
 from .scheme import SchemeSpec
 

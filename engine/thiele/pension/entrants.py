@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats
 from thiele_kernels.pension.layout import ACTIVE, MEMBER_FLOWS
 
-from ..files.batch import Floats
 from ..files.names import SEXES
 from ..valuation.policies.times import to_steps
 from .members import Members

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
+
 from ..files.names import SEXES
 from .projector import BENEFITS, BORN_BY, FLOWS, Projector
 

@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.scenarios import BASE
-from ..files.batch import Batch, Floats
+from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
 from ..runs.job import (
     LABEL,

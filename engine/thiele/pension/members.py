@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN
 
-from ..files.batch import Batch, Floats, Ints, Mask
+from ..files.batch import Batch
 from ..files.names import SEXES, Role
 from ..valuation.policies.times import elapsed, to_steps
 from .scheme import SchemeSpec

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats
 from thiele_kernels.pension.layout import SchemeRules, Years
 
-from ..files.batch import Floats
 from .scheme import Orphans
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.columns.blocks import cut_blocks
 from thiele_kernels.pension.layout import (
     CHILD,
@@ -25,7 +26,6 @@ from thiele_kernels.pension.layout import (
 from thiele_kernels.pension.projection import project
 from thiele_kernels.pension.records import BLOCK, dtype_of
 
-from ..files.batch import Floats, Ints, Mask
 from .economy import Calendar, basic_wage, scheme_rules, yearly_economy
 from .members import Members, by_sex
 from .orphans import Orphanhood

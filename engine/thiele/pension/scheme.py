@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, PlainValidator, model_validator
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.basis import load_rates, record
 from ..basis.documents import Document, Section
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, scale_transitions
 from ..basis.schema import RateSpec, one_of
 from ..errors import BasisError
-from ..files.batch import Floats
 
 # Each rate of a scheme, and the state that it leads to.
 RATES = {

@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.scenarios import BASE
 from ..errors import InputError, RunError
-from ..files.batch import Floats
 from ..files.locations import Location
 from ..runs.results import Run
 

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.pension.layout import Formula, Tables
 
-from ..files.batch import Floats, Ints
 from ..files.names import SEXES
 from .chances import ChancesByAge, chances_by_age
 from .economy import Calendar

@@ -15,7 +15,7 @@ from ..inspection.explain import RejectedPolicy
 from ..reporting import html
 from ..reporting.language import ASSETS, Language
 from ..reporting.parts import Page
-from ..valuation.product.model import Plan, make_plans
+from ..valuation.product.model import ProductModel, product_models
 from .form import Field, explain_fault, fields, read_entries
 from .quote import quote
 
@@ -23,7 +23,7 @@ Outcome = tuple[Page | None, dict[str, str]]  # the quotation, or the faults by 
 
 
 def serve(basis: str, lang: str, today: dt.date, host: str, port: int, say: Callable[[str], None]) -> None:
-    app = make_app(list(make_plans(load_basis(basis), None, today).values()), Language.of(lang))
+    app = make_app(list(product_models(load_basis(basis), None, today).values()), Language.of(lang))
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -32,8 +32,8 @@ def serve(basis: str, lang: str, today: dt.date, host: str, port: int, say: Call
     uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 
 
-def make_app(plans: list[Plan], t: Language) -> App:
-    forms = [fields(plan, t) for plan in plans]
+def make_app(products: list[ProductModel], t: Language) -> App:
+    forms = [fields(product, t) for product in products]
     # Fields that are alike in several products are one input, so an entry outlives a change of product.
     inputs = sorted({repr(each): each for form in forms for each in form}.values(), key=Field.rank)
     ids = {repr(each): f"field_{place}" for place, each in enumerate(inputs)}
@@ -42,7 +42,7 @@ def make_app(plans: list[Plan], t: Language) -> App:
         @reactive.extended_task
         async def working(place: int, entries: dict[str, str], method: str) -> Outcome:
             """In a thread, and outside Shiny's lock, so that other visitors are served meanwhile."""
-            return await asyncio.to_thread(_outcome, plans[place], forms[place], entries, method, t)
+            return await asyncio.to_thread(_outcome, products[place], forms[place], entries, method, t)
 
         @reactive.effect
         def ask() -> None:
@@ -67,7 +67,7 @@ def make_app(plans: list[Plan], t: Language) -> App:
 
         @render.text
         def description() -> str:
-            return plans[int(input["product"]())].product.description
+            return products[int(input["product"]())].spec.description
 
         @render.ui
         def quotation() -> Any:
@@ -83,14 +83,18 @@ def make_app(plans: list[Plan], t: Language) -> App:
     methods = {"expm": t("Matrix exponential"), "rk4": "RK4"}
     form = ui.tags.aside(
         ui.div(
-            ui.input_select("product", t("Product"), {str(place): plan.name for place, plan in enumerate(plans)}),
+            ui.input_select(
+                "product", t("Product"), {str(place): product.name for place, product in enumerate(products)}
+            ),
             ui.div(ui.output_text("description"), class_="note"),
             class_="field",
         ),
         *map(shown, inputs),
-        ui.input_radio_buttons("method", t("Method"), methods, selected=plans[0].method, inline=True),
+        ui.input_radio_buttons("method", t("Method"), methods, selected=products[0].method, inline=True),
     )
-    header = ui.tags.header(ui.h1(t("Quotation")), ui.p(f"{t('Basis')}: {plans[0].basis.document.name}", class_="note"))
+    header = ui.tags.header(
+        ui.h1(t("Quotation")), ui.p(f"{t('Basis')}: {products[0].basis.document.name}", class_="note")
+    )
     page = ui.page_bootstrap(
         ui.head_content(ui.tags.link(rel="icon", href="data:,")),
         ui.busy_indicators.use(spinners=False),
@@ -103,10 +107,10 @@ def make_app(plans: list[Plan], t: Language) -> App:
     return App(page, server)
 
 
-def _outcome(plan: Plan, form: list[Field], entries: dict[str, str], method: str, t: Language) -> Outcome:
+def _outcome(product: ProductModel, form: list[Field], entries: dict[str, str], method: str, t: Language) -> Outcome:
     values, faults = read_entries(form, entries, t)
     try:
-        return (None, faults) if faults else (quote(plan, values, method, t), {})
+        return (None, faults) if faults else (quote(product, values, method, t), {})
     except RejectedPolicy as error:
         blamed = error.column if error.column in values else "age"
         return None, {blamed: explain_fault(error.reason, values, error.column, t)}

@@ -10,8 +10,8 @@ import polars as pl
 
 from ..files import cells
 from ..reporting.language import Language
-from ..valuation.policies.times import CALENDAR
-from ..valuation.product.model import Plan
+from ..valuation.product.model import ProductModel
+from ..valuation.product.needs import CALENDAR
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve
@@ -46,17 +46,19 @@ class Field:
         return {"age": 0, "sex": 1, "partner_age": 2, "partner_sex": 3, INTEREST: 5}.get(self.name, 4)
 
 
-def fields(plan: Plan, t: Language) -> list[Field]:
-    roles = {"age": "number", **({"sex": "sex"} if "sex" in plan.columns else {})}
-    roles |= {"partner_age": "number"} if plan.has_partner else {}
-    keys = {p + c: {key[i]: key[i] for key in rate.keys} for rate, p in plan.lives for i, c in enumerate(rate.by)}
-    tables = [each.table for each in plan.schedules if each.table]
+def fields(product: ProductModel, t: Language) -> list[Field]:
+    roles = {"age": "number", **({"sex": "sex"} if "sex" in product.needs.roles else {})}
+    roles |= {"partner_age": "number"} if product.has_partner else {}
+    keys = {
+        p + c: {key[i]: key[i] for key in rate.keys} for rate, p in product.intensities for i, c in enumerate(rate.by)
+    }
+    tables = [each.table for each in product.schedules if each.table]
     keys = {c: {key[i]: key[i] for key in table.keys} for table in tables for i, c in enumerate(table.by)} | keys
     found = []
-    for name, role in (roles | plan.columns).items():
+    for name, role in (roles | product.needs.roles).items():
         if name in CALENDAR:
             continue
-        needed = name in roles or plan.needs(name)
+        needed = name in roles or product.needs.requires(name)
         label = t(_LABELS[name]) if name in _LABELS else name.replace("_", " ").capitalize()
         label += "" if needed else f" ({t('optional')})"
         choices = {"sex": {"F": t("Woman"), "M": t("Man")}, "flag": {"false": t("No"), "true": t("Yes")}}.get(
@@ -74,8 +76,8 @@ def fields(plan: Plan, t: Language) -> list[Field]:
                     hint=t("Separated by spaces or semicolons"),
                 )
             )
-    rate = next((each.expression.constant for each in plan.inputs if each.key == "interest.rate"), None)
-    plain = rate is not None and not plan.basis.spec.interest.pricing_rate and not plan.basis.spec.interest.shift
+    rate = next((each.expression.constant for each in product.expressions if each.key == "interest.rate"), None)
+    plain = rate is not None and not product.basis.spec.interest.pricing_rate and not product.basis.spec.interest.shift
     hint = t.number(100 * rate, ".6g") if plain and rate is not None else t("As in the basis")
     return [*found, Field(INTEREST, t("Interest (% a year)"), needed=False, hint=hint)]
 

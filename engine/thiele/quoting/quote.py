@@ -9,27 +9,30 @@ from ..basis.basis import at_flat_interest, load_basis
 from ..inspection.explain import Explanation, explain_policy
 from ..reporting.language import Language
 from ..reporting.parts import CENTS, COLOURS, TEXT, Page, Section, Table, series_chart
-from ..valuation.job import POLICY_ID, open_valuation
-from ..valuation.product.model import Plan
+from ..valuation.book import POLICY_ID
+from ..valuation.job import open_valuation
+from ..valuation.product.model import ProductModel
 from .form import INTEREST
 
 METHODS = ("expm", "rk4")
 
 
-def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Page:
+def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Language) -> Page:
     """Raises RejectedPolicy if the engine would reject such a policy."""
     columns = {name: value for name, value in values.items() if name != INTEREST}
-    basis = load_basis(at_flat_interest(plan.basis.document, values[INTEREST])) if INTEREST in values else plan.basis
-    policy = pl.DataFrame(
-        [{POLICY_ID: 1, "product": plan.name, "state": plan.product.states[0], "time_in_state": 0, **columns}]
+    basis = (
+        load_basis(at_flat_interest(product.basis.document, values[INTEREST])) if INTEREST in values else product.basis
     )
-    both = {name: explain_policy(*open_valuation(policy, basis, plan.today, name), 1) for name in METHODS}
-    totals, first = both[method].policy, plan.product.states[0]
+    policy = pl.DataFrame(
+        [{POLICY_ID: 1, "product": product.name, "state": product.states[0], "time_in_state": 0, **columns}]
+    )
+    both = {name: explain_policy(*open_valuation(policy, basis, product.today, name), 1) for name in METHODS}
+    totals, first = both[method].policy, product.states[0]
     headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]
-    if plan.has_premium:
-        headlines = [(_premium_label(plan, t), t.number(totals["premium"], CENTS)), *headlines]
+    if product.has_premium:
+        headlines = [(_premium_label(product, t), t.number(totals["premium"], CENTS)), *headlines]
         headlines.append((t("Value of premiums"), t.number(totals["pv_premiums"], CENTS)))
-    if any(payment.kind == "ceded" for payment in plan.payments.values()):
+    if any(payment.kind == "ceded" for payment in product.payments.values()):
         headlines.append((t("Ceded"), t.number(totals["pv_ceded"], CENTS)))
 
     def over_time(**series: str) -> Table:
@@ -38,7 +41,7 @@ def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Pa
         )
 
     # The first state's probability would flatten the others on one axis.
-    groups = [{f"p_{state}": state for state in states} for states in ([first], plan.product.states[1:]) if states]
+    groups = [{f"p_{state}": state for state in states} for states in ([first], product.states[1:]) if states]
     charts = [
         series_chart(
             t, "line", over_time(**group), t("Probability"), y_format=",.3~%", showlegend=True, colorway=COLOURS[i:]
@@ -48,16 +51,16 @@ def quote(plan: Plan, values: Mapping[str, Any], method: str, t: Language) -> Pa
     reserve = series_chart(t, "line", over_time(**{f"reserve_{first}": first}), t("Reserve"))
     note = t("For a life that is then in the state {state}, before that date's premium.", state=first)
     sections = [
-        Section(t("What each benefit costs"), table=_costs(plan, totals, t)),
+        Section(t("What each benefit costs"), table=_costs(product, totals, t)),
         Section(t("State probabilities"), charts=charts),
         Section(t("The reserve's path"), note, charts=[reserve]),
-        Section(t("RK4 beside the matrix exponential"), table=_methods(plan, both, t)),
+        Section(t("RK4 beside the matrix exponential"), table=_methods(product, both, t)),
     ]
     return Page(t("Quotation"), headlines, sections)
 
 
-def _premium_label(plan: Plan, t: Language) -> str:
-    premium = next(payment for payment in plan.product.payments.values() if payment.kind == "premium")
+def _premium_label(product: ProductModel, t: Language) -> str:
+    premium = next(payment for payment in product.spec.payments.values() if payment.kind == "premium")
     if premium.at or premium.on:
         return t("Single premium") if premium.at else t("Premium for each claim")
     if premium.timing == "continuous":
@@ -65,10 +68,10 @@ def _premium_label(plan: Plan, t: Language) -> str:
     return t("Annual premium") if premium.frequency == 1 else t("Premium, paid {n} times a year", n=premium.frequency)
 
 
-def _costs(plan: Plan, totals: dict[str, Any], t: Language) -> Table:
+def _costs(product: ProductModel, totals: dict[str, Any], t: Language) -> Table:
     rows = [
         (name, totals[f"pv_{name}"])
-        for name, payment in plan.product.payments.items()
+        for name, payment in product.spec.payments.items()
         if payment.kind in ("benefit", "expense")
     ]
     frame = pl.DataFrame(
@@ -81,8 +84,8 @@ def _costs(plan: Plan, totals: dict[str, Any], t: Language) -> Table:
     return Table(frame, columns, total=True)
 
 
-def _methods(plan: Plan, both: dict[str, Explanation], t: Language) -> Table:
-    figures = [("premium", t("Premium"))] * plan.has_premium + [("pv_benefits", t("Value of benefits"))]
+def _methods(product: ProductModel, both: dict[str, Explanation], t: Language) -> Table:
+    figures = [("premium", t("Premium"))] * product.has_premium + [("pv_benefits", t("Value of benefits"))]
     rows = [(label, *(both[method].policy[key] for method in METHODS)) for key, label in figures]
     frame = pl.DataFrame(rows, ["name", *METHODS], orient="row").with_columns(gap=pl.col("rk4") - pl.col("expm"))
     columns = {"name": ("", TEXT), "expm": (t("Matrix exponential"), ",.6f"), "rk4": ("RK4", ",.6f")}

@@ -16,7 +16,7 @@ Findings = dict[str, list[Any]]
 def findings_of(batches: Iterable[Batch]) -> Findings:
     found: Findings = {}
     for batch in batches:
-        for text, rows, among, share in batch.doubts:
+        for text, rows, among, share in batch.checks:
             among = batch.good & among
             count = np.count_nonzero(rows := among & rows)
             first = np.flatnonzero(rows if count else False)[:EXAMPLES]

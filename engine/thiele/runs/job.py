@@ -8,11 +8,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..files.batch import Batch, Mask
+from thiele_kernels.arrays import Mask, Numbers
+
+from ..files.batch import Batch
 from ..workers import Workers
 from .findings import Findings
 from .series import Series, Term
 
+Summary = dict[str, Any]  # a part of run.json
 REJECTED = "rejected"
 LABEL = pa.dictionary(pa.int32(), pa.string())
 
@@ -40,7 +43,7 @@ class Stream(NamedTuple):
 @dataclass
 class Outcome:
     tables: dict[str, pl.DataFrame | Stream]
-    summary: dict[str, Any]
+    summary: Summary
     warnings: list[str] = field(default_factory=list)
 
 
@@ -54,7 +57,7 @@ class Job(Protocol):
     def lists_rejected(self) -> bool:
         """Whether the main table has the rejected rows too."""
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Summary:
         """The command, options and assumptions: all that decides the results, apart from the input."""
 
     def schemas(self) -> dict[str, pa.Schema]:
@@ -79,7 +82,7 @@ def rejected_rows(frames: list[pl.DataFrame], id_field: pa.Field) -> pa.Table:
     return pl.concat(frames).sort("row").to_arrow().cast(schema) if frames else schema.empty_table()
 
 
-def coded_text(codes: Any, labels: Iterable[str]) -> pa.DictionaryArray:
+def coded_text(codes: Numbers, labels: Iterable[str]) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32()), pa.array(labels, pa.string()), safe=False)
 
 

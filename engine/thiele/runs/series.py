@@ -8,7 +8,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
 
 Key = tuple[Any, ...]
 

@@ -9,9 +9,10 @@ import polars as pl
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.documents import Section, read_document
 from ..errors import BasisError, InputError
-from ..files.batch import Floats
 from ..files.locations import Location
 from ..files.names import SEXES
 from ..pension.members import STATUSES
