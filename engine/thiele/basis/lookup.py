@@ -11,7 +11,7 @@ from thiele_kernels.arrays import Floats
 
 from ..files.names import table_key
 from .schema import OLDEST, TableKeys
-from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, Rows, read_rows
+from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, TableRows, read_rows
 
 CLOCKS = AXES[2:]  # those that run from issue
 MOST_CELLS = 20_000_000
@@ -74,7 +74,7 @@ def read_lookup(spec: TableKeys, kind: str, extended: bool) -> Lookup:
     return _dense(Path(str(spec.table)).name, read_rows(spec, kind, extended), extended)
 
 
-def _dense(name: str, table: Rows, extended: bool) -> Lookup:
+def _dense(name: str, table: TableRows, extended: bool) -> Lookup:
     frame, by, clocks = table.frame, table.by, table.clocks
     rows = [tuple(map(table_key, row)) for row in frame.select(by).rows()] if by else [()] * len(frame)
     keys = {key: code for code, key in enumerate(dict.fromkeys(rows))}

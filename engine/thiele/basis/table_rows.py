@@ -14,7 +14,7 @@ from ..tables.layouts import ATTAINED, BAND, Layout
 from ..tables.reading import OPEN, read_table
 from .schema import OLDEST, TableKeys
 
-__all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "Rows", "read_rows"]
+__all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "TableRows", "read_rows"]
 
 IN_STATE, VALUE, ROW, BORN = "time_in_state", "=", "#", "birth_year"
 AXES = (IN_STATE, "entry_age", "duration", "year", "age")
@@ -25,14 +25,14 @@ _FINEST = 156  # weeks and months are both whole numbers of this part of a year
 MOST_SCALED = 10  # times; a larger factor on probabilities is a mistake in their unit
 
 
-class Rows(NamedTuple):
+class TableRows(NamedTuple):
     frame: pl.DataFrame
     by: tuple[str, ...]
     clocks: tuple[str, ...]
     select_only: bool
 
 
-def read_rows(spec: TableKeys, kind: str, extended: bool) -> Rows:
+def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     """Empty cells shorten a table, unless it is to be `extended`."""
     path, by, expression = Path(str(spec.table)), tuple(map(plain_name, spec.by)), getattr(spec, kind)
     if clash := set(by) & {*AXES, *_PER_YEAR}:
@@ -66,7 +66,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> Rows:
     if ages == "issue" and {"age", "duration"} <= set(clocks):
         shift = pl.col("duration") * (1 - pl.col(ATTAINED) if ATTAINED in frame.columns else 1)
         frame = frame.with_columns(pl.col("age") + shift).filter(pl.col("age") <= OLDEST)
-    return Rows(frame, by, clocks, select_only)
+    return TableRows(frame, by, clocks, select_only)
 
 
 def _worked(expression: Expression, frame: pl.DataFrame) -> Any:

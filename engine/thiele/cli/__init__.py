@@ -9,14 +9,14 @@ import typer
 from ..errors import ThieleError
 from ..version import __version__
 from . import fitting, inspecting, presenting, risk, running
-from .help import Command, Group
+from .help import Command, CommandGroup
 from .process import tune_process
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
     epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows;"
     " 4 over the threshold.",
-    cls=Group,
+    cls=CommandGroup,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -22,6 +22,6 @@ class Command(TyperCommand):
         return _name_values(super().get_params(ctx))
 
 
-class Group(TyperGroup):
+class CommandGroup(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _name_values(super().get_params(ctx))

@@ -22,7 +22,7 @@ BATCH_ROWS = 125_000
 
 
 @dataclass(frozen=True)
-class Rows:
+class BookFiles:
     """Some files of a book, and all that is needed to read them."""
 
     files: list[tuple[Member, Conventions, range]]  # with the rows of the book that each holds
@@ -31,7 +31,7 @@ class Rows:
     id_column: str
     batch_rows: int
 
-    def between(self, start: int, stop: int) -> "Rows":
+    def between(self, start: int, stop: int) -> "BookFiles":
         return replace(self, files=[file for file in self.files if file[2].start < stop and file[2].stop > start])
 
     def tables(self, columns: Sequence[str] | None = None, start: int = 0) -> Iterator[pa.Table]:
@@ -116,7 +116,7 @@ class Book:
         }
         self.id_type = types[id_column] = _common(kinds[id_column])
         files = list(zip(members, self.conventions, map(range, ends, ends[1:]), strict=True))
-        self.all = Rows(files, roles, types, id_column, self.batch_rows)
+        self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
         self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
 

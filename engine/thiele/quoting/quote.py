@@ -8,7 +8,7 @@ import polars as pl
 from ..basis.basis import at_flat_interest, load_basis
 from ..inspection.explain import Explanation, explain_policy
 from ..reporting.language import Language
-from ..reporting.parts import CENTS, COLOURS, TEXT, Page, Section, Table, series_chart
+from ..reporting.parts import CENTS, COLOURS, TEXT, Page, PageSection, Table, series_chart
 from ..valuation.book import POLICY_ID
 from ..valuation.job import open_valuation
 from ..valuation.product.model import ProductModel
@@ -51,10 +51,10 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     reserve = series_chart(t, "line", over_time(**{f"reserve_{first}": first}), t("Reserve"))
     note = t("For a life that is then in the state {state}, before that date's premium.", state=first)
     sections = [
-        Section(t("What each benefit costs"), table=_costs(product, totals, t)),
-        Section(t("State probabilities"), charts=charts),
-        Section(t("The reserve's path"), note, charts=[reserve]),
-        Section(t("RK4 beside the matrix exponential"), table=_methods(product, both, t)),
+        PageSection(t("What each benefit costs"), table=_costs(product, totals, t)),
+        PageSection(t("State probabilities"), charts=charts),
+        PageSection(t("The reserve's path"), note, charts=[reserve]),
+        PageSection(t("RK4 beside the matrix exponential"), table=_methods(product, both, t)),
     ]
     return Page(t("Quotation"), headlines, sections)
 

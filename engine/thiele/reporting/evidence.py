@@ -10,7 +10,7 @@ from ..basis.documents import BUNDLED
 from ..pension.job import counted
 from ..runs.results import Run
 from .language import Language
-from .parts import COLOURS, TEXT, WHOLE, Section, Table, chart, inert, trace, unit
+from .parts import COLOURS, TEXT, WHOLE, PageSection, Table, chart, inert, trace, unit
 
 
 def is_whole_iess(summary: dict[str, Any]) -> bool:
@@ -22,7 +22,7 @@ def is_whole_iess(summary: dict[str, Any]) -> bool:
     return as_bundled and abs(counted(summary) / whole - 1) < 0.05
 
 
-def observed(run: Run, t: Language) -> Iterator[Section]:
+def observed(run: Run, t: Language) -> Iterator[PageSection]:
     """A time is that of a year's figure: its end for heads, so that the middle of 2024 is 2023.5."""
     if not is_whole_iess(run.summary):
         return
@@ -47,10 +47,10 @@ def observed(run: Run, t: Language) -> Iterator[Section]:
     note = t(
         "Lines are projected and points observed; heads are at the year's end. Only those of 2020 were calibrated on."
     )
-    yield Section(t("Beside what was observed"), note, charts=charts, data=Table(points, columns))
+    yield PageSection(t("Beside what was observed"), note, charts=charts, data=Table(points, columns))
 
 
-def movers(run: Run, t: Language) -> Iterator[Section]:
+def movers(run: Run, t: Language) -> Iterator[PageSection]:
     """Scenarios named alike, apart from _up and _down, share a row."""
     if "scenarios" not in run.summary:
         return
@@ -83,10 +83,10 @@ def movers(run: Run, t: Language) -> Iterator[Section]:
         yaxis=order,
         xaxis={"zeroline": True, "tickformat": ",~r"},
     )
-    yield Section(t("What moves the balance most"), charts=[figure])
+    yield PageSection(t("What moves the balance most"), charts=[figure])
 
 
-def unsourced(run: Run, t: Language) -> Iterator[Section]:
+def unsourced(run: Run, t: Language) -> Iterator[PageSection]:
     scheme = run.summary["basis"]["definition"]
     sections = {name: own for name, own in scheme.items() if isinstance(own, dict) and name != "rates"}
     rows = []
@@ -98,4 +98,4 @@ def unsourced(run: Run, t: Language) -> Iterator[Section]:
         table = Table(
             pl.DataFrame(rows, ["key", "what"], orient="row"), {"key": (t("Item"), TEXT), "what": (t("Assumed"), TEXT)}
         )
-        yield Section(t("Assumptions without a source"), t("In the scheme file's own words."), table)
+        yield PageSection(t("Assumptions without a source"), t("In the scheme file's own words."), table)

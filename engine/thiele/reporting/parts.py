@@ -33,7 +33,7 @@ class Table:
 
 
 @dataclass
-class Section:
+class PageSection:
     title: str
     note: str = ""
     table: Table | None = None
@@ -45,7 +45,7 @@ class Section:
 class Page:
     title: str
     headlines: list[tuple[str, str]] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
+    sections: list[PageSection] = field(default_factory=list)
     notice: str = ""  # above all else
 
 

@@ -9,7 +9,21 @@ from ..pension.fund import PENSIONERS
 from ..runs.results import Run
 from . import evidence
 from .language import Language
-from .parts import CENTS, COLOURS, PERCENT, TEXT, WHOLE, Figure, Page, Section, Table, chart, series_chart, trace, unit
+from .parts import (
+    CENTS,
+    COLOURS,
+    PERCENT,
+    TEXT,
+    WHOLE,
+    Figure,
+    Page,
+    PageSection,
+    Table,
+    chart,
+    series_chart,
+    trace,
+    unit,
+)
 
 
 def projection_page(run: Run, t: Language) -> Page:
@@ -33,7 +47,7 @@ def _last_year(summary: dict[str, Any], t: Language) -> str:
     return t.number(last, TEXT) if summary["fund_runs_out"] else t("{year} or later", year=last)
 
 
-def _totals(run: Run, t: Language) -> Iterator[Section]:
+def _totals(run: Run, t: Language) -> Iterator[PageSection]:
     statuses = {"active": t("Actives"), "retired": t("Retired"), "disabled": t("Disabled"), "survivor": t("Survivors")}
     statuses |= {"inactive": t("Inactive"), "special": t("Special old age"), "orphan": t("Orphans")}
     figures = {
@@ -51,10 +65,10 @@ def _totals(run: Run, t: Language) -> Iterator[Section]:
         {"status": (t("Status"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()},
         total=True,
     )
-    yield Section(t("Present members"), t("Present values to the end of life, without new entrants."), table)
+    yield PageSection(t("Present members"), t("Present values to the end of life, without new entrants."), table)
 
 
-def _years(run: Run, t: Language) -> Iterator[Section]:
+def _years(run: Run, t: Language) -> Iterator[PageSection]:
     frame = run.table("projection").with_columns(cost=pl.col("benefits") + pl.col("administration"))
 
     def table(form: str, **columns: str) -> Table:
@@ -69,7 +83,7 @@ def _years(run: Run, t: Language) -> Iterator[Section]:
     figure = series_chart(t, "bar", money, t("Amount"), barmode="stack")
     figure["data"][-1] |= {"type": "scatter", "mode": "lines", "line": {"color": COLOURS[1], "width": 3}}
     figure["data"][1]["marker"] = {"color": COLOURS[5]}
-    yield Section(
+    yield PageSection(
         t("Income against cost"), t("In the money of each year, without interest."), charts=[figure], data=money
     )
 
@@ -91,19 +105,19 @@ def _years(run: Run, t: Language) -> Iterator[Section]:
             }
         ]
     note = t("At each year's end. Last year with a positive fund: {year}.", year=_last_year(run.summary, t))
-    yield Section(t("The fund"), note, charts=[figure], data=fund)
+    yield PageSection(t("The fund"), note, charts=[figure], data=fund)
 
     from_zero = {"yaxis": {"rangemode": "tozero"}}
     rate = table(PERCENT, payg_rate=t("Pay-as-you-go rate"))
     figure = series_chart(t, "line", rate, t("Share of payroll"), y_format=",.1~%", **from_zero)
-    yield Section(t("Pay-as-you-go rate"), t("Each year's benefits over its payroll."), charts=[figure], data=rate)
+    yield PageSection(t("Pay-as-you-go rate"), t("Each year's benefits over its payroll."), charts=[figure], data=rate)
     ratio = table(CENTS, actives_per_pensioner=t("Actives per pensioner"))
-    yield Section(
+    yield PageSection(
         t("Actives per pensioner"), charts=[series_chart(t, "line", ratio, t("Actives"), **from_zero)], data=ratio
     )
 
 
-def _pyramids(run: Run, t: Language) -> Iterator[Section]:
+def _pyramids(run: Run, t: Language) -> Iterator[PageSection]:
     frame = run.table("projection_by_age").with_columns(pl.col("age").clip(upper_bound=100) // 5 * 5)
     if frame.is_empty():
         return
@@ -116,7 +130,7 @@ def _pyramids(run: Run, t: Language) -> Iterator[Section]:
     columns |= {"actives": (t("Actives"), WHOLE), "pensioners": (t("Pensioners"), WHOLE)}
     named = frame.with_columns(pl.col("sex").replace({"F": t("Woman"), "M": t("Man")}))
     charts = [_pyramid(frame, year, t) for year in years]
-    yield Section(
+    yield PageSection(
         t("Population pyramids"),
         t("Men on the left, women on the right, at the year's end."),
         charts=charts,
@@ -144,7 +158,7 @@ def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
     return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [0, 105]})
 
 
-def _reforms(run: Run, t: Language) -> Iterator[Section]:
+def _reforms(run: Run, t: Language) -> Iterator[PageSection]:
     if "scenarios" not in run.summary:
         return
     variants = {None: run.summary, **run.summary["scenarios"]}
@@ -173,5 +187,5 @@ def _reforms(run: Run, t: Language) -> Iterator[Section]:
         funds, {"year": (t("Year"), TEXT)} | {str(i): (name or t("base"), WHOLE) for i, name in enumerate(variants)}
     )
     table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
-    yield Section(t("Reforms and stresses"), table=table)
-    yield Section(t("The fund under each"), charts=[series_chart(t, "line", paths, t("Fund"))], data=paths)
+    yield PageSection(t("Reforms and stresses"), table=table)
+    yield PageSection(t("The fund under each"), charts=[series_chart(t, "line", paths, t("Fund"))], data=paths)

@@ -8,10 +8,10 @@ import polars as pl
 
 from ..runs.results import Run
 from .language import Language
-from .parts import TEXT, WHOLE, Section, Table
+from .parts import TEXT, WHOLE, PageSection, Table
 
 
-def rejected_rows(run: Run, t: Language) -> Section:
+def rejected_rows(run: Run, t: Language) -> PageSection:
     summary = run.summary
     counts = {name: t.number(summary[f"rows_{name}"]) for name in ("read", "valued", "rejected")}
     reasons = pl.DataFrame(
@@ -21,10 +21,10 @@ def rejected_rows(run: Run, t: Language) -> Section:
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
     note = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
-    return Section(t("Rejected rows"), note, table if len(reasons) else None, data=table)
+    return PageSection(t("Rejected rows"), note, table if len(reasons) else None, data=table)
 
 
-def basis_used(run: Run, t: Language) -> list[Section]:
+def basis_used(run: Run, t: Language) -> list[PageSection]:
     summary, basis = run.summary, run.summary["basis"]
     facts = [
         (t("Basis"), basis["name"]),
@@ -56,8 +56,8 @@ def basis_used(run: Run, t: Language) -> list[Section]:
 
     note = t("As the basis file states them.")
     return [
-        Section(t("The run"), table=table(facts)),
-        Section(t("Assumptions"), note, table(list(_flatten(definition)))),
+        PageSection(t("The run"), table=table(facts)),
+        PageSection(t("Assumptions"), note, table(list(_flatten(definition)))),
     ]
 
 

@@ -13,7 +13,7 @@ from .parts import (
     WHOLE,
     Figure,
     Page,
-    Section,
+    PageSection,
     Table,
     chart,
     inert,
@@ -26,14 +26,14 @@ from .parts import (
 MOST_MAPS = 6
 
 
-def sensitivities(run: Run, t: Language) -> Iterator[Section]:
+def sensitivities(run: Run, t: Language) -> Iterator[PageSection]:
     slopes = run.summary["sensitivities"]
     frame = pl.DataFrame(
         {"factor": [t("interest") if f == "interest" else f for f in slopes], "amount": slopes.values()}
     )
     columns = {"factor": (t("Factor"), TEXT), "amount": (t("Derivative"), WHOLE), "step": (t("For 1% more"), WHOLE)}
     note = t("Premiums stay as they are. For a rate, 1% more of its forces; for interest, one point more.")
-    yield Section(t("Sensitivities"), note, Table(frame.with_columns(step=pl.col("amount") / 100), columns))
+    yield PageSection(t("Sensitivities"), note, Table(frame.with_columns(step=pl.col("amount") / 100), columns))
 
     cells = summed(run, "sensitivities", ["factor", "age", "year"]).with_columns(pl.col("amount") / 100)
     headings = {"age": (t("Age"), TEXT), "year": (t("Year"), TEXT), "amount": (t("For 1% more"), CENTS)}
@@ -46,13 +46,13 @@ def sensitivities(run: Run, t: Language) -> Iterator[Section]:
     for factor in sizes["factor"].head(MOST_MAPS):
         own = cells.filter(factor=factor)
         note = t("The change in the reserve if the rate were 1% higher at one age, in one year of the projection.")
-        yield Section(
+        yield PageSection(
             t("Sensitivity to {rate}", rate=factor), note, charts=[_heat_map(own, t)], data=Table(own, headings)
         )
     if len(own := cells.filter(factor="interest")):
         table = Table(own, {"year": headings["year"], "amount": headings["amount"]})
         note = t("The change in the reserve for one point more, by the year of the payments.")
-        yield Section(
+        yield PageSection(
             t("Sensitivity to {rate}", rate=t("interest")),
             note,
             charts=[series_chart(t, "bar", table, t("Reserve"))],
@@ -80,7 +80,7 @@ def _heat_map(cells: pl.DataFrame, t: Language) -> Figure:
     return chart(t, [trace], t("Year"), t("Age"), hovermode="closest")
 
 
-def capital(run: Run, t: Language) -> Iterator[Section]:
+def capital(run: Run, t: Language) -> Iterator[PageSection]:
     summary = run.summary
     amounts, parts, idle = summary["capital"], summary["parts"], summary["nothing_to_act_on"]
     names = {
@@ -108,7 +108,7 @@ def capital(run: Run, t: Language) -> Iterator[Section]:
     steps = [(name, amount, False) for name, amount, _ in rows[:-1] if not name.startswith("·")]
     figure = _waterfall([*steps, (*rows[-1][:2], True)], t("Capital"), t)
     note = t("By the rules {rules}. A risk with parts takes the worst of them.", rules=summary["rules"]["name"])
-    yield Section(
+    yield PageSection(
         t("Capital by module"), note, Table(pl.DataFrame(rows, list(columns), orient="row"), columns, True), [figure]
     )
 
@@ -117,11 +117,13 @@ def capital(run: Run, t: Language) -> Iterator[Section]:
     }
     years = spread(run.table("capital"), "year", t("Year"), "module", "amount", shown)
     note = t("The same calculation in each later year, for the policies then in force. The risk margin is its cost.")
-    yield Section(t("Run-off of the capital"), note, charts=[series_chart(t, "line", years, t("Capital"))], data=years)
+    yield PageSection(
+        t("Run-off of the capital"), note, charts=[series_chart(t, "line", years, t("Capital"))], data=years
+    )
     if summary["risks"]:
         moves = [(f"{m['from']} → {m['to']}", m["rate"], names.get(m["risk"])) for m in summary["risks"]]
         columns = {"move": (t("Move"), TEXT), "rate": (t("Rate"), TEXT), "risk": (t("Risk"), TEXT)}
-        yield Section(
+        yield PageSection(
             t("What each move was taken as"), table=Table(pl.DataFrame(moves, list(columns), orient="row"), columns)
         )
 
@@ -165,8 +167,8 @@ def change_page(run: Run, t: Language) -> Page:
     columns = {"product": (t("Product"), TEXT), "from": (t("From"), TEXT), "to": (t("To"), TEXT)}
     columns |= {"actual": (t("Actual"), ",.1f"), "expected": (t("Expected"), ",.1f"), "ratio": (t("Ratio"), ",.0%")}
     sections = [
-        Section(t("From one reserve to the next"), note, table, [figure]),
-        Section(t("Actual against expected"), t("Lives, by their states on the two dates."), Table(moves, columns)),
+        PageSection(t("From one reserve to the next"), note, table, [figure]),
+        PageSection(t("Actual against expected"), t("Lives, by their states on the two dates."), Table(moves, columns)),
     ]
     figures = {
         names["opening"]: amounts["opening"],

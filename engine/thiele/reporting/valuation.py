@@ -9,7 +9,7 @@ import polars as pl
 from ..runs.results import Run
 from . import risk
 from .language import Language
-from .parts import PERCENT, TEXT, WHOLE, Page, Section, Table, series_chart, spread, summed
+from .parts import PERCENT, TEXT, WHOLE, Page, PageSection, Table, series_chart, spread, summed
 
 MOST_GROUPS = 30
 
@@ -30,7 +30,7 @@ def valuation_page(run: Run, t: Language) -> Page:
     return Page(title, headlines, sections)
 
 
-def _totals(run: Run, t: Language) -> Section:
+def _totals(run: Run, t: Language) -> PageSection:
     rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
     figures = {
         "policies": t("Policies"),
@@ -44,14 +44,14 @@ def _totals(run: Run, t: Language) -> Section:
     table = Table(
         frame, {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}, total=True
     )
-    return Section(
+    return PageSection(
         t("Totals by product"),
         t("Expected present values. The reserve is benefits plus expenses less premiums."),
         table,
     )
 
 
-def _risk(run: Run, t: Language) -> Iterator[Section]:
+def _risk(run: Run, t: Language) -> Iterator[PageSection]:
     if run.summary["options"]["std"]:
         figures = {
             "reserve_std": t("Standard deviation"),
@@ -59,13 +59,13 @@ def _risk(run: Run, t: Language) -> Iterator[Section]:
             "reserve_99_5": t("Reserve at 99.5%"),
         }
         table = Table(pl.DataFrame([run.summary["portfolio"]]), {key: (label, WHOLE) for key, label in figures.items()})
-        yield Section(t("Random fluctuation"), t("Assuming independent lives and the normal approximation."), table)
+        yield PageSection(t("Random fluctuation"), t("Assuming independent lives and the normal approximation."), table)
 
 
-def _charts(run: Run, t: Language) -> Iterator[Section]:
+def _charts(run: Run, t: Language) -> Iterator[PageSection]:
     ages = spread(run.table("profile"), "age", t("Age"), "state", "reserve")
     chart = series_chart(t, "bar", ages, t("Reserve"), barmode="relative", showlegend=True)
-    yield Section(t("Reserve by age and state"), charts=[chart], data=ages)
+    yield PageSection(t("Reserve by age and state"), charts=[chart], data=ages)
 
     flows = summed(run, "cashflows", ["time", "kind", "name"])
     kinds = {"premium": t("Premiums"), "benefit": t("Benefits"), "expense": t("Expenses")}
@@ -74,7 +74,7 @@ def _charts(run: Run, t: Language) -> Iterator[Section]:
         flows.select("kind", "amount", pl.col("time").ceil().cast(pl.Int64)), "time", t("Year"), "kind", "amount", kinds
     )
     note = t("Undiscounted, by year from the valuation date. Year 0 is what falls due on that date.")
-    yield Section(t("Expected cash flows"), note, charts=[series_chart(t, "bar", yearly, t("Amount"))], data=yearly)
+    yield PageSection(t("Expected cash flows"), note, charts=[series_chart(t, "bar", yearly, t("Amount"))], data=yearly)
 
     # Products can step differently; stocks add up only at the times that they all have.
     definition = run.summary["basis"]["definition"]
@@ -83,12 +83,12 @@ def _charts(run: Run, t: Language) -> Iterator[Section]:
     stocks = flows.filter((pl.col("time") * shared - (pl.col("time") * shared).round()).abs() < 1e-6)
     reserve = spread(stocks, "time", t("Years"), "kind", "amount", {"reserve": t("Reserve")})
     note = t("The expected reserve of the policies now in force.")
-    yield Section(
+    yield PageSection(
         t("Run-off of the reserve"), note, charts=[series_chart(t, "area", reserve, t("Reserve"))], data=reserve
     )
     lives = spread(stocks.filter(kind="lives"), "time", t("Years"), "name", "amount")
     note = t("Policies count until the end of their term.")
-    yield Section(
+    yield PageSection(
         t("Lives by state"), note, charts=[series_chart(t, "area", lives, t("Lives"), showlegend=True)], data=lives
     )
 
@@ -101,10 +101,10 @@ def _charts(run: Run, t: Language) -> Iterator[Section]:
             {c: (c, TEXT) for c in by} | {"amount": (t("Reserve"), WHOLE)},
         )
         note = t("The {n} largest; the workbook has them all.", n=MOST_GROUPS) if len(opening) > MOST_GROUPS else ""
-        yield Section(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
+        yield PageSection(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
 
 
-def _stresses(run: Run, t: Language) -> Iterator[Section]:
+def _stresses(run: Run, t: Language) -> Iterator[PageSection]:
     if "scenarios" not in run.summary:
         return
     base = run.summary["portfolio"]["reserve"]
@@ -122,4 +122,4 @@ def _stresses(run: Run, t: Language) -> Iterator[Section]:
         "share": (t("Change"), PERCENT),
     }
     table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
-    yield Section(t("Stresses"), t("Premiums stay as in the base."), table)
+    yield PageSection(t("Stresses"), t("Premiums stay as in the base."), table)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
-from ..files.book import Book, Rows
+from ..files.book import Book, BookFiles
 from ..version import __version__
 from ..workers import Workers
 from .job import Job
@@ -23,14 +23,14 @@ PATIENCE = 60  # seconds that a cluster may be without workers
 class _Task:
     """An object, not a tuple, so that Dask does not search its contents for other tasks."""
 
-    def __init__(self, rows: Rows | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
+    def __init__(self, rows: BookFiles | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
         self.version, self.rows, self.start = __version__, rows, start
         self.batches, self.threads, self.encode = batches, threads, encode
 
     def run(self, job: Job) -> list[Event]:
         if self.version != __version__:
             raise RunError(f"a worker has thiele {__version__}, and this machine has {self.version}")
-        if isinstance(self.rows, Rows):
+        if isinstance(self.rows, BookFiles):
             self.rows.check_unchanged()
             batches = islice(self.rows.batches(self.start), self.batches)
         else:  # copies, since a batch keeps its faults and the task may be retried

@@ -19,7 +19,7 @@ FEWEST_PARTS = 4
 AHEAD = 8  # batches
 
 
-class Rows(NamedTuple):
+class ResultRows(NamedTuple):
     """Rows of one result table, ready to be stored."""
 
     table: str
@@ -35,7 +35,7 @@ class PartDone(NamedTuple):
     findings: Findings
 
 
-Event = Rows | list[Term] | PartDone
+Event = ResultRows | list[Term] | PartDone
 
 
 def part_starts(book: Book) -> range:
@@ -45,9 +45,9 @@ def part_starts(book: Book) -> range:
 
 
 def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Event]:
-    def ready(piece: Piece) -> tuple[list[Rows], Piece]:
+    def ready(piece: Piece) -> tuple[list[ResultRows], Piece]:
         tables = [(name, table) for name, table in piece.rows.items() if len(table)]
-        return [Rows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], replace(
+        return [ResultRows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], replace(
             piece, rows={}
         )
 

@@ -18,20 +18,20 @@ from ..files.names import SEXES
 from ..pension.members import STATUSES
 from ..pension.scheme import Keyed, Share, Size, Sourced, keyed
 
-Curve = Annotated[Keyed, keyed(0, 1e12)]
+ByAge = Annotated[Keyed, keyed(0, 1e12)]
 FEWEST_ROWS = 8
 _WORKING = ("active", "inactive")
 
 
 class BySex(Section):
-    ages: Curve  # relative numbers, linear between these ages and 0 beyond; they are tilted to meet the mean
+    ages: ByAge  # relative numbers, linear between these ages and 0 beyond; they are tilted to meet the mean
     mean_age: Size
     monthly: float = Field(gt=0)  # the mean salary or pension
-    salary_by_age: Curve | None = None
+    salary_by_age: ByAge | None = None
     rights: list[Size] | None = Field(None, min_length=4, max_length=4)  # none, cover, old age in 5 years, in 1
 
 
-class Group(Sourced):
+class MemberGroup(Sourced):
     status: Literal["active", "inactive", "retired", "disabled", "special", "survivor", "orphan"]
     heads: Size
     women: Share
@@ -42,13 +42,13 @@ class Group(Sourced):
     M: BySex
 
 
-class Route(Section):
+class OldAgeRoute(Section):
     age: Size
     months: Size
 
 
 class Rights(Sourced):
-    old_age: list[Route] = Field(min_length=1)
+    old_age: list[OldAgeRoute] = Field(min_length=1)
     cover_months: Size
     youngest_age: Size
     years_eligible: float = Field(gt=0)  # that a member who may retire goes on, on average
@@ -57,7 +57,7 @@ class Rights(Sourced):
 class PopulationSpec(Section):
     description: str = ""
     rights: Rights
-    groups: dict[str, Group] = Field(min_length=1)
+    groups: dict[str, MemberGroup] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -75,7 +75,7 @@ class PopulationSpec(Section):
 class Stratum:
     """Those of one group, sex and kind of rights, on a grid of ages and months that is in order of age."""
 
-    group: Group
+    group: MemberGroup
     sex: str
     heads: float
     age: Floats

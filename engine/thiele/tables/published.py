@@ -11,7 +11,7 @@ import polars as pl
 from ..errors import InputError
 from ..files.encodings import decode
 from .layouts import Layout, Reshaped
-from .soa import Block, join
+from .soa import SoaTable, join
 
 
 def read_published(data: bytes, name: str, layout: Layout) -> Reshaped | None:
@@ -31,12 +31,12 @@ def read_published(data: bytes, name: str, layout: Layout) -> Reshaped | None:
     return None
 
 
-def _xtbml(text: str) -> Iterator[Block]:
+def _xtbml(text: str) -> Iterator[SoaTable]:
     if "<!ENTITY" in text:
         raise ValueError("XML entities are not allowed in a rate table")
     root = ElementTree.fromstring(text.lstrip())
     for table in root.iterfind("{*}Table"):
-        block = Block(root.findtext(".//{*}ContentType") or "", table.findtext(".//{*}TableDescription") or "")
+        block = SoaTable(root.findtext(".//{*}ContentType") or "", table.findtext(".//{*}TableDescription") or "")
         block.scaling = table.findtext(".//{*}ScalingFactor") or "0"
         for axis in table.iterfind(".//{*}AxisDef"):
             block.add_axis(axis.findtext("{*}AxisName") or axis.get("id", ""), axis.findtext("{*}MinScaleValue"))
@@ -46,11 +46,11 @@ def _xtbml(text: str) -> Iterator[Block]:
         yield block
 
 
-def _soa_csv(text: str) -> Iterator[Block]:
+def _soa_csv(text: str) -> Iterator[SoaTable]:
     head, *parts = re.split(r"(?m)^\W*Table #", text)
     content = re.search(r"Content Type:\W*(.*)", head)
     for part in parts:
-        block, columns = Block(content[1].strip('",\r ') if content else "", ""), None
+        block, columns = SoaTable(content[1].strip('",\r ') if content else "", ""), None
         for label, *row in filter(any, csv.reader(io.StringIO(part.partition("\n")[2], newline=""))):
             if columns is not None:
                 for column, rate in zip(columns, row, strict=False):

@@ -31,13 +31,13 @@ _OVER = r"\+|plus|(?:and|&|or) (?:over|above|older|more|up)|[yo] m[aá]s"
 _OPEN = rf"(?i)^(?:(?:>=|≥)\s*(\d+)|(\d+){_YEARS}\s*(?:{_OVER})){_YEARS}$"
 
 
-class Table(NamedTuple):
+class TypedTable(NamedTuple):
     frame: pl.DataFrame
     select_ages: str | None
     select_only: bool
 
 
-_READ: dict[str, Table] = {}
+_READ: dict[str, TypedTable] = {}
 MOST_KEPT = 32
 
 
@@ -47,7 +47,7 @@ def read_table(
     optional: Mapping[str, Role] | None = None,
     form: FileFormat | None = None,
     layout: Layout | None = None,
-) -> Table:
+) -> TypedTable:
     """The `needed` columns and those `optional` ones that are there. Empty cells are null."""
     form, layout, roles = form or FileFormat(), layout or Layout(), {**(optional or {}), **needed}
     if not isinstance(data, str | Path):
@@ -63,7 +63,7 @@ def read_table(
 
 def _read(
     data: Data, name: str, needed: Mapping[str, Role], roles: Mapping[str, Role], form: FileFormat, layout: Layout
-) -> Table:
+) -> TypedTable:
     shaped, commas = _shaped(data, name, needed, roles, form, layout)
     frame = shaped.frame
     unisex = _set_unisex_aside(frame, form)
@@ -89,7 +89,7 @@ def _read(
     if unisex and "sex" in typed.columns:
         typed = typed.with_columns(sex=pl.when(unisex[1]).then(pl.lit("U")).otherwise("sex"))
     typed = typed if is_open is None else typed.with_columns(is_open.alias(OPEN))
-    return Table(typed, shaped.select_ages or layout.select_ages, shaped.select_only)
+    return TypedTable(typed, shaped.select_ages or layout.select_ages, shaped.select_only)
 
 
 def _shaped(

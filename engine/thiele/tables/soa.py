@@ -14,7 +14,7 @@ Rates = dict[Any, float]  # by a tuple of places, one for each axis
 
 
 @dataclass
-class Block:
+class SoaTable:
     """One table of a file."""
 
     content: str
@@ -49,7 +49,7 @@ class Block:
         return units[0] if units and "age" in self.axes and self.along(units[0])[0] < 1000 else None
 
 
-def join(blocks: list[Block], layout: Layout) -> Reshaped:
+def join(blocks: list[SoaTable], layout: Layout) -> Reshaped:
     """Raises ValueError with the cause."""
     if layout.table_number:
         if layout.table_number > len(blocks):
@@ -90,7 +90,7 @@ def join(blocks: list[Block], layout: Layout) -> Reshaped:
     )
 
 
-def _listing(blocks: list[Block]) -> str:
+def _listing(blocks: list[SoaTable]) -> str:
     lines = (
         f"\n  {n}: by {' and '.join(b.axes)}: {' '.join(b.description.split())[-150:]}" for n, b in enumerate(blocks, 1)
     )
@@ -101,11 +101,11 @@ def _frame(rates: Rates, *axes: str, value: str = "q") -> pl.DataFrame:
     return pl.DataFrame([(*key, rate) for key, rate in rates.items()], [*axes, value], orient="row")
 
 
-def _follow(blocks: list[Block]) -> bool:
+def _follow(blocks: list[SoaTable]) -> bool:
     return all(a.along("age")[-1] < b.along("age")[0] for a, b in pairwise(blocks))
 
 
-def _spaced(block: Block) -> bool:
+def _spaced(block: SoaTable) -> bool:
     return any(b - a > 1 for a, b in pairwise(block.along("age")))
 
 
@@ -124,7 +124,7 @@ def _by_age(content: str, rates: Rates) -> Reshaped:
     return Reshaped(_frame(rates, "age", value="l" if counted else "q"))
 
 
-def _by_year(block: Block) -> Reshaped:
+def _by_year(block: SoaTable) -> Reshaped:
     """Survivors that fall down each column belong to a year of birth; anything else, to a calendar year."""
     rates, columns = block.by("year", "age"), dict[int, list[float]]()
     for (year, _), value in sorted(rates.items()):
@@ -135,7 +135,7 @@ def _by_year(block: Block) -> Reshaped:
     return Reshaped(_frame(deaths, "birth_year", "age"))
 
 
-def _select(blocks: list[Block], ultimate: Rates, layout: Layout) -> Reshaped:
+def _select(blocks: list[SoaTable], ultimate: Rates, layout: Layout) -> Reshaped:
     durations = sorted({duration for block in blocks for duration in block.along("duration")})
     first = _first_duration(durations)
     select = {(age, d - first): q for block in blocks for (age, d), q in block.rates.items()}
@@ -150,7 +150,7 @@ def _select(blocks: list[Block], ultimate: Rates, layout: Layout) -> Reshaped:
     return Reshaped(pl.concat(frames), ages, select_only=not ultimate)
 
 
-def _claims(blocks: list[Block]) -> Reshaped:
+def _claims(blocks: list[SoaTable]) -> Reshaped:
     """The rate of week, month or year n of a claim is the chance of its ending in that period."""
     rows, reached = [], None
     for block in blocks:

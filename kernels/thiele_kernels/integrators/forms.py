@@ -15,7 +15,7 @@ class Vector(Protocol):
     def __getitem__(self, place: Index, /) -> Value: ...
 
 
-class Pair(NamedTuple):
+class Factors(NamedTuple):
     """The term a[i] * b[j]."""
 
     i: int
@@ -34,7 +34,7 @@ class Forms:
     """Each form of two vectors a and b is a sum of products a[i] * b[j]."""
 
     def __init__(self, forms: Iterable[Iterable[tuple[int, int]]]) -> None:
-        self.terms: Sequence[Sequence[Pair]] = [[Pair(*term) for term in form] for form in forms]
+        self.terms: Sequence[Sequence[Factors]] = [[Factors(*term) for term in form] for form in forms]
         self.term_count = sum(map(len, self.terms))
 
     def __len__(self) -> int:
