@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 import pyarrow as pa
@@ -31,6 +31,30 @@ def tidy(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.filter(pl.any_horizontal(pl.all().is_not_null()))
 
 
+class HeaderRow(NamedTuple):
+    delimiter: str
+    place: int  # among the rows
+    last_line: int  # of the file, from 1; a quoted cell can span lines
+
+
+def _find_header(start: str, score: Score) -> HeaderRow | None:
+    """The row that names most columns; then one with several cells, the earliest, and the widest."""
+    ranks = {
+        HeaderRow(delimiter, place, line): (score(row), len(row) > 1, -line, len(row))
+        for delimiter in ",;\t|"
+        for place, (line, row) in enumerate(islice(_first_rows(start, delimiter), HEADER_WITHIN))
+    }
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _record_width(header: list[str], rows: list[list[str]]) -> int:
+    """Separators may trail after the header, or after every record."""
+    named = len(header) - next((i for i, name in enumerate(reversed(header)) if name), 0)
+    widths = Counter(len(row) for row in rows if not footers.is_footer(row, len(header)))
+    usual = max(widths, key=widths.__getitem__, default=len(header))
+    return usual if usual >= named else len(header)
+
+
 class TextFile:
     """Attributes:
     above: the rows above the header.
@@ -45,29 +69,18 @@ class TextFile:
             raise InputError(f"{name} is empty")
         if "\0" in start:
             raise InputError(f"{name} holds NUL bytes, so it is not text; Parquet, CSV, Arrow IPC and xlsx can be read")
-        candidates, rows = [], {}
-        for delimiter in ",;\t|":
-            rows[delimiter] = list(_first_rows(start, delimiter))
-            for place, (line, row) in enumerate(rows[delimiter][:HEADER_WITHIN]):
-                candidates.append((score(row), len(row) > 1, -line, len(row), delimiter, place))
-        if not candidates:
+        found = _find_header(start, score)
+        if found is None:
             raise InputError(f"{name} has no header row")
-        _, _, line, _, self.delimiter, place = max(candidates, key=lambda candidate: candidate[:4])
-        own = [[cell.strip() for cell in row] for _, row in rows[self.delimiter]]
-        self.above, self.header = own[:place], own[place]
-        self._skip = len("".join(io.StringIO(start, newline="").readlines()[:-line]).encode())
-        self._width = self._record_width(own[place + 1 :])
-        self.header = [*self.header, *[""] * self._width][: self._width]
+        self.delimiter = found.delimiter
+        rows = [[cell.strip() for cell in row] for _, row in _first_rows(start, found.delimiter)]
+        self.above, header = rows[: found.place], rows[found.place]
+        self._skip = len("".join(io.StringIO(start, newline="").readlines()[: found.last_line]).encode())
+        self._titled = len(header)  # cells beyond it must be empty
+        self._width = _record_width(header, rows[found.place + 1 :])
+        self.header = [*header, *[""] * self._width][: self._width]
         self.skipped: list[str] = []
         self._spool = Spool()
-
-    def _record_width(self, rows: list[list[str]]) -> int:
-        """Separators may trail after the header, or after every record."""
-        named = len(self.header) - next((i for i, name in enumerate(reversed(self.header)) if name), 0)
-        records = [row for row in rows if not footers.is_footer(row, len(self.header))]
-        width = next(iter(Counter(map(len, records)).most_common(1)), (len(self.header),))[0]
-        self._titled = len(self.header)  # cells beyond it must be empty
-        return width if width >= named else len(self.header)
 
     def load(self, types: Mapping[str, pa.DataType], workers: Workers) -> None:
         """Parse these columns. Where a piece is plain they get these types, and elsewhere they are text."""
@@ -126,7 +139,7 @@ class TextFile:
                 break
             self.skipped[:0] = filter(None, [footers.shown(row)])
             end = max(start - 1, 0)
-        return text[:end] + b"\n" * bool(end)
+        return text[:end] + b"\n" if end else b""
 
     def _table(self, piece: bytes, types: Mapping[str, pa.DataType], typed: bool) -> pa.Table:
         places = {str(self.header.index(column)): kind for column, kind in types.items()}

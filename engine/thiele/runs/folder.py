@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
+from filelock import FileLock, Timeout
 from pyarrow import fs
 
 from ..errors import RunError
@@ -48,15 +49,13 @@ class RunFolder:
         self._home = Path(tempfile.gettempdir(), f"thiele-run-{key}") if self._remote else Path(self.path)
         self.staging = self._home / STAGING
         self._aside = self._home.with_name(f".{self._home.name}{STAGING}")
+        self._is_new = not os.path.exists(self._home)
+        self._lock = FileLock(self._home / LOCK, blocking=False)
 
     def __enter__(self) -> Self:
-        from filelock import FileLock, Timeout
-
         if self.system.get_file_info(self.path).type == fs.FileType.File:
             raise RunError(f"{self.name} is a file; the results need a folder")
-        self._created = not self._home.exists()
         self._home.mkdir(mode=0o700 if self._remote else 0o777, parents=True, exist_ok=True)
-        self._lock = FileLock(self._home / LOCK, blocking=False)
         try:
             self._lock.acquire()
         except Timeout:
@@ -73,7 +72,7 @@ class RunFolder:
         with suppress(OSError):  # Windows cannot remove an open file, and filelock removes it there
             (self._home / LOCK).unlink()
         self._lock.release()
-        if self._created or self._remote:
+        if self._is_new or self._remote:
             with suppress(OSError):
                 self._home.rmdir()
 

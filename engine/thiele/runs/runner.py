@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from ..version import __version__
 from ..workers import Workers
 from .findings import Findings, add_findings, warnings_of
 from .folder import RunFolder
-from .job import REJECTED, Job
+from .job import REJECTED, Job, Summary
 from .parts import PartDone, local_parts, part_starts
 from .repeats import repeated_ids
 from .results import FORMAT, Run
@@ -55,7 +55,7 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
         raise InputError("only a run from files into a folder can be resumed")
     if settings.out is None:
         memory = MemoryStore(job.schemas())
-        return result(_Execution(job, book, settings, memory).run(warnings), memory.frames, None)
+        return result(_run(job, book, settings, warnings, memory), memory.frames, None)
     folder = RunFolder(settings.out)
     try:
         with folder:
@@ -64,9 +64,7 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
                 if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in source.files):
                     raise RunError(f"the results would take the place of the input, {source.name}")
             try:
-                record = _Execution(job, book, settings, StagingStore(folder.staging, job.schemas()), folder).run(
-                    warnings
-                )
+                record = _run(job, book, settings, warnings, StagingStore(folder.staging, job.schemas()), folder)
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
                 folder.discard()
                 raise
@@ -76,7 +74,19 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
     return result(record, {}, settings.out)
 
 
-def _refuse_to_lose_all(folder: RunFolder, record: dict[str, Any], book: Book) -> None:
+def _run(
+    job: Job,
+    book: Book,
+    settings: Settings,
+    warnings: list[str],
+    store: MemoryStore | StagingStore,
+    folder: RunFolder | None = None,
+) -> Summary:
+    with Workers(settings.threads) as workers:
+        return _Execution(job, book, settings, store, folder, workers).run(warnings)
+
+
+def _refuse_to_lose_all(folder: RunFolder, record: Summary, book: Book) -> None:
     earlier = folder.published()
     if earlier and earlier["rows_valued"] and not record["rows_valued"]:
         reasons = [f"{count:,}: {reason}" for reason, count in list(record["rejected_by_reason"].items())[:5]]
@@ -91,39 +101,43 @@ class _Execution:
         book: Book,
         settings: Settings,
         store: MemoryStore | StagingStore,
-        folder: RunFolder | None = None,
+        folder: RunFolder | None,
+        workers: Workers,
     ) -> None:
+        self.job = job
+        self.book = book
+        self.settings = settings
+        self.store = store
         self.folder = folder
-        self.job, self.book, self.settings, self.store = job, book, settings, store
-        self.starts, self.description = part_starts(book), _as_json(job.describe())
+        self.workers = workers
+        self.starts = part_starts(book)
+        self.description = _as_json(job.describe())
+        self.input = workers.start(lambda: book.source.identity() | book.describe())  # hashing takes a while
         self.parts = 0
         self.rows: Counter[str] = Counter()  # by table
         self.reasons: Counter[str] = Counter()
         self.findings: Findings = {}
 
-    def run(self, warnings: list[str]) -> dict[str, Any]:
+    def run(self, warnings: list[str]) -> Summary:
         """Fill the store, and return the run's record."""
-        book, began, started = self.book, time.perf_counter(), dt.datetime.now(dt.UTC)
-        with Workers(self.settings.threads) as workers:
-            self.input = workers.start(lambda: book.source.identity() | book.describe())
-            self._resume_or_start()
-            resumed, repeats = self.parts, workers.start(lambda: repeated_ids(book))
-            self._fill(workers)
-            return self._finish(
-                warnings, repeats(), workers, {"started": started.isoformat(), "parts_resumed": resumed}, began
-            )
+        began, started = time.perf_counter(), dt.datetime.now(dt.UTC)
+        self._resume_or_start()
+        timings = {"started": started.isoformat(), "parts_resumed": self.parts}
+        repeats = self.workers.start(lambda: repeated_ids(self.book))
+        self._fill()
+        return self._finish(warnings, repeats(), timings, began)
 
-    def _finish(
-        self, warnings: list[str], repeated: dict[str, Any], workers: Workers, timings: dict[str, Any], began: float
-    ) -> dict[str, Any]:
-        book = self.book
+    def _finish(self, warnings: list[str], repeated: Summary, timings: Summary, began: float) -> Summary:
+        book, workers = self.book, self.workers
         book.source.check_unchanged()
         if self._done != book.rows:
             raise InputError(f"{book.source.name} gave {self._done} rows, not its {book.rows}")
         outcome = self.job.finish(self.store.series())
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
         warnings = [*warnings, *book.warnings, *self._repeats_warning(repeated), *outcome.warnings]
-        warnings += warnings_of(self.findings) + [f"{book.source.name} has no rows"] * (not book.rows)
+        warnings += warnings_of(self.findings)
+        if not book.rows:
+            warnings.append(f"{book.source.name} has no rows")
         warnings += [
             f"scenario {name} rejected {n:,} more rows, so its totals cover fewer" for name, n in stressed.items()
         ]
@@ -154,9 +168,10 @@ class _Execution:
 
     @property
     def _done(self) -> int:
-        return self.rows[self.job.main_table] + self.rows[REJECTED] * (not self.job.lists_rejected)
+        listed = self.rows[self.job.main_table]
+        return listed if self.job.lists_rejected else listed + self.rows[REJECTED]
 
-    def _identity(self) -> dict[str, Any]:
+    def _identity(self) -> Summary:
         """All that must be the same for a run to go on from another's parts."""
         return _as_json(
             {"version": __version__, "input": self.input(), **self.description, "part size": self.starts.step}
@@ -173,14 +188,14 @@ class _Execution:
         if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):
             raise InputError("the interrupted run rejected rows, and this one is strict")
 
-    def _fill(self, workers: Workers) -> None:
+    def _fill(self) -> None:
         job, book, settings, left = self.job, self.book, self.settings, self.starts[self.parts :]
         if settings.scheduler:
             from .cluster import cluster_parts
 
             events = cluster_parts(job, book, left, settings.scheduler, settings.threads or 1, self.store.encode)
         else:
-            events = local_parts(job, book, left, workers, self.store.encode)
+            events = local_parts(job, book, left, self.workers, self.store.encode)
         for event in events:
             if isinstance(event, PartDone):
                 add_findings(self.findings, event.findings)
@@ -209,7 +224,7 @@ class _Execution:
             known = reason in self.reasons or len(self.reasons) < MOST_REASONS
             self.reasons[reason if known else "other reasons"] += count
 
-    def _repeats_warning(self, repeated: dict[str, Any]) -> list[str]:
+    def _repeats_warning(self, repeated: Summary) -> list[str]:
         if not repeated["rows"]:
             return []
         examples = ", ".join(map(str, repeated["examples"][:5]))
@@ -219,6 +234,6 @@ class _Execution:
         return [f"{fact}; each row was valued"]
 
 
-def _as_json(value: dict[str, Any]) -> dict[str, Any]:
-    result: dict[str, Any] = json.loads(json.dumps(value, default=str))
+def _as_json(value: Summary) -> Summary:
+    result: Summary = json.loads(json.dumps(value, default=str))
     return result
