@@ -59,14 +59,16 @@ def load_basis(basis: Location | Document) -> Basis:
 def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
     """What cannot go with the time in a state. Raises ValueError."""
 
-    def clocked(rate: Callable[[Transition], str | None], payments: Iterable[Payment]) -> set[str]:
-        timed = {move.source for move in product.transitions if (own := rate(move)) and rates[own].by_sojourn}
-        return timed.union(*(payment.states for payment in payments if payment.is_timed))
+    def sojourn_dependent(rate: Callable[[Transition], str | None], payments: Iterable[Payment]) -> set[str]:
+        by_rate = {move.source for move in product.transitions if (name := rate(move)) and rates[name].by_sojourn}
+        return by_rate.union(*(payment.states for payment in payments if payment.by_sojourn))
 
-    priced = clocked(lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical])
+    priced = sojourn_dependent(
+        lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical]
+    )
     chain = any(rates[move.rate].spec.kind == "probability" and not move.at for move in product.transitions)
     for name, payment in product.payments.items():
-        if chain and payment.is_timed:
+        if chain and payment.by_sojourn:
             raise ValueError(f"payments.{name}: after, until and growth_in_state need forces, and this is a chain")
         if payment.share_of_reserve and (state := min(payment.states & priced, default=None)):
             raise ValueError(f"payments.{name}.share_of_reserve: the reserve in '{state}' depends on the time there")
@@ -90,10 +92,10 @@ def record(document: Document, rates: Iterable[TableKeys], curve: str | None = N
     named = [curve, *(part.table for rate in rates for part in (rate, getattr(rate, "improvement", None)) if part)]
     paths = list(dict.fromkeys(Path(path) for path in named if path))
     names = [path.name for path in paths]
-    (_, own), *extended = document.sha256.items()
+    (_, sha256), *extended = document.sha256.items()
     return {
         "name": document.name,
-        "sha256": own,
+        "sha256": sha256,
         "extends": dict(extended),
         "tables": {
             path.name if names.count(path.name) == 1 else str(path): hashlib.sha256(path.read_bytes()).hexdigest()

@@ -65,11 +65,11 @@ def read_curve(interest: Interest) -> Curve:
     forwards = np.diff(terms * np.log1p(rates)) / np.diff(terms)
     if len(odd := terms[1:][np.abs(forwards) > 4]):
         raise ValueError(f"{path.name}: the forward rate up to term {odd[0]:g} is beyond any market's; check that row")
-    doubts = tuple(f"{path.name}: {doubt}" for doubt in _doubts(terms, rates - shift))
-    return Curve(terms[:-1], forwards, doubts, np.diff(terms / (1 + rates)) / np.diff(terms))
+    warnings = tuple(f"{path.name}: {warning}" for warning in _plausibility_checks(terms, rates - shift))
+    return Curve(terms[:-1], forwards, warnings, np.diff(terms / (1 + rates)) / np.diff(terms))
 
 
-def _doubts(terms: Floats, rates: Floats) -> Iterator[str]:
+def _plausibility_checks(terms: Floats, rates: Floats) -> Iterator[str]:
     if rates.max() > HIGH:
         yield f"a spot rate of {rates.max():g} is {rates.max():.0%} a year; if the rates are in percent, 4% is 0.04"
     given = set(terms.tolist())

@@ -87,14 +87,14 @@ def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -
     if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
         cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"
         raise BasisError(f"{name}: format: {cause} format = {FORMAT}")
-    own = {name: hashlib.sha256(data).hexdigest()}
+    hashes = {name: hashlib.sha256(data).hexdigest()}
     if "extends" not in content:
-        return Document(name, content, own)
+        return Document(name, content, hashes)
     extended = str(content.pop("extends"))
     if kind == "reforms" and extended in bundled_names("schemes"):  # a reform lies over whichever scheme is run
-        return Document(name, content, own)
+        return Document(name, content, hashes)
     parent = read_document(extended, kind, (*below, path))
-    return Document(name, merge(parent.content, content), own | parent.sha256)
+    return Document(name, merge(parent.content, content), hashes | parent.sha256)
 
 
 def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:

@@ -86,7 +86,8 @@ def scale_transitions(transitions: list[dict[str, Any]], scenario: Scenario) -> 
         chosen = [move for move in transitions if scale.fits(move["rate"], move["to"])]
         for move in chosen:
             move["multiplier"] = times(move.get("multiplier", 1), scale.by)
-        idle += [f"scale[{number}]"] * (not chosen)
+        if not chosen:
+            idle.append(f"scale[{number}]")
     return idle
 
 
@@ -104,4 +105,6 @@ def stress_basis(document: Document, scenario: Scenario) -> list[str]:
         for key in payment.keys() & {"amount", "increase", "share_of_premium", "share_of_reserve"}:
             payment[key] = times(payment[key], scenario.expenses)
     idle = scale_transitions([move for product in products for move in product.get("transitions", [])], scenario)
-    return idle + ["expenses"] * (scenario.expenses != 1 and not expenses)
+    if scenario.expenses != 1 and not expenses:
+        idle.append("expenses")
+    return idle

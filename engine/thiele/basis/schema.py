@@ -181,7 +181,7 @@ class Payment(Section):
         return self.priced and self.kind != "ceded" and not self.share_of_reserve
 
     @property
-    def is_timed(self) -> bool:
+    def by_sojourn(self) -> bool:
         return bool(self.after or self.until or self.growth_in_state)
 
     @property
@@ -301,8 +301,8 @@ class BasisSpec(Section):
         return any(each.kind == "ceded" for product in self.products.values() for each in product.payments.values())
 
     def _check_move(self, key: str, move: Transition) -> None:
-        for own, rate in (("rate", move.rate), ("pricing", move.technical_rate)):
+        for setting, rate in (("rate", move.rate), ("pricing", move.technical_rate)):
             if rate and rate not in self.rates:
-                raise ValueError(f"{key}.{own}: unknown rate '{rate}'{suggest(rate, self.rates)}")
+                raise ValueError(f"{key}.{setting}: unknown rate '{rate}'{suggest(rate, self.rates)}")
             if rate and move.at and self.rates[rate].kind != "probability":
                 raise ValueError(f"{key}.at: a move on one date needs a rate given as `probability`, and {rate} is not")

@@ -104,9 +104,9 @@ def _for_both_sexes(frame: pl.DataFrame, by: tuple[str, ...]) -> pl.DataFrame:
     """Unisex rows serve each sex that has none of its own under the same other keys."""
     if "sex" not in by or (unisex := frame.filter(sex="U")).is_empty():
         return frame
-    own = frame.filter(pl.col("sex") != "U")
+    by_sex = frame.filter(pl.col("sex") != "U")
     copies = pl.concat(unisex.with_columns(sex=pl.lit(sex)) for sex in SEXES)
-    return pl.concat([own, copies.join(own.select(by).unique(), on=by, how="anti", maintain_order="left")])
+    return pl.concat([by_sex, copies.join(by_sex.select(by).unique(), on=by, how="anti", maintain_order="left")])
 
 
 def _still_closed(frame: pl.DataFrame, expression: Expression, keys: list[str]) -> pl.DataFrame:

@@ -115,9 +115,9 @@ class _Parser:
 
     def _expression(self, binding: int = 0) -> Node:
         tree = self._operand()
-        while (own := _BINDING.get(self._next or "", 0)) > binding:
+        while (strength := _BINDING.get(self._next or "", 0)) > binding:
             sign = self._left.pop()[1]
-            tree = self._test(tree, sign) if own == _COMPARING else _apply(sign, tree, self._expression(own))
+            tree = self._test(tree, sign) if strength == _COMPARING else _apply(sign, tree, self._expression(strength))
         return tree
 
     def _test(self, left: Node, sign: str) -> Node:

@@ -58,7 +58,8 @@ class Batch:
         """The rows of each code that is not negative. Each part knows its `places` in this batch."""
         counts = np.bincount(codes + 1)
         if counts.max() == len(self):
-            yield from [(int(codes[0]), self.copy())] * int(codes[0] >= 0)
+            if codes[0] >= 0:
+                yield int(codes[0]), self.copy()
             return
         order, ends = np.argsort((codes + 1).astype(np.uint16), kind="stable"), np.cumsum(counts).tolist()
         table, rows = self.table.take(order), self.rows.take(order)
@@ -80,11 +81,8 @@ class Batch:
     def put(self, column: str, values: Any) -> None:
         """Set a column, or with None drop it."""
         self.table = self.table.drop_columns([name for name in (column, cells.meaning(column)) if name in self])
-        self.table = (
-            self.table
-            if values is None
-            else self.table.append_column(column, values if isinstance(values, pa.Array) else pa.array(values))
-        )
+        if values is not None:
+            self.table = self.table.append_column(column, values if isinstance(values, pa.Array) else pa.array(values))
         self._columns = set(self.table.column_names)
 
     def keep_only_ids(self) -> None:

@@ -62,18 +62,18 @@ class _Evidence:
 
     def __init__(self) -> None:
         self.votes: dict[str, Counter[str]] = defaultdict(Counter)
-        self.doubts: dict[str, set[str]] = defaultdict(set)
+        self.ambiguous: dict[str, set[str]] = defaultdict(set)
 
     def note(self, column: str, text: pl.Series, fits: dict[str, pl.Series], differs: pl.Series) -> None:
         (one, fits_one), (other, fits_other) = fits.items()
         self.votes[column] += Counter({one: (fits_one & ~fits_other).sum(), other: (fits_other & ~fits_one).sum()})
-        self.doubts[column].update(text.filter(fits_one & fits_other & differs).head(1))
+        self.ambiguous[column].update(text.filter(fits_one & fits_other & differs).head(1))
 
     def reading(self, column: str) -> str | None:
         """The column's own reading, or else that of the other columns. A few stray cells do not overturn it."""
         votes = self.votes[column] or sum(self.votes.values(), Counter())
         ranked = [*votes.most_common(), (None, 0), (None, 0)]
-        clear = ranked[0][1] > 9 * ranked[1][1] or not self.doubts[column]
+        clear = ranked[0][1] > 9 * ranked[1][1] or not self.ambiguous[column]
         return ranked[0][0] if clear else None
 
 
@@ -104,19 +104,19 @@ def _marks(
     decimal, date_order = {}, {}
     for column in member.columns:
         if roles[column] == "number":
-            doubts, mark = sorted(numbers.doubts[column]), form.decimal or numbers.reading(column)
+            ambiguous, mark = sorted(numbers.ambiguous[column]), form.decimal or numbers.reading(column)
             # Commas between the cells leave the point for decimals.
-            if not mark and doubts and not (by_commas and not any("," in doubt for doubt in doubts)):
+            if not mark and ambiguous and not (by_commas and not any("," in cell for cell in ambiguous)):
                 raise InputError(
-                    f"{member.name}, column {column}: '{doubts[0]}' could have decimals or thousands, and the"
+                    f"{member.name}, column {column}: '{ambiguous[0]}' could have decimals or thousands, and the"
                     f" file does not settle which; give {how.format('decimal')} '.' or ','"
                 )
             decimal[column] = mark or "."
         elif roles[column] == "date":
             order = form.date_order or dates.reading(column)
-            if not order and dates.doubts[column]:
+            if not order and dates.ambiguous[column]:
                 raise InputError(
-                    f"{member.name}, column {column}: '{min(dates.doubts[column])}' is ambiguous: it could be day-first"
+                    f"{member.name}, column {column}: '{min(dates.ambiguous[column])}' is ambiguous: it could be day-first"
                     f" or month-first, and the file does not settle which; give {how.format('date-order')} dmy or mdy"
                 )
             date_order[column] = order or "dmy"

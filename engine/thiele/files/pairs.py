@@ -1,4 +1,4 @@
-"""Two nights' books, matched by id. Pairs come in the old book's order, and then the new business."""
+"""An old book and a new one, matched by id. Pairs come in the old book's order, and then the new business."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -42,10 +42,10 @@ class PairedBook(Book):
         fresh = np.flatnonzero(places < 0)
         places[fresh], self.rows = old.rows + np.arange(len(fresh)), old.rows + len(fresh)
         for batch in new.batches():
-            own = places[batch.rows - 1]
+            in_batch = places[batch.rows - 1]
             batch.put(_ROW, batch.rows)
-            batch.put(_PLACE, own)
-            for number, part in batch.split(own // self.batch_rows):
+            batch.put(_PLACE, in_batch)
+            for number, part in batch.split(in_batch // self.batch_rows):
                 self._pieces.setdefault(number, []).append(self._spool.add(part.table))
         new.source.check_unchanged()
 

@@ -68,8 +68,8 @@ class Opener:
                 path = Path(archive.extract(part, folder.name)).as_posix()
             except (zipfile.BadZipFile, RuntimeError, EOFError) as error:  # damaged, encrypted, or an unknown method
                 raise InputError(f"cannot unpack {part.filename} from {name}: {first_line(error)}") from None
-            for own, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):
-                yield own, part.filename, reader
+            for unpacked, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):
+                yield unpacked, part.filename, reader
 
 
 def _is_archive(stream: Any) -> bool:

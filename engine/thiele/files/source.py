@@ -112,8 +112,8 @@ class Source:
                 raise InputError(f"{self.name} has no column '{name}' to ignore{suggest(name, self.header)}")
 
     def _open(self, opener: Opener, file: File) -> Iterator[Member]:
-        own = self.name if file.path == self._path else display(file.path)
-        for name, inner, reader in opener.open(self._system, file.path, own):
+        shown = self.name if file.path == self._path else display(file.path)
+        for name, inner, reader in opener.open(self._system, file.path, shown):
             folders = [*PurePosixPath(file.path).parts[:-1], *PurePosixPath(inner).parts[:-1]]
             pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
             partition = {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}

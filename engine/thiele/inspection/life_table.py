@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 
-from ..basis.basis import load_basis
+from ..basis.basis import Basis, load_basis
 from ..basis.rates import Rate
 from ..basis.schema import OLDEST
 from ..errors import InputError, suggest
@@ -46,39 +46,53 @@ def life_table(
     loaded = load_basis(basis)
     if rate not in loaded.rates and (rate or len(loaded.rates) != 1):
         raise InputError(f"name one of the rates of {loaded.document.name}{suggest(rate or '', loaded.rates)}")
-    chosen, given = loaded.rates[rate or next(iter(loaded.rates))], loaded.spec.interest
-    if interest is None and (given.rate is None or given.rate.constant is None):
-        raise InputError(f"the interest of {loaded.document.name} is not one number; give the interest rate")
-    interest = (
-        given.rate.constant + given.shift
-        if interest is None and given.rate and given.rate.constant is not None
-        else interest
-    )
-    if interest is None or not (-0.99 <= interest <= 1 and radix > 0):
+    chosen = loaded.rates[rate or next(iter(loaded.rates))]
+    if interest is None:
+        interest = _flat_interest(loaded)
+    if not (-0.99 <= interest <= 1 and radix > 0):
         raise InputError("the interest rate should be from -0.99 to 1 (5% is 0.05), and the radix positive")
     if "year" in chosen.clocks and born is None:
         raise InputError(f"rate {chosen.name} depends on the calendar year; give the year of birth")
-
     if chosen.by_sojourn:
         raise InputError(f"rate {chosen.name} depends on the time in a state, so it has no life table by age")
+
     key = _key(chosen, dict(keys or {}) | ({"birth_year": born} if born and "birth_year" in chosen.by else {}))
     ultimate = _monthly_survival(chosen, key, None, born)
-    own = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)
-    first = int(np.isnan(ultimate[:, 0]).argmin()) if first_age is None else first_age
-    start = first if issue_age is None else issue_age
-    if not 0 <= start <= LAST_AGE or np.isnan(own[start, 0]):
+    select = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)
+    radix_age = int(np.isnan(ultimate[:, 0]).argmin()) if first_age is None else first_age
+    start = radix_age if issue_age is None else issue_age
+    if not 0 <= start <= LAST_AGE or np.isnan(select[start, 0]):
         raise InputError(f"{chosen.label} has no rate for age {start}")
-    p = own[start:].prod(axis=1)
-    p = p[: min([*np.flatnonzero(np.isnan(p)), *(np.flatnonzero(p == 0) + 1), len(p)])]
+
+    p = _until_it_ends(select[start:].prod(axis=1))
+    ages = start + np.arange(len(p))
     alive = np.cumprod([1, *p])
-    joined = start + int(np.flatnonzero(np.append(True, (own != ultimate)[start : start + len(p)].any(axis=1)))[-1])
-    anchor = (
-        ultimate[first:joined].prod() / alive[joined - start] if joined >= first and alive[joined - start] else np.nan
-    )
-    alive *= radix * (1 if np.isnan(anchor) else anchor)
+    select_years = np.flatnonzero((select[ages] != ultimate[ages]).any(axis=1))
+    select_period = select_years[-1] + 1 if len(select_years) else 0
+    alive *= radix * _joining_factor(ultimate, radix_age, start + select_period, alive[select_period])
     if alive[-1] > 1e-6 * radix:
         warnings.warn(f"{chosen.label} is not closed: e, N, S, M and R stop at age {start + len(p)}", stacklevel=2)
-    return _columns(start + np.arange(len(p)), alive, own[start : start + len(p)], interest)
+    return _columns(ages, alive, select[ages], interest)
+
+
+def _flat_interest(basis: Basis) -> float:
+    given = basis.spec.interest
+    if given.rate is None or given.rate.constant is None:
+        raise InputError(f"the interest of {basis.document.name} is not one number; give the interest rate")
+    return given.rate.constant + given.shift
+
+
+def _until_it_ends(p: Floats) -> Floats:
+    """Yearly chances of survival, up to the first that is missing or through the first that is 0."""
+    return p[: min([*np.flatnonzero(np.isnan(p)), *(np.flatnonzero(p == 0) + 1), len(p)])]
+
+
+def _joining_factor(ultimate: Floats, radix_age: int, joining_age: int, alive_then: float) -> float:
+    """Makes a select table's l meet the ultimate table's at the end of the select period, where it can."""
+    if joining_age < radix_age or not alive_then:
+        return 1
+    factor = ultimate[radix_age:joining_age].prod() / alive_then
+    return 1 if np.isnan(factor) else float(factor)
 
 
 def _key(rate: Rate, keys: Mapping[str, Any]) -> int:
@@ -101,7 +115,7 @@ def _monthly_survival(rate: Rate, key: int, issue_age: int | None, born: int | N
     return survival
 
 
-def _columns(ages: Any, alive: Floats, monthly: Floats, interest: float) -> pl.DataFrame:
+def _columns(ages: Ints, alive: Floats, monthly: Floats, interest: float) -> pl.DataFrame:
     def onward(values: Floats) -> Floats:
         return np.cumsum(values[::-1])[::-1]
 

@@ -118,7 +118,7 @@ class ProjectionJob:
         spec = self.projectors[None].scheme.spec
         if self.description["options"]["opening_fund"] is not None:
             return []
-        causes = [f"is that of {spec.valuation_date}, not of {self.today}"] * (self.today != spec.valuation_date)
+        causes = [] if self.today == spec.valuation_date else [f"is that of {spec.valuation_date}, not of {self.today}"]
         if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
             causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
         return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]

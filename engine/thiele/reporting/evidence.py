@@ -32,9 +32,11 @@ def observed(run: Run, t: Language) -> Iterator[PageSection]:
     for names in (["retired"], ["benefits", "contributions"]):
         (divisor, size), traces = unit(t, years[names[0]]), []
         for name, colour in zip(names, COLOURS, strict=False):
-            own, style = points.filter(figure=name), {"marker": {"color": colour, "size": 10}}
+            observed, style = points.filter(figure=name), {"marker": {"color": colour, "size": 10}}
             traces.append(trace("line", labels[name], years["year"], years[name] / divisor, line={"color": colour}))
-            traces.append(trace("line", t("Observed"), own["time"], own["value"] / divisor, mode="markers", **style))
+            traces.append(
+                trace("line", t("Observed"), observed["time"], observed["value"] / divisor, mode="markers", **style)
+            )
         charts.append(
             chart(t, traces, t("Year"), size.capitalize(), yaxis={"rangemode": "tozero"}, hovermode="closest")
         )
@@ -63,16 +65,16 @@ def movers(run: Run, t: Language) -> Iterator[PageSection]:
     (divisor, size), traces = unit(t, frame["change"]), []
     endings = pl.col("name").str.extract("_(up|down)$").fill_null("")
     for ending, label in {"up": t("Higher"), "down": t("Lower"), "": t("Scenario")}.items():
-        if len(own := frame.filter(endings == ending)):
+        if len(bars := frame.filter(endings == ending)):
             traces.append(
-                trace("bar", label, own["change"] / divisor, pl.Series(map(inert, own["row"])), orientation="h")
+                trace("bar", label, bars["change"] / divisor, pl.Series(map(inert, bars["row"])), orientation="h")
             )
     order = {
         "type": "category",
         "categoryarray": list(map(inert, frame["row"].unique(maintain_order=True))),
         "tickformat": "",
     }
-    label = t("Change in the balance") + f" ({size})" * bool(size)
+    label = t("Change in the balance") + (f" ({size})" if size else "")
     figure = chart(
         t,
         traces,
@@ -88,10 +90,10 @@ def movers(run: Run, t: Language) -> Iterator[PageSection]:
 
 def unsourced(run: Run, t: Language) -> Iterator[PageSection]:
     scheme = run.summary["basis"]["definition"]
-    sections = {name: own for name, own in scheme.items() if isinstance(own, dict) and name != "rates"}
+    sections = {name: section for name, section in scheme.items() if isinstance(section, dict) and name != "rates"}
     rows = []
-    for name, own in (sections | {f"rates.{name}": own for name, own in scheme["rates"].items()}).items():
-        source = own.get("source", "")
+    for name, section in (sections | {f"rates.{name}": section for name, section in scheme["rates"].items()}).items():
+        source = section.get("source", "")
         if not source or re.search(r"(?i)assum|without a source|supuest", source):
             rows.append((name, source.rpartition("Assumed: ")[2] or t("No source is given.")))
     if rows:

@@ -76,7 +76,10 @@ def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: s
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "hovermode": "x unified",
     }
-    return {"data": traces, "layout": usual | layout | {name: own | layout.get(name, {}) for name, own in axes.items()}}
+    return {
+        "data": traces,
+        "layout": usual | layout | {name: axis | layout.get(name, {}) for name, axis in axes.items()},
+    }
 
 
 def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict[str, Any]:

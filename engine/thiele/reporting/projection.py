@@ -140,10 +140,10 @@ def _pyramids(run: Run, t: Language) -> Iterator[PageSection]:
 
 def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
     heads = frame["actives"] + frame["pensioners"]
-    (divisor, name), own = unit(t, heads), frame.filter(year=year)
-    side = own["sex"].replace_strict({"M": -1, "F": 1})
+    (divisor, name), in_year = unit(t, heads), frame.filter(year=year)
+    side = in_year["sex"].replace_strict({"M": -1, "F": 1})
     bars = [
-        trace("bar", label, own[column] * side / divisor, own["age"] + 2.5, orientation="h", hoverinfo="skip")
+        trace("bar", label, in_year[column] * side / divisor, in_year["age"] + 2.5, orientation="h", hoverinfo="skip")
         for column, label in (("actives", t("Actives")), ("pensioners", t("Pensioners")))
     ]
     widest = float(heads.to_numpy().max() / divisor) or 1.0
@@ -154,7 +154,7 @@ def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
         "tickvals": ticks,
         "ticktext": [t.number(abs(x), ",.6g") for x in ticks],
     }
-    label = f"{year}: {t('Lives').lower()}" + f" ({name})" * bool(name)
+    label = f"{year}: {t('Lives').lower()}" + (f" ({name})" if name else "")
     return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [0, 105]})
 
 

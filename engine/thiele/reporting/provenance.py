@@ -44,7 +44,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
     definition = dict(basis["definition"])
     if "products" in definition:  # only what this book uses
         products = definition["products"] = {
-            k: own for k, own in definition["products"].items() if k in summary["totals"]
+            k: product for k, product in definition["products"].items() if k in summary["totals"]
         }
         moves = [move for product in products.values() for move in product.get("transitions", [])]
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}

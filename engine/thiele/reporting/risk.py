@@ -44,13 +44,16 @@ def sensitivities(run: Run, t: Language) -> Iterator[PageSection]:
         .sort("amount", "factor", descending=True)
     )
     for factor in sizes["factor"].head(MOST_MAPS):
-        own = cells.filter(factor=factor)
+        of_factor = cells.filter(factor=factor)
         note = t("The change in the reserve if the rate were 1% higher at one age, in one year of the projection.")
         yield PageSection(
-            t("Sensitivity to {rate}", rate=factor), note, charts=[_heat_map(own, t)], data=Table(own, headings)
+            t("Sensitivity to {rate}", rate=factor),
+            note,
+            charts=[_heat_map(of_factor, t)],
+            data=Table(of_factor, headings),
         )
-    if len(own := cells.filter(factor="interest")):
-        table = Table(own, {"year": headings["year"], "amount": headings["amount"]})
+    if len(of_factor := cells.filter(factor="interest")):
+        table = Table(of_factor, {"year": headings["year"], "amount": headings["amount"]})
         note = t("The change in the reserve for one point more, by the year of the payments.")
         yield PageSection(
             t("Sensitivity to {rate}", rate=t("interest")),

@@ -25,7 +25,7 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
         if before and before != after and ("probability" in before) == ("probability" in after):
             changed = basis.spec.model_copy(update={"rates": basis.spec.rates | {name: spec}})
             basis = replace(basis, spec=changed, rates=basis.rates | {name: new.rates[name]})
-            users = [key for key, own in products.items() if any(move.rate == name for move in own.transitions)]
+            users = [key for key, product in products.items() if any(move.rate == name for move in product.transitions)]
             yield Stage(f"rate_{name}", basis, users)
     basis = replace(basis, spec=basis.spec.model_copy(update={"interest": new.spec.interest}), curve=new.curve)
     moved = old.spec.interest.curve or old.document.content["interest"] != new.document.content["interest"]

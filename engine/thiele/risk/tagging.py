@@ -16,7 +16,7 @@ def tagged(basis: Basis, names: Mapping[Any, Names]) -> Basis:
     """
 
     def told(move: Transition) -> set[str | bool]:
-        fitting: set[str | bool] = {risk for risk, own in names.items() if own.fits(move.rate, move.to)}
+        fitting: set[str | bool] = {risk for risk, patterns in names.items() if patterns.fits(move.rate, move.to)}
         return fitting if move.risk is True else {move.risk}
 
     of_rate: dict[str, set[str | bool]] = {}

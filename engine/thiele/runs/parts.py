@@ -46,10 +46,12 @@ def part_starts(book: Book) -> range:
 
 def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Event]:
     def ready(piece: Piece) -> tuple[list[ResultRows], Piece]:
-        tables = [(name, table) for name, table in piece.rows.items() if len(table)]
-        return [ResultRows(n, len(t), encode(t), t if n.endswith(REJECTED) else None) for n, t in tables], replace(
-            piece, rows={}
-        )
+        encoded = [
+            ResultRows(name, len(table), encode(table), table if name.endswith(REJECTED) else None)
+            for name, table in piece.rows.items()
+            if len(table)
+        ]
+        return encoded, replace(piece, rows={})
 
     findings: Findings = {}
     for rows, rest in workers.map(ready, job.run(batches, workers)):

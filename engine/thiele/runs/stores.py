@@ -4,7 +4,7 @@ import io
 import json
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -135,7 +135,12 @@ class StagingStore:
             return
         self._schemas[name] = table.schema
         self._begin(name)
-        for encoded, rows in workers.map(lambda piece: (splice.encode(own := piece(), True), len(own)), table.pieces):
+
+        def encode(piece: Callable[[], pa.Table]) -> tuple[splice.Encoded, int]:
+            rows = piece()
+            return splice.encode(rows, True), len(rows)
+
+        for encoded, rows in workers.map(encode, table.pieces):
             self.append(name, encoded, rows)
 
     def finish(self, record: dict[str, Any]) -> None:

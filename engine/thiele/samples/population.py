@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 
 from ..basis.documents import Section, read_document
 from ..errors import BasisError, InputError
@@ -24,7 +24,7 @@ _WORKING = ("active", "inactive")
 
 
 class BySex(Section):
-    ages: ByAge  # relative numbers, linear between these ages and 0 beyond; they are tilted to meet the mean
+    ages: ByAge  # relative numbers, linear between these ages and 0 beyond; they are reweighted to meet the mean
     mean_age: Size
     monthly: float = Field(gt=0)  # the mean salary or pension
     salary_by_age: ByAge | None = None
@@ -63,10 +63,10 @@ class PopulationSpec(Section):
     def _check(self) -> Self:
         for name, group in self.groups.items():
             for sex in SEXES:
-                own = getattr(group, sex)
-                if own.rights and abs(sum(own.rights) - 100) > 0.5:
-                    raise ValueError(f"groups.{name}.{sex}.rights: add up to {sum(own.rights):g}, not 100")
-                if not own.ages.keys[0] < own.mean_age < own.ages.keys[-1] <= 119:
+                totals = getattr(group, sex)
+                if totals.rights and abs(sum(totals.rights) - 100) > 0.5:
+                    raise ValueError(f"groups.{name}.{sex}.rights: add up to {sum(totals.rights):g}, not 100")
+                if not totals.ages.keys[0] < totals.mean_age < totals.ages.keys[-1] <= 119:
                     raise ValueError(f"groups.{name}.{sex}: mean_age should lie within `ages`, which end by 119")
         return self
 
@@ -87,23 +87,11 @@ class Stratum:
         """Rows with exactly the stratum's mean age, and amounts with the means that the group needs."""
         mean, cumulated = float(self.share @ self.age), np.cumsum(self.share)
         cells = np.searchsorted(cumulated, (np.arange(rows) + rng.random(rows)) / rows * cumulated[-1])
-        age, count = self.age[cells], np.full(rows, heads / rows)
-        # The counts lean a little to the young or the old, which makes the mean exact.
-        lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
-        if age.var() < 1e-9 or lean.min() < 0.2:  # too few for that: take them from just below and above the mean
-            beside = self.age.take(
-                np.searchsorted(self.age, [mean - 1e-6, mean + 1e-6]).astype(int) - np.array([1, 0]), mode="clip"
-            )
-            sides = [np.flatnonzero(self.age == each) for each in beside]
-            cells = np.array(
-                [
-                    rng.choice(own, p=self.share[own] / self.share[own].sum())
-                    for own in (sides[row % 2] for row in range(rows))
-                ]
-            )
+        age = self.age[cells]
+        if age.var() < 1e-9 or _regression_weights(age, mean).min() < 0.2:  # too few rows to be weighted to the mean
+            cells = self._cells_beside(rng, rows, mean)
             age = self.age[cells] if rows > 1 else np.full(1, mean)
-            lean = 1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9)
-        count *= lean
+        count = heads / rows * _regression_weights(age, mean)
         amount = self.amount[cells] * _lognormal(rng, rows, self.group.spread)
         amount *= (self.share * self.amount).sum() / np.average(amount, weights=count)
         working = self.group.status in _WORKING
@@ -117,6 +105,18 @@ class Stratum:
             "monthly_pension": None if working else amount.round(2),
         }
 
+    def _cells_beside(self, rng: Generator, rows: int, mean: float) -> Ints:
+        """In turn, of the age just below the mean and of that just above."""
+        below, above = np.searchsorted(self.age, [mean - 1e-6, mean + 1e-6])
+        sides = [np.flatnonzero(self.age == age) for age in self.age.take([below - 1, above], mode="clip")]
+        in_turn = (sides[row % 2] for row in range(rows))
+        return np.array([rng.choice(side, p=self.share[side] / self.share[side].sum()) for side in in_turn])
+
+
+def _regression_weights(age: Floats, mean: float) -> Floats:
+    """Linear in age and 1 on average, they make the weighted mean of these ages the given one."""
+    return np.asarray(1 + (mean - age.mean()) * (age - age.mean()) / max(age.var(), 1e-9))
+
 
 def _lognormal(rng: Generator, rows: int, spread: float) -> Floats:
     """Half of the mean is a floor, as the basic wage and the minimum pension are. Neighbours in age even out."""
@@ -125,56 +125,93 @@ def _lognormal(rng: Generator, rows: int, spread: float) -> Floats:
     return np.asarray(0.5 + 0.5 * np.exp(spread * normal - spread**2 / 2))
 
 
-def _fitted(weight: Floats, age: Floats, kind: Any, shares: Floats, mean_age: float) -> Floats:
+def _fitted(weight: Floats, age: Floats, kind: Ints, shares: Floats, mean_age: float) -> Floats:
     """One round of fitting the kinds' shares, and then the mean age."""
     weight = weight * (shares / np.maximum(np.bincount(kind, weight, len(shares)), 1e-300))[kind]
     within = age - (np.bincount(kind, weight * age) / np.maximum(np.bincount(kind, weight), 1e-300))[kind]
-    tilt = (mean_age - (weight * age).sum()) / max((weight * within**2).sum(), 1e-9)
-    return np.asarray(weight * np.exp(np.clip(tilt, -0.05, 0.05) * within))
+    exponent = (mean_age - (weight * age).sum()) / max((weight * within**2).sum(), 1e-9)
+    return np.asarray(weight * np.exp(np.clip(exponent, -0.05, 0.05) * within))
+
+
+class Grid(NamedTuple):
+    """Every age with every number of months contributed, in order of age."""
+
+    age: Floats
+    months: Floats
+    worked: Floats  # the share of the working life so far that was contributed
+    ages: int
+
+
+def _grid(group: MemberGroup, totals: BySex, rules: Rights) -> Grid:
+    is_working = group.status in _WORKING
+    ages = np.arange(np.ceil(totals.ages.keys[0] * 12), totals.ages.keys[-1] * 12, 3 if is_working else 1) / 12
+    contributions = np.arange(1.0, 640 if is_working else 2, 3)
+    age, months = (axis.ravel() for axis in np.meshgrid(ages, contributions, indexing="ij"))
+    return Grid(age, months, months / np.maximum(12 * (age - rules.youngest_age), 1e-9), len(ages))
+
+
+def _spread_over_service(weight: Floats, grid: Grid, group: MemberGroup, rules: Rights) -> Floats:
+    """The share worked has a beta distribution, and those who could have retired thin out."""
+    age, months, worked, ages = grid
+    beta = worked.clip(0, 1) ** (3 * group.density - 1) * (1 - worked.clip(0, 0.999)) ** (2 - 3 * group.density)
+    density = np.where(worked < 1, beta, 0)
+    at_its_age = density.reshape(ages, -1).sum(1).repeat(len(age) // ages)
+    years_to_go = np.min([np.maximum(route.age - age, (route.months - months) / 12) for route in rules.old_age], 0)
+    still_there = np.exp(np.minimum(years_to_go, 0) / rules.years_eligible)
+    return np.asarray(weight * density / np.maximum(at_its_age, 1e-300) * still_there)
+
+
+def _kind_of_rights(grid: Grid, rules: Rights) -> Ints:
+    """Its place in `BySex.rights`."""
+    waits = [np.where(grid.months >= route.months, route.age - grid.age, np.inf) for route in rules.old_age]
+    wait = np.min(waits, 0)
+    return np.select([wait <= 1, wait <= 5, grid.months >= rules.cover_months], [3, 2, 1])
+
+
+def _raked(weight: Floats, age: Floats, kind: Ints, shares: Floats, mean_age: float) -> Floats:
+    # The covered thin out with age until the share near old age is met, so that there is no cliff at five years.
+    for _ in range(60 if len(shares) > 1 and shares[1:].all() else 0):
+        weight = _fitted(weight, age, np.minimum(kind, 1), np.array([shares[0], 1 - shares[0]]), mean_age)
+        weight *= (shares[2:].sum() / weight[kind >= 2].sum()) ** (np.where(kind > 0, np.clip(age - 45, 0, 20), 0) / 20)
+    for _ in range(200):
+        before, weight = weight, _fitted(weight, age, kind, shares, mean_age)
+        if np.abs(weight - before).sum() < 1e-10:
+            break
+    return weight
+
+
+def _mean_amounts(weight: Floats, grid: Grid, group: MemberGroup, totals: BySex) -> Floats:
+    amount = totals.salary_by_age.linear(grid.age) if totals.salary_by_age else np.ones(len(grid.age))
+    by_service = np.exp(group.service_premium * grid.worked.clip(0, 1)).reshape(grid.ages, -1)
+    at_each_age = weight.reshape(by_service.shape) + 1e-300
+    amount *= (by_service / np.average(by_service, 1, at_each_age, keepdims=True)).ravel()
+    amount *= totals.monthly / (weight * amount).sum()
+    return amount
 
 
 def _strata(spec: PopulationSpec, name: str, sex: str) -> Iterator[Stratum]:
-    group, rules = spec.groups[name], spec.rights
-    own: BySex = getattr(group, sex)
-    ages = np.arange(np.ceil(own.ages.keys[0] * 12), own.ages.keys[-1] * 12, 3 if group.status in _WORKING else 1) / 12
-    age, months = (
-        axis.ravel()
-        for axis in np.meshgrid(ages, np.arange(1.0, 640 if group.status in _WORKING else 2, 3), indexing="ij")
-    )
-    weight, kind, shares = own.ages.linear(age), np.zeros(len(age), int), np.array(own.rights or [100.0])
-    worked = months / np.maximum(12 * (age - rules.youngest_age), 1e-9)
+    group = spec.groups[name]
+    totals: BySex = getattr(group, sex)
+    grid = _grid(group, totals, spec.rights)
+    weight = totals.ages.linear(grid.age)
+    kind: Ints = np.zeros(len(weight), int)
     if group.status in _WORKING:
-        density = np.where(
-            worked < 1,
-            worked.clip(0, 1) ** (3 * group.density - 1) * (1 - worked.clip(0, 0.999)) ** (2 - 3 * group.density),
-            0,
-        )
-        totals = density.reshape(len(ages), -1).sum(1).repeat(len(age) // len(ages))
-        wait = np.min([np.where(months >= route.months, route.age - age, np.inf) for route in rules.old_age], 0)
-        overdue = np.min([np.maximum(route.age - age, (route.months - months) / 12) for route in rules.old_age], 0)
-        weight = weight * density / np.maximum(totals, 1e-300) * np.exp(np.minimum(overdue, 0) / rules.years_eligible)
-        kind = np.select([wait <= 1, wait <= 5, months >= rules.cover_months], [3, 2, 1]) * bool(own.rights)
+        weight = _spread_over_service(weight, grid, group, spec.rights)
+        if totals.rights:
+            kind = _kind_of_rights(grid, spec.rights)
+    shares = np.array(totals.rights or [100.0])
     shares = shares / shares.sum()
-    # The covered thin out with age until the share near old age is met, so that there is no cliff at five years.
-    for _ in range(60 if own.rights and shares[1:].all() else 0):
-        weight = _fitted(weight, age, np.minimum(kind, 1), np.array([shares[0], 1 - shares[0]]), own.mean_age)
-        weight *= (shares[2:].sum() / weight[kind >= 2].sum()) ** (np.where(kind > 0, np.clip(age - 45, 0, 20), 0) / 20)
-    for _ in range(200):
-        before, weight = weight, _fitted(weight, age, kind, shares, own.mean_age)
-        if np.abs(weight - before).sum() < 1e-10:
-            break
-    if abs(weight @ age - own.mean_age) > 1e-6 or abs(weight.sum() - 1) > 1e-6:
+    weight = _raked(weight, grid.age, kind, shares, totals.mean_age)
+    if abs(weight @ grid.age - totals.mean_age) > 1e-6 or abs(weight.sum() - 1) > 1e-6:
         raise BasisError(f"groups.{name}.{sex}: no members of these `ages` have that mean_age and those rights")
-    heads = round(group.heads * group.women) if sex == "F" else group.heads - round(group.heads * group.women)
-    amount = own.salary_by_age.linear(age) if own.salary_by_age else np.ones(len(age))
-    by_service = np.exp(group.service_premium * worked.clip(0, 1)).reshape(len(ages), -1)
-    at_each_age = weight.reshape(by_service.shape) + 1e-300
-    amount *= (by_service / np.average(by_service, 1, at_each_age, keepdims=True)).ravel()
-    amount *= own.monthly / (weight * amount).sum()
+
+    women = round(group.heads * group.women)
+    heads = women if sex == "F" else group.heads - women
+    amount = _mean_amounts(weight, grid, group, totals)
     for number in np.flatnonzero(shares * heads):
-        cells = (kind == number) & (weight > 0)
+        cells, share = (kind == number) & (weight > 0), shares[number]
         yield Stratum(
-            group, sex, heads * shares[number], age[cells], months[cells], weight[cells] / shares[number], amount[cells]
+            group, sex, heads * share, grid.age[cells], grid.months[cells], weight[cells] / share, amount[cells]
         )
 
 
@@ -212,7 +249,7 @@ def _largest(strata: list[Stratum], rows: int) -> list[Stratum]:
     for stratum in strata:
         alike.setdefault((STATUSES.index(stratum.group.status), stratum.sex), []).append(stratum)
     kept = []
-    for own in alike.values():
-        kept.append(largest := max(own, key=lambda stratum: stratum.heads))
-        largest.heads = sum(stratum.heads for stratum in own)
+    for strata_alike in alike.values():
+        kept.append(largest := max(strata_alike, key=lambda stratum: stratum.heads))
+        largest.heads = sum(stratum.heads for stratum in strata_alike)
     return sorted(kept, key=lambda stratum: -stratum.heads)[:rows]

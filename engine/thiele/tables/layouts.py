@@ -93,14 +93,14 @@ def _sexes(header: list[str], banner: list[str], values: list[str]) -> dict[str 
         shared = {place: name for place, name in enumerate(header) if not of[place]}
         found: dict[str | None, dict[int, str]] = {}
         for sex in ("F", "M"):
-            own = {place: names[place] for place in range(len(header)) if of[place] == [sex]}
-            if len(set(filter(None, own.values()))) < len(list(filter(None, own.values()))):
+            of_sex = {place: names[place] for place in range(len(header)) if of[place] == [sex]}
+            if len(set(filter(None, of_sex.values()))) < len(list(filter(None, of_sex.values()))):
                 raise ValueError(f"several of its columns could be the rates for sex {sex}")
-            hidden = match_columns(list(own.values()), [*values, "age"], {}).keys()
+            hidden = match_columns(list(of_sex.values()), [*values, "age"], {}).keys()
             others = {p: n for p, n in shared.items() if not match_columns([n], hidden, {})}
-            if not match_columns(list((others | own).values()), ["age"], {}):  # the ages stand once, under a banner
+            if not match_columns(list((others | of_sex).values()), ["age"], {}):  # the ages stand once, under a banner
                 others |= {p: header[p] for p in match_columns(header, ["age"], {}).get("age", [])[:1]}
-            found[sex] = others | own
+            found[sex] = others | of_sex
         return found
     return None
 
