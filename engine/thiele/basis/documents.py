@@ -142,10 +142,10 @@ def _describe(fault: Any, schema: type[BaseModel]) -> str:
     return f"{place}: {cause}{shown}".removeprefix(": ")
 
 
-def _keys(annotation: Any, place: tuple[Any, ...]) -> list[str]:
+def _keys(annotation: Any, place: tuple[str | int, ...]) -> list[str]:
     """The keys of the section at this place under the annotation."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
-        return _keys(fields[place[0]], place[1:]) if place else list(fields)
+        return _keys(fields[str(place[0])], place[1:]) if place else list(fields)
     arguments = get_args(annotation)
     return _keys(arguments[0], place) if type(None) in arguments else _keys(arguments[-1], place[1:])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints, Numbers
 
 from ..files.names import table_key
 from .schema import OLDEST, TableKeys
@@ -15,6 +15,8 @@ from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, TableRows, read_rows
 
 CLOCKS = AXES[2:]  # those that run from issue
 MOST_CELLS = 20_000_000
+
+Keys = Ints | int  # places among a table's keys
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Lookup:
     spans: Floats | None = None  # the years that each band's probability is for
     is_open: bool = False  # its last age stands for all later ones
 
-    def at(self, key: Any, clocks: Mapping[str, Any], extend: bool) -> Floats:
+    def at(self, key: Keys, clocks: Mapping[str, Any], extend: bool) -> Floats:
         """The values at whole years, and at the exact time in state. The last duration is the ultimate one."""
         places = {clock: clocks[clock] - self.first_year * (clock == "year") for clock in self.clocks}
         if IN_STATE in places:
@@ -40,7 +42,7 @@ class Lookup:
             return np.where((places["year"] >= 0) & (places["year"] < self.values.shape[-2]), values, np.nan)
         return values
 
-    def band(self, years: Any) -> Any:
+    def band(self, years: Numbers) -> Ints | int:
         return 0 if self.bands is None else np.searchsorted(self.bands, years, side="right") - 1
 
     def held(self, below: bool, above: Any, axis: str = "age") -> "Lookup":
@@ -61,9 +63,10 @@ class Lookup:
             table = table.held(extend, lambda _: extend or self.is_open, axis)
         return table
 
-    def place(self, index: tuple[Any, ...]) -> str:
+    def place(self, index: tuple[int, ...]) -> str:
         """Words for a cell of `values`."""
-        at = dict(zip(AXES, index[1:], strict=True)) | {"year": index[-2] + self.first_year}
+        at: dict[str, int | str] = dict(zip(AXES, index[1:], strict=True))
+        at["year"] = index[-2] + self.first_year
         at[IN_STATE] = 0 if self.bands is None else f"{self.bands[index[1]]:.4g}"
         parts = [f"{column} {value.upper()}" for column, value in zip(self.by, self.keys[index[0]], strict=True)]
         return ", ".join([*parts, *(f"{clock} {at[clock]}" for clock in reversed(self.clocks))]) or "its one row"

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 
 from ..errors import suggest
 from ..expressions import Expression, text_column
 from ..files.names import SEXES, table_key
-from .lookup import CLOCKS, Lookup, read_lookup
+from .lookup import CLOCKS, Keys, Lookup, read_lookup
 from .schema import OLDEST, Improvement, RateSpec, TableKeys
 from .table_rows import AXES, IN_STATE
 
@@ -81,7 +81,7 @@ class Rate:
         certain = np.broadcast_to(stated == (np.inf if self.spec.kind == "force" else 1), (len(keys), len(ages)))
         return int(certain.argmax(1).max()) + 1 if certain.any(1).all() else None
 
-    def forces(self, key: Any, steps: Clocks, per_year: int, points: int) -> Floats:
+    def forces(self, key: Keys, steps: Clocks, per_year: int, points: int) -> Floats:
         """For the steps that start at these clocks: [mean force], or [force at the start, middle, end].
 
         A probability stands as it is. NaN is a missing rate, and inf a certain move.
@@ -97,7 +97,7 @@ class Rate:
         shape = np.broadcast_shapes(np.shape(key), *map(np.shape, steps.values()))
         return np.stack([np.broadcast_to(force, shape) for force in forces])
 
-    def hazard(self, key: Any, times: Clocks) -> Floats:
+    def hazard(self, key: Keys, times: Clocks) -> Floats:
         """The force of a timed rate at these exact years of each axis."""
         years = {axis: time if axis == IN_STATE else np.floor(time).astype(int) for axis, time in times.items()}
         is_exact = self.table is None and self.spec.kind == "force"
@@ -113,7 +113,7 @@ class Rate:
             return np.where(values == 1, np.inf, values) if self.table and self.closes_at else values
         return values if self.spec.kind == "force" else -np.log1p(-values)
 
-    def stated(self, key: Any, years: Clocks) -> Floats:
+    def stated(self, key: Keys, years: Clocks) -> Floats:
         """The probability or force before any improvement."""
         if self.table:
             return self.table.at(key, years, self.spec.extend)
@@ -123,7 +123,7 @@ class Rate:
             values = np.where(values <= 0, 1.0, 1 - np.maximum(later, 0) / values)
         return np.where((values >= 0) & ((values <= 1) | (self.spec.kind == "force")), values, np.nan)
 
-    def adjusted(self, stated: Floats, key: Any, years: Clocks) -> Floats:
+    def adjusted(self, stated: Floats, key: Keys, years: Clocks) -> Floats:
         """Improved and shocked. A certain move stays certain."""
         values = stated if self.scale is None else stated * self.scale.at(self.scale_keys[key], years, extend=True)
         return self.shocked(values, stated)
@@ -135,13 +135,13 @@ class Rate:
         return np.where(stated == 1, stated, np.clip(values * self.shock.scale, values - self.shock.fall, 1))
 
     @cached_property
-    def scale_keys(self) -> Any:
+    def scale_keys(self) -> Ints:
         """Each key's place among the improvement's."""
         assert self.scale is not None
         by = self.scale.by
         return np.array([self.scale.keys.index(tuple(key[self.by.index(c)] for c in by)) for key in self.keys])
 
-    def _exact(self, key: Any, steps: Clocks, per_year: int, points: int) -> list[Floats]:
+    def _exact(self, key: Keys, steps: Clocks, per_year: int, points: int) -> list[Floats]:
         def at(fraction: float) -> Floats:
             return self.stated(key, {clock: (step + fraction) / per_year for clock, step in steps.items()})
 
@@ -158,7 +158,7 @@ class Rate:
         return [q / (1 - (lived + fraction) / per_year * q) for fraction in (0, 0.5, 1)]
 
 
-def formula(expression: Expression, key: Any, clocks: Clocks) -> Floats:
+def formula(expression: Expression, key: Keys, clocks: Clocks) -> Floats:
     return np.asarray(expression({**clocks, "sex": text_column(key, SEXES)} if "sex" in expression.columns else clocks))
 
 

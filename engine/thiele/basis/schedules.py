@@ -9,7 +9,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 
 from ..files.names import Role
-from .lookup import CLOCKS, Lookup, read_lookup
+from .lookup import CLOCKS, Keys, Lookup, read_lookup
 from .rates import check_formula
 from .schema import ScheduleSpec
 
@@ -31,7 +31,7 @@ class Schedule:
         """The policy's columns that its formula reads."""
         return {} if self.table else {c: role for c, role in self.spec.value.columns.items() if c not in RUNNING}
 
-    def at(self, steps: Mapping[str, Any], per_year: int, key: Any, columns: Mapping[str, Any]) -> Floats:
+    def at(self, steps: Mapping[str, Any], per_year: int, key: Keys, columns: Mapping[str, Any]) -> Floats:
         """A table is read at completed years, and a formula at exact ones. NaN where it has no finite value."""
         if self.table:
             values = self.table.at(key, {clock: step // per_year for clock, step in steps.items()}, self.spec.extend)

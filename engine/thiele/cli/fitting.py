@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from . import screen
-from .help import Command, Group
+from .help import Command, CommandGroup
 
 if TYPE_CHECKING:
     from ..fitting.result import Fit
 
-app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=Group, no_args_is_help=True)
+app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=CommandGroup, no_args_is_help=True)
 
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A rate table in any form that a basis reads.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for basis.toml and fitted.csv.")]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Lock
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,7 +57,7 @@ def progress(verb: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def show(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], number: Callable[[float], str] = "{:z,.2f}".format
+    header: Sequence[str], rows: Iterable[Sequence[object]], number: Callable[[float], str] = "{:z,.2f}".format
 ) -> None:
     """A table that is never squeezed, since a cut number is a wrong one."""
     from rich import box
@@ -65,7 +65,7 @@ def show(
     from rich.table import Table
     from rich.text import Text
 
-    def cell(value: Any) -> Text:
+    def cell(value: object) -> Text:
         return Text(_printable("" if value is None else number(value) if isinstance(value, float) else str(value)))
 
     listed = list(rows)

@@ -33,7 +33,7 @@ class Batch:
     def __init__(self, table: pa.Table, rows: NDArray[np.int64], id_column: str) -> None:
         self.table, self.rows, self.id_column = table, rows, id_column
         self._columns = set(table.column_names)
-        self.places: Any = slice(None)
+        self.places: Ints | slice = slice(None)
         self.good: Mask = np.ones(len(table), np.bool_)
         self.rejected: list[pl.DataFrame] = []
         self.checks: list[PlausibilityCheck] = []
@@ -44,11 +44,11 @@ class Batch:
     def __contains__(self, column: str) -> bool:
         return column in self._columns
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A slice of a table would be pickled with all of that table's memory."""
         return Batch, (self.table.take(np.arange(len(self))), self.rows, self.id_column)
 
-    def take(self, places: NDArray[Any]) -> "Batch":
+    def take(self, places: Ints) -> "Batch":
         """These rows, in rising order, with no faults yet."""
         if len(places) == len(self):
             return self.copy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,18 +21,24 @@ from .source import Data, Member, Source
 BATCH_ROWS = 125_000
 
 
+class BookFile(NamedTuple):
+    member: Member
+    conventions: Conventions
+    rows: range  # of the book
+
+
 @dataclass(frozen=True)
 class BookFiles:
     """Some files of a book, and all that is needed to read them."""
 
-    files: list[tuple[Member, Conventions, range]]  # with the rows of the book that each holds
+    files: list[BookFile]
     roles: Mapping[str, Role]
     types: Mapping[str, pa.DataType]  # of the columns that must be alike in all files
     id_column: str
     batch_rows: int
 
     def between(self, start: int, stop: int) -> "BookFiles":
-        return replace(self, files=[file for file in self.files if file[2].start < stop and file[2].stop > start])
+        return replace(self, files=[file for file in self.files if file.rows.start < stop and file.rows.stop > start])
 
     def tables(self, columns: Sequence[str] | None = None, start: int = 0) -> Iterator[pa.Table]:
         for member, conventions, rows in self.files:
@@ -80,7 +86,7 @@ class BookFiles:
                 raise InputError(f"{member.name} changed while it was being read; run again")
 
 
-def _with(table: pa.Table, column: str, values: Any) -> pa.Table:
+def _with(table: pa.Table, column: str, values: pa.ChunkedArray) -> pa.Table:
     return table.set_column(table.column_names.index(column), column, values)
 
 
@@ -115,7 +121,7 @@ class Book:
             column: _common(each) for column, each in kinds.items() if len(each) > 1 and not all(map(is_text, each))
         }
         self.id_type = types[id_column] = _common(kinds[id_column])
-        files = list(zip(members, self.conventions, map(range, ends, ends[1:]), strict=True))
+        files = list(map(BookFile, members, self.conventions, map(range, ends, ends[1:])))
         self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
         self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]

@@ -8,6 +8,8 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from thiele_kernels.arrays import Ints, Mask
+
 from .names import FLAGS
 
 _EMPTY = ["", "na", "n/a", "null", "none", "\\n"]
@@ -26,7 +28,7 @@ def meaning(column: str) -> str:
     return f"{column} as read"
 
 
-def labels(column: pa.ChunkedArray) -> tuple[Any, list[Any]]:
+def labels(column: pa.ChunkedArray) -> tuple[Ints, list[Any]]:
     """Each cell's place in a list of the distinct values, whose last is None."""
     encoded = column.combine_chunks()
     if not pa.types.is_dictionary(encoded.type):
@@ -37,7 +39,7 @@ def labels(column: pa.ChunkedArray) -> tuple[Any, list[Any]]:
     return (indices.fill_null(len(found)) if indices.null_count else indices).to_numpy(), [*found, None]
 
 
-def is_nothing(labels: Sequence[Any]) -> Any:
+def is_nothing(labels: Sequence[object]) -> Mask:
     return np.array([label is None or str(label).lower() in (*_EMPTY, "nan") for label in labels], bool)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import fs
 
 from .arrow_types import is_text
 
@@ -31,7 +32,7 @@ class _Typed:
 
 
 class ParquetFile(_Typed):
-    def __init__(self, system: Any, path: str, labels: frozenset[str] = frozenset()) -> None:
+    def __init__(self, system: fs.FileSystem, path: str, labels: frozenset[str] = frozenset()) -> None:
         """Text columns among `labels` stay dictionary-encoded, which is much faster."""
         self._system, self._path, self.labels = system, path, labels
         with system.open_input_file(path) as stream:
@@ -56,7 +57,7 @@ class ParquetFile(_Typed):
 
 
 class ArrowFile(_Typed):
-    def __init__(self, system: Any, path: str) -> None:
+    def __init__(self, system: fs.FileSystem, path: str) -> None:
         self._system, self._path = system, path
         with system.open_input_file(path) as stream:
             self.schema = self._reader(stream).schema

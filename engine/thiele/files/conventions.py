@@ -116,8 +116,9 @@ def _marks(
             order = form.date_order or dates.reading(column)
             if not order and dates.ambiguous[column]:
                 raise InputError(
-                    f"{member.name}, column {column}: '{min(dates.ambiguous[column])}' is ambiguous: it could be day-first"
-                    f" or month-first, and the file does not settle which; give {how.format('date-order')} dmy or mdy"
+                    f"{member.name}, column {column}: '{min(dates.ambiguous[column])}' is ambiguous: it could be"
+                    " day-first or month-first, and the file does not settle which;"
+                    f" give {how.format('date-order')} dmy or mdy"
                 )
             date_order[column] = order or "dmy"
     return decimal, date_order

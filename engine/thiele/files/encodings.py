@@ -4,7 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
+
+from pyarrow import fs
 
 from ..errors import InputError, first_line
 
@@ -45,7 +46,7 @@ def decode(data: bytes) -> str:
 
 
 class Decoded:
-    def __init__(self, system: Any, path: str, name: str, encoding: str | None) -> None:
+    def __init__(self, system: fs.FileSystem, path: str, name: str, encoding: str | None) -> None:
         self._system, self._path, self._name = system, path, name
         self.encoding = encoding or _encoding_of(self._bytes(1 << 20)) or self._western()
 

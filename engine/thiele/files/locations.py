@@ -5,7 +5,7 @@ import os
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 from pyarrow import fs
@@ -25,7 +25,7 @@ def is_remote(location: Location) -> bool:
     return "://" in os.fspath(location) and not os.fspath(location).startswith("file://")
 
 
-def locate(location: Location) -> tuple[Any, str]:
+def locate(location: Location) -> tuple[fs.FileSystem, str]:
     """The file system of a path or URL, and the path on it."""
     text = os.fspath(location)
     if "://" not in text:
@@ -43,7 +43,7 @@ def display(location: Location) -> str:
     return re.sub(r"(?<=://)[^/]*@", "", text.partition("?")[0]) if "://" in text else text
 
 
-def list_files(system: Any, path: str) -> tuple[str, list[File]]:
+def list_files(system: fs.FileSystem, path: str) -> tuple[str, list[File]]:
     """The folder that a file, folder or glob starts from, and its data files in natural order."""
     info = system.get_file_info(path)
     if info.type == fs.FileType.File:

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
+
+from thiele_kernels.arrays import Ints
 
 from .arrow_types import as_text
 from .batch import Batch
 from .book import Book
+from .source import Source
 from .spool import Spool
 
 IDS_AT_ONCE = 3_000_000
@@ -19,11 +23,11 @@ _ROW, _PLACE = "row in the new book", "place among the pairs"
 class Pair(Batch):
     """Its own table has the ids alone. The `old` rows are its first ones, and the `new` rows lie at `where`."""
 
-    def __init__(self, ids: pa.Table, rows: Any, old: Batch, new: Batch, where: Any) -> None:
+    def __init__(self, ids: pa.Table, rows: NDArray[np.int64], old: Batch, new: Batch, where: Ints) -> None:
         super().__init__(ids, rows, old.id_column)
         self.old, self.new, self.where = old, new, where
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Pair, (self.table, self.rows, self.old, self.new, self.where)
 
     def copy(self) -> "Pair":
@@ -34,8 +38,10 @@ class PairedBook(Book):
     """Neither book may repeat an id. The new one is read once, and put aside in the order of the pairs."""
 
     def __init__(self, old: Book, new: Book) -> None:
-        vars(self).update(vars(old))
-        self._old, self._new, self._spool, self._pieces = old, new, Spool(), dict[int, list[int]]()
+        vars(self).update(vars(old))  # it reads as the old book does, without opening that again
+        self._old, self._new = old, new
+        self._spool = Spool()
+        self._pieces: dict[int, list[int]] = {}  # by batch of pairs: the places of its new rows in the spool
         self.id_type = old.id_type if old.id_type == new.id_type else pa.large_string()
         self.warnings = [f"in the old book, {w}" for w in old.warnings if w not in new.warnings] + new.warnings
         places = self._partners()
@@ -52,7 +58,7 @@ class PairedBook(Book):
     def _ids(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
         return ids if ids.type == self.id_type else as_text(ids).cast(self.id_type)
 
-    def _partners(self) -> Any:
+    def _partners(self) -> Ints:
         """For each new row, the place of the old one with its id, or -1."""
         places, shares = np.full(self._new.rows, -1, np.int32), -(-max(self._old.rows, self._new.rows) // IDS_AT_ONCE)
 
@@ -73,7 +79,7 @@ class PairedBook(Book):
         return False
 
     @property
-    def sources(self) -> list[Any]:
+    def sources(self) -> list[Source]:
         return [self._old.source, self._new.source]
 
     def describe(self) -> dict[str, Any]:

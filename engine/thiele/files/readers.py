@@ -36,7 +36,9 @@ class Opener:
         self._score, self._form = score, form
         self.unpacked: list[tempfile.TemporaryDirectory[str]] = []
 
-    def open(self, system: Any, path: str, name: str, packed: bool = False) -> Iterator[tuple[str, str, Reader]]:
+    def open(
+        self, system: fs.FileSystem, path: str, name: str, packed: bool = False
+    ) -> Iterator[tuple[str, str, Reader]]:
         """Each table in the file: its name, its path within any archive, and its reader."""
         with naming(name), system.open_input_file(path) as stream:
             magic = stream.read(6)

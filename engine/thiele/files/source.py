@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import polars as pl
 import pyarrow as pa
+from pyarrow import fs
 
 from ..errors import InputError, suggest
 from ..workers import Workers
@@ -34,7 +35,7 @@ class Member:
     columns: dict[str, str]  # our name -> its name
     ids: Collection[str]
     file: File | None = None
-    system: Any = None
+    system: fs.FileSystem | None = None
 
     @property
     def header(self) -> list[str]:

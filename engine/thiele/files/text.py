@@ -6,11 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import fs
 
 from ..errors import InputError
 from ..workers import Workers
@@ -61,7 +62,7 @@ class TextFile:
     skipped: the remarks and totals below the records, once they are loaded.
     """
 
-    def __init__(self, system: Any, path: str, name: str, score: Score, encoding: str | None) -> None:
+    def __init__(self, system: fs.FileSystem, path: str, name: str, score: Score, encoding: str | None) -> None:
         self._name, self._text = name, Decoded(system, path, name, encoding)
         self.encoding = self._text.encoding
         start = self._text.start()

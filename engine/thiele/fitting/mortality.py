@@ -1,12 +1,12 @@
 """Fits to a mortality table: the laws of Gompertz and Makeham, and sub-states in place of select rates."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Numbers
 
 from ..basis.basis import load_rates
 from ..basis.documents import Document, table_path
@@ -89,7 +89,7 @@ def fit_law(
     return Fit(pl.concat(frames), f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}', pl.DataFrame(laws))
 
 
-def _fit_law(ages: Any, observed: Floats, constant: bool) -> tuple[tuple[float, float, float], Floats]:
+def _fit_law(ages: Numbers, observed: Floats, constant: bool) -> tuple[tuple[float, float, float], Floats]:
     def yearly(x: Floats) -> Floats:
         level, slope, *rest = x
         integrated: Floats = sum(rest) + np.exp(level + slope * ages) * np.expm1(slope) / slope
@@ -101,7 +101,7 @@ def _fit_law(ages: Any, observed: Floats, constant: bool) -> tuple[tuple[float, 
     return (float(sum(found[2:])), float(np.exp(found[0])), float(np.exp(found[1]))), yearly(found)
 
 
-def _least_squares(errors: Any, start: list[float], low: list[float]) -> Floats:
+def _least_squares(errors: Callable[[Floats], Floats], start: list[float], low: list[float]) -> Floats:
     optimize = require("scipy.optimize", "fit")
     result = optimize.least_squares(
         errors, start, bounds=(low, np.inf), x_scale="jac", xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=5000

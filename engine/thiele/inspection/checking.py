@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
 
@@ -18,7 +17,7 @@ from ..pension.api import open_projection
 from ..pension.economy import Calendar
 from ..pension.projector import Projector
 from ..pension.scheme import load_scheme
-from ..runs.job import REJECTED, Job, Outcome, Piece
+from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
 from ..runs.results import Run
 from ..runs.runner import Settings, execute, valuation_day
 from ..runs.series import Series
@@ -38,7 +37,7 @@ class _FaultsOnly:
     def main_table(self) -> str:
         return self.job.main_table
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Summary:
         return self.job.describe() | {"command": "check"}
 
     def schemas(self) -> dict[str, pa.Schema]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 
 from ..files.names import SEXES
 from .projector import BENEFITS, BORN_BY, FLOWS, Projector
@@ -29,7 +29,7 @@ _MONEY = (
 )
 
 
-def _derived(projector: Projector, flows: dict[str, Any], year: Any) -> dict[str, Any]:
+def _derived(projector: Projector, flows: dict[str, Any], year: Ints) -> dict[str, Any]:
     fund = projector.scheme.spec.fund
     rate, share = projector.years.contribution_rate[year], fund.state_share.steps(projector.calendar.first_year + year)
     benefits = sum(flows[name] for name in BENEFITS)

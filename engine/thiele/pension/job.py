@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,6 +19,7 @@ from ..runs.job import (
     Outcome,
     Piece,
     Stream,
+    Summary,
     coded_text,
     in_scenario,
     rejected_rows,
@@ -41,7 +41,7 @@ class ProjectionJob:
     id_field: pa.Field
     today: dt.date
     closed: bool
-    description: dict[str, Any]
+    description: Summary
     main_table = MEMBERS
     lists_rejected = False
 
@@ -50,7 +50,7 @@ class ProjectionJob:
         figures = [pa.field(name, pa.float64(), name == "equivalence_rate") for name in ("count", *FIGURES)]
         return pa.schema([self.id_field, ("status", LABEL), *figures])
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Summary:
         return self.description
 
     def schemas(self) -> dict[str, pa.Schema]:
@@ -124,12 +124,12 @@ class ProjectionJob:
         return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
 
 
-def counted(summary: dict[str, Any]) -> float:
+def counted(summary: Summary) -> float:
     """The lives that a scheme's `fund.members` counts: all but the inactive."""
     return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
 
 
-def _differences(summaries: dict[str, dict[str, Any]]) -> pl.DataFrame:
+def _differences(summaries: dict[str, Summary]) -> pl.DataFrame:
     measures = {
         "actuarial_balance": pl.Float64,
         "general_average_premium": pl.Float64,

@@ -56,7 +56,7 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
             return np.full(size, np.nan)
         return batch.sizes(column, needed)
 
-    def age(prefix: str) -> Any:
+    def age(prefix: str) -> Floats:
         if f"{prefix}age" not in batch and f"{prefix}birth_date" not in batch:
             return np.full(size, np.nan)
         months = to_steps(elapsed(batch, f"{prefix}age", f"{prefix}birth_date", today, not prefix).years, 12)
@@ -65,20 +65,20 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
         return months
 
     batch.require_ids()
-    status, sex, own_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
+    status, sex, member_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
     working, base = (status == ACTIVE) | (status == INACTIVE), sizes("pension_base")
     salary = sizes("monthly_salary", (status == ACTIVE) | (working & np.isnan(base)))
     months = sizes("months_contributed", working)
     batch.reject(
-        working & (months > own_age), "months_contributed", "months_contributed is more than the member has lived"
+        working & (months > member_age), "months_contributed", "months_contributed is more than the member has lived"
     )
     reason = f"months_contributed is more than a working life from the age of {youngest:g}"
-    batch.reject(working & (months > np.maximum(own_age - 12 * youngest, 0) + 1), "months_contributed", reason)
+    batch.reject(working & (months > np.maximum(member_age - 12 * youngest, 0) + 1), "months_contributed", reason)
     batch.reject((status == ORPHAN) & (salary > 0), "monthly_salary", "an orphan who draws a pension has no salary")
-    columns = {
+    columns: dict[str, Any] = {
         "status": status,
         "sex": sex,
-        "age": np.nan_to_num(own_age).clip(0, 12 * last_age).astype(np.int32),
+        "age": np.nan_to_num(member_age).clip(0, 12 * last_age).astype(np.int32),
         "count": sizes("count", True) if "count" in batch else np.ones(size),
         "amount": np.where(working, np.where(np.isnan(salary), base, salary), sizes("monthly_pension", ~working)),
         "months": np.nan_to_num(months),

@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 
 from ..basis.documents import BUNDLED
 from ..pension.job import counted
+from ..runs.job import Summary
 from ..runs.results import Run
 from .language import Language
 from .parts import COLOURS, TEXT, WHOLE, PageSection, Table, chart, inert, trace, unit
 
 
-def is_whole_iess(summary: dict[str, Any]) -> bool:
+def is_whole_iess(summary: Summary) -> bool:
     basis, options = summary["basis"], summary["options"]
     scheme, whole = basis["definition"], basis["definition"]["fund"]["members"]
     as_bundled = (

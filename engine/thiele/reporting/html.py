@@ -7,7 +7,7 @@ from ..errors import require
 from .language import ASSETS
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **values: object) -> str:
     return str(_environment().get_template(template).render(**values))
 
 

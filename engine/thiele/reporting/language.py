@@ -35,7 +35,7 @@ class Language:
             return cls(code, ",.", tomllib.loads((ASSETS / "es.toml").read_text(encoding="utf-8")))
         raise InputError(f"the language must be en or es, not {code!r}")
 
-    def __call__(self, english: str, **values: Any) -> str:
+    def __call__(self, english: str, **values: object) -> str:
         return (english if self.words is None else self.words[english]).format(**values)
 
     def message(self, english: str) -> str:

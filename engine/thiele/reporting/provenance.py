@@ -50,7 +50,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
-    def table(rows: list[tuple[str, Any]]) -> Table:
+    def table(rows: list[tuple[str, object]]) -> Table:
         frame = pl.DataFrame([row for row in rows if row[1] is not None], ["key", "value"], orient="row")
         return Table(frame, {"key": (t("Item"), TEXT), "value": (t("Value"), TEXT)})
 
@@ -70,7 +70,7 @@ def _flatten(content: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[t
             yield ".".join(place), "\n".join(map(_inline, value)) if key == "transitions" else _inline(value)
 
 
-def _inline(value: Any) -> str:
+def _inline(value: object) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{key} = {_inline(each)}" for key, each in value.items())
     if isinstance(value, list):

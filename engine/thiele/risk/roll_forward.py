@@ -198,7 +198,7 @@ class RollForward:
             frame = pl.DataFrame(rejected)
             rows = frame["row"].to_numpy()
             if book == "old":
-                places = np.searchsorted(pair.old.rows, rows)
+                places: Ints = np.searchsorted(pair.old.rows, rows)
             else:
                 places = pair.where[np.searchsorted(pair.new.rows, rows)]
             ids = pl.Series(id_field.name, pair.table[0].take(places))

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, Self
+from typing import Self
 
 from filelock import FileLock, Timeout
 from pyarrow import fs
@@ -17,6 +17,7 @@ from pyarrow import fs
 from ..errors import RunError
 from ..files.export import force
 from ..files.locations import Location, display, is_remote, locate
+from .job import Summary
 from .reports import REPORTS, is_report
 from .stores import RECORD
 
@@ -27,7 +28,7 @@ _REPLACED = "replaced-files.json"
 _CURRENT = "current"  # in the staging folder: a link to the run that the folder's names lead to
 
 
-def read_record(system: Any, folder: str) -> dict[str, Any] | None:
+def read_record(system: fs.FileSystem, folder: str) -> Summary | None:
     """The run.json of a folder, if it has one that thiele wrote."""
     if system.get_file_info(f"{folder}/{RECORD}").type != fs.FileType.File:
         return None
@@ -49,7 +50,7 @@ class RunFolder:
         self._home = Path(tempfile.gettempdir(), f"thiele-run-{key}") if self._remote else Path(self.path)
         self.staging = self._home / STAGING
         self._aside = self._home.with_name(f".{self._home.name}{STAGING}")
-        self._is_new = not os.path.exists(self._home)
+        self._is_new = not self._home.exists()
         self._lock = FileLock(self._home / LOCK, blocking=False)
 
     def __enter__(self) -> Self:
@@ -79,7 +80,7 @@ class RunFolder:
     def discard(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
 
-    def published(self) -> dict[str, Any] | None:
+    def published(self) -> Summary | None:
         return read_record(self.system, self.path)
 
     def _ours(self) -> list[str]:
@@ -229,7 +230,7 @@ class RunFolder:
             self.system.delete_file(source)
 
 
-def whole_run(system: Any, folder: str) -> tuple[dict[str, Any] | None, list[str]]:
+def whole_run(system: fs.FileSystem, folder: str) -> tuple[Summary | None, list[str]]:
     """A folder's record, and where to look for its files. A move that was cut short has left some of them staged."""
     if record := read_record(system, folder):
         return record, [folder]

@@ -1,18 +1,18 @@
 """Find repeated ids in bounded memory."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..files.book import Book
+from .job import Summary
 
 HASHES_AT_ONCE = 16_000_000
 EXAMPLES = 20
 
 
-def repeated_ids(book: Book) -> dict[str, Any]:
+def repeated_ids(book: Book) -> Summary:
     """How many rows repeat an earlier row's id, and some of those ids."""
     if _ascending(book):
         return {"rows": 0, "examples": []}

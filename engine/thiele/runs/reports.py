@@ -3,13 +3,14 @@
 import io
 import zipfile
 from contextlib import suppress
-from typing import Any
+
+from pyarrow import fs
 
 REPORTS = ("report.html", "report.xlsx")
 _LARGEST = 200 << 20  # bytes
 
 
-def is_report(system: Any, path: str) -> bool:
+def is_report(system: fs.FileSystem, path: str) -> bool:
     """A workbook that a spreadsheet program has saved since is the user's."""
     info = system.get_file_info(path)
     if not info.is_file or info.size > _LARGEST:

@@ -1,7 +1,7 @@
 """A finished run, in memory or in a folder."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Self
 
 import polars as pl
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from ..errors import RunError, first_line, suggest
 from ..files.locations import Location, display, locate
 from .folder import whole_run
-from .job import REJECTED, in_scenario
+from .job import REJECTED, Summary, in_scenario
 
 FORMAT = 1
 
@@ -22,7 +22,7 @@ class Run:
         summary: the contents of run.json.
     """
 
-    def __init__(self, summary: dict[str, Any], frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
+    def __init__(self, summary: Summary, frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
         self.summary, self._frames, self._folder = summary, frames, folder
 
     @classmethod

@@ -15,7 +15,7 @@ from ..files.book import Book
 from ..files.locations import Location
 from ..version import __version__
 from ..workers import Workers
-from .findings import Findings, add_findings, warnings_of
+from .findings import Finding, Findings, add_findings, warnings_of
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
 from .parts import PartDone, local_parts, part_starts
@@ -182,7 +182,7 @@ class _Execution:
             return
         if self.settings.resume and (state := self.store.resume(self._identity())):
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
-            self.findings = state.get("findings", {})
+            self.findings = {text: Finding(*found) for text, found in state["findings"].items()}
         else:
             self.store.start()
         if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):

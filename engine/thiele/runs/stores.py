@@ -6,7 +6,7 @@ import os
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import polars as pl
 import pyarrow as pa
@@ -15,7 +15,7 @@ from ..errors import RunError
 from ..files import splice
 from ..files.export import force, replacing, start_writing
 from ..workers import Workers
-from .job import LABEL, Stream
+from .job import LABEL, Stream, Summary
 from .series import Series, Term, write_terms
 
 RECORD = "run.json"
@@ -41,7 +41,7 @@ class MemoryStore:
     def series(self) -> Series:
         return Series(self._terms)
 
-    def checkpoint(self, state: dict[str, Any]) -> None:
+    def checkpoint(self, state: Summary) -> None:
         """A run in memory cannot be resumed."""
 
     def put(self, name: str, table: pl.DataFrame | Stream, workers: Workers) -> None:
@@ -51,7 +51,7 @@ class MemoryStore:
         else:
             self._rows[name] = [table]
 
-    def finish(self, record: dict[str, Any]) -> None:
+    def finish(self, record: Summary) -> None:
         self.frames = {name: pl.concat(frames) for name, frames in self._rows.items()}
 
 
@@ -82,7 +82,7 @@ class StagingStore:
         self._pages(table).write_bytes(splice.MAGIC)
         self._sizes[table], self._groups[table], self._rows[table] = len(splice.MAGIC), [], 0
 
-    def resume(self, identity: dict[str, Any]) -> dict[str, Any] | None:
+    def resume(self, identity: Summary) -> Summary | None:
         """The state at the last checkpoint, with all that came after it dropped; None if there is none."""
         try:
             saved = json.loads((self._progress / "checkpoint.json").read_text())
@@ -118,7 +118,7 @@ class StagingStore:
         self._reading.append(self._pages(_TERMS).open("rb"))
         return Series(self._reading[-1])
 
-    def checkpoint(self, state: dict[str, Any]) -> None:
+    def checkpoint(self, state: Summary) -> None:
         self._checkpoints += 1
         saved = {"number": self._checkpoints, "sizes": self._sizes, "groups": self._groups, "rows": self._rows}
         for table in self._sizes:
@@ -143,7 +143,7 @@ class StagingStore:
         for encoded, rows in workers.map(encode, table.pieces):
             self.append(name, encoded, rows)
 
-    def finish(self, record: dict[str, Any]) -> None:
+    def finish(self, record: Summary) -> None:
         """Leave a complete run in the folder, and on the disk. Its record comes last."""
         for file in self._reading:
             file.close()

@@ -1,12 +1,14 @@
 """`thiele.sample`: seeded synthetic books of any size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.random import Generator
+
+from thiele_kernels.arrays import Floats, Mask, Numbers
 
 from ..errors import InputError, suggest
 from ..files.export import replacing, write_table
@@ -26,11 +28,11 @@ OFFICE = (
 Columns = dict[str, Any]
 
 
-def _labels(labels: Any, places: Any) -> pl.Series:
+def _labels(labels: Sequence[str], places: Numbers | Mask) -> pl.Series:
     return pl.Series(list(labels)).gather(places.astype(np.int64))
 
 
-def _disability(rng: Generator, rows: int, duration: Any) -> Columns:
+def _disability(rng: Generator, rows: int, duration: Floats) -> Columns:
     return {
         "sex": _labels("FM", rng.integers(0, 2, rows)),
         "age": (rng.uniform(21, 54, rows) + duration).round(2),
@@ -89,7 +91,7 @@ def _office(rng: Generator, rows: int) -> Columns:
         income & (rng.random(rows) < 0.06),
     )
 
-    def only(rows: Any, values: Any) -> pl.Series:
+    def only(rows: Mask, values: Numbers | pl.Series) -> pl.Series:
         return pl.Series(values).set(pl.Series(~rows), None)
 
     return {
