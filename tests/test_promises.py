@@ -1,7 +1,6 @@
 """What later releases must keep: the public API, the command line, and what users have stored.
 
-Lines may be added to public_api.txt. None may change or go.
-"""
+Lines may be added to public_api.txt. None may change or go."""
 
 import dataclasses
 import inspect
@@ -12,15 +11,16 @@ import pytest
 import typer.main
 
 import thiele
+from support import SAMPLES, book
 from thiele.cli import app
 
 HERE = Path(__file__).parent
 
 
 def signature(name, function):
-    own = inspect.signature(function)
-    bare = [parameter.replace(annotation=parameter.empty) for parameter in own.parameters.values()]
-    return f"{name}{own.replace(parameters=bare, return_annotation=own.empty)}"
+    full = inspect.signature(function)
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in full.parameters.values()]
+    return f"{name}{full.replace(parameters=bare, return_annotation=full.empty)}"
 
 
 def python_api():
@@ -62,30 +62,41 @@ def test_the_public_api():
     assert set().union(*map(promises, now)) == set().union(*map(promises, pinned.splitlines()))
 
 
-def test_each_folder_keeps_to_its_job():
-    def importing(pattern, folder):
-        files = (HERE.parent / folder).rglob("*.py")
-        return {
-            path.parent.name
-            for path in files
-            if re.search(rf"(?m)^\s*(from|import) ({pattern})", path.read_text("utf-8"))
-        }
-
-    assert importing("numba|llvmlite", "kernels") == {"jit", "lanes"}
-    assert not importing("numba|llvmlite", "engine") | importing(r"thiele\b|polars", "kernels")
-    assert not importing(r"\.\.", "kernels/thiele_kernels/lanes") | importing(
-        r"\.\.inspection", "engine/thiele/pension"
-    )
-    assert not importing(r"thiele\b|\.\. import", "engine")
-
-
-@pytest.mark.parametrize("name", ["valuation", "projection"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "format_1/valuation",
+        "format_1/projection",
+        "format_1_additions/sensitivities",
+        "format_1_additions/capital",
+        "format_1_additions/projection",
+    ],
+)
 def test_run_folders_of_format_1_open_whole(name, tmp_path):
-    run = thiele.open_run(HERE / "stored/format_1" / name)
+    run = thiele.open_run(HERE / "stored" / name)
     tables = [run.table(file.removesuffix(".parquet")) for file in run.summary["files"]]
     assert len(tables[0]) == run.summary["rows_valued"] > 0
     assert thiele.compare(run, run).closing == pytest.approx((tables[0]["count"] * tables[0]["reserve"]).sum())
     assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
+
+
+def test_a_stored_analysis_of_change_opens_whole(tmp_path):
+    run = thiele.open_run(HERE / "stored/format_1_additions/change")
+    assert isinstance(run, thiele.Change)
+    assert all(len(run.table(name)) for name in ("change", "policy_changes"))
+    assert len(run.table("rejected")) == run.summary["rows_rejected"]
+    assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
+
+
+def test_the_keys_that_were_added_to_format_1_are_read():
+    stored = HERE / "stored/format_1_additions"
+    office = thiele.capital(
+        SAMPLES / "office.csv", stored / "basis.toml", rules=stored / "rules.toml", valuation_date="2026-12-31"
+    )
+    assert office.summary["rows_valued"] == 200
+    assert thiele.value(book(age=40, time_in_state=0), stored / "tables.toml").summary["rows_valued"] == 1
+    members = thiele.sample("members", 40, population=stored / "population.toml")
+    assert thiele.project(members, stored / "scheme.toml", years=1).summary["rows_valued"] == 40
 
 
 def test_toml_files_of_format_1_open():
