@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # Before any S3 client is imported: it must never look for credentials or a region on the network.
 os.environ.update(
@@ -11,10 +12,16 @@ os.environ.update(
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each command would compile the package again
 
+# Kernels check every index, and are optimized less so that they compile sooner. tests/jit compares them with a user's.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+os.environ.setdefault("NUMBA_OPT", "1")
+
 import pytest
 
-import thiele
-from support import cover, write_basis
+pytest.register_assert_rewrite("browsing", "random_models")
+
+import thiele  # noqa: E402
+from support import cover, write_basis  # noqa: E402
 
 
 @pytest.fixture
@@ -50,3 +57,19 @@ def covered(basis):
         )
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"))),
+        None,
+    )
+    if path is None and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed; put it on PATH, or name it in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
+        )

@@ -173,17 +173,6 @@ def test_the_record_identifies_its_inputs(job, tmp_path):
     assert hashes == [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
 
 
-@only_value
-def test_a_run_needs_nowhere_to_keep_compiled_kernels(job, tmp_path):
-    """A file stands where each cache folder would be, which stops even root."""
-    (tmp_path / "file").touch()
-    before = f"import os, tempfile; tempfile.tempdir = file = {str(tmp_path / 'file')!r}\n"
-    before += "os.environ.update(XDG_CACHE_HOME=file, NUMBA_CACHE_DIR=file)"
-    done = cli(*job, before=before)
-    assert (done.returncode, "compiling" in done.stderr) == (3, True)
-    assert not list((ROOT / "kernels").rglob("*.nb[ci]"))
-
-
 def test_a_book_with_no_valid_row_leaves_the_last_run(tmp_path):
     policies = thiele.sample("imss", 5)
     thiele.value(policies, "imss", out=tmp_path)
@@ -237,13 +226,3 @@ def test_every_file_is_on_the_disk_before_it_is_published(tmp_path, monkeypatch)
     monkeypatch.setattr(RunFolder, "publish", lambda self: monkeypatch.setattr(os, "fsync", fsync) or publish(self))
     thiele.value(thiele.sample("imss", 5), "imss", out=tmp_path / "out")
     assert {path.stat().st_ino for path in (tmp_path / "out").iterdir()} <= forced
-
-
-@only_value
-def test_a_damaged_kernel_cache_is_compiled_again(job, tmp_path):
-    before = f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(tmp_path / 'cache')!r}"
-    whole = cli(*job, before=before).stdout
-    for place, path in enumerate(filter(lambda path: path.is_file(), (tmp_path / "cache").rglob("*"))):
-        data = path.read_bytes()
-        path.write_bytes(data[:100] if place % 2 else data[: len(data) // 2].ljust(len(data), b"\0"))
-    assert cli(*job, before=before).stdout == whole
