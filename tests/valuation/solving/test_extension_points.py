@@ -1,0 +1,85 @@
+"""What a new feature plugs into: amounts by policy and step, a table that an analysis streams, and several curves."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import thiele
+from support import DEATH, PREMIUM, book, life
+from thiele.basis.curve import Curve
+from thiele.runs.job import Piece
+from thiele.runs.runner import Settings
+from thiele.valuation.api import run_valuation
+from thiele.valuation.policies.fields import FieldReader
+from thiele.valuation.policies.model_points import CURVE
+from thiele.valuation.product.model import ProductModel
+from thiele.valuation.product.parts import TECHNICAL_RESERVE
+from thiele.valuation.results.analysis import Analysis
+from thiele.valuation.solving import pool
+from thiele.valuation.solving.backward import solve_tasks
+from thiele_kernels.markov import model as kernels
+
+Q, V, TERM = 0.1, 1 / 1.05, 4
+SUMS = [100, 250, 40]
+
+
+def test_a_path_source_is_given_premiums_and_multiplies_its_payment(basis, monkeypatch):
+    """The path here is the premiums paid so far, so the payment refunds them on death."""
+
+    def premiums_paid(policies, steps):
+        names = [component.name for component in policies.product.components]
+        premium = policies.amounts[:, names.index("premium")]
+        return {path: np.outer(premium, 1 + np.arange(steps)) for path in policies.product.paths}
+
+    monkeypatch.setitem(pool.PATH_SOURCES, TECHNICAL_RESERVE, premiums_paid)
+    refund = {"on": ["alive -> dead"], "share_of_reserve": 1, "timing": "arrears"}
+    payments = {"death": DEATH | {"amount": "assured"}, "premium": PREMIUM, "refund": refund}
+    run = thiele.value(book(age=40, assured=SUMS), basis(**life({"q": Q}, 0.05, 1, payments, term=TERM)))
+
+    increasing = sum((k + 1) * V ** (k + 1) * (1 - Q) ** k * Q for k in range(TERM))
+    assert run.policies["pv_refund"].to_list() == pytest.approx([each * V * Q * increasing for each in SUMS], rel=1e-12)
+
+
+class YearlyReserves(Analysis):
+    def schemas(self, id_field):
+        return {"yearly": pa.schema([id_field, ("year", pa.int64()), ("reserve", pa.float64())])}
+
+    def run(self, analysed, workers):
+        def reserves_of(solver):
+            reserves = solver.by_member(solver.sweep(range(TERM)).reserves[:, :, 0])
+            ids = analysed.ids.take(np.repeat(solver.members, TERM))
+            return pa.table({"policy_id": ids, "year": list(range(TERM)) * len(reserves), "reserve": reserves.ravel()})
+
+        for table in solve_tasks(analysed.policies, reserves_of, workers):
+            yield Piece({"yearly": table}, [])
+
+
+@pytest.mark.parametrize("to_disk", [False, True])
+def test_an_analysis_can_stream_a_table_by_policy_and_year(basis, tmp_path, to_disk):
+    path = basis(**life({"q": Q}, 0.05, 1, {"death": DEATH | {"amount": "assured"}}, term=TERM))
+    settings = Settings(out=tmp_path / "out" if to_disk else None)
+    policies, analysis = book(age=40, assured=SUMS), YearlyReserves()
+    run = run_valuation(policies, path, None, None, None, False, (), None, analysis, settings, thiele.Valuation)
+
+    insurance = [sum(V ** (k + 1) * (1 - Q) ** k * Q for k in range(TERM - year)) for year in range(TERM)]
+    found = run.table("yearly").sort("policy_id", "year")["reserve"].to_list()
+    assert found == pytest.approx(np.outer(SUMS, insurance).ravel(), rel=1e-12)
+
+
+def test_each_model_point_is_discounted_on_its_own_curve(basis, monkeypatch):
+    rates = np.array([0.01, 0.08])
+    curves = tuple(Curve(np.zeros(1), np.log1p([rate])) for rate in rates)
+    read_terms = FieldReader.terms
+
+    def with_curve_by_term(self, product):
+        terms = read_terms(self, product)
+        terms.fields[CURVE] = terms.fields[kernels.TERM] % 2
+        return terms
+
+    monkeypatch.setattr(ProductModel, "curves", curves)
+    monkeypatch.setattr(FieldReader, "terms", with_curve_by_term)
+    years = [2, 3, 4, 5, 6]
+    run = thiele.value(book(age=40, years=years), basis(**life({"q": Q}, 0.0, 1, term="years")))
+
+    annuities = [sum(((1 - Q) / (1 + rates[term % 2])) ** k for k in range(term)) for term in years]
+    assert run.policies["pv_annuity"].to_list() == pytest.approx(annuities, rel=1e-12)
