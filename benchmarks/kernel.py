@@ -14,9 +14,13 @@ import numpy as np
 import thiele
 from books import BASIS, VALUATION_DATE, policies
 from thiele.valuation.solving import forward as solver
+from thiele_kernels.arrays import Numbers
 from thiele_kernels.integrators import expm
+from thiele_kernels.integrators.unknowns import G
 from thiele_kernels.lanes import WIDTH, Variable, fma, loop, splat, staged, staging, total
-from thiele_kernels.markov.model import CONTINUOUS, DURATION, TERM, Model
+from thiele_kernels.markov.graph import graph_of
+from thiele_kernels.markov.inputs import Blocks, PointData
+from thiele_kernels.markov.model import DURATION, TERM, Model, Timing
 
 CHAINS, ROUNDS = 12, 50_000_000
 
@@ -41,14 +45,33 @@ def best_time(action: Callable[[], object]) -> float:
 
 def operations_per_step(model: Model) -> float:
     """What the equations need: not the kernel's bookkeeping, nor payments that are due once a year."""
-    streams = list(enumerate(model.streams))
-    forms = [model.moves, *(model.pays(a) for a, stream in streams if stream.accrues or stream.period == 1)]
-    forms += [
-        model.pays(a, discounted=False) for a, stream in streams if model.cash_flows and stream.timing == CONTINUOUS
-    ]
-    sums = len(forms) - 1 + model.cash_flows * (model.states + sum(stream.period == 1 for stream in model.streams))
-    yearly = expm.SHORT[0] * 2 * model.eq.series.terms
-    return 2 * (sum(len(terms) for each in forms for terms in each.terms) + sums) + yearly / model.steps_per_year
+    graph = graph_of(model)
+
+    def accruing(accrual: int) -> int:
+        return len(graph.terms([G(accrual, state) for state in range(graph.states)]))
+
+    products = graph.p_times_operator.term_count + model.cash_flows * model.states
+    for a, payment in enumerate(model.payments):
+        if payment.accrues:
+            products += accruing(graph.accrual_of(a)) + 1
+        elif payment.period == 1:
+            products += len(payment.states) + 1
+        if model.cash_flows and payment.timing == Timing.CONTINUOUS:
+            products += accruing(graph.accrual_of(a, discounted=False)) + 1
+        if model.cash_flows and payment.period == 1:
+            products += 1
+    yearly = expm.SHORT.degree * graph.equations.series.derivative.term_count
+    return 2 * (products + yearly / model.steps_per_year)
+
+
+def steps_of(model: Model, data: PointData[Numbers], blocks: Blocks[Numbers]) -> float:
+    keys = data.keys[blocks.order[blocks.bounds[0] : blocks.bounds[-1]]]
+
+    def summed(field: str) -> float:
+        place = model.fields[field]
+        return keys[:, data.column[place]].sum() if data.column[place] >= 0 else data.constant[place] * len(keys)
+
+    return summed(TERM) - summed(DURATION)
 
 
 def main(rows: int) -> None:
@@ -57,13 +80,9 @@ def main(rows: int) -> None:
     solver.forward = lambda *arguments: calls.append(arguments) or run(*arguments)
     thiele.value(policies("rated", rows), BASIS, valuation_date=VALUATION_DATE, threads=1)
 
-    steps = operations = 0
-    for model, cells, _, blocks, _ in calls:
-        keys = cells.keys[blocks.order[blocks.bounds[0] : blocks.bounds[-1]]]
-        term, gone = (
-            keys[:, cells.column[f]].sum() * (cells.column[f] >= 0) for f in map(model.fields.get, (TERM, DURATION))
-        )
-        steps, operations = steps + term - gone, operations + (term - gone) * operations_per_step(model)
+    work = [(steps_of(model, data, blocks), operations_per_step(model)) for model, data, _, blocks, *_ in calls]
+    steps = sum(count for count, _ in work)
+    operations = sum(count * each for count, each in work)
     seconds = best_time(lambda: [run(*arguments) for arguments in calls])
     assembly = "".join("".join(run.compiled(*arguments).inspect_asm().values()) for arguments in (calls[0], calls[-1]))
     kinds = re.findall(r"^\s*v?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\s.*?([xyz])mm", assembly, re.MULTILINE)

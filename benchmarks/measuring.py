@@ -9,25 +9,42 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
 THIELE = (sys.executable, "-m", "thiele")
+START_UP_ROWS = 500  # a command's time on so few is its start-up
+RESOLUTION = 0.01  # seconds; a tiny book can seem to take less than its start-up
+
+Command = Sequence[object]
 
 
 class Timing(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    start_up: float = 0.0
+
+    @property
+    def work(self) -> float:
+        """Seconds, without the start-up."""
+        return max(self.seconds - self.start_up, RESOLUTION)
 
 
-def script(name: str, *arguments: object) -> tuple[object, ...]:
+class Trial(NamedTuple):
+    """A command, for a book of any number of rows, and the number to time it on."""
+
+    command: Callable[[int], Command]
+    rows: int
+
+
+def script(name: str, *arguments: object) -> Command:
     return (sys.executable, HERE / name, *arguments)
 
 
-def timed(command: Sequence[object], **environment: str) -> Timing:
+def timed(command: Command, **environment: str) -> Timing:
     environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
@@ -47,11 +64,11 @@ class Bench:
         work.mkdir(parents=True, exist_ok=True)
 
     def rows(self, full: int) -> int:
-        return max(int(full * self.scale), 100)
+        return max(int(full * self.scale), START_UP_ROWS)
 
-    def book(self, kind: str, full: int) -> Path:
+    def book(self, kind: str, rows: int) -> Path:
         """Written once, and kept."""
-        path, rows = self.work / f"{kind}_{self.rows(full)}.parquet", self.rows(full)
+        path = self.work / f"{kind}_{rows}.parquet"
         if not path.exists():
             scratch = path.with_name("writing.parquet")
             sampled = (*THIELE, "sample", scratch, "--kind", kind, "--rows", rows)
@@ -71,23 +88,47 @@ class Bench:
             scratch.rename(folder)
         return folder
 
-    def race(self, commands: dict[str, Sequence[object]], repeats: int | None = None) -> dict[str, Timing]:
-        """Run the commands in turn, several times over, and keep each one's best time and worst memory."""
+    def race(self, entrants: dict[str, Trial | Command], repeats: int | None = None) -> dict[str, Timing]:
+        """Run them in turn, several times over, and keep each one's best time and worst memory."""
+        start_ups = {name: each.command(START_UP_ROWS) for name, each in entrants.items() if isinstance(each, Trial)}
+        commands = {
+            name: each.command(each.rows) if isinstance(each, Trial) else each for name, each in entrants.items()
+        }
+        for command in start_ups.values():  # which compiles
+            self.run(command)
         rounds: dict[str, list[Timing]] = {name: [] for name in commands}
-        for _ in range(repeats or self.repeats):
+        for _ in range(max(repeats or self.repeats, 1)):
             for name, command in commands.items():
-                self.clear()
-                rounds[name].append(timed(command))
-        self.clear()
-        best = {name: min(each)._replace(megabytes=max(t.megabytes for t in each)) for name, each in rounds.items()}
+                start_up = self.run(start_ups[name]).seconds if name in start_ups else 0.0
+                rounds[name].append(self.run(command)._replace(start_up=start_up))
+        best = {name: _best_of(timings) for name, timings in rounds.items()}
         for name, timing in best.items():
             self.record(name, timing)
         return best
+
+    def run(self, command: Command, **environment: str) -> Timing:
+        """Into an empty folder."""
+        self.clear()
+        return timed(command, **environment)
+
+    def first_run(self, name: str, command: Command) -> Timing:
+        """With an empty cache."""
+        with tempfile.TemporaryDirectory() as empty:
+            timing = self.run(command, NUMBA_CACHE_DIR=empty)
+        self.record(name, timing)
+        return timing
 
     def clear(self) -> None:
         shutil.rmtree(self.out, ignore_errors=True)
         self.out.mkdir()
 
     def record(self, name: str, timing: Timing) -> None:
-        self.timings[name] = {"seconds": round(timing.seconds, 3), "megabytes": round(timing.megabytes)}
-        print(f"  {name:<34}{timing.seconds:8.2f} s{timing.megabytes:7.0f} MB", flush=True)
+        seconds = {"seconds": round(timing.seconds, 3), "start_up": round(timing.start_up, 3)}
+        self.timings[name] = seconds | {"megabytes": round(timing.megabytes)}
+        start_up = f", of which start-up {timing.start_up:.2f} s" if timing.start_up else ""
+        print(f"  {name:<34}{timing.megabytes:7.0f} MB{timing.seconds:8.2f} s{start_up}", flush=True)
+
+
+def _best_of(timings: list[Timing]) -> Timing:
+    start_up = min(timing.start_up for timing in timings)
+    return min(timings)._replace(megabytes=max(timing.megabytes for timing in timings), start_up=start_up)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from measuring import HERE, THIELE, Bench, script, timed
+from measuring import HERE, THIELE, Bench, Command, Trial, script, timed
 
 PEERS = HERE / "peers"
 RATES = HERE.parent / "engine/thiele/bundled/tables/imss_2014.csv"  # the men's
@@ -39,7 +39,7 @@ def environment(work: Path, name: str) -> Path | None:
 
 
 def race_peers(bench: Bench) -> Iterator[tuple[str, float]]:
-    book, small, inputs = bench.book("peer", ROWS), bench.book("peer", 1000), bench.work / "lifelib"
+    rows, inputs = bench.rows(ROWS), bench.work / "lifelib"
     for name in INSTALLS:
         if (python := environment(bench.work, name)) is None:
             continue
@@ -49,15 +49,16 @@ def race_peers(bench: Bench) -> Iterator[tuple[str, float]]:
             timed(script("peers/basic_term.py", inputs, inputs / "policies.parquet", bench.out))
             print(timed(script("peers/agreement.py", "published", bench.out)).output, end="")
 
-        def ours(policies: Path, name: str = name) -> tuple[object, ...]:
+        def by_peer(rows: int, name: str = name, python: Path = python, theirs: Path = theirs) -> Command:
+            return (python, PEERS / f"with_{name}.py", bench.book("peer", rows), theirs, RATES)
+
+        def by_thiele(rows: int, name: str = name) -> Command:
+            policies = bench.book("peer", rows)
             if name == "lifelib":
                 return script("peers/basic_term.py", inputs, policies, bench.out)
             return (*THIELE, "value", policies, "--basis", PEERS / f"{name}.toml", "--out", bench.out)
 
-        timed(ours(small))
-        peer = timed((python, PEERS / f"with_{name}.py", book, theirs, RATES))
-        timed(ours(book))
+        (peer,) = bench.race({name: Trial(by_peer, rows)}, 1).values()
+        (ours,) = bench.race({f"thiele on {name}'s model": Trial(by_thiele, rows)}).values()
         print(timed(script("peers/agreement.py", name, bench.out, theirs)).output, end="")
-        bench.record(name, peer)
-        (own,) = bench.race({f"thiele on {name}'s model": ours(book)}).values()
-        yield name, peer.seconds / own.seconds
+        yield name, peer.work / ours.work

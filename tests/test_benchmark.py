@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import baseline_scalar
-from run import Figure, regressions
+from measuring import Timing
+from run import regressions
+from suites import Figure
 from support import ROOT
 
 
@@ -21,6 +23,11 @@ def test_only_a_figure_that_is_worse_by_more_than_the_tolerance_is_flagged():
     ]
     flagged = regressions([*now, Figure("new", 1, "lower")], {"time": 2, "speed": 8, "near": 2, "fast": 4}, 0.25)
     assert [line.split()[1] for line in flagged] == ["time", "speed"]
+
+
+def test_work_leaves_out_the_start_up_and_is_never_nothing():
+    assert Timing(5, 100, "", start_up=2).work == 3
+    assert Timing(1.9, 100, "", start_up=2).work > 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="peak memory comes from wait4")

@@ -1,0 +1,195 @@
+"""What is timed against what. A ratio leaves out both sides' start-up, which has figures of its own."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from measuring import HERE, THIELE, Bench, Command, Timing, Trial, script, timed
+from peering import race_peers
+
+STEPS_PER_POLICY = 600  # on average: 330 to price it and 270 to reserve for it
+# The least that any program on these libraries can take.
+LIBRARIES = (sys.executable, "-c", "import numba, polars, pyarrow.parquet; numba.njit(lambda x: x + 1)(1)")
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    better: str  # "lower" or "higher"
+
+
+def value(bench: Bench, book: Path, *more: object, basis: object = HERE / "basis.toml", job: str = "value") -> Command:
+    return (*THIELE, job, book, "--basis", basis, "--valuation-date", "2026-12-31", "--out", bench.out, *more)
+
+
+def valuing(bench: Bench, kind: str, rows: int, *more: object, basis: object = HERE / "basis.toml") -> Trial:
+    return Trial(lambda size: value(bench, bench.book(kind, size), *more, basis=basis), bench.rows(rows))
+
+
+def of_office(bench: Bench, folder: Path, *more: object, job: str = "value") -> Command:
+    return value(bench, folder / "book.parquet", "--by", "cohort", *more, basis=folder / "basis.toml", job=job)
+
+
+def valuing_office(bench: Bench, rows: int, *more: object, job: str = "value", series: int = 3) -> Trial:
+    return Trial(lambda size: of_office(bench, bench.office(size, series), *more, job=job), bench.rows(rows))
+
+
+def polars(bench: Bench, kind: str, rows: int, figures: int) -> Trial:
+    out = bench.out / "baseline.parquet"
+    return Trial(lambda size: script("baseline_polars.py", bench.book(kind, size), out, figures), bench.rows(rows))
+
+
+def scalar_loop(bench: Bench) -> Command:
+    """It times itself, and prints its steps a second."""
+    return script("baseline_scalar.py", bench.rows(400_000))
+
+
+def over_scalar_loop(bench: Bench, rows: int, timing: Timing, scalar: Timing) -> float:
+    return bench.rows(rows) * STEPS_PER_POLICY / timing.work / float(scalar.output)
+
+
+def standard(bench: Bench) -> Iterator[Figure]:
+    rows = 10_000_000
+    trials = {
+        "standard: Polars": polars(bench, "standard", rows, 12),
+        "standard": valuing(bench, "standard", rows),
+        "standard --std": valuing(bench, "standard", rows, "--std"),
+        "standard as CSV": Trial(lambda size: value(bench, bench.csv(bench.book("standard", size))), bench.rows(rows)),
+    }
+    baseline, plain, std, text = bench.race(trials).values()
+    yield Figure("standard: CSV over Parquet", text.work / plain.work, "lower")
+    yield Figure("standard: time over Polars'", plain.work / baseline.work, "lower")
+    yield Figure("standard: --std over plain", std.work / plain.work, "lower")
+    yield Figure("standard: peak MB", plain.megabytes, "lower")
+
+
+def rated(bench: Bench) -> Iterator[Figure]:
+    rows, fewer = 4_000_000, 500_000
+    trials = {
+        "scalar loop": scalar_loop(bench),
+        "rated expm": valuing(bench, "rated", rows),
+        "rated rk4, a Taylor polynomial": valuing(bench, "rated", rows, "--method", "rk4"),
+        "rated rk4, four stages under UDD": valuing(bench, "rated", fewer, "--method", "rk4", basis=HERE / "udd.toml"),
+        "rated --std": valuing(bench, "rated", rows, "--std"),
+        "rated --threads 1": valuing(bench, "rated", rows, "--threads", 1),
+        "claims": valuing(bench, "claims", fewer, basis=HERE / "claims.toml"),
+    }
+    scalar, expm, taylor, stages, std, one, claims = bench.race(trials).values()
+    bench.timings["scalar loop"]["steps_per_second"] = rate = float(scalar.output)
+    print(f"  the scalar loop takes {rate / 1e6:.0f} million steps a second")
+    yield Figure("rated: expm over the scalar loop", over_scalar_loop(bench, rows, expm, scalar), "higher")
+    yield Figure("rated: rk4 as a polynomial over the loop", over_scalar_loop(bench, rows, taylor, scalar), "higher")
+    yield Figure("rated: rk4 in four stages over the loop", over_scalar_loop(bench, fewer, stages, scalar), "higher")
+    yield Figure("rated: all threads over one", one.work / expm.work, "higher")
+    yield Figure("rated: --std over plain", std.work / expm.work, "lower")
+    yield Figure("rated: peak MB", expm.megabytes, "lower")
+    for_each = claims.work / bench.rows(fewer) / (expm.work / bench.rows(rows))
+    yield Figure("claims: a policy's time over a rated one's", for_each, "lower")
+    yield Figure("claims: peak MB", claims.megabytes, "lower")
+
+
+def office(bench: Bench) -> Iterator[Figure]:
+    rows = 2_000_000
+    scalar, whole = bench.race({"scalar loop": scalar_loop(bench), "office": valuing_office(bench, rows)}).values()
+    crowds = {
+        "office, 9,000 groups": valuing_office(bench, 50_000, "--by", "branch"),
+        "office, 200 products": valuing_office(bench, 1_000_000, series=25),
+    }
+    groups, products = bench.race(crowds, 1).values()
+    yield Figure("office: over the scalar loop", over_scalar_loop(bench, rows, whole, scalar), "higher")
+    yield Figure("office: peak MB", whole.megabytes, "lower")
+    yield Figure("9,000 groups: peak MB", groups.megabytes, "lower")
+    yield Figure("200 products: peak MB", products.megabytes, "lower")
+
+
+def explaining(bench: Bench, rows: int) -> dict[str, Trial]:
+    def change(size: int) -> Command:
+        folder = bench.office(size)
+        books = (folder / "book.parquet", folder / "later.parquet", "--from", "2026-12-31", "--to", "2027-12-31")
+        bases = ("--basis", folder / "basis.toml", "--new-basis", folder / "later.toml")
+        return (*THIELE, "change", *books, *bases, "--by", "cohort", "--out", bench.out)
+
+    return {
+        "valuation": valuing_office(bench, rows),
+        "sensitivities": valuing_office(bench, rows, "--sensitivities"),
+        "capital": valuing_office(bench, rows, job="capital"),
+        "change": Trial(change, bench.rows(rows)),
+    }
+
+
+def risk(bench: Bench) -> Iterator[Figure]:
+    timings = bench.race(explaining(bench, 1_000_000))
+    plain = timings.pop("valuation")
+    for name, timing in timings.items():
+        yield Figure(f"{name}: time over a valuation's", timing.work / plain.work, "lower")
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
+def couples(bench: Bench) -> Iterator[Figure]:
+    rows = 1_000_000
+    trials = {
+        "couples: Polars": polars(bench, "couples", rows, 12),
+        "couples": valuing(bench, "couples", rows, basis="iess"),
+        "couples --std": valuing(bench, "couples", rows, "--std", basis="iess"),
+    }
+    baseline, plain, std = bench.race(trials).values()
+    yield Figure("couples: time over Polars'", plain.work / baseline.work, "lower")
+    yield Figure("couples: --std over plain", std.work / plain.work, "lower")
+
+
+def members(bench: Bench) -> Iterator[Figure]:
+    def project(size: int) -> Command:
+        return (*THIELE, "project", bench.book("members", size), "--out", bench.out)
+
+    rows = 7_000_000
+    trials = {"members: Polars": polars(bench, "members", rows, 11), "members": Trial(project, bench.rows(rows))}
+    baseline, projected = bench.race(trials).values()
+    yield Figure("members: time over Polars'", projected.work / baseline.work, "lower")
+    yield Figure("members: peak MB", projected.megabytes, "lower")
+
+
+def startup(bench: Bench) -> Iterator[Figure]:
+    books = {
+        "sample book": value(bench, HERE.parent / "sample_data/policies.parquet", basis="iess"),
+        "small office": of_office(bench, bench.office(1000)),
+    }
+    first = {name: bench.first_run(f"{name}, first run", command) for name, command in books.items()}
+    others = {"the libraries": LIBRARIES, "--help": (*THIELE, "--help")}
+    later = bench.race(books | others, bench.repeats + 1)  # the first round may compile
+    floor = later["the libraries"].seconds
+    for name in books:
+        yield Figure(f"{name}: time over the libraries'", later[name].seconds / floor, "lower")
+        yield Figure(f"{name}: first run over the libraries'", first[name].seconds / floor, "lower")
+    yield Figure("small office: peak MB", later["small office"].megabytes, "lower")
+
+
+def kernel(bench: Bench) -> Iterator[Figure]:
+    found = json.loads(timed(script("kernel.py", bench.rows(500_000))).output)
+    bench.timings["kernel"] = found
+    yield Figure("kernel: packed share of arithmetic", found["packed_share"], "higher")
+    yield Figure("kernel: share of peak", found["gflops"] / found["peak_gflops"], "higher")
+
+
+def huge(bench: Bench) -> Iterator[Figure]:
+    trials = {f"standard, {bench.rows(rows):,}": valuing(bench, "standard", rows) for rows in (10_000_000, 100_000_000)}
+    small, large = bench.race(trials, 1).values()
+    yield Figure("ten times the book: time", large.work / small.work, "lower")
+    yield Figure("ten times the book: peak MB", large.megabytes, "lower")
+
+
+def huge_office(bench: Bench) -> Iterator[Figure]:
+    trials = {f"{name}, 4 million": trial for name, trial in explaining(bench, 4_000_000).items()}
+    trials["office, 20 million"] = valuing_office(bench, 20_000_000)
+    for name, timing in bench.race(trials, 1).items():
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
+def peers(bench: Bench) -> Iterator[Figure]:
+    for name, ratio in race_peers(bench):
+        yield Figure(f"throughput over {name}'s", ratio, "higher")
+
+
+USUAL = (standard, rated, office, risk, couples, members, startup, kernel)
+SUITES = {suite.__name__: suite for suite in (*USUAL, huge, huge_office, peers)}
