@@ -110,7 +110,7 @@ def test_each_cell_finds_its_own_path(basis, terms):
 
 
 def test_cells_with_too_many_paths_are_solved_in_pieces(basis, monkeypatch):
-    monkeypatch.setattr("thiele.valuation.solving.rates.MOST_FORCES", 200)
+    monkeypatch.setattr("thiele.valuation.solving.step_paths.MOST_VALUES", 200)
     keys = life({"force": "0.001 * age + 0.01 * duration"}, 0.0, 12, SURVIVAL, term=2)
     ages = list(range(20, 60))
     run = thiele.value(book(age=ages), basis(**keys))

@@ -69,6 +69,13 @@ def test_documented_python_runs(tmp_path, monkeypatch):
     assert names["run"].summary["rows_rejected"] == 0
 
 
+def test_the_worked_example_of_the_mathematics_prints_what_it_says(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/mathematics.md").read_text("utf-8"), re.DOTALL)
+    exec(block, {})
+    assert capsys.readouterr().out == block.rpartition("# ")[2]
+
+
 @pytest.mark.parametrize(
     ("name", "basis"),
     [("policies.parquet", "iess"), ("couples.csv", "iess"), ("imss.csv", "imss"), ("textbook.csv", "textbook")],
@@ -141,7 +148,7 @@ def test_samples_are_seeded(tmp_path):
 
 
 def test_help_loads_no_heavy_library():
-    heavy = {"llvmlite", "numpy", "polars", "pyarrow"}
+    heavy = {"llvmlite", "numba", "numpy", "polars", "pyarrow"}
     before = f"import atexit, sys; atexit.register(lambda: print({heavy} & set(sys.modules)))"
     assert cli("value", "--help", before=before, fresh=True).stdout.splitlines()[-1] == "set()"
 

@@ -9,7 +9,6 @@ from scipy import linalg, stats
 
 import thiele
 from support import ANNUITY, DEATH, book, life, move
-from thiele_kernels.lanes import WIDTH, exp, log1p, loop, staged
 
 METHODS = pytest.mark.parametrize("method", ["expm", "rk4"])
 CONTINUOUS = {"death": DEATH | {"timing": "continuous"}, "annuity": ANNUITY | {"timing": "continuous"}}
@@ -62,17 +61,6 @@ def test_a_continuous_annuity_in_the_last_year_under_udd(basis, file, method):
         {"table": "q.csv", "q": "q", "within_year": "udd"}, 0.0, 1, {"annuity": ANNUITY | {"timing": "continuous"}}
     )
     assert thiele.value(book(age=99), basis(**keys), method=method).policies["pv_annuity"][0] == pytest.approx(0.5)
-
-
-def test_exp_and_log1p_in_lanes():
-    @staged
-    def both(_, x, out):
-        for row in loop(0, x.shape[0]):
-            out.in_lanes[0, row], out.in_lanes[1, row] = exp(x.in_lanes[row]), log1p(x.in_lanes[row])
-
-    x = np.concatenate([np.geomspace(1e-300, 700, 800), -np.geomspace(1e-300, 1 - 1e-12, 800)]).reshape(-1, WIDTH)
-    both(None, x, out := np.empty((2, *x.shape)))
-    np.testing.assert_allclose(out, [np.exp(x), np.log1p(x)], rtol=1e-15)
 
 
 def test_a_small_force_survives_beside_an_infinite_one(basis):

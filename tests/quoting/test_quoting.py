@@ -1,0 +1,90 @@
+"""The quoting page, in a headless browser."""
+
+import datetime as dt
+import subprocess
+from contextlib import contextmanager
+
+import polars as pl
+import pytest
+
+import thiele
+from browsing import assert_charts, visiting
+from support import command
+from thiele.basis.basis import load_basis
+from thiele.quoting.form import fields
+from thiele.quoting.quote import quote
+from thiele.reporting.language import Language
+from thiele.samples.books import OFFICE
+from thiele.valuation.product.model import product_models
+
+
+@contextmanager
+def serving(*arguments):
+    with subprocess.Popen(command("serve", "--port", 0, *arguments), stderr=subprocess.PIPE, text=True) as server:
+        try:
+            url = server.stderr.readline().split()[2]
+            assert url.startswith("http://127.0.0.1:")
+            yield url
+        finally:
+            server.terminate()
+
+
+def field(page, label):
+    return page.locator(".field:visible").filter(has=page.get_by_text(label, exact=True))
+
+
+def enter(page, entries):
+    for label, text in entries.items():
+        field(page, label).locator("input, textarea").fill(text)
+
+
+def shows(place, text):
+    place.get_by_text(text, exact=True).first.wait_for()
+    return True
+
+
+def test_quoting(browser):
+    with serving() as url, visiting(browser, url) as page:
+        enter(page, {"Age": "45", "Monthly salary": "1,500"})
+        assert shows(page.locator(".headlines"), "0.94")
+        assert_charts(page, 3)
+        assert page.inner_text("section:last-child tbody tr").split()[1:3] == ["0.942797"] * 2
+        assert page.inner_text("tr:has-text('income')").split()[1] == "18.51"
+
+        enter(page, {"Or the last twelve salaries": "2000 4000"})
+        assert shows(field(page, "Or the last twelve salaries"), "Enter twelve salaries, not 2.")
+        enter(page, {"Or the last twelve salaries": "2000 4000; " * 6})
+        assert shows(page.locator(".headlines"), "1.89")
+        enter(page, {"Age": "10"})
+        assert shows(field(page, "Age"), "The tables have no rate for age 10.")
+        assert page.locator(".headlines").count() == 0
+
+        page.select_option("#product", label="concurrent_pension_cohort")
+        page.get_by_label("RK4").check()
+        enter(
+            page, {"Age": "90", "Monthly pension": "494.13", "Survivor pension": "271.07", "Interest (% a year)": "6"}
+        )
+        assert shows(page.locator(".headlines"), "28,169.51")
+
+
+def test_quoting_in_spanish_on_a_phone(browser):
+    with serving("--basis", "imss", "--lang", "es") as url, visiting(browser, url, 375) as page:
+        field(page, "Sexo").locator("select").select_option(label="Hombre")
+        enter(page, {"Edad": "50", "Salario quincenal": "5000.00"})
+        assert shows(field(page, "Salario quincenal"), "Escriba un número, por ejemplo 1.234,5.")
+        enter(page, {"Salario quincenal": "5.000,00"})
+        assert shows(page.locator(".headlines"), "41,13")
+        assert_charts(page, 3)
+
+
+@pytest.mark.parametrize("product", OFFICE)
+def test_each_office_product_can_be_quoted(product):
+    model, t = product_models(load_basis("office"), None, dt.date(2026, 12, 31))[product], Language.of("es")
+    policy = thiele.sample("office", 60).filter(product=product).row(0, named=True)
+    values = {each.name: policy[each.name] for each in fields(model, t) if each.needed}
+    valued = thiele.value(
+        pl.DataFrame([values | {"policy_id": 1, "product": product}]), "office", valuation_date=model.today
+    )
+    assert (
+        t.number(valued.policies["pv_benefits"][0], ",.2f") in dict(quote(model, values, "expm", t).headlines).values()
+    )
