@@ -41,7 +41,7 @@ def unique_name(function: Callable[..., object], variant: Hashable) -> str:
 
 def is_cached(function: Callable[..., object]) -> bool:
     """The fingerprint knows only this package's sources, so a kernel from elsewhere is compiled in each process."""
-    return function.__module__.startswith("thiele_kernels.")
+    return str(function.__module__).startswith("thiele_kernels.")
 
 
 def compile_as(name: str, function: Callable[..., object], arguments: tuple[object, ...], cached: bool) -> Compiled:
