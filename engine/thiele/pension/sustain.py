@@ -1,5 +1,8 @@
 """`thiele.sustain`: what would keep the fund positive."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -31,23 +34,34 @@ def sustain(run: Run | Location, until: int, *, start: int | None = None) -> pl.
         first, last = table["year"][0], table["year"][-1]
         if not first <= (first if start is None else start) <= until <= last:
             raise InputError(f"the years must be in order, and within the projection's {first} to {last}; see --years")
-        flows = {column.name: column.to_numpy() for column in table.filter(pl.col("year") <= until)}
-        changed, kept = flows["year"] >= (start or first), 1 - fund["administration"]
-        contributions, state = flows["pv_contributions"] * kept, flows["pv_state_contribution"]
-        # A folder of an earlier release lacks pv_pensions. The grant's share of the year's benefits gives it closely.
-        pensions = flows.get(
-            "pv_pensions", flows["pv_benefits"] * (1 - flows["funeral"] / np.maximum(flows["benefits"], 1e-300))
-        )
-        worth = fund["opening"] + np.cumsum(contributions + state - flows["pv_benefits"])
-        levers = ((contributions, flows["pv_salaries"] * kept), (state, pensions))
-        rows.append(
-            (
-                name or BASE,
-                *(_least(worth - np.cumsum(now * changed), np.cumsum(unit * changed)) for now, unit in levers),
-            )
-        )
-    return pl.DataFrame(
-        rows, {"scenario": pl.String, "contribution_rate": pl.Float64, "state_share": pl.Float64}, orient="row"
+        levers = _least_levers(table.filter(pl.col("year") <= until), fund, start or first)
+        rows.append((name or BASE, *levers))
+    schema = {"scenario": pl.String, "contribution_rate": pl.Float64, "state_share": pl.Float64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+class Levers(NamedTuple):
+    contribution_rate: float | None
+    state_share: float | None
+
+
+def _least_levers(table: pl.DataFrame, fund: Mapping[str, float], start: int) -> Levers:
+    """Each on its own, from the year `start`."""
+    flows = {column.name: column.to_numpy() for column in table}
+    kept = 1 - fund["administration"]
+    contributions = flows["pv_contributions"] * kept
+    state = flows["pv_state_contribution"]
+    # A folder of an earlier release lacks pv_pensions. The grant's share of the year's benefits gives it closely.
+    funeral_share = flows["funeral"] / np.maximum(flows["benefits"], 1e-300)
+    pensions = flows.get("pv_pensions", flows["pv_benefits"] * (1 - funeral_share))
+    worth = fund["opening"] + np.cumsum(contributions + state - flows["pv_benefits"])
+
+    def since_start(values: Floats) -> Floats:
+        return np.cumsum(np.where(flows["year"] >= start, values, 0))
+
+    return Levers(
+        contribution_rate=_least(worth - since_start(contributions), since_start(flows["pv_salaries"] * kept)),
+        state_share=_least(worth - since_start(state), since_start(pensions)),
     )
 
 
