@@ -24,6 +24,15 @@ import thiele  # noqa: E402
 from support import cover, write_basis  # noqa: E402
 
 
+def pytest_collection_modifyitems(config, items):
+    """Each random model is compiled. So that none is left for the end, every worker's share starts with some."""
+    workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    slow = [item for item in items if item.name.startswith("test_random_models")][::-1]
+    others = [item for item in items if item not in slow]
+    ends = [len(others) * worker // workers for worker in range(workers + 1)]
+    items[:] = [item for w in range(workers) for item in (*slow[w::workers], *others[ends[w] : ends[w + 1]])]
+
+
 @pytest.fixture
 def basis(tmp_path):
     """Writes a basis from its keys, and returns the path."""

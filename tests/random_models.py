@@ -1,6 +1,7 @@
 """Hypothesis draws multi-state products, and each is valued by the engine and by the reference solver."""
 
 import math
+import os
 import tempfile
 from dataclasses import dataclass, replace
 from functools import cache
@@ -31,7 +32,8 @@ CURVE = {0.3: 0.01, 1.1: 0.06, 2.5: 0.03}  # its terms fall within steps
 
 
 def quickly(examples):
-    """Each new shape is compiled, so a failure is not shrunk."""
+    """Each new shape is compiled, so a failure is not shrunk. RANDOM_MODELS asks for more than the usual few."""
+    examples = int(os.environ.get("RANDOM_MODELS", examples))
     checks = list(HealthCheck)
     return settings(
         max_examples=examples, deadline=None, database=None, phases=[Phase.generate], suppress_health_check=checks

@@ -18,6 +18,15 @@ TABLES = ROOT / "engine/thiele/bundled/tables"
 SAMPLES = ROOT / "sample_data"
 RELEASED = ROOT / "tests/stored/format_1/scheme.toml"
 PUBLISHED = Path(__file__).parent / "published"
+# The IESS at the end of 2020: heads, the share of women, and the mean age and amount of women and of men.
+MEMBERSHIP = {
+    "active": (2_847_077, 0.427, 41.3, 39.7, 742.93, 772.29),
+    "retired": (409_016, 0.4294, 71.9, 72.4, 586.17, 664.93),
+    "disabled": (29_119, 0.4622, 63.2, 63.4, 485.25, 469.67),
+    "special": (9_688, 0.3814, 56.0, 56.2, 682.90, 722.20),
+    "survivor": (97_807, 0.9127, 70.5, 69.4, 366.31, 421.40),
+    "orphan": (32_817, 0.6706, 45.4, 21.0, 228.45, 126.29),
+}
 
 
 def toml(value):

@@ -83,7 +83,7 @@ def test_run_folders_of_format_1_open_whole(name, tmp_path):
 def test_a_stored_analysis_of_change_opens_whole(tmp_path):
     run = thiele.open_run(HERE / "stored/format_1_additions/change")
     assert isinstance(run, thiele.Change)
-    assert all(len(run.table(name)) for name in ("change", "policy_changes"))
+    assert all(len(run.table(name)) for name in ("change", "policies"))
     assert len(run.table("rejected")) == run.summary["rows_rejected"]
     assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
 

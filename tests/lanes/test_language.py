@@ -52,7 +52,7 @@ def test_a_tilde_negates_a_truth():
         (sqrt, lambda x: 0.5 / np.sqrt(x)),
         (log1p, lambda x: 1 / (1 + x)),
         (exp, np.exp),
-        (lambda x: absolute(x - 1), lambda x: np.sign(x - 1)),
+        (lambda x: absolute(x - 1.1), lambda x: np.sign(x - 1.1)),
         (lambda x: total(x * x), lambda x: np.full_like(x, 2 * x.sum())),
         (lambda x: fma(x, x, 1 / x), lambda x: 2 * x - 1 / x**2),
     ],

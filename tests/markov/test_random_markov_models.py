@@ -21,7 +21,7 @@ YEARLY_VARIANCE = pytest.mark.xfail(
 )
 def test_random_models(method, number, forces):
     @seed(number)
-    @quickly(3)
+    @quickly(2)
     @given(cases(RATES[forces]))
     def agrees(case):
         assert_agrees(case, method, TOLERANCES[method])

@@ -10,7 +10,7 @@ import pytest
 import iess as calibration
 import simulation
 import thiele
-from support import RELEASED, active, members, pensioner, write_basis
+from support import MEMBERSHIP, RELEASED, active, members, pensioner, write_basis
 
 MEMBERS = thiele.sample("members", 600)
 
@@ -112,20 +112,6 @@ def test_impossible_members_are_rejected():
     assert run.members["status"].to_list() == ["inactive"]
 
 
-PUBLISHED = {
-    "active": (2_847_077, 0.427, 41.3, 39.7, 742.93, 772.29),
-    "retired": (409_016, 0.4294, 71.9, 72.4, 586.17, 664.93),
-    "disabled": (29_119, 0.4622, 63.2, 63.4, 485.25, 469.67),
-    "special": (9_688, 0.3814, 56.0, 56.2, 682.90, 722.20),
-    "survivor": (97_807, 0.9127, 70.5, 69.4, 366.31, 421.40),
-    "orphan": (32_817, 0.6706, 45.4, 21.0, 228.45, 126.29),
-}
-
-
-def mean(rows, values):
-    return rows.select((values * pl.col("count")).sum() / pl.col("count").sum()).item()
-
-
 @pytest.fixture(scope="module")
 def whole():
     return thiele.sample("members", calibration.ROWS)
@@ -139,7 +125,7 @@ def test_the_scheme_is_what_the_calibration_gives(whole):
     )
     year = thiele.project(whole, years=1).projection
     for status, (growth, column) in calibration.GROWTH.items():
-        opening = PUBLISHED[status][0]
+        opening = MEMBERSHIP[status][0]
         assert year[column][0] == pytest.approx(opening + growth, abs=0.002 * opening), status
 
 

@@ -4,16 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import write_basis
-
-PUBLISHED = {
-    "active": (2_847_077, 0.427, 41.3, 39.7, 742.93, 772.29),
-    "retired": (409_016, 0.4294, 71.9, 72.4, 586.17, 664.93),
-    "disabled": (29_119, 0.4622, 63.2, 63.4, 485.25, 469.67),
-    "special": (9_688, 0.3814, 56.0, 56.2, 682.90, 722.20),
-    "survivor": (97_807, 0.9127, 70.5, 69.4, 366.31, 421.40),
-    "orphan": (32_817, 0.6706, 45.4, 21.0, 228.45, 126.29),
-}
+from support import MEMBERSHIP, write_basis
 
 
 def mean(rows, values):
@@ -24,10 +15,10 @@ def mean(rows, values):
 def test_the_sample_meets_each_published_margin(rows):
     sample = thiele.sample("members", rows, seed=3)
     amount, months = pl.coalesce("monthly_salary", "monthly_pension"), pl.col("months_contributed")
-    for status, (heads, women, *means) in PUBLISHED.items():
-        own = sample.filter(status=status)
-        assert (own["count"].sum(), mean(own, pl.col("sex") == "F")) == pytest.approx((heads, women), abs=1e-4)
-        assert [mean(own.filter(sex=sex), each) for each in (pl.col("age"), amount) for sex in "FM"] == pytest.approx(
+    for status, (heads, women, *means) in MEMBERSHIP.items():
+        drawn = sample.filter(status=status)
+        assert (drawn["count"].sum(), mean(drawn, pl.col("sex") == "F")) == pytest.approx((heads, women), abs=1e-4)
+        assert [mean(drawn.filter(sex=sex), each) for each in (pl.col("age"), amount) for sex in "FM"] == pytest.approx(
             means, abs=0.01
         )
     assert sample.filter(status="inactive")["count"].sum() == pytest.approx(3_520_000 - 2_847_077 + 3_450_000)
@@ -37,18 +28,18 @@ def test_the_sample_meets_each_published_margin(rows):
         for years in (5, 1)
     ]
     for sex, shares, peak in (("F", (0.330, 0.041, 0.022), (37, 858)), ("M", (0.331, 0.038, 0.016), (50, 909))):
-        own = sample.filter(status="active", sex=sex)
-        assert [mean(own, each) for each in (months < 60, *within)] == pytest.approx(shares, abs=5e-4)
+        drawn = sample.filter(status="active", sex=sex)
+        assert [mean(drawn, each) for each in (months < 60, *within)] == pytest.approx(shares, abs=5e-4)
         if rows > 100_000:
-            assert mean(own.filter((pl.col("age") - peak[0]).abs() < 1.5), amount) == pytest.approx(peak[1], rel=0.05)
-            assert mean(own, pl.col("age").is_between(26, 46)) > 0.5
+            assert mean(drawn.filter((pl.col("age") - peak[0]).abs() < 1.5), amount) == pytest.approx(peak[1], rel=0.05)
+            assert mean(drawn, pl.col("age").is_between(26, 46)) > 0.5
 
 
 def test_eight_rows_keep_the_counts_of_the_largest_statuses():
     sample = thiele.sample("members", 8, seed=3)
     assert len(sample) == 8
     for status in ("active", "retired"):
-        heads, women, *_ = PUBLISHED[status]
+        heads, women, *_ = MEMBERSHIP[status]
         rows = sample.filter(status=status)
         assert (rows["count"].sum(), mean(rows, pl.col("sex") == "F")) == pytest.approx((heads, women), abs=1e-4)
     with pytest.raises(thiele.InputError, match="at least 8 rows"):
@@ -57,9 +48,9 @@ def test_eight_rows_keep_the_counts_of_the_largest_statuses():
 
 def test_a_user_can_swap_the_totals(tmp_path):
     groups = {"old_age": {"heads": 1000, "F": {"mean_age": 75}}, "not_paying": {"heads": 0}}
-    own = thiele.sample("members", 500, population=write_basis(tmp_path / "mine.toml", extends="iess", groups=groups))
-    assert own.filter(status="retired")["count"].sum() == pytest.approx(1000)
-    assert mean(own.filter(status="retired", sex="F"), pl.col("age")) == pytest.approx(75, abs=1e-3)
+    drawn = thiele.sample("members", 500, population=write_basis(tmp_path / "mine.toml", extends="iess", groups=groups))
+    assert drawn.filter(status="retired")["count"].sum() == pytest.approx(1000)
+    assert mean(drawn.filter(status="retired", sex="F"), pl.col("age")) == pytest.approx(75, abs=1e-3)
     with pytest.raises(thiele.BasisError, match=r"groups\.old_age\.F: mean_age should lie within"):
         thiele.sample(
             "members",

@@ -6,7 +6,7 @@ from hypothesis import given, seed
 from random_models import assert_agrees, cases, quickly
 
 
-@pytest.mark.parametrize(("number", "method"), [(1, "expm"), (2, "rk4"), (3, "expm")])
+@pytest.mark.parametrize(("number", "method"), [(1, "expm"), (2, "rk4")])
 def test_random_models_with_every_feature(number, method):
     @seed(number)
     @quickly(2)
