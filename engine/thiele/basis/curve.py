@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.batch import Floats
+from thiele_kernels.arrays import Floats
+
 from ..files.format import FileFormat
 from ..tables.reading import read_table
 from .schema import OLDEST, YEARLY_RATE, Interest
@@ -33,7 +34,8 @@ class Curve:
         return np.exp(self.log_discount(times))
 
     @property
-    def slopes(self) -> "Curve":
+    def tangent(self) -> "Curve":
+        """Its forwards are the derivatives of this one's, in a shift of the spot rates."""
         return Curve(self.terms, np.zeros(len(self.terms)) if self.shifts is None else self.shifts)
 
     def later(self, years: float) -> "Curve":
@@ -63,11 +65,11 @@ def read_curve(interest: Interest) -> Curve:
     forwards = np.diff(terms * np.log1p(rates)) / np.diff(terms)
     if len(odd := terms[1:][np.abs(forwards) > 4]):
         raise ValueError(f"{path.name}: the forward rate up to term {odd[0]:g} is beyond any market's; check that row")
-    doubts = tuple(f"{path.name}: {doubt}" for doubt in _doubts(terms, rates - shift))
-    return Curve(terms[:-1], forwards, doubts, np.diff(terms / (1 + rates)) / np.diff(terms))
+    warnings = tuple(f"{path.name}: {warning}" for warning in _plausibility_checks(terms, rates - shift))
+    return Curve(terms[:-1], forwards, warnings, np.diff(terms / (1 + rates)) / np.diff(terms))
 
 
-def _doubts(terms: Floats, rates: Floats) -> Iterator[str]:
+def _plausibility_checks(terms: Floats, rates: Floats) -> Iterator[str]:
     if rates.max() > HIGH:
         yield f"a spot rate of {rates.max():g} is {rates.max():.0%} a year; if the rates are in percent, 4% is 0.04"
     given = set(terms.tolist())

@@ -1,4 +1,4 @@
-"""A batch of rows: its columns as arrays, the first fault of each faulty row, and doubts about the others."""
+"""A batch of rows: its columns as arrays, the first fault of each faulty row, and warnings about the others."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from thiele_kernels.arrays import Floats, Ints, Mask
+
 from . import cells
 from .arrow_types import as_text, is_text
 from .names import match_label
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
-Mask = NDArray[np.bool_]
 
-
-class Doubt(NamedTuple):
+class PlausibilityCheck(NamedTuple):
     """Something about rows that are valued all the same. It is told if it holds for over `share` of those `among`."""
 
     text: str
@@ -35,10 +33,10 @@ class Batch:
     def __init__(self, table: pa.Table, rows: NDArray[np.int64], id_column: str) -> None:
         self.table, self.rows, self.id_column = table, rows, id_column
         self._columns = set(table.column_names)
-        self.places: Any = slice(None)
+        self.places: Ints | slice = slice(None)
         self.good: Mask = np.ones(len(table), np.bool_)
         self.rejected: list[pl.DataFrame] = []
-        self.doubts: list[Doubt] = []
+        self.checks: list[PlausibilityCheck] = []
 
     def __len__(self) -> int:
         return len(self.good)
@@ -46,11 +44,11 @@ class Batch:
     def __contains__(self, column: str) -> bool:
         return column in self._columns
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A slice of a table would be pickled with all of that table's memory."""
         return Batch, (self.table.take(np.arange(len(self))), self.rows, self.id_column)
 
-    def take(self, places: NDArray[Any]) -> "Batch":
+    def take(self, places: Ints) -> "Batch":
         """These rows, in rising order, with no faults yet."""
         if len(places) == len(self):
             return self.copy()
@@ -60,7 +58,8 @@ class Batch:
         """The rows of each code that is not negative. Each part knows its `places` in this batch."""
         counts = np.bincount(codes + 1)
         if counts.max() == len(self):
-            yield from [(int(codes[0]), self.copy())] * int(codes[0] >= 0)
+            if codes[0] >= 0:
+                yield int(codes[0]), self.copy()
             return
         order, ends = np.argsort((codes + 1).astype(np.uint16), kind="stable"), np.cumsum(counts).tolist()
         table, rows = self.table.take(order), self.rows.take(order)
@@ -82,11 +81,8 @@ class Batch:
     def put(self, column: str, values: Any) -> None:
         """Set a column, or with None drop it."""
         self.table = self.table.drop_columns([name for name in (column, cells.meaning(column)) if name in self])
-        self.table = (
-            self.table
-            if values is None
-            else self.table.append_column(column, values if isinstance(values, pa.Array) else pa.array(values))
-        )
+        if values is not None:
+            self.table = self.table.append_column(column, values if isinstance(values, pa.Array) else pa.array(values))
         self._columns = set(self.table.column_names)
 
     def keep_only_ids(self) -> None:
@@ -108,9 +104,9 @@ class Batch:
         self.rejected.append(faults.filter(self.good[places]))
         self.good[places] = False
 
-    def doubt(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
+    def warn(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
         if share or np.any(rows):
-            self.doubts.append(Doubt(text, rows, among, share))
+            self.checks.append(PlausibilityCheck(text, rows, among, share))
 
     def require_ids(self) -> None:
         ids, name = self.table[self.id_column], self.id_column

@@ -36,7 +36,9 @@ class Opener:
         self._score, self._form = score, form
         self.unpacked: list[tempfile.TemporaryDirectory[str]] = []
 
-    def open(self, system: Any, path: str, name: str, packed: bool = False) -> Iterator[tuple[str, str, Reader]]:
+    def open(
+        self, system: fs.FileSystem, path: str, name: str, packed: bool = False
+    ) -> Iterator[tuple[str, str, Reader]]:
         """Each table in the file: its name, its path within any archive, and its reader."""
         with naming(name), system.open_input_file(path) as stream:
             magic = stream.read(6)
@@ -68,8 +70,8 @@ class Opener:
                 path = Path(archive.extract(part, folder.name)).as_posix()
             except (zipfile.BadZipFile, RuntimeError, EOFError) as error:  # damaged, encrypted, or an unknown method
                 raise InputError(f"cannot unpack {part.filename} from {name}: {first_line(error)}") from None
-            for own, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):
-                yield own, part.filename, reader
+            for unpacked, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):
+                yield unpacked, part.filename, reader
 
 
 def _is_archive(stream: Any) -> bool:

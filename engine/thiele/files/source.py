@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import polars as pl
 import pyarrow as pa
+from pyarrow import fs
 
 from ..errors import InputError, suggest
 from ..workers import Workers
@@ -34,7 +35,7 @@ class Member:
     columns: dict[str, str]  # our name -> its name
     ids: Collection[str]
     file: File | None = None
-    system: Any = None
+    system: fs.FileSystem | None = None
 
     @property
     def header(self) -> list[str]:
@@ -112,8 +113,8 @@ class Source:
                 raise InputError(f"{self.name} has no column '{name}' to ignore{suggest(name, self.header)}")
 
     def _open(self, opener: Opener, file: File) -> Iterator[Member]:
-        own = self.name if file.path == self._path else display(file.path)
-        for name, inner, reader in opener.open(self._system, file.path, own):
+        shown = self.name if file.path == self._path else display(file.path)
+        for name, inner, reader in opener.open(self._system, file.path, shown):
             folders = [*PurePosixPath(file.path).parts[:-1], *PurePosixPath(inner).parts[:-1]]
             pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
             partition = {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}

@@ -3,14 +3,15 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from thiele_kernels.arrays import Floats
+
 from ..basis.scenarios import BASE
-from ..files.batch import Batch, Floats
+from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
 from ..runs.job import (
     LABEL,
@@ -18,6 +19,7 @@ from ..runs.job import (
     Outcome,
     Piece,
     Stream,
+    Summary,
     coded_text,
     in_scenario,
     rejected_rows,
@@ -39,7 +41,7 @@ class ProjectionJob:
     id_field: pa.Field
     today: dt.date
     closed: bool
-    description: dict[str, Any]
+    description: Summary
     main_table = MEMBERS
     lists_rejected = False
 
@@ -48,7 +50,7 @@ class ProjectionJob:
         figures = [pa.field(name, pa.float64(), name == "equivalence_rate") for name in ("count", *FIGURES)]
         return pa.schema([self.id_field, ("status", LABEL), *figures])
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Summary:
         return self.description
 
     def schemas(self) -> dict[str, pa.Schema]:
@@ -116,18 +118,18 @@ class ProjectionJob:
         spec = self.projectors[None].scheme.spec
         if self.description["options"]["opening_fund"] is not None:
             return []
-        causes = [f"is that of {spec.valuation_date}, not of {self.today}"] * (self.today != spec.valuation_date)
+        causes = [] if self.today == spec.valuation_date else [f"is that of {spec.valuation_date}, not of {self.today}"]
         if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
             causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
         return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
 
 
-def counted(summary: dict[str, Any]) -> float:
+def counted(summary: Summary) -> float:
     """The lives that a scheme's `fund.members` counts: all but the inactive."""
     return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
 
 
-def _differences(summaries: dict[str, dict[str, Any]]) -> pl.DataFrame:
+def _differences(summaries: dict[str, Summary]) -> pl.DataFrame:
     measures = {
         "actuarial_balance": pl.Float64,
         "general_average_premium": pl.Float64,

@@ -8,10 +8,10 @@ import polars as pl
 
 from ..runs.results import Run
 from .language import Language
-from .parts import TEXT, WHOLE, Section, Table
+from .parts import TEXT, WHOLE, PageSection, Table
 
 
-def rejected_rows(run: Run, t: Language) -> Section:
+def rejected_rows(run: Run, t: Language) -> PageSection:
     summary = run.summary
     counts = {name: t.number(summary[f"rows_{name}"]) for name in ("read", "valued", "rejected")}
     reasons = pl.DataFrame(
@@ -21,10 +21,10 @@ def rejected_rows(run: Run, t: Language) -> Section:
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
     note = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
-    return Section(t("Rejected rows"), note, table if len(reasons) else None, data=table)
+    return PageSection(t("Rejected rows"), note, table if len(reasons) else None, data=table)
 
 
-def basis_used(run: Run, t: Language) -> list[Section]:
+def basis_used(run: Run, t: Language) -> list[PageSection]:
     summary, basis = run.summary, run.summary["basis"]
     facts = [
         (t("Basis"), basis["name"]),
@@ -44,20 +44,20 @@ def basis_used(run: Run, t: Language) -> list[Section]:
     definition = dict(basis["definition"])
     if "products" in definition:  # only what this book uses
         products = definition["products"] = {
-            k: own for k, own in definition["products"].items() if k in summary["totals"]
+            k: product for k, product in definition["products"].items() if k in summary["totals"]
         }
         moves = [move for product in products.values() for move in product.get("transitions", [])]
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
-    def table(rows: list[tuple[str, Any]]) -> Table:
+    def table(rows: list[tuple[str, object]]) -> Table:
         frame = pl.DataFrame([row for row in rows if row[1] is not None], ["key", "value"], orient="row")
         return Table(frame, {"key": (t("Item"), TEXT), "value": (t("Value"), TEXT)})
 
     note = t("As the basis file states them.")
     return [
-        Section(t("The run"), table=table(facts)),
-        Section(t("Assumptions"), note, table(list(_flatten(definition)))),
+        PageSection(t("The run"), table=table(facts)),
+        PageSection(t("Assumptions"), note, table(list(_flatten(definition)))),
     ]
 
 
@@ -70,7 +70,7 @@ def _flatten(content: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[t
             yield ".".join(place), "\n".join(map(_inline, value)) if key == "transitions" else _inline(value)
 
 
-def _inline(value: Any) -> str:
+def _inline(value: object) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{key} = {_inline(each)}" for key, each in value.items())
     if isinstance(value, list):
