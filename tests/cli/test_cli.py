@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
 import polars as pl
 import pytest
@@ -163,10 +164,14 @@ def test_a_missing_extra_is_named_before_any_work(tmp_path):
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = os.openpty()
     arguments = command("value", SAMPLES / "imss.csv", "--basis", "imss", "--out", tmp_path)
-    subprocess.run(arguments, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True, timeout=120)
-    assert "100%" in os.read(ours, 1 << 16).decode()
+    shown = b""
+    with subprocess.Popen(arguments, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        with suppress(OSError):  # Linux's way to end a terminal's output
+            while more := os.read(ours, 1 << 16):
+                shown += more
     os.close(ours)
-    os.close(theirs)
+    assert (process.returncode, b"100%" in shown) == (0, True)
 
 
 @pytest.mark.parametrize("words", [[], ["value"], ["project"], ["sample"], ["serve"], ["fit", "makeham"]])
