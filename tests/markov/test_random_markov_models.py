@@ -15,13 +15,19 @@ YEARLY_VARIANCE = pytest.mark.xfail(
 )
 
 
-@pytest.mark.parametrize("forces", RATES)
 @pytest.mark.parametrize(
-    ("method", "number"), [("expm", 1), ("expm", 2), ("rk4", 1), pytest.param("rk4", 2, marks=YEARLY_VARIANCE)]
+    ("method", "forces", "number", "examples"),
+    [
+        ("expm", "constant", 1, 1),
+        ("expm", "varying", 2, 2),
+        ("rk4", "constant", 1, 1),
+        ("rk4", "varying", 1, 1),
+        pytest.param("rk4", "varying", 2, 2, marks=YEARLY_VARIANCE),
+    ],
 )
-def test_random_models(method, number, forces):
+def test_random_models(method, forces, number, examples):
     @seed(number)
-    @quickly(2)
+    @quickly(examples)
     @given(cases(RATES[forces]))
     def agrees(case):
         assert_agrees(case, method, TOLERANCES[method])

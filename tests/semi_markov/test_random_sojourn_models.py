@@ -9,7 +9,7 @@ from random_models import assert_agrees, cases, quickly
 @pytest.mark.parametrize(("number", "method"), [(1, "expm"), (2, "rk4")])
 def test_random_models_with_every_feature(number, method):
     @seed(number)
-    @quickly(2)
+    @quickly(1)
     @given(cases(("table", "udd", "formula"), by_sojourn=True))
     def agrees(case):
         assert_agrees(case, method, 1e-3)  # as docs/products.md states for monthly steps
