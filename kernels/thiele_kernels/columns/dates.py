@@ -44,12 +44,11 @@ def _years_between(earlier: Ints, later: Ints, months: Months, out: Floats) -> N
     for row in range(len(out)):
         start = _from_first_day(earlier[row])
         stop = _from_first_day(later[min(row, len(later) - 1)])
-        first_month = months.of_day[start]
-        day_of_month = start - months.first_day[first_month]
-        last_month = months.of_day[stop]
-        if _same_day_in(last_month, day_of_month, months) > stop:
-            last_month -= 1
-        last_month = max(last_month, first_month)
+        first_month = months.of_day[np.uint64(start)]
+        day_of_month = start - months.first_day[np.uint64(first_month)]
+        last_month = months.of_day[np.uint64(stop)]
+        is_incomplete = _same_day_in(last_month, day_of_month, months) > stop
+        last_month = max(last_month - is_incomplete, first_month)
         remaining_days = stop - _same_day_in(last_month, day_of_month, months)
         out[row] = (last_month - first_month) / 12 + remaining_days / 365.25
 
@@ -62,4 +61,5 @@ def _from_first_day(day: int) -> int:
 @formula
 def _same_day_in(month: int, day_of_month: int, months: Months) -> int:
     """A month from the 31st is complete on the last day of a shorter one."""
-    return int(min(months.first_day[month] + day_of_month, months.first_day[month + 1] - 1))
+    first_day, next_first_day = months.first_day[np.uint64(month)], months.first_day[np.uint64(month + 1)]
+    return int(min(first_day + day_of_month, next_first_day - 1))
