@@ -7,3 +7,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.number]  # floats or integers
+
+
+def read_only(array: Floats) -> Floats:
+    """Arrow's arrays are read-only and NumPy's are not. Numba would compile a kernel for each mixture."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -9,11 +9,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, read_only
 from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
-BENEFIT, EXPENSE, PREMIUM, CEDED = range(4)  # the kinds of payment
+KINDS = ("benefit", "expense", "premium", "ceded")  # of payment
+BENEFIT, EXPENSE, PREMIUM, CEDED = range(len(KINDS))
 AHEAD = 24  # policies; model points lie scattered, so their rows are fetched early
 
 
@@ -23,7 +24,7 @@ class AmountColumn(NamedTuple):
     row: int  # of `Amounts.varying`, or -1 if the amount is `constant`
     constant: float
     of_premium: bool  # the amount is a share of the policy's premium
-    kind: int
+    kind: int  # its place in KINDS
     sign: float  # in the reserve
     payment: int  # the product's payment that it is part of
 
@@ -37,7 +38,7 @@ class Amounts(NamedTuple):
     @classmethod
     def of(cls, columns: Sequence[AmountColumn], varying: Floats) -> "Amounts":
         records = np.rec.array(list(columns), np.dtype(list(AmountColumn.__annotations__.items()), align=True))
-        return cls(cast(Sequence[AmountColumn], records), _read_only(varying))
+        return cls(cast(Sequence[AmountColumn], records), read_only(varying))
 
     def table(self, premium: Floats) -> Floats:
         """[policy][unit payment]."""
@@ -57,7 +58,7 @@ def equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats) -> 
 
 def add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
     """Add each policy to `weights`: [model point][each unit payment's amount, then the lives]."""
-    _add_weights(amounts, point, _read_only(premium), _read_only(count), weights)
+    _add_weights(amounts, point, read_only(premium), read_only(count), weights)
 
 
 def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
@@ -66,28 +67,21 @@ def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: 
     The figures are each payment, the benefits, the expenses, the premiums and the reserve. If there are two more rows,
     they take what is ceded and the net reserve.
     """
-    _present_values(amounts, point, _read_only(premium), unit_values, out)
+    _present_values(amounts, point, read_only(premium), unit_values, out)
 
 
 def variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
     """Of each policy's loss."""
     out = np.empty(len(point))
-    _variances(amounts, point, _read_only(premium), unit_values, out)
+    _variances(amounts, point, read_only(premium), unit_values, out)
     return out
 
 
 def totals_by_bin(bins: Ints, size: int, count: Floats, figures: Floats) -> Floats:
     """[bin][the policies, the lives, then each of the figures weighted by count], from [figure][policy]."""
     totals = np.zeros((size, 2 + len(figures)))
-    _add_to_bins(bins, _read_only(count), figures, totals)
+    _add_to_bins(bins, read_only(count), figures, totals)
     return totals
-
-
-def _read_only(array: Floats) -> Floats:
-    """Arrow's arrays are read-only and NumPy's are not. Numba would compile a kernel for each mixture."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel
@@ -97,9 +91,10 @@ def _equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, ou
         outgo = 0.0
         income = 0.0  # from a premium of 1, net of its shares
         gross = 0.0
+        units = unit_values[point[i]]
         for a in range(len(amounts.columns)):
             column = amounts.columns[a]
-            loss = _amount(amounts, a, i, 1.0) * unit_values[point[i], a] * column.sign
+            loss = _amount(amounts, a, i, 1.0) * units[a] * column.sign
             if column.of_premium:
                 income -= loss
                 gross += abs(loss)
@@ -154,12 +149,13 @@ def _variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floa
     for i in range(len(point)):
         _fetch_ahead(unit_values, point, i)
         variance = 0.0
+        units, policy_premium = unit_values[point[i]], premium[i]
         place = payments  # in the upper triangle of covariances
         for a in range(payments):
-            first = _amount(amounts, a, i, premium[i]) * amounts.columns[a].sign
+            first = _amount(amounts, a, i, policy_premium) * amounts.columns[a].sign
             for b in range(a, payments):
-                second = _amount(amounts, b, i, premium[i]) * amounts.columns[b].sign
-                variance += (1.0 if a == b else 2.0) * first * second * unit_values[point[i], place]
+                second = _amount(amounts, b, i, policy_premium) * amounts.columns[b].sign
+                variance += (1.0 if a == b else 2.0) * first * second * units[place]
                 place += 1
         out[i] = variance if variance > 0 else 0.0
 

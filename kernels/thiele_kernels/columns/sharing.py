@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Numbers
+from ..arrays import Floats, Ints, Numbers, read_only
 from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
-AT_ONCE = 16_384  # rows, which stay in the cache between being copied and numbered
 GROWTH = 4
 _MULTIPLIER = 0x1E3779B97F4A7C15
 
@@ -35,36 +34,36 @@ class Distinct:
         """The number of each of `size` rows, which are given by column."""
         if self._count + size > len(self._table.rows):
             self._grow(GROWTH * (self._count + size))
-        numbers = np.empty(size, np.int32)
-        for first in range(0, size, AT_ONCE):
-            rows = slice(first, min(first + AT_ONCE, size))
-            table = np.empty((len(columns), rows.stop - first))
-            for stacked, column in zip(table, columns, strict=True):
-                stacked[:] = column[rows]
-            home = np.zeros(rows.stop - first, np.int64)
-            self._count = _number(table.view(np.int64), self._table, self._count, home, numbers[rows])
+        numbers = np.zeros(size, np.int32)
+        if not columns:  # rows of no numbers are all one
+            self._count = max(self._count, min(size, 1))
+            return numbers
+        bits = tuple(read_only(np.asarray(column, np.float64)).view(np.int64) for column in columns)
+        self._count = _number(bits, self._table, self._count, np.empty(size, np.int32), numbers)
         return numbers
 
     def _grow(self, capacity: int) -> None:
         """Room that is never used is never touched, and costs nothing."""
-        known = self.rows
+        known = self._table.rows[: self._count]
         slots = 1 << (3 * capacity // 2).bit_length()
         self._table = HashTable(np.empty((capacity, known.shape[1]), np.int64), np.zeros(slots, np.int32))
-        self._count = 0
-        if len(known):
-            self.number(list(known.T), len(known))
+        self._table.rows[: self._count] = known
+        _fill_slots(self._table, self._count)
 
 
 @kernel
-def _number(columns: Ints, table: HashTable, count: int, home: Ints, numbers: Ints) -> int:
-    """Returns the new count of rows. `home` is zeroed room for the slot at which each row's search starts."""
-    width, size = columns.shape
+def _number(columns: tuple[Ints, ...], table: HashTable, count: int, home: Ints, numbers: Ints) -> int:
+    """Returns the new count of rows. `home` is room for the slot at which each row's search starts.
+
+    The columns are a tuple, so the kernel is compiled for their number, and its loops over them are unrolled.
+    """
+    width, size = len(columns), len(numbers)
     last_slot = len(table.slots) - 1
-    for column in range(width):
-        for row in range(size):
-            home[row] = _mixed(home[row] ^ columns[column, row])
     for row in range(size):
-        home[row] = (_mixed(home[row]) >> 33) & last_slot
+        hashed = 0
+        for column in columns:
+            hashed = _mixed(hashed ^ column[row])
+        home[row] = _home(hashed, last_slot)
 
     for row in range(size):
         prefetch(table.slots, home[min(row + 2 * AHEAD, size - 1)])
@@ -76,12 +75,31 @@ def _number(columns: Ints, table: HashTable, count: int, home: Ints, numbers: In
         while table.slots[slot] and _differs(table.rows, table.slots[slot] - 1, columns, row):
             slot = (slot + 1) & last_slot
         if not table.slots[slot]:
-            for column in range(width):
-                table.rows[count, column] = columns[column, row]
+            for place in range(width):
+                table.rows[count, place] = columns[place][row]
             count += 1
             table.slots[slot] = count
         numbers[row] = table.slots[slot] - 1
     return count
+
+
+@kernel
+def _fill_slots(table: HashTable, count: int) -> None:
+    """For the first rows of the table, which are known to be distinct."""
+    last_slot = len(table.slots) - 1
+    for number in range(count):
+        hashed = 0
+        for bits in table.rows[number]:
+            hashed = _mixed(hashed ^ bits)
+        slot = _home(hashed, last_slot)
+        while table.slots[slot]:
+            slot = (slot + 1) & last_slot
+        table.slots[slot] = number + 1
+
+
+@formula
+def _home(hashed: int, last_slot: int) -> int:
+    return (_mixed(hashed) >> 33) & last_slot
 
 
 @formula
@@ -91,8 +109,8 @@ def _mixed(bits: int) -> int:
 
 
 @formula
-def _differs(known: Ints, number: int, columns: Ints, row: int) -> bool:
+def _differs(known: Ints, number: int, columns: tuple[Ints, ...], row: int) -> bool:
     bits = 0
-    for column in range(len(columns)):
-        bits |= known[np.uint64(number), column] ^ columns[column, row]
+    for place in range(len(columns)):
+        bits |= known[np.uint64(number), place] ^ columns[place][row]
     return bits != 0

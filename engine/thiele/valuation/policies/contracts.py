@@ -7,13 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
-from thiele_kernels.columns.amounts import AmountColumn, Amounts
+from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
 from thiele_kernels.markov.model import DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
 from ...basis.schema import OLDEST
 from ...files.batch import Batch
 from ..product.model import ProductModel
-from ..product.parts import KINDS
 from .columns import PolicyColumns
 from .fields import FieldReader, PolicyTerms
 from .groups import BatchGroups, batch_groups

@@ -12,7 +12,6 @@ from ...basis.schedules import Schedule
 from ...basis.schema import Payment, Range, Transition
 from ...expressions import Expression, parse
 
-KINDS = ("benefit", "expense", "premium", "ceded")  # in the kernels' order
 TECHNICAL_RESERVE = "technical reserve"  # a source of paths: just after the payments at a step's start, and at least 0
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
