@@ -53,9 +53,14 @@ def valuation_day(date: dt.date | str | None) -> dt.date | None:
 def execute(job: Job, book: Book, settings: Settings, warnings: list[str], result: type[R]) -> R:
     if settings.resume and (settings.out is None or any(source.location is None for source in book.sources)):
         raise InputError("only a run from files into a folder can be resumed")
+
+    def run(store: MemoryStore | StagingStore, folder: RunFolder | None = None) -> Summary:
+        with Workers(settings.threads) as workers:
+            return _Execution(job, book, settings, store, folder, workers).run(warnings)
+
     if settings.out is None:
         memory = MemoryStore(job.schemas())
-        return result(_run(job, book, settings, warnings, memory), memory.frames, None)
+        return result(run(memory), memory.frames, None)
     folder = RunFolder(settings.out)
     try:
         with folder:
@@ -64,7 +69,7 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
                 if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in source.files):
                     raise RunError(f"the results would take the place of the input, {source.name}")
             try:
-                record = _run(job, book, settings, warnings, StagingStore(folder.staging, job.schemas()), folder)
+                record = run(StagingStore(folder.staging, job.schemas()), folder)
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
                 folder.discard()
                 raise
@@ -72,18 +77,6 @@ def execute(job: Job, book: Book, settings: Settings, warnings: list[str], resul
     except OSError as error:
         raise RunError(f"cannot write to {folder.name}: {first_line(error)}") from None
     return result(record, {}, settings.out)
-
-
-def _run(
-    job: Job,
-    book: Book,
-    settings: Settings,
-    warnings: list[str],
-    store: MemoryStore | StagingStore,
-    folder: RunFolder | None = None,
-) -> Summary:
-    with Workers(settings.threads) as workers:
-        return _Execution(job, book, settings, store, folder, workers).run(warnings)
 
 
 def _refuse_to_lose_all(folder: RunFolder, record: Summary, book: Book) -> None:
