@@ -7,7 +7,19 @@ import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats, Mask
-from thiele_kernels.markov.model import AGE, AT, DURATION, INTEREST, KEY, MULTIPLIER, NEGLIGIBLE, SOJOURN, STATE, Timing
+from thiele_kernels.markov.model import (
+    AGE,
+    AT,
+    DATE_ROUNDING,
+    DURATION,
+    INTEREST,
+    KEY,
+    MULTIPLIER,
+    NEGLIGIBLE,
+    SOJOURN,
+    STATE,
+    Timing,
+)
 
 from ..basis.table_rows import IN_STATE
 from ..runs.job import Piece
@@ -87,7 +99,9 @@ class StepColumns:
         amounts = solver.policies.amounts * [each.name == name for each in components]
         reserves = solver.sweep(self._to_term, amounts=amounts, by_cohort=True).reserves
         owed = (reserves * self._swept.probabilities)[0, :, :, 0].sum(1) * self._discount[: self._last + 1]
-        return np.where(expected != 0, np.pad(-np.diff(owed), (1, self._rows - self._last - 1)), 0)
+        owed[0] -= expected[0]  # for a point mass that falls just after the valuation date
+        values = np.concatenate([expected[:1], -np.diff(owed), np.zeros(self._rows - self._last - 1)])
+        return np.where(expected != 0, values, 0)
 
     def _sums_at_risk(self, known: Mask) -> dict[str, Floats]:
         columns, states = {}, self._product.states
@@ -119,7 +133,9 @@ def _forces(product: ProductModel, point: ModelPoints, last: int) -> dict[str, F
         multiplier = point[MULTIPLIER, e]
         values = np.where(multiplier > 0, _rate_by_step(product, e, point, last), 0) * multiplier
         if move.spec.at:
-            values = np.where(point[AT, e] - point[DURATION] == steps + 1, values, 0)
+            date = point[AT, e] - point[DURATION]
+            is_to_come = (date > 0) | ((date == 0) & (point[DATE_ROUNDING] > 0))
+            values = np.where(is_to_come & (np.maximum(date - 1, 0) == steps), values, 0)
         kind = "probability" if move.rate.spec.kind == "probability" else "force"
         if kind == "probability":
             values = np.minimum(values, 1)
@@ -133,7 +149,7 @@ def _rate_by_step(product: ProductModel, edge: int, point: ModelPoints, last: in
     move, steps = product.transitions[edge], np.arange(last)
     key = point.whole((KEY, product.intensities.index(move.intensity)))
     today = clocks_today(move.rate.clocks, move.prefix, point)
-    read_at = steps + 1 if move.spec.at else steps
+    read_at = np.full(last, max(point.whole((AT, edge)) - point.whole(DURATION), 0)) if move.spec.at else steps
     clocks = {name: start + read_at for name, start in today.items()} or {"duration": steps}
     if not move.rate.by_sojourn:
         return np.asarray(move.rate.forces(key, clocks, product.per_year, 1)[0])

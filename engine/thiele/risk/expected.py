@@ -127,12 +127,11 @@ def _rows(solver: BackwardSolver) -> Ints:
 
 
 def _at_close(solver: BackwardSolver, steps: int, curve: Curve) -> ThieleOutputs[Floats]:
-    rounding = solver.policies.given[DATE_ROUNDING]
     return solver.sweep(
         [steps],
-        fields={DATE_ROUNDING: rounding},
         curve=curve,
         begin=steps,
+        begin_rounding=solver.policies.given[DATE_ROUNDING],
         until=steps,
         probabilities=True,
         by_cohort=True,

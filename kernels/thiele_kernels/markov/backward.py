@@ -30,13 +30,15 @@ from .discounting import fill_factors, flat_force
 from .due import PaymentsDue
 from .inputs import A, Blocks, Discount, PointData
 from .model import NEVER, Model
+from .point_masses import PointMasses
 from .process import MarkovProcess
 from .tangents import TangentSums
 
 
 class ThieleInputs(NamedTuple, Generic[A]):
     amounts: A  # [policy][each unit payment's amount, signed as in the reserve; then the count]
-    begin: int  # the step that is valued: earlier payments are gone, and DATE_ROUNDING is of this date
+    begin: int  # the step that is valued: earlier payments are gone
+    begin_rounding: A  # [policy][1]: the date rounding of that step
     until: int  # go at least this far, even past every term
     output_place: A  # [step]: its place among the output steps, or -1
     restart: A  # like `ThieleOutputs.reserves`, or empty: after each output step, carry on from these
@@ -46,8 +48,8 @@ class ThieleOutputs(NamedTuple, Generic[A]):
     """By block, with a last axis of lanes. What has no rows is left out.
 
     The *expanded states* are the model's. If there are more, each sojourn-dependent state has in turn one for those
-    who were in it at step 0, and one for each step of entry. The state itself then has no probability, and its reserve
-    is that of entering it next.
+    who were in it at step 0, one for each of `Model.dated_entries`, and one for each step of entry. The state itself
+    then has no probability, and its reserve is that of entering it next.
     """
 
     reserves: A  # [block][output step][expanded state], in the money of that date
@@ -65,7 +67,7 @@ class BackwardWorkspace:
         dates = discount.factor.shape[0]
         with with_tangents(model.directions):
             self.factor = scratch(dates)
-            self.due = scratch((dates + 1, len(model.payments)))
+            self.due = scratch((dates + 1, len(model.payments) + len(model.paid_on_point_masses)))
         self.history = scratch((dates, model.states))
         self.new_operator = scratch(dates, INT)  # 1 if the step's differs from that of the one before
         self.new_year = scratch(dates, INT)  # 1 if a table's rates may
@@ -107,20 +109,27 @@ class BackwardSweep:
         with with_tangents(model.directions):
             force = flat_force(block, process.discount, model.tangents)
             fill_factors(workspace.factor, model, process.discount, force, last + model.steps_per_year + 2)
-        self._due = PaymentsDue(block, inputs.amounts, workspace.factor, whole(inputs.begin), last, workspace.due)
+        begin, rounding = whole(inputs.begin), block.column_of(inputs.begin_rounding, 0)
+        self._begins_before_date = rounding > 0  # the lanes that have yet to make that date's point masses
+        self._due = PaymentsDue(block, inputs.amounts, workspace.factor, begin, rounding, last, workspace.due)
         self._tangents = self._tangent_sums() if model.tangents else None
 
     def run(self) -> None:
         self._look_ahead()
-        reserves, workspace = self._reserves, self._workspace
+        reserves, workspace, masses = self._reserves, self._workspace, self._reserves.operators.point_masses
         for step in downward(self._inputs.begin, self._last + 1):
             with when(workspace.new_operator[step + 1] > 0):
                 reserves.operators.build(step, workspace.new_year[step + 1] > 0)
+            if masses:
+                masses.build(step + 1)
             with with_tangents(self._model.directions):
                 reserves.step_back(step, self._due.in_step(step))
             if self._tangents:
                 self._tangents.add(step, reserves.expected(step))
                 reserves.V[:] = reserves.V.primal
+            if masses:
+                with when(step == self._inputs.begin, rarely=True):
+                    self._jump_back_to_begin(step, masses)
             place = self._inputs.output_place[step]
             with when(place >= 0):
                 self._output(step, place)
@@ -129,6 +138,15 @@ class BackwardSweep:
             self._tangents.store(self._out.tangents.in_lanes.row(self._block.number))
         if self._model.second_moments:
             self._out.variance.in_lanes[self._block.number] = reserves.variance()
+
+    def _jump_back_to_begin(self, step: Value, masses: PointMasses) -> None:
+        """The point masses that fall just after the date that is valued."""
+        masses.build(step, self._begins_before_date)
+        with when(masses.is_due.now):
+            with with_tangents(self._model.directions):
+                self._reserves.jump_back(step, masses.operator, self._due.on_point_masses(step))
+            if self._tangents:  # they are of step 0 alone
+                self._tangents.add(step, self._reserves.in_present_state())
 
     def _tangent_sums(self) -> TangentSums:
         block = self._block
@@ -152,8 +170,28 @@ class BackwardSweep:
                 with when(wants_probabilities):
                     self._reserves.probabilities.build_operators(step, anniversaries, new_year)
             with when(wants_probabilities):
-                self._reserves.record_and_move(step)
+                self._record_and_move(step)
         workspace.new_operator[self._last + 1] = workspace.new_year[self._last + 1] = 1
+
+    def _record_and_move(self, step: Value) -> None:
+        """The date that is valued is reported as it stands before any point masses that fall just after it."""
+        reserves, place = self._reserves, self._inputs.output_place[step]
+        just_after = self._begins_before_date & (step == self._inputs.begin)
+        self._jump_and_record(step, ~just_after)
+        with when((place >= 0) & (self._out.probabilities.shape[0] > 0)):
+            reserves.write_probabilities(step, self._out.probabilities.in_lanes.row(self._block.number, place))
+        if self._model.point_masses:
+            with when(some(just_after), rarely=True):
+                self._jump_and_record(step, just_after)
+        reserves.probabilities.move(step)
+
+    def _jump_and_record(self, date: Value, lanes: Value) -> None:
+        probabilities = self._reserves.probabilities
+        if masses := probabilities.operators.point_masses:
+            masses.build(date, lanes)
+            with when(masses.is_due.now, rarely=True):
+                probabilities.jump(date, masses.operator)
+        self._reserves.record(date)
 
     def _output(self, step: Value, place: Value) -> None:
         out, reserves = self._out, self._reserves
@@ -163,8 +201,6 @@ class BackwardSweep:
             return array.in_lanes.row(self._block.number, place)
 
         reserves.write(step, row_of(out.reserves), 1 / factor)
-        with when(out.probabilities.shape[0] > 0):
-            reserves.write_probabilities(step, row_of(out.probabilities))
         with when(self._inputs.restart.shape[0] > 0):
             reserves.restart(step, row_of(self._inputs.restart), factor)
         with when(out.due.shape[0] > 0):

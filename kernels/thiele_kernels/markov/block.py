@@ -18,7 +18,7 @@ from ..lanes import (
 )
 from .graph import graph_of
 from .inputs import Blocks, PointData, StepPath
-from .model import DURATION, TERM, Field, Model
+from .model import AT, DURATION, TERM, Field, Model
 
 
 class Block:
@@ -65,6 +65,10 @@ class Block:
 
     def extra_force(self, edge: Index) -> Value:
         return self._fields[len(self.model.edges) + edge]
+
+    def date_of(self, point_mass: int) -> Value:
+        """In steps from the valuation date."""
+        return self[AT, point_mass] - self[DURATION]
 
     def clock(self, name: str) -> Value:
         """On the valuation date."""

@@ -5,7 +5,7 @@ Times are steps from the valuation date. Sizes are worked out again only at the 
 
 from ..lanes import Memory, Value, Variable, exp, log1p, maximum, minimum, some, splat, when, where
 from .block import Block
-from .model import DATE_ROUNDING, DURATION, FIRST, GROWTH, NEVER, ORIGIN, STOP, TERM, Timing
+from .model import DURATION, FIRST, GROWTH, NEVER, ORIGIN, STOP, TERM, Timing
 from .recurrence import Recurrence, whole_periods
 
 
@@ -43,11 +43,13 @@ class PaymentCalendar:
         missing: 1 where its path has no value for the current step.
     """
 
-    def __init__(self, block: Block, a: int, begin: Value) -> None:
+    def __init__(self, block: Block, a: int, begin: Value, rounding: Value) -> None:
+        """`rounding` is the date rounding of `begin`."""
         self.payment = payment = block.model.payments[a]
         self._begin = begin
         self._anchor = block[FIRST, a] - block[DURATION]  # where its periods count from
-        self._first = maximum(self._anchor, begin + _first_step(payment.timing, block[DATE_ROUNDING]))
+        ends_a_step = payment.timing == Timing.ARREARS or a in block.model.paid_on_point_masses
+        self._first = maximum(self._anchor, begin + _first_step(payment.timing, ends_a_step, rounding))
         stop = minimum(block[STOP, a], block[TERM]) if payment.period else minimum(block[FIRST, a], block[TERM]) + 1
         self._stop = stop - block[DURATION]
         self._path = block.data.paths[a]
@@ -108,11 +110,15 @@ class PaymentCalendar:
             return factor[self.claim_date(step + 1)]
         return factor.in_each_lane(self.claim_date(self.period_ends.next.now))
 
+    def point_mass_factor(self, factor: Memory, date: Value) -> Value:
+        """The discount factor of what is paid for a point mass, which ends the step before its date."""
+        return factor[date] if self.payment.timing == Timing.CONTINUOUS else self.claim_factor(factor, date - 1)
 
-def _first_step(timing: Timing, rounding: Value) -> Value:
-    """A payment on the valuation date counts or not by its true date. One in arrears belongs to the step before."""
+
+def _first_step(timing: Timing, ends_a_step: bool, rounding: Value) -> Value:
+    """A payment on the valuation date counts or not by its true date. One that ends a step belongs to that step."""
     if timing == Timing.ADVANCE:
         return where(rounding < 0, 1, 0)
-    if timing == Timing.ARREARS:
+    if ends_a_step:
         return where(rounding > 0, -1, 0)
     return splat(0)

@@ -78,6 +78,11 @@ class CashFlows:
         self._add(step + 1, self._model.states + self._model.payments[a].part_of, self._amount[a], units)
         self._owe(a, present_value, step)
 
+    def pay_at_once(self, a: int, units: Value, date: Value) -> None:
+        """Of a payment at the moment of a move, for a point mass."""
+        self._add(date, self._model.states + self._model.payments[a].part_of, self._amount[a], units)
+        self._owe(a, units * self._factor[date], maximum(date - 1, 0))
+
     def finish(self, out: Memory) -> None:
         """After a group's last block, add its sums to `out`: [group][date][Model.cash_columns]."""
         block, sums = self._block, self._sums

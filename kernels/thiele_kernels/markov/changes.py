@@ -2,10 +2,10 @@
 
 from functools import reduce
 
-from ..lanes import Memory, Value, minimum, some, splat, where
+from ..lanes import Memory, Value, minimum, some, splat
 from .block import Block
 from .inputs import Discount
-from .model import AT, DURATION, NEVER
+from .model import NEVER
 from .recurrence import Recurrence
 
 
@@ -16,7 +16,6 @@ class ForceChanges:
         self._model = model = block.model
         self._discount = discount
         self._anniversaries = [Recurrence(0 - block.clock(clock), model.steps_per_year) for clock in model.clocks]
-        self._point_masses = [block[AT, e] - block[DURATION] for e, edge in enumerate(model.edges) if edge.point_mass]
 
     def pass_anniversaries(self, step: Value) -> Value:
         """Returns the lanes in which a clock completes a year at this step."""
@@ -34,8 +33,6 @@ class ForceChanges:
         if self._model.varies_every_step:
             return splat(step + 1)
         steps = [anniversary.next.now for anniversary in self._anniversaries]
-        for date in self._point_masses:  # the step that ends on it has an operator to itself
-            steps.append(where(date - 1 > step, date - 1, where(date > step, date, NEVER)))
         if self._model.discounts_within_steps:
             steps.append(splat(self._discount.next_bend[step]))
         return reduce(minimum, steps, splat(NEVER))

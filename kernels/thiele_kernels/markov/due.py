@@ -16,22 +16,27 @@ class Due(NamedTuple):
 
     advance: ByPayment  # at its start
     accruing: ByPayment  # for each year in a state, or for each move, within it
-    arrears: ByPayment  # at its end
+    on_point_masses: ByPayment  # for each move by one, at its end
+    arrears: ByPayment  # at its end, after those
     next_advance: ByPayment  # at the start of the next
 
 
 class PaymentsDue:
     """Attributes:
-    amount: [date][unit payment]: what is due on the date, or accrues in the step that starts on it.
+    amount: [date][unit payment]: what is due on the date, or accrues in the step that starts on it. Further columns
+        have what is paid for the date's point masses.
     """
 
-    def __init__(self, block: Block, amounts: Memory, factor: Memory, begin: Value, last: Value, room: Memory) -> None:
-        """From the step `begin` to the step `last`. `amounts` is [model point][unit payment]."""
+    def __init__(
+        self, block: Block, amounts: Memory, factor: Memory, begin: Value, rounding: Value, last: Value, room: Memory
+    ) -> None:
+        """From the step `begin`, whose date rounding is given, to `last`. `amounts` is [policy][unit payment]."""
         self._payments = block.model.payments
+        self._point_mass_column = {a: len(self._payments) + n for n, a in enumerate(block.model.paid_on_point_masses)}
         self._factor = factor
         self._begin = begin
         self.amount = room
-        calendars = [PaymentCalendar(block, a, begin) for a in range(len(self._payments))]
+        calendars = [PaymentCalendar(block, a, begin, rounding) for a in range(len(self._payments))]
         of_policy = [block.column_of(amounts, a) for a in range(len(self._payments))]
         for step in loop(-1, last + 1):
             for a, calendar in enumerate(calendars):
@@ -50,6 +55,9 @@ class PaymentsDue:
             self.amount[step + 1, a] = where(calendar.pass_period_end(step + 1), amount, 0) * self._factor[step + 1]
         else:
             self.amount[start, a] = amount * calendar.claim_factor(self._factor, start)
+            if a in self._point_mass_column:
+                factor = calendar.point_mass_factor(self._factor, step + 1)
+                self.amount[step + 1, self._point_mass_column[a]] = amount * factor
             calendar.pass_period_end(step + 1)
 
     def in_step(self, step: Value) -> Due:
@@ -58,9 +66,13 @@ class PaymentsDue:
         return Due(
             advance=self._on(step, Timing.ADVANCE) | just_after,
             accruing=self._on(step, Timing.CONTINUOUS, Timing.ON_ADVANCE, Timing.ON_ARREARS),
+            on_point_masses=self.on_point_masses(step + 1),
             arrears=self._on(step + 1, Timing.ARREARS),
             next_advance=self._on(step + 1, Timing.ADVANCE),
         )
+
+    def on_point_masses(self, date: Value) -> ByPayment:
+        return {a: self.amount[date, column] for a, column in self._point_mass_column.items()}
 
     def _on(self, date: Value, *timings: Timing) -> dict[int, Value]:
         return {a: self.amount[date, a] for a, payment in enumerate(self._payments) if payment.timing in timings}

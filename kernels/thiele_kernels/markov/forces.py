@@ -88,7 +88,7 @@ class ArcForces:
         self.faults.found.now = False
 
         together = Variable(splat(-0.0))  # NaN if any is
-        edges_differ = model.sojourn_dependent or any(edge.point_mass for edge in model.edges)
+        edges_differ = model.sojourn_dependent or model.point_masses
         for arc in range(arcs) if edges_differ else each(arcs):
             edge = constant(self._edge_of, arc)
             for time in range(model.forces_per_step):

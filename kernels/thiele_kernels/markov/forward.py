@@ -34,7 +34,7 @@ from .changes import ForceChanges
 from .covariances import Covariances
 from .discounting import DiscountFactors
 from .inputs import A, Blocks, Discount, PointData
-from .model import NEGLIGIBLE, Fault, Model, Timing
+from .model import DATE_ROUNDING, NEGLIGIBLE, Fault, Model, Timing
 from .probabilities import Accrued, StateProbabilities
 from .process import MarkovProcess
 
@@ -81,7 +81,9 @@ class ForwardSweep:
         self._factor = factor
         self._cash = cash
         self._covariances = Covariances(block.graph) if model.second_moments else None
-        self._calendars = [PaymentCalendar(block, a, whole(0)) for a in range(len(model.payments))]
+        self._calendars = [
+            PaymentCalendar(block, a, whole(0), block[DATE_ROUNDING]) for a in range(len(model.payments))
+        ]
         self._every_step = [a for a, payment in enumerate(model.payments) if payment.period == 1]
         self._less_often = [a for a, payment in enumerate(model.payments) if payment.period != 1]
         self._value = scratch(len(model.payments))
@@ -116,6 +118,7 @@ class ForwardSweep:
             self._move_covariances(self._covariances, step)
         for a, accrued in self._probabilities.move(step).items():
             self._accrue(a, accrued, step)
+        self._make_point_masses(step + 1)
         for a in self._every_step:
             self._end_period(a, step + 1)
             self._calendars[a].end_step()
@@ -150,17 +153,46 @@ class ForwardSweep:
                 probabilities.first_fault.note(missing & (could_be_paid > NEGLIGIBLE), Fault.NO_SCHEDULE, a, step)
 
     def _pay_on_valuation_date(self) -> None:
-        """A payment in arrears may fall just after it."""
+        """Point masses and payments in arrears may fall just after it. They belong to the step before."""
         today = whole(0)
         if self._cash:
             self._cash.count_lives(today, self._probabilities)
+        in_arrears = [a for a, payment in enumerate(self._model.payments) if payment.timing == Timing.ARREARS]
+        of_step_before = [*in_arrears, *self._model.paid_on_point_masses]
+        for a in of_step_before:
+            self._begin_step(a, today - 1)
+        self._make_point_masses(today)
         for a, calendar in enumerate(self._calendars):
-            if calendar.payment.timing == Timing.ARREARS:
-                self._begin_step(a, today - 1)
-                self._pay_those_in_state(a, today)
+            if a in of_step_before:
+                self._end_period(a, today)
                 calendar.end_step()
             elif calendar.payment.accrues:
                 calendar.pass_period_end(today)
+
+    def _make_point_masses(self, date: Value) -> None:
+        probabilities, masses = self._probabilities, self._probabilities.operators.point_masses
+        if masses is None:
+            return
+        masses.build(date)
+        with when(masses.is_due.now, rarely=True):
+            with when(masses.faults.found.now):
+                probabilities.note_rate_faults(masses.faults, probabilities.p, self._block.horizon >= date, date)
+            calendars = {a: self._calendars[a] for a in self._model.paid_on_point_masses}
+            if self._covariances:
+                values = {
+                    a: each.size.now * each.point_mass_factor(self._factor, date) for a, each in calendars.items()
+                }
+                self._covariances.move(values, probabilities.p, masses.operator)
+            for a, units in probabilities.jump(date, masses.operator).items():
+                self._pay_for_point_mass(a, calendars[a].size.now * units, date)
+
+    def _pay_for_point_mass(self, a: int, units: Value, date: Value) -> None:
+        if self._model.payments[a].timing != Timing.CONTINUOUS:
+            self._claimed[a] += units
+            return
+        self._value[a] = fma(units, self._factor[date], self._value[a])
+        if self._cash:
+            self._cash.pay_at_once(a, units, date)
 
     def _pay_claims_after_term(self) -> None:
         for a in self._less_often:

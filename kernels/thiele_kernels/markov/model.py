@@ -12,7 +12,7 @@ Field = str | tuple[str, int]
 DURATION, TERM, STATE, SOJOURN = "duration", "term", "state", "sojourn"
 AGE, PARTNER_AGE, YEAR = "issue_age", "partner_issue_age", "issue_year"
 INTEREST = "interest"  # a force, beside the curve
-DATE_ROUNDING = "date rounding"  # a payment that is rounded onto the valuation date is before it (-1), or after (1)
+DATE_ROUNDING = "date rounding"  # what is rounded onto the valuation date is truly before it (-1), or after (1)
 # These go with the number of an intensity, as (KEY, 0): its row of a table, and that of its improvement.
 KEY, SCALE_KEY = "key", "scale key"
 # These go with an edge's: a factor on its force, a force that is added to it, and the date of a point mass.
@@ -135,7 +135,7 @@ class Model:
         names: list[Field] = [(MULTIPLIER, e) for e in edges]
         if self.backward:
             names += [(EXTRA, e) for e in edges]
-        names += [(AT, e) for e in edges if self.edges[e].point_mass]
+        names += [(AT, e) for e in self.point_masses]
         names += [DURATION, TERM, STATE, DATE_ROUNDING, INTEREST, *self.clocks]
         if self.sojourn_dependent:
             names.append(SOJOURN)
@@ -196,6 +196,21 @@ class Model:
         """Each unit payment's present value, and then the upper triangle of their covariances."""
         count = len(self.payments)
         return count + (count * (count + 1) // 2 if self.second_moments else 0)
+
+    @cached_property
+    def point_masses(self) -> list[int]:
+        """Their edges."""
+        return [e for e, edge in enumerate(self.edges) if edge.point_mass]
+
+    @cached_property
+    def paid_on_point_masses(self) -> list[int]:
+        """The unit payments that one of those can bring."""
+        return [a for a, payment in enumerate(self.payments) if set(payment.edges) & set(self.point_masses)]
+
+    @cached_property
+    def dated_entries(self) -> list[int]:
+        """The point masses into sojourn-dependent states. Those whom each one moves are a dated cohort."""
+        return [e for e in self.point_masses if self.edges[e].target in self.sojourn_dependent]
 
     def by_sojourn(self, edge: int) -> bool:
         """Whether its force depends on the sojourn."""

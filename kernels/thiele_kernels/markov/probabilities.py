@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..lanes import Index, Value, constant, each, sum_of, when, where
 from .block import Block
-from .faults import FirstFault
+from .faults import FirstFault, RateFaults
 from .model import NEGLIGIBLE, STATE, Method, SojournPayment
 from .operator import StateVector, StepOperator
 from .step import StepOperators
@@ -34,6 +34,13 @@ class StateProbabilities:
         p[:] = p @ P
         return accrued
 
+    def jump(self, date: Value, J: StepOperator) -> dict[int, Value]:
+        """By the point masses of a date. Returns how much of each unit payment they bring."""
+        graph = self.block.graph
+        paid = {a: J.mean_accrual(graph.accrual_of(a), self.p) for a in self.model.paid_on_point_masses}
+        self.p[:] = self.p @ J
+        return paid
+
     def accrued(self, a: int, P: StepOperator) -> Accrued:
         graph = self.block.graph
         discounted = P.mean_accrual(graph.accrual_of(a), self.p)
@@ -59,15 +66,15 @@ class StateProbabilities:
         self.operators.build(step, new_year)
         faulty = self.operators.forces.faults.found.now
         with when(faulty, rarely=True):
-            self._note_rate_faults(step)
+            exposed = self.p if self.model.method == Method.CHAIN else self.p + self.p @ self.operators.spans[0]
+            self.note_rate_faults(self.operators.forces.faults, exposed, self.block.horizon > step, step)
         return faulty
 
-    def _note_rate_faults(self, step: Value) -> None:
+    def note_rate_faults(self, faults: RateFaults, exposed: StateVector, lanes: Value, step: Value) -> None:
         """An unusable force is a fault only if the life could really meet it."""
-        arcs, rate_fault = self.block.graph.arcs, self.operators.forces.faults.of_edge
-        exposed = self.p if self.model.method == Method.CHAIN else self.p + self.p @ self.operators.spans[0]
+        arcs, rate_fault = self.block.graph.arcs, faults.of_edge
         for number in each(len(arcs)):
             source = constant([arc.source for arc in arcs], number)
             edge = constant([arc.edge for arc in arcs], number)
-            met = (self.block.horizon > step) & (rate_fault[edge] > 0) & (exposed[source] > NEGLIGIBLE)
+            met = lanes & (rate_fault[edge] > 0) & (exposed[source] > NEGLIGIBLE)
             self.first_fault.note(met, rate_fault[edge], edge, step)

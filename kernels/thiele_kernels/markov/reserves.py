@@ -1,10 +1,10 @@
 """The reserve in each state, on its way back by Thiele's equation. Values are discounted to step 0."""
 
-from ..lanes import Memory, Value, each, fma, maximum, sum_of, where, with_tangents
+from ..lanes import Memory, Value, each, fma, maximum, sum_of, when, where, with_tangents
 from . import norberg
 from .due import ByPayment, Due
 from .model import STATE
-from .operator import StateVector
+from .operator import StateVector, StepOperator
 from .probabilities import StateProbabilities
 from .step import StepOperators
 
@@ -28,16 +28,30 @@ class StateReserves:
             self.W = StateVector(block.graph.states) if self.model.second_moments else None
 
     def step_back(self, step: Value, due: Due) -> None:
-        """From the step's end to its start."""
-        V, W, (P,) = self.V, self.W, self.operators.spans
-        advance = self.by_state(due.advance)
-        arrears = self.by_state(due.arrears)
-        accruing = self.by_accrual(due.accruing)
-        if W:
-            W[:] = norberg.before_payment(arrears, V, W)
-            W[:] = norberg.before_span(P, accruing, arrears + V, W)
-            W[:] = norberg.before_payment(advance, P.accrued(accruing) + P @ (arrears + V), W)
-        V[:] = advance + P.accrued(accruing) + P @ (arrears + V)
+        """From the step's end to its start. The operators must be those of the step, and of its end."""
+        (P,), masses = self.operators.spans, self.operators.point_masses
+        self.pay(due.arrears)
+        if masses:
+            with when(masses.is_due.now, rarely=True):
+                self.jump_back(step + 1, masses.operator, due.on_point_masses)
+        self._before(P, due.accruing)
+        self.pay(due.advance)
+
+    def pay(self, dated: ByPayment) -> None:
+        paid = self.by_state(dated)
+        if self.W:
+            self.W[:] = norberg.before_payment(paid, self.V, self.W)
+        self.V[:] = paid + self.V
+
+    def jump_back(self, date: Value, J: StepOperator, paid: ByPayment) -> None:
+        """From after a date's point masses to before them."""
+        self._before(J, paid)
+
+    def _before(self, P: StepOperator, accruing: ByPayment) -> None:
+        amounts = self.by_accrual(accruing)
+        if self.W:
+            self.W[:] = norberg.before_span(P, amounts, self.V, self.W)
+        self.V[:] = P.accrued(amounts) + P @ self.V
 
     def by_state(self, dated: ByPayment) -> StateVector:
         """What is paid to those in each state. In a sojourn-dependent one, each cohort adds its own."""
@@ -49,15 +63,18 @@ class StateReserves:
         accrual = {a: graph.accrual_of(a) for a in accruing}
         return [sum_of(accruing[a] for a in accruing if accrual[a] == n) for n in range(len(graph.accruals))]
 
-    def record_and_move(self, step: Value) -> None:
-        """On the way forward: keep the probabilities at the step's start, and carry them over it."""
+    def record(self, step: Value) -> None:
+        """On the way forward: keep the probabilities at the step's start."""
         for state in each(self.model.states):
             self.history[step, state] = self.probabilities.of_state(state)
-        self.probabilities.move(step)
 
     def expected(self, step: Value) -> Value:
         """The sum of probability × reserve over the states, at the step that was reached last."""
         return sum_of(self.history[step, i] * self.V[i] for i in self.markov_states)
+
+    def in_present_state(self) -> Value:
+        """The reserve in each lane's own state, at step 0."""
+        return sum_of(where(self.block[STATE] == i, self.V[i], 0) for i in self.markov_states)
 
     def variance(self) -> Value:
         """Of the loss from each lane's state, at step 0."""

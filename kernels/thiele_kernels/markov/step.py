@@ -28,9 +28,10 @@ from .block import Block
 from .discounting import flat_force
 from .forces import ArcForces, EntrantForce
 from .inputs import Discount
-from .jumps import Jumps
+from .jumps import chain_step
 from .model import Method, Model
 from .operator import StepOperator
+from .point_masses import PointMasses
 
 
 class StepOperators:
@@ -38,6 +39,7 @@ class StepOperators:
 
     Attributes:
         spans: the operator of the step that was built last, or of each of its halves.
+        point_masses: those of the dates between steps, if the model has any.
     """
 
     def __init__(
@@ -52,12 +54,13 @@ class StepOperators:
         self._discount = discount
         self._directions = model.directions if tangents else 0
         self._flat_force = flat_force(block, discount, tangents)
-        self._has_point_masses = any(edge.point_mass for edge in model.edges)
         equations = block.graph.equations
         with with_tangents(self._directions):
             self.forces = ArcForces(block, entrant_force, tangents)
             self._propagator = Propagator(equations)
-            self._jumps = Jumps(block, self.forces, self._propagator)
+            self.point_masses = (
+                PointMasses(block, self.forces, self._propagator, self._directions) if model.point_masses else None
+            )
             self._operator = self._propagator.new_operator()
             self._spare = self._propagator.new_operator(in_registers=False)
             self._halves = scratch((2, equations.size)) if model.spans == 2 else None
@@ -79,7 +82,7 @@ class StepOperators:
                     self._halves[half, row] = self._operator[row]
 
     def _halves_differ(self, step: Value) -> Value | bool:
-        if _follows_last_year(self._model) or self._has_point_masses or self._directions:
+        if _follows_last_year(self._model) or self._directions:
             return True
         first, second, stop = (self._discount.pieces[2 * step + half] for half in range(3))
         return (stop - first != 2) | (self._discount.force[first] != self._discount.force[second])
@@ -93,12 +96,10 @@ class StepOperators:
             self._integrate(step, splat(0), start, start + 1 / model.spans)
 
         if model.method == Method.CHAIN and model.discounts_within_steps:
-            self._jumps.chain_step(self._spare)
+            chain_step(self._block.graph, self.forces, propagator, self._spare)
             propagator.compose(self._operator, self._spare)
         elif model.method == Method.CHAIN:
-            self._jumps.chain_step(self._operator)
-        if self._has_point_masses:
-            self._jumps.add_point_masses(self._operator, self._spare, step, span == model.spans - 1)
+            chain_step(self._block.graph, self.forces, propagator, self._operator)
 
         staying = propagator.equations.staying
         for state in each(len(staying)):  # from E to P

@@ -37,14 +37,17 @@ def _trace(
     rate_faults: Memory,
 ) -> None:
     operators = StepOperators(Block(model, data, blocks, 0), discount)
-    (P,), faults = operators.spans, operators.forces.faults
+    (P,), masses = operators.spans, operators.point_masses
     for step in loop(0, moves.shape[0]):
         operators.build(step, True)
+        if masses:
+            masses.build(step + 1)
         for source in loop(0, model.states):
             certain = StateVector(model.states)
             certain[source] = 1
-            later = certain @ P
+            later = certain @ P @ masses.operator if masses else certain @ P
             for target in each(model.states):
                 moves[step, source, target] = lane(later[target], 0)
-        for edge in each(len(model.edges)):
+        for edge in range(len(model.edges)) if masses else each(len(model.edges)):
+            faults = masses.faults if masses and edge in model.point_masses else operators.forces.faults
             rate_faults[step, edge] = where(faults.found.now, lane(faults.of_edge[edge], 0), 0.0)

@@ -28,6 +28,14 @@ class Instant(NamedTuple):
     by_accrual: Sequence[Value]  # the same over the half that starts here, without what stayers accrue
 
 
+class Jump(NamedTuple):
+    """The point masses of one date. To a cohort they are like a half of a step in which no time passes."""
+
+    before: Instant
+    after: Instant
+    operator: StepOperator
+
+
 class CohortStep:
     """For the lives that entered at `entry`, by one of the conditional tables."""
 
@@ -43,10 +51,20 @@ class CohortStep:
     def before_arrears(self, after: LossMoments, due: Due) -> LossMoments:
         """At the step's end. The covariance of all that date's payments with the sojourn belongs to this step."""
         first, second = self._before_payments(after, due.arrears, steps_on=1)
-        for paid in filter(self._store.is_dated, self._store.payments):
-            amount = (due.arrears if paid.payment in due.arrears else due.next_advance)[paid.payment]
-            first -= amount * self._lost_to_hazard(paid, steps_on=1)
+        on_date = {**due.arrears, **due.next_advance}
+        for paid in self._store.payments:
+            if paid.payment in on_date:
+                first -= on_date[paid.payment] * self._lost_to_hazard(paid, steps_on=1)
         return LossMoments(first, second)
+
+    def before_jump(self, after: LossMoments, jump: Jump | None, steps_on: int) -> LossMoments:
+        if jump is None:
+            return after
+        paying = {
+            paid: self._in_window(paid, steps_on) - self._lost_to_hazard(paid, steps_on)
+            for paid in filter(self._store.is_on_point_mass, self._store.payments)
+        }
+        return self._before_half(after, jump.before, jump.after, jump.operator, splat(1), paying)
 
     def before_advance(self, after: LossMoments, due: Due) -> LossMoments:
         return self._before_payments(after, due.advance, steps_on=0)
@@ -87,6 +105,10 @@ class CohortStep:
             total = total - self._lost_to_hazard(flow, steps_on=0)
         return StepFlow(total, self._read(flow, Quantity.FIRST_MOMENT))
 
+    def _in_window(self, paid: SojournPayment, steps_on: int) -> Value:
+        """On a date: the share of the cohort that is within the payment's window, times its growth there."""
+        return self._read(paid, Quantity.TOTAL, steps_on) + float(self._store.is_difference(paid))
+
     def _lost_to_hazard(self, paid: SojournPayment, steps_on: int) -> Value:
         if self._model.second_moments:  # a node is one time of entry
             return splat(0)
@@ -98,7 +120,7 @@ class CohortStep:
             if store.state not in self._model.payments[a].states:
                 continue
             if (paid := SojournPayment(a, store.state, None)) in store.payments:
-                amount = amount * (self._read(paid, Quantity.TOTAL, steps_on) + float(store.is_difference(paid)))
+                amount = amount * self._in_window(paid, steps_on)
             second = fma(amount, 2 * first + amount, second)
             first = first + amount
         return LossMoments(first, second)
@@ -137,7 +159,7 @@ class CohortStep:
         for one in paying:
             second.append(2 * amounts[one] * mean_product(P, stayers, accrual[one], later, others))
             for other in paying:
-                on_one_move = one.edge is not None and one.edge == other.edge
+                on_one_move = one.edge is not None and one.edge == other.edge and not self._store.is_dated(one)
                 units = (
                     self._units_of_both(one, other, paying) if on_one_move else paying[one] * paying[other] * per_life
                 )

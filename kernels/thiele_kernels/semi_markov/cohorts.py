@@ -6,16 +6,39 @@ times the sojourn table.
 
 from ..lanes import Memory, Value, Variable, fma, loop, maximum, scratch, some, splat, sum_of, when, where, whole
 from ..markov.model import SojournPayment
-from .sojourn_table import ENTRANTS, INITIAL, MISSING, SURVIVAL, TILE, Flow, Quantity, SojournTable, StepFlow
+from .sojourn_table import (
+    ENTRANTS,
+    INITIAL,
+    MISSING,
+    SURVIVAL,
+    TILE,
+    DatedEntry,
+    Flow,
+    Quantity,
+    SojournTable,
+    StepFlow,
+)
 
 TINY = 1e-30
 
 
+class DatedCohort:
+    """Attributes:
+    probability: of having entered at its one time, and being there still.
+    exits: the share of that which exits take in the coming step.
+    """
+
+    def __init__(self, dated: DatedEntry, probability: Value) -> None:
+        self.since, self.entry = dated
+        self.probability = Variable(probability)
+        self.exits = Variable(splat(0))
+
+
 class EntryCohorts:
     """Attributes:
-    initial: the probability of having been in the state since the valuation date.
-    newest: that of having entered in the last step, and being there still.
-    spared: the share of the stayers that the competing hazard spared in the last step.
+    dated: the initial lives, and then those of each of `Model.dated_entries`.
+    newest: the probability of having entered in the last step, and being there still.
+    spared: the share of the stayers that the competing hazard and point masses have spared since that step began.
     hazard: the competing hazard of the step that is under way, or has just ended.
     """
 
@@ -24,7 +47,9 @@ class EntryCohorts:
         self.sojourns = sojourns
         self.store = store = sojourns.store
         self.stayers = sojourns.block.graph.stayers(store.state)
-        self.initial = Variable(where(sojourns.starts_here, 1, 0))
+        initial, *later = sojourns.dated
+        self.dated = [DatedCohort(initial, where(sojourns.starts_here, 1, 0))]
+        self.dated += [DatedCohort(each, splat(0)) for each in later]
         self.newest = Variable(splat(0))
         self.spared = Variable(splat(1))
         self.hazard = Variable(splat(0))
@@ -32,7 +57,6 @@ class EntryCohorts:
         # Entrants are held divided by `_lasting` as it was then, so the competing hazard is one product for all.
         self._entered = room
         self._lasting = Variable(splat(1))
-        self._initial_exits = Variable(splat(0))  # the share of `initial` that exits take in the coming step
         self._from_earlier_tiles = scratch((store.columns, TILE), in_registers=False)
         self._sums = scratch(store.columns)
         self._convolve(whole(0))
@@ -51,17 +75,37 @@ class EntryCohorts:
 
     def end_step(self, step: Value, entrants: Value, spared: Value) -> None:
         self.newest.now, self.spared.now = entrants, spared
-        self.initial.now *= (1 - self._initial_exits.now) * spared
-        self._lasting.now *= spared
-        with when(some(self._lasting.now < TINY), rarely=True):
-            self._rescale(step)
+        for cohort in self.dated:
+            cohort.probability.now *= (1 - cohort.exits.now) * spared
+        self._spare(spared, step)
         self._entered[step] = entrants / self._lasting.now
         self._convolve(step + 1)
 
-    def _rescale(self, step: Value) -> None:
+    def jump(self, date: Value, entrants: Value, spared: Value) -> None:
+        """A date's point masses spare a share of every cohort, and bring these entrants."""
+        self.newest.now *= spared
+        self.spared.now *= spared
+        for cohort in self.dated:
+            cohort.probability.now *= spared
+        self._spare(spared, date)
+        for column in self.store.used_columns:
+            self._sums[column] *= spared
+
+        for cohort in self.dated[1:]:  # where several have this date, the first takes all
+            joining = where(cohort.since == date, entrants, 0)
+            entrants -= joining
+            cohort.probability.now += joining
+            self._add_dated(cohort, joining, date)
+
+    def _spare(self, spared: Value, entries: Value) -> None:
+        self._lasting.now *= spared
+        with when(some(self._lasting.now < TINY), rarely=True):
+            self._rescale(entries)
+
+    def _rescale(self, entries: Value) -> None:
         is_tiny = self._lasting.now < TINY
         factor = where(is_tiny, self._lasting.now, 1)
-        for entry in loop(0, step):
+        for entry in loop(0, entries):
             self._entered[entry] *= factor
         for place in loop(0, self.store.columns * TILE):
             self._from_earlier_tiles.flat[place] *= factor
@@ -82,8 +126,8 @@ class EntryCohorts:
                 running.now = fma(self._entered[entry], per_entrant, running.now)
         for used, running in sums.items():
             self._sums[used] = running.now * self._lasting.now
-        with when(some(sojourns.starts_here)):
-            self._add_initial(time)
+        for cohort in self.dated:
+            self._add_dated(cohort, cohort.probability.now, step)
 
     def _sum_earlier_tiles(self, column: Value, step: Value) -> None:
         sojourns = self.sojourns
@@ -97,15 +141,17 @@ class EntryCohorts:
         for place, running in enumerate(sums):
             self._from_earlier_tiles[column, place] = running.now
 
-    def _add_initial(self, time: Value) -> None:
-        """They entered at one time, so they have no covariance."""
+    def _add_dated(self, cohort: DatedCohort, lives: Value, step: Value) -> None:
+        """To the sums of this step. They entered at one time, so they have no covariance."""
         sojourns, store = self.sojourns, self.store
         covariances = {store.column(flow, Quantity.SOJOURN_COVARIANCE) for flow in store.flows}
-        shares = {
-            column: where(self.initial.now != 0, sojourns.at(INITIAL, column, sojourns.initial_entry, time).primal, 0)
-            for column in store.used_columns
-            if column not in covariances
-        }
-        self._initial_exits.now = sum_of(shares[store.column(edge)] for edge in store.exits)
-        for column, share in shares.items():
-            self._sums[column] = fma(self.initial.now, share, self._sums[column])
+        with when(some(cohort.since <= step)):
+            shares = {
+                column: sojourns.at(INITIAL, column, cohort.entry, sojourns.today + step).primal
+                for column in store.used_columns
+                if column not in covariances
+            }
+            exits = sum_of(shares[store.column(edge)] for edge in store.exits)
+            cohort.exits.now = where(cohort.probability.now != 0, exits, 0)
+            for column, share in shares.items():
+                self._sums[column] = fma(lives, where(lives != 0, share, 0), self._sums[column])

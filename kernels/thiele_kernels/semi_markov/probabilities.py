@@ -54,15 +54,29 @@ class SemiMarkovProbabilities(StateProbabilities):
             for a, parts in accrued.items()
         }
 
-    def of_being_paid(self, a: int) -> Value:
-        chances = [super().of_being_paid(a)]
+    def jump(self, date: Value, J: StepOperator) -> dict[int, Value]:
+        in_sojourn = {}
         for paid in self.model.sojourn_payments:
-            if paid.payment == a:
-                cohorts = self.cohorts[paid.state]
-                chances.append(cohorts.flow(paid).total)
-                if cohorts.store.is_difference(paid):
-                    chances.append(self.p[cohorts.stayers])
-        return maximum(sum_of(chances), 0)
+            if paid.edge in self.model.point_masses:
+                per_stayer = G(self.block.graph.accrual_in_sojourn(paid, True), self.cohorts[paid.state].stayers)
+                in_sojourn[paid] = self._in_window(paid) * J.entry(per_stayer)
+        units = super().jump(date, J)
+        for paid, more in in_sojourn.items():
+            units[paid.payment] += more
+        for state, cohorts in self.cohorts.items():
+            cohorts.jump(date, self.p[state], J.entry(E(cohorts.stayers, cohorts.stayers)))
+            self._make_stayers(state)
+        return units
+
+    def of_being_paid(self, a: int) -> Value:
+        in_sojourn = [self._in_window(paid) for paid in self.model.sojourn_payments if paid.payment == a]
+        return maximum(sum_of([super().of_being_paid(a), *in_sojourn]), 0)
+
+    def _in_window(self, paid: SojournPayment) -> Value:
+        """On a date: the probability of being in the payment's state and window, times its growth there."""
+        cohorts = self.cohorts[paid.state]
+        tabulated = cohorts.flow(paid).total
+        return tabulated + self.p[cohorts.stayers] if cohorts.store.is_difference(paid) else tabulated
 
     def build_operators(self, step: Value, anniversaries: Value, new_year: Value | bool) -> Value:
         for cohorts in self.cohorts.values():
@@ -97,8 +111,8 @@ class SemiMarkovProbabilities(StateProbabilities):
             if payment.accrues:
                 yield a, self.accrued(a, P)
         for paid in self.model.sojourn_payments:
-            if self.model.payments[paid.payment].accrues:
-                cohorts = self.cohorts[paid.state]
+            cohorts = self.cohorts[paid.state]
+            if not cohorts.store.is_dated(paid):
                 stayers_paid = cohorts.flow(paid).by_halves()[half] * spared[paid.state]
                 if cohorts.store.is_difference(paid):
                     stayers_paid += self.p[cohorts.stayers]

@@ -11,7 +11,7 @@ from ..markov.operator import StateVector, StepOperator
 from ..markov.reserves import StateReserves
 from ..markov.step import StepOperators
 from .cohort_reserves import CohortReserves
-from .cohort_step import Instant
+from .cohort_step import Instant, Jump, LossMoments
 from .probabilities import SemiMarkovProbabilities
 from .sojourn_table import competing_hazard
 
@@ -31,33 +31,52 @@ class SemiMarkovReserves(StateReserves):
 
     def step_back(self, step: Value, due: Due) -> None:
         first_half, second_half = halves = self.operators.spans
-        self._pay(due.arrears)
+        self.pay(due.arrears)
+        jump = None
+        if masses := self.operators.point_masses:
+            for reserves in self._by_cohort:
+                self._set(reserves.state, reserves.of_dated_entrants(step + 1, due))
+            jump = self._before_jump(step, masses.operator, due.on_point_masses)
         hazards = []
         for reserves in self._by_cohort:
             stays = E(reserves.cohorts.stayers, reserves.cohorts.stayers)
             hazards.append(competing_hazard(first_half.entry(stays) * second_half.entry(stays)))
-            entrants = reserves.of_entrants(step, hazards[-1], due)
-            self.V[reserves.state] = entrants.first
-            if self.W:
-                self.W[reserves.state] = entrants.second
+            self._set(reserves.state, reserves.of_entrants(step, hazards[-1], due, jump))
 
         from_middle = self._deferred(due.accruing, first_half)
         end = Instant(self.V, self.W, self._deferred(from_middle, second_half), [])
         middle = self._half_back(step, second_half, from_middle, end)
         start = self._half_back(step, first_half, due.accruing, middle)
         for reserves, hazard in zip(self._by_cohort, hazards, strict=True):
-            reserves.step_back(step, hazard, due, (start, middle, end), halves)
+            reserves.step_back(step, hazard, due, jump, (start, middle, end), halves)
+        self._go_to(start)
+        self.pay(due.advance)
 
-        self.V[:] = start.V
-        if self.W and start.W:
-            self.W[:] = start.W
-        self._pay(due.advance)
+    def jump_back(self, date: Value, J: StepOperator, paid: ByPayment) -> None:
+        of_entering = [self.V[reserves.state] for reserves in self._by_cohort]
+        for reserves in self._by_cohort:
+            self._set(reserves.state, reserves.of_dated_entrants(date, None))
+        jump = self._before_jump(date, J, paid)
+        for reserves, reserve in zip(self._by_cohort, of_entering, strict=True):
+            reserves.jump_back(date, jump)
+            self.V[reserves.state] = reserve
 
-    def _pay(self, dated: ByPayment) -> None:
-        paid = self.by_state(dated)
+    def _before_jump(self, step: Value, J: StepOperator, paid: ByPayment) -> Jump:
+        """For the other states. The cohorts follow by what it returns."""
+        after = Instant(self._without_stayers(self.V), self._without_stayers(self.W) if self.W else None, {}, [])
+        before = self._half_back(step, J, paid, after)
+        self._go_to(before)
+        return Jump(before, after, J)
+
+    def _set(self, state: int, moments: LossMoments) -> None:
+        self.V[state] = moments.first
         if self.W:
-            self.W[:] = norberg.before_payment(paid, self.V, self.W)
-        self.V[:] = paid + self.V
+            self.W[state] = moments.second
+
+    def _go_to(self, instant: Instant) -> None:
+        self.V[:] = instant.V
+        if self.W and instant.W:
+            self.W[:] = instant.W
 
     def _deferred(self, accruing: ByPayment, P: StepOperator) -> ByPayment:
         """From the end of this half. A claim that is paid on a date has that date's discount factor already."""
@@ -79,15 +98,16 @@ class SemiMarkovReserves(StateReserves):
         """Each cohort adds what its own stayers have."""
         return StateVector.sparse(vector.size, {state: vector[state] for state in range(self.model.states)})
 
-    def record_and_move(self, step: Value) -> None:
+    def record(self, step: Value) -> None:
+        super().record(step)
         for reserves in self._by_cohort:
-            reserves.record_start(step)
-        super().record_and_move(step)
-        for reserves in self._by_cohort:
-            reserves.record_end(step)
+            reserves.record(step)
 
     def expected(self, step: Value) -> Value:
         return sum_of([*(reserves.expected.now for reserves in self._by_cohort), super().expected(step)])
+
+    def in_present_state(self) -> Value:
+        return sum_of([*(reserves.expected.now for reserves in self._by_cohort), super().in_present_state()])
 
     def moments_today(self) -> dict[int, tuple[Value, Value]]:
         return super().moments_today() | {reserves.state: reserves.of_initial for reserves in self._by_cohort}

@@ -8,10 +8,10 @@ always paid, which soon falls to 0.
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..lanes import FLOAT, INT, WIDTH, Index, Memory, Value, fma, maximum, scratch, where, whole
+from ..lanes import FLOAT, INT, WIDTH, Index, Memory, Value, fma, maximum, scratch, splat, where, whole
 from ..markov.block import Block
 from ..markov.inputs import SojournData
-from ..markov.model import SOJOURN, STATE, Model, SojournPayment
+from ..markov.model import NEVER, SOJOURN, STATE, Model, SojournPayment
 
 Flow = int | SojournPayment  # an exit's edge, or a payment
 TILE = 8  # steps that lie together in a table
@@ -62,6 +62,13 @@ class EntryNode(NamedTuple):
     weight: Value
 
 
+class DatedEntry(NamedTuple):
+    """Of lives that entered at one time: the initial ones, or those whom a point mass moves."""
+
+    since: Value  # the step from which a lane can have any, or NEVER
+    entry: Value  # on the class's clock. Where there are none, it is some entry that is in the table
+
+
 class SojournStore:
     """The columns of one state's tables, and room for them. It holds one sojourn class at a time."""
 
@@ -101,7 +108,13 @@ class SojournStore:
         return [MISSING, *(self.column(flow, quantity) for flow in self.flows for quantity in self.quantities(flow))]
 
     def is_dated(self, flow: Flow) -> bool:
-        return isinstance(flow, SojournPayment) and not self.model.payments[flow.payment].accrues
+        """Whether it is paid to those who are there on a date."""
+        if not isinstance(flow, SojournPayment):
+            return False
+        return self.is_on_point_mass(flow) or not self.model.payments[flow.payment].accrues
+
+    def is_on_point_mass(self, paid: SojournPayment) -> bool:
+        return paid.edge in self.model.point_masses
 
     def is_difference(self, paid: SojournPayment) -> bool:
         return not self.model.payments[paid.payment].changes
@@ -112,7 +125,7 @@ class SojournTable:
 
     Attributes:
         today: the valuation date.
-        initial_entry: when each lane entered the state, if it is there today; else some entry that is in the table.
+        dated: of the initial lives, and then of each of `Model.dated_entries`.
     """
 
     def __init__(self, block: Block, store: SojournStore) -> None:
@@ -126,7 +139,13 @@ class SojournTable:
         self.entry_stop = ranges.entry_stop[self._class]
         self.today = block.blocks.clock_start[block.number]
         self.starts_here = block[STATE] == store.state
-        self.initial_entry = where(self.starts_here, self.today - block[SOJOURN], self.earliest_entry)
+        self.dated = [self._dated_entry(self.starts_here, splat(0), 0 - block[SOJOURN])]
+        for edge in block.model.dated_entries:
+            date, is_this_state = block.date_of(edge), block.model.edges[edge].target == store.state
+            self.dated.append(self._dated_entry((date >= 0) & (date <= block.horizon) & is_this_state, date, date))
+
+    def _dated_entry(self, lanes: Value, since: Value, entered: Value) -> DatedEntry:
+        return DatedEntry(where(lanes, since, NEVER), where(lanes, self.today + entered, self.earliest_entry))
 
     def at(self, table: Index, column: int, entry: Value, time: Value) -> Value:
         """`entry` is one step, or one for each lane."""

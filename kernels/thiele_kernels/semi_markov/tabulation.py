@@ -201,8 +201,8 @@ class Tabulation:
         for flow in store.flows:
             early, late = before.of_flow[flow], length.of_flow[flow]
             if isinstance(flow, SojournPayment) and store.is_dated(flow):
-                in_arrears = self._model.payments[flow.payment].timing == Timing.ARREARS
-                at_one_time = self._paid_at(flow, start + (-1e-7 if in_arrears else 1e-7))
+                ends_a_step = self._model.payments[flow.payment].timing != Timing.ADVANCE
+                at_one_time = self._paid_at(flow, start + (-1e-7 if ends_a_step else 1e-7))
                 total = where(is_spread, early.of_1 * per_life, at_one_time)
                 first_moment = splat(0)
                 covariance = where(is_spread, (early.of_x - early.of_1 * mean_x) * per_life, 0)

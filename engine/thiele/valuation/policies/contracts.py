@@ -8,7 +8,7 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
-from thiele_kernels.markov.model import DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
+from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
 from ...basis.schema import OLDEST
 from ...files.batch import Batch
@@ -98,7 +98,10 @@ def _fields_of_today(
     if rounding.ndim and not product.paths:  # a policy with paths shares its model point with no other anyway
         firsts = [np.asarray(terms.fields[FIRST, a]) for a in range(len(product.components))]
         can_fall = _payment_can_fall(product, tuple(None if first.ndim else int(first) for first in firsts))
-        rounding = rounding * can_fall.take((times.duration * len(product.states) + state).astype(np.intp), mode="clip")
+        matters = can_fall.take((times.duration * len(product.states) + state).astype(np.intp), mode="clip")
+        for edge in product.kernel_model.point_masses:
+            matters = matters | (terms.fields[AT, edge] == times.duration)
+        rounding = rounding * matters
 
     in_force = product.on_each_basis if product.reads_technical_reserves else [product]
     dependent = sorted({place for model in in_force for place in model.sojourn_dependent})

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.backward import ThieleInputs, ThieleOutputs
+from thiele_kernels.markov.model import DATE_ROUNDING
 from thiele_kernels.sweeps import backward
 
 from ...basis.curve import Curve
@@ -18,6 +19,7 @@ from ...workers import Workers
 from ..policies.model_points import Fields
 from ..product.model import ProductModel
 from .priced import PricedPolicies
+from .sojourns import cohort_rows
 from .sorting import POINTS_WITH_COHORTS, POINTS_WITH_STEPS, cut_tasks
 from .tasks import Task
 
@@ -66,6 +68,7 @@ class BackwardSolver:
         amounts: Floats | None = None,
         curve: Curve | None = None,
         begin: int = 0,
+        begin_rounding: Numbers | None = None,
         until: int = 0,
         restart: Floats = _NO_RESTART,
         probabilities: bool = False,
@@ -74,7 +77,7 @@ class BackwardSolver:
     ) -> ThieleOutputs[Floats]:
         """Args:
         product, fields, amounts, curve: in place of the policies' own. Paths stay as they are.
-        begin, until, restart: as in `ThieleInputs`.
+        begin, begin_rounding, until, restart: as in `ThieleInputs`. The rounding is that of step 0 unless it is given.
         probabilities, due: whether those outputs are wanted.
         by_cohort: whether sojourn-dependent states are expanded by the step of entry.
         """
@@ -86,10 +89,12 @@ class BackwardSolver:
         output_place = np.full(max(len(discount.factor), max(output_steps, default=0) + 1), -1, np.int32)
         output_place[list(output_steps)] = range(len(output_steps))
         counted = np.column_stack([self.amounts if amounts is None else amounts, self.policies.count])
-        inputs = ThieleInputs(counted, int(begin), int(until), output_place, restart)
+        rounding = np.empty((len(counted), 1))
+        rounding[:, 0] = task.points[DATE_ROUNDING] if begin_rounding is None else begin_rounding
+        inputs = ThieleInputs(counted, int(begin), rounding, int(until), output_place, restart)
 
         blocks, steps = len(task.bounds) - 1, max(int(task.horizons.max()), until)
-        cohorts = len(model.sojourn_dependent) * (steps + 2) if by_cohort else 0
+        cohorts = len(model.sojourn_dependent) * cohort_rows(model, steps) if by_cohort else 0
         by_state = (len(output_steps), model.states + cohorts, WIDTH)
         years = steps // model.steps_per_year + 1
         out = ThieleOutputs(

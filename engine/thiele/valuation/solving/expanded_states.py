@@ -7,9 +7,10 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.backward import ThieleOutputs
-from thiele_kernels.markov.model import AFTER, GROWTH_IN_STATE, SOJOURN, STATE, UNTIL
+from thiele_kernels.markov.model import AFTER, AT, DURATION, GROWTH_IN_STATE, SOJOURN, STATE, UNTIL
 
 from .backward import BackwardSolver
+from .sojourns import cohort_rows
 
 
 class ByState(NamedTuple):
@@ -26,7 +27,7 @@ class ExpandedStates:
         self._solver = solver
         self._model = solver.model
         self._steps = np.array(output_steps)[:, None, None]
-        self._cohorts = max(int(solver.points.horizons.max()), until) + 2
+        self._cohorts = cohort_rows(solver.model, max(int(solver.points.horizons.max()), until))
 
     def of(self, state: int) -> slice:
         """Where the lives in a state are."""
@@ -69,8 +70,11 @@ class ExpandedStates:
         if state not in self._model.sojourn_dependent:
             return 1.0
         points, in_lanes = self._solver.points, self._solver.in_lanes
+        dated = [points[SOJOURN], *(points[DURATION] - points[AT, edge] for edge in self._model.dated_entries)]
         row = np.arange(self._cohorts)[:, None]
-        at_step_0 = np.where(row == 0, in_lanes(points[SOJOURN]), 0.5 - row)
+        at_step_0 = len(dated) - row - 0.5  # those of a step entered at its middle
+        for place, sojourn in enumerate(dated):
+            at_step_0 = np.where(row == place, in_lanes(sojourn), at_step_0)
         sojourn = np.maximum(self._steps + at_step_0, 0)
         in_window = (in_lanes(points[AFTER, a]) <= sojourn) & (sojourn < in_lanes(points[UNTIL, a]))
         years = sojourn // self._model.steps_per_year

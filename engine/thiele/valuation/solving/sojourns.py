@@ -8,6 +8,8 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov.inputs import SojournData, SojournRanges
 from thiele_kernels.markov.model import (
     AFTER,
+    AT,
+    DURATION,
     EXTRA,
     GROWTH_IN_STATE,
     KEY,
@@ -54,6 +56,11 @@ def sojourn_classes(product: ProductModel, model: Model, points: ModelPoints) ->
     return SojournClasses(np.broadcast_to(clocks.start, len(points)), forces, number)
 
 
+def cohort_rows(model: Model, steps: int) -> int:
+    """The expanded states of each sojourn-dependent one, in a backward sweep of so many steps."""
+    return 1 + len(model.dated_entries) + steps + 1
+
+
 def _sojourn_clocks(product: ProductModel, points: ModelPoints) -> SojournClocks:
     today = {
         r: clocks_today(rate.clocks, prefix, points)
@@ -80,7 +87,7 @@ def lay_sojourns(
     """For points with the same forces, in the order of their classes, which are numbered from 0."""
     firsts = np.flatnonzero(np.diff(classes.number, prepend=-1))
     leaders = points.take(firsts)
-    ranges = _ranges(state, points, classes.clock_start, horizons, firsts)
+    ranges = _ranges(model, state, points, classes.clock_start, horizons, firsts)
     low, high = int(np.min(ranges.earliest_entry)), int(np.max(ranges.end))
     entries = range(low // _ROUND * _ROUND, (high // _ROUND + 1) * _ROUND)
 
@@ -103,13 +110,19 @@ def lay_sojourns(
     return SojournData(cuts, tuple(forces), entries.start, exits, windows, nodes, ranges)
 
 
-def _ranges(state: int, points: ModelPoints, start: Ints, horizons: Ints, firsts: Ints) -> SojournRanges[Numbers]:
+def _ranges(
+    model: Model, state: int, points: ModelPoints, start: Ints, horizons: Ints, firsts: Ints
+) -> SojournRanges[Numbers]:
     """`firsts` are the first points of the classes."""
     first = np.minimum.reduceat(start, firsts).astype(int)
     end = np.maximum.reduceat(start + horizons, firsts).astype(int) + 2
-    entry = np.where(points.whole(STATE) == state, start - points.whole(SOJOURN), np.nan)
-    earliest = np.fmin(np.fmin.reduceat(entry, firsts), first).astype(int)
-    stop = np.fmax(np.fmax.reduceat(entry, firsts) + 1, earliest).astype(int)
+    dated = [np.where(points.whole(STATE) == state, start - points.whole(SOJOURN), np.nan)]
+    for edge in model.dated_entries:
+        date = points[AT, edge] - points[DURATION]
+        enters = (model.edges[edge].target == state) & (date >= 0) & (date <= horizons)
+        dated.append(np.where(enters, start + date, np.nan))
+    earliest = np.fmin(np.fmin.reduceat(np.fmin.reduce(dated), firsts), first).astype(int)
+    stop = np.fmax(np.fmax.reduceat(np.fmax.reduce(dated), firsts) + 1, earliest).astype(int)
     return SojournRanges(first, end, earliest, stop, int((end - first).max()), int((stop - earliest).max()))
 
 
