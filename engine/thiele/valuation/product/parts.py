@@ -12,7 +12,7 @@ from ...basis.schedules import Schedule
 from ...basis.schema import Payment, Range, Transition
 from ...expressions import Expression, parse
 
-TECHNICAL_RESERVE = "technical reserve"  # a source of paths: just after the payments at a step's start, and at least 0
+TECHNICAL_RESERVE = "technical reserve"  # a source of paths
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
 _ON_MOVE: dict[str | None, Timing] = {"advance": Timing.ON_ADVANCE, "arrears": Timing.ON_ARREARS}
@@ -43,6 +43,7 @@ class PolicyPath(NamedTuple):
 
     source: str  # what works it out
     state: int
+    on_date: bool = False  # it is for point masses: by date, before that date's payments, and not by step
 
 
 class PaymentComponent(NamedTuple):
@@ -106,10 +107,13 @@ def _unit_payment(
 
 def _by_state_left(component: PaymentComponent, transitions: Sequence[ProductTransition]) -> Iterator[PaymentComponent]:
     """A share of the reserve is of the reserve in the state that is left, so each such state has a component."""
-    for state in sorted({transitions[e].source for e in component.unit.edges}):
-        edges = tuple(e for e in component.unit.edges if transitions[e].source == state)
-        unit = component.unit._replace(edges=edges, has_path=True, stepwise=True)
-        yield component._replace(unit=unit, path=PolicyPath(TECHNICAL_RESERVE, state))
+    path_of = {
+        e: PolicyPath(TECHNICAL_RESERVE, transitions[e].source, on_date=bool(transitions[e].spec.at))
+        for e in component.unit.edges
+    }
+    for path in sorted(set(path_of.values())):
+        edges = tuple(e for e in path_of if path_of[e] == path)
+        yield component._replace(unit=component.unit._replace(edges=edges, has_path=True, stepwise=True), path=path)
 
 
 def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpression]:

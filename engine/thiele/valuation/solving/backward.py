@@ -18,6 +18,7 @@ from ...basis.schema import OLDEST
 from ...workers import Workers
 from ..policies.model_points import Fields
 from ..product.model import ProductModel
+from .payment_paths import StepAmounts
 from .priced import PricedPolicies
 from .sojourns import cohort_rows
 from .sorting import POINTS_WITH_COHORTS, POINTS_WITH_STEPS, cut_tasks
@@ -66,6 +67,7 @@ class BackwardSolver:
         product: ProductModel | None = None,
         fields: Fields | None = None,
         amounts: Floats | None = None,
+        paths: StepAmounts | None = None,
         curve: Curve | None = None,
         begin: int = 0,
         begin_rounding: Numbers | None = None,
@@ -76,7 +78,7 @@ class BackwardSolver:
         by_cohort: bool = False,
     ) -> ThieleOutputs[Floats]:
         """Args:
-        product, fields, amounts, curve: in place of the policies' own. Paths stay as they are.
+        product, fields, amounts, paths, curve: in place of the policies' own. Paths do not follow the others.
         begin, begin_rounding, until, restart: as in `ThieleInputs`. The rounding is that of step 0 unless it is given.
         probabilities, due: whether those outputs are wanted.
         by_cohort: whether sojourn-dependent states are expanded by the step of entry.
@@ -84,7 +86,7 @@ class BackwardSolver:
         task, model = self.task, self.model
         if product or fields:
             task = replace(task, product=product or task.product, points=self.points.changed(fields or {}))
-        data, discount = task.data(self._step_amounts, until), task.discount(curve, until, begin)
+        data, discount = task.data({**self._step_amounts, **(paths or {})}, until), task.discount(curve, until, begin)
 
         output_place = np.full(max(len(discount.factor), max(output_steps, default=0) + 1), -1, np.int32)
         output_place[list(output_steps)] = range(len(output_steps))

@@ -15,7 +15,7 @@ from ..product.model import ProductModel
 from ..product.parts import PolicyPath
 from .step_paths import Clocks, clocks_today, lay_path
 
-StepAmounts = Mapping[PolicyPath, Floats]  # each is [policy][step from the valuation date]
+StepAmounts = Mapping[PolicyPath, Floats]  # each is [policy][step or date, from the valuation date]
 
 
 def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: StepAmounts) -> StepPath[Numbers]:
@@ -24,13 +24,14 @@ def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: St
         return _schedule_path(component.schedules, points, product.per_year)
 
     by_step = amounts[component.path]
-    steps = np.arange(by_step.shape[1])
+    first = -1 if component.path.on_date else 0  # a point mass belongs to the step before its date
+    steps = first + np.arange(by_step.shape[1])
     if component.schedules:  # they are read at the start of each step's period
         schedules = _schedule_path(component.schedules, points, product.per_year)
         since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
         period_start = steps - since_first % max(component.unit.period, 1)
         by_step = by_step * schedules.values[0].take(schedules.start[:, None].astype(int) + period_start, mode="clip")
-    starts = np.arange(0, by_step.size, len(steps), dtype=np.int32)
+    starts = np.arange(0, by_step.size, len(steps), dtype=np.int32) - first
     return StepPath(np.ascontiguousarray(by_step).reshape(1, -1), starts)
 
 

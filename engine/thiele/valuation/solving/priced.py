@@ -46,7 +46,7 @@ class PricedPolicies:
     def changed(self, fields: Fields) -> "PricedPolicies":
         return replace(self, points=self.points.changed(fields))
 
-    def step_amounts(self) -> StepAmounts:
-        """Each of the product's paths, to the step after the last term."""
-        steps = int(self.points.horizons.max()) + 2
-        return {path: amounts for source in self.path_sources for path, amounts in source(self, steps).items()}
+    def step_amounts(self, *others: PathSource) -> StepAmounts:
+        """Each of the product's paths, to the step after the last term. Other sources can stand for its own."""
+        steps, sources = int(self.points.horizons.max()) + 2, others or self.path_sources
+        return {path: amounts for source in sources for path, amounts in source(self, steps).items()}

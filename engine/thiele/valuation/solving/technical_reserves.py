@@ -1,32 +1,60 @@
 """The technical reserve of each policy at each step, which surrender values are shares of."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from thiele_kernels.markov.model import DATE_ROUNDING, Timing
+from thiele_kernels.arrays import Floats
+from thiele_kernels.markov.backward import ThieleOutputs
+from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timing
 
 from ...workers import Workers
-from ..product.parts import TECHNICAL_RESERVE
+from ..policies.model_points import Fields
+from ..product.parts import TECHNICAL_RESERVE, PolicyPath
 from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
 
+Reading = Callable[[Model, ThieleOutputs[Floats], PolicyPath], Floats]  # gives [block][date][lane]
+
 
 def technical_reserves(policies: PricedPolicies, steps: int) -> StepAmounts:
-    """Just after the payments at the start of each step, and at least 0."""
+    """For a move within a step, just after the payments at its start. For a point mass, before its date's payments."""
+    # The valuation date is made like any other: its payments in arrears are due, and its point masses are past.
+    points, fields = policies.points.technical, {}
+    for edge in policies.product.technical.kernel_model.point_masses:
+        fields[AT, edge] = np.where(points[AT, edge] == points[DURATION], -1, points[AT, edge])
+    return _swept(policies, steps, {**fields, DATE_ROUNDING: 1}, _at_moves)
+
+
+def technical_reserves_on_dates(policies: PricedPolicies, steps: int) -> StepAmounts:
+    """As they would be reported on each date: a payment in advance that is due then has not been made."""
+    return _swept(policies, steps, {}, lambda model, swept, path: swept.reserves[:, :, path.state])
+
+
+def _at_moves(model: Model, swept: ThieleOutputs[Floats], path: PolicyPath) -> Floats:
+    def due(timing: Timing) -> Floats:
+        paid = [a for a, each in enumerate(model.payments) if each.timing == timing and path.state in each.states]
+        return np.asarray(swept.due[:, :, paid].sum(2))
+
+    arrears = due(Timing.ARREARS)
+    reserves = swept.reserves[:, :, path.state].copy()
+    reserves[:, 0] -= arrears[:, 0]  # only that date's reserve holds them
+    return reserves + arrears if path.on_date else reserves - due(Timing.ADVANCE)
+
+
+def _swept(policies: PricedPolicies, steps: int, fields: Fields, read: Reading) -> StepAmounts:
+    """None is below 0."""
     assert policies.technical_amounts is not None
-    product = policies.product.technical
-    points = policies.points.technical.changed({DATE_ROUNDING: 0})
+    points = policies.points.technical.changed(fields)
     paths = [path for path in policies.product.paths if path.source == TECHNICAL_RESERVE]
     found = {path: np.empty((len(points), steps)) for path in paths}
 
     def fill(solver: BackwardSolver) -> None:
         swept = solver.sweep(range(steps), due=True)
         for path, by_policy in found.items():
-            reserves = swept.reserves[:, :, path.state]
-            for a, payment in enumerate(solver.model.payments):
-                if payment.timing == Timing.ADVANCE and path.state in payment.states:
-                    reserves -= swept.due[:, :, a]
-            by_policy[solver.members] = solver.by_member(np.maximum(reserves, 0))
+            by_policy[solver.members] = solver.by_member(np.maximum(read(solver.model, swept, path), 0))
 
-    solve_each(PricedPolicies(product, points, policies.technical_amounts, policies.count), fill, Workers())
+    technical = PricedPolicies(policies.product.technical, points, policies.technical_amounts, policies.count)
+    solve_each(technical, fill, Workers())
     return found
