@@ -21,6 +21,7 @@ from .faults import reject_faulty
 from .forward import ForwardSolver, GroupFlows
 from .point_table import PointTable
 from .priced import PathSource, PricedPolicies
+from .technical_faults import reject_without_technical_reserve
 from .technical_reserves import technical_reserves
 
 PATH_SOURCES: dict[str, PathSource] = {TECHNICAL_RESERVE: technical_reserves}
@@ -81,6 +82,10 @@ class Pool:
         if pricing:
             pricing.solve()
         any_fault = pricing is not None and bool(pricing.faults.any())
+        if product.reads_technical_reserves:
+            in_force = [(batch.rows, batch.point) for batch in self.batches]
+            were_priced = pricing is not None and not any_fault
+            reject_without_technical_reserve(product, self._in_force.points, in_force, were_priced, workers)
 
         priced, weights = [], np.zeros((len(points), len(product.components) + 1))
         for batch in workers.map(lambda pooled: _priced(pooled, pricing, any_fault), batches):
