@@ -27,6 +27,11 @@ class Schedule:
         return self.table.clocks if self.table else tuple(c for c in RUNNING if c in self.spec.value.columns)
 
     @property
+    def jumps_with_year(self) -> bool:
+        """Whether it changes at once on some dates of the calendar, as a yearly index does."""
+        return "year" in self.clocks and (self.table is not None or any(self.spec.value.steps_in("year")))
+
+    @property
     def columns(self) -> dict[str, Role]:
         """The policy's columns that its formula reads."""
         return {} if self.table else {c: role for c, role in self.spec.value.columns.items() if c not in RUNNING}

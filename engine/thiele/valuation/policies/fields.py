@@ -1,5 +1,6 @@
 """Work out a batch's policy expressions, and from them the fields of its model points."""
 
+import datetime as dt
 from collections.abc import Callable, Hashable
 from typing import NamedTuple, TypeVar, cast
 
@@ -13,8 +14,8 @@ from ...files.batch import Batch
 from ..product.model import ProductModel
 from ..product.parts import PaymentComponent, PolicyExpression
 from .columns import Keys, PolicyColumns
-from .model_points import CURVE, PolicyFields, ScheduleField
-from .times import PolicyTimes, calendar_step, to_steps
+from .model_points import CURVE, SCHEDULE_YEAR, PolicyFields, ScheduleField
+from .times import PolicyTimes, to_steps
 
 A = TypeVar("A", bound=Numbers)
 ExpressionValues = dict[str, Floats]  # by key; with no axis if the value is the same for any policy
@@ -48,8 +49,10 @@ class FieldReader:
         if "partner_" in self._times.issue_ages:
             fields[kernels.PARTNER_AGE] = self._times.issue_ages["partner_"]
         if product.is_generational and product.today:
-            now = calendar_step(product.today, product.per_year)
-            fields[kernels.YEAR] = self._once((kernels.YEAR, now), lambda steps: now - steps, self._times.duration)
+            fields[kernels.YEAR] = self._issue_step(product.today, down=False)
+            # A payment on 20 December has that year's index, though the nearest step is in January.
+            jumps = any(schedule.jumps_with_year for schedule in product.schedules)
+            fields[SCHEDULE_YEAR] = self._issue_step(product.today, down=jumps)
 
         for e, transition in enumerate(product.transitions):
             fields[kernels.MULTIPLIER, e] = values[f"{transition.key}.multiplier"]
@@ -63,6 +66,11 @@ class FieldReader:
                 column = self._columns.get(name, role)
                 fields[ScheduleField(schedule.name, name)] = column.values if column.labels is None else column
         return PolicyTerms(values, fields)
+
+    def _issue_step(self, today: dt.date, down: bool) -> Numbers:
+        if (kernels.YEAR, down) not in self._known:
+            self._known[kernels.YEAR, down] = self._times.issue_step(today, down)
+        return self._known[kernels.YEAR, down]
 
     def _payment_fields(
         self, product: ProductModel, component: PaymentComponent, values: ExpressionValues, term: Numbers

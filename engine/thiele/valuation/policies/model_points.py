@@ -15,6 +15,7 @@ from ...expressions import Column
 
 # Fields beside those that the kernels read: the place among the groups of --by, and among the product's curves.
 GROUP, CURVE = "group", "curve"
+SCHEDULE_YEAR = "schedule year"  # the calendar step of issue, as schedules read it
 
 
 class ScheduleField(NamedTuple):

@@ -3,13 +3,13 @@
 import calendar
 import datetime as dt
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Mask
-from thiele_kernels.columns.dates import FIRST_DAY, years_between
+from thiele_kernels.columns.dates import FIRST_DAY, LAST_DAY, years_between
 
 from ...basis.schema import OLDEST
 from ...errors import InputError
@@ -96,6 +96,17 @@ class PolicyTimes:
             return (self.issue_ages[life] + self.duration) / self.per_year
         return self._calendar_year(name) if name in self.since else None
 
+    def issue_step(self, today: dt.date, down: bool = False) -> Floats:
+        """The calendar step of issue: the nearest, or else rounded `down`. It is the same on every valuation date."""
+        years, day, dated = self.since["issue_year"]
+        if day is not None and dated is True:
+            exact = _calendar_years().take(day - FIRST_DAY, mode="clip")
+        else:
+            exact = _calendar_years()[(today - _EPOCH).days - FIRST_DAY] - years
+            if day is not None:
+                exact = np.where(dated, _calendar_years().take(day - FIRST_DAY, mode="clip"), exact)
+        return np.floor((exact + SAME_DAY) * self.per_year) if down else to_steps(exact, self.per_year)
+
     def _calendar_year(self, name: str) -> Floats:
         if self.today is None:
             raise InputError(f"{name} is told from the valuation date: give --valuation-date, or a column {name}")
@@ -157,12 +168,17 @@ def read_sojourns(batch: Batch, times: PolicyTimes, needed: Mask) -> Floats:
     return np.minimum(to_steps(years, times.per_year), times.issue_ages[""] + times.duration)
 
 
-@lru_cache(maxsize=64)
+@cache
+def _calendar_years() -> Floats:
+    """At the close of each day from FIRST_DAY on, so 31 December starts a year."""
+    next_day = np.arange(FIRST_DAY + 1, LAST_DAY + 1).astype("M8[D]")
+    month = next_day.astype("M8[M]")
+    return np.asarray(1970 + month.astype(int) / 12 + (next_day - month).astype(int) / 365.25)
+
+
 def calendar_step(today: dt.date, per_year: int) -> int:
-    """Steps since the start of year 0. A valuation is at the close of its day, so 31 December starts a year."""
-    new_year = np.array([(dt.date(today.year, 1, 1) - _EPOCH).days], np.int32)
-    into_year = years_between(new_year, (today - _EPOCH).days + 1)[0]
-    return int(today.year * per_year + to_steps(into_year, per_year))
+    """Steps since the start of year 0."""
+    return int(to_steps(_calendar_years()[(today - _EPOCH).days - FIRST_DAY], per_year))
 
 
 def step_dates(today: dt.date, steps: int, per_year: int) -> Ints:

@@ -13,6 +13,7 @@ from ...files.batch import Batch
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
 from .forward import ForwardSolver
+from .payment_paths import schedule_clocks
 from .step_paths import Clocks, clocks_today
 
 
@@ -65,8 +66,7 @@ def describe_fault(
 def _of_schedule(product: ProductModel, a: int, points: ModelPoints, step: Ints) -> FaultDescription:
     schedules = product.components[a].schedules
     cause = f"schedule {' or '.join(each.name for each in schedules)} has no finite value for"
-    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
-    described = _at_clocks(cause, today, "", product, points, step)
+    described = _at_clocks(cause, schedule_clocks(schedules, points), "", product, points, step)
     if not any(each.table or each.columns for each in schedules):  # no policy is to blame
         raise BasisError(
             f"{product.basis.document.name}: schedules.{schedules[0].name}.value: {min(described.reasons)}"

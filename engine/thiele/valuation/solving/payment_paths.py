@@ -10,7 +10,7 @@ from thiele_kernels.markov.model import DURATION, FIRST, KEY
 
 from ...basis.schedules import Schedule
 from ...expressions import Column
-from ..policies.model_points import ModelPoints, ScheduleField
+from ..policies.model_points import SCHEDULE_YEAR, ModelPoints, ScheduleField
 from ..product.model import ProductModel
 from ..product.parts import PolicyPath
 from .step_paths import Clocks, clocks_today, lay_path
@@ -52,5 +52,12 @@ def _schedule_path(schedules: tuple[Schedule, ...], points: ModelPoints, per_yea
             product = product * schedule.at({name: clocks[name] for name in schedule.clocks}, per_year, key, columns)
         return product
 
-    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
+    today = schedule_clocks(schedules, points)
     return lay_path(product_of, [points[field] for field in fields], today, points.horizons, steps_before=per_year)
+
+
+def schedule_clocks(schedules: tuple[Schedule, ...], points: ModelPoints) -> Clocks:
+    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
+    if "year" in today:
+        today["year"] = points.whole(SCHEDULE_YEAR) + points.whole(DURATION)
+    return today
