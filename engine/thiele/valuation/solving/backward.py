@@ -1,5 +1,6 @@
 """The backward sweep over priced policies: each one's reserve in every state, at chosen steps."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -26,6 +27,7 @@ from .tasks import Task
 
 T = TypeVar("T")
 N = TypeVar("N", bound=np.generic)
+COPIES_OF_OUTPUTS = 6  # the reserves, the probabilities, and what an analysis makes of them
 _NO_RESTART = np.empty((0, 0, 0, WIDTH))
 
 
@@ -86,7 +88,12 @@ class BackwardSolver:
         task, model = self.task, self.model
         if product or fields:
             task = replace(task, product=product or task.product, points=self.points.changed(fields or {}))
-        data, discount = task.data({**self._step_amounts, **(paths or {})}, until), task.discount(curve, until, begin)
+        blocks, steps = len(task.bounds) - 1, max(int(task.horizons.max()), until)
+        cohorts = len(model.sojourn_dependent) * cohort_rows(model, steps) if by_cohort else 0
+        by_state = (len(output_steps), model.states + cohorts, WIDTH)
+        output_bytes = 8 * blocks * math.prod(by_state) * COPIES_OF_OUTPUTS
+        data = task.data({**self._step_amounts, **(paths or {})}, until, output_bytes)
+        discount = task.discount(curve, until, begin)
 
         output_place = np.full(max(len(discount.factor), max(output_steps, default=0) + 1), -1, np.int32)
         output_place[list(output_steps)] = range(len(output_steps))
@@ -95,9 +102,6 @@ class BackwardSolver:
         rounding[:, 0] = task.points[DATE_ROUNDING] if begin_rounding is None else begin_rounding
         inputs = ThieleInputs(counted, int(begin), rounding, int(until), output_place, restart)
 
-        blocks, steps = len(task.bounds) - 1, max(int(task.horizons.max()), until)
-        cohorts = len(model.sojourn_dependent) * cohort_rows(model, steps) if by_cohort else 0
-        by_state = (len(output_steps), model.states + cohorts, WIDTH)
         years = steps // model.steps_per_year + 1
         out = ThieleOutputs(
             reserves=np.zeros((blocks, *by_state)),

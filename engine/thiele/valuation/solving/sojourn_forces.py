@@ -16,6 +16,8 @@ from ...basis.table_rows import IN_STATE
 
 # A formula is held constant over this many parts of a year, or finer for short steps, up to each sojourn.
 PARTS_UP_TO = {1: 96, 4: 48, math.inf: 24}
+AT_ONCE = 500_000  # forces; a formula takes several arrays of this size to work out
+MOST_KEPT = 10_000_000  # forces; tasks share a table that is no larger
 
 
 class RateTraits(NamedTuple):
@@ -59,18 +61,33 @@ def jumps_of(rate: Rate, years: float) -> Floats:
     return np.concatenate(found)
 
 
-@lru_cache(maxsize=12)
-def sojourn_forces(rate: Rate, rates: tuple[Rate, ...], traits: RateTraits, per_year: int, entries: range) -> Floats:
-    """Of one of a state's `rates`, as `SojournData.forces` has them."""
-    cuts = sojourn_cuts(rates, per_year, len(entries) + 2)[:-1]
-    sojourn = np.append((cuts[:-1] + cuts[1:]) / 2, cuts[-1])[:, None]
-    leads = dict(traits.leads)
-    entry = np.arange(entries.start, entries.stop + WIDTH + 1) if leads else np.zeros(WIDTH)
+def forces_shape(rate: Rate, cuts: Floats, entries: range) -> tuple[int, int, int]:
+    """As `SojournData.forces` has them."""
     runs_with_clocks = set(rate.axes) - {IN_STATE, "entry_age"}
-    into_step = np.array([0.5, 0.0] if runs_with_clocks else [0.0])[:, None, None]
+    return 2 if runs_with_clocks else 1, len(cuts) - 1, len(entries) + WIDTH + 1 if rate.clocks else WIDTH
 
-    years = {name: (entry + lead + into_step + sojourn) / per_year for name, lead in leads.items() if name in rate.axes}
-    years[IN_STATE] = sojourn / per_year
-    years["entry_age"] = (entry + leads.get("age", 0) + 0.5) / per_year
-    forces = np.minimum(rate.hazard(traits.key, years), INFINITE)
-    return np.array(np.broadcast_to(forces, (len(into_step), len(sojourn), len(entry))), order="C")
+
+def sojourn_forces(rate: Rate, rates: tuple[Rate, ...], traits: RateTraits, per_year: int, entries: range) -> Floats:
+    """Of one of a state's `rates`."""
+    size = math.prod(forces_shape(rate, sojourn_cuts(rates, per_year, len(entries) + 2), entries))
+    return (_kept_forces if size <= MOST_KEPT else _forces)(rate, rates, traits, per_year, entries)
+
+
+def _forces(rate: Rate, rates: tuple[Rate, ...], traits: RateTraits, per_year: int, entries: range) -> Floats:
+    cuts = sojourn_cuts(rates, per_year, len(entries) + 2)
+    forces = np.empty(forces_shape(rate, cuts, entries))
+    sojourns = np.append((cuts[:-2] + cuts[1:-1]) / 2, cuts[-2])[:, None]
+    into_step = np.array([0.5, 0.0][-len(forces) :])[:, None, None]
+    entry, leads = entries.start + np.arange(forces.shape[2]), dict(traits.leads)
+
+    at_once = AT_ONCE // len(entry) + 1
+    for first in range(0, len(sojourns), at_once):
+        sojourn = sojourns[first : first + at_once]
+        clocks = {name: entry + lead + into_step + sojourn for name, lead in leads.items() if name in rate.axes}
+        steps = {**clocks, IN_STATE: sojourn, "entry_age": entry + leads.get("age", 0) + 0.5}
+        hazards = rate.hazard(traits.key, {name: each / per_year for name, each in steps.items()})
+        forces[:, first : first + at_once] = np.minimum(hazards, INFINITE)
+    return forces
+
+
+_kept_forces = lru_cache(maxsize=12)(_forces)

@@ -1,5 +1,6 @@
 """Sort model points into sojourn classes, which share a sojourn table, and lay out what the kernels need for those."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,11 @@ from ...basis.rates import Rate
 from ...errors import InputError
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
-from .sojourn_forces import RateTraits, jumps_of, sojourn_cuts, sojourn_forces
+from .sojourn_forces import RateTraits, forces_shape, jumps_of, sojourn_cuts, sojourn_forces
 from .step_paths import Clocks, clocks_today, distinct_rows
 
-LARGEST = 3 << 30  # bytes, for the tables of one thread
+LARGEST = 3 << 30  # bytes, for all the clocks of one task
+_MARGIN = 0.9  # for the rounding of ranges
 _ROUND = 128  # steps; ranges of entry are widened to it, so that tasks can share their forces
 _GAUSS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
@@ -81,33 +83,68 @@ def _windows(model: Model, state: int) -> list[Field]:
     return [(name, a) for a in payments for name in (AFTER, UNTIL, GROWTH_IN_STATE)]
 
 
-def lay_sojourns(
-    product: ProductModel, model: Model, state: int, points: ModelPoints, classes: SojournClasses, horizons: Ints
-) -> SojournData[Numbers]:
-    """For points with the same forces, in the order of their classes, which are numbered from 0."""
-    firsts = np.flatnonzero(np.diff(classes.number, prepend=-1))
-    leaders = points.take(firsts)
-    ranges = _ranges(model, state, points, classes.clock_start, horizons, firsts)
-    low, high = int(np.min(ranges.earliest_entry)), int(np.max(ranges.end))
-    entries = range(low // _ROUND * _ROUND, (high // _ROUND + 1) * _ROUND)
+class SojournLayout:
+    """Of one state, for points with the same forces, in the order of their classes, which are numbered from 0."""
 
-    intensities = [model.edges[edge].intensity for edge in model.sojourn_exits(state)]
-    rates = tuple(product.intensities[r].rate for r in intensities)
-    leads, forces = _sojourn_clocks(product, leaders).leads, []
-    for r, rate in zip(intensities, rates, strict=True):
-        key = int(leaders.whole((KEY, r)).flat[0])
-        traits = RateTraits(key, tuple((name, int(lead.flat[0])) for name, lead in leads[r].items()))
-        forces.append(sojourn_forces(rate, rates, traits, product.per_year, entries))
+    def __init__(
+        self,
+        product: ProductModel,
+        model: Model,
+        state: int,
+        points: ModelPoints,
+        classes: SojournClasses,
+        horizons: Ints,
+    ) -> None:
+        self._product = product
+        self._model = model
+        firsts = np.flatnonzero(np.diff(classes.number, prepend=-1))
+        self._leaders = leaders = points.take(firsts)
+        self._ranges = ranges = _ranges(model, state, points, classes.clock_start, horizons, firsts)
+        low, high = int(np.min(ranges.earliest_entry)), int(np.max(ranges.end))
+        self._entries = range(low // _ROUND * _ROUND, (high // _ROUND + 1) * _ROUND)
+        self._intensities = [model.edges[edge].intensity for edge in model.sojourn_exits(state)]
+        self._rates = rates = tuple(product.intensities[r].rate for r in self._intensities)
+        self._cuts = sojourn_cuts(rates, product.per_year, len(self._entries) + 2)
+        self._exits = _table_of(leaders, _exit_fields(model, state), 2)
+        self._windows = windows = _table_of(leaders, _windows(model, state), 3)
+        self._nodes = (
+            _nodes(windows, rates, product.per_year) if model.second_moments else np.zeros((len(firsts), 1, 2))
+        )
 
-    exits = _table_of(leaders, _exit_fields(model, state), 2)
-    windows = _table_of(leaders, _windows(model, state), 3)
-    nodes = _nodes(windows, rates, product.per_year) if model.second_moments else np.zeros((len(firsts), 1, 2))
-    tables = 2 + (nodes.shape[1] if model.backward else 0)
-    numbers = (exits[0].size + windows[0].size) * tables * (1 + model.directions)
-    if 8 * ranges.most_steps * max(ranges.most_steps, ranges.most_entries) * numbers > LARGEST:
-        raise InputError(f"{product.name} has too many steps for a state with a clock; lower its steps_per_year")
-    cuts = sojourn_cuts(rates, product.per_year, len(entries) + 2)
-    return SojournData(cuts, tuple(forces), entries.start, exits, windows, nodes, ranges)
+    @property
+    def bytes(self) -> int:
+        """Of the forces, and of the columns of the kernel's tables that are used."""
+        model, ranges = self._model, self._ranges
+        columns = 2 + 2 * self._exits.shape[1] + 3 * self._windows.shape[1]
+        tables = 1 + (self._nodes.shape[1] if model.backward else 0)
+        in_tables = ranges.most_steps * (tables * ranges.most_steps + ranges.most_entries)
+        forces = sum(math.prod(forces_shape(rate, self._cuts, self._entries)) for rate in self._rates)
+        return 8 * (columns * in_tables * (1 + model.directions) + forces)
+
+    def data(self) -> SojournData[Numbers]:
+        leads, forces = _sojourn_clocks(self._product, self._leaders).leads, []
+        for r, rate in zip(self._intensities, self._rates, strict=True):
+            key = int(self._leaders.whole((KEY, r)).flat[0])
+            traits = RateTraits(key, tuple((name, int(lead.flat[0])) for name, lead in leads[r].items()))
+            forces.append(sojourn_forces(rate, self._rates, traits, self._product.per_year, self._entries))
+        first_entry = self._entries.start
+        return SojournData(
+            self._cuts, tuple(forces), first_entry, self._exits, self._windows, self._nodes, self._ranges
+        )
+
+
+def refuse_too_much_memory(product: ProductModel, needed: int) -> None:
+    """Memory for clocks grows with the square of the steps, which tells how many would do."""
+    if needed <= LARGEST:
+        return
+    fitting = product.per_year * math.sqrt(LARGEST / needed) * _MARGIN
+    multiple = math.lcm(*(payment.frequency for payment in product.spec.payments.values()))
+    steps = int(fitting // multiple) * multiple
+    mend = f"steps_per_year = {steps} would do" if steps else "it needs fewer such states, or less frequent payments"
+    raise InputError(
+        f"{product.name}: its states with a clock would take {needed / 2**30:,.1f} GB at {product.per_year} steps a"
+        f" year, and the limit is {LARGEST / 2**30:.3g} GB; {mend}"
+    )
 
 
 def _ranges(

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from thiele_kernels.arrays import Ints, Numbers
-from thiele_kernels.markov.inputs import Blocks, Discount, PointData, SojournData, StepPath, YearlyRate
+from thiele_kernels.markov.inputs import Blocks, Discount, PointData, StepPath, YearlyRate
 from thiele_kernels.markov.model import KEY, Model, RateForm
 
 from ...basis.curve import Curve
@@ -17,7 +17,7 @@ from ..product.model import ProductModel
 from .discount import lay_discount
 from .payment_paths import StepAmounts, payment_path
 from .rates import rate_path, yearly_rate
-from .sojourns import SojournClasses, lay_sojourns
+from .sojourns import SojournClasses, SojournLayout, refuse_too_much_memory
 from .step_paths import TooManyPaths, clocks_today
 
 T = TypeVar("T")
@@ -89,8 +89,13 @@ class Task:
     def blocks(self) -> Blocks[Numbers]:
         return Blocks(self.members, self.bounds, self.groups.of_block, self._classes_from_zero, self.clock_start)
 
-    def data(self, step_amounts: StepAmounts | None = None, until: int = 0) -> PointData[Numbers]:
-        """`step_amounts` are its members', if the product has paths."""
+    def data(
+        self, step_amounts: StepAmounts | None = None, until: int = 0, output_bytes: int = 0
+    ) -> PointData[Numbers]:
+        """`step_amounts` are its members', if the product has paths. `output_bytes` are for results by cohort."""
+        sojourns = [self._sojourns(state, until) for state in self.model.sojourn_dependent]
+        if sojourns:
+            refuse_too_much_memory(self.product, sum(each.bytes for each in sojourns) + output_bytes)
         model, layout = self.model, self.points.layout(self.model.fields)
         paths = [
             payment_path(self.product, a, self.member_points, step_amounts or {}) if payment.has_path else None
@@ -102,7 +107,7 @@ class Task:
             constant=layout.constants,
             rates=tuple(self._rate(r) for r in range(len(model.intensities))),
             paths=tuple(paths),
-            sojourns=tuple(self._sojourns(state, until) for state in model.sojourn_dependent),
+            sojourns=tuple(each.data() for each in sojourns),
         )
 
     def discount(self, curve: Curve | None = None, until: int = 0, begin: int = 0) -> Discount[Numbers]:
@@ -125,7 +130,7 @@ class Task:
         today = clocks_today(rate.clocks, prefix, self.member_points)
         return rate_path(rate, self.member_points.whole((KEY, r)), today, self.horizons, self.model)
 
-    def _sojourns(self, state: int, until: int) -> SojournData[Numbers]:
+    def _sojourns(self, state: int, until: int) -> SojournLayout:
         sizes = np.diff(self.bounds)
         classes = SojournClasses(
             clock_start=self.clock_start.repeat(sizes),
@@ -133,4 +138,4 @@ class Task:
             number=self._classes_from_zero.repeat(sizes),
         )
         horizons = np.maximum(self.horizons, until)
-        return lay_sojourns(self.product, self.model, state, self.member_points, classes, horizons)
+        return SojournLayout(self.product, self.model, state, self.member_points, classes, horizons)
