@@ -2,33 +2,22 @@
 
 import copy
 import re
-from collections.abc import Callable
-from fnmatch import fnmatchcase
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ..errors import BasisError
 from ..files.locations import Location
-from ..files.names import plain_name
 from .documents import Document, Section, read_document
-from .schema import BasisSpec
+from .risks import Names, Risks, cannot_tell
+from .schema import BasisSpec, Risk
 
 BASE = "base"
 
 
-class Names(Section):
-    """Picks each transition whose rate's name, or whose target state, fits a pattern."""
-
-    rates: list[str] = Field([])
-    to: list[str] = Field([])
-
-    def fits(self, rate: str, to: str) -> bool:
-        pairs = [(rate, pattern) for pattern in self.rates] + [(to, pattern) for pattern in self.to]
-        return any(fnmatchcase(plain_name(name), pattern.lower()) for name, pattern in pairs)
-
-
 class Scale(Names):
+    risks: list[Risk] = Field([])  # it also picks each transition of these
     by: float = Field(ge=0)  # multiplies their forces
 
 
@@ -38,7 +27,7 @@ class Scenario(Section):
     scale: list[Scale] = Field([])
     expenses: float = Field(1.0, ge=0)
     overlay: dict[str, Any] = Field({})
-    optional: bool = False  # leave it out, with a warning, where it scales nothing
+    optional: bool = False  # leave it out, with a note, where it scales nothing
 
 
 class ScenarioFile(Section):
@@ -60,30 +49,44 @@ def check_names(names: list[str]) -> None:
             )
 
 
-# Changes a document's content in place, and returns the parts of the scenario that found nothing to change.
-Stress = Callable[[Document, Scenario], list[str]]
+class StressOutcome(NamedTuple):
+    idle: list[str]  # the parts of the scenario that found nothing to change
+    warnings: list[str]
 
 
-def apply_scenarios(location: Location, base: Document, stress: Stress) -> tuple[dict[str, Document], list[str]]:
-    """Each scenario's document, and warnings."""
+Stress = Callable[[Document, Scenario], StressOutcome]  # it changes the document's content in place
+
+
+class Scenarios(NamedTuple):
+    documents: dict[str, Document]
+    warnings: list[str]
+    notes: list[str]
+
+
+def apply_scenarios(location: Location | None, base: Document, stress: Stress) -> Scenarios:
+    found = Scenarios({}, [], [])
+    if not location:
+        return found
     file = read_document(location, "scenarios")
-    documents, warnings = {}, []
     for name, scenario in file.validate(ScenarioFile).scenarios.items():
         document = copy.deepcopy(base.overlaid(f"{file.name}: scenario {name}", scenario.overlay))
-        if not (idle := stress(document, scenario)):
-            documents[name] = document
+        idle, warnings = stress(document, scenario)
+        found.warnings.extend(warning for warning in warnings if warning not in found.warnings)
+        if not idle:
+            found.documents[name] = document
         elif scenario.optional:
-            warnings.append(f"scenario {name} was left out: its {idle[0]} finds nothing to change in {base.name}")
+            found.notes.append(f"scenario {name} was left out: its {idle[0]} finds nothing to change in {base.name}")
         else:
             raise BasisError(f"{file.name}: scenarios.{name}.{idle[0]}: finds nothing to change in {base.name}")
-    return documents, warnings
+    return found
 
 
-def scale_transitions(transitions: list[dict[str, Any]], scenario: Scenario) -> list[str]:
+def scale_transitions(transitions: list[dict[str, Any]], risks: Sequence[str | bool], scenario: Scenario) -> list[str]:
     """Scale on top of each transition's own multiplier. Returns the scales that fit none."""
     idle = []
     for number, scale in enumerate(scenario.scale, 1):
-        chosen = [move for move in transitions if scale.fits(move["rate"], move["to"])]
+        with_risks = zip(transitions, risks, strict=True)
+        chosen = [move for move, risk in with_risks if risk in scale.risks or scale.fits(move["rate"], move["to"])]
         for move in chosen:
             move["multiplier"] = times(move.get("multiplier", 1), scale.by)
         if not chosen:
@@ -95,8 +98,8 @@ def times(expression: str | float, factor: float) -> str | float:
     return f"({expression}) * {factor!r}" if isinstance(expression, str) else expression * factor
 
 
-def stress_basis(document: Document, scenario: Scenario) -> list[str]:
-    document.validate(BasisSpec)
+def stress_basis(document: Document, scenario: Scenario) -> StressOutcome:
+    spec = document.validate(BasisSpec)
     content = document.content
     content["interest"]["shift"] = content["interest"].get("shift", 0) + scenario.interest_shift
     products = content["products"].values()
@@ -104,7 +107,15 @@ def stress_basis(document: Document, scenario: Scenario) -> list[str]:
     for payment in expenses:
         for key in payment.keys() & {"amount", "increase", "share_of_premium", "share_of_reserve"}:
             payment[key] = times(payment[key], scenario.expenses)
-    idle = scale_transitions([move for product in products for move in product.get("transitions", [])], scenario)
+
+    moves = [(name, *move) for name, product in spec.products.items() for move in enumerate(product.transitions, 1)]
+    risks = list(map(Risks(spec).of, (move for _, _, move in moves)))
+    idle = scale_transitions([move for product in products for move in product.get("transitions", [])], risks, scenario)
     if scenario.expenses != 1 and not expenses:
         idle.append("expenses")
-    return idle
+    warnings = [
+        f"{cannot_tell(name, number, move, move.rate)}. Until then, no stress of a risk changes it"
+        for (name, number, move), risk in zip(moves, risks, strict=True)
+        if risk is True and any(scale.risks for scale in scenario.scale)
+    ]
+    return StressOutcome(idle, warnings)

@@ -1,7 +1,7 @@
 """The keys of a basis file, and the faults that show without reading a table."""
 
 import math
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
@@ -50,7 +50,8 @@ Formula = Annotated[Expression | None, within(ANY)]
 Time = Annotated[Expression | None, within(TIME)]
 
 
-RISKS = ("mortality", "disability", "recovery", "lapse")
+Risk = Literal["mortality", "disability", "recovery", "lapse"]
+RISKS: tuple[Risk, ...] = get_args(Risk)
 
 
 def _name_or_flag(names: tuple[str, ...] | None) -> PlainValidator:
@@ -229,6 +230,7 @@ class Product(Section):
     steps_per_year: int | None = Field(None, ge=1, le=366)  # in place of the basis's
     states: list[str] = Field(min_length=1, max_length=MOST_STATES)
     term: Annotated[Expression | None, within(TERM)] = None  # for life
+    mass_lapse: float | None = Field(None, ge=0, le=1)  # the share that leaves, in place of the capital rules'
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
 

@@ -99,6 +99,8 @@ def rows(summary: dict[str, Any], verb: str) -> int:
     if "new" in summary["input"]:
         say("and in the new book:")
         _reading(summary["input"]["new"])
+    for note in summary["notes"]:
+        say(f"note: {note}")
     for warning in summary["warnings"]:
         say(f"warning: {warning}")
     reasons = list(summary["rejected_by_reason"].items())

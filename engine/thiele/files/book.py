@@ -125,6 +125,7 @@ class Book:
         self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
         self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
+        self.notes: list[str] = []
 
     def __contains__(self, column: str) -> bool:
         return column in self.source.columns

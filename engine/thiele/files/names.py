@@ -79,6 +79,11 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_")
 
 
+def name_words(text: str) -> list[str]:
+    """'PolicyStatus2' has the words policy, status and 2."""
+    return re.findall(r"\d+|[^\d_]+", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+
+
 @lru_cache(maxsize=4096, typed=True)
 def _skeleton(text: str) -> str:
     return "".join(

@@ -78,4 +78,4 @@ def check(
         job, opened = open_projection(book, read_document(scheme, "schemes"), {}, today, 1, True, file_format)
     else:
         raise InputError("give either a basis, for policies, or a scheme, for members")
-    return execute(_FaultsOnly(job), opened, Settings(), [], Run)
+    return execute(_FaultsOnly(job), opened, Settings(), Run)

@@ -80,7 +80,7 @@ def project(
             raise InputError(f"the opening fund must be a finite number, not {opening_fund}")
         base = base.overlaid(base.name, {"fund": {"opening": opening_fund}})
     load_scheme(base)  # so that its own faults are not blamed on a variant
-    variants, warnings = apply_scenarios(scenarios, base, stress_scheme) if scenarios else ({}, [])
+    variants, _, notes = apply_scenarios(scenarios, base, stress_scheme)
     reforms = [reforms] if isinstance(reforms, str | Path) else reforms
     try:
         check_names([*variants, *(Path(reform).stem for reform in reforms)])
@@ -95,7 +95,8 @@ def project(
         members, base, variants, valuation_day(valuation_date), years, closed, file_format, threads
     )
     job.description["options"]["opening_fund"] = opening_fund
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), warnings, Projection)
+    book.notes += notes
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Projection)
 
 
 def open_projection(

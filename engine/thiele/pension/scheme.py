@@ -13,7 +13,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.basis import load_rates, record
 from ..basis.documents import Document, Section
 from ..basis.rates import Rate
-from ..basis.scenarios import Scenario, scale_transitions
+from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
 from ..basis.schema import RateSpec, one_of
 from ..errors import BasisError
 
@@ -23,6 +23,7 @@ RATES = {
     "disablement": "disabled",
     **dict.fromkeys(("active_death", "retired_death", "disabled_death", "survivor_death"), "dead"),
 }
+_RISKS: dict[str, str | bool] = {"dead": "mortality", "disabled": "disability"}
 
 
 @dataclass(frozen=True)
@@ -270,7 +271,7 @@ def load_scheme(document: Document) -> Scheme:
     return Scheme(document, spec, rates)
 
 
-def stress_scheme(document: Document, scenario: Scenario) -> list[str]:
+def stress_scheme(document: Document, scenario: Scenario) -> StressOutcome:
     document.validate(SchemeSpec)
     content = document.content
     rates, shift = content["economy"]["interest"], scenario.interest_shift
@@ -282,7 +283,7 @@ def stress_scheme(document: Document, scenario: Scenario) -> list[str]:
         {"rate": name, "to": to, "multiplier": content["rates"][name].get("multiplier", 1)}
         for name, to in RATES.items()
     ]
-    idle = scale_transitions(moves, scenario)
+    idle = scale_transitions(moves, [_RISKS.get(to, False) for to in RATES.values()], scenario)
     for move in moves:
         content["rates"][move["rate"]]["multiplier"] = move["multiplier"]
-    return idle
+    return StressOutcome(idle, [])

@@ -108,4 +108,4 @@ def change(
     opening = BookAtDate(old, old_basis, start)
     closing = BookAtDate(new, load_basis(new_basis) if new_basis else old_basis, end)
     job, book = open_change(opening, closing, method, file_format or FileFormat(), by, threads)
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), [], Change)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Change)

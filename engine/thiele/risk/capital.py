@@ -86,11 +86,11 @@ class LifeCapital(Analysis):
             "nothing_to_act_on": idle,
             "risks": _risks_taken(valued),
         }
-        warnings = [f"the shock {name} finds nothing to act on in this book, so it is 0" for name in idle]
+        notes = []
         if (rate := basis.spec.interest.rate) and rate.constant is None:
-            warnings.append("interest differs by policy, so the risk margin takes the lives' mean discount factors")
+            notes.append("interest differs by policy, so the risk margin takes the lives' mean discount factors")
         shares = by_group(series, "losses", products, labels, {"module": list(rules.modules)}, ["amount"])
-        return Outcome({"capital": table, "capital_by_group": shares}, summary, warnings)
+        return Outcome({"capital": table, "capital_by_group": shares}, summary, notes=notes)
 
     def _by_year(self, series: Series) -> dict[str, Floats]:
         """Each module's capital; each risk's, which is its worst module's; and that of all, after correlation."""

@@ -12,12 +12,12 @@ from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import EXTRA, GROWTH, INTEREST, MULTIPLIER
 
 from ..basis.rates import Rate, Shock
-from ..basis.schema import Transition
+from ..basis.schema import Risk, Transition
 from ..valuation.policies.model_points import Fields
 from ..valuation.product.model import ProductModel
 from ..valuation.solving.backward import BackwardSolver
 from ..valuation.solving.expanded_states import ExpandedStates
-from .rules import Module, Risk
+from .rules import Module
 
 
 def targets(product: ProductModel, module: Module) -> list[int]:

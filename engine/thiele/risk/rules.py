@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..basis.documents import Section
-from ..basis.scenarios import Names
+from ..basis.risks import Names
+from ..basis.schema import Risk
 
-Risk = Literal["mortality", "disability", "recovery", "lapse"]
 Factor = Annotated[float, Field(ge=0, le=1000)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 LIFE, RISK_MARGIN = "life", "risk_margin"
@@ -22,7 +22,7 @@ class Module(Section):
     scale: dict[Risk, Factor] = Field({})
     falls_at_most: float = Field(1.0, ge=0, le=1)
     first_year_scale: dict[Risk, Factor] = Field({})
-    first_year_probability: dict[Risk, Share] = Field({})  # added, as a force
+    first_year_probability: dict[Risk, Share] = Field({})  # added as a force, once for each life
     at_once: dict[Risk, Share] = Field({})
     expenses: Factor = 1.0
     inflation: float = Field(0.0, ge=-0.5, le=0.5)
@@ -86,7 +86,7 @@ class RiskMargin(Section):
 
 class CapitalRules(Section):
     description: str = ""
-    names: dict[Risk, Names] = Field({})  # that tell the risk of a transition which does not state it
+    names: dict[Risk, Names] = Field({})  # patterns for the transitions that do not state their risk
     modules: dict[str, Module] = Field(min_length=1)
     correlation: Correlation
     risk_margin: RiskMargin

@@ -45,6 +45,7 @@ class Outcome:
     tables: dict[str, pl.DataFrame | Stream]
     summary: Summary
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 class Job(Protocol):

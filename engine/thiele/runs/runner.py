@@ -50,13 +50,13 @@ def valuation_day(date: dt.date | str | None) -> dt.date | None:
     return day.date() if isinstance(day, dt.datetime) else day
 
 
-def execute(job: Job, book: Book, settings: Settings, warnings: list[str], result: type[R]) -> R:
+def execute(job: Job, book: Book, settings: Settings, result: type[R]) -> R:
     if settings.resume and (settings.out is None or any(source.location is None for source in book.sources)):
         raise InputError("only a run from files into a folder can be resumed")
 
     def run(store: MemoryStore | StagingStore, folder: RunFolder | None = None) -> Summary:
         with Workers(settings.threads) as workers:
-            return _Execution(job, book, settings, store, folder, workers).run(warnings)
+            return _Execution(job, book, settings, store, folder, workers).run()
 
     if settings.out is None:
         memory = MemoryStore(job.schemas())
@@ -111,23 +111,23 @@ class _Execution:
         self.reasons: Counter[str] = Counter()
         self.findings: Findings = {}
 
-    def run(self, warnings: list[str]) -> Summary:
+    def run(self) -> Summary:
         """Fill the store, and return the run's record."""
         began, started = time.perf_counter(), dt.datetime.now(dt.UTC)
         self._resume_or_start()
         timings = {"started": started.isoformat(), "parts_resumed": self.parts}
         repeats = self.workers.start(lambda: repeated_ids(self.book))
         self._fill()
-        return self._finish(warnings, repeats(), timings, began)
+        return self._finish(repeats(), timings, began)
 
-    def _finish(self, warnings: list[str], repeated: Summary, timings: Summary, began: float) -> Summary:
+    def _finish(self, repeated: Summary, timings: Summary, began: float) -> Summary:
         book, workers = self.book, self.workers
         book.source.check_unchanged()
         if self._done != book.rows:
             raise InputError(f"{book.source.name} gave {self._done} rows, not its {book.rows}")
         outcome = self.job.finish(self.store.series())
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
-        warnings = [*warnings, *book.warnings, *self._repeats_warning(repeated), *outcome.warnings]
+        warnings = [*book.warnings, *self._repeats_warning(repeated), *outcome.warnings]
         warnings += warnings_of(self.findings)
         if not book.rows:
             warnings.append(f"{book.source.name} has no rows")
@@ -147,6 +147,7 @@ class _Execution:
             "rejected_in_scenarios": stressed,
             "repeated_ids": repeated,
             "warnings": warnings,
+            "notes": [*book.notes, *outcome.notes],
             **outcome.summary,
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
             "timings": timings | {"parts": len(self.starts)},

@@ -98,7 +98,7 @@ def run_valuation(
     result: type[R],
 ) -> R:
     base, today = load_basis(basis), valuation_day(date)
-    documents, warnings = apply_scenarios(scenarios, base.document, stress_basis) if scenarios else ({}, [])
+    documents, warnings, notes = apply_scenarios(scenarios, base.document, stress_basis)
     stressed = {name: load_basis(document) for name, document in documents.items()}
     job, book = open_valuation(
         policies,
@@ -112,4 +112,6 @@ def run_valuation(
         threads=settings.threads,
         analysis=analysis,
     )
-    return execute(job, book, settings, warnings, result)
+    book.warnings += warnings
+    book.notes += notes
+    return execute(job, book, settings, result)

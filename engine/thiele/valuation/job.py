@@ -70,16 +70,18 @@ class ValuationJob:
         tables: dict[str, pl.DataFrame | Stream] = {}
         summaries: dict[str, Summary] = {}
         warnings: list[str] = []
+        notes: list[str] = []
         for scenario, valuer in self._valuers.items():
             outcome = self._outcome(valuer, series.under(in_scenario(scenario, "")))
             tables |= {in_scenario(scenario, name): table for name, table in outcome.tables.items()}
             summaries[scenario or BASE] = outcome.summary
             warnings += [warning for warning in outcome.warnings if warning not in warnings]
+            notes += [note for note in outcome.notes if note not in notes]
         if not self.scenarios:
-            return Outcome(tables, summaries[BASE], warnings)
+            return Outcome(tables, summaries[BASE], warnings, notes)
         tables["scenarios"] = self._differences(summaries)
         stressed = {name: summaries[name] for name in self.scenarios}
-        return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, warnings)
+        return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, warnings, notes)
 
     def _outcome(self, valuer: Valuer, series: Series) -> Outcome:
         profiles = read_profiles(valuer.columns, series)
@@ -89,7 +91,7 @@ class ValuationJob:
             "profile": profile_table(valuer.columns, profiles),
         }
         more = (valuer.analysis or Analysis()).finish(valuer.products, series, self.labels, summary)
-        return Outcome(tables | more.tables, summary | more.summary, more.warnings)
+        return Outcome(tables | more.tables, summary | more.summary, more.warnings, more.notes)
 
     def _differences(self, summaries: Mapping[str, Summary]) -> pl.DataFrame:
         """Each product's totals in each scenario, and its reserve less the base's."""
