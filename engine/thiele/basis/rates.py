@@ -23,10 +23,11 @@ _BY_SEX = (("sex",), tuple((table_key(sex),) for sex in SEXES))
 
 
 class Shock(NamedTuple):
-    """On a rate as the basis states it: a probability stays within 1, and falls by `fall` at most."""
+    """On a rate as the basis states it: a probability stays within 1. That of a year falls by `fall` at most."""
 
     scale: float = 1.0
     fall: float = 1.0
+    per_year: int = 1  # the times a year that a probability is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +130,14 @@ class Rate:
         return self.shocked(values, stated)
 
     def shocked(self, values: Floats, stated: Floats) -> Floats:
+        scale, fall, per_year = self.shock
         if self.spec.kind == "force":
-            return values * self.shock.scale
+            if fall == 1:
+                return values * scale
+            return np.maximum(values * scale, -np.log(np.minimum(np.exp(-values) + fall, 1)))
         values = np.minimum(values, 1)
-        return np.where(stated == 1, stated, np.clip(values * self.shock.scale, values - self.shock.fall, 1))
+        lowest = 1 - ((1 - values) ** per_year + fall) ** (1 / per_year)
+        return np.where(stated == 1, stated, np.clip(values * scale, lowest, 1))
 
     @cached_property
     def scale_keys(self) -> Ints:

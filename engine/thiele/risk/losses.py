@@ -17,6 +17,7 @@ from ..valuation.policies.model_points import Fields
 from ..valuation.product.model import ProductModel
 from ..valuation.solving.backward import BackwardSolver
 from ..valuation.solving.expanded_states import ExpandedStates
+from ..valuation.solving.technical_reserves import technical_reserves_on_dates
 from .rules import Module
 
 
@@ -28,7 +29,9 @@ def targets(product: ProductModel, module: Module) -> list[int]:
         return [a for a, payment in enumerate(payments) if payment.kind == "expense" and payment.amount]
     if kind == "revision":
         return [a for a, payment in enumerate(payments) if payment.revisable]
-    return [e for e, transition in enumerate(product.transitions) if transition.spec.risk in module.risks]
+    # A dated move can be made on its own date alone, so none is made at once.
+    moves = {e: move.spec for e, move in enumerate(product.transitions) if not (move.spec.at and kind == "at_once")}
+    return [e for e, move in moves.items() if move.risk in module.risks]
 
 
 class Losses:
@@ -53,6 +56,8 @@ class Losses:
     def of(self, module: Module, chosen: list[int]) -> Floats:
         """`chosen` are its targets."""
         (kind,) = module.kinds
+        if kind == "rates" and module.risks == {"lapse"} and module.counted == "where_it_hurts":
+            return self._of_options(module, chosen)
         if kind == "rates":
             return self._of_rates(module, chosen)
         if kind == "at_once":
@@ -68,32 +73,69 @@ class Losses:
 
     def _of_rates(self, module: Module, edges: list[int]) -> Floats:
         def shocked(scale: Mapping[Risk, float]) -> ProductModel:
-            return _shocked_product(self._product, tuple(scale.items()), module.falls_at_most)
+            moves = (self._product.transitions[e].spec for e in edges)
+            factors = {move.rate: factor for move in moves for risk, factor in scale.items() if risk == move.risk}
+            return _shocked_product(self._product, tuple(factors.items()), module.falls_at_most)
 
         solver, years, reserves = self._solver, self.anniversaries, self._best.reserves
         if module.scale:
             reserves = solver.sweep(years, by_cohort=True, product=shocked(module.scale)).reserves
         if module.first_year_scale or module.first_year_probability:  # from each anniversary, back to the one before
-            moves = {e: self._product.transitions[e].spec for e in edges}
-            extra: Fields = {
-                (EXTRA, e): -math.log1p(-_of_risk(module.first_year_probability, move))
-                for e, move in moves.items()
-                if not move.at
-            }
-            product = shocked(module.scale | module.first_year_scale)
+            product, extra = shocked(module.scale | module.first_year_scale), self._extra_forces(module, edges)
             reserves = solver.sweep(years, by_cohort=True, product=product, fields=extra, restart=reserves).reserves
         reserves -= self._best.reserves
         return reserves
 
+    def _of_options(self, module: Module, edges: list[int]) -> Floats:
+        """Only the options whose shock costs are shocked, as Article 142 asks. Where none does, all are."""
+        options: dict[str, list[int]] = {}
+        for e in edges:
+            options.setdefault(self._product.transitions[e].spec.rate, []).append(e)
+        alone = [self._of_rates(module, option) for option in options.values()]
+        if len(alone) == 1:
+            return alone[0]
+        costly = np.sum([(loss > 0) << place for place, loss in enumerate(alone)], axis=0)  # a bit for each option
+        loss = np.empty(costly.shape)
+        for bits in np.unique(costly).tolist():
+            chosen = [place for place in range(len(alone)) if bits >> place & 1 or not bits]
+            together = [e for place in chosen for e in list(options.values())[place]]
+            np.copyto(
+                loss, alone[chosen[0]] if len(chosen) == 1 else self._of_rates(module, together), where=costly == bits
+            )
+        return loss
+
+    def _extra_forces(self, module: Module, edges: list[int]) -> Fields:
+        """None is added to a move that a policy cannot make, and one death's causes have it once between them.
+
+        The kernel shares it among them by their forces. It cannot for a rate by sojourn, which then takes all.
+        """
+        product, points = self._product, self._solver.points
+        extra = {}
+        for e in edges:
+            move = product.transitions[e].spec
+            force = 0.0 if move.at else -math.log1p(-_of_risk(module.first_year_probability, move))
+            extra[e] = force * (points[MULTIPLIER, e] > 0)
+        for causes in product.causes_of_death:
+            exits = [e for e in causes if product.transitions[e].rate.by_sojourn]
+            possible_exits = sum(points[MULTIPLIER, e] > 0 for e in exits)
+            for e in extra.keys() & causes:
+                extra[e] = extra[e] / np.maximum(possible_exits, 1) if e in exits else extra[e] * (possible_exits == 0)
+        return {(EXTRA, e): force for e, force in extra.items()}
+
     def _of_moves_at_once(self, module: Module, edges: list[int]) -> Floats:
         """Where a state has several such moves, the one that costs most is taken."""
-        loss = np.full(self._best.reserves.shape, np.nan)
+        solver, product, swept = self._solver, self._product, self._best
+        if product.reads_technical_reserves:  # those who leave do not pay that date's premium, nor get it back
+            paths = solver.policies.step_amounts(technical_reserves_on_dates)
+            swept = swept._replace(due=solver.sweep(self.anniversaries, paths=paths, due=True).due)
+        loss = np.full(swept.reserves.shape, np.nan)
         for e in edges:
-            move = self._product.transitions[e]
-            is_possible = self._solver.in_lanes(self._solver.points[MULTIPLIER, e]) > 0
-            cost = _of_risk(module.at_once, move.spec) * self.states.sum_at_risk(e, self._best)
+            move = product.transitions[e]
+            is_own = move.spec.risk == "lapse" and product.spec.mass_lapse is not None
+            share = product.spec.mass_lapse if is_own else _of_risk(module.at_once, move.spec)
+            is_possible = solver.in_lanes(solver.points[MULTIPLIER, e]) > 0
             in_source = loss[:, :, self.states.of(move.source)]
-            np.fmax(in_source, np.where(is_possible, cost, np.nan), out=in_source)
+            np.fmax(in_source, np.where(is_possible, self.states.sum_at_risk(e, swept) * share, np.nan), out=in_source)
         return np.asarray(np.nan_to_num(loss, copy=False))
 
     def _of_expenses(self, module: Module, payments: list[int]) -> Floats:
@@ -115,13 +157,14 @@ def _of_risk(by_risk: Mapping[Risk, float], move: Transition) -> float:
 
 
 @lru_cache(maxsize=256)
-def _shocked_product(product: ProductModel, scale: tuple[tuple[Risk, float], ...], fall: float) -> ProductModel:
-    rates = {
-        move.spec.rate: _shocked_rate(move.rate, Shock(factor, fall))
-        for risk, factor in scale
-        for move in product.transitions
-        if move.spec.risk == risk
-    }
+def _shocked_product(product: ProductModel, scale: tuple[tuple[str, float], ...], fall: float) -> ProductModel:
+    """`scale` has a factor for each of some rates."""
+    factors, rates = dict(scale), {}
+    for move in product.transitions:
+        if move.spec.rate in factors:
+            in_chain = move.rate.spec.kind == "probability" and not move.spec.at
+            shock = Shock(factors[move.spec.rate], fall, product.per_year if in_chain else 1)
+            rates[move.spec.rate] = _shocked_rate(move.rate, shock)
     return replace(product, basis=replace(product.basis, rates=product.basis.rates | rates))
 
 

@@ -9,6 +9,7 @@ from ..lanes import (
     Variable,
     constant,
     each,
+    maximum,
     scratch,
     some,
     splat,
@@ -35,6 +36,7 @@ class ArcForces:
     """
 
     def __init__(self, block: Block, entrant_force: EntrantForce | None, tangents: bool) -> None:
+        self._block = block
         self._model = model = block.model
         self._edge_of = [arc.edge for arc in block.graph.arcs]
         self._entrant_force = entrant_force
@@ -98,6 +100,21 @@ class ArcForces:
         with self.faults.noting(some(together.now != together.now)):
             for arc in each(arcs):
                 self._drop_missing(arc)
+        for edges in model.causes:
+            self._share_extra_force(edges)
+
+    def _share_extra_force(self, edges: tuple[int, ...]) -> None:
+        """Among the causes of one decrement: by their forces, or equally where they have none."""
+        assert self.extra is not None
+        forces = {
+            edge: (self.base[0, edge] * self.multiplier[edge]).primal for edge in edges
+        }  # an edge is its first arc
+        total = sum_of(forces.values())
+        possible = sum_of(where(self._block.multiplier(edge) > 0, 1, 0) for edge in edges)
+        for arc, edge in enumerate(self._edge_of):
+            if edge in edges:
+                share = where(total > 0, forces[edge] / total, 1 / maximum(possible, 1))
+                self.extra[arc] = self._block.extra_force(edge) * share
 
     def _unscaled(self, edge: Index, time: int, step: Value) -> Value:
         model = self._model

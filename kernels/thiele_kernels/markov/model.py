@@ -126,6 +126,7 @@ class Model:
     shared_interest: bool = False  # all model points have the same INTEREST
     second_moments: bool = False
     backward: bool = False  # it follows every state, and edges have an EXTRA
+    causes: tuple[tuple[int, ...], ...] = ()  # edges that are causes of one decrement, and share one extra force
     tangents: bool = False  # it gives derivatives: in each intensity, and then in interest
 
     @cached_property

@@ -106,6 +106,15 @@ class ProductModel:
                 states |= {*unit.states, *(self.transitions[e].source for e in unit.edges)}
         return tuple(sorted(states))
 
+    @cached_property
+    def causes_of_death(self) -> list[list[int]]:
+        """For each state and life: the transitions of the risk mortality, apart from dated ones."""
+        causes: dict[tuple[int, str], list[int]] = {}
+        for e, move in enumerate(self.transitions):
+            if move.spec.risk == "mortality" and not move.spec.at:
+                causes.setdefault((move.source, move.prefix), []).append(e)
+        return list(causes.values())
+
     # Its technical basis.
 
     @cached_property
@@ -211,6 +220,12 @@ class ProductModel:
             payments=tuple(component.unit for component in self.components),
             sojourn_dependent=self.sojourn_dependent,
         )
+
+    def backward_model(self, second_moments: bool, tangents: bool) -> Model:
+        model = self.kernel_model
+        markov = (tuple(e for e in edges if not model.by_sojourn(e)) for edges in self.causes_of_death)
+        causes = tuple(edges for edges in markov if len(edges) > 1)
+        return replace(model, backward=True, causes=causes, second_moments=second_moments, tangents=tangents)
 
     def cash_flow_model(self, second_moments: bool = False) -> Model:
         rates = [each.expression for each in self.expressions if each.key in ("interest.rate", "interest.pricing_rate")]

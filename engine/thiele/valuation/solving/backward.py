@@ -126,7 +126,7 @@ def solve_tasks(
 ) -> Iterator[T]:
     """Yield what `work` makes of each task, in a fixed order. Sweeps `by_cohort` need smaller tasks."""
     product = policies.product
-    model = replace(product.kernel_model, backward=True, second_moments=second_moments, tangents=tangents)
+    model = product.backward_model(second_moments, tangents)
     most = POINTS_WITH_COHORTS if by_cohort and product.sojourn_dependent else POINTS_WITH_STEPS
 
     def solve(task: Task) -> list[T]:
