@@ -54,7 +54,7 @@ def grid(
     job, book = open_valuation(policies, loaded, valuation_day(valuation_date), method, std=std)
     for name in book.unread:
         raise InputError(f"{loaded.document.name} does not use '{name}'{suggest(name, book.absent)}")
-    run = execute(job, book, Settings(), [], Valuation)
+    run = execute(job, book, Settings(), Valuation)
     figures = run.policies.drop("product", "state", "count", *cells.columns, strict=False)
     figures = figures.select(
         column for column in figures if column.null_count() < len(column) or column.name in (POLICY_ID, "reserve")

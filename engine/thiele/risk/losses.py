@@ -131,8 +131,9 @@ class Losses:
         loss = np.full(swept.reserves.shape, np.nan)
         for e in edges:
             move = product.transitions[e]
-            is_own = move.spec.risk == "lapse" and product.spec.mass_lapse is not None
-            share = product.spec.mass_lapse if is_own else _of_risk(module.at_once, move.spec)
+            share = _of_risk(module.at_once, move.spec)
+            if move.spec.risk == "lapse" and product.spec.mass_lapse is not None:
+                share = product.spec.mass_lapse
             is_possible = solver.in_lanes(solver.points[MULTIPLIER, e]) > 0
             in_source = loss[:, :, self.states.of(move.source)]
             np.fmax(in_source, np.where(is_possible, self.states.sum_at_risk(e, swept) * share, np.nan), out=in_source)

@@ -119,7 +119,7 @@ class SojournLayout:
         tables = 1 + (self._nodes.shape[1] if model.backward else 0)
         in_tables = ranges.most_steps * (tables * ranges.most_steps + ranges.most_entries)
         forces = sum(math.prod(forces_shape(rate, self._cuts, self._entries)) for rate in self._rates)
-        return 8 * (columns * in_tables * (1 + model.directions) + forces)
+        return int(8 * (columns * in_tables * (1 + model.directions) + forces))
 
     def data(self) -> SojournData[Numbers]:
         leads, forces = _sojourn_clocks(self._product, self._leaders).leads, []

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from thiele_kernels.arrays import Ints
 from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import STATE
@@ -35,6 +37,6 @@ def reject_without_technical_reserve(
     for start, surrendering in starts:
         solver = ForwardSolver(technical, technical.kernel_model, start, workers)
         solver.solve()
-        can_surrender = valued_reach[:, surrendering].any(axis=1)
+        can_surrender = np.asarray(valued_reach[:, surrendering].any(axis=1))
         for rows, point in batches if solver.faults.any() else ():
             reject_faulty(rows.batch, point, solver, can_surrender[rows.state])

@@ -9,7 +9,7 @@ from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timing
 
 from ...workers import Workers
-from ..policies.model_points import Fields
+from ..policies.model_points import FieldName, Fields, PerPolicy
 from ..product.parts import TECHNICAL_RESERVE, PolicyPath
 from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
@@ -21,10 +21,11 @@ Reading = Callable[[Model, ThieleOutputs[Floats], PolicyPath], Floats]  # gives 
 def technical_reserves(policies: PricedPolicies, steps: int) -> StepAmounts:
     """For a move within a step, just after the payments at its start. For a point mass, before its date's payments."""
     # The valuation date is made like any other: its payments in arrears are due, and its point masses are past.
-    points, fields = policies.points.technical, {}
+    points = policies.points.technical
+    fields: dict[FieldName, PerPolicy] = {DATE_ROUNDING: 1}
     for edge in policies.product.technical.kernel_model.point_masses:
         fields[AT, edge] = np.where(points[AT, edge] == points[DURATION], -1, points[AT, edge])
-    return _swept(policies, steps, {**fields, DATE_ROUNDING: 1}, _at_moves)
+    return _swept(policies, steps, fields, _at_moves)
 
 
 def technical_reserves_on_dates(policies: PricedPolicies, steps: int) -> StepAmounts:
