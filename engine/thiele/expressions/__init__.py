@@ -12,8 +12,9 @@ import numpy as np
 
 from ..files.names import Role
 from .evaluation import Column, evaluate, text_column
+from .literals import with_typed_literals
 from .roles import Survey
-from .syntax import COMPARISONS, Node, read
+from .syntax import COMPARISONS, Node, nodes_of, read
 
 __all__ = ["Column", "Expression", "parse", "text_column"]
 
@@ -33,10 +34,11 @@ class Expression:
             return evaluate(self.tree, columns).values
 
     def nodes(self) -> Iterator[Node]:
-        left = [self.tree]
-        while left:
-            yield (node := left.pop())
-            left += node.operands
+        return nodes_of(self.tree)
+
+    def falls_with(self, columns: Collection[str]) -> bool:
+        """Whether it falls as these columns all rise alike. It looks through sums, roundings and choices alone."""
+        return _slope(self.tree, columns) < 0
 
     def reads_whole(self, columns: Collection[str]) -> bool:
         """Whether it sees these columns only as floor(column), or not at all."""
@@ -61,12 +63,27 @@ class Expression:
         return next((texts[0] for texts in tests if not set(texts) & set(possible)), None)
 
 
+def _slope(node: Node, columns: Collection[str]) -> float:
+    if node.kind == "column":
+        return float(node.value in columns)
+    slopes = []
+    for operand in node.operands:  # a comprehension would double the depth of a long sum
+        slopes.append(_slope(operand, columns))
+    if node.kind in ("+", "-"):
+        return slopes[0] + slopes[1] if node.kind == "+" else slopes[0] - slopes[1]
+    if node.kind in ("floor", "ceil", "round", "cast"):
+        return slopes[0]
+    if node.kind in ("least", "greatest", "coalesce", "case"):
+        return min(slopes)  # a condition has none
+    return 0.0
+
+
 @lru_cache(maxsize=4096)
 def parse(source: str | float, *, condition: bool = False) -> Expression:
     """Check an expression that gives a number, or true and false. Raises ValueError with the cause."""
     if not isinstance(source, str):
         return Expression(repr(source), Node("number", float(source)), {}, float(source), frozenset(), ())
-    tree, wanted = read(source), "flag" if condition else "number"
+    tree, wanted = with_typed_literals(read(source)), "flag" if condition else "number"
     survey = Survey(tree, "flag" if condition else "number")
     if survey.gives != wanted:
         raise ValueError(f"{source!r} does not give {'true or false' if condition else 'a number'}")

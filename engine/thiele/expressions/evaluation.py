@@ -17,7 +17,7 @@ from .syntax import Node
 
 
 class Column(NamedTuple):
-    values: Any  # floats: numbers, 1 and 0 for a flag, or places in `labels`; NaN where null
+    values: Any  # floats: numbers, 1 and 0 for a flag, days since 1970, or places in `labels`; NaN where null
     null: Any = False
     labels: pl.Series | None = None
 
@@ -32,6 +32,11 @@ def _round(x: Any, places: Any = 0.0) -> Any:
     """Halves go away from zero, even where floating point leaves them a hair short, as it does 1.005."""
     scaled = np.abs(x) * 10.0**places
     return np.where(scaled < 2.0**48, np.copysign(np.floor(scaled * (1 + 2.0**-51) + 0.5), x) / 10.0**places, x)
+
+
+def _year(days: Any) -> Any:
+    years = np.nan_to_num(days).astype(np.int64).astype("M8[D]").astype("M8[Y]").astype(np.int64)
+    return np.where(np.isnan(days), np.nan, 1970 + years)
 
 
 def _power(x: Any, y: Any) -> Any:
@@ -49,6 +54,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "ln": np.log,
     "power": _power,
     "round": _round,
+    "year": _year,
     "pi": lambda: math.pi,
     "not": lambda x: 1 - np.abs(np.sign(x)),
     "log": lambda x, base: np.log(x) / np.log(base),
@@ -82,7 +88,7 @@ def evaluate(node: Node, columns: Mapping[str, Any]) -> Column:
         return found if isinstance(found, Column) else Column(np.asarray(found, float))
     if kind == "text":
         return text_column(0, [node.value])
-    if kind in ("number", "flag", "null"):
+    if kind in ("number", "date", "flag", "null"):
         return Column(np.float64(np.nan if kind == "null" else node.value), kind == "null")
     operands = []
     for operand in node.operands:  # a comprehension would double the depth of a long sum

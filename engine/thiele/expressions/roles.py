@@ -1,9 +1,11 @@
-"""What each column of an expression must be, told from how it is used: a number, text or a flag."""
+"""What each column of an expression must be, told from how it is used: a number, text, a date or a flag."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 from ..files.names import Role
-from .syntax import COMPARISONS, Node
+from .literals import DATE_COLUMNS
+from .syntax import COMPARISONS, Node, nodes_of
 
 _OF_TEXT: dict[str, Role] = {
     **dict.fromkeys(("left", "lower", "right", "substr", "trim", "upper"), "text"),
@@ -11,13 +13,16 @@ _OF_TEXT: dict[str, Role] = {
     "length": "number",
 }
 _SEXES = ("sex", "partner_sex")
+_YEARS = re.compile(r"(partner_)?((issue_)?age|birth_year)|duration|issue_year|year|time_in_state")
+_PLURALS = {"text": "text", "date": "dates", "number": "numbers", "flag": "numbers"}
 
 
 class Survey:
-    """Raises ValueError where text meets a number, or a comparison could never hold."""
+    """Raises ValueError where unlike things meet, or a comparison could never hold."""
 
     def __init__(self, tree: Node, wanted: Role) -> None:
         self._known: dict[str, Role] = dict.fromkeys((*_SEXES, "product", "state"), "text")
+        self._known |= dict.fromkeys(DATE_COLUMNS, "date") | dict.fromkeys(_taken_apart(tree), "text")
         self._used: dict[str, Role | None] = {}
         self.optional: set[str] = set()
         self.compared: list[tuple[str, tuple[str, ...]]] = []
@@ -38,6 +43,8 @@ class Survey:
             return self._known.get(node.value)
         if node.kind in ("case", "coalesce", "nullif"):
             return self._common(self._results(node))
+        if node.kind == "date" or (node.kind in ("least", "greatest") and self._common(node.operands) == "date"):
+            return "date"
         if node.kind in ("flag", "and", "or", "not", "is null", "between", *COMPARISONS):
             return "flag"
         return "text" if node.kind == "text" else _OF_TEXT.get(node.kind, "number")
@@ -52,13 +59,14 @@ class Survey:
     def _visit(self, node: Node, wanted: Role | None) -> Role | None:
         kind, operands = node.kind, node.operands
         gives = self._kind(node) or wanted
-        if self._final and wanted and (gives == "text") != (wanted == "text"):
-            what = f"'{node.value}'" if kind in ("column", "text") else f"{node.value:g}" if node.value else kind
-            raise ValueError(f"text and numbers are mixed at {what}")
+        if kind == "column" and wanted == "date" and _YEARS.fullmatch(node.value):
+            gives = "number"
+        if self._final and wanted and gives and _PLURALS[gives] != _PLURALS[wanted]:
+            raise _mixed(node, gives, wanted)
         roles: list[Role | None] = ["number"] * len(operands)
         if kind == "column":
             self._used[node.value] = self._used.get(node.value) or wanted
-            if wanted in ("text", "flag"):
+            if wanted in ("text", "flag", "date"):
                 self._known.setdefault(node.value, wanted)
         elif kind in ("and", "or", "not"):
             roles = ["flag"] * len(operands)
@@ -68,12 +76,15 @@ class Survey:
         elif kind in ("case", "coalesce", "nullif"):
             conditions = range(0, len(operands) - 1, 2) if kind == "case" else ()
             roles = ["flag" if place in conditions else gives for place in range(len(operands))]
+        elif kind == "year" or (kind in ("least", "greatest") and gives == "date"):
+            roles = ["date"] * len(operands)
         elif kind in _OF_TEXT:
             roles = ["text", *["text" if gives == "flag" else "number"] * (len(operands) - 1)]  # type: ignore[list-item]
             if any(operand.kind not in ("text", "number", "-") or _reads(operand) for operand in operands[1:]):
                 raise ValueError(f"only the first argument of {kind} can come from a column")
         elif kind in ("is null", "cast"):
             roles = [self._kind(operands[0]) or (None if kind == "is null" else "number")]
+            roles = ["number"] if (kind, roles) == ("cast", ["date"]) else roles
         if kind in ("coalesce", "is null"):
             self.optional |= {o.value for o in operands[: max(len(operands) - 1, 1)] if o.kind == "column"}
         for operand, role in zip(operands, roles, strict=True):
@@ -92,6 +103,26 @@ class Survey:
         )
         if subject.kind == "column":
             self.compared.append((subject.value, texts))
+
+
+def _mixed(node: Node, *roles: Role) -> ValueError:
+    what = (
+        f"'{node.value}'"
+        if node.kind in ("column", "text")
+        else f"{node.value:g}"
+        if node.kind == "number"
+        else node.kind
+    )
+    first, second = sorted((_PLURALS[role] for role in roles), key=["dates", "text", "numbers"].index)
+    hint = "; write a date as date '2015-07-01', and its year as year(issue_date)" * ("date" in roles)
+    return ValueError(f"{first} and {second} are mixed at {what}{hint}")
+
+
+def _taken_apart(tree: Node) -> Iterator[str]:
+    """The columns of dates that a function of text reads, as the file spells them."""
+    for node in nodes_of(tree):
+        if node.kind in _OF_TEXT and node.operands[0].kind == "column" and node.operands[0].value in DATE_COLUMNS:
+            yield node.operands[0].value
 
 
 def _reads(node: Node) -> bool:

@@ -1,6 +1,9 @@
 """From an expression's text to its tree."""
 
+import datetime as dt
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ..errors import suggest
@@ -14,7 +17,7 @@ _MANY = 1000
 # The fewest and most arguments of each function.
 FUNCTIONS = {
     **dict.fromkeys(("abs", "cbrt", "ceil", "exp", "floor", "ln", "log10", "log1p", "log2", "sign", "sqrt"), (1, 1)),
-    **dict.fromkeys(("length", "lower", "trim", "upper"), (1, 1)),
+    **dict.fromkeys(("length", "lower", "trim", "upper", "year"), (1, 1)),
     **dict.fromkeys(("log", "mod", "power", "ifnull", "nullif", "ends_with", "left", "right", "starts_with"), (2, 2)),
     **dict.fromkeys(("greatest", "least", "coalesce"), (1, _MANY)),
     "pi": (0, 0),
@@ -23,6 +26,7 @@ FUNCTIONS = {
     "if": (3, 3),
     "cast": (1, 1),
 }
+_CHOOSING = ("greatest", "least", "coalesce")  # among which two constants make no sense
 _OTHER_NAMES = {"ceiling": "ceil", "pow": "power", "==": "=", "!=": "<>"}
 _SAME_AS = {"ifnull": "coalesce", "if": "case", "mod": "%"}
 _WORDS = "and as between case double else end false float ilike in integer is like not null or then true when"
@@ -38,11 +42,18 @@ _BINDING |= dict.fromkeys((*COMPARISONS, "is", "not", "in", "between", "like", "
 
 
 class Node(NamedTuple):
-    """An operator or function with its operands; or a number, text, flag, null or column with its `value`."""
+    """An operator or function with its operands; or a number, text, date, flag, null or column with its `value`."""
 
     kind: str
     value: Any = None
     operands: tuple["Node", ...] = ()
+
+
+def nodes_of(tree: Node) -> Iterator[Node]:
+    left = [tree]
+    while left:
+        yield (node := left.pop())
+        left += node.operands
 
 
 def _apply(kind: str, *operands: Node) -> Node:
@@ -54,9 +65,26 @@ def read(source: str) -> Node:
     return _Parser(source).whole()
 
 
+def _refuse_misread_numbers(source: str) -> None:
+    """What reads as one value, and would be worked out as several."""
+    if grouped := re.search(r"(?<![\w.])[1-9]\d{0,2}(,\d{3})*,0\d\d(?!\d)", source):
+        raise ValueError(f"{grouped[0]} would be read as separate numbers; write it with no thousands separator")
+    if bare := re.search(r"(?<![\w.])\d{4}-\d\d-\d\d\b|(?<=[<>=])\s*\d\d?/\d\d?/(19|20)\d\d\b", source):
+        raise ValueError(f"{bare[0].strip()} would be worked out as arithmetic; write a date as date '2015-07-01'")
+
+
+def days_of(text: str) -> float | None:
+    """Since 1970, if it is a date written as 2015-07-01."""
+    with suppress(ValueError):
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+            return float((dt.date.fromisoformat(text) - dt.date(1970, 1, 1)).days)
+    return None
+
+
 def _tokens(source: str) -> list[tuple[str, str]]:
     if len(source) > LONGEST:
         raise ValueError(f"the expression has {len(source):,} characters; the limit is {LONGEST:,}")
+    _refuse_misread_numbers(re.sub(r"'[^']*'", "''", source))
     tokens, at, source = [], 0, source.strip()
     while at < len(source):
         if not (match := _TOKEN.match(source, at)):
@@ -69,6 +97,10 @@ def _tokens(source: str) -> list[tuple[str, str]]:
             called = source[at:].lstrip().startswith("(")
             kind = "sign" if text.lower() in _WORDS.split() else "function" if called else "column"
             text = plain_name(text) if kind == "column" else text.lower()
+        elif kind == "text" and tokens[-1:] == [("column", "date")]:
+            kind = tokens.pop()[1]
+        elif kind == "number" and re.search(r"\d,$", source[: match.start("number")]):
+            kind = "joined number"
         tokens.append((kind, _OTHER_NAMES.get(text, text) if kind in ("sign", "function") else text))
     if not tokens:
         raise ValueError("the expression is empty")
@@ -153,8 +185,12 @@ class _Parser:
         if self._next == "":
             raise self._incomplete()
         kind, text = self._left.pop()
-        if kind == "number":
-            return Node(kind, float(text))
+        if kind in ("number", "joined number"):
+            return Node("number", float(text))
+        if kind == "date":
+            if (days := days_of(text[1:-1])) is None:
+                raise ValueError(f"{text} is not a date written as '2015-07-01'")
+            return Node(kind, days)
         if kind == "text":
             return Node(kind, plain_code(text[1:-1].replace("''", "'")))
         if kind == "column":
@@ -177,10 +213,16 @@ class _Parser:
         self._expect(")")
         return tree
 
-    def _arguments(self) -> list[Node]:
+    def _arguments(self, function: str = "") -> list[Node]:
         self._expect("(")
         arguments = [] if self._next == ")" else [self._nested()]
         while self._take(","):
+            kind, text = self._left[-1]
+            if kind == "joined number" and arguments[-1].kind == "number" and function in _CHOOSING:
+                raise ValueError(
+                    f"{arguments[-1].value:g},{text} would be read as two numbers;"
+                    " write it with a decimal point and no thousands separator"
+                )
             arguments.append(self._nested())
         self._expect(")")
         return arguments
@@ -196,7 +238,7 @@ class _Parser:
                 raise ValueError("a cast is to integer or double")
             self._expect(")")
             return Node(name, to, (operand,))
-        arguments, (fewest, most) = self._arguments(), FUNCTIONS[name]
+        arguments, (fewest, most) = self._arguments(name), FUNCTIONS[name]
         if not fewest <= len(arguments) <= most:
             hint = "; write ln(x), log10(x) or log(x, base)" * (name == "log")
             raise ValueError(f"{name} cannot take {len(arguments)} arguments{hint}")

@@ -161,6 +161,9 @@ def _bands(table: pa.Table) -> tuple[pa.Table, pl.Series | None]:
 def _typed(batch: Batch, column: str, role: Role) -> pl.Series:
     if role in ("number", "flag"):
         return pl.Series((batch.numbers if role == "number" else batch.flags)(column, False), nan_to_null=True)
+    if role == "date":
+        days, dated = batch.days(column, False, 0)
+        return pl.Series(np.where(dated, days, np.nan), nan_to_null=True)
     if role == "sex":
         return pl.Series([None, *SEXES]).gather(batch.sexes(column, False) + 1)
     places, labels = batch.labels(column)

@@ -52,6 +52,9 @@ class PolicyColumns:
             return text_column(batch.sexes(name, required), [*SEXES, None])
         if role == "text":
             return self._text(name, required)
+        if role == "date":
+            days, dated = batch.days(name, required, 0)
+            return Column(np.where(dated, days, np.nan), np.logical_not(dated))
         values = batch.flags(name, required) if role == "flag" else batch.numbers(name, required)
         return Column(values, False if required else np.isnan(values))
 

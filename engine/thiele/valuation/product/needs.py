@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...basis.schedules import Schedule
+from ...errors import BasisError
 from ...expressions import Expression
 from ...files.names import Role
 from .parts import RateForLife
@@ -58,6 +59,8 @@ def merged_roles(uses: Iterable[ColumnUse]) -> dict[str, Role]:
     """How to read each column so that it serves all of its uses. Text and flags come from the cells as they are."""
     roles: dict[str, Role] = {}
     for column, role in uses:
+        if {role, roles.get(column)} == {"date", "number"}:
+            raise BasisError(f"the basis reads the column {column} both as dates and as numbers")
         if column not in roles or (roles[column] in ("text", "flag") and role != "text"):
             roles[column] = role
     return roles
