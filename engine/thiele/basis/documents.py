@@ -137,6 +137,12 @@ def _describe(fault: Any, schema: type[BaseModel]) -> str:
         return f"{place}: unknown key{suggest(str(fault['loc'][-1]), _keys(schema, fault['loc'][:-1]))}"
     if fault["type"] == "missing":
         return f"{place}: missing"
+    if fault["type"] == "too_long":
+        return f"{place}: there are {len(fault['input']):,}, and the limit is {fault['ctx']['max_length']:,}"
+    if fault["type"] == "too_short":
+        return f"{place}: should not be empty"
+    if fault["type"] in ("dict_type", "model_type"):
+        return f"{place}: should be a table of keys, not {str(fault['input'])[:60]!r}"
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
     shown = "" if fault["type"] == "value_error" else f", not {str(fault['input'])[:60]!r}"
     return f"{place}: {cause}{shown}".removeprefix(": ")
