@@ -14,6 +14,7 @@ from ..errors import InputError, first_line
 from .columnar import ArrowFile, MemoryTable, ParquetFile
 from .format import FileFormat
 from .locations import is_hidden, natural_order
+from .spool import writing_temporary_files
 from .text import Score, TextFile
 from .workbook import Sheet, open_sheets
 
@@ -64,10 +65,12 @@ class Opener:
         parts = [p for p in archive.infolist() if not p.is_dir() and not is_hidden(PurePosixPath(p.filename).parts)]
         if not parts or sum(part.file_size for part in parts) > max(MOST_PACKED * stream.size(), 1 << 26):
             raise InputError(f"{name} holds no data file, or unpacks to over {MOST_PACKED} times its size")
-        self.unpacked.append(folder := tempfile.TemporaryDirectory(prefix="thiele-"))
+        with writing_temporary_files():
+            self.unpacked.append(folder := tempfile.TemporaryDirectory(prefix="thiele-"))
         for part in sorted(parts, key=lambda part: natural_order(part.filename)):
             try:
-                path = Path(archive.extract(part, folder.name)).as_posix()
+                with writing_temporary_files():
+                    path = Path(archive.extract(part, folder.name)).as_posix()
             except (zipfile.BadZipFile, RuntimeError, EOFError) as error:  # damaged, encrypted, or an unknown method
                 raise InputError(f"cannot unpack {part.filename} from {name}: {first_line(error)}") from None
             for unpacked, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):

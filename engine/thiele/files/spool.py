@@ -3,12 +3,32 @@
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from threading import Lock
 from typing import IO, Any
 
 import pyarrow as pa
 
+from ..errors import RunError, first_line
+
 IN_MEMORY = 1 << 20  # bytes; more go to a temporary file
+
+
+@contextmanager
+def writing_temporary_files() -> Iterator[None]:
+    """A full disk is then not blamed on the user's own file."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write to the temporary folder, {tempfile.tempdir or 'which was not found'}: {first_line(error)};"
+            " make room there, or name another in TMPDIR"
+        ) from None
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # what could not be written is tried once more
+        file.close()
 
 
 class Spool:
@@ -28,13 +48,15 @@ class Spool:
         return len(self._tables) - 1
 
     def _write(self, column: pa.ChunkedArray) -> tuple[int, int]:
-        if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        start, table = self._file.tell(), pa.table([column], ["cells"])
-        with pa.ipc.new_stream(self._file, table.schema) as writer:
-            writer.write_table(table)
-        return start, self._file.tell() - start
+        with writing_temporary_files():
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, _discard, self._file)
+            start, table = self._file.tell(), pa.table([column], ["cells"])
+            with pa.ipc.new_stream(self._file, table.schema) as writer:
+                writer.write_table(table)
+            self._file.flush()
+            return start, self._file.tell() - start
 
     def _read(self, start: int, size: int) -> pa.ChunkedArray:
         assert self._file is not None
