@@ -49,6 +49,7 @@ class Case:
     durations: list
     sojourn: int = 0  # of those who are in force
     by_sojourn: bool = False
+    is_early: bool = False  # those who are in force are valued a little before a step, and rounded onto it
 
 
 def q(age):
@@ -116,13 +117,17 @@ def cases(draw, rates, by_sojourn=False):
         payments["surrender"] = {"share_of_reserve": 0.9, "on": ["a -> lapsed"]} | calendar()
         payments["surrender"].pop("increase", None)
         payments["surrender"] |= random.choice([{}, {"schedule": "loan"}])
+    duration = random.randint(1, 3 * per_year - 1)
     if has_feature():
-        source = random.choice(states)
-        transitions.append(move(source, "gone", "shock", multiplier=random.choice([1, 1.5]), at=years(1, 3)))
-        payments["refund"] = {"amount": 3, "on": [f"{source} -> gone"]}
+        ends = [("a", "b"), ("b", random.choice(["a", "gone"])), ("a", "lapsed")]
+        for number, (source, target) in enumerate(random.sample(ends, 2)):
+            at = random.choice([duration / per_year, years(1, 3)])
+            transitions.append(move(source, target, "shock", multiplier=random.choice([1, 1.5]), at=at))
+            payments[f"refund_{number}"] = {"amount": 3, "on": [f"{source} -> {target}"]}
+            payments[f"refund_{number}"] |= {"after": 0.25} if by_sojourn and source == "b" else {}
     if by_sojourn:
         target = random.choice([state for state in states if state != "b"])
-        transitions = [each for each in transitions if (each["from"], each["to"]) != ("b", target)]
+        transitions = [each for each in transitions if (each["from"], each["to"]) != ("b", target) or "at" in each]
         transitions.append(move("b", target, random.choice(["falling", "bands"]), multiplier=random.choice([0.6, 1])))
         windows = [{"after": 0.125}, {"after": 0.25, "until": 1.375}, {"after": 0.5, "growth_in_state": 0.2}]
         payments["income"] = {"amount": 2, "while_in": ["b"]} | calendar() | random.choice(windows)
@@ -130,10 +135,10 @@ def cases(draw, rates, by_sojourn=False):
 
     states += sorted({each["to"] for each in transitions} - set(states))
     product = {"states": states, "term": years(3, 4), "transitions": transitions, "payments": payments}
-    duration = random.randint(1, 3 * per_year - 1)
     interest = random.choice([0.06, 0.0, -0.02, "curve"])
     issue_age = random.randint(30 * per_year, 50 * per_year)
-    return Case(product, per_year, interest, issue_age, [0, duration], random.randint(0, duration), by_sojourn)
+    sojourn, is_early = random.randint(0, duration - 1), random.random() < 0.7
+    return Case(product, per_year, interest, issue_age, [0, duration], sojourn, by_sojourn, is_early)
 
 
 def contract_of(case, method):
@@ -179,9 +184,10 @@ def assert_agrees(case, method, tolerance):
     """Errors are measured against the largest present value, from any state."""
     states, per_year = case.product["states"], case.per_year
     starts = [(duration, state) for duration in case.durations for state in states[::-1]]  # the last is in the first
+    exact = [max(duration - 0.2 * case.is_early, 0) for duration, _ in starts]
     policies = book(
-        age=[(case.issue_age + duration) / per_year for duration, _ in starts],
-        duration=[duration / per_year for duration, _ in starts],
+        age=[(case.issue_age + duration) / per_year for duration in exact],
+        duration=[duration / per_year for duration in exact],
         state=[state for _, state in starts],
         **({"time_in_state": [min(case.sojourn, each) / per_year for each, _ in starts]} if case.by_sojourn else {}),
     )
@@ -192,7 +198,8 @@ def assert_agrees(case, method, tolerance):
     assert run.policies["premium"].to_list() == pytest.approx([premium] * len(policies), rel=tolerance)
     for duration, rows in zip(case.durations, run.policies.iter_slices(len(states)), strict=True):
         sojourn = min(case.sojourn, duration) / per_year
-        solved = reference.value(replace(contract, duration=duration, sojourn=sojourn, premium=premium))
+        today = {"duration": duration, "is_early": case.is_early and duration > 0, "sojourn": sojourn}
+        solved = reference.value(replace(contract, premium=premium, **today))
         scale = max(np.max(list(solved.values.values())), 1)
         for name, expected in solved.values.items():
             assert rows[f"pv_{name}"].to_numpy()[::-1] == pytest.approx(expected, abs=tolerance * scale), name

@@ -5,7 +5,7 @@ discounted to the valuation date. Arrays end in [state][cohort], where a cohort 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ class Solved(NamedTuple):
     values: dict  # each payment's present value, by state
     variance: np.ndarray  # of the loss, by state
     reserves: dict  # by step: in each state just after the step's first payments, in the money of that date
+    reserves_before: dict  # the same, before all of that date's payments
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,10 @@ class Contract:
     schedules: dict  # each is a function of the duration
     by_sojourn: bool = False
     duration: int = 0  # steps, and exact
+    is_early: bool = False  # the valuation is an instant before that step, so all of its date is to come
     sojourn: float = 0.0  # years, on the valuation date
     premium: float = 0.0
-    technical_reserves: dict = field(default_factory=dict)
+    technical: Solved | None = None
 
     @property
     def states(self):
@@ -47,6 +49,10 @@ class Contract:
 
     def steps(self, years):
         return round(years * self.per_year)
+
+    def is_to_come(self, date):
+        """Of what ends a step."""
+        return date > self.duration or (date == self.duration and self.is_early)
 
     def v(self, step):
         return self.discount((step - self.duration) / self.per_year)
@@ -75,7 +81,7 @@ class Contract:
             at = self.steps(self.product["term"] if payment["at"] == "maturity" else payment["at"])
             due, period_start = date == at, date
         elif timing == "arrears":
-            due = start < date <= end and date > self.duration and (date - start) % period == 0
+            due = start < date <= end and self.is_to_come(date) and (date - start) % period == 0
             period_start, sojourn = date - period, sojourn - 2e-9
         else:
             due, period_start = timing == "advance" and start <= date < end and (date - start) % period == 0, date
@@ -100,7 +106,9 @@ class Contract:
         for payment in self.payments:
             share = f"{transition['from']} -> {transition['to']}" in payment.get("on", ())
             if share and "share_of_reserve" in payment:
-                share = max(self.technical_reserves[step][source], 0)
+                dated = "at" in transition
+                reserves = self.technical.reserves_before[step + 1] if dated else self.technical.reserves[step]
+                share = max(reserves[source], 0)
             shares.append(share)
         return accruing * np.array(shares, float)[:, None]
 
@@ -149,7 +157,7 @@ def over_step_by_cohort(contract, step, y, entries):
         slope = falling(contract, step, middle + half / 2, np.array([half / 2]), newest, newest[..., 0])
         entering, y = (newest + half * slope)[..., 0], y[..., :-1]
         for time in (middle + half / 2, middle - half / 2):
-            sojourn = time - entries[: y.shape[-1]]
+            sojourn = np.maximum(time - entries[: y.shape[-1]], 0)
             halfway = y + half / 2 * falling(contract, step, time, sojourn, y, entering)
             y = y + half * falling(contract, step, time, sojourn, halfway, entering)
     return y
@@ -158,8 +166,10 @@ def over_step_by_cohort(contract, step, y, entries):
 def solve(contract):
     per_year, today, term = contract.per_year, contract.duration, contract.steps(contract.product["term"])
     slices = np.arange(SLICES * (term - today) if contract.by_sojourn else 0)
-    entries = np.append(today / per_year - contract.sojourn, (today + (slices + 0.5) / SLICES) / per_year)
-    y, reserves = np.zeros((len(contract.payments) + 1, len(contract.states), len(entries))), {}
+    dates = sorted({contract.steps(each["at"]) for each in contract.product["transitions"] if "at" in each})
+    at_one_time = [today - contract.sojourn * per_year, *(dates if contract.by_sojourn else [])]
+    entries = np.append(at_one_time, today + (slices + 0.5) / SLICES) / per_year
+    y, reserves, before = np.zeros((len(contract.payments) + 1, len(contract.states), len(entries))), {}, {}
     for step in range(term, today - 1, -1):
         if step < term:
             y = (
@@ -173,16 +183,19 @@ def solve(contract):
         paid = np.array([contract.on_date(payment, step, sojourn) for payment in contract.payments])
         net = np.tensordot(contract.signs, paid, 1)
         y = y + np.concatenate([paid, (net * (net + 2 * loss))[None]])
+        before[step] = (loss + net)[:, 0] / contract.v(step)
 
+        after = y.copy()
         for transition in contract.product["transitions"]:  # a dated move comes before that date's payments
-            if "at" in transition and contract.steps(transition["at"]) == step > today:
-                accruing = np.array([contract.accruing(each, step - 1, time, sojourn) for each in contract.payments])
-                on_move = contract.on_move(transition, step - 1, accruing)
-                state, gain = on_moving(contract, transition, on_move, y, y[..., -1])
+            if "at" in transition and contract.steps(transition["at"]) == step and contract.is_to_come(step):
+                accruing = [contract.accruing(each, step - 1, time, sojourn - 1e-9) for each in contract.payments]
+                on_move = contract.on_move(transition, step - 1, np.array(accruing))
+                entering = after[..., 1 + dates.index(step) if contract.by_sojourn else 0]
+                state, gain = on_moving(contract, transition, on_move, after, entering)
                 y[:, state] += contract.force(transition, step, time, sojourn) * gain
     values = y[:-1, :, 0]
     variance = y[-1, :, 0] - (contract.signs @ values) ** 2
-    return Solved(dict(zip(contract.product["payments"], values, strict=True)), variance, reserves)
+    return Solved(dict(zip(contract.product["payments"], values, strict=True)), variance, reserves, before)
 
 
 def technical(contract):
@@ -193,7 +206,7 @@ def technical(contract):
 
 
 def equivalence_premium(contract):
-    at_issue = replace(technical(contract), duration=0, sojourn=0.0, premium=1.0)
+    at_issue = replace(technical(contract), duration=0, is_early=False, sojourn=0.0, premium=1.0)
     first = {name: values[0] for name, values in solve(at_issue).values.items()}
     losses = dict(zip(first, at_issue.signs * list(first.values()), strict=True))
     of_premium = sum(loss for name, loss in losses.items() if "amount" not in at_issue.product["payments"][name])
@@ -202,5 +215,5 @@ def equivalence_premium(contract):
 
 def value(contract):
     if any("share_of_reserve" in payment for payment in contract.payments):
-        contract = replace(contract, technical_reserves=solve(technical(contract)).reserves)
+        contract = replace(contract, technical=solve(technical(contract)))
     return solve(contract)

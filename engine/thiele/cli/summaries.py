@@ -5,7 +5,16 @@ from typing import Any
 from .screen import say, show
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
+_LISTS = {
+    "defaults": "columns that take their defaults",
+    "unread_columns": "columns not read",
+    "ignored_columns": "columns ignored",
+    "sheets": "sheets read",
+    "unread_sheets": "sheets not read",
+    "skipped_lines": "lines left out as titles, remarks or totals",
+}
 MOST_REASONS = 10
+MOST_LISTED = 100  # run.json has them all
 
 
 def valuation(summary: dict[str, Any]) -> None:
@@ -87,10 +96,10 @@ def _reading(book: dict[str, Any]) -> None:
     """Which column became what."""
     read = (ours if ours == theirs else f"'{theirs}' as {ours}" for ours, theirs in book["columns"].items())
     say(f"columns read: {', '.join(read)}")
-    lists = {"columns not read": "unread_columns", "columns ignored": "ignored_columns", "sheets read": "sheets"}
-    for label, key in (lists | {"lines left out as remarks or totals": "skipped_lines"}).items():
-        if book[key]:
-            say(f"{label}: {', '.join(map(repr, book[key]))}")
+    for key, label in _LISTS.items():
+        if listed := book[key]:
+            more = f", and {len(listed) - MOST_LISTED:,} more" * (len(listed) > MOST_LISTED)
+            say(f"{label}: {', '.join(map(repr, listed[:MOST_LISTED]))}{more}")
 
 
 def rows(summary: dict[str, Any], verb: str) -> int:

@@ -16,9 +16,12 @@ from .conventions import Conventions, survey
 from .format import FileFormat
 from .locations import list_files
 from .names import Role, plain_name
-from .source import Data, Member, Source
+from .readers import lines_left_out
+from .source import Data, Member, Source, Spare
+from .totals import find_totals
 
 BATCH_ROWS = 125_000
+SHEET_ROWS = 1 << 20
 
 
 class BookFile(NamedTuple):
@@ -106,7 +109,7 @@ class Book:
         id_column: str,
         form: FileFormat,
         labels: Collection[str] = (),
-        spare: Mapping[str, Sequence[str]] | None = None,
+        spare: Spare | None = None,
         threads: int | None = None,
     ) -> None:
         """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as."""
@@ -114,7 +117,11 @@ class Book:
         self.require(id_column)
         self.source.load(labels, threads)
         members, self.conventions = self.source.members, survey(self.source, form)
-        ends = np.cumsum([0, *(member.reader.rows for member in members)]).tolist()
+        self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
+        self.notes: list[str] = []
+        self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
+        self._total_lines = self._leave_out_totals(roles)
+        ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
         kinds = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
         types = {
@@ -124,8 +131,18 @@ class Book:
         files = list(map(BookFile, members, self.conventions, map(range, ends, ends[1:])))
         self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
-        self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
-        self.notes: list[str] = []
+
+    def _leave_out_totals(self, roles: Mapping[str, Role]) -> list[str]:
+        """Returns their lines. A book of Parquet files that no sheet could hold has not been through one."""
+        members, lines = self.source.members, []
+        if self.source.seekable and sum(member.rows for member in members) > SHEET_ROWS:
+            return []
+        for member, conventions in zip(members, self.conventions, strict=True):
+            totals = find_totals(member, conventions, roles, self.id_column)
+            member.totals = totals.places
+            lines += totals.lines
+            self.warnings += totals.warnings
+        return lines
 
     def __contains__(self, column: str) -> bool:
         return column in self.source.columns
@@ -165,12 +182,15 @@ class Book:
             | {key: getattr(member.reader, key) for key in ("encoding", "delimiter") if hasattr(member.reader, key)}
             for member, conventions, _ in self.all.files
         }
-        first = next(iter(files.values()))
+        first, readers = next(iter(files.values())), [member.reader for member in self.source.members]
+        unnamed = sorted({place for reader in readers for place in getattr(reader, "unnamed", ())})
         return first | {
-            "unread_columns": self.unread,
+            "defaults": self.defaults,
+            "unread_columns": [*self.unread, *(f"#{place + 1}" for place in unnamed)],
             "ignored_columns": list(self.form.ignore),
-            "sheets": [member.reader.title for member in self.source.members if hasattr(member.reader, "title")],
-            "skipped_lines": [line for member in self.source.members for line in getattr(member.reader, "skipped", ())],
+            "sheets": [reader.title for reader in readers if hasattr(reader, "title")],
+            "unread_sheets": [title for reader in readers for title in getattr(reader, "unread_sheets", ())],
+            "skipped_lines": [line for reader in readers for line in lines_left_out(reader)] + self._total_lines,
             "read_otherwise": {name: each for name, each in files.items() if each != first},
         }
 

@@ -1,11 +1,16 @@
-"""Tell the remarks and totals below a table from its records."""
+"""Tell the remarks below a table from its records, by their shape. `totals.py` tells totals, by their figures."""
 
 import re
 from collections.abc import Sequence
 
 LONGEST = 40  # rows
-_TOTAL = re.compile(r"(?i)\W*((grand|gran|sub) ?)?(total(e?s)?|suma?)( general)?\b\W*")
+TOTAL_WORDS = r"((grand|gran|sub)[ _-]?)?(total(e?s)?|suma?)( general)?"
 _WORD = re.compile(r"[^\W\d_]{2,}")
+
+
+def is_total_label(cell: str) -> bool:
+    """Whether it says no more than that."""
+    return bool(re.fullmatch(rf"(?i)\W*{TOTAL_WORDS}\W*", cell))
 
 
 def is_footer(row: Sequence[str], width: int) -> bool:
@@ -13,18 +18,17 @@ def is_footer(row: Sequence[str], width: int) -> bool:
     filled = [cell.strip() for cell in row if cell.strip()]
     if not filled:
         return True
-    label, sparse = filled[0], len(filled) <= max(width // 2, 1)
-    if _TOTAL.match(label):
-        whole = bool(_TOTAL.fullmatch(label))
-        return sparse or (whole and len(filled) < width) or (whole and all(map(_is_figure, filled[1:])))
+    label = filled[0]
+    if is_total_label(label):  # its figures can be checked only if they stand under the header's columns
+        return len(filled) == 1 or len(row) != width
     if re.search(r"[^\W\d]:(\s|$)", label) or re.match(r"[*†#]+\s|\(\d+ (rows?|filas?)", label):
         return len(filled) <= 2 or len(row) != width
     if len(filled) == 1:
         return len(_WORD.findall(label)) > 1 or (label.strip("-=*. ").isalpha() and width > 1) or not label.strip("-=_")
-    return len(row) != width and len(_WORD.findall(label)) > 2 and not any(map(_is_figure, filled))
+    return len(row) != width and len(_WORD.findall(label)) > 2 and not any(map(is_figure, filled))
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+($€\s]*\d[\d.,\s%)]*(e[-+]\d+)?", cell))
 
 

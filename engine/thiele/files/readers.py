@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ..errors import InputError, first_line
+from . import footers
 from .columnar import ArrowFile, MemoryTable, ParquetFile
 from .format import FileFormat
 from .locations import is_hidden, natural_order
@@ -28,6 +29,13 @@ def naming(name: str) -> Iterator[None]:
         yield
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"cannot read {name}: {first_line(error)}") from None
+
+
+def lines_left_out(reader: Reader) -> list[str]:
+    """Above the header and below the records."""
+    if not isinstance(reader, TextFile | Sheet):
+        return []
+    return [*filter(None, map(footers.shown, reader.above)), *reader.skipped]
 
 
 class Opener:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 from urllib.parse import unquote
@@ -22,6 +23,7 @@ from .readers import Opener, Reader, naming
 from .text import LABELS, TextFile
 
 Data: TypeAlias = Location | pl.DataFrame | pl.LazyFrame | pa.Table
+Spare: TypeAlias = Mapping[str, Sequence[Sequence[str]]]  # for each fact that a column can give, the others that do
 _PARSED = {"number": pa.float64(), "date": pa.date32(), "id": pa.large_string()}
 
 
@@ -36,6 +38,11 @@ class Member:
     ids: Collection[str]
     file: File | None = None
     system: fs.FileSystem | None = None
+    totals: Sequence[int] = ()  # the places of the rows that are left out as such
+
+    @property
+    def rows(self) -> int:
+        return self.reader.rows - len(self.totals)
 
     @property
     def header(self) -> list[str]:
@@ -46,14 +53,23 @@ class Member:
         reader, names = self.reader, self.columns
         stored = list(dict.fromkeys(names[c] for c in columns if names[c] not in self.partition)) or self.stored[:1]
         with naming(self.name):
-            tables, skip = (
-                (reader.tables(stored, skip), 0) if isinstance(reader, ParquetFile) else (reader.tables(stored), skip)
-            )
+            if isinstance(reader, ParquetFile) and not self.totals:
+                tables, skip = reader.tables(stored, skip), 0
+            else:
+                tables = self._without_totals(reader.tables(stored))
             for table in tables:
                 table, skip = table.slice(min(skip, len(table))), max(skip - len(table), 0)
                 if len(table):
                     table = self._with_partition(table)
                     yield pa.table({c: (plain_id if c in self.ids else plain)(table[names[c]]) for c in columns})
+
+    def _without_totals(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+        first = 0
+        for table in tables:
+            cuts = [place - first for place in self.totals if first <= place < first + len(table)]
+            pieces = [table.slice(start + 1, stop - start - 1) for start, stop in pairwise([-1, *cuts, len(table)])]
+            yield pa.concat_tables(pieces) if cuts else table
+            first += len(table)
 
     @property
     def stored(self) -> list[str]:
@@ -79,10 +95,8 @@ class Member:
 
 
 class Source:
-    def __init__(
-        self, data: Data, roles: Mapping[str, Role], form: FileFormat, spare: Mapping[str, Sequence[str]] | None = None
-    ) -> None:
-        """Only the columns in `roles` are read; a `spare` one only if the file has none of those it stands in for."""
+    def __init__(self, data: Data, roles: Mapping[str, Role], form: FileFormat, spare: Spare | None = None) -> None:
+        """Only the columns in `roles` are read; a `spare` one only if the file lacks something that it can give."""
         self.roles, self._form, self._spare = roles, form, spare or {}
         self.location: Location | None = None
         self.files: list[File] = []
@@ -96,7 +110,7 @@ class Source:
                 _, self.files = list_files(self._system, self._path)
             if not self.files:
                 raise InputError(f"{self.name}: no such file, or no data files there")
-            opener = Opener(lambda row: len(match_columns(row, roles, form.columns)), form)
+            opener = Opener(self._score, form)
             self.members = [member for file in self.files for member in self._open(opener, file)]
             self._unpacked = opener.unpacked
         else:
@@ -111,6 +125,12 @@ class Source:
         for name in form.ignore:
             if plain_name(name) not in map(plain_name, self.header):
                 raise InputError(f"{self.name} has no column '{name}' to ignore{suggest(name, self.header)}")
+
+    def _score(self, row: Sequence[str]) -> int:
+        """Of a header. An id beside any other column counts for more than all the others: a summary has none."""
+        found = match_columns(row, self.roles, self._form.columns)
+        has_id = len(found) > 1 and any(self.roles[column] == "id" for column in found)
+        return len(found) + len(self.roles) * has_id
 
     def _open(self, opener: Opener, file: File) -> Iterator[Member]:
         shown = self.name if file.path == self._path else display(file.path)
@@ -128,9 +148,8 @@ class Source:
         ignored = set(map(plain_name, self._form.ignore))
         header = ["" if plain_name(column) in ignored else column for column in (*reader.header, *partition)]
         present = match_columns(header, self.roles, self._form.columns).keys() - self._form.columns.keys()
-        needless = {
-            c for c, others in self._spare.items() if c in present and {*present, *self._form.columns} & {*others}
-        }
+        given = {*present, *self._form.columns}
+        needless = {c for c, facts in self._spare.items() if c in present and all(given & {*each} for each in facts)}
         columns = resolve_columns(name, header, [c for c in self.roles if c not in needless], self._form.columns)
         ids = [ours for ours in columns if self.roles[ours] == "id"]
         if isinstance(reader, ParquetFile):

@@ -21,7 +21,7 @@ from .spool import Spool
 
 HEADER_WITHIN = 60  # rows
 CHUNK = 8 << 20  # bytes
-Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
+Score = Callable[[Sequence[str]], int]  # how well a row names the wanted columns; 0 if it names none
 LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -38,10 +38,22 @@ class HeaderRow(NamedTuple):
     last_line: int  # of the file, from 1; a quoted cell can span lines
 
 
+def rank_of(row: Sequence[str], score: Score) -> tuple[int, int]:
+    """As a header. A setting above it, such as "age: last birthday", may name a column too, but has fewer cells."""
+    named = score(row)
+    return named, sum(map(bool, row)) if named else 0
+
+
+def unnamed_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    """The places of those that have cells in these rows, and no name."""
+    filled = {place for row in rows for place, cell in enumerate(row) if cell}
+    return sorted(place for place in filled if place >= len(header) or not header[place])
+
+
 def _find_header(start: str, score: Score) -> HeaderRow | None:
-    """The row that names most columns; then one with several cells, the earliest, and the widest."""
+    """The row that ranks highest; then one with several cells, the earliest, and the widest."""
     ranks = {
-        HeaderRow(delimiter, place, line): (score(row), len(row) > 1, -line, len(row))
+        HeaderRow(delimiter, place, line): (rank_of(row, score), len(row) > 1, -line, len(row))
         for delimiter in ",;\t|"
         for place, (line, row) in enumerate(islice(_first_rows(start, delimiter), HEADER_WITHIN))
     }
@@ -59,7 +71,8 @@ def _record_width(header: list[str], rows: list[list[str]]) -> int:
 class TextFile:
     """Attributes:
     above: the rows above the header.
-    skipped: the remarks and totals below the records, once they are loaded.
+    skipped: the remarks below the records, once they are loaded.
+    unnamed: the places of columns that have no name.
     """
 
     def __init__(self, system: fs.FileSystem, path: str, name: str, score: Score, encoding: str | None) -> None:
@@ -80,6 +93,7 @@ class TextFile:
         self._titled = len(header)  # cells beyond it must be empty
         self._width = _record_width(header, rows[found.place + 1 :])
         self.header = [*header, *[""] * self._width][: self._width]
+        self.unnamed = unnamed_columns(self.header, [row for row in rows[found.place + 1 :] if len(row) == self._width])
         self.skipped: list[str] = []
         self._spool = Spool()
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ..errors import InputError, first_line, suggest
 from . import footers
-from .text import HEADER_WITHIN, Score, tidy
+from .text import HEADER_WITHIN, Score, rank_of, tidy, unnamed_columns
 
 LARGEST = 2 << 30  # bytes, unpacked
 EVERY_SHEET = "*"  # no sheet can have this name
@@ -25,18 +25,25 @@ class _Cells(NamedTuple):
     visible: bool
 
 
+class _Header(NamedTuple):
+    score: int
+    place: int
+
+
 class Sheet:
     def __init__(self, name: str, title: str, rows: list[list[Any]], header: int, from_1904: bool) -> None:
         self._name, self.title, self.from_1904 = name, title, from_1904
         self.above, self.header = list(map(_texts, rows[:header])), _texts(rows[header])
         self.skipped: list[str] = []
         self.warnings: list[str] = []
+        self.unread_sheets: list[str] = []  # of its workbook
         rows, width = rows[header + 1 :], len(list(filter(None, self.header)))
         while rows and len(self.skipped) < footers.LONGEST:
             last = [*_texts(rows[-1]), *[""] * width][: max(len(rows[-1]), width)]
             if not footers.is_footer(last if sum(map(bool, last)) > width else _squeezed(last, width), width):
                 break
             self.skipped[:0] = filter(None, [footers.shown(_texts(rows.pop()))])
+        self.unnamed = unnamed_columns(self.header, list(map(_texts, rows[:200])))
         columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(self.header)))
         self._frame = tidy(pl.DataFrame({str(i): _column(cells) for i, cells in enumerate(columns)}))
         self.rows = len(self._frame)
@@ -76,26 +83,32 @@ def open_sheets(data: bytes, name: str, score: Score, wanted: str | None) -> lis
     if wanted not in (None, EVERY_SHEET, *sheets):
         raise InputError(f"{name} has no sheet '{wanted}'{suggest(str(wanted), sheets)}")
     best = {
-        title: max((score(_texts(row)), -i) for i, row in enumerate(rows[:HEADER_WITHIN]))
+        title: _header_of(rows, score)
         for title, (rows, visible) in sheets.items()
         if any(rows) and (title == wanted or (visible and wanted in (None, EVERY_SHEET)))
     }
     if not best:
         raise InputError(f"{name} is empty, apart from any hidden sheet; name that one to read it")
-    most = max(found for found, _ in best.values())
-    ranked = sorted(best, key=lambda title: -best[title][0])
-    alike = [title for title in best if title == ranked[0] or best[title][0] >= max(min(most, 2), 1)]
+    ranked = sorted(best, key=lambda title: -best[title].score)
+    most = best[ranked[0]].score
+    alike = [title for title in best if title == ranked[0] or 2 * best[title].score > most]
     titles = alike if wanted == EVERY_SHEET else ranked[:1]
     mend = f"name one as the sheet, or '{EVERY_SHEET}' for all"
-    if len(tied := [title for title in alike if best[title][0] == most]) > 1 and wanted is None:
+    if len(tied := [title for title in alike if best[title].score == most]) > 1 and wanted is None:
         raise InputError(f"{name}: the sheets {' and '.join(tied)} could each be the table; {mend}")
-    opened = [Sheet(name, title, sheets[title].rows, -best[title][1], from_1904) for title in titles]
+    opened = [Sheet(name, title, sheets[title].rows, best[title].place, from_1904) for title in titles]
     opened[0].warnings = [
         f"sheet '{title}' was not read, though it has some of the columns of '{titles[0]}'; {mend}"
         for title in alike
         if title not in titles
     ]
+    opened[0].unread_sheets = [title for title in sheets if title not in titles and any(sheets[title].rows)]
     return opened
+
+
+def _header_of(rows: list[list[Any]], score: Score) -> _Header:
+    ranks = [rank_of(_texts(row), score) for row in rows[:HEADER_WITHIN]]
+    return _Header(max(ranks)[0], ranks.index(max(ranks)))
 
 
 def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:

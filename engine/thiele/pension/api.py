@@ -25,6 +25,7 @@ from .projector import Projector
 from .scheme import load_scheme, stress_scheme
 
 MOST_YEARS = 150
+_IN_PLACE_OF = {"partner_age": "partner_birth_date"}
 
 
 class Projection(Run):
@@ -114,7 +115,8 @@ def open_projection(
     schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
     today = today or schemes[None].spec.valuation_date
     book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads)
-    book.warnings += passed_over(book, [column for column in OPTIONAL if column not in book], {}, today)
+    book.defaults = [column for column in OPTIONAL if column not in book and _IN_PLACE_OF.get(column, "") not in book]
+    book.warnings += passed_over(book)
     for either in (("sex",), ("status",), ("age", "birth_date"), ("monthly_salary", "monthly_pension")):
         book.require(*either)
     if "monthly_salary" in book:

@@ -102,6 +102,10 @@ def read_entries(form: list[Field], entries: Mapping[str, str], t: Language) -> 
 def _read(each: Field, text: str, t: Language) -> Any:
     if each.kind in ("text", "choice"):
         return text
+    if each.kind == "date":
+        if (day := cells.dates(pl.Series([text]), "dmy")[0]) is None or str(day) != text:
+            raise ValueError(t("Enter a date, such as 2015-07-01."))
+        return day
     if each.kind == "history":
         salaries = [_number(part, t) for part in re.split(r"(?:,\s|[;\s])+", text.strip(";, "))]
         if len(salaries) != 12:

@@ -4,6 +4,7 @@ Each step has an old side and a new side, which belong to the product and group 
 down to 0 and the new side up from it, so every product and group adds up even where a policy moves between them.
 """
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -22,7 +23,7 @@ from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
 from ..valuation.policies.contracts import EQUIVALENCE, GIVEN, PAID
 from ..valuation.policies.model_points import GROUP
-from ..valuation.policies.times import Elapsed, elapsed
+from ..valuation.policies.times import Elapsed, duration_of, elapsed, has_duration
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
 from .batch_valuation import BatchValuation
@@ -42,26 +43,33 @@ class ValuedSide(NamedTuple):
 
 def old_rows(pair: Pair, opening: Valuer, closing: ValuedSide, years: float) -> Batch:
     """With what the closing date has to say of them."""
-    today = next(iter(closing.valuer.products.values())).today
+    today = closing.valuer.today
 
-    def since(batch: Batch, number: str, date: str) -> Elapsed:
-        if number not in batch and date not in batch:
-            return Elapsed(np.zeros(len(batch)))
-        found = elapsed(batch.copy(), number, date, today, False)
-        return found._replace(years=np.nan_to_num(found.years))
-
-    opened = since(pair.old, "duration", "issue_date")
+    opened = _duration(pair.old, today if "issue_date" in pair.old else opening.today)
     grown_older = np.where(opened.dated, opened.years, opened.years + years)
-    stated = _at_old_rows(pair, since(pair.new, "duration", "issue_date").years, np.inf)
+    stated = _at_old_rows(pair, _duration(pair.new, today).years, np.inf)
     takes_stated = np.logical_not(opened.dated) & (abs(stated - grown_older) < NEAR)
     state = places_among(closing.valuer.columns.states, opening.columns.states)[closing.results.state]
-    sojourn = _at_old_rows(pair, since(pair.new, "time_in_state", "state_date").years, 0)
+    sojourn = _at_old_rows(pair, _since(pair.new, "time_in_state", "state_date", today), 0)
 
     rows = pair.old.copy()
     rows.put(GIVEN + CLOSING_DURATION, np.where(takes_stated, stated, grown_older))
     rows.put(GIVEN + CLOSING_STATE, _at_old_rows(pair, np.where(closing.results.good, state, -1), -1))
     rows.put(GIVEN + CLOSING_SOJOURN, sojourn.clip(0, OLDEST))
     return rows
+
+
+def _duration(batch: Batch, today: dt.date | None) -> Elapsed:
+    """0 where it is unknown."""
+    found = duration_of(batch.copy(), today, False) if has_duration(batch) else Elapsed(np.zeros(len(batch)))
+    return found._replace(years=np.nan_to_num(found.years))
+
+
+def _since(batch: Batch, number: str, date: str, today: dt.date | None) -> Floats:
+    """Years; 0 where they are unknown."""
+    if number not in batch and date not in batch:
+        return np.zeros(len(batch))
+    return np.nan_to_num(elapsed(batch.copy(), number, date, today, False).years)
 
 
 def _at_old_rows(pair: Pair, of_new: NDArray[N], otherwise: float) -> NDArray[N]:

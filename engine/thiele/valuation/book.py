@@ -8,6 +8,7 @@ from ..files.format import FileFormat
 from ..files.names import Role, plain_name
 from ..files.source import Data
 from ..files.unread import passed_over
+from .policies.times import has_duration
 from .product.model import ProductModel
 from .product.needs import CALENDAR, DERIVED, key_use, merged_roles
 
@@ -41,7 +42,8 @@ def open_book(
     if any(model.sojourn_dependent for product in products for model in product.on_each_basis):
         roles |= _SOJOURN
     labels = {use.column for use in uses if use.role == "text"}
-    book = Book(policies, roles, POLICY_ID, form, labels, {"issue_age": ("age", "birth_date")}, threads)
+    spare = {"issue_age": [("age", "birth_date"), ("duration", "issue_date")]}
+    book = Book(policies, roles, POLICY_ID, form, labels, spare, threads)
 
     book.require("age", "birth_date", "issue_age")
     if len(names := products[0].basis.spec.products) > 1:
@@ -51,7 +53,8 @@ def open_book(
         if column not in ("state", *derived):
             book.require(column, why=" to group by")
     states = list(dict.fromkeys(state for product in products for state in product.states))
-    book.warnings += passed_over(book, _defaulted(book, products), {"state": states}, products[0].today)
+    book.defaults = _defaulted(book, products)
+    book.warnings += passed_over(book, states)
     return book
 
 
@@ -60,8 +63,8 @@ def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:
     optional = ["state", "count"]
     if any(product.has_premium for product in products):
         optional.append("premium")
-    if "duration" not in book and "issue_date" not in book:
-        optional += ["issue_date", "duration"]
+    if not has_duration(book):
+        optional += ["duration", "issue_date"]
     for product in products:
         optional += [column for column in product.needs.roles if not product.needs.requires(column)]
     return [column for column in dict.fromkeys(optional) if column not in book]

@@ -1,5 +1,6 @@
 """Value batches of policies on one basis: read them, pool them by product, solve the pools, and return their rows."""
 
+import datetime as dt
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,6 +58,10 @@ class Valuer:
     def columns(self) -> ResultColumns:
         more = self.analysis.columns(self.products) if self.analysis else []
         return ResultColumns(self.products, self.id_field, self.std, self.contractual, more)
+
+    @property
+    def today(self) -> dt.date | None:
+        return next(iter(self.products.values())).today
 
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
         """One piece with the policies of each batch, in order, and between them pieces of other tables and of sums."""

@@ -2,14 +2,15 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext
 from threading import Lock
 from types import FunctionType
 from typing import cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import config, event
 
 from .cache import caching_in, fingerprint, kernel_folder
 
@@ -19,6 +20,17 @@ Compiled = Callable[..., object]
 # arrays, so they need no counts of references, which would be atomic operations in their loops.
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 _ONE_AT_A_TIME = Lock()
+
+
+@contextmanager
+def inlining() -> Iterator[None]:
+    """Plain kernels rely on it, so even under NUMBA_OPT=0, which suits staged ones in tests, they get level 1."""
+    before = config.OPT
+    config.OPT = before or type(before)(1)
+    try:
+        yield
+    finally:
+        config.OPT = before
 
 
 def types_of(argument: object) -> Hashable:
@@ -44,14 +56,20 @@ def is_cached(function: Callable[..., object]) -> bool:
     return str(function.__module__).startswith("thiele_kernels.")
 
 
-def compile_as(name: str, function: Callable[..., object], arguments: tuple[object, ...], cached: bool) -> Compiled:
+def compile_as(
+    name: str, function: Callable[..., object], arguments: tuple[object, ...], cached: bool, plain: bool = False
+) -> Compiled:
     """The function, for these arguments' types. Its name keeps its files and its symbols apart from any other's."""
     named = FunctionType(function.__code__, function.__globals__, name, closure=function.__closure__)
     named.__qualname__ = name
     signature = tuple(map(numba.typeof, arguments))
     jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)
     dispatcher = jit(named)
-    with _ONE_AT_A_TIME, event.install_listener("numba:compile", _Announcer(dispatcher)):
+    with (
+        _ONE_AT_A_TIME,
+        inlining() if plain else nullcontext(),
+        event.install_listener("numba:compile", _Announcer(dispatcher)),
+    ):
         if not cached:
             dispatcher.compile(signature)
             return cast(Compiled, dispatcher)

@@ -25,7 +25,9 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     def call(*arguments: object) -> object:
         types = types_of(arguments)
         if types not in variants:
-            variants[types] = compile_as(unique_name(function, types), function, arguments, is_cached(function))
+            variants[types] = compile_as(
+                unique_name(function, types), function, arguments, is_cached(function), plain=True
+            )
         return variants[types](*arguments)
 
     return cast(Callable[P, R], call)

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime as dt
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -118,12 +119,25 @@ class PolicyTimes:
         return np.where(dated, day.astype("M8[D]").astype("M8[Y]").astype(int) + 1970, from_years)
 
 
+def has_duration(columns: Container[str]) -> bool:
+    has_both_ages = "issue_age" in columns and ("age" in columns or "birth_date" in columns)
+    return "duration" in columns or "issue_date" in columns or has_both_ages
+
+
+def duration_of(batch: Batch, today: dt.date | None, needed: bool = True) -> Elapsed:
+    """As it is given, or else from the two ages. An age at issue may be that of the next birthday."""
+    if "duration" in batch or "issue_date" in batch:
+        return elapsed(batch, "duration", "issue_date", today, needed)
+    years = elapsed(batch, "age", "birth_date", today, needed).years - _stated_years(batch, "issue_age", needed)
+    batch.reject(years < -1, "issue_age", "issue_age is above the age")
+    return Elapsed(np.maximum(years, 0))
+
+
 def read_times(batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_year: int) -> PolicyTimes:
     """`lives` are the prefixes of their columns."""
     has_age = "age" in batch or "birth_date" in batch
     ages = {life: elapsed(batch, f"{life}age", f"{life}birth_date", today) for life in lives if life or has_age}
-    has_duration = "duration" in batch or "issue_date" in batch
-    in_force = elapsed(batch, "duration", "issue_date", today) if has_duration else None
+    in_force = duration_of(batch, today) if has_duration(batch) else None
     if not has_age:
         years = _stated_years(batch, "issue_age") + (in_force.years if in_force else 0)
         batch.reject(years > OLDEST, "issue_age", f"age is above {OLDEST} years")

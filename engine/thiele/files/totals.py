@@ -1,0 +1,112 @@
+"""Find the totals among a file's rows. A total is a row whose figures are the sums of others.
+
+An id that is empty, or has a word such as "subtotal", only says which rows to try.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from thiele_kernels.arrays import Floats, Ints
+
+from . import cells, footers
+from .conventions import Conventions
+from .names import Role
+from .source import Member
+
+MOST_TRIED = 5_000  # rows; with more, the ids are faulty or are names
+
+
+class Totals(NamedTuple):
+    places: list[int]  # among the file's rows
+    lines: list[str]
+    warnings: list[str]
+
+
+class Candidate(NamedTuple):
+    place: int
+    label: str | None  # its id
+    cells: list[str]  # of the columns that are read
+    figures: Floats  # NaN where it has none
+    above: Floats  # the sums of all earlier rows' figures, and then their number
+
+
+def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str) -> Totals:
+    found, places = Totals([], [], []), _places_to_try(member, id_column)
+    if not 0 < len(places) <= MOST_TRIED:
+        return found
+    *candidates, end = _candidates(member, conventions, roles, id_column, places)
+    of_totals = np.zeros(len(end.above))  # what the totals so far add to the sums
+    starts = [of_totals]  # the sums where a group of rows can begin
+    for row in candidates:
+        above, own = row.above - of_totals, np.append(np.nan_to_num(row.figures), 1)
+        all_others = end.above - of_totals - own  # a total may also stand at the top
+        if _is_total(row, np.vstack([above - np.array(starts), all_others])) or _is_remark(row, end.place):
+            found.places.append(row.place)
+            found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")
+            of_totals = of_totals + own
+            starts.append(above)
+        elif row.label and footers.is_total_label(row.label):
+            found.warnings.append(
+                f"the row '{footers.shown(row.cells)}' is called a total, but its figures are not the sums of the"
+                " others, so it was read as one of them; rows may be missing"
+            )
+    return found
+
+
+def _places_to_try(member: Member, id_column: str) -> Ints:
+    places, first, last_ids = [np.zeros(0, int)], 0, list[str | None]()
+    for table in member.tables([id_column]):
+        ids = pl.Series(table[0])
+        to_try = ids.is_null()
+        if ids.dtype == pl.String:
+            last_ids = [*last_ids, *ids.tail(2)][-2:]
+            if ids.str.contains_any(["total", "sum"], ascii_case_insensitive=True).any():  # which is much quicker
+                to_try |= ids.str.contains(rf"(?i)(^|[\W_]){footers.TOTAL_WORDS}([\W_]|$)").fill_null(False)
+        places.append(first + to_try.arg_true().to_numpy().astype(int))
+        first += len(ids)
+    if [bool(re.search(r"\d", label or "")) for label in last_ids] == [True, False]:  # such as "All", in any language
+        places.append(np.array([first - 1]))
+    return np.unique(np.concatenate(places))
+
+
+def _candidates(
+    member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str, places: Ints
+) -> Iterator[Candidate]:
+    """And then one that stands for the end of the file."""
+    numbers = [column for column in member.columns if roles[column] == "number"]
+    first, sums = 0, np.zeros(len(numbers))
+    for table in member.tables(list(member.columns)):
+        figures = np.empty((len(table), len(numbers)))
+        for column, name in zip(figures.T, numbers, strict=True):
+            column[:] = cells.numbers(cells.series(table[name]), conventions.decimal[name]).to_numpy()
+        figures[~np.isfinite(figures)] = np.nan
+        running = np.cumsum(np.vstack([sums, np.nan_to_num(figures)]), axis=0)
+        here = places[(places >= first) & (places < first + len(table))] - first
+        for place, row in zip(here.tolist(), table.take(here).to_pylist(), strict=True):
+            label = None if row[id_column] is None else str(row[id_column])
+            texts = [str(cell) for cell in row.values() if cell is not None]
+            yield Candidate(first + place, label, texts, figures[place], np.append(running[place], first + place))
+        first, sums = first + len(table), running[-1]
+    yield Candidate(first, None, [], sums, np.append(sums, first))
+
+
+def _is_total(row: Candidate, groups: Floats) -> bool:
+    """`groups` has the sums and the size of each that it could be the total of. It may have counts and means too."""
+    filled = ~np.isnan(row.figures)
+    figures, sums, size = row.figures[filled], groups[:, :-1][:, filled], groups[:, -1:]
+    rounding = np.where(figures % 1 == 0, 0.5, 0.05) + 1e-9 * np.abs(figures)
+    is_sum = np.abs(figures - sums) < rounding
+    is_mean = np.abs(figures - sums / np.maximum(size, 1)) <= rounding
+    is_called_one = any(map(footers.is_total_label, row.cells))
+    is_proof = (is_sum & (np.abs(figures) > 1)) | ((figures == size) & is_called_one)
+    fits = (is_sum | is_mean | (figures == size)).all(axis=1) & is_proof.any(axis=1)
+    return bool((fits & (size[:, 0] >= (1 if is_called_one else 2))).any())
+
+
+def _is_remark(row: Candidate, rows: int) -> bool:
+    """A total of columns that are not read has nothing that could be valued."""
+    return all(map(footers.is_total_label, row.cells)) and (bool(row.cells) or row.place == rows - 1)
