@@ -9,7 +9,9 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 
 from ..files.format import FileFormat
+from ..tables.layouts import Layout
 from ..tables.reading import read_table
+from .lookup import TableSummary
 from .schema import OLDEST, YEARLY_RATE, Interest
 
 HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
@@ -19,7 +21,7 @@ HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
 class Curve:
     terms: Floats  # from 0
     forwards: Floats  # the force of interest from each term on
-    warnings: tuple[str, ...] = ()
+    summary: TableSummary | None = None  # if it comes from a file
     shifts: Floats | None = None  # the derivative of each in a shift of the spot rates
 
     def force(self, times: Floats) -> Floats:
@@ -53,7 +55,8 @@ def read_curve(interest: Interest) -> Curve:
     """Raises ValueError or InputError with the cause."""
     path, shift = Path(str(interest.curve)), interest.shift
     form = FileFormat(columns=interest.columns, sheet=interest.sheet, decimal=interest.decimal)
-    frame = read_table(path, {"term": "number", "rate": "number"}, None, form).frame.sort("term")
+    table = read_table(path, {"term": "number", "rate": "number"}, None, form, Layout(first_column="term"))
+    frame = table.frame.sort("term")
     terms, rates = frame["term"].to_numpy(), frame["rate"].to_numpy() + shift
     if np.isnan(terms + rates).any():
         raise ValueError(f"{path.name} has an empty term or rate")
@@ -66,7 +69,10 @@ def read_curve(interest: Interest) -> Curve:
     if len(odd := terms[1:][np.abs(forwards) > 4]):
         raise ValueError(f"{path.name}: the forward rate up to term {odd[0]:g} is beyond any market's; check that row")
     warnings = tuple(f"{path.name}: {warning}" for warning in _plausibility_checks(terms, rates - shift))
-    return Curve(terms[:-1], forwards, warnings, np.diff(terms / (1 + rates)) / np.diff(terms))
+    left_out = table.left_out._replace(warnings=(*table.left_out.warnings, *warnings))
+    stated = rates[1:] - shift
+    summary = TableSummary(path.name, (), {"term": (terms[1], terms[-1])}, stated.min(), stated.max(), left_out)
+    return Curve(terms[:-1], forwards, summary, np.diff(terms / (1 + rates)) / np.diff(terms))
 
 
 def _plausibility_checks(terms: Floats, rates: Floats) -> Iterator[str]:

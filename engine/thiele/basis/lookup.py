@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 
 from ..files.names import table_key
+from ..tables.reading import LeftOut
 from .schema import OLDEST, TableKeys
 from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, TableRows, read_rows
 
@@ -17,6 +19,22 @@ CLOCKS = AXES[2:]  # those that run from issue
 MOST_CELLS = 20_000_000
 
 Keys = Ints | int  # places among a table's keys
+
+
+class TableSummary(NamedTuple):
+    """What was understood of a table, as its rows stand."""
+
+    name: str
+    by: tuple[str, ...]
+    ranges: dict[str, tuple[float, float]]  # the first and last of each clock
+    low: float
+    high: float
+    left_out: LeftOut
+
+    def record(self) -> dict[str, Any]:
+        """For run.json."""
+        facts = {"table": self.name, "by": self.by, "ranges": self.ranges, "low": self.low, "high": self.high}
+        return facts | {"unread_columns": self.left_out.columns, "skipped_lines": self.left_out.lines}
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Lookup:
     bands: Floats | None = None  # the years in the state at which each band starts
     spans: Floats | None = None  # the years that each band's probability is for
     is_open: bool = False  # its last age stands for all later ones
+    summary: TableSummary | None = None  # if it comes from a file
 
     def at(self, key: Keys, clocks: Mapping[str, Any], extend: bool) -> Floats:
         """The values at whole years, and at the exact time in state. The last duration is the ultimate one."""
@@ -104,7 +123,17 @@ def _dense(name: str, table: TableRows, extended: bool) -> Lookup:
         where = lookup.place(np.unravel_index(twice, shape))
         raise ValueError(f"{name} has duplicate rows for {where}; is a column missing from `by`?")
     _refuse_gaps(lookup)
-    return lookup
+    return replace(lookup, summary=_summary(name, table))
+
+
+def _summary(name: str, table: TableRows) -> TableSummary:
+    rows = table.frame.filter(pl.col(VALUE).is_not_nan())
+
+    def extremes(column: str) -> tuple[float, float]:
+        return float(rows[column].to_numpy().min()), float(rows[column].to_numpy().max())
+
+    ranges = {clock: extremes(clock) for clock in reversed(table.clocks)}
+    return TableSummary(name, table.by, ranges, *extremes(VALUE), table.left_out)
 
 
 def _refuse_gaps(lookup: Lookup) -> None:
@@ -120,5 +149,6 @@ def _refuse_gaps(lookup: Lookup) -> None:
         after = np.flip(np.logical_or.accumulate(np.flip(present, axis), axis), axis)
         if len(gaps := np.argwhere(before & after & ~present)):
             shown = replace(lookup, clocks=tuple(c for c in lookup.clocks if 1 + AXES.index(c) not in inner))
-            hint = "; durations count from 0" if clock == "duration" and gaps[0][axis] == 0 else ""
+            hint = "; durations count from 0" if gaps[0][axis] == 0 else "; if each row is a band, set fill = 'hold'"
+            hint *= clock == "duration"
             raise ValueError(f"{lookup.name} has a gap: no rate for {shown.place(tuple(gaps[0]))}{hint}")

@@ -100,6 +100,10 @@ class TableKeys(Section):
     select_ages: Literal["issue", "attained"] | None = None
     table_number: int | None = Field(None, ge=1)
     fill: Literal["spread", "hold", "interpolate"] | None = None
+    across: Literal["duration", "year", "birth_year", "time_in_state", "months_in_state", "weeks_in_state"] | None = (
+        None
+    )
+    ignore: list[str] = Field([])  # columns of rates that are meant to go unused
 
 
 class Improvement(TableKeys):

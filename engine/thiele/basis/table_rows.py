@@ -1,5 +1,6 @@
 """The rows of a basis's table: checked, with its expression worked out, and keyed by attained age."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from ..files.format import FileFormat
 from ..files.names import SEXES, Role, plain_name
 from ..tables import abridged
 from ..tables.layouts import ATTAINED, BAND, Layout
-from ..tables.reading import OPEN, read_table
+from ..tables.reading import OPEN, LeftOut, band_end, read_table
 from .schema import OLDEST, TableKeys
 
 __all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "TableRows", "read_rows"]
@@ -20,7 +21,9 @@ IN_STATE, VALUE, ROW, BORN = "time_in_state", "=", "#", "birth_year"
 AXES = (IN_STATE, "entry_age", "duration", "year", "age")
 _PER_YEAR = {IN_STATE: 1, "months_in_state": 12, "weeks_in_state": 52}
 _BOUNDS = dict.fromkeys(AXES, (0, OLDEST)) | {"year": (1500, 2500)}
-_OWN: dict[str, Role] = {**dict.fromkeys((*AXES, *_PER_YEAR, "issue_age", BORN, BAND), "number"), ATTAINED: "flag"}
+POLICY_YEAR = "policy_year"  # the duration, counted from 1
+_OWN: dict[str, Role] = dict.fromkeys((*AXES, *_PER_YEAR, "issue_age", POLICY_YEAR, BORN, BAND), "number")
+_OWN[ATTAINED] = "flag"
 _FINEST = 156  # weeks and months are both whole numbers of this part of a year
 MOST_SCALED = 10  # times; a larger factor on probabilities is a mistake in their unit
 
@@ -30,6 +33,7 @@ class TableRows(NamedTuple):
     by: tuple[str, ...]
     clocks: tuple[str, ...]
     select_only: bool
+    left_out: LeftOut
 
 
 def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
@@ -40,13 +44,19 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     needed: dict[str, Role] = {**expression.columns, **(spec.where.columns if spec.where else {})}
     needed |= {column: "sex" if column == "sex" else needed.get(column, "text") for column in by}
     form = FileFormat(columns=spec.columns, decimal=spec.decimal, sex_codes=spec.sex_codes, sheet=spec.sheet)
-    frame, ages, select_only = read_table(path, needed, _OWN, form, Layout(spec.select_ages, spec.table_number))
+    layout = Layout(spec.select_ages, spec.table_number, spec.across, first_column="age")
+    frame, ages, select_only, left_out = read_table(path, needed, _OWN, form, layout)
+    if POLICY_YEAR in frame.columns and "duration" not in frame.columns and POLICY_YEAR not in by:
+        frame = frame.with_columns(duration=pl.col(POLICY_YEAR) - pl.col(POLICY_YEAR).min().clip(0, 1))
+    if not extended:
+        left_out = left_out._replace(warnings=(*left_out.warnings, *_held_beyond_its_end(frame, path.name)))
     frame = frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW), pl.Series(VALUE, _worked(expression, frame)))
     frame = frame.filter(_worked(spec.where, frame) == 1) if spec.where else frame
     if frame.is_empty():
         raise ValueError(f"where: no row of {path.name} is left")
     if "issue_age" in frame.columns and "age" not in frame.columns and "issue_age" not in by:
         frame, ages = frame.with_columns(age="issue_age"), "issue"
+        frame = frame.rename({band_end("issue_age"): band_end("age")}, strict=False)
         if "duration" not in frame.columns:  # then it is a key like any other
             frame, by = frame.drop("age"), (*by, "issue_age")
     frame = _in_years(frame, path.name)
@@ -66,7 +76,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     if ages == "issue" and {"age", "duration"} <= set(clocks):
         shift = pl.col("duration") * (1 - pl.col(ATTAINED) if ATTAINED in frame.columns else 1)
         frame = frame.with_columns(pl.col("age") + shift).filter(pl.col("age") <= OLDEST)
-    return TableRows(frame, by, clocks, select_only)
+    return TableRows(frame, by, clocks, select_only, left_out)
 
 
 def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
@@ -76,6 +86,12 @@ def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
         return Column(values.to_numpy(), values.is_null().to_numpy())
 
     return np.broadcast_to(expression({name: column(frame[name]) for name in expression.columns}), len(frame))
+
+
+def _held_beyond_its_end(frame: pl.DataFrame, name: str) -> Iterator[str]:
+    for clock in ("duration", POLICY_YEAR, *_PER_YEAR):
+        if band_end(clock) in frame.columns and (end := frame.sort(clock)[band_end(clock)][-1]) is not None:
+            yield f"{name}: its last band of {clock} ends at {end:g}, and is held beyond; if that is meant, set extend = true"
 
 
 def _in_years(frame: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -90,7 +106,9 @@ def _in_years(frame: pl.DataFrame, name: str) -> pl.DataFrame:
 
 def _check_keys(frame: pl.DataFrame, name: str, by: tuple[str, ...], clocks: tuple[str, ...]) -> None:
     if not clocks and (len(frame) > frame.select(by).n_unique() if by else len(frame) > 1):
-        raise ValueError(f"{name} has no column age or duration; if it has another name, map it with `columns`")
+        raise ValueError(
+            f"{name} has no column age or duration; if it has another name, or none, map it with `columns`"
+        )
     for column in (*by, *clocks):
         low, high = _BOUNDS.get(column, (0, 0))
         cell = pl.col(column)
@@ -139,6 +157,14 @@ def _unabridged(frame: pl.DataFrame, name: str, spec: TableKeys, kind: str, keys
         if spec.fill:
             frame = abridged.fill_ages(frame.filter(pl.col(VALUE).is_not_nan()), age, VALUE, others, spec.fill)
             frame = frame.filter(pl.col(age) <= OLDEST)
-        elif abridged.is_abridged(frame.filter(pl.col(ATTAINED) == 0)[age] if ATTAINED in frame else frame[age]):
+        elif _spans_ages(frame, age):
             raise ValueError(f"{name} is abridged: its rates span several years of age; {abridged.HOW}")
+    if spec.fill == "hold" and "duration" in keys:
+        frame = abridged.fill_ages(frame, "duration", VALUE, [key for key in keys if key != "duration"], "hold")
     return frame
+
+
+def _spans_ages(frame: pl.DataFrame, age: str) -> bool:
+    if band_end(age) in frame.columns and (frame[band_end(age)] > frame[age] + 1).any():
+        return True
+    return abridged.is_abridged(frame.filter(pl.col(ATTAINED) == 0)[age] if ATTAINED in frame else frame[age])

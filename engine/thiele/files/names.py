@@ -19,6 +19,7 @@ _OTHER_NAMES = {
     "birth_date": "fecha_nacimiento nacimiento date_birth",
     "issue_date": "fecha_emision emision date_issue",
     "duration": "duracion",
+    "policy_year": "ano_poliza anio_poliza",
     "issue_age": "age_at_issue age_at_entry edad_emision edad_entrada",
     "birth_year": "year_birth ano_nacimiento generation generacion",
     "state": "estado",

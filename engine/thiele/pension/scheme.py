@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.basis import load_rates, record
+from ..basis.basis import load_rates, record, tables_of, understood
 from ..basis.documents import Document, Section
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
@@ -255,7 +255,7 @@ class Scheme:
     rates: dict[str, Rate]
 
     def record(self) -> dict[str, Any]:
-        return record(self.document, self.spec.rates.values())
+        return record(self.document, self.spec.rates.values()) | understood(tables_of(self.rates))
 
 
 def load_scheme(document: Document) -> Scheme:

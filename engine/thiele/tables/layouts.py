@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ..files.footers import is_figure
 from ..files.names import match_columns, plain_name, sex_of
+from .across import gather, is_across
 
 ATTAINED = "attained_row"  # a column that marks the ultimate rates in a table by age at issue
 BAND = "band_years"  # one that gives the span of each probability, where it is not a year
 UNISEX = ("u", "unisex", "both", "all", "total", "persons", "ambos", "ambos_sexos", "both_sexes")
-_ULTIMATE = re.compile(r"ult(imate|im[oa])?(_\w+)?")
-_NUMBERED = re.compile(r"(?:(?:d|dur|duration|duracion|t|year|policy_year|ano|q|qx|q_x|l|lx|l_x)_?)?(\d{1,4})(?:_0)?")
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,17 @@ class Layout:
 
     select_ages: str | None = None
     table_number: int | None = None
+    across: str | None = None  # what its numbered columns count
+    first_column: str | None = None  # which ours it is, if the table leaves that unnamed
 
 
 class Reshaped(NamedTuple):
     frame: pl.DataFrame
     select_ages: str | None = None
     select_only: bool = False  # its last duration is not an ultimate one
+    unused_rates: tuple[str, ...] = ()  # columns that its layout has no place for
+    warnings: tuple[str, ...] = ()
+    lines_left_out: tuple[str, ...] = ()
 
 
 def select_ages_of(select: Mapping[tuple[int, int], float], ultimate: Mapping[int, float]) -> str:
@@ -42,7 +47,7 @@ def select_ages_of(select: Mapping[tuple[int, int], float], ultimate: Mapping[in
 def reshape(
     grid: pl.DataFrame,
     header: list[str],
-    banner: list[str],
+    above: list[list[str]],
     values: list[str],
     keys: Collection[str],
     mapping: Mapping[str, str],
@@ -50,11 +55,12 @@ def reshape(
 ) -> Reshaped | None:
     """None if the table needs no reshaping. Raises ValueError with the cause.
 
-    `values` are the columns wanted for the rates, and `keys` those that may tell rows apart. `banner` is the row
+    `values` are the columns wanted for the rates, and `keys` those that may tell rows apart. `above` has the rows
     above the header.
     """
     if any(re.fullmatch(r"(?i)[ql]_?\[?x\]? ?\+ ?1", name) for name in header):  # q[x], q[x]+1, ... are durations
         header = [re.sub(r"(?i)^[ql]_?\[x\]$", "0", name) for name in header]
+    banner, titles = next(filter(any, reversed(above)), []), [cell for row in above for cell in row]
     sexes = _sexes(header, banner, values) if "sex" in keys and not match_columns(header, ["sex"], mapping) else None
     parts = []
     for sex, columns in (sexes or {None: dict(enumerate(header))}).items():
@@ -62,12 +68,37 @@ def reshape(
             pl.nth(place).alias(name) for place, name in _once(columns, [*values, *keys], mapping).items()
         )
         absent = [value for value in values if not match_columns(frame.columns, [value], mapping)]
-        across = _across(frame, absent[0], layout) if len(absent) == 1 else None
+        across = gather(frame, absent[0], layout.across, titles, bool(layout.select_ages)) if len(absent) == 1 else None
+        if across is None and layout.across:
+            raise ValueError("`across` is for a table with a numbered column for each year or duration")
         if across is None and sex is None:
             return None
-        part = across or Reshaped(frame)
+        part = Reshaped(frame)
+        if across:
+            unused = _unused_rates(grid, columns, set(frame.columns) - set(across.others), keys, mapping)
+            part = Reshaped(across.frame, unused_rates=unused, warnings=tuple(across.warnings))
         parts.append(part._replace(frame=part.frame.with_columns(sex=pl.lit(sex))) if sex else part)
-    return parts[0]._replace(frame=pl.concat((part.frame for part in parts), how="diagonal_relaxed"))
+    return parts[0]._replace(
+        frame=pl.concat((part.frame for part in parts), how="diagonal_relaxed"),
+        unused_rates=tuple(dict.fromkeys(name for part in parts for name in part.unused_rates)),
+    )
+
+
+def _unused_rates(
+    grid: pl.DataFrame, columns: dict[int, str], gathered: set[str], keys: Collection[str], mapping: Mapping[str, str]
+) -> tuple[str, ...]:
+    """The columns of figures beside those that were gathered. Ages and row numbers, which rise by 1, are no rates."""
+    names = list(columns.values())
+    if repeated := [name for name in names if is_across(name) and names.count(name) > 1]:
+        raise ValueError(f"it has several columns named '{repeated[0]}'; put each block of rates in rows of its own")
+    unused = []
+    for place, name in columns.items():
+        cells = grid.to_series(place).drop_nulls().cast(pl.String)
+        are_figures = len(cells) > 0 and all(map(is_figure, cells))
+        rise_by_one = (cells.cast(pl.Float64, strict=False).diff().slice(1) == 1).all(ignore_nulls=False)
+        if are_figures and not rise_by_one and name not in gathered and not match_columns([name], keys, mapping):
+            unused.append(name or f"#{place + 1}")
+    return tuple(unused)
 
 
 def _once(columns: dict[int, str], wanted: list[str], mapping: Mapping[str, str]) -> dict[int, str]:
@@ -103,27 +134,3 @@ def _sexes(header: list[str], banner: list[str], values: list[str]) -> dict[str 
             found[sex] = others | of_sex
         return found
     return None
-
-
-def _across(frame: pl.DataFrame, value: str, layout: Layout) -> Reshaped | None:
-    """A column for each calendar year, or for each duration."""
-    names = {name: plain_name(name) for name in frame.columns}
-    numbered = {name: int(match[1]) for name, plain in names.items() if (match := _NUMBERED.fullmatch(plain))}
-    ultimate = [name for name, plain in names.items() if _ULTIMATE.fullmatch(plain)]
-    if len(numbered) + len(ultimate) < 2:
-        return None
-    first, last = min(numbered.values()), max(numbered.values())
-    clock = "year" if first >= 1500 else "duration"
-    if clock == "duration":
-        if first > 1 or sorted(numbered.values()) != list(range(first, last + 1)) or len(ultimate) > 1:
-            raise ValueError("its numbered columns are neither calendar years, nor durations from 0 or 1")
-        numbered = {name: n - first for name, n in (numbered | dict.fromkeys(ultimate, last + 1)).items()}
-    rest = frame.drop(*numbered)
-    long = pl.concat(
-        (rest.with_columns(pl.lit(n).alias(clock), frame[name].alias(value)) for name, n in numbered.items()),
-        how="vertical_relaxed",
-    )
-    by_issue = bool(match_columns(rest.columns, ["issue_age"], {}))
-    if clock == "duration" and not (layout.select_ages or by_issue) and match_columns(rest.columns, ["age"], {}):
-        raise ValueError("it has a column for each duration; set select_ages to 'issue' or 'attained', as its ages are")
-    return Reshaped(long.drop_nulls(value))

@@ -1,40 +1,60 @@
 """A small table, read whole and typed. Any faulty cell stops the reading."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
-from pyarrow import fs
 
 from ..errors import InputError, first_line, suggest
-from ..files.arrow_types import as_text, is_text, plain
+from ..files.arrow_types import as_text, is_text
 from ..files.batch import Batch
 from ..files.conventions import survey
 from ..files.format import FileFormat
 from ..files.names import SEXES, Role, match_columns, plain_code, plain_name
-from ..files.readers import Opener, naming
 from ..files.source import Data, Source, in_arrow
-from ..files.text import TextFile
-from ..files.workbook import Sheet, refuse_formulas
+from ..files.workbook import refuse_formulas
+from .across import is_ultimate
+from .grids import read_grid, with_first_column, without_remarks
 from .layouts import UNISEX, Layout, Reshaped, reshape
 from .published import read_published
 
 LARGEST = 100 << 20  # bytes
 OPEN = "and over"  # a column that marks the rows of an open last age
-_BANDED = ("age", "issue_age", "entry_age", "duration", "time_in_state", "months_in_state", "weeks_in_state")
+_BANDED = (
+    "age",
+    "issue_age",
+    "entry_age",
+    "duration",
+    "policy_year",
+    "time_in_state",
+    "months_in_state",
+    "weeks_in_state",
+)
 _YEARS = r"(?:\s*(?:years?|a[ñn]os?))?"
 _OVER = r"\+|plus|(?:and|&|or) (?:over|above|older|more|up)|[yo] m[aá]s"
 _OPEN = rf"(?i)^(?:(?:>=|≥)\s*(\d+)|(\d+){_YEARS}\s*(?:{_OVER})){_YEARS}$"
+_CLOSED = rf"^(\d+)\s*(?:[-–]|to|a)\s*(\d+){_YEARS}$"
+
+
+class LeftOut(NamedTuple):
+    """What a table has beside what was read, and any doubts about the reading."""
+
+    columns: tuple[str, ...] = ()
+    lines: tuple[str, ...] = ()
+    unused_rates: tuple[str, ...] = ()  # those of the columns that seem to belong to the rates that were read
+    warnings: tuple[str, ...] = ()
 
 
 class TypedTable(NamedTuple):
     frame: pl.DataFrame
     select_ages: str | None
     select_only: bool
+    left_out: LeftOut
 
 
 _READ: dict[str, TypedTable] = {}
@@ -65,7 +85,7 @@ def _read(
     data: Data, name: str, needed: Mapping[str, Role], roles: Mapping[str, Role], form: FileFormat, layout: Layout
 ) -> TypedTable:
     shaped, commas = _shaped(data, name, needed, roles, form, layout)
-    frame = shaped.frame
+    frame, form = shaped.frame, _named(form)
     unisex = _set_unisex_aside(frame, form)
     source = Source(unisex[0] if unisex else frame, roles, form)
     source.name = source.members[0].name = name
@@ -76,10 +96,8 @@ def _read(
         raise InputError(f"{name} has no rows")
     refuse_formulas(name, frame.select(set(source.columns.values())))
     table = pa.concat_tables(source.members[0].tables(list(source.columns)))
-    table, is_open = _bands(table)
-    (conventions,) = survey(
-        Source(table, roles, FileFormat()) if is_open is not None else source, form, "the key {}", commas
-    )
+    table, of_bands = _bands(table)
+    (conventions,) = survey(Source(table, roles, FileFormat()) if of_bands else source, form, "the key {}", commas)
     rows = np.arange(1, len(table) + 1)
     batch = Batch(conventions.interpret(table, roles).append_column("#", pa.array(rows)), rows, "#")
     typed = pl.DataFrame({column: _typed(batch, column, roles[column]) for column in source.columns})
@@ -88,8 +106,13 @@ def _read(
         raise InputError(f"{name}, row {fault['row']}: {fault['reason']}: '{fault['value']}'")
     if unisex and "sex" in typed.columns:
         typed = typed.with_columns(sex=pl.when(unisex[1]).then(pl.lit("U")).otherwise("sex"))
-    typed = typed if is_open is None else typed.with_columns(is_open.alias(OPEN))
-    return TypedTable(typed, shaped.select_ages or layout.select_ages, shaped.select_only)
+    unread = tuple(column for column in source.header if column not in source.columns.values())
+    unused_rates = tuple(dict.fromkeys([*shaped.unused_rates, *filter(is_ultimate, unread)]))
+    warnings = tuple(f"{name}: {warning}" for warning in shaped.warnings)
+    left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, warnings)
+    return TypedTable(
+        typed.with_columns(of_bands), shaped.select_ages or layout.select_ages, shaped.select_only, left_out
+    )
 
 
 def _shaped(
@@ -103,35 +126,30 @@ def _shaped(
     if layout.table_number:
         raise InputError(f"{name} holds one table; table_number is for XTbML and the SOA's CSV export")
 
-    def score(row: Sequence[str]) -> int:
-        """Repeats count, so that a banner of sexes is not taken for the header."""
-        return sum(map(len, match_columns(row, roles, form.columns).values()))
-
-    opener = Opener(score, form)
-    (_, _, reader), *more = opener.open(fs.LocalFileSystem(), str(data), name)
-    if more:
-        raise InputError(f"{name} holds several tables; give one")
-    with naming(name):
-        if isinstance(reader, TextFile | Sheet):
-            grid, banner = reader.grid(), next(filter(any, reversed(reader.above)), [])
-        else:
-            whole = pa.concat_tables([*reader.tables(reader.header)] or [reader.schema.empty_table()])
-            grid, banner = pl.DataFrame(pa.table(list(map(plain, whole.columns)), whole.column_names)), []
-    header = reader.header
     values = [column for column, role in needed.items() if role == "number" and column not in (*_BANDED, "year")]
-    keys = [column for column in roles if column not in values]
+    keys, mapping = [column for column in roles if column not in values], _named(form).columns
+    grid = read_grid(str(data), name, roles, form)
+    if layout.first_column:
+        grid = with_first_column(grid, layout.first_column, keys, form.columns)
+    grid = without_remarks(grid, [column for column in (*_BANDED, "term", "year") if column in roles], mapping)
     try:
-        shaped = reshape(grid, header, banner, values, keys, form.columns, layout)
+        shaped = reshape(grid.cells, grid.header, grid.above, values, keys, mapping, layout)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     if shaped is None:
-        for ours, places in match_columns(header, roles, form.columns).items():
+        for ours, places in match_columns(grid.header, roles, mapping).items():
             if len(places) > 1:
                 hint = '; if the sexes stand side by side, give by = ["sex"]' * ("sex" not in needed)
                 raise InputError(f"{name}: {len(places)} columns could each be {ours}{hint}")
-        named = {title: place for place, title in enumerate(header) if title}
-        shaped = Reshaped(grid.select(pl.nth(place).alias(title) for title, place in named.items()))
-    return shaped, isinstance(reader, TextFile) and reader.delimiter == ","
+        named = {title: place for place, title in enumerate(grid.header) if title}
+        shaped = Reshaped(grid.cells.select(pl.nth(place).alias(title) for title, place in named.items()))
+    warnings = (*grid.warnings, *shaped.warnings)
+    return shaped._replace(warnings=warnings, lines_left_out=grid.lines_left_out), grid.between_commas
+
+
+def _named(form: FileFormat) -> FileFormat:
+    """Without the mapping of an unnamed column, which has been given our name."""
+    return replace(form, columns={ours: theirs for ours, theirs in form.columns.items() if theirs})
 
 
 def _set_unisex_aside(frame: pl.DataFrame, form: FileFormat) -> tuple[pl.DataFrame, pl.Series] | None:
@@ -144,18 +162,24 @@ def _set_unisex_aside(frame: pl.DataFrame, form: FileFormat) -> tuple[pl.DataFra
     return None
 
 
-def _bands(table: pa.Table) -> tuple[pa.Table, pl.Series | None]:
-    """With the first year of each band, as 5 for 5-9 and 100 for '100 y más'; and which ages are open."""
-    is_open = None
-    for column in set(_BANDED) & set(table.column_names):
-        if is_text(table[column].type):
+def _bands(table: pa.Table) -> tuple[pa.Table, list[pl.Series]]:
+    """With the first number of each band, as 5 for 5-9 and 100 for '100 y más'; and columns for what else they say."""
+    more: dict[str, pl.Series] = {}
+    for column in _BANDED:
+        if column in table.column_names and is_text(table[column].type):
             text = pl.Series(as_text(table[column])).str.strip_chars()
-            first = text.str.replace(_OPEN, "$1$2").str.replace(rf"^(\d+)\s*(?:[-–]|to|a)\s*\d+{_YEARS}$", "$1")
+            first = text.str.replace(_OPEN, "$1$2").str.replace(_CLOSED, "$1")
             if not first.equals(text):
                 table = table.set_column(table.column_names.index(column), column, first.to_arrow())
-                last = text.str.contains(_OPEN) & column.endswith("age")
-                is_open = last if is_open is None else is_open | last
-    return table, is_open
+                more[band_end(column)] = text.str.extract(_CLOSED, 2).cast(pl.Float64)
+                is_open = text.str.contains(_OPEN) & column.endswith("age")
+                more[OPEN] = more[OPEN] | is_open if OPEN in more else is_open
+    return table, [values.alias(name) for name, values in more.items()]
+
+
+def band_end(column: str) -> str:
+    """The name of a column with the last number of each band, where the table states one."""
+    return f"{column} to"
 
 
 def _typed(batch: Batch, column: str, role: Role) -> pl.Series:

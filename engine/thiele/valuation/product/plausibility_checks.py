@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...basis.basis import Basis
+from ...basis.basis import Basis, table_warnings
 from ...basis.curve import HIGH
 from ...basis.schema import Payment
 from ...expressions import Expression
@@ -14,7 +14,7 @@ _TODAYS = ("age", "duration", "partner_age")
 
 
 def basis_warnings(basis: Basis) -> Iterator[str]:
-    yield from basis.curve.warnings
+    yield from table_warnings(basis.tables)
     interest = basis.spec.interest
     for key, rate in {"rate": interest.rate, "pricing_rate": interest.pricing_rate}.items():
         if rate and (rate.constant or 0) > HIGH:

@@ -1,0 +1,93 @@
+"""A table's cells as its file has them, with its key column named and its remarks set aside."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import polars as pl
+import pyarrow as pa
+from pyarrow import fs
+
+from ..errors import InputError
+from ..files import footers
+from ..files.arrow_types import plain
+from ..files.format import FileFormat
+from ..files.names import match_columns
+from ..files.readers import Opener, lines_left_out, naming
+from ..files.text import TextFile
+from ..files.workbook import Sheet
+
+FEWEST_AGES = 60  # from 0 or 1; a shorter run could be of durations, or of row numbers
+
+
+class Grid(NamedTuple):
+    cells: pl.DataFrame  # its columns go by their places
+    header: list[str]
+    above: list[list[str]]
+    between_commas: bool  # so its points are surely decimal
+    lines_left_out: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+
+def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -> Grid:
+    mapping = {ours: theirs for ours, theirs in form.columns.items() if theirs}
+
+    def score(row: Sequence[str]) -> int:
+        """Repeats count, so that a banner of sexes is not taken for the header."""
+        return sum(map(len, match_columns(row, wanted, mapping).values()))
+
+    opener = Opener(score, form)
+    (_, _, reader), *more = opener.open(fs.LocalFileSystem(), path, name)
+    if more:
+        raise InputError(f"{name} holds several tables; give one")
+    with naming(name):
+        if not isinstance(reader, TextFile | Sheet):
+            whole = pa.concat_tables([*reader.tables(reader.header)] or [reader.schema.empty_table()])
+            cells = pl.DataFrame(pa.table(list(map(plain, whole.columns)), whole.column_names))
+            return Grid(cells, reader.header, [], False, ())
+        cells = reader.grid()
+    commas = isinstance(reader, TextFile) and reader.delimiter == ","
+    warnings = tuple(reader.warnings) if isinstance(reader, Sheet) else ()
+    return Grid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), warnings)
+
+
+def with_first_column(grid: Grid, ours: str, keys: Collection[str], mapping: Mapping[str, str]) -> Grid:
+    """A page often leaves the column of ages, or of terms, unnamed. Mapping it to "" says that it is that one."""
+    is_stated = mapping.get(ours) == ""
+    if not is_stated and match_columns(grid.header, {ours, *keys} - {"sex"}, mapping):
+        return grid
+    for place in (place for place, name in enumerate(grid.header) if not name):
+        numbers = _leading_numbers(grid.cells.to_series(place)).drop_nulls()
+        if numbers.is_empty():
+            continue
+        first, warnings = numbers[0], grid.warnings
+        is_likely = first > 0 if ours == "term" else first > 1 or len(numbers) >= FEWEST_AGES
+        if not is_stated and not is_likely:
+            break
+        if not is_stated and ours != "term":
+            warnings += (f'its unnamed column was read as {ours}; if it is, give columns = {{ {ours} = "" }}',)
+        return grid._replace(header=[*grid.header[:place], ours, *grid.header[place + 1 :]], warnings=warnings)
+    return grid
+
+
+def without_remarks(grid: Grid, clocks: Collection[str], mapping: Mapping[str, str]) -> Grid:
+    """Rows that no age or term could key: totals at the end, and a curve's parameters above its first term."""
+    found = match_columns(grid.header, clocks, mapping)
+    if not found:
+        return grid
+    is_keyed = _leading_numbers(grid.cells.to_series(next(iter(found.values()))[0])).is_not_null()
+    if not is_keyed.any():
+        return grid
+    first, last = is_keyed.arg_true()[0], is_keyed.arg_true()[-1]
+
+    def texts(place: int) -> list[str]:
+        return [str(cell) for cell in grid.cells.row(place) if cell is not None]
+
+    parameters = [place for place in range(first if "term" in found else 0) if not footers.is_figure(texts(place)[0])]
+    totals = [place for place in range(last + 1, len(is_keyed)) if footers.is_total_label(texts(place)[0])]
+    lines = (footers.shown(texts(place)) for place in (*parameters, *totals))
+    kept = grid.cells.filter(~pl.int_range(pl.len()).is_in([*parameters, *totals]))
+    return grid._replace(cells=kept, lines_left_out=(*grid.lines_left_out, *lines))
+
+
+def _leading_numbers(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.extract(r"^[<>=≥≤ ]*(\d+(?:\.\d+)?(?:e[-+]\d+)?)").cast(pl.Float64)
