@@ -186,6 +186,10 @@ class Payment(Section):
         return self.priced and self.kind != "ceded" and not self.share_of_reserve
 
     @property
+    def is_continuous(self) -> bool:
+        return self.timing == "continuous" or (self.timing is None and self.on is not None)
+
+    @property
     def by_sojourn(self) -> bool:
         return bool(self.after or self.until or self.growth_in_state)
 

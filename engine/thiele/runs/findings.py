@@ -29,8 +29,8 @@ def findings_of(batches: Iterable[Batch]) -> Findings:
     found: Findings = {}
     for batch in batches:
         for check in batch.checks:
-            among = batch.good & check.among
-            places = np.flatnonzero(among & check.rows)
+            among = batch.good if check.among is True else batch.good & check.among
+            places = np.flatnonzero(among & check.rows if np.any(check.rows) else ())
             ids = [str(batch.table[batch.id_column][int(place)]) for place in places[:EXAMPLES]]
             add_findings(found, {check.text: Finding(len(places), int(np.count_nonzero(among)), check.share, ids)})
     return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
-from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
+from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE
 
 from ...basis.schema import OLDEST
 from ...files.batch import Batch
@@ -60,7 +60,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         reader = FieldReader(batch, times, PolicyColumns(product, batch, times, state))
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
-        check_contracts(product, batch, terms.values, times.duration, np.asarray(terms.fields[TERM]))
+        check_contracts(product, batch, terms, times.duration)
         today = _fields_of_today(product, batch, times, state, terms)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
 

@@ -1,39 +1,71 @@
 """Warnings about policies that can be valued, but are unlikely to be what was meant."""
 
+import math
+from functools import reduce
+
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Mask
+from thiele_kernels.arrays import Floats
+from thiele_kernels.markov.model import AGE, KEY, PARTNER_AGE, TERM
 
+from ...basis.schedules import Schedule
+from ...expressions import Column
 from ...files.batch import Batch
 from ..product.model import ProductModel
-from ..product.plausibility_checks import product_warnings
-from .fields import ExpressionValues
+from ..product.plausibility_checks import product_warnings, times_that_shrink
+from ..product.value_checks import LARGEST_SHARE, Window, value_checks, window_of
+from .fields import PolicyTerms
+from .model_points import SCHEDULE_YEAR, ScheduleField
 
 FAR, ABSURD = 3, 10  # times the equivalence premium, or that part of it
 
 
-def check_contracts(
-    product: ProductModel, batch: Batch, values: ExpressionValues, duration: Floats, term: Floats
-) -> None:
-    """The duration and the term are in steps."""
+def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, duration: Floats) -> None:
+    """The duration is in steps."""
+    term = np.asarray(terms.fields[TERM])
+    for key, expression, _ in times_that_shrink(product):
+        reason = f"{key} ({expression.text[:80]}) reads today's age or duration, but counts from issue; use issue_age"
+        batch.reject(duration > 0, "duration", reason, duration / product.per_year)
     expired = f"most {product.name} policies are past their term, so they have expired with no reserve"
     batch.warn(duration > term, expired, share=0.5)
     for warning in product_warnings(product):
         batch.warn(True, warning)
-    for name, payment in product.spec.payments.items():
-        if payment.increase and payment.kind in ("benefit", "expense"):
-            warning = f"{product.name}: the increase of {name} takes it below zero, so it turns negative"
-            batch.warn(_turns_negative(product, name, values, term), warning)
+    for text, holds, share in value_checks(product, terms.values):
+        batch.warn(holds, text, share)
+    for name, payment in product.payments.items():
+        if payment.schedule and payment.kind != "ceded":
+            _check_schedules(product, batch, name, terms, window_of(product, name, terms.values, term))
 
 
-def _turns_negative(product: ProductModel, name: str, values: ExpressionValues, term: Floats) -> Mask:
-    level = next(values[component.amount] for component in product.components if component.name == name)
-    start, end = values.get(f"{name}.start", 0), values.get(f"{name}.end", np.inf)
-    last_step = term if product.spec.payments[name].at else term - 1
-    last = np.minimum(end, last_step / product.per_year)
-    years_paid = np.ceil(np.minimum(last, values.get(f"{name}.at", np.inf)) - start + 1e-9)
-    increases = years_paid - 1 - (last == end)  # nothing is paid at `end` itself
-    return np.asarray(level + increases * values[f"{name}.increase"] < -1e-9 * level)
+def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: Window) -> None:
+    """At the start, middle and end of a payment's window."""
+    payment = product.payments[name]
+    schedules = [product.basis.schedules[each] for each in payment.schedule]
+    factors = [
+        math.prod(_factor(product, schedule, terms, np.nan_to_num(step)) for schedule in schedules)
+        for step in (window.start, (window.start + window.last) // 2, window.last)
+    ]
+    is_due = window.start < window.end
+    is_negative = is_due & (reduce(np.fmin, factors) < -1e-9)
+    batch.warn(is_negative, f"{product.name}: the schedule of {name} takes it below zero, so it turns negative")
+    if payment.share_of_reserve or (payment.share_of_premium and payment.kind == "expense" and payment.while_in):
+        share = terms.values[f"{name}.share_of_{'reserve' if payment.share_of_reserve else 'premium'}"]
+        text = f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}; if it is in percent, 90% is 0.9"
+        batch.warn(is_due & (share * factors[0] > LARGEST_SHARE) & (not payment.at), text)
+
+
+def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step: Floats) -> Floats:
+    origins = {"age": AGE, "partner_age": PARTNER_AGE, "year": SCHEDULE_YEAR}
+    clocks = {}
+    for clock in schedule.clocks:
+        origin = np.asarray(terms.fields[origins[clock]]) if clock in origins else 0
+        clocks[clock] = np.nan_to_num(origin + step).astype(np.int64)
+    columns = {name: terms.fields[ScheduleField(schedule.name, name)] for name in schedule.columns}
+    with_nulls = {
+        name: each if isinstance(each, Column) else Column(each, np.isnan(each)) for name, each in columns.items()
+    }
+    key = np.asarray(terms.fields[ScheduleField(schedule.name, KEY)]) if schedule.table else 0
+    return schedule.at(clocks, product.per_year, key, with_nulls)
 
 
 def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence: Floats) -> None:

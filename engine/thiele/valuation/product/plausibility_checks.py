@@ -1,14 +1,17 @@
 """Warnings about a basis that can be used, but is unlikely to say what was meant."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from ...basis.basis import Basis, table_warnings
 from ...basis.curve import HIGH
-from ...basis.schema import Payment
+from ...basis.schema import TERM, TIME, Payment
 from ...expressions import Expression
+from ...expressions.literals import DATE_COLUMNS
 from .model import ProductModel, product_models
+from .parts import PolicyExpression
 
 _TODAYS = ("age", "duration", "partner_age")
 
@@ -28,8 +31,19 @@ def basis_warnings(basis: Basis) -> Iterator[str]:
                 if text := expression.never_true(column, texts):
                     yield f"{product.name}: {key} compares {column} with '{text}', which the basis does not have"
             yield from _logarithm_warning(f"{product.name}: {key}", expression)
+            for column in (column for column in DATE_COLUMNS if expression.columns.get(column) == "text"):
+                yield f"{product.name}: {key} reads {column} as text, so it depends on how a file spells dates"
+    for name, schedule in basis.schedules.items():
+        summary = schedule.table and schedule.table.summary
+        if summary and summary.low < 0 and _multiplies_outgo(basis, name):
+            yield f"schedule {name} is negative in some rows of {summary.name}"
     for name, stated in basis.rates.items():
         yield from _logarithm_warning(f"rate {name}", stated.spec.expression)
+
+
+def _multiplies_outgo(basis: Basis, schedule: str) -> bool:
+    payments = (payment for product in basis.spec.products.values() for payment in product.payments.values())
+    return any(schedule in payment.schedule and payment.kind != "ceded" for payment in payments)
 
 
 def _logarithm_warning(key: str, expression: Expression) -> Iterator[str]:
@@ -39,19 +53,35 @@ def _logarithm_warning(key: str, expression: Expression) -> Iterator[str]:
         yield f"{key} has log(a, b), which is the logarithm of a in base b"
 
 
-def product_warnings(product: ProductModel) -> Iterator[str]:
-    """They are told only if the book has such policies."""
+@lru_cache(maxsize=1024)
+def product_warnings(product: ProductModel) -> list[str]:
+    """A run tells them only if the book has such policies."""
+    return list(_product_warnings(product))
+
+
+def times_that_shrink(product: ProductModel) -> list[PolicyExpression]:
+    """Times from issue, such as a term of 65 - age, that would be earlier on each later valuation date."""
+    times = (each for each in product.expressions if each.allowed in (TERM, TIME))
+    return [each for each in times if each.expression.falls_with(_TODAYS)]
+
+
+def _product_warnings(product: ProductModel) -> Iterator[str]:
     payments = product.spec.payments
     premium = next((payment for payment in payments.values() if payment.kind == "premium"), None)
     for name, payment in payments.items():
         recurs = payment.share_of_premium and payment.while_in and not payment.at
         if recurs and premium and not premium.at and _frequency(payment) != _frequency(premium):
             yield f"{product.name}: {name} is a share of one premium, but its frequency is not the premium's"
-    for key, expression, _ in product.expressions:
+    shrinking = {each.key for each in times_that_shrink(product)}
+    for key, expression, allowed in {e.key: e for model in product.on_each_basis for e in model.expressions}.values():
         todays = expression.columns.keys() & _TODAYS
-        if todays and key.endswith((".amount", ".share_of_premium", ".increase")):
-            fact = f"{product.name}: {key} reads today's {min(todays)}"
-            yield f"{fact}, and keeps it for all time; a schedule lets it run"
+        fact = f"{product.name}: {key} reads today's {min(todays, default='')}"
+        if allowed in (TERM, TIME):  # with the duration, as in duration + 1, it counts from today on purpose
+            if key in shrinking or (todays and "duration" not in todays):
+                yield f"{fact}, but counts from issue; write it with issue_age"
+        elif todays:
+            runs = "a schedule" if key.endswith((".amount", ".increase")) or ".share_of" in key else "a rate or a curve"
+            yield f"{fact}, and keeps it for all time; {runs} lets it run"
     if product.spec.term is None and _leaves_lives(product):
         fact = f"{product.name} has no term and ends at age {product.last_age}"
         yield f"{fact} with lives left, since its rates do not close"
