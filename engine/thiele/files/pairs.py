@@ -46,6 +46,8 @@ class PairedBook(Book):
         self.warnings = [f"in the old book, {w}" for w in old.warnings if w not in new.warnings] + new.warnings
         places = self._partners()
         fresh = np.flatnonzero(places < 0)
+        if old.rows and len(fresh) == new.rows > 0:
+            self.warnings.append(f"the two books have no {self.id_column} in common, so no policy is matched")
         places[fresh], self.rows = old.rows + np.arange(len(fresh)), old.rows + len(fresh)
         for batch in new.batches():
             in_batch = places[batch.rows - 1]

@@ -90,7 +90,7 @@ class ChangeJob:
         expected = ExpectedClosing(states=self.opening.columns.states, curve=self.between[0].stage.basis.curve)
         opening = _sides(self.opening, expected, list(told), workers)
 
-        rolls = [RollForward(*each) for each in zip(pairs, opening, closing, strict=True)]
+        rolls = [RollForward(*each, self.years) for each in zip(pairs, opening, closing, strict=True)]
         for stage, valuer in self.between:
             valuations = value_batches(valuer, [roll.stage_rows(stage.products) for roll in rolls], workers)
             for roll, results in zip(rolls, valuations, strict=True):

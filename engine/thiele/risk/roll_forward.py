@@ -31,6 +31,7 @@ from .expected import CLOSING_DURATION, CLOSING_SOJOURN, CLOSING_STATE, places_a
 
 N = TypeVar("N", bound=np.generic)
 NEAR = 0.02  # years; a stated duration this close to the expected one is the same policy grown older
+NEAR_STEP = 0.2  # steps
 
 
 class ValuedSide(NamedTuple):
@@ -88,7 +89,7 @@ def _at_new_rows(pair: Pair, of_old: NDArray[N]) -> NDArray[N]:
 class RollForward:
     """The stages between the two bases are added to it one by one."""
 
-    def __init__(self, pair: Pair, opening: ValuedSide, closing: ValuedSide) -> None:
+    def __init__(self, pair: Pair, opening: ValuedSide, closing: ValuedSide, years: float) -> None:
         self._pair = pair
         self._opening = opening
         self._closing = closing
@@ -106,6 +107,8 @@ class RollForward:
         )
         self._goes_on = both_valued & self._checked.good
 
+        self._check_the_pairing(years)
+
         stays = _at_old_rows(pair, self._goes_on, False)
         has_gone = opened.good & ~_at_old_rows(pair, self._has_old, False)
         count, reserve, payments = opened["count"], opened["reserve"], opened["payments"]
@@ -122,6 +125,35 @@ class RollForward:
         self._stages: dict[str, Floats] = {}  # the new side of each one's step
         self._latest = np.zeros(len(pair.new))  # each new row's reserve, at the last stage that could value it
         self._premiums: dict[str, Floats] = {}  # from the first stage
+
+    def _check_the_pairing(self, years: float) -> None:
+        """Whether the two books, and their dates, belong together."""
+        pair, closing, rows = self._pair, self._closing, self._checked
+        if not len(pair.new):
+            return
+        duration = _duration(pair.new, closing.valuer.today).years
+        text = "policies that the old book lacks were issued before its date; the ids may not match, as where zeros are lost"
+        rows.warn(closing.results.good & ~self._has_old & (duration > years + NEAR), text, share=0.02)
+
+        before, after = self._opening.valuer.today, closing.valuer.today
+        unaged = np.zeros(len(pair.new), bool)
+        for number, date in (("age", "birth_date"), ("duration", "issue_date")):
+            if all(number in batch or date in batch for batch in (pair.old, pair.new)):
+                growth = _since(pair.new, number, date, after) - _at_new_rows(
+                    pair, _since(pair.old, number, date, before)
+                )
+                unaged |= growth < max(years - 1, -NEAR * 2) + NEAR  # whole years may stand still for less than one
+        text = "most policies did not grow older between the dates; the books may be swapped, or of one date"
+        rows.warn(unaged, text, share=0.5, among=self._goes_on)
+
+        for place, product in enumerate(closing.valuer.products.values()):
+            steps = years * product.per_year
+            if steps < 1 - NEAR_STEP or abs(steps - round(steps)) > NEAR_STEP:
+                text = (
+                    f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones, so its"
+                    " interest and experience are rough; raise steps_per_year"
+                )
+                rows.warn(self._goes_on & (closing.results.product == place), text)
 
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
