@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from thiele_kernels.jit import processor
+
 from ..files.batch import Batch
 from ..files.book import Book
 from ..workers import Workers
@@ -33,6 +35,7 @@ Encoder = Callable[[pa.Table], Any]
 
 class PartDone(NamedTuple):
     findings: Findings
+    processor: str  # results are the same to the last bit only on like ones
 
 
 Event = ResultRows | list[Term] | PartDone
@@ -59,7 +62,7 @@ def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encod
         yield from rows
         if rest.terms:
             yield rest.terms
-    yield PartDone(findings)
+    yield PartDone(findings, f"{processor.NAME} with {processor.WIDTH} lanes")
 
 
 def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Event]:

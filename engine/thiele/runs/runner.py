@@ -110,6 +110,7 @@ class _Execution:
         self.rows: Counter[str] = Counter()  # by table
         self.reasons: Counter[str] = Counter()
         self.findings: Findings = {}
+        self.processors: set[str] = set()
 
     def run(self) -> Summary:
         """Fill the store, and return the run's record."""
@@ -137,6 +138,7 @@ class _Execution:
         record = {
             "format": FORMAT,
             "version": __version__,
+            "processors": sorted(self.processors),
             **self.description,
             "options": self.description["options"] | {"strict": self.settings.strict, "threads": workers.threads},
             "input": self.input(),
@@ -177,6 +179,7 @@ class _Execution:
         if self.settings.resume and (state := self.store.resume(self._identity())):
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
             self.findings = {text: Finding(*found) for text, found in state["findings"].items()}
+            self.processors = set(state.get("processors", ()))
         else:
             self.store.start()
         if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):
@@ -193,9 +196,10 @@ class _Execution:
         for event in events:
             if isinstance(event, PartDone):
                 add_findings(self.findings, event.findings)
+                self.processors.add(event.processor)
                 self.parts += 1
                 state = {"identity": self._identity(), "parts": self.parts, "rows": self.rows, "reasons": self.reasons}
-                self.store.checkpoint(state | {"findings": self.findings})
+                self.store.checkpoint(state | {"findings": self.findings, "processors": sorted(self.processors)})
                 continue
             if isinstance(event, list):
                 self.store.add(event)
