@@ -40,7 +40,7 @@ class Basis:
     def tables(self) -> dict[str, TableSummary]:
         """By the key that each is read for."""
         found = {"interest": self.curve.summary}
-        found |= {f"schedules.{name}": each.table and each.table.summary for name, each in self.schedules.items()}
+        found |= {f"schedules.{name}": each.table.summary for name, each in self.schedules.items() if each.table}
         return tables_of(self.rates) | {key: summary for key, summary in found.items() if summary}
 
     def record(self) -> dict[str, Any]:

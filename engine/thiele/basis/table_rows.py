@@ -91,7 +91,8 @@ def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
 def _held_beyond_its_end(frame: pl.DataFrame, name: str) -> Iterator[str]:
     for clock in ("duration", POLICY_YEAR, *_PER_YEAR):
         if band_end(clock) in frame.columns and (end := frame.sort(clock)[band_end(clock)][-1]) is not None:
-            yield f"{name}: its last band of {clock} ends at {end:g}, and is held beyond; if that is meant, set extend = true"
+            fact = f"{name}: its last band of {clock} ends at {end:g}, and is held beyond"
+            yield f"{fact}; if that is meant, set extend = true"
 
 
 def _in_years(frame: pl.DataFrame, name: str) -> pl.DataFrame:

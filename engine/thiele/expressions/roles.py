@@ -22,7 +22,8 @@ class Survey:
 
     def __init__(self, tree: Node, wanted: Role) -> None:
         self._known: dict[str, Role] = dict.fromkeys((*_SEXES, "product", "state"), "text")
-        self._known |= dict.fromkeys(DATE_COLUMNS, "date") | dict.fromkeys(_taken_apart(tree), "text")
+        as_text = set(_taken_apart(tree))
+        self._known |= {column: "text" if column in as_text else "date" for column in DATE_COLUMNS}
         self._used: dict[str, Role | None] = {}
         self.optional: set[str] = set()
         self.compared: list[tuple[str, tuple[str, ...]]] = []

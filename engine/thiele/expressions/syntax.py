@@ -85,7 +85,8 @@ def _tokens(source: str) -> list[tuple[str, str]]:
     if len(source) > LONGEST:
         raise ValueError(f"the expression has {len(source):,} characters; the limit is {LONGEST:,}")
     _refuse_misread_numbers(re.sub(r"'[^']*'", "''", source))
-    tokens, at, source = [], 0, source.strip()
+    tokens: list[tuple[str, str]] = []
+    at, source = 0, source.strip()
     while at < len(source):
         if not (match := _TOKEN.match(source, at)):
             rest = source[at:].lstrip()

@@ -41,7 +41,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.good)
 
-    def __contains__(self, column: str) -> bool:
+    def __contains__(self, column: object) -> bool:
         return column in self._columns
 
     def __reduce__(self) -> tuple[object, ...]:

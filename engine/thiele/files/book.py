@@ -144,7 +144,7 @@ class Book:
             self.warnings += totals.warnings
         return lines
 
-    def __contains__(self, column: str) -> bool:
+    def __contains__(self, column: object) -> bool:
         return column in self.source.columns
 
     @property

@@ -132,7 +132,7 @@ class RollForward:
         if not len(pair.new):
             return
         duration = _duration(pair.new, closing.valuer.today).years
-        text = "policies that the old book lacks were issued before its date; the ids may not match, as where zeros are lost"
+        text = "policies that the old book lacks were issued before its date; their ids may not match, by lost zeros"
         rows.warn(closing.results.good & ~self._has_old & (duration > years + NEAR), text, share=0.02)
 
         before, after = self._opening.valuer.today, closing.valuer.today
@@ -150,8 +150,8 @@ class RollForward:
             steps = years * product.per_year
             if steps < 1 - NEAR_STEP or abs(steps - round(steps)) > NEAR_STEP:
                 text = (
-                    f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones, so its"
-                    " interest and experience are rough; raise steps_per_year"
+                    f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones,"
+                    " so its interest and experience are rough; raise steps_per_year"
                 )
                 rows.warn(self._goes_on & (closing.results.product == place), text)
 

@@ -72,7 +72,7 @@ def _check_calendar(words: set[str], last: int) -> list[str]:
 
 
 def _check_durations(words: set[str], columns: list[str]) -> None:
-    against = sorted(filter(_NOT_DURATION.fullmatch, words)) + [*match_columns(columns, ["entry_age"], {})]
+    against = [*sorted(filter(_NOT_DURATION.fullmatch, words)), *match_columns(columns, ["entry_age"], {})]
     if against:
         raise ValueError(
             f"it speaks of '{against[0]}', so its numbered columns may not be years from issue; set across to"

@@ -50,7 +50,8 @@ def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: Poli
     batch.warn(is_negative, f"{product.name}: the schedule of {name} takes it below zero, so it turns negative")
     if payment.share_of_reserve or (payment.share_of_premium and payment.kind == "expense" and payment.while_in):
         share = terms.values[f"{name}.share_of_{'reserve' if payment.share_of_reserve else 'premium'}"]
-        text = f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}; if it is in percent, 90% is 0.9"
+        fact = f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}"
+        text = f"{fact}; if it is in percent, 90% is 0.9"
         batch.warn(is_due & (share * factors[0] > LARGEST_SHARE) & (not payment.at), text)
 
 
