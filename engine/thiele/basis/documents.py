@@ -3,11 +3,11 @@
 import hashlib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -38,14 +38,39 @@ class Section(BaseModel):
 S = TypeVar("S", bound=Section)
 
 
+class Merged(NamedTuple):
+    content: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+Merging = Callable[[dict[str, Any], Mapping[str, Any]], Merged]  # lays an overlay on a document's content
+
+
+def _plainly(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
+    return Merged(merge(base, overlay))
+
+
 @dataclass(frozen=True)
 class Document:
     name: str
     content: dict[str, Any]  # with `extends` merged in, and paths absolute
     sha256: dict[str, str]  # of the file, then of those that it extends
+    merging: Merging = _plainly
+    warnings: tuple[str, ...] = ()  # of the overlays that it was made by
+    notes: tuple[str, ...] = ()
 
-    def overlaid(self, name: str, overlay: Mapping[str, Any]) -> "Document":
-        return Document(name, merge(self.content, overlay), self.sha256)
+    def overlaid(self, name: str, overlay: Mapping[str, Any], sha256: Mapping[str, str] | None = None) -> "Document":
+        """`sha256` is of the overlay's own files."""
+        merged = self.merging(self.content, overlay)
+        return Document(
+            name=name,
+            content=merged.content,
+            sha256={**(sha256 or {}), **self.sha256},
+            merging=self.merging,
+            warnings=(*self.warnings, *(f"{name}: {warning}" for warning in merged.warnings)),
+            notes=(*self.notes, *(f"{name}: {note}" for note in merged.notes)),
+        )
 
     def validate(self, schema: type[S]) -> S:
         try:
@@ -68,7 +93,7 @@ def bundled_names(kind: str) -> list[str]:
     return sorted(path.stem for path in (BUNDLED / kind).glob("*.toml"))
 
 
-def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -> Document:
+def read_document(location: Location, kind: str, merging: Merging = _plainly, below: tuple[Path, ...] = ()) -> Document:
     """Read a file, or the bundled document of this name and kind (a folder of `bundled`)."""
     name, bundled = os.fspath(location), bundled_names(kind)
     path = BUNDLED / kind / f"{name}.toml" if name in bundled else Path(below[-1].parent if below else "", name)
@@ -89,12 +114,11 @@ def read_document(location: Location, kind: str, below: tuple[Path, ...] = ()) -
         raise BasisError(f"{name}: format: {cause} format = {FORMAT}")
     hashes = {name: hashlib.sha256(data).hexdigest()}
     if "extends" not in content:
-        return Document(name, content, hashes)
+        return Document(name, content, hashes, merging)
     extended = str(content.pop("extends"))
     if kind == "reforms" and extended in bundled_names("schemes"):  # a reform lies over whichever scheme is run
         return Document(name, content, hashes)
-    parent = read_document(extended, kind, (*below, path))
-    return Document(name, merge(parent.content, content), hashes | parent.sha256)
+    return read_document(extended, kind, merging, (*below, path)).overlaid(name, content, hashes)
 
 
 def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from ..basis.basis import load_basis
-from ..basis.documents import read_document
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.format import FileFormat
@@ -15,6 +14,7 @@ from ..files.locations import Location
 from ..files.source import Data
 from ..pension.api import open_projection
 from ..pension.economy import Calendar
+from ..pension.overlays import read_scheme
 from ..pension.projector import Projector
 from ..pension.scheme import load_scheme
 from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
@@ -56,7 +56,7 @@ class _FaultsOnly:
 def check_assumptions(basis: Location | None, scheme: Location | None) -> list[str]:
     """Raises on a fault, and returns any warnings."""
     if scheme is not None:
-        loaded = load_scheme(read_document(scheme, "schemes"))
+        loaded = load_scheme(read_scheme(scheme))
         Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1)
     return [] if basis is None else list(basis_warnings(load_basis(basis)))
 
@@ -75,7 +75,7 @@ def check(
     if basis is not None and scheme is None:
         job, opened = open_valuation(book, load_basis(basis), today, None, file_format)
     elif scheme is not None and basis is None:
-        job, opened = open_projection(book, read_document(scheme, "schemes"), {}, today, 1, True, file_format)
+        job, opened = open_projection(book, read_scheme(scheme), {}, today, 1, True, file_format)
     else:
         raise InputError("give either a basis, for policies, or a scheme, for members")
     return execute(_FaultsOnly(job), opened, Settings(), Run)

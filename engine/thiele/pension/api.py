@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -21,6 +22,7 @@ from ..runs.runner import Progress, Settings, execute, valuation_day
 from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
+from .overlays import read_scheme
 from .projector import Projector
 from .scheme import load_scheme, stress_scheme
 
@@ -75,7 +77,7 @@ def project(
         opening_fund: in place of the scheme's.
         reforms: overlay files, or names of bundled ones, to run beside the scheme.
     """
-    base = read_document(scheme, "schemes")
+    base = read_scheme(scheme)
     if opening_fund is not None:
         if not math.isfinite(opening_fund):
             raise InputError(f"the opening fund must be a finite number, not {opening_fund}")
@@ -89,14 +91,13 @@ def project(
         raise InputError(str(error)) from None
     for reform in reforms:
         overlay = read_document(reform, "reforms")
-        variants[Path(reform).stem] = Document(
-            overlay.name, base.overlaid("", overlay.content).content, overlay.sha256 | base.sha256
-        )
+        variants[Path(reform).stem] = base.overlaid(overlay.name, overlay.content, overlay.sha256)
     job, book = open_projection(
         members, base, variants, valuation_day(valuation_date), years, closed, file_format, threads
     )
     job.description["options"]["opening_fund"] = opening_fund
     book.notes += notes
+    job = replace(job, reforms=[Path(reform).stem for reform in reforms])
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Projection)
 
 
@@ -125,5 +126,8 @@ def open_projection(
     description = {"command": "project", "options": options, "basis": schemes[None].record()}
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
-    projectors = {name: Projector.of(scheme, Calendar.starting(today), years) for name, scheme in schemes.items()}
+    book.warnings += dict.fromkeys(warning for scheme in schemes.values() for warning in scheme.warnings)
+    book.notes += dict.fromkeys(note for scheme in schemes.values() for note in scheme.document.notes)
+    calendar, awarded_under = Calendar.starting(today), schemes[None].spec
+    projectors = {name: Projector.of(scheme, calendar, years, awarded_under) for name, scheme in schemes.items()}
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book

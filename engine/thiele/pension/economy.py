@@ -63,6 +63,12 @@ def basic_wage(spec: SchemeSpec, years: ArrayLike) -> Floats:
     return np.asarray(wages.steps(years) * growth(years) / growth(np.clip(years, wages.keys[0], wages.keys[-1])))
 
 
+def salary_rise_since_stated(spec: SchemeSpec, calendar: Calendar) -> float:
+    """From the scheme's own date, at whose prices it states salaries, to the valuation date."""
+    wage = _compounded(1 + spec.economy.salary_growth.steps(_ALL))
+    return float(wage(calendar.valuation_year) / wage(Calendar.starting(spec.valuation_date).valuation_year))
+
+
 _ALL = np.arange(1899, 2600)  # every year that a projection can reach
 
 
@@ -79,11 +85,8 @@ def yearly_economy(spec: SchemeSpec, calendar: Calendar, count: int) -> Years:
     wage = _compounded(1 + economy.salary_growth.steps(_ALL))
     index = _compounded(1 + np.maximum(economy.pension_growth.steps(_ALL), 0))
     logs = np.log1p(economy.interest.steps(years)) * months / 12
-    ceiling = (
-        fund.ceiling.steps(years)
-        * wage(years)
-        / wage(np.clip(years, None, max(fund.ceiling.keys[-1], calendar.valuation_year)))
-    )
+    last_stated = max(fund.ceiling.keys[-1], Calendar.starting(spec.valuation_date).valuation_year)
+    ceiling = fund.ceiling.steps(years) * wage(years) / wage(np.minimum(years, last_stated))
     indexed, none = index(years) / index(calendar.valuation_year), np.zeros(count)
     return Years(
         months=months,

@@ -7,6 +7,7 @@ from thiele_kernels.pension.layout import ACTIVE, MEMBER_FLOWS
 
 from ..files.names import SEXES
 from ..valuation.policies.times import to_steps
+from .economy import salary_rise_since_stated
 from .members import Members
 from .projector import Projector
 
@@ -36,7 +37,7 @@ def entrants(projector: Projector, opening: float, present: Floats) -> Members:
         sex=sex,
         age=to_steps(ages, 12).astype(np.int32),
         count=np.array([given.women, 1 - given.women])[sex] * given.ages.values[age] * given.salaries.values[salary],
-        amount=amounts,
+        amount=amounts * salary_rise_since_stated(spec, projector.calendar),
         months=np.zeros(len(start)),
         base=unknown,
         partner_sex=np.full(len(start), -1, np.int32),

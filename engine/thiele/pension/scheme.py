@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.basis import load_rates, record, tables_of, understood
+from ..basis.basis import load_rates, record, table_warnings, tables_of, understood
 from ..basis.documents import Document, Section
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
@@ -253,6 +253,10 @@ class Scheme:
     document: Document
     spec: SchemeSpec
     rates: dict[str, Rate]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.document.warnings, *table_warnings(tables_of(self.rates))]
 
     def record(self) -> dict[str, Any]:
         return record(self.document, self.spec.rates.values()) | understood(tables_of(self.rates))
