@@ -1,7 +1,7 @@
 """A projection as the runner sees it: the base scheme and its variants, over one reading of the members."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,7 @@ from .members import STATUSES, SYNTHETIC, read_members
 from .projector import FIGURES, FLOWS, Projector
 
 MEMBERS = "members"
+NOTICEABLE = 0.0005
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class ProjectionJob:
     today: dt.date
     closed: bool
     description: Summary
+    reforms: Sequence[str] = ()  # those of the variants that are not scenarios
     main_table = MEMBERS
     lists_rejected = False
 
@@ -82,7 +84,7 @@ class ProjectionJob:
 
     def finish(self, series: Series) -> Outcome:
         frames: dict[str, pl.DataFrame | Stream] = {}
-        summaries = {}
+        summaries, joined = {}, {}
         for name, projector in self.projectors.items():
             sums = {table: dict(series.sums(in_scenario(name, table))).get(()) for table in ("totals", "flows")}
             rows = zip(STATUSES, [] if sums["totals"] is None else sums["totals"].tolist(), strict=False)
@@ -92,6 +94,7 @@ class ProjectionJob:
                 if row[0]
             }
             flows, joining = self._with_entrants(projector, sums["flows"], totals.get("active", {}).get("count", 0))
+            joined[name] = float(joining.sum())
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
             summaries[name or BASE] = fund.balance(projector, projection) | {"totals": totals}
@@ -99,7 +102,7 @@ class ProjectionJob:
         if len(summaries) > 1:
             frames["scenarios"] = _differences(summaries)
             summary = summary | {"scenarios": {name: each for name, each in summaries.items() if name != BASE}}
-        return Outcome(frames, summary, self._warnings(counted(summary)))
+        return Outcome(frames, summary, self._warnings(counted(summary)), list(self._notes(summaries, joined)))
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.generations, projector.horizon, len(FLOWS)))
@@ -114,6 +117,22 @@ class ProjectionJob:
         projector.add_orphans(flows)
         return flows, joining
 
+    def _notes(self, summaries: Mapping[str, Summary], entrants: Mapping[str | None, float]) -> Iterator[str]:
+        """What moves the figures in a way that a reader would not expect."""
+        if loading := self.projectors[None].scheme.spec.pension.loading:
+            yield f"every pension is loaded by {loading:.1%}, as pension.loading says, to meet the fund's accounts"
+        for name in self.reforms:
+            rules = self.projectors[name].scheme.spec.entrants
+            fill_a_path = rules.actives_path or rules.actives_index
+            if fill_a_path and abs(entrants[name] - entrants[None]) > NOTICEABLE * entrants[None]:
+                yield (
+                    f"under {name}, entrants change by {entrants[name] / (entrants[None] or 1) - 1:+.1%}: they fill a"
+                    " given number of actives, so members who work longer take their places"
+                )
+            before, after = (_in_payment(summaries[each]) for each in (BASE, name))
+            if before and abs(after / before - 1) > NOTICEABLE:
+                yield f"{name} changes the value of the pensions in payment by {after / before - 1:+.1%}"
+
     def _warnings(self, lives: float) -> list[str]:
         spec = self.projectors[None].scheme.spec
         if self.description["options"]["opening_fund"] is not None:
@@ -127,6 +146,18 @@ class ProjectionJob:
 def counted(summary: Summary) -> float:
     """The lives that a scheme's `fund.members` counts: all but the inactive."""
     return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
+
+
+def _in_payment(summary: Summary) -> float:
+    """The value of the pensioners' own pensions, with the bonuses of those who can leave no survivor."""
+    own = {
+        "retired": "old_age",
+        "special": "disability",
+        "disabled": "disability",
+        "survivor": "benefits",
+        "orphan": "benefits",
+    }
+    return float(sum(row[f"pv_{own[status]}"] for status, row in summary["totals"].items() if status in own))
 
 
 def _differences(summaries: dict[str, Summary]) -> pl.DataFrame:

@@ -29,7 +29,7 @@ from thiele_kernels.pension.records import BLOCK, dtype_of
 from .economy import Calendar, basic_wage, scheme_rules, yearly_economy
 from .members import Members, by_sex
 from .orphans import Orphanhood
-from .scheme import Scheme
+from .scheme import Scheme, SchemeSpec
 from .tables import yearly_tables
 
 BENEFITS = ("old_age", "disability", "survivor", "bonuses", "funeral")
@@ -51,15 +51,18 @@ class Projector:
     calendar: Calendar
     horizon: int
     assumptions: Assumptions
+    awarded_under: SchemeSpec  # the rules that the pensions in payment have their minimums from
 
     @classmethod
-    def of(cls, scheme: Scheme, calendar: Calendar, horizon: int) -> "Projector":
+    def of(
+        cls, scheme: Scheme, calendar: Calendar, horizon: int, awarded_under: SchemeSpec | None = None
+    ) -> "Projector":
         count = horizon + scheme.spec.last_age + 3
         years = yearly_economy(scheme.spec, calendar, count)
         if scheme.spec.orphans:
             years = Orphanhood(scheme.spec.orphans, years).priced()
         assumptions = Assumptions(scheme_rules(scheme.spec, calendar), years, yearly_tables(scheme, calendar, count))
-        return cls(scheme, calendar, horizon, assumptions)
+        return cls(scheme, calendar, horizon, assumptions, awarded_under or scheme.spec)
 
     @property
     def years(self) -> Years:
@@ -144,8 +147,9 @@ class Projector:
         paid = married * (1 - has_pension) + concurrent
 
         # A pension that is below its minimum already keeps its ratio to the basic wage.
-        minimum = np.where(bereaved, spec.survivor.minimum, spec.pension.minimum.steps(members.months // 12))
-        floor = np.minimum(minimum, members.amount / basic_wage(spec, self.calendar.valuation_year))
+        awarded = self.awarded_under
+        minimum = np.where(bereaved, awarded.survivor.minimum, awarded.pension.minimum.steps(members.months // 12))
+        floor = np.minimum(minimum, members.amount / basic_wage(awarded, self.calendar.valuation_year))
         return MemberColumns(
             lives=np.array(members.count),
             amount=np.array(members.amount),
