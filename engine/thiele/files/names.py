@@ -42,6 +42,12 @@ _OTHER_NAMES = {
     "months_contributed": "imposiciones meses_aportados aportaciones",
     "pension_base": "base_calculo",
 }
+# These say less, so they count only where a file has none of the names above.
+_EVERYDAY_NAMES = {
+    "monthly_salary": "sueldo salario remuneracion remuneracion_mensual",
+    "monthly_pension": "valor_pension monto_pension",
+    "months_contributed": "numero_imposiciones n_imposiciones no_imposiciones numero_aportaciones numero_aportes",
+}
 _SPANISH_LABELS = {
     "healthy": "sano sana",
     "active": "activo activa",
@@ -52,9 +58,9 @@ _SPANISH_LABELS = {
     "married": "casado casada",
     "widowed": "viudo viuda",
     "retired": "jubilado jubilada vejez",
-    "survivor": "viudo viuda viudez montepio",
+    "survivor": "viudo viuda viudez viudedad montepio",
     "inactive": "inactivo inactiva cesante",
-    "special": "especial",
+    "special": "especial discapacidad",
     "orphan": "huerfano huerfana orfandad",
 }
 SEXES = ("F", "M")
@@ -105,6 +111,8 @@ def match_columns(header: Sequence[str], wanted: Collection[str], mapping: Mappi
             free = [i for i, name in enumerate(names) if name not in taken]
             others = {_skeleton(name) for name in (ours, *_OTHER_NAMES.get(ours, "").split())}
             places = [i for i in free if names[i] == ours] or [i for i in free if skeletons[i] in others]
+            everyday = set(map(_skeleton, _EVERYDAY_NAMES.get(ours, "").split()))
+            places = places or [i for i in free if skeletons[i] in everyday]
         if places:
             found[ours] = places
     return found

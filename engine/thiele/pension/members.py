@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Mask
-from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN
+from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN, WIDOWED
 
 from ..files.batch import Batch
-from ..files.names import SEXES, Role
+from ..files.names import SEXES, Role, plain_name
 from ..valuation.policies.times import elapsed, to_steps
 from .scheme import SchemeSpec
 
 MEMBER_ID = "member_id"
 STATUSES = ("active", "retired", "disabled", "survivor", "inactive", "special", "orphan")  # in the kernel's order
 SYNTHETIC = "synthetic"
+YOUNGEST = 12  # years, for one who works, retires or is widowed
 _NUMBERS = "age count monthly_salary months_contributed pension_base monthly_pension partner_age partner_pension"
 COLUMNS: dict[str, Role] = {
     MEMBER_ID: "id",
@@ -66,6 +67,11 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
 
     batch.require_ids()
     status, sex, member_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
+    if (is_young_survivor := (status == WIDOWED) & (member_age < 12 * specs[0].grown_up)).any():
+        is_montepio = batch.coded("status", lambda label: plain_name(str(label)) == "montepio", "", False) == 1
+        status = np.where(is_young_survivor & is_montepio, ORPHAN, status).astype(np.int32)  # it is paid to both
+    reason = f"only an orphan can be a member under the age of {YOUNGEST}"
+    batch.reject((status != ORPHAN) & (member_age < 12 * YOUNGEST), "status", reason)
     working, base = (status == ACTIVE) | (status == INACTIVE), sizes("pension_base")
     salary = sizes("monthly_salary", (status == ACTIVE) | (working & np.isnan(base)))
     months = sizes("months_contributed", working)
