@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .fitting.cohort import fit_cohort
     from .fitting.mortality import fit_law, fit_select
     from .fitting.result import Fit
-    from .inspection.checking import check
+    from .inspection.checking import check, describe
     from .inspection.explain import Explanation, explain
     from .inspection.life_table import life_table
     from .inspection.matrix import transition_matrix
@@ -44,6 +44,7 @@ _HOMES = {
     "change": "risk.api",
     "check": "inspection.checking",
     "compare": "runs.movement",
+    "describe": "inspection.checking",
     "explain": "inspection.explain",
     "fit_cohort": "fitting.cohort",
     "fit_law": "fitting.mortality",
@@ -77,6 +78,7 @@ __all__ = [
     "change",
     "check",
     "compare",
+    "describe",
     "explain",
     "fit_cohort",
     "fit_law",

@@ -157,6 +157,7 @@ def check(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the faulty rows as .csv, .parquet or .xlsx.")
     ] = None,
+    lang: o.Language = "en",
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -165,16 +166,17 @@ def check(
     sheet: o.Sheet = None,
     ignore: o.Ignore = None,
 ) -> None:
-    """Find the faults of a book and its basis, and publish nothing."""
+    """Say a basis back in plain words, and find its faults and a book's. It publishes nothing."""
     from ..inspection.checking import check as check_book
+    from ..inspection.checking import check_assumptions, describe
+    from ..reporting.language import Language
 
     if (basis is None) == (scheme is None):
         raise typer.BadParameter("give one of them", param_hint="--basis or --scheme")
+    screen.show_text(describe(basis, scheme=scheme, lang=lang))
     if book is None:
-        from ..inspection.checking import check_assumptions
-
         for warning in check_assumptions(basis, scheme):
-            screen.say(f"warning: {warning}")
+            screen.say(f"warning: {Language.of(lang).message(warning)}")
         screen.say(f"{basis or scheme} has no faults")
         return
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)

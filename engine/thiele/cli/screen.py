@@ -22,6 +22,10 @@ def say(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
+def show_text(text: str) -> None:
+    print(_printable(text), end="\n\n", flush=True)
+
+
 def announce_compiles() -> None:
     first = Lock()
 

@@ -1,4 +1,4 @@
-"""`thiele.check`: find a book's faults, and keep nothing else."""
+"""`thiele.check` and `thiele.describe`: find a book's faults, and say what was understood. Nothing is kept."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -17,13 +17,19 @@ from ..pension.economy import Calendar
 from ..pension.overlays import read_scheme
 from ..pension.projector import Projector
 from ..pension.scheme import load_scheme
+from ..reporting.language import Language
+from ..reporting.plain_words import as_text, basis_in_words, rates_in_words
 from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
 from ..runs.results import Run
 from ..runs.runner import Settings, execute, valuation_day
 from ..runs.series import Series
 from ..valuation.job import open_valuation
-from ..valuation.product.plausibility_checks import basis_warnings
+from ..valuation.product.model import product_models
+from ..valuation.product.plausibility_checks import basis_warnings, product_warnings
+from ..valuation.product.value_checks import constants_of, value_checks
 from ..workers import Workers
+
+_ONE_OF_THEM = "give either a basis, for policies, or a scheme, for members"
 
 
 @dataclass(frozen=True)
@@ -53,12 +59,29 @@ class _FaultsOnly:
         return Outcome({}, {})
 
 
+def describe(basis: Location | None = None, *, scheme: Location | None = None, lang: str = "en") -> str:
+    """What was understood of a basis, or of a scheme's rates, in plain words: in English ("en") or Spanish ("es")."""
+    t = Language.of(lang)
+    if basis is not None and scheme is None:
+        return as_text(basis_in_words(load_basis(basis).record(), t))
+    if scheme is not None and basis is None:
+        return as_text(rates_in_words(load_scheme(read_scheme(scheme)).record(), t))
+    raise InputError(_ONE_OF_THEM)
+
+
 def check_assumptions(basis: Location | None, scheme: Location | None) -> list[str]:
-    """Raises on a fault, and returns any warnings."""
+    """Raises on a fault, and returns all the warnings that can be told with no book."""
+    warnings = []
     if scheme is not None:
         loaded = load_scheme(read_scheme(scheme))
         Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1)
-    return [] if basis is None else list(basis_warnings(load_basis(basis)))
+        warnings += loaded.warnings
+    if basis is not None:
+        warnings += basis_warnings(assumptions := load_basis(basis))
+        for product in product_models(assumptions, None, None).values():
+            warnings += product_warnings(product)
+            warnings += [check.text for check in value_checks(product, constants_of(product)) if check.holds]
+    return warnings
 
 
 def check(
@@ -77,5 +100,5 @@ def check(
     elif scheme is not None and basis is None:
         job, opened = open_projection(book, read_scheme(scheme), {}, today, 1, True, file_format)
     else:
-        raise InputError("give either a basis, for policies, or a scheme, for members")
+        raise InputError(_ONE_OF_THEM)
     return execute(_FaultsOnly(job), opened, Settings(), Run)

@@ -14,7 +14,7 @@ from ..runs.results import Run
 from .html import chart_script, render
 from .language import Language
 from .projection import projection_page
-from .provenance import basis_used, rejected_rows
+from .provenance import basis_used, in_plain_words, rejected_rows, what_was_read
 from .risk import change_page
 from .valuation import valuation_page
 
@@ -39,7 +39,8 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
     if not target.lower().endswith((".html", ".htm")):
         raise InputError(f"the report's name should end in .html, not be {display(target)}")
     page = _PAGES[opened.summary["command"]](opened, t)
-    page.sections += [rejected_rows(opened, t), *basis_used(opened, t)]
+    page.sections += [rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
+    page.sections += basis_used(opened, t)
     system, path = locate(target)
     for name in [path] * (out is None) + [f"{path.rpartition('.')[0]}.xlsx"] * xlsx:
         if system.get_file_info(name).is_file and not is_report(system, name):

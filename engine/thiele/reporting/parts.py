@@ -21,6 +21,7 @@ class Table:
     frame: pl.DataFrame
     columns: Mapping[str, tuple[str, str]]  # the frame's name -> (heading, number format)
     total: bool = False  # whether the last row is one
+    prose: bool = False  # whether its last column holds sentences, and needs the room
 
     @property
     def headed(self) -> pl.DataFrame:

@@ -1,7 +1,7 @@
-"""The closing sections of any report: what was rejected, and what the run rests on."""
+"""The closing sections of any report: what was read and rejected, and what the run rests on."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from ..runs.results import Run
 from .language import Language
 from .parts import TEXT, WHOLE, PageSection, Table
+from .plain_words import basis_in_words, rates_in_words
 
 
 def rejected_rows(run: Run, t: Language) -> PageSection:
@@ -24,6 +25,49 @@ def rejected_rows(run: Run, t: Language) -> PageSection:
     return PageSection(t("Rejected rows"), note, table if len(reasons) else None, data=table)
 
 
+def what_was_read(run: Run, t: Language) -> list[PageSection]:
+    """Runs of earlier releases list less."""
+    labels = {
+        "defaults": t("Columns that take their defaults"),
+        "unread_columns": t("Columns not read"),
+        "ignored_columns": t("Columns ignored"),
+        "sheets": t("Sheets read"),
+        "unread_sheets": t("Sheets not read"),
+        "skipped_lines": t("Lines left out"),
+    }
+    books = {
+        t("How the book was read"): run.summary["input"],
+        t("How the new book was read"): run.summary["input"].get("new"),
+    }
+    sections = []
+    for title, book in books.items():
+        if book:
+            read = (ours if ours == theirs else f"{theirs} → {ours}" for ours, theirs in book["columns"].items())
+            rows = [(t("Columns read"), ", ".join(read))]
+            rows += [(label, ", ".join(book[key])) for key, label in labels.items() if book.get(key)]
+            sections.append(PageSection(title, table=_two_columns(rows, t("Item"), t("Value"))))
+    return sections
+
+
+def in_plain_words(run: Run, t: Language) -> list[PageSection]:
+    """Runs of earlier releases did not record what their tables held."""
+    basis = run.summary["basis"]
+    if "understood" not in basis:
+        return []
+    is_scheme = run.summary["command"] == "project"
+    passages = rates_in_words(basis, t) if is_scheme else basis_in_words(basis, t, list(run.summary["totals"]))
+    rows = [(title, *statement) for title, statements in passages for statement in statements]
+    frame = pl.DataFrame(rows, ["of", "subject", "words"], orient="row")
+    columns = {"of": (t("Of"), TEXT), "subject": (t("Item"), TEXT), "words": (t("What was understood"), TEXT)}
+    shown = frame.with_columns(of=pl.when(pl.col("of").is_first_distinct()).then("of").otherwise(pl.lit("")))
+    return [PageSection(t("In plain words"), table=Table(shown, columns, prose=True), data=Table(frame, columns))]
+
+
+def _two_columns(rows: Sequence[tuple[str, object]], first: str, second: str) -> Table:
+    frame = pl.DataFrame([tuple(row) for row in rows if row[1] is not None], ["key", "value"], orient="row")
+    return Table(frame, {"key": (first, TEXT), "value": (second, TEXT)})
+
+
 def basis_used(run: Run, t: Language) -> list[PageSection]:
     summary, basis = run.summary, run.summary["basis"]
     facts = [
@@ -35,6 +79,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
+        (t("Processor"), ", ".join(summary.get("processors", ())) or None),
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
         *(
             (f"SHA-256, {name}", digest)
@@ -50,14 +95,10 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
-    def table(rows: list[tuple[str, object]]) -> Table:
-        frame = pl.DataFrame([row for row in rows if row[1] is not None], ["key", "value"], orient="row")
-        return Table(frame, {"key": (t("Item"), TEXT), "value": (t("Value"), TEXT)})
-
     note = t("As the basis file states them.")
     return [
-        PageSection(t("The run"), table=table(facts)),
-        PageSection(t("Assumptions"), note, table(list(_flatten(definition)))),
+        PageSection(t("The run"), table=_two_columns(facts, t("Item"), t("Value"))),
+        PageSection(t("Assumptions"), note, _two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
     ]
 
 
