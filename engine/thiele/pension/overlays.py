@@ -59,7 +59,7 @@ def _early_routes(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> Iterat
     known = [(_first(route.get("age")), _first(route.get("months"))) for route in _routes(base)]
     first_year = getattr(base.get("valuation_date"), "year", FIRST_YEAR) + 1
     for number, route in enumerate(_routes(overlay), 1):
-        rules = (route.get("age"), route.get("months"))
+        rules: tuple[Any, Any] = (route.get("age"), route.get("months"))
         year = max((min(map(float, rule)) for rule in rules if _is_keyed(rule)), default=0)
         if year > first_year and tuple(map(_first, rules)) not in known:
             fact = f"eligibility.old_age[{number}] is dated from {year:g}, but holds from the start"

@@ -57,5 +57,9 @@ class Language:
             return "–"
         if not form or isinstance(value, str):
             return str(value)
-        text = format(float(value), f"z{form}").translate(str.maketrans(".,", self.marks)).replace("-", "−", value < 0)
+        text = (
+            format(float(value), f"z{form}")
+            .translate(str.maketrans(".,", self.marks))
+            .replace("-", "−", bool(value < 0))
+        )
         return text.replace("%", "\u00a0%") if self.code == "es" else text

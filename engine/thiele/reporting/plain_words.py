@@ -3,6 +3,7 @@
 It is told from the basis's record in run.json, so that a report can say it long after the tables have changed.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -127,7 +128,7 @@ class TableWords:
         by = (
             t("{table} by {keys}", table=facts["table"], keys=", ".join(facts["by"])) if facts["by"] else facts["table"]
         )
-        ranges = [f"{clocks[clock]} {self._range(*ends, '.4g')}" for clock, ends in facts["ranges"].items()]
+        ranges = [f"{clocks[clock]} {self._range(low, high, '.4g')}" for clock, (low, high) in facts["ranges"].items()]
         words = ", ".join([by, *(more or []), *ranges, self._range(facts["low"], facts["high"], form)])
         if facts["unread_columns"]:
             words += f" ({t('columns not read: {names}', names=', '.join(facts['unread_columns']))})"
@@ -153,7 +154,7 @@ class ProductWords:
 
     def statements(self) -> Iterator[Statement]:
         t, product = self._t, self._product
-        term = t("to year {x} from issue", x=self._time(product.term)) if product.term else t("for life")
+        term = t("for {x} years from issue", x=self._time(product.term)) if product.term else t("for life")
         words = t(
             "runs {term}, with {n} steps a year; starts in {state}",
             term=term,
@@ -176,7 +177,7 @@ class ProductWords:
 
     def _factor(self, expression: Expression, form: str = ",.10g") -> str:
         text = _value(expression, self._t, form)
-        return f"({text})" if " " in text else text
+        return f"({text})" if " " in text and not re.fullmatch(r"\w+\([^()]*\)", text) else text
 
     def _move(self, move: Transition) -> str:
         t = self._t
@@ -259,4 +260,6 @@ class ProductWords:
             end = min(payment.end, term, key=lambda years: years.constant or 0)
         if end is None:
             return t("from year {start} for life", start=start)
+        if end is term and end.constant is None:
+            return t("from year {start} to the end of the term", start=start)
         return t("from year {start} to year {end}", start=start, end=self._time(end))
