@@ -12,9 +12,9 @@ os.environ.update(
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each command would compile the package again
 
-# Kernels check every index, and are optimized less so that they compile sooner. tests/jit compares them with a user's.
+# Kernels check every index, and sweeps are not optimized, to compile sooner. tests/jit compares them with a user's.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
-os.environ.setdefault("NUMBA_OPT", "1")
+os.environ.setdefault("NUMBA_OPT", "0")
 
 import pytest
 
