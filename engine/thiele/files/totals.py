@@ -79,7 +79,7 @@ def _candidates(
     """And then one that stands for the end of the file."""
     numbers = [column for column in member.columns if roles[column] == "number"]
     first, sums = 0, np.zeros(len(numbers))
-    for table in member.tables(list(member.columns)):
+    for table in member.tables(sorted(member.columns, key=lambda ours: member.header.index(member.columns[ours]))):
         figures = np.empty((len(table), len(numbers)))
         for column, name in zip(figures.T, numbers, strict=True):
             column[:] = cells.numbers(cells.series(table[name]), conventions.decimal[name]).to_numpy()

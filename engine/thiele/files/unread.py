@@ -13,10 +13,10 @@ from .names import match_label, name_words, plain_name
 
 # Whole names, once the words below are taken out.
 _NAMES = {
-    "state": "state status stat estado estatus situacion condicion condition inforce alive dead deceased fallecido",
+    "state": "state status stat estado estatus situacion condicion condition alive dead deceased fallecido",
     "issue_date": "issue issued start inception effective eff commencement entry purchase sale doc doe"
     " inicio iniciovigencia vigencia alta emision contratacion ingreso",
-    "duration": "duration dur elapsed inforce sinceissue antiguedad duracion transcurridos",
+    "duration": "duration dur elapsed sinceissue antiguedad duracion transcurridos",
     "premium": "premium premiums prem prima primas contribution cuota ape",
     "count": "count cnt lives policies pols weight weights heads headcount exposure quantity qty n"
     " vidas polizas asegurados personas ponderador expansion",
@@ -55,6 +55,8 @@ def passed_over(book: Book, states: Sequence[str] = ()) -> list[str]:
 def _by_name(name: str, defaults: Sequence[str]) -> str | None:
     words = name_words(re.sub(r"[(\[].*[)\]]", "", name))
     core = "".join(word for word in words if not _FILLERS.fullmatch(word))
+    if core == "inforce":  # a flag, or the time for which it has been
+        core = "duration" if {"years", "months"} & set(words) else "state"
     for ours in defaults:
         if core in (ours.replace("_", ""), *_NAMES.get(ours, "").split()) or _OF_YEARS.get("_".join(words)) == ours:
             return ours

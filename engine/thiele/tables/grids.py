@@ -19,7 +19,7 @@ from ..files.workbook import Sheet
 FEWEST_AGES = 60  # from 0 or 1; a shorter run could be of durations, or of row numbers
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     cells: pl.DataFrame  # its columns go by their places
     header: list[str]
     above: list[list[str]]
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -> Grid:
+def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -> CellGrid:
     mapping = {ours: theirs for ours, theirs in form.columns.items() if theirs}
 
     def score(row: Sequence[str]) -> int:
@@ -43,14 +43,14 @@ def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -
         if not isinstance(reader, TextFile | Sheet):
             whole = pa.concat_tables([*reader.tables(reader.header)] or [reader.schema.empty_table()])
             cells = pl.DataFrame(pa.table(list(map(plain, whole.columns)), whole.column_names))
-            return Grid(cells, reader.header, [], False, ())
+            return CellGrid(cells, reader.header, [], False, ())
         cells = reader.grid()
     commas = isinstance(reader, TextFile) and reader.delimiter == ","
     warnings = tuple(reader.warnings) if isinstance(reader, Sheet) else ()
-    return Grid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), warnings)
+    return CellGrid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), warnings)
 
 
-def with_first_column(grid: Grid, ours: str, keys: Collection[str], mapping: Mapping[str, str]) -> Grid:
+def with_first_column(grid: CellGrid, ours: str, keys: Collection[str], mapping: Mapping[str, str]) -> CellGrid:
     """A page often leaves the column of ages, or of terms, unnamed. Mapping it to "" says that it is that one."""
     is_stated = mapping.get(ours) == ""
     if not is_stated and match_columns(grid.header, {ours, *keys} - {"sex"}, mapping):
@@ -69,7 +69,7 @@ def with_first_column(grid: Grid, ours: str, keys: Collection[str], mapping: Map
     return grid
 
 
-def without_remarks(grid: Grid, clocks: Collection[str], mapping: Mapping[str, str]) -> Grid:
+def without_remarks(grid: CellGrid, clocks: Collection[str], mapping: Mapping[str, str]) -> CellGrid:
     """Rows that no age or term could key: totals at the end, and a curve's parameters above its first term."""
     found = match_columns(grid.header, clocks, mapping)
     if not found:

@@ -13,7 +13,7 @@ from ...expressions import Column
 from ...files.batch import Batch
 from ..product.model import ProductModel
 from ..product.plausibility_checks import product_warnings, times_that_shrink
-from ..product.value_checks import LARGEST_SHARE, Window, value_checks, window_of
+from ..product.value_checks import LARGEST_SHARE, PaymentWindow, value_checks, window_of
 from .fields import PolicyTerms
 from .model_points import SCHEDULE_YEAR, ScheduleField
 
@@ -37,7 +37,7 @@ def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, dur
             _check_schedules(product, batch, name, terms, window_of(product, name, terms.values, term))
 
 
-def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: Window) -> None:
+def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: PaymentWindow) -> None:
     """At the start, middle and end of a payment's window."""
     payment = product.payments[name]
     schedules = [product.basis.schedules[each] for each in payment.schedule]

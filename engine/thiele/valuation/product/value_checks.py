@@ -24,7 +24,7 @@ class ValueCheck(NamedTuple):
     share: float = 0.0  # of the policies, above which it is told
 
 
-class Window(NamedTuple):
+class PaymentWindow(NamedTuple):
     """Of a payment, in steps from issue."""
 
     start: Floats
@@ -55,17 +55,17 @@ def value_checks(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
     return (check._replace(text=f"{product.name}: {check.text}") for check in checks)
 
 
-def window_of(product: ProductModel, name: str, values: Values, term: Floats) -> Window:
+def window_of(product: ProductModel, name: str, values: Values, term: Floats) -> PaymentWindow:
     payment = product.payments[name]
     start = _steps(product, values.get(f"{name}.start", np.zeros(())))
     if payment.at:
         date = term if payment.at_maturity else _steps(product, values[f"{name}.at"])
-        return Window(date, np.minimum(date, term) + 1, date)
+        return PaymentWindow(date, np.minimum(date, term) + 1, date)
     end = np.fmin(_steps(product, values[f"{name}.end"]), term) if payment.end else term
     if not (payment.increase or payment.schedule):
-        return Window(start, end, start)
+        return PaymentWindow(start, end, start)
     period = 1 if payment.is_continuous else product.per_year // payment.frequency
-    return Window(start, end, start + (end - start - 1) // period * period)
+    return PaymentWindow(start, end, start + (end - start - 1) // period * period)
 
 
 def _steps(product: ProductModel, years: Floats) -> Floats:
@@ -88,7 +88,7 @@ def _units(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
 
 
 def _of_payment(
-    product: ProductModel, name: str, payment: Payment, values: Values, window: Window
+    product: ProductModel, name: str, payment: Payment, values: Values, window: PaymentWindow
 ) -> Iterator[ValueCheck]:
     never_due = window.start >= window.end
     if payment.while_in and payment.timing == "arrears":
