@@ -117,17 +117,13 @@ def cases(draw, rates, by_sojourn=False):
         payments["surrender"] = {"share_of_reserve": 0.9, "on": ["a -> lapsed"]} | calendar()
         payments["surrender"].pop("increase", None)
         payments["surrender"] |= random.choice([{}, {"schedule": "loan"}])
-    duration = random.randint(1, 3 * per_year - 1)
     if has_feature():
-        ends = [("a", "b"), ("b", random.choice(["a", "gone"])), ("a", "lapsed")]
-        for number, (source, target) in enumerate(random.sample(ends, 2)):
-            at = random.choice([duration / per_year, years(1, 3)])
-            transitions.append(move(source, target, "shock", multiplier=random.choice([1, 1.5]), at=at))
-            payments[f"refund_{number}"] = {"amount": 3, "on": [f"{source} -> {target}"]}
-            payments[f"refund_{number}"] |= {"after": 0.25} if by_sojourn and source == "b" else {}
+        source = random.choice(states)
+        transitions.append(move(source, "gone", "shock", multiplier=random.choice([1, 1.5]), at=years(1, 3)))
+        payments["refund"] = {"amount": 3, "on": [f"{source} -> gone"]}
     if by_sojourn:
         target = random.choice([state for state in states if state != "b"])
-        transitions = [each for each in transitions if (each["from"], each["to"]) != ("b", target) or "at" in each]
+        transitions = [each for each in transitions if (each["from"], each["to"]) != ("b", target)]
         transitions.append(move("b", target, random.choice(["falling", "bands"]), multiplier=random.choice([0.6, 1])))
         windows = [{"after": 0.125}, {"after": 0.25, "until": 1.375}, {"after": 0.5, "growth_in_state": 0.2}]
         payments["income"] = {"amount": 2, "while_in": ["b"]} | calendar() | random.choice(windows)
@@ -135,9 +131,17 @@ def cases(draw, rates, by_sojourn=False):
 
     states += sorted({each["to"] for each in transitions} - set(states))
     product = {"states": states, "term": years(3, 4), "transitions": transitions, "payments": payments}
+    duration = random.randint(1, 3 * per_year - 1)
     interest = random.choice([0.06, 0.0, -0.02, "curve"])
     issue_age = random.randint(30 * per_year, 50 * per_year)
-    sojourn, is_early = random.randint(0, duration - 1), random.random() < 0.7
+    sojourn, is_early = random.randint(0, duration), random.random() < 0.7
+    if "refund" in payments:  # more dated moves, between the live states too, and often on the valuation date
+        ends = [("a", "b"), ("b", "a"), ("b", "gone"), *[("a", "lapsed")] * ("lapsed" in states)]
+        for number, (source, target) in enumerate(random.sample(ends, 2)):
+            at = random.choice([duration / per_year, years(1, 3)])
+            transitions.append(move(source, target, "shock", multiplier=random.choice([0.5, 1]), at=at))
+            window = {"after": 0.25} if by_sojourn and source == "b" else {}
+            payments[f"refund_{number}"] = {"amount": 3, "on": [f"{source} -> {target}"]} | window
     return Case(product, per_year, interest, issue_age, [0, duration], sojourn, by_sojourn, is_early)
 
 

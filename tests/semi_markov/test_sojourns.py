@@ -1,6 +1,7 @@
 """Time in state."""
 
 import math
+import re
 
 import numpy as np
 import polars as pl
@@ -8,7 +9,7 @@ import pytest
 from scipy.integrate import quad
 
 import thiele
-from support import book, move
+from support import book, life, move
 
 METHODS = pytest.mark.parametrize("method", ["expm", "rk4"])
 DELTA = math.log(1.04)
@@ -141,3 +142,27 @@ def test_a_gap_in_the_bands_is_an_error(basis, file):
     file("months_in_state,force\n1,6\n2,3\n", "bands.csv")
     with pytest.raises(thiele.BasisError, match=r"rates\.recovery.*gap"):
         thiele.value(book(age=40), basis(**illness({"table": "bands.csv", "force": "force"}, {"income": INCOME})))
+
+
+def test_the_memory_of_all_clocks_is_added_up_before_it_is_taken(basis, monkeypatch):
+    """Nothing is solved: the steps that would do get as far as the first table."""
+
+    class Fits(Exception):
+        pass
+
+    def reach(*_):
+        raise Fits
+
+    monkeypatch.setattr("thiele.valuation.solving.sojourns.sojourn_forces", reach)
+    claims = [f"sick{n}" for n in range(12)]
+    moves = [each for claim in claims for each in (move("alive", claim), move(claim, "alive", "recovery"))]
+    payments = {"income": {"while_in": claims, "amount": 1, "frequency": 6}}
+    keys = life({"force": 0.01}, 0, 366, payments, term=14, states=["alive", *claims], transitions=moves)
+    keys["rates"]["recovery"] = {"force": "exp(-time_in_state) + 0.001 * floor(age)"}
+    with pytest.raises(
+        thiele.InputError, match=r"would take [\d.]+ GB at 366 steps a year, and the limit is 3 GB"
+    ) as error:
+        thiele.value(book(age=40), basis(**keys))
+    steps = int(re.search(r"steps_per_year = (\d+) would do", str(error.value))[1])
+    with pytest.raises(Fits):
+        thiele.value(book(age=40), basis(**keys | {"steps_per_year": steps}))
