@@ -46,7 +46,7 @@ def test_the_run_off_and_risk_margin_of_a_term_insurance(basis, rules, cost, dec
         "expense",
         "revision",
     ]
-    assert "the shock expense finds nothing to act on" in told(run)
+    assert told(run) == ""
 
 
 def test_gains_do_not_offset_losses_and_each_shock_has_its_form(basis):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import DEATH, PREMIUM, assert_same_tables, book, life, write_basis
+from support import DEATH, PREMIUM, assert_same_tables, book, cover, life, told, write_basis
 
 YEAR = {"from_date": "2026-12-31", "to_date": "2027-12-31"}
 TERM = life({"q": 0.1}, 0.05, 1, {"death": DEATH | {"amount": "amount"}, "premium": PREMIUM}, term=3)
@@ -102,7 +102,8 @@ def test_every_kind_of_product_adds_up_and_meets_both_valuations(tmp_path, metho
     later = write_basis(tmp_path / "new.toml", extends="office", **changes)
     run = thiele.change(old, new, "office", new_basis=later, by=["state"], method=method, **YEAR)
     assert_adds_up(run)
-    assert (run.summary["rows_rejected"], run.summary["warnings"]) == (0, [])
+    (warning,) = run.summary["warnings"]  # the ten that the old book lacks were in force already
+    assert run.summary["rows_rejected"] == 0 and "issued before its date" in warning and "rows: 10;" in warning
     assert run.policies["policy_changes"].abs().max() < 1e-5 * run.policies["opening"].abs().max()
     for step, policies, basis, date in (
         ("opening", old, "office", "2026-12-31"),
@@ -180,3 +181,19 @@ def test_repeated_ids_wrong_dates_and_empty_books(basis):
     fresh = thiele.change(old.clear(), older(old).with_columns(premium=1), basis, **YEAR).summary["change"]
     assert fresh["new_business"] == fresh["closing"] != 0
     assert_adds_up(thiele.change(old, old.clear(), basis, **YEAR))
+
+
+@pytest.mark.parametrize(
+    ("ids", "growth", "end", "words"),
+    [
+        (["1", "2"], 1, "2027-12-31", "no policy_id in common"),
+        (["1", "002"], 1, "2027-12-31", "were issued before its date"),
+        (["001", "002"], -1, "2027-12-31", "the books may be swapped"),
+        (["001", "002"], 0, "2027-12-31", "or of one date"),
+        (["001", "002"], 0.25, "2027-03-31", "the period is 0.25 of its steps"),
+    ],
+)
+def test_books_and_dates_that_do_not_belong_together(basis, ids, growth, end, words):
+    old = book(policy_id=["001", "002"], age=40, duration=5, amount=1)
+    new = book(policy_id=ids, age=40 + growth, duration=5 + growth, amount=1)
+    assert words in told(thiele.change(old, new, basis(**cover(term=20)), from_date="2026-12-31", to_date=end))

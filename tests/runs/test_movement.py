@@ -47,7 +47,7 @@ def test_the_standard_set_reads_the_book_as_often_as_a_plain_run(tmp_path, monke
     )
     signs = {name: change > 0 for name, change in run.table("scenarios").select("scenario", "difference").rows()[1:]}
     assert signs == {"mortality_up": False, "longevity": True, "interest_up": False, "interest_down": True}
-    assert "disablement_up was left out" in run.summary["warnings"][0]
+    assert "disablement_up was left out" in run.summary["notes"][0]
     assert readings == [1]
 
 
