@@ -27,7 +27,7 @@ FAULTS = [
     (life(GOOD, transitions=[move("alive", "dead", "deaht")]), "unknown rate 'deaht'"),
     (life(GOOD, transitions=[move("alive", "dead", multipler=2)]), "did you mean 'multiplier'"),
     (life(GOOD, transitions=[move("alive", "dead")] * 2), "repeats an earlier one"),
-    (life(GOOD, states=[f"s{i}" for i in range(101)]), "at most 100"),
+    (life(GOOD, states=[f"s{i}" for i in range(101)]), "states: there are 101, and the limit is 100"),
     (life(GOOD, payments={"a": PREMIUM, "b": PREMIUM}), "more than one is a premium"),
     (life(GOOD, payments={"benefits": DEATH, "b": ANNUITY}), "pv_benefits is the sum"),
     (paying(**ANNUITY, frequency=5), "5 does not divide steps_per_year"),

@@ -3,7 +3,7 @@
 import pytest
 
 import thiele
-from support import book, life
+from support import book, claims, cover, life
 
 GOOD = {"force": 0.01}
 
@@ -44,6 +44,13 @@ def amounts(basis, expression, **columns):
         ("case when note is null then 5 else 1 end", {"note": "any"}, 1),
         ("case coalesce(smoker, 'N') when 'N' then 5 else 1 end", {"smoker": "NULL"}, 5),
         ("case when b > 0 and a / b > 1 then 5 else 1 end", {"a": 0, "b": 0}, 1),
+        ("if(a < '500', 1, 2)", {"a": "1000"}, 2),
+        ("if(a in (1,500) and b < 'c', 1, 2)", {"a": 500, "b": "b"}, 1),
+        ("if(claimed < '2015-07-01', 1, 2)", {"claimed": "31/12/2014"}, 1),
+        ("if(claimed between '2015-07-01' and paid, 1, 2)", {"claimed": "13/1/2016", "paid": "2 Feb 2016"}, 1),
+        ("if(claimed = date '2015-07-01', 1, 2)", {"claimed": 20150701}, 1),
+        ("year(greatest(claimed, date '2015-07-01'))", {"claimed": "31/12/2016"}, 2016),
+        ("if(batch = '2015-07-01', 1, 2)", {"batch": "2015-07-01b"}, 2),
         ("case when code not like 'a_.%' then 5 else cast(substr(code, 4, 2) as integer) end", {"code": "ab.12x"}, 12),
     ],
 )
@@ -74,6 +81,16 @@ def test_an_empty_cell_does_not_slip_through_a_condition(basis):
         ("if(salary between 9 and 1, 2, 1)", "put the lower one first"),
         ("if(1 < salary < 9, 2, 1)", "cannot be chained"),
         ("if(sex = 1, 2, 1)", "text and numbers are mixed"),
+        ("least(salary, 50,000)", "50,000 would be read as separate numbers"),
+        ("least(salary, 12,500)", "12,500 would be read as two numbers"),
+        ("greatest(salary, 0,05)", "0,05 would be read as two numbers"),
+        ("if(issue_date < '1/7/2015', 2, 1)", "'1/7/2015' would be compared as text"),
+        ("if(claimed >= '1 Jul 2015', 2, 1)", "would be compared as text"),
+        ("if(issue_date < 2015-07-01, 2, 1)", "would be worked out as arithmetic"),
+        ("if(issue_date < 2015, 2, 1)", "dates and numbers are mixed"),
+        ("if(issue_year < '2015-07-01', 2, 1)", "dates and numbers are mixed"),
+        ("issue_date - birth_date", "dates and numbers are mixed"),
+        ("if(claimed < date '2015-02-30', 2, 1)", "is not a date"),
         ("(" * 99 + "1" + ")" * 99, "nested more than"),
         ("1+" * 201 + "1", "201 operators"),
         ("1+" * 9000 + "1", "the limit is"),
@@ -104,3 +121,9 @@ def test_what_is_no_value_rejects_its_row(basis, expression, a):
 
 def test_the_longest_expression_is_evaluated(basis):
     assert amounts(basis, "a+" * 200 + "a", a=1).policies["pv_x"][0] == 201
+
+
+@pytest.mark.parametrize("literal", ["'2015-07-01'", "'2015-07'", "'2015'", "date '2015-07-01'"])
+def test_the_date_of_issue_compares_as_a_date_however_the_file_spells_it(covered, literal):
+    policies = book(age=40, issue_date=["31/12/2014", "31/12/2016"], term=[13, 11])
+    assert claims(covered(policies, cover(f"if(issue_date < {literal}, 2000, 1000)", term="term"))) == [80, 40]

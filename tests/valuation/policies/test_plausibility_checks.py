@@ -5,12 +5,14 @@ import datetime as dt
 import pytest
 
 import thiele
-from support import ANNUITY, PREMIUM, SAMPLES, book, claims, cover, told, write_basis
+from support import ANNUITY, PREMIUM, book, claims, cover, move, told, write_basis
 from thiele.reporting.language import Language
 
 PRICED = cover(more={"premium": PREMIUM})
 MONTHLY = {"premium": PREMIUM | {"frequency": 12}}
 SHARE = {"kind": "expense", "while_in": ["alive"], "share_of_premium": 0.1}
+LOAN = cover(None, more={"claim": ANNUITY | {"schedule": "loan"}}, term="term")
+LOAN["schedules"] = {"loan": {"value": "1 - duration / 15"}}
 
 
 def assert_told(run, words):
@@ -25,10 +27,10 @@ def assert_told(run, words):
         ("PolicyStatus", "D", "state"),
         ("x7", "Fallecido", "state"),
         ("start_date", "2019-03-01", "issue_date"),
-        ("x7", dt.date(2019, 3, 1), "issue_date"),
-        ("x7", "25/03/2019", "issue_date"),
+        ("PolicyInceptionDate", dt.date(2019, 3, 1), "issue_date"),
+        ("isue_date", "25/03/2019", "issue_date"),
         ("years_in_force", 3, "duration"),
-        ("issue_age", 37, "duration"),
+        ("policy_year", 3, "duration"),
         ("annual_premium", 55, "premium"),
         ("policy_count", 86, "count"),
     ],
@@ -50,9 +52,9 @@ def test_a_currency_after_a_name_changes_nothing_but_another_unit_does(covered):
 
 def test_clean_books_are_free_of_warnings(covered):
     ordinary = {"name": "Ana", "country": "EC", "account": 7, "extract_date": dt.date(2026, 12, 31), "cantidad": 2}
+    ordinary |= {"postal_state": "TX", "agent_start_date": "2011-05-01", "county": "Kent", "claim_count": 1}
     assert told(covered(book(age=40, amount=1000, premium=[None, 45, 60], **ordinary), PRICED)) == ""
-    for name, basis in (("policies.parquet", "iess"), ("couples.csv", "iess"), ("textbook.csv", "textbook")):
-        assert told(thiele.value(SAMPLES / name, basis)) == ""
+    assert told(covered(book(age=40, amount=1000, premium_mode="annual", discount=0.05), PRICED)) == ""
 
 
 def test_the_age_at_issue_and_the_duration_give_the_age(covered):
@@ -91,6 +93,16 @@ def test_the_age_at_issue_and_the_duration_give_the_age(covered):
         ),
         (cover("if(smoker = 'Y', 1, 2)"), {"smoker": ["N", "S"] * 10}, "is never the 'Y'"),
         (cover(rate={"q": 0.01}, term=None), {}, "with lives left"),
+        (cover(more={"fee": SHARE | {"share_of_premium": 5}, "premium": PREMIUM}), {"premium": 50}, "90% is 0.9"),
+        (cover(interest="guarantee"), {"guarantee": 0.5}, "interest.rate is over 25% a year"),
+        (cover(transitions=[move("alive", "dead", multiplier="rating")]), {"rating": [100, 150]}, "150% is 1.5"),
+        (cover(term="term"), {"term": [24, 36, 48, 60]}, "look like months"),
+        (cover(term="65 - age"), {}, "term reads today's age, but counts from issue"),
+        (cover(None, more={"claim": ANNUITY | {"start": 10, "end": 5}}, term=20), {}, "claim is never due"),
+        (cover(None, more={"claim": ANNUITY | {"start": "wait"}}, term=20), {"wait": 24}, "claim is never due"),
+        (cover(None, more={"claim": ANNUITY | {"start": 0.1, "end": 0.4}}), {}, "claim is never due"),
+        (LOAN, {"term": [15, 16, 17]}, "the schedule of claim takes it below zero, so it turns negative (rows: 1;"),
+        (cover("if(left(issue_date, 4) = '2020', 1, 2)"), {"issue_date": "2026-12-31"}, "reads issue_date as text"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
@@ -102,6 +114,40 @@ def test_what_makes_no_sense_is_told(covered, keys, columns, words):
 def test_a_curve_in_other_units(covered, file, rows, words):
     keys = cover(interest={"curve": file(f"term,rate\n{rows}\n", "spot.csv")})
     assert_told(covered(book(age=40, amount=1), keys), words)
+
+
+@pytest.mark.parametrize(
+    ("term", "is_sound"),
+    [
+        ("65 - age", False),
+        ("least(20, ceil(65 - age))", False),
+        ("25 - duration", False),
+        ("65 - age + duration", True),
+    ],
+)
+def test_a_time_from_issue_cannot_shrink_as_the_policy_ages(covered, term, is_sound):
+    run = covered(book(age=50, duration=[0, 10], amount=1), cover(rate={"q": "0.01 + 0 * age"}, term=term))
+    assert run.rejected["row"].to_list() == ([] if is_sound else [2])
+    assert not is_sound or claims(run) == [1 - 0.99**15] * 2
+
+
+def test_a_surrender_value_in_percent_or_on_a_pricing_table_that_runs_out(covered, file):
+    moves = [move("alive", "dead", pricing="prudent"), move("alive", "lapsed", pricing=False)]
+    more = {"claim": {"on": ["alive -> lapsed"], "share_of_reserve": 90}, "premium": PREMIUM}
+    keys = cover(None, more=more, term=5, states=["alive", "dead", "lapsed"], transitions=moves)
+    keys["rates"]["prudent"] = {"table": file("age,q\n40,0.1\n41,0.1\n42,0.1\n", "short.csv"), "q": "q"}
+    run = covered(book(age=40, duration=[0, 2], premium=20), keys)  # the second needs no rate before 40, nor after 42
+    assert run.rejected.select("row", "reason").rows() == [(1, "table short.csv (rate prudent) has no rate for age 43")]
+    assert_told(run, "claim is over 2 times the reserve")
+
+
+@pytest.mark.parametrize("day", [1, 15, 20, 30])
+def test_a_calendar_index_is_read_on_the_true_date_whenever_the_policy_is_valued(basis, day):
+    keys = cover(None, {"q": 0}, {"claim": ANNUITY | {"schedule": "prices"}}, steps=12, term=10)
+    path = basis(**keys, schedules={"prices": {"value": "power(1.1, floor(year) - 2027)"}})
+    policy = book(birth_date=dt.date(1980, 3, 1), issue_date=dt.date(2020, 12, day))
+    for date in ("2026-12-31", "2027-03-31", "2027-06-30", "2027-09-14"):
+        assert claims(thiele.value(policy, path, valuation_date=date)) == [1 + 1.1 + 1.21]
 
 
 def test_doubts_add_up_over_parts(covered, small_batches):

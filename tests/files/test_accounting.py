@@ -1,0 +1,79 @@
+"""Each row, column and sheet of a book is used, or listed as left out."""
+
+import openpyxl
+import polars as pl
+import pytest
+
+import thiele
+from support import book, claims, cover, told
+
+HEADER = "policy_id,age,amount\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "totals"),
+    [
+        ("A1,30,1000\nA2,40,1000\nSubtotal,70,2000\nB1,50,1000\n", 1),
+        ("A1,30,1000\nA2,40,1000\nTotal A,35,2000\nB1,50,1000\nSubtotal,,1000\nGrand total,120,3000\n", 3),
+        ("Total,120,3000\nA1,30,1000\nA2,40,1000\nB1,50,1000\n", 1),
+        ("A1,30,1000\nA2,40,1000\nB1,50,1000\n,,3000\n", 1),
+        ("A1,30,1000\nA2,40,1000\nB1,50,1000\nGesamt,40,3000\n", 1),
+        ("A1,30,1000\nA2,40,1000\nB1,50,1000\nTotal,3,\n", 1),
+        ("A1,30,1000\nA2,40,1000\nTotal Freight,50,1000\n", 0),
+        ("ana,30,1000\ntotal-eva,40,1000\nsol,50,1000\n", 0),
+    ],
+)
+def test_a_total_is_a_row_whose_figures_are_the_sums_of_others(covered, file, tmp_path, small_batches, rows, totals):
+    pl.read_csv(path := file(HEADER + rows)).write_parquet(tmp_path / "book.parquet")
+    for run in map(covered, (path, tmp_path / "book.parquet")):
+        assert (claims(run), told(run), run.summary["rows_read"]) == ([30, 40, 50], "", 3)
+        assert len(run.summary["input"]["skipped_lines"]) == totals
+
+
+def test_a_word_alone_drops_no_row(covered, file):
+    named = "scheme,policy_id,age,amount,a,b,c,d\nHarbour Mills,1,30,1000,,,,\nTotal Freight,2,40,1000,,,,\n"
+    assert claims(covered(file(named))) == [30, 40]
+    run = covered(file(HEADER + "1,30,1000\n2,40,1000\nTotal,,3000\n"))
+    assert "'Total | 3000.0' is called a total, but its figures are not the sums" in told(run)
+    assert run.summary["rows_rejected"] == 1
+
+
+def test_all_that_a_workbook_holds_is_listed(covered, tmp_path):
+    sheets = openpyxl.Workbook()
+    for row in (["Control totals"], ["product", "count", "amount"], ["life", 2, 2000]):
+        sheets.active.append(row)
+    data = sheets.create_sheet("Data")
+    for row in (
+        ["Extract"],
+        ["policy_id", "age", "amount", "agent"],
+        [1, 30, 1000, "x", 7],
+        [2, 40, 1000],
+        ["Total", 70],
+    ):
+        data.append(row)
+    sheets.save(tmp_path / "book.xlsx")
+    run = covered(tmp_path / "book.xlsx")
+    assert (claims(run), told(run)) == ([30, 40], "")
+    keys = ("sheets", "unread_sheets", "unread_columns", "skipped_lines", "defaults")
+    listed = [
+        ["Data"],
+        ["Sheet"],
+        ["agent", "#5"],
+        ["Extract", "Total | 70"],
+        ["state", "count", "duration", "issue_date"],
+    ]
+    assert [run.summary["input"][key] for key in keys] == listed
+
+
+def test_two_ages_give_the_duration(covered):
+    run = covered(book(age=40, issue_age=[37, 36, 41, 45], amount=1000), cover(term=4))
+    four_years = 1000 * (1 - 0.96 * 0.959 * 0.958 * 0.957)
+    assert claims(run) == [40, 0, four_years]
+    assert run.rejected["reason"].item() == "issue_age is above the age"
+
+
+def test_a_full_temporary_folder_is_named(covered, file, monkeypatch):
+    monkeypatch.setattr("thiele.files.spool.IN_MEMORY", 0)
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda: open("/dev/full", "w+b"))  # noqa: PTH123, SIM115
+    with pytest.raises(thiele.RunError, match=r"cannot write to the temporary folder.*No space left.*TMPDIR"):
+        covered(file(HEADER + "1,30,1000\n"))
