@@ -78,9 +78,11 @@ def curve_discount(time):
 
 
 @st.composite
-def cases(draw, rates, by_sojourn=False):
+def cases(draw, rates, by_sojourn=False, variant=0):
     """Up to four states and a last one for lapses. With time in state, every feature is there at once."""
     random = draw(st.randoms(use_true_random=True))  # even draws, since so few examples would else all be plain ones
+    if variant:  # Hypothesis's first example is the same under any seed
+        random.seed(random.getrandbits(64) + variant)
     per_year = 12 if by_sojourn else random.choice([1, 4, 12])
 
     def years(low, high):

@@ -10,7 +10,7 @@ from random_models import assert_agrees, cases, quickly
 def test_random_models_with_every_feature(number, method):
     @seed(number)
     @quickly(1)
-    @given(cases(("table", "udd", "formula"), by_sojourn=True))
+    @given(cases(("table", "udd", "formula"), by_sojourn=True, variant=number))
     def agrees(case):
         assert_agrees(case, method, 1e-3)  # as docs/products.md states for monthly steps
 
