@@ -19,6 +19,7 @@ HEADER = "policy_id,age,amount\n"
         ("A1,30,1000\nA2,40,1000\nB1,50,1000\n,,3000\n", 1),
         ("A1,30,1000\nA2,40,1000\nB1,50,1000\nGesamt,40,3000\n", 1),
         ("A1,30,1000\nA2,40,1000\nB1,50,1000\nTotal,3,\n", 1),
+        ("A1,30,1000\nA2,40,1000\nB1,50,1000\nTotal,,3000\nAverage,40,1000\n", 2),
         ("A1,30,1000\nA2,40,1000\nTotal Freight,50,1000\n", 0),
         ("ana,30,1000\ntotal-eva,40,1000\nsol,50,1000\n", 0),
     ],
@@ -33,6 +34,7 @@ def test_a_total_is_a_row_whose_figures_are_the_sums_of_others(covered, file, tm
 def test_a_word_alone_drops_no_row(covered, file):
     named = "scheme,policy_id,age,amount,a,b,c,d\nHarbour Mills,1,30,1000,,,,\nTotal Freight,2,40,1000,,,,\n"
     assert claims(covered(file(named))) == [30, 40]
+    assert claims(covered(file(named + "Total,2,35,2000,,,,\n"))) == [30, 40]
     run = covered(file(HEADER + "1,30,1000\n2,40,1000\nTotal,,3000\n"))
     assert "'Total | 3000.0' is called a total, but its figures are not the sums" in told(run)
     assert run.summary["rows_rejected"] == 1

@@ -13,6 +13,14 @@ def is_total_label(cell: str) -> bool:
     return bool(re.fullmatch(rf"(?i)\W*{TOTAL_WORDS}\W*", cell))
 
 
+def is_mean_label(cell: str) -> bool:
+    return bool(re.fullmatch(r"(?i)\W*(averages?|mean|promedios?|media)\W*", cell))
+
+
+def starts_as_total(row: Sequence[str]) -> bool:
+    return is_total_label(next((cell for cell in row if cell.strip()), ""))
+
+
 def is_footer(row: Sequence[str], width: int) -> bool:
     """Of a row that no record follows. When in doubt it is a record, which is then rejected if it is none."""
     filled = [cell.strip() for cell in row if cell.strip()]

@@ -72,6 +72,7 @@ class TextFile:
     """Attributes:
     above: the rows above the header.
     skipped: the remarks below the records, once they are loaded.
+    ends_with_total: whether the last record is called one, in any column; once they are loaded.
     unnamed: the places of columns that have no name.
     """
 
@@ -95,6 +96,7 @@ class TextFile:
         self.header = [*header, *[""] * self._width][: self._width]
         self.unnamed = unnamed_columns(self.header, [row for row in rows[found.place + 1 :] if len(row) == self._width])
         self.skipped: list[str] = []
+        self.ends_with_total = False
         self._spool = Spool()
 
     def load(self, types: Mapping[str, pa.DataType], workers: Workers) -> None:
@@ -151,6 +153,7 @@ class TextFile:
             line = text[start:end].decode(errors="replace")
             row = next(csv.reader([line[: 1 << 16]], delimiter=self.delimiter), [])
             if line.count('"') % 2 or not footers.is_footer(row, self._width):
+                self.ends_with_total = footers.starts_as_total(row)
                 break
             self.skipped[:0] = filter(None, [footers.shown(row)])
             end = max(start - 1, 0)

@@ -16,6 +16,8 @@ from . import cells, footers
 from .conventions import Conventions
 from .names import Role
 from .source import Member
+from .text import TextFile
+from .workbook import Sheet
 
 MOST_TRIED = 5_000  # rows; with more, the ids are faulty or are names
 
@@ -28,7 +30,7 @@ class Totals(NamedTuple):
 
 class Candidate(NamedTuple):
     place: int
-    label: str | None  # its id
+    is_called_total: bool
     cells: list[str]  # of the columns that are read
     figures: Floats  # NaN where it has none
     above: Floats  # the sums of all earlier rows' figures, and then their number
@@ -38,7 +40,7 @@ def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Ro
     found, places = Totals([], [], []), _places_to_try(member, id_column)
     if not 0 < len(places) <= MOST_TRIED:
         return found
-    *candidates, end = _candidates(member, conventions, roles, id_column, places)
+    *candidates, end = _candidates(member, conventions, roles, places)
     of_totals = np.zeros(len(end.above))  # what the totals so far add to the sums
     starts = [of_totals]  # the sums where a group of rows can begin
     for row in candidates:
@@ -49,7 +51,7 @@ def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Ro
             found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")
             of_totals = of_totals + own
             starts.append(above)
-        elif row.label and footers.is_total_label(row.label):
+        elif row.is_called_total:
             found.warnings.append(
                 f"the row '{footers.shown(row.cells)}' is called a total, but its figures are not the sums of the"
                 " others, so it was read as one of them; rows may be missing"
@@ -68,13 +70,19 @@ def _places_to_try(member: Member, id_column: str) -> Ints:
                 to_try |= ids.str.contains(rf"(?i)(^|[\W_]){footers.TOTAL_WORDS}([\W_]|$)").fill_null(False)
         places.append(first + to_try.arg_true().to_numpy().astype(int))
         first += len(ids)
-    if [bool(re.search(r"\d", label or "")) for label in last_ids] == [True, False]:  # such as "All", in any language
+    is_named = [not re.search(r"\d", label or "") for label in last_ids] == [False, True]  # as "All" is
+    is_mean = bool(last_ids) and footers.is_mean_label(last_ids[-1] or "")
+    if is_named or is_mean or _ends_with_total(member):
         places.append(np.array([first - 1]))
     return np.unique(np.concatenate(places))
 
 
+def _ends_with_total(member: Member) -> bool:
+    return isinstance(member.reader, TextFile | Sheet) and member.reader.ends_with_total
+
+
 def _candidates(
-    member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str, places: Ints
+    member: Member, conventions: Conventions, roles: Mapping[str, Role], places: Ints
 ) -> Iterator[Candidate]:
     """And then one that stands for the end of the file."""
     numbers = [column for column in member.columns if roles[column] == "number"]
@@ -87,11 +95,12 @@ def _candidates(
         running = np.cumsum(np.vstack([sums, np.nan_to_num(figures)]), axis=0)
         here = places[(places >= first) & (places < first + len(table))] - first
         for place, row in zip(here.tolist(), table.take(here).to_pylist(), strict=True):
-            label = None if row[id_column] is None else str(row[id_column])
             texts = [str(cell) for cell in row.values() if cell is not None]
-            yield Candidate(first + place, label, texts, figures[place], np.append(running[place], first + place))
+            is_last = first + place == member.rows - 1
+            is_called = any(map(footers.is_total_label, texts)) or (is_last and _ends_with_total(member))
+            yield Candidate(first + place, is_called, texts, figures[place], np.append(running[place], first + place))
         first, sums = first + len(table), running[-1]
-    yield Candidate(first, None, [], sums, np.append(sums, first))
+    yield Candidate(first, False, [], sums, np.append(sums, first))
 
 
 def _is_total(row: Candidate, groups: Floats) -> bool:
@@ -101,10 +110,10 @@ def _is_total(row: Candidate, groups: Floats) -> bool:
     rounding = np.where(figures % 1 == 0, 0.5, 0.05) + 1e-9 * np.abs(figures)
     is_sum = np.abs(figures - sums) < rounding
     is_mean = np.abs(figures - sums / np.maximum(size, 1)) <= rounding
-    is_called_one = any(map(footers.is_total_label, row.cells))
-    is_proof = (is_sum & (np.abs(figures) > 1)) | ((figures == size) & is_called_one)
+    is_proof = (is_sum & (np.abs(figures) > 1)) | ((figures == size) & row.is_called_total)
+    is_proof |= is_mean & any(map(footers.is_mean_label, row.cells))
     fits = (is_sum | is_mean | (figures == size)).all(axis=1) & is_proof.any(axis=1)
-    return bool((fits & (size[:, 0] >= (1 if is_called_one else 2))).any())
+    return bool((fits & (size[:, 0] >= (1 if row.is_called_total else 2))).any())
 
 
 def _is_remark(row: Candidate, rows: int) -> bool:

@@ -43,6 +43,7 @@ class Sheet:
             if not footers.is_footer(last if sum(map(bool, last)) > width else _squeezed(last, width), width):
                 break
             self.skipped[:0] = filter(None, [footers.shown(_texts(rows.pop()))])
+        self.ends_with_total = bool(rows) and footers.starts_as_total(_texts(rows[-1]))
         self.unnamed = unnamed_columns(self.header, list(map(_texts, rows[:200])))
         columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(self.header)))
         self._frame = tidy(pl.DataFrame({str(i): _column(cells) for i, cells in enumerate(columns)}))
