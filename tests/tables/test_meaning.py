@@ -48,9 +48,9 @@ def test_layouts(covered, rate, content, keys, policy, q):
         (SELECT.format("1,2"), {}, "several columns named '1'"),
         (SELECT.format("ult,attained_age").replace(",42\n", ",40\n"), {}, "attained ages are not 2 more"),
         ("age,duration,q,q_ultimate\n40,0,0.1,0.2\n", {}, "'q_ultimate', that goes unused"),
-        (BY_CLAIM, {}, "speaks of 'claim'.*set across"),
+        (BY_CLAIM, {}, "speaks of 'year of claim'.*set across"),
         (BY_CLAIM.partition("\n")[2], {}, "speaks of 'entry_age'"),
-        ("Months since issue\nissue_age,1,2\n40,0.1,0.2\n", {}, "speaks of 'months'"),
+        ("Months since issue\nissue_age,1,2\n40,0.1,0.2\n", {}, "speaks of 'months since'"),
         (BY_BIRTH.format("Mortality by year of birth"), {}, "may be years of birth"),
         ("age,q\n40,0.1\n", {"across": "year"}, "`across` is for a table"),
         ("age,q\n30-39,0.001\n45-49,0.002\n", {"fill": "hold"}, "gap: no rate for age 40"),
@@ -85,6 +85,7 @@ def test_the_last_band_ends_where_it_says(covered, rate):
     [
         (",q\n39,0.1\n40,0.2\n", {}, "its unnamed column was read as age"),
         (BY_BIRTH.format(""), {"extend": True}, "may be years of birth"),
+        ("Death claims\nissue_age,1,2\n40,0.1,0.2\n", {}, "though it speaks of 'claims'"),
         ("duration,q\n0-4,0.1\n5-9,0.05\n", {"fill": "hold"}, "last band of duration ends at 9"),
     ],
 )

@@ -12,10 +12,16 @@ _SYMBOL = r"(?:q|qx|q_x|l|lx|l_x)"
 _ULTIMATE = re.compile(rf"(?:{_SYMBOL}_?)?ult(imate|im[oa])?(_\w+)?")
 _NUMBERED = re.compile(rf"(?:(d|dur|duration|duracion|policy_year|t|year|ano|{_SYMBOL})_?)?(\d{{1,4}})(?:_0)?")
 _OF_DURATION = ("d", "dur", "duration", "duracion", "policy_year")
-# Words in a table's titles that speak against the usual reading of its numbers.
-_NOT_CALENDAR = {"birth", "born", "nacimiento", "nacidos"}
-_MAYBE_NOT_CALENDAR = {"cohort", "cohorts", "generation", "generations", "cohorte", "generacion"}
-_NOT_DURATION = re.compile(r"claims?|siniestros?|months?|weeks?|quarters?|mes(es)?|semanas?|trimestres?")
+# What a table's titles can say against the usual reading of its numbers: a phrase asks, and a lone word warns.
+_OF_BIRTH = re.compile(r"years? of birth|birth years?|\bborn\b|de nacimiento|\bnacidos\b")
+_NEAR_BIRTH = re.compile(r"\b(birth|cohorte?s?|generations?|generacion)\b")
+_UNIT = "(months?|weeks?|quarters?|mes(es)?|semanas?|trimestres?)"
+_OF_OTHER_TIME = re.compile(
+    r"(years?|duration|time) (of|in|since|from) (claim|disab|sick|incapac|onset|state)\w*|claim (year|duration)|del? siniestro"
+    rf"|\b{_UNIT} (of|in|since|from|desde)\b|\b(in|by|policy|claim|duration|en) {_UNIT}\b|^{_UNIT}$",
+    re.MULTILINE,
+)
+_NEAR_OTHER_TIME = re.compile(rf"\b(claims?|siniestros?|{_UNIT})\b")
 LONG_PAST = 2010  # a table of calendar years that ends before it is seldom extended on purpose
 
 
@@ -45,12 +51,12 @@ def gather(
     if not numbered or len(numbered) + len(ultimate) < 2:
         return None
     rest, warnings = frame.drop(*numbered, *ultimate), list[str]()
-    words = {word for title in (*titles, *rest.columns) for word in name_words(title)}
+    words = "\n".join(" ".join(name_words(title)) for title in (*titles, *rest.columns))
     if counted is None and min(numbered.values()) >= 1500:
         counted, warnings = "year", _check_calendar(words, max(numbered.values()))
     elif counted is None:
         is_named = all(match[1] in _OF_DURATION for match in matches.values())
-        _check_durations(set() if is_named else words, rest.columns)
+        warnings = _check_durations("" if is_named else words, rest.columns)
         counted = "duration"
 
     if counted not in ("year", "birth_year"):
@@ -63,21 +69,21 @@ def gather(
     return Across(pl.concat(parts, how="vertical_relaxed").drop_nulls(value), rest.columns, warnings)
 
 
-def _check_calendar(words: set[str], last: int) -> list[str]:
+def _check_calendar(titles: str, last: int) -> list[str]:
     mend = "set across to 'birth_year' or 'year'"
-    if words & _NOT_CALENDAR:
+    if _OF_BIRTH.search(titles):
         raise ValueError(f"its titles speak of birth, so its columns may be years of birth; {mend}")
-    is_doubtful = words & _MAYBE_NOT_CALENDAR or last < LONG_PAST
+    is_doubtful = _NEAR_BIRTH.search(titles) or last < LONG_PAST
     return [f"its columns were read as calendar years, but may be years of birth; {mend}"] if is_doubtful else []
 
 
-def _check_durations(words: set[str], columns: list[str]) -> None:
-    against = [*sorted(filter(_NOT_DURATION.fullmatch, words)), *match_columns(columns, ["entry_age"], {})]
-    if against:
-        raise ValueError(
-            f"it speaks of '{against[0]}', so its numbered columns may not be years from issue; set across to"
-            " 'duration', 'time_in_state', 'months_in_state' or 'weeks_in_state'"
-        )
+def _check_durations(titles: str, columns: list[str]) -> list[str]:
+    mend = "set across to 'duration', 'time_in_state', 'months_in_state' or 'weeks_in_state'"
+    phrases = [match[0] for match in _OF_OTHER_TIME.finditer(titles)]
+    for phrase in (*phrases, *match_columns(columns, ["entry_age"], {})):
+        raise ValueError(f"it speaks of '{phrase}', so its numbered columns may not be years from issue; {mend}")
+    word = _NEAR_OTHER_TIME.search(titles)
+    return [f"its columns were read as years from issue, though it speaks of '{word[0]}'; {mend}"] if word else []
 
 
 def _from_zero(numbered: dict[str, int], ultimate: list[str], counted: str) -> dict[str, int]:
