@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
-from ..expressions import Expression
 from ..files.locations import Location
-from ..files.names import plain_name
 from .curve import NO_INTEREST, Curve, read_curve
 from .documents import Document, portable, read_document
-from .lookup import Lookup, TableSummary
+from .lookup import TableSummary
 from .rates import Rate, load_rate
 from .schedules import Schedule, load_schedule
-from .schema import BasisSpec, Payment, Product, RateSpec, ScheduleSpec, TableKeys, Transition
+from .schema import BasisSpec, Payment, Product, RateSpec, TableKeys, Transition
+from .understood import refuse_unused_rates, tables_of, understood
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def load_basis(basis: Location | Document) -> Basis:
     for name, schedule in spec.schedules.items():
         with document.at(f"schedules.{name}"):
             schedules[name] = load_schedule(name, schedule)
-            _refuse_unused_rates(schedule, schedules[name].table, [*spec.schedules.values(), *spec.rates.values()])
+            refuse_unused_rates(schedule, schedules[name].table, [*spec.schedules.values(), *spec.rates.values()])
     rates = load_rates(document, spec.rates)
     for name, product in spec.products.items():
         with document.at(f"products.{name}"):
@@ -94,43 +93,10 @@ def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, R
     for name, spec in specs.items():
         with document.at(f"rates.{name}"):
             rates[name] = load_rate(name, spec)
-            _refuse_unused_rates(spec, rates[name].table, specs.values())
+            refuse_unused_rates(spec, rates[name].table, specs.values())
+            if spec.improvement:
+                refuse_unused_rates(spec.improvement, rates[name].scale, specs.values())
     return rates
-
-
-def _refuse_unused_rates(spec: TableKeys, table: Lookup | None, every: Iterable[RateSpec | ScheduleSpec]) -> None:
-    """Another rate of the basis may be what a column is for."""
-    used = set(map(plain_name, spec.ignore))
-    for other in every:
-        readers: list[tuple[TableKeys, Expression]] = [
-            (other, other.value if isinstance(other, ScheduleSpec) else other.expression)
-        ]
-        if isinstance(other, RateSpec) and other.improvement:
-            readers.append((other.improvement, other.improvement.rate))
-        for reader, expression in readers:
-            if reader.table == spec.table:
-                used |= {*expression.columns, *map(plain_name, reader.columns.values())}
-    for column in table.summary.left_out.unused_rates if table and table.summary else ():
-        if plain_name(column) not in used:
-            raise ValueError(
-                f"{Path(str(spec.table)).name} has a column of rates, '{column}', that goes unused; name it as the"
-                f' others are, or give ignore = ["{column}"]'
-            )
-
-
-def tables_of(rates: Mapping[str, Rate]) -> dict[str, TableSummary]:
-    lookups = {f"rates.{name}": rate.table for name, rate in rates.items()}
-    lookups |= {f"rates.{name}.improvement": rate.scale for name, rate in rates.items()}
-    return {key: lookup.summary for key, lookup in lookups.items() if lookup and lookup.summary}
-
-
-def understood(tables: Mapping[str, TableSummary]) -> dict[str, Any]:
-    """What run.json says of them."""
-    return {"understood": {key: summary.record() for key, summary in tables.items()}}
-
-
-def table_warnings(tables: Mapping[str, TableSummary]) -> list[str]:
-    return list(dict.fromkeys(warning for summary in tables.values() for warning in summary.left_out.warnings))
 
 
 def record(document: Document, rates: Iterable[TableKeys], curve: str | None = None) -> dict[str, Any]:

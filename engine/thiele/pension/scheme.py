@@ -10,11 +10,12 @@ from pydantic import Field, PlainValidator, model_validator
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.basis import load_rates, record, table_warnings, tables_of, understood
+from ..basis.basis import load_rates, record
 from ..basis.documents import Document, Section
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
 from ..basis.schema import RateSpec, one_of
+from ..basis.understood import table_warnings, tables_of, understood
 from ..errors import BasisError
 
 # Each rate of a scheme, and the state that it leads to.

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...basis.basis import Basis, table_warnings
+from ...basis.basis import Basis
 from ...basis.curve import HIGH
 from ...basis.schema import TERM, TIME, Payment
+from ...basis.understood import table_warnings
 from ...expressions import Expression
 from ...expressions.literals import DATE_COLUMNS
 from .model import ProductModel, product_models

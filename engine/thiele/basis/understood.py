@@ -1,0 +1,49 @@
+"""Account for a basis's tables: what each was read as, what was left of it, and any doubts."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ..expressions import Expression
+from ..files.names import plain_name
+from .lookup import Lookup, TableSummary
+from .rates import Rate
+from .schema import RateSpec, ScheduleSpec, TableKeys
+
+
+def refuse_unused_rates(spec: TableKeys, table: Lookup | None, every: Iterable[RateSpec | ScheduleSpec]) -> None:
+    """Another of the basis's rates may be what a column is for. Raises ValueError."""
+    if table is None or table.summary is None:
+        return
+    used = set(map(plain_name, spec.ignore))
+    for reader, expression in _readers(every):
+        if reader.table == spec.table:
+            used |= {*expression.columns, *map(plain_name, reader.columns.values())}
+    for column in table.summary.left_out.unused_rates:
+        if plain_name(column) not in used:
+            raise ValueError(
+                f"{table.name} has a column of rates, '{column}', that goes unused; name it as the others are,"
+                f' or give ignore = ["{column}"]'
+            )
+
+
+def _readers(specs: Iterable[RateSpec | ScheduleSpec]) -> Iterator[tuple[TableKeys, Expression]]:
+    for spec in specs:
+        yield spec, spec.value if isinstance(spec, ScheduleSpec) else spec.expression
+        if isinstance(spec, RateSpec) and spec.improvement:
+            yield spec.improvement, spec.improvement.rate
+
+
+def tables_of(rates: Mapping[str, Rate]) -> dict[str, TableSummary]:
+    """By the key that each is read for."""
+    lookups = {f"rates.{name}": rate.table for name, rate in rates.items()}
+    lookups |= {f"rates.{name}.improvement": rate.scale for name, rate in rates.items()}
+    return {key: lookup.summary for key, lookup in lookups.items() if lookup and lookup.summary}
+
+
+def understood(tables: Mapping[str, TableSummary]) -> dict[str, Any]:
+    """What run.json says of them."""
+    return {"understood": {key: summary.record() for key, summary in tables.items()}}
+
+
+def table_warnings(tables: Mapping[str, TableSummary]) -> list[str]:
+    return list(dict.fromkeys(warning for summary in tables.values() for warning in summary.left_out.warnings))
