@@ -50,6 +50,7 @@ def test_a_table_that_spans_the_schemes_takes_its_place(reformed):
     ("keys", "words"),
     [
         ({"pension": {"coefficient": {10: 0.5, 36: 0.9}}}, "keeps the scheme's own values at 5, 35, 37"),
+        ({"pension": {"minimum": {2030: 0.6}}}, "calendar years change nothing"),
         ({"economy": {"pension_growth": {2025: 0}}}, "keeps the scheme's own values at 2026, 2027;"),
         (
             {"eligibility": {"old_age": [{"age": {2030: 63}, "months": 360}]}},

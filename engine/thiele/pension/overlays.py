@@ -32,6 +32,9 @@ def laid_over(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
         if stated is None or place in _BY_KEY:
             continue
         kept = [each for each in stated if float(each) not in keys] if _is_keyed(stated) else []
+        if keys[0] >= FIRST_YEAR and any(0 < float(each) < FIRST_YEAR for each in kept):
+            warnings.append(f"{place} is by age or years contributed, so calendar years change nothing in it")
+            continue
         if keys[0] >= FIRST_YEAR:
             section[key] = {"0": _first(stated)} | (stated if kept else {})
             kept = [year for year in kept if float(year) > keys[0]]
