@@ -17,7 +17,8 @@ _OF_BIRTH = re.compile(r"years? of birth|birth years?|\bborn\b|de nacimiento|\bn
 _NEAR_BIRTH = re.compile(r"\b(birth|cohorte?s?|generations?|generacion)\b")
 _UNIT = "(months?|weeks?|quarters?|mes(es)?|semanas?|trimestres?)"
 _OF_OTHER_TIME = re.compile(
-    r"(years?|duration|time) (of|in|since|from) (claim|disab|sick|incapac|onset|state)\w*|claim (year|duration)|del? siniestro"
+    r"(years?|duration|time) (of|in|since|from) (claim|disab|sick|incapac|onset|state)\w*"
+    r"|claim (year|duration)|del? siniestro"
     rf"|\b{_UNIT} (of|in|since|from|desde)\b|\b(in|by|policy|claim|duration|en) {_UNIT}\b|^{_UNIT}$",
     re.MULTILINE,
 )

@@ -74,16 +74,18 @@ def without_remarks(grid: CellGrid, clocks: Collection[str], mapping: Mapping[st
     found = match_columns(grid.header, clocks, mapping)
     if not found:
         return grid
-    is_keyed = _leading_numbers(grid.cells.to_series(next(iter(found.values()))[0])).is_not_null()
-    if not is_keyed.any():
+    keys = _leading_numbers(grid.cells.to_series(next(iter(found.values()))[0]))
+    keyed = keys.is_not_null().arg_true()
+    if keyed.is_empty():
         return grid
-    first, last = is_keyed.arg_true()[0], is_keyed.arg_true()[-1]
+    is_summed = len(keyed) > 2 and 2 * keys[keyed[-1]] == keys.sum()  # a spreadsheet adds up the ages too
+    first, last = keyed[0], keyed[-2 if is_summed else -1]
 
     def texts(place: int) -> list[str]:
         return [str(cell) for cell in grid.cells.row(place) if cell is not None]
 
     parameters = [place for place in range(first if "term" in found else 0) if not footers.is_figure(texts(place)[0])]
-    totals = [place for place in range(last + 1, len(is_keyed)) if footers.is_total_label(texts(place)[0])]
+    totals = [place for place in range(last + 1, len(keys)) if footers.is_total_label(texts(place)[0])]
     lines = (footers.shown(texts(place)) for place in (*parameters, *totals))
     kept = grid.cells.filter(~pl.int_range(pl.len()).is_in([*parameters, *totals]))
     return grid._replace(cells=kept, lines_left_out=(*grid.lines_left_out, *lines))
