@@ -94,6 +94,13 @@ def test_a_guess_is_never_silent(covered, rate, content, keys, words):
     assert words in told(covered(book(age=40, amount=1), cover(rate=rate(content, **keys))))
 
 
+def test_a_life_table_and_a_fit_tell_a_guess_too(basis, rate):
+    unnamed = rate(",q\n60,0.1\n61,0.2\n62,0.3\n63,1\n")
+    with pytest.warns(UserWarning, match="unnamed column"):
+        thiele.life_table(basis(**cover(rate=unnamed)))
+    assert "unnamed column" in thiele.fit_law(unnamed["table"], "gompertz").warnings[0]
+
+
 def test_a_supervisors_curves(basis, file):
     text = ",Euro,Sweden\n,EUR_2026,SEK_2026\nLLP,20,10\nUFR,3.3,3.3\n1,0.02,0.03\n2,0.021,0.031\n"
     path = basis(**cover(interest={"curve": file(text, "spot.csv"), "columns": {"rate": "Euro"}}))

@@ -51,6 +51,10 @@ def _forces(
         return lookup, -np.log1p(-lookup.values[:, 0, 0, :, 0])
 
 
+def _doubts(table: Lookup) -> list[str]:
+    return list(table.summary.left_out.warnings) if table.summary else []
+
+
 def _sex(key: tuple[str, ...]) -> dict[str, str]:
     return {"sex": key[0].upper()} if key else {}
 
@@ -86,7 +90,9 @@ def fit_law(
         formula = f"{a!r} + {b!r} * power({c!r}, age)"
         formulas.append(f"when sex = '{key[0].upper()}' then {formula}" if key else formula)
     force = f"case {' '.join(formulas)} end" if by_sex else formulas[0]
-    return Fit(pl.concat(frames), f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}', pl.DataFrame(laws))
+    return Fit(
+        pl.concat(frames), f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}', pl.DataFrame(laws), _doubts(lookup)
+    )
 
 
 def _fit_law(ages: Numbers, observed: Floats, constant: bool) -> tuple[tuple[float, float, float], Floats]:
@@ -138,6 +144,7 @@ def fit_select(
     return Fit(
         pl.DataFrame(rows),
         "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n' for n in names) + _SELECT_PRODUCT,
+        warnings=_doubts(lookup),
     )
 
 

@@ -12,6 +12,7 @@ from thiele_kernels.arrays import Floats, Ints
 from ..basis.basis import Basis, load_basis
 from ..basis.rates import Rate
 from ..basis.schema import OLDEST
+from ..basis.understood import table_warnings, tables_of
 from ..errors import InputError, suggest
 from ..files.locations import Location
 from ..files.names import sex_of, table_key
@@ -56,6 +57,8 @@ def life_table(
     if chosen.by_sojourn:
         raise InputError(f"rate {chosen.name} depends on the time in a state, so it has no life table by age")
 
+    for warning in table_warnings(tables_of({chosen.name: chosen})):
+        warnings.warn(warning, stacklevel=2)
     key = _key(chosen, dict(keys or {}) | ({"birth_year": born} if born and "birth_year" in chosen.by else {}))
     ultimate = _monthly_survival(chosen, key, None, born)
     select = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)
