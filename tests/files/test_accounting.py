@@ -36,7 +36,7 @@ def test_a_word_alone_drops_no_row(covered, file):
     assert claims(covered(file(named))) == [30, 40]
     assert claims(covered(file(named + "Total,2,35,2000,,,,\n"))) == [30, 40]
     run = covered(file(HEADER + "1,30,1000\n2,40,1000\nTotal,,3000\n"))
-    assert "'Total | 3000.0' is called a total, but its figures are not the sums" in told(run)
+    assert "'Total | 3000' is called a total, but its figures are not the sums" in told(run)
     assert run.summary["rows_rejected"] == 1
 
 

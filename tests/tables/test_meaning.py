@@ -95,7 +95,7 @@ def test_a_guess_is_never_silent(covered, rate, content, keys, words):
 
 
 def test_a_life_table_and_a_fit_tell_a_guess_too(basis, rate):
-    unnamed = rate(",q\n60,0.1\n61,0.2\n62,0.3\n63,1\n")
+    unnamed = rate(",q\n60,0.1\n61,0.2\n62,0.3\n63,0.4\n64,1\n")
     with pytest.warns(UserWarning, match="unnamed column"):
         thiele.life_table(basis(**cover(rate=unnamed)))
     assert "unnamed column" in thiele.fit_law(unnamed["table"], "gompertz").warnings[0]

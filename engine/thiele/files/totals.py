@@ -14,7 +14,7 @@ from thiele_kernels.arrays import Floats, Ints
 
 from . import cells, footers
 from .conventions import Conventions
-from .names import Role
+from .names import Role, plain_code
 from .source import Member
 from .text import TextFile
 from .workbook import Sheet
@@ -95,7 +95,7 @@ def _candidates(
         running = np.cumsum(np.vstack([sums, np.nan_to_num(figures)]), axis=0)
         here = places[(places >= first) & (places < first + len(table))] - first
         for place, row in zip(here.tolist(), table.take(here).to_pylist(), strict=True):
-            texts = [str(cell) for cell in row.values() if cell is not None]
+            texts = [plain_code(cell) for cell in row.values() if cell is not None]
             is_last = first + place == member.rows - 1
             is_called = any(map(footers.is_total_label, texts)) or (is_last and _ends_with_total(member))
             yield Candidate(first + place, is_called, texts, figures[place], np.append(running[place], first + place))
