@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench quick-install
 
 demo: .venv/has-all
 	$(BIN)/thiele value sample_data/policies.parquet --basis iess --out out/valuation --report
@@ -17,6 +17,11 @@ lint: .venv/has-lint .venv/has-all
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# All that lint and test need, by uv, which takes a minute less than pip. If it fails, they install for themselves.
+quick-install: | $(BIN)/python
+	-$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[lint,test]" \
+	  && touch .venv/has-all .venv/has-lint .venv/has-test
 
 # The package with one of its extras.
 .venv/has-%: pyproject.toml | $(BIN)/python
