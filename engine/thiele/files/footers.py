@@ -3,8 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import polars as pl
+
 LONGEST = 40  # rows
 TOTAL_WORDS = r"((grand|gran|sub)[ _-]?)?(total(e?s)?|suma?)( general)?"
+HAS_TOTAL_WORD = rf"(?i)(^|[\W_]){TOTAL_WORDS}([\W_]|$)"
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 
@@ -17,8 +20,12 @@ def is_mean_label(cell: str) -> bool:
     return bool(re.fullmatch(r"(?i)\W*(averages?|mean|promedios?|media)\W*", cell))
 
 
-def starts_as_total(row: Sequence[str]) -> bool:
-    return is_total_label(next((cell for cell in row if cell.strip()), ""))
+def labelled_rows(cells: pl.DataFrame) -> dict[int, str]:
+    """The places of those whose first filled cell has a word such as "total", and that cell."""
+    if cells.is_empty():
+        return {}
+    first = cells.select(label=pl.coalesce(pl.all().cast(pl.String))).with_row_index()
+    return dict(first.filter(pl.col("label").str.contains(HAS_TOTAL_WORD)).rows())
 
 
 def is_footer(row: Sequence[str], width: int) -> bool:

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from .spool import Spool
 HEADER_WITHIN = 60  # rows
 CHUNK = 8 << 20  # bytes
 Score = Callable[[Sequence[str]], int]  # how well a row names the wanted columns; 0 if it names none
+_LABEL = re.compile(rb"(?im)(^|\r)[,;\t|]*[^,;\t|\r\n]{0,60}(total|sum)")  # in a line's first filled cell
 LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -72,7 +74,7 @@ class TextFile:
     """Attributes:
     above: the rows above the header.
     skipped: the remarks below the records, once they are loaded.
-    ends_with_total: whether the last record is called one, in any column; once they are loaded.
+    labelled: the records that may be totals, as `footers.labelled_rows` gives them, once they are loaded.
     unnamed: the places of columns that have no name.
     """
 
@@ -96,15 +98,16 @@ class TextFile:
         self.header = [*header, *[""] * self._width][: self._width]
         self.unnamed = unnamed_columns(self.header, [row for row in rows[found.place + 1 :] if len(row) == self._width])
         self.skipped: list[str] = []
-        self.ends_with_total = False
+        self.labelled: dict[int, str] = {}
         self._spool = Spool()
 
     def load(self, types: Mapping[str, pa.DataType], workers: Workers) -> None:
         """Parse these columns. Where a piece is plain they get these types, and elsewhere they are text."""
         for typed in (self.delimiter == ",", False):  # between other separators, 1.500 is open to doubt
-            self._spool, self.skipped = Spool(), []
+            self._spool, self.skipped, self.labelled = Spool(), [], {}
             commas = False
-            for table in workers.map(lambda piece, typed=typed: self._table(piece, types, typed), self._pieces()):  # type: ignore[misc]
+            for table, labelled in workers.map(partial(self._parsed, types=types, typed=typed), self._pieces()):
+                self.labelled |= {self.rows + place: label for place, label in labelled.items()}
                 self._spool.add(table)
                 texts = (table[c] for c, kind in types.items() if kind == pa.float64() and table[c].type != kind)
                 commas = commas or any(pc.any(pc.match_substring(text, ",")).as_py() for text in texts)
@@ -153,11 +156,15 @@ class TextFile:
             line = text[start:end].decode(errors="replace")
             row = next(csv.reader([line[: 1 << 16]], delimiter=self.delimiter), [])
             if line.count('"') % 2 or not footers.is_footer(row, self._width):
-                self.ends_with_total = footers.starts_as_total(row)
                 break
             self.skipped[:0] = filter(None, [footers.shown(row)])
             end = max(start - 1, 0)
         return text[:end] + b"\n" if end else b""
+
+    def _parsed(self, piece: bytes, types: Mapping[str, pa.DataType], typed: bool) -> tuple[pa.Table, dict[int, str]]:
+        """Its columns, and its labelled rows. Few pieces have any, and a search for bytes is much quicker."""
+        may_have_label = any(word in piece for word in (b"otal", b"OTAL", b"Sum", b"SUM")) and _LABEL.search(piece)
+        return self._table(piece, types, typed), footers.labelled_rows(self._frame(piece)) if may_have_label else {}
 
     def _table(self, piece: bytes, types: Mapping[str, pa.DataType], typed: bool) -> pa.Table:
         places = {str(self.header.index(column)): kind for column, kind in types.items()}

@@ -1,6 +1,6 @@
 """Find the totals among a file's rows. A total is a row whose figures are the sums of others.
 
-An id that is empty, or has a word such as "subtotal", only says which rows to try.
+An empty id, or a word such as "subtotal" in the id or the first cell, only says which rows to try.
 """
 
 import re
@@ -40,7 +40,7 @@ def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Ro
     found, places = Totals([], [], []), _places_to_try(member, id_column)
     if not 0 < len(places) <= MOST_TRIED:
         return found
-    *candidates, end = _candidates(member, conventions, roles, places)
+    *candidates, end = _candidates(member, conventions, roles, id_column, places)
     of_totals = np.zeros(len(end.above))  # what the totals so far add to the sums
     starts = [of_totals]  # the sums where a group of rows can begin
     for row in candidates:
@@ -60,29 +60,29 @@ def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Ro
 
 
 def _places_to_try(member: Member, id_column: str) -> Ints:
-    places, first, last_ids = [np.zeros(0, int)], 0, list[str | None]()
+    places, first, last_ids = [np.array([*_labelled(member)], int)], 0, list[str | None]()
     for table in member.tables([id_column]):
         ids = pl.Series(table[0])
         to_try = ids.is_null()
         if ids.dtype == pl.String:
             last_ids = [*last_ids, *ids.tail(2)][-2:]
             if ids.str.contains_any(["total", "sum"], ascii_case_insensitive=True).any():  # which is much quicker
-                to_try |= ids.str.contains(rf"(?i)(^|[\W_]){footers.TOTAL_WORDS}([\W_]|$)").fill_null(False)
+                to_try |= ids.str.contains(footers.HAS_TOTAL_WORD).fill_null(False)
         places.append(first + to_try.arg_true().to_numpy().astype(int))
         first += len(ids)
     is_named = [not re.search(r"\d", label or "") for label in last_ids] == [False, True]  # as "All" is
     is_mean = bool(last_ids) and footers.is_mean_label(last_ids[-1] or "")
-    if is_named or is_mean or _ends_with_total(member):
+    if is_named or is_mean:
         places.append(np.array([first - 1]))
     return np.unique(np.concatenate(places))
 
 
-def _ends_with_total(member: Member) -> bool:
-    return isinstance(member.reader, TextFile | Sheet) and member.reader.ends_with_total
+def _labelled(member: Member) -> dict[int, str]:
+    return member.reader.labelled if isinstance(member.reader, TextFile | Sheet) else {}
 
 
 def _candidates(
-    member: Member, conventions: Conventions, roles: Mapping[str, Role], places: Ints
+    member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str, places: Ints
 ) -> Iterator[Candidate]:
     """And then one that stands for the end of the file."""
     numbers = [column for column in member.columns if roles[column] == "number"]
@@ -96,8 +96,9 @@ def _candidates(
         here = places[(places >= first) & (places < first + len(table))] - first
         for place, row in zip(here.tolist(), table.take(here).to_pylist(), strict=True):
             texts = [plain_code(cell) for cell in row.values() if cell is not None]
-            is_last = first + place == member.rows - 1
-            is_called = any(map(footers.is_total_label, texts)) or (is_last and _ends_with_total(member))
+            if (label := _labelled(member).get(first + place)) and label not in texts:
+                texts.insert(0, label)
+            is_called = any(map(footers.is_total_label, texts)) or (bool(label) and row[id_column] is None)
             yield Candidate(first + place, is_called, texts, figures[place], np.append(running[place], first + place))
         first, sums = first + len(table), running[-1]
     yield Candidate(first, False, [], sums, np.append(sums, first))
@@ -118,4 +119,4 @@ def _is_total(row: Candidate, groups: Floats) -> bool:
 
 def _is_remark(row: Candidate, rows: int) -> bool:
     """A total of columns that are not read has nothing that could be valued."""
-    return all(map(footers.is_total_label, row.cells)) and (bool(row.cells) or row.place == rows - 1)
+    return len(row.cells) == 1 if row.is_called_total else not row.cells and row.place == rows - 1

@@ -43,11 +43,11 @@ class Sheet:
             if not footers.is_footer(last if sum(map(bool, last)) > width else _squeezed(last, width), width):
                 break
             self.skipped[:0] = filter(None, [footers.shown(_texts(rows.pop()))])
-        self.ends_with_total = bool(rows) and footers.starts_as_total(_texts(rows[-1]))
         self.unnamed = unnamed_columns(self.header, list(map(_texts, rows[:200])))
         columns = ([row[i] if i < len(row) else None for row in rows] for i in range(len(self.header)))
         self._frame = tidy(pl.DataFrame({str(i): _column(cells) for i, cells in enumerate(columns)}))
         self.rows = len(self._frame)
+        self.labelled = footers.labelled_rows(self._frame)
 
     def types(self, column: str) -> set[pa.DataType]:
         return {self.sample([column]).schema.types[0]}
