@@ -31,6 +31,7 @@ def rate(file):
         ("duration,q\n0,0.1\n5,0.05\n10,0.02\n", {"fill": "hold"}, {"age": 40, "duration": 9}, 0.05),
         ("duration,q\n0-4,0.1\n5-9,0.05\n10+,0.02\n", {"fill": "hold"}, {"age": 40, "duration": 30}, 0.02),
         ("age,last birthday\n\nage,male,female\n40,0.002,0.001\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.001),
+        ("age,mx,qx,ex,scale\n40,0.11,0.1,31.5,0.01\n", {"ignore": ["scale"]}, {"age": 40}, 0.1),
         ("age,d,q\n40,5,0.1\n41,6,0.2\nTotal,11,\n", {}, {"age": 41}, 0.2),
         ("sex,age,q\nM,40,0.1\nM,41,0.2\nTotal,81,0.3\n", {"by": ["sex"]}, {"age": 41, "sex": "M"}, 0.2),
         ("sex,age,q\nM,40,0.3\nTotal,40,0.2\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.2),
@@ -86,6 +87,7 @@ def test_the_last_band_ends_where_it_says(covered, rate):
     [
         (",q\n39,0.1\n40,0.2\n", {}, "its unnamed column was read as age"),
         (BY_BIRTH.format(""), {"extend": True}, "may be years of birth"),
+        ("age,q,q_smoker\n40,0.1,0.2\n", {}, "no rate reads its column 'q_smoker'"),
         ("Death claims\nissue_age,1,2\n40,0.1,0.2\n", {}, "though it speaks of 'claims'"),
         ("duration,q\n0-4,0.1\n5-9,0.05\n", {"fill": "hold"}, "last band of duration ends at 9"),
     ],

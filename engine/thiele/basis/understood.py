@@ -1,29 +1,45 @@
 """Account for a basis's tables: what each was read as, what was left of it, and any doubts."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from ..expressions import Expression
 from ..files.names import plain_name
+from .documents import BUNDLED
 from .lookup import Lookup, TableSummary
 from .rates import Rate
 from .schema import RateSpec, ScheduleSpec, TableKeys
 
 
 def refuse_unused_rates(spec: TableKeys, table: Lookup | None, every: Iterable[RateSpec | ScheduleSpec]) -> None:
-    """Another of the basis's rates may be what a column is for. Raises ValueError."""
-    if table is None or table.summary is None:
-        return
-    used = set(map(plain_name, spec.ignore))
-    for reader, expression in _readers(every):
-        if reader.table == spec.table:
-            used |= {*expression.columns, *map(plain_name, reader.columns.values())}
-    for column in table.summary.left_out.unused_rates:
-        if plain_name(column) not in used:
+    """Those that the table's layout left out of the rates that were read. Raises ValueError."""
+    if table and table.summary:
+        for column in _unused(table.summary.left_out.unused_rates, spec, every):
             raise ValueError(
                 f"{table.name} has a column of rates, '{column}', that goes unused; name it as the others are,"
                 f' or give ignore = ["{column}"]'
             )
+
+
+def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[ScheduleSpec] = ()) -> list[str]:
+    """Of the other columns of rates. One file often holds several, as the bundled ones do, so they are no error."""
+    every, warnings = [*(rate.spec for rate in rates.values()), *schedules], []
+    for rate in rates.values():
+        if rate.table and rate.table.summary and not Path(str(rate.spec.table)).is_relative_to(BUNDLED.resolve()):
+            for column in _unused(rate.table.summary.left_out.other_rates, rate.spec, every):
+                fact = f"{rate.table.name}: no rate reads its column '{column}'"
+                warnings.append(f'{fact}; if that is meant, give ignore = ["{column}"]')
+    return list(dict.fromkeys(warnings))
+
+
+def _unused(columns: Iterable[str], spec: TableKeys, every: Iterable[RateSpec | ScheduleSpec]) -> list[str]:
+    """Another of the basis's rates may be what a column is for."""
+    used: set[str] = set()
+    for reader, expression in _readers(every):
+        if reader.table == spec.table:
+            used |= {*expression.columns, *map(plain_name, [*reader.columns.values(), *reader.ignore])}
+    return [column for column in columns if plain_name(column) not in used]
 
 
 def _readers(specs: Iterable[RateSpec | ScheduleSpec]) -> Iterator[tuple[TableKeys, Expression]]:

@@ -15,7 +15,7 @@ from ..basis.documents import Document, Section
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
 from ..basis.schema import RateSpec, one_of
-from ..basis.understood import table_warnings, tables_of, understood
+from ..basis.understood import table_warnings, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
 
 # Each rate of a scheme, and the state that it leads to.
@@ -257,7 +257,7 @@ class Scheme:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.document.warnings, *table_warnings(tables_of(self.rates))]
+        return [*self.document.warnings, *table_warnings(tables_of(self.rates)), *unused_rate_warnings(self.rates)]
 
     def record(self) -> dict[str, Any]:
         return record(self.document, self.spec.rates.values()) | understood(tables_of(self.rates))

@@ -1,6 +1,7 @@
 """A small table, read whole and typed. Any faulty cell stops the reading."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..errors import InputError, first_line, suggest
 from ..files.arrow_types import as_text, is_text
 from ..files.batch import Batch
 from ..files.conventions import survey
+from ..files.footers import is_figure
 from ..files.format import FileFormat
 from ..files.names import SEXES, Role, match_columns, plain_code, plain_name
 from ..files.source import Data, Source, in_arrow
@@ -35,6 +37,7 @@ _BANDED = (
     "months_in_state",
     "weeks_in_state",
 )
+_OF_LIFE_TABLE = re.compile(r"n?_?(mu|[acdelmnpqrst])_?x?")
 _YEARS = r"(?:\s*(?:years?|a[ñn]os?))?"
 _OVER = r"\+|plus|(?:and|&|or) (?:over|above|older|more|up)|[yo] m[aá]s"
 _OPEN = rf"(?i)^(?:(?:>=|≥)\s*(\d+)|(\d+){_YEARS}\s*(?:{_OVER})){_YEARS}$"
@@ -47,6 +50,7 @@ class LeftOut(NamedTuple):
     columns: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     unused_rates: tuple[str, ...] = ()  # those of the columns that seem to belong to the rates that were read
+    other_rates: tuple[str, ...] = ()  # those that seem to be rates of their own
     warnings: tuple[str, ...] = ()
 
 
@@ -109,7 +113,8 @@ def _read(
     unread = tuple(column for column in source.header if column not in source.columns.values())
     unused_rates = tuple(dict.fromkeys([*shaped.unused_rates, *filter(is_ultimate, unread)]))
     warnings = tuple(f"{name}: {warning}" for warning in shaped.warnings)
-    left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, warnings)
+    other_rates = tuple(column for column in unread if _are_rates(frame[column]) and column not in unused_rates)
+    left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, other_rates, warnings)
     return TypedTable(
         typed.with_columns(of_bands), shaped.select_ages or layout.select_ages, shaped.select_only, left_out
     )
@@ -145,6 +150,13 @@ def _shaped(
         shaped = Reshaped(grid.cells.select(pl.nth(place).alias(title) for title, place in named.items()))
     warnings = (*grid.warnings, *shaped.warnings)
     return shaped._replace(warnings=warnings, lines_left_out=grid.lines_left_out), grid.between_commas
+
+
+def _are_rates(column: pl.Series) -> bool:
+    """Figures with fractions, apart from the functions of a life table, which follow from its rates."""
+    cells = column.drop_nulls().cast(pl.String)
+    has_fractions = cells.str.contains(r"[.,]\d*[1-9]|%").any()
+    return has_fractions and all(map(is_figure, cells)) and not _OF_LIFE_TABLE.fullmatch(plain_name(column.name))
 
 
 def _named(form: FileFormat) -> FileFormat:

@@ -8,7 +8,7 @@ import numpy as np
 from ...basis.basis import Basis
 from ...basis.curve import HIGH
 from ...basis.schema import TERM, TIME, Payment
-from ...basis.understood import table_warnings
+from ...basis.understood import table_warnings, unused_rate_warnings
 from ...expressions import Expression
 from ...expressions.literals import DATE_COLUMNS
 from .model import ProductModel, product_models
@@ -19,6 +19,7 @@ _TODAYS = ("age", "duration", "partner_age")
 
 def basis_warnings(basis: Basis) -> Iterator[str]:
     yield from table_warnings(basis.tables)
+    yield from unused_rate_warnings(basis.rates, basis.spec.schedules.values())
     interest = basis.spec.interest
     for key, rate in {"rate": interest.rate, "pricing_rate": interest.pricing_rate}.items():
         if rate and (rate.constant or 0) > HIGH:
