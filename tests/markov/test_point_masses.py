@@ -5,7 +5,7 @@ import math
 import pytest
 
 import thiele
-from support import PREMIUM, book, life, move
+from support import PREMIUM, book, life, move, told
 
 WEEK = 1 / 52
 
@@ -49,6 +49,12 @@ def test_a_change_knows_on_which_side_of_a_move_each_date_is(basis, opening, sta
     experience = closing - (0.8 * 5300 - paid)
     got = [steps[name] for name in ("expected_payments", "interest", "experience_paying", "policy_changes", "closing")]
     assert got == pytest.approx([-paid, 0, experience, 0, closing], abs=1e-9)
+
+
+def test_a_policy_that_has_missed_a_certain_move_is_told(basis):
+    keys = VESTING | {"rates": {"vest": {"probability": 1}}}
+    policies = book(age=65, duration=[10 - WEEK, 10 + WEEK, 12, 12], state=[*["deferred"] * 3, "paying"])
+    assert "so they never will (rows: 2; such as 2, 3)" in told(thiele.value(policies, basis(**keys), std=True))
 
 
 def test_moves_into_and_out_of_a_state_with_a_clock(basis):

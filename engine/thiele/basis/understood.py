@@ -24,7 +24,8 @@ def refuse_unused_rates(spec: TableKeys, table: Lookup | None, every: Iterable[R
 
 def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[ScheduleSpec] = ()) -> list[str]:
     """Of the other columns of rates. One file often holds several, as the bundled ones do, so they are no error."""
-    every, warnings = [*(rate.spec for rate in rates.values()), *schedules], []
+    every: list[RateSpec | ScheduleSpec] = [*(rate.spec for rate in rates.values()), *schedules]
+    warnings = []
     for rate in rates.values():
         if rate.table and rate.table.summary and not Path(str(rate.spec.table)).is_relative_to(BUNDLED.resolve()):
             for column in _unused(rate.table.summary.left_out.other_rates, rate.spec, every):

@@ -101,6 +101,12 @@ def test_the_age_at_issue_and_the_duration_give_the_age(covered):
         (cover(None, more={"claim": ANNUITY | {"start": 10, "end": 5}}, term=20), {}, "claim is never due"),
         (cover(None, more={"claim": ANNUITY | {"start": "wait"}}, term=20), {"wait": 24}, "claim is never due"),
         (cover(None, more={"claim": ANNUITY | {"start": 0.1, "end": 0.4}}), {}, "claim is never due"),
+        (cover(None, more={"claim": ANNUITY | {"after": 13}}, term=10), {}, "claim is never due"),
+        (
+            cover(None, more={"claim": ANNUITY | {"while_in": ["ill"]}}, states=["alive", "dead", "ill"]),
+            {},
+            "no move leads",
+        ),
         (LOAN, {"term": [15, 16, 17]}, "the schedule of claim takes it below zero, so it turns negative (rows: 1;"),
         (cover("if(left(issue_date, 4) = '2020', 1, 2)"), {"issue_date": "2026-12-31"}, "reads issue_date as text"),
     ],

@@ -60,7 +60,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         reader = FieldReader(batch, times, PolicyColumns(product, batch, times, state))
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
-        check_contracts(product, batch, terms, times.duration)
+        check_contracts(product, batch, terms, times, state)
         today = _fields_of_today(product, batch, times, state, terms)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
 

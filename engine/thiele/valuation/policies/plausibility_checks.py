@@ -5,24 +5,24 @@ from functools import reduce
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
-from thiele_kernels.markov.model import AGE, KEY, PARTNER_AGE, TERM
+from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.markov.model import AGE, AT, KEY, PARTNER_AGE, TERM
 
 from ...basis.schedules import Schedule
 from ...expressions import Column
 from ...files.batch import Batch
 from ..product.model import ProductModel
 from ..product.plausibility_checks import product_warnings, times_that_shrink
-from ..product.value_checks import LARGEST_SHARE, PaymentWindow, value_checks, window_of
+from ..product.value_checks import ALL, LARGEST_SHARE, PaymentWindow, value_checks, window_of
 from .fields import PolicyTerms
 from .model_points import SCHEDULE_YEAR, ScheduleField
+from .times import PolicyTimes
 
 FAR, ABSURD = 3, 10  # times the equivalence premium, or that part of it
 
 
-def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, duration: Floats) -> None:
-    """The duration is in steps."""
-    term = np.asarray(terms.fields[TERM])
+def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, times: PolicyTimes, state: Ints) -> None:
+    duration, term = times.duration, np.asarray(terms.fields[TERM])
     for key, expression, _ in times_that_shrink(product):
         reason = f"{key} ({expression.text[:80]}) reads today's age or duration, but counts from issue; use issue_age"
         batch.reject(duration > 0, "duration", reason, duration / product.per_year)
@@ -32,9 +32,25 @@ def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, dur
         batch.warn(True, warning)
     for text, holds, share in value_checks(product, terms.values):
         batch.warn(holds, text, share)
+    _check_states(product, batch, terms, times, state)
     for name, payment in product.payments.items():
         if payment.schedule and payment.kind != "ceded":
             _check_schedules(product, batch, name, terms, window_of(product, name, terms.values, term))
+
+
+def _check_states(product: ProductModel, batch: Batch, terms: PolicyTerms, times: PolicyTimes, state: Ints) -> None:
+    entered = {move.target for move in product.transitions}
+    for name, payment in product.payments.items():
+        states = [product.states.index(each) for each in payment.states]
+        if not {0, *entered} & set(states):
+            text = f"{product.name}: {name} is never due: no move leads to its state, and no policy is there"
+            batch.warn(~np.isin(state, states), text, share=ALL)
+    for e, move in enumerate(product.transitions):
+        if move.spec.at and move.rate.spec.expression.constant == 1 and move.source not in entered:
+            is_past = times.duration - (times.date_rounding > 0) >= np.asarray(terms.fields[AT, e])
+            is_left_behind = is_past & (state == move.source) & (terms.values[f"{move.key}.multiplier"] >= 1)
+            fact = f"{product.name}: policies are still {move.spec.source} after the date on which all leave that state"
+            batch.warn(is_left_behind, f"{fact}, so they never will")
 
 
 def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: PaymentWindow) -> None:

@@ -93,6 +93,10 @@ def _of_payment(
     never_due = window.start >= window.end
     if payment.while_in and payment.timing == "arrears":
         never_due = window.start + product.per_year // payment.frequency > window.end
+    if payment.after and payment.until:
+        never_due = never_due | (values[f"{name}.after"] >= values[f"{name}.until"])
+    if payment.after:  # as where it is in weeks
+        never_due = never_due | (values[f"{name}.after"] > values["term"])
     moves = [move for move in product.transitions if (move.spec.source, move.spec.to) in payment.moves]
     if moves and all(move.spec.at for move in moves):  # each belongs to the step that ends on its date
         dates = [_steps(product, values[f"{move.key}.at"]) for move in moves]
