@@ -96,7 +96,7 @@ def test_the_age_at_issue_and_the_duration_give_the_age(covered):
         (cover(more={"fee": SHARE | {"share_of_premium": 5}, "premium": PREMIUM}), {"premium": 50}, "90% is 0.9"),
         (cover(interest="guarantee"), {"guarantee": 0.5}, "interest.rate is over 25% a year"),
         (cover(transitions=[move("alive", "dead", multiplier="rating")]), {"rating": [100, 150]}, "150% is 1.5"),
-        (cover(term="term"), {"term": [24, 36, 48, 60]}, "look like months"),
+        (cover(term="mortgage_term"), {"mortgage_term": [24, 36, 48, 60]}, "look like months"),
         (cover(term="65 - age"), {}, "term reads today's age, but counts from issue"),
         (cover(None, more={"claim": ANNUITY | {"start": 10, "end": 5}}, term=20), {}, "claim is never due"),
         (cover(None, more={"claim": ANNUITY | {"start": "wait"}}, term=20), {"wait": 24}, "claim is never due"),

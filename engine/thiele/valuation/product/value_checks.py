@@ -10,6 +10,7 @@ from thiele_kernels.arrays import Floats, Mask
 from ...basis.curve import HIGH
 from ...basis.schema import YEARLY_RATE, Payment
 from .model import ProductModel
+from .needs import DERIVED
 
 Values = Mapping[str, Floats]  # by key; NaN where it is not known
 LARGEST_SHARE = 2  # of a year's premiums, or of the reserve
@@ -80,7 +81,7 @@ def _units(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
         if key.endswith(".multiplier"):
             text = f"{key} is {LARGEST_MULTIPLIER} or more; if it is in percent, 150% is 1.5"
             yield ValueCheck(text, values[key] >= LARGEST_MULTIPLIER, MOST)
-    if (stated := product.spec.term) and stated.columns and not any("age" in column for column in stated.columns):
+    if (stated := product.spec.term) and stated.columns and not stated.columns.keys() & set(DERIVED):
         are_years_of_months = (values["term"] >= 36) & (np.rint(values["term"] / 12) * 12 == values["term"])
         yield ValueCheck(
             "terms are 36, 48, 60 or the like, and look like months; they must be years", are_years_of_months, 0.4
