@@ -1,7 +1,7 @@
 """An old book and a new one, matched by id. Pairs come in the old book's order, and then the new business."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from .book import Book
 from .source import Source
 from .spool import Spool
 
+N = TypeVar("N", bound=np.generic)
 IDS_AT_ONCE = 3_000_000
 _ROW, _PLACE = "row in the new book", "place among the pairs"
 
@@ -32,6 +33,17 @@ class Pair(Batch):
 
     def copy(self) -> "Pair":
         return Pair(self.table, self.rows, self.old.copy(), self.new.copy(), self.where)
+
+    def at_old_rows(self, of_new: NDArray[N], otherwise: float) -> NDArray[N]:
+        has_old = self.where < len(self.old)
+        moved = np.full(len(self.old), otherwise, of_new.dtype)
+        moved[self.where[has_old]] = of_new[has_old]
+        return moved
+
+    def at_new_rows(self, of_old: NDArray[N]) -> NDArray[N]:
+        """0 where there is no old row."""
+        moved: NDArray[N] = np.append(of_old, np.zeros(1, of_old.dtype)).take(self.where, mode="clip")
+        return moved
 
 
 class PairedBook(Book):

@@ -4,14 +4,12 @@ Each step has an old side and a new side, which belong to the product and group 
 down to 0 and the new side up from it, so every product and group adds up even where a policy moves between them.
 """
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from thiele_kernels.arrays import Floats, Ints
 
@@ -23,15 +21,11 @@ from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
 from ..valuation.policies.contracts import EQUIVALENCE, GIVEN, PAID
 from ..valuation.policies.model_points import GROUP
-from ..valuation.policies.times import Elapsed, duration_of, elapsed, has_duration
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
 from .batch_valuation import BatchValuation
 from .expected import CLOSING_DURATION, CLOSING_SOJOURN, CLOSING_STATE, places_among
-
-N = TypeVar("N", bound=np.generic)
-NEAR = 0.02  # years; a stated duration this close to the expected one is the same policy grown older
-NEAR_STEP = 0.2  # steps
+from .pairing import NEAR, check_ageing, check_ids, check_steps, durations, years_since
 
 
 class ValuedSide(NamedTuple):
@@ -46,44 +40,18 @@ def old_rows(pair: Pair, opening: Valuer, closing: ValuedSide, years: float) -> 
     """With what the closing date has to say of them."""
     today = closing.valuer.today
 
-    opened = _duration(pair.old, today if "issue_date" in pair.old else opening.today)
+    opened = durations(pair.old, today if "issue_date" in pair.old else opening.today)
     grown_older = np.where(opened.dated, opened.years, opened.years + years)
-    stated = _at_old_rows(pair, _duration(pair.new, today).years, np.inf)
+    stated = pair.at_old_rows(durations(pair.new, today).years, np.inf)
     takes_stated = np.logical_not(opened.dated) & (abs(stated - grown_older) < NEAR)
     state = places_among(closing.valuer.columns.states, opening.columns.states)[closing.results.state]
-    sojourn = _at_old_rows(pair, _since(pair.new, "time_in_state", "state_date", today), 0)
+    sojourn = pair.at_old_rows(years_since(pair.new, "time_in_state", "state_date", today), 0)
 
     rows = pair.old.copy()
     rows.put(GIVEN + CLOSING_DURATION, np.where(takes_stated, stated, grown_older))
-    rows.put(GIVEN + CLOSING_STATE, _at_old_rows(pair, np.where(closing.results.good, state, -1), -1))
+    rows.put(GIVEN + CLOSING_STATE, pair.at_old_rows(np.where(closing.results.good, state, -1), -1))
     rows.put(GIVEN + CLOSING_SOJOURN, sojourn.clip(0, OLDEST))
     return rows
-
-
-def _duration(batch: Batch, today: dt.date | None) -> Elapsed:
-    """0 where it is unknown."""
-    found = duration_of(batch.copy(), today, False) if has_duration(batch) else Elapsed(np.zeros(len(batch)))
-    return found._replace(years=np.nan_to_num(found.years))
-
-
-def _since(batch: Batch, number: str, date: str, today: dt.date | None) -> Floats:
-    """Years; 0 where they are unknown."""
-    if number not in batch and date not in batch:
-        return np.zeros(len(batch))
-    return np.nan_to_num(elapsed(batch.copy(), number, date, today, False).years)
-
-
-def _at_old_rows(pair: Pair, of_new: NDArray[N], otherwise: float) -> NDArray[N]:
-    has_old = pair.where < len(pair.old)
-    moved = np.full(len(pair.old), otherwise, of_new.dtype)
-    moved[pair.where[has_old]] = of_new[has_old]
-    return moved
-
-
-def _at_new_rows(pair: Pair, of_old: NDArray[N]) -> NDArray[N]:
-    """0 where there is no old row."""
-    moved: NDArray[N] = np.append(of_old, np.zeros(1, of_old.dtype)).take(pair.where, mode="clip")
-    return moved
 
 
 class RollForward:
@@ -98,19 +66,20 @@ class RollForward:
         self._old_product = places_among(list(closing.valuer.products), list(opening.valuer.products))[closed.product]
 
         self._checked = pair.new.copy()  # with the faults of the pairs
-        both_valued = closed.good & _at_new_rows(pair, opened.good)
-        changed = _at_new_rows(pair, opened.product) != self._old_product
+        both_valued = closed.good & pair.at_new_rows(opened.good)
+        changed = pair.at_new_rows(opened.product) != self._old_product
         self._checked.reject(both_valued & changed, "product", "the policy has changed its product")
-        unreachable = _at_new_rows(pair, opened["reachable"]) == 0
+        unreachable = pair.at_new_rows(opened["reachable"]) == 0
         self._checked.reject(
             both_valued & unreachable, "state", "the policy cannot have reached this state from its last"
         )
         self._goes_on = both_valued & self._checked.good
+        check_ids(pair, self._checked, closed.good, closing.valuer, years)
+        check_ageing(pair, self._checked, self._goes_on, opening.valuer, closing.valuer, years)
+        check_steps(self._checked, np.where(self._goes_on, closed.product, -1), closing.valuer, years)
 
-        self._check_the_pairing(years)
-
-        stays = _at_old_rows(pair, self._goes_on, False)
-        has_gone = opened.good & ~_at_old_rows(pair, self._has_old, False)
+        stays = pair.at_old_rows(self._goes_on, False)
+        has_gone = opened.good & ~pair.at_old_rows(self._has_old, False)
         count, reserve, payments = opened["count"], opened["reserve"], opened["payments"]
         self._lives = lives = count * (stays | has_gone)
         self._old_steps = {
@@ -125,35 +94,6 @@ class RollForward:
         self._stages: dict[str, Floats] = {}  # the new side of each one's step
         self._latest = np.zeros(len(pair.new))  # each new row's reserve, at the last stage that could value it
         self._premiums: dict[str, Floats] = {}  # from the first stage
-
-    def _check_the_pairing(self, years: float) -> None:
-        """Whether the two books, and their dates, belong together."""
-        pair, closing, rows = self._pair, self._closing, self._checked
-        if not len(pair.new):
-            return
-        duration = _duration(pair.new, closing.valuer.today).years
-        text = "policies that the old book lacks were issued before its date; their ids may not match, by lost zeros"
-        rows.warn(closing.results.good & ~self._has_old & (duration > years + NEAR), text, share=0.02)
-
-        before, after = self._opening.valuer.today, closing.valuer.today
-        unaged = np.zeros(len(pair.new), bool)
-        for number, date in (("age", "birth_date"), ("duration", "issue_date")):
-            if all(number in batch or date in batch for batch in (pair.old, pair.new)):
-                growth = _since(pair.new, number, date, after) - _at_new_rows(
-                    pair, _since(pair.old, number, date, before)
-                )
-                unaged |= growth < max(years - 1, -NEAR * 2) + NEAR  # whole years may stand still for less than one
-        text = "most policies did not grow older between the dates; the books may be swapped, or of one date"
-        rows.warn(unaged, text, share=0.5, among=self._goes_on)
-
-        for place, product in enumerate(closing.valuer.products.values()):
-            steps = years * product.per_year
-            if steps < 1 - NEAR_STEP or abs(steps - round(steps)) > NEAR_STEP:
-                text = (
-                    f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones,"
-                    " so its interest and experience are rough; raise steps_per_year"
-                )
-                rows.warn(self._goes_on & (closing.results.product == place), text)
 
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
@@ -222,7 +162,7 @@ class RollForward:
         """Lives: [from][to, or out of the book][actual, expected]."""
         states, opened = self._opening.valuer.columns.states, self._opening.results
         of_new = places_among(self._closing.valuer.columns.states, states)[self._closing.results.state]
-        closing_state = _at_old_rows(self._pair, of_new, len(states))
+        closing_state = self._pair.at_old_rows(of_new, len(states))
         lives: list[Floats | None] = []
         for j, state in enumerate([*states, None]):
             lives.append((closing_state == j) * self._lives)
