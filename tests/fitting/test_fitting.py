@@ -29,6 +29,7 @@ def test_a_law_is_recovered_and_its_basis_runs(tmp_path, law, constant):
 def test_sub_states_come_close_to_their_select_table(tmp_path):
     fit = thiele.fit_select(PUBLISHED / "cabezas_select.csv")
     run = thiele.value(book(age=32, term=3, amount=1), fit.write(tmp_path))
+    assert run.summary["warnings"] == []
     tabulated = 1 - (1 - 0.0004771) * (1 - 0.0006344) * (1 - 0.00079)
     dead = run.cashflows.filter(step=36, kind="lives", name="dead")["amount"].item()
     assert 0 < abs(dead / tabulated - 1) < 0.05
@@ -42,6 +43,7 @@ def test_the_mid_year_rule_and_inconsistent_counts(tmp_path):
     assert fit.warnings == ["age 71: the number widowed is inconsistent with the year's flows, by -10"]
     run = thiele.value(book(age=70, monthly_pension=0, survivor_pension=1), fit.write(tmp_path, interest=0.0))
     assert run.policies["reserve"][0] == pytest.approx(12 * 0.08)
+    assert run.summary["warnings"] == []
     with pytest.raises(thiele.InputError, match="age 70 are inconsistent"):
         thiele.fit_cohort(pl.DataFrame(counts | {"newly_widowed": [0, 200]}))
 

@@ -69,7 +69,8 @@ def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | 
         if abs(gap) > tolerance
     ]
     rates = "".join(
-        f'\n[rates.{name}]\ntable = "{TABLE}"\nprobability = "{column}"\n' for name, column in _RATES.items()
+        f'\n[rates.{name}]\ntable = "{TABLE}"\nprobability = "{column}"\nignore = ["survives"]\n'
+        for name, column in _RATES.items()
     )
     fitted = pl.DataFrame({"age": ages.astype(int), **table}).select("age", *_RATES.values(), "survives")
     return Fit(fitted, rates + _PRODUCT.format(end=int(ages[-1]) + 1), warnings=warnings)

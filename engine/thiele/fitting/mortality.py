@@ -140,10 +140,11 @@ def fit_select(
     if not rows:
         raise InputError(f"{lookup.name} has no age with two or more select years and an ultimate rate")
     by = 'by = ["sex"]\n' * by_sex
+    ignore = 'ignore = ["largest_relative_error"]\n'
     names = ("select_to_ultimate", "select_death", "ultimate_death")
     return Fit(
         pl.DataFrame(rows),
-        "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n' for n in names) + _SELECT_PRODUCT,
+        "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n{ignore}' for n in names) + _SELECT_PRODUCT,
         warnings=_doubts(lookup),
     )
 
