@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ..files.batch import Batch
 from ..files.conventions import survey
 from ..files.footers import is_figure
 from ..files.format import FileFormat
-from ..files.names import SEXES, Role, match_columns, plain_code, plain_name
+from ..files.names import SEXES, Role, match_columns, name_words, plain_code, plain_name
 from ..files.source import Data, Source, in_arrow
 from ..files.workbook import refuse_formulas
 from .across import is_ultimate
@@ -113,7 +113,7 @@ def _read(
     unread = tuple(column for column in source.header if column not in source.columns.values())
     unused_rates = tuple(dict.fromkeys([*shaped.unused_rates, *filter(is_ultimate, unread)]))
     warnings = tuple(f"{name}: {warning}" for warning in shaped.warnings)
-    other_rates = tuple(column for column in unread if _are_rates(frame[column]) and column not in unused_rates)
+    other_rates = tuple(column for column in unread if _are_rates(frame[column], needed) and column not in unused_rates)
     left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, other_rates, warnings)
     return TypedTable(
         typed.with_columns(of_bands), shaped.select_ages or layout.select_ages, shaped.select_only, left_out
@@ -152,11 +152,14 @@ def _shaped(
     return shaped._replace(warnings=warnings, lines_left_out=grid.lines_left_out), grid.between_commas
 
 
-def _are_rates(column: pl.Series) -> bool:
-    """Figures with fractions, apart from the functions of a life table, which follow from its rates."""
+def _are_rates(column: pl.Series, read: Iterable[str]) -> bool:
+    """Fractions of 1, or figures named like a column that was read. A life table's functions follow from its rates."""
     cells = column.drop_nulls().cast(pl.String)
-    has_fractions = cells.str.contains(r"[.,]\d*[1-9]|%").any()
-    return has_fractions and all(map(is_figure, cells)) and not _OF_LIFE_TABLE.fullmatch(plain_name(column.name))
+    if not cells.str.contains(r"[.,]\d*[1-9]|%").any() or _OF_LIFE_TABLE.fullmatch(plain_name(column.name)):
+        return False
+    are_fractions = cells.str.contains(r"^(0?[.,]\d+|[01]([.,]0*)?)$|%$|[eE]-\d+$").all()
+    is_named_alike = bool(set(name_words(column.name)) & set(read))
+    return all(map(is_figure, cells)) and (are_fractions or is_named_alike)
 
 
 def _named(form: FileFormat) -> FileFormat:
