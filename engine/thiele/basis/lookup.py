@@ -150,5 +150,5 @@ def _refuse_gaps(lookup: Lookup) -> None:
         if len(gaps := np.argwhere(before & after & ~present)):
             shown = replace(lookup, clocks=tuple(c for c in lookup.clocks if 1 + AXES.index(c) not in inner))
             hint = "; durations count from 0" if gaps[0][axis] == 0 else "; if each row is a band, set fill = 'hold'"
-            hint *= clock == "duration"
+            hint = hint if clock == "duration" else ""
             raise ValueError(f"{lookup.name} has a gap: no rate for {shown.place(tuple(gaps[0]))}{hint}")

@@ -88,20 +88,21 @@ class Losses:
 
     def _of_options(self, module: Module, edges: list[int]) -> Floats:
         """Only the options whose shock costs are shocked, as Article 142 asks. Where none does, all are."""
-        options: dict[str, list[int]] = {}
+        by_rate: dict[str, list[int]] = {}
         for e in edges:
-            options.setdefault(self._product.transitions[e].spec.rate, []).append(e)
-        alone = [self._of_rates(module, option) for option in options.values()]
-        if len(alone) == 1:
+            by_rate.setdefault(self._product.transitions[e].spec.rate, []).append(e)
+        options = list(by_rate.values())
+        alone = [self._of_rates(module, option) for option in options]
+        if len(options) == 1:
             return alone[0]
-        costly = np.sum([(loss > 0) << place for place, loss in enumerate(alone)], axis=0)  # a bit for each option
+
+        costly = np.sum([(loss > 0) * 2**place for place, loss in enumerate(alone)], axis=0)  # a bit for each option
         loss = np.empty(costly.shape)
         for bits in np.unique(costly).tolist():
-            chosen = [place for place in range(len(alone)) if bits >> place & 1 or not bits]
-            together = [e for place in chosen for e in list(options.values())[place]]
-            np.copyto(
-                loss, alone[chosen[0]] if len(chosen) == 1 else self._of_rates(module, together), where=costly == bits
-            )
+            chosen = [place for place in range(len(options)) if bits & 2**place or bits == 0]
+            together = [e for place in chosen for e in options[place]]
+            of_chosen = alone[chosen[0]] if len(chosen) == 1 else self._of_rates(module, together)
+            np.copyto(loss, of_chosen, where=costly == bits)
         return loss
 
     def _extra_forces(self, module: Module, edges: list[int]) -> Fields:

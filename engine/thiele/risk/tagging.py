@@ -16,7 +16,8 @@ def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
     def use_of(move: Transition) -> str:
         """Each way of lapsing is an option, which is shocked by itself."""
         risk = risks.of(move)
-        return f"{risk}{f' to {move.to}' * (risk == 'lapse')}{' on a date' * bool(move.at)}"
+        use = f"lapse to {move.to}" if risk == "lapse" else str(risk)
+        return f"{use} on a date" if move.at else use
 
     def tag(move: Transition, product: Product) -> Transition:
         name = move.rate
