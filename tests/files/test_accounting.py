@@ -46,6 +46,8 @@ def test_a_word_alone_drops_no_row(covered, file):
     named = "scheme,policy_id,age,amount,a,b,c,d\nHarbour Mills,1,30,1000,,,,\nTotal Freight,2,40,1000,,,,\n"
     assert claims(covered(file(named))) == [30, 40]
     assert claims(covered(file(named + "Total,2,35,2000,,,,\n"))) == [30, 40]
+    run = covered(file("plan," + HEADER + "".join(f"Total,P{n},40,1000\n" for n in range(50))))
+    assert (claims(run), told(run)) == ([40] * 50, "")
     run = covered(file(HEADER + "1,30,1000\n2,40,1000\nTotal,,3000\n"))
     assert "'Total | 3000' is called a total, but its figures are not the sums" in told(run)
     assert run.summary["rows_rejected"] == 1

@@ -19,7 +19,7 @@ from .source import Member
 from .text import TextFile
 from .workbook import Sheet
 
-MOST_TRIED = 5_000  # rows; with more, the ids are faulty or are names
+MOST_TRIED = 5_000  # rows, from the last; with more, the ids are faulty or the word is a name
 
 
 class Totals(NamedTuple):
@@ -30,15 +30,15 @@ class Totals(NamedTuple):
 
 class Candidate(NamedTuple):
     place: int
-    is_called_total: bool
+    is_called_total: bool  # and has no id of its own, as a policy of a plan named Total has
     cells: list[str]  # of the columns that are read
     figures: Floats  # NaN where it has none
     above: Floats  # the sums of all earlier rows' figures, and then their number
 
 
 def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str) -> Totals:
-    found, places = Totals([], [], []), _places_to_try(member, id_column)
-    if not 0 < len(places) <= MOST_TRIED:
+    found, places = Totals([], [], []), _places_to_try(member, id_column)[-MOST_TRIED:]
+    if not len(places):
         return found
     *candidates, end = _candidates(member, conventions, roles, id_column, places)
     of_totals = np.zeros(len(end.above))  # what the totals so far add to the sums
@@ -98,7 +98,10 @@ def _candidates(
             texts = [plain_code(cell) for cell in row.values() if cell is not None]
             if (label := _labelled(member).get(first + place)) and label not in texts:
                 texts.insert(0, label)
-            is_called = any(map(footers.is_total_label, texts)) or (bool(label) and row[id_column] is None)
+            if row[id_column] is None:
+                is_called = bool(label) or any(map(footers.is_total_label, texts))
+            else:
+                is_called = footers.is_total_label(str(row[id_column]))
             yield Candidate(first + place, is_called, texts, figures[place], np.append(running[place], first + place))
         first, sums = first + len(table), running[-1]
     yield Candidate(first, False, [], sums, np.append(sums, first))

@@ -45,10 +45,8 @@ def gather(
 ) -> Across | None:
     """None if it has no such columns. `counted` is what the basis says that they count. Raises ValueError."""
     matches = {name: match for name in frame.columns if (match := _NUMBERED.fullmatch(plain_name(name)))}
-    numbered, ultimate = (
-        {name: int(match[2]) for name, match in matches.items()},
-        list(filter(is_ultimate, frame.columns)),
-    )
+    numbered = {name: int(match[2]) for name, match in matches.items()}
+    ultimate = list(filter(is_ultimate, frame.columns))
     if not numbered or len(numbered) + len(ultimate) < 2:
         return None
     rest, warnings = frame.drop(*numbered, *ultimate), list[str]()

@@ -82,7 +82,7 @@ def without_remarks(grid: CellGrid, clocks: Collection[str], mapping: Mapping[st
     first, last = keyed[0], keyed[-2 if is_summed else -1]
 
     def texts(place: int) -> list[str]:
-        return [str(cell) for cell in grid.cells.row(place) if cell is not None]
+        return [str(cell) for cell in grid.cells.row(place) if cell is not None] or [""]
 
     parameters = [place for place in range(first if "term" in found else 0) if not footers.is_figure(texts(place)[0])]
     totals = [place for place in range(last + 1, len(keys)) if footers.is_total_label(texts(place)[0])]
