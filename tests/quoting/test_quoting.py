@@ -60,7 +60,8 @@ def test_quoting(browser):
         assert page.locator(".headlines").count() == 0
 
         page.select_option("#product", label="concurrent_pension_cohort")
-        page.get_by_label("RK4").check()
+        page.get_by_label("RK4").press("Space")  # the new product's fields move the button, so a click may miss
+        assert page.get_by_label("RK4").is_checked()
         enter(
             page, {"Age": "90", "Monthly pension": "494.13", "Survivor pension": "271.07", "Interest (% a year)": "6"}
         )
