@@ -5,8 +5,8 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 from thiele_kernels.pension.layout import ACTIVE, MEMBER_FLOWS
 
+from ..basis.steps import to_steps
 from ..files.names import SEXES
-from ..valuation.policies.times import to_steps
 from .economy import salary_rise_since_stated
 from .members import Members
 from .projector import Projector

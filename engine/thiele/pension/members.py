@@ -9,9 +9,10 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN, WIDOWED
 
+from ..basis.steps import to_steps
 from ..files.batch import Batch
 from ..files.names import SEXES, Role, plain_name
-from ..valuation.policies.times import elapsed, to_steps
+from ..valuation.policies.times import elapsed
 from .scheme import SchemeSpec
 
 MEMBER_ID = "member_id"

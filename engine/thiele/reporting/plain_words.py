@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ..basis.risks import Risks
 from ..basis.schema import BasisSpec, Payment, Product, RateSpec, ScheduleSpec, TableKeys, Transition
+from ..basis.steps import to_steps
 from ..expressions import Expression
 from .language import Language
 
@@ -173,7 +174,7 @@ class ProductWords:
         """A constant is shown as it is rounded to the step."""
         if years.constant is None:
             return self._factor(years)
-        return self._t.number((years.constant * self._per_year + 0.5 + 1e-9) // 1 / self._per_year, ".5g")
+        return self._t.number(float(to_steps(years.constant, self._per_year)) / self._per_year, ".5g")
 
     def _factor(self, expression: Expression, form: str = ",.10g") -> str:
         text = _value(expression, self._t, form)

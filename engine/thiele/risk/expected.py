@@ -12,10 +12,11 @@ from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import AGE, DATE_ROUNDING, DURATION, INTEREST, SOJOURN, STATE, TERM
 
 from ..basis.curve import NO_INTEREST, Curve
+from ..basis.steps import to_steps
 from ..runs.job import Piece
 from ..runs.series import Key
 from ..valuation.policies.model_points import GROUP, also_technical
-from ..valuation.policies.times import rounded_duration, to_steps
+from ..valuation.policies.times import rounded_duration
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.solving.backward import BackwardSolver, solve_each

@@ -10,12 +10,13 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov import model as kernels
 
 from ...basis.schema import YEARLY_RATE, Range
+from ...basis.steps import to_steps
 from ...files.batch import Batch
 from ..product.model import ProductModel
 from ..product.parts import PaymentComponent, PolicyExpression
 from .columns import Keys, PolicyColumns
 from .model_points import CURVE, SCHEDULE_YEAR, PolicyFields, ScheduleField
-from .times import PolicyTimes, to_steps
+from .times import PolicyTimes
 
 A = TypeVar("A", bound=Numbers)
 ExpressionValues = dict[str, Floats]  # by key; with no axis if the value is the same for any policy

@@ -13,6 +13,7 @@ from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.columns.dates import FIRST_DAY, LAST_DAY, years_between
 
 from ...basis.schema import OLDEST
+from ...basis.steps import to_steps
 from ...errors import InputError
 from ...files.batch import Batch
 
@@ -31,14 +32,6 @@ class Elapsed(NamedTuple):
 class RoundedDuration(NamedTuple):
     steps: Floats
     date_rounding: Ints  # a date that is rounded onto the valuation date is before it (-1), or after it (1)
-
-
-def to_steps(years: Floats | float, per_year: int) -> Floats:
-    """To the nearest step. Halves go up, even when floating point leaves them a hair below."""
-    steps = np.asarray(years * float(per_year))
-    steps += 0.5 + 1e-9
-    np.floor(steps, out=steps)
-    return steps
 
 
 def rounded_duration(years: Floats, per_year: int) -> RoundedDuration:

@@ -9,6 +9,7 @@ from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.curve import HIGH
 from ...basis.schema import YEARLY_RATE, Payment
+from ...basis.steps import to_steps
 from .model import ProductModel
 from .needs import DERIVED
 
@@ -40,10 +41,10 @@ def constants_of(product: ProductModel) -> Values:
 
 
 def value_checks(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
-    term = _steps(product, values["term"])
+    term = to_steps(values["term"], product.per_year)
     checks = [*_units(product, values)]
     for move in (move for move in product.transitions if move.spec.at):
-        date = _steps(product, values[f"{move.key}.at"])
+        date = to_steps(values[f"{move.key}.at"], product.per_year)
         checks.append(
             ValueCheck(
                 f"{move.key} is never made: its date is not after issue and within the term",
@@ -58,19 +59,15 @@ def value_checks(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
 
 def window_of(product: ProductModel, name: str, values: Values, term: Floats) -> PaymentWindow:
     payment = product.payments[name]
-    start = _steps(product, values.get(f"{name}.start", np.zeros(())))
+    start = to_steps(values.get(f"{name}.start", np.zeros(())), product.per_year)
     if payment.at:
-        date = term if payment.at_maturity else _steps(product, values[f"{name}.at"])
+        date = term if payment.at_maturity else to_steps(values[f"{name}.at"], product.per_year)
         return PaymentWindow(date, np.minimum(date, term) + 1, date)
-    end = np.fmin(_steps(product, values[f"{name}.end"]), term) if payment.end else term
+    end = np.fmin(to_steps(values[f"{name}.end"], product.per_year), term) if payment.end else term
     if not (payment.increase or payment.schedule):
         return PaymentWindow(start, end, start)
     period = 1 if payment.is_continuous else product.per_year // payment.frequency
     return PaymentWindow(start, end, start + (end - start - 1) // period * period)
-
-
-def _steps(product: ProductModel, years: Floats) -> Floats:
-    return np.asarray(np.floor(years * product.per_year + (0.5 + 1e-9)))
 
 
 def _units(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
@@ -100,7 +97,7 @@ def _of_payment(
         never_due = never_due | (values[f"{name}.after"] > values["term"])
     moves = [move for move in product.transitions if (move.spec.source, move.spec.to) in payment.moves]
     if moves and all(move.spec.at for move in moves):  # each belongs to the step that ends on its date
-        dates = [_steps(product, values[f"{move.key}.at"]) for move in moves]
+        dates = [to_steps(values[f"{move.key}.at"], product.per_year) for move in moves]
         missed = np.broadcast_arrays(*((date <= window.start) | (date > window.end) for date in dates))
         never_due = never_due | np.logical_and.reduce(missed)
     yield ValueCheck(f"{name} is never due: nothing falls between its start and its end or the term", never_due, ALL)
@@ -117,6 +114,8 @@ def _of_payment(
         yield ValueCheck(f"{name} is over {LARGEST_SHARE} times a year's premiums; {in_percent}", too_large)
     if payment.increase:
         level = next(values[component.amount] for component in product.components if component.name == name)
-        years = (window.last - _steps(product, values.get(f"{name}.start", np.zeros(())))) // product.per_year
+        years = (
+            window.last - to_steps(values.get(f"{name}.start", np.zeros(())), product.per_year)
+        ) // product.per_year
         is_negative = level + years * values[f"{name}.increase"] < -1e-9 * level
         yield ValueCheck(f"the increase of {name} takes it below zero, so it turns negative", is_negative)
