@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
-from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import AGE, DATE_ROUNDING, DURATION, INTEREST, SOJOURN, STATE, TERM
 
@@ -62,8 +61,8 @@ class ExpectedClosing(Grouped):
         policies, product = analysed.policies, analysed.policies.product
         in_product = np.append(places_among(self.states, product.states), -1)
         closing_state = in_product[policies.given[CLOSING_STATE].astype(int)]
-        reach = reachability(len(product.states), [(move.source, move.target) for move in product.transitions])
-        analysed.figures["reachable"][:] = (closing_state >= 0) & reach[policies.points.whole(STATE), closing_state]
+        can_reach = product.reach[policies.points.whole(STATE), closing_state]
+        analysed.figures["reachable"][:] = (closing_state >= 0) & can_reach
 
         closing = rounded_duration(np.where(policies.count > 0, policies.given[CLOSING_DURATION], 0), product.per_year)
         given: dict[str, Numbers] = {

@@ -4,6 +4,8 @@ import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from thiele_kernels.arrays import Mask
+from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import Edge, Method, Model
 
 from ...basis import schema
@@ -105,6 +107,11 @@ class ProductModel:
             if unit.waits or unit.changes:
                 states |= {*unit.states, *(self.transitions[e].source for e in unit.edges)}
         return tuple(sorted(states))
+
+    @cached_property
+    def reach(self) -> Mask:
+        """Whether state j can be reached from state i, in zero or more moves."""
+        return reachability(len(self.states), [(move.source, move.target) for move in self.transitions])
 
     @cached_property
     def causes_of_death(self) -> list[list[int]]:

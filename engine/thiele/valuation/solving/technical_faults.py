@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from thiele_kernels.arrays import Ints
-from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import STATE
 
 from ...workers import Workers
@@ -26,17 +25,13 @@ def reject_without_technical_reserve(
 ) -> None:
     """`batches` are rows with their model `points`. If all `were_priced` with no fault, that has tried most rates."""
     technical = product.technical
-    valued_reach, priced_reach = (
-        reachability(len(each.states), [(move.source, move.target) for move in each.transitions])
-        for each in (product, technical)
-    )
     states = sorted({path.state for path in product.paths if path.source == TECHNICAL_RESERVE})
-    starts = [(points.technical.changed({STATE: state}), [state]) for state in states if not priced_reach[0, state]]
+    starts = [(points.technical.changed({STATE: state}), [state]) for state in states if not technical.reach[0, state]]
     if not were_priced:
         starts.append((points.technical, states))
     for start, surrendering in starts:
         solver = ForwardSolver(technical, technical.kernel_model, start, workers)
         solver.solve()
-        can_surrender = np.asarray(valued_reach[:, surrendering].any(axis=1))
+        can_surrender = np.asarray(product.reach[:, surrendering].any(axis=1))
         for rows, point in batches if solver.faults.any() else ():
             reject_faulty(rows.batch, point, solver, can_surrender[rows.state])
