@@ -11,9 +11,10 @@ from ..files.locations import Location
 from .curve import NO_INTEREST, Curve, read_curve
 from .documents import Document, portable, read_document
 from .lookup import TableSummary
+from .products import Payment, Product, Transition
 from .rates import Rate, load_rate
 from .schedules import Schedule, load_schedule
-from .schema import BasisSpec, Payment, Product, RateSpec, TableKeys, Transition
+from .schema import BasisSpec, RateSpec, TableKeys
 from .understood import refuse_unused_rates, tables_of, understood
 
 

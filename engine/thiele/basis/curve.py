@@ -12,7 +12,8 @@ from ..files.format import FileFormat
 from ..tables.layouts import Layout
 from ..tables.reading import read_table
 from .lookup import TableSummary
-from .schema import OLDEST, YEARLY_RATE, Interest
+from .ranges import OLDEST, YEARLY_RATE
+from .schema import Interest
 
 HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
 

@@ -38,6 +38,13 @@ class Section(BaseModel):
 S = TypeVar("S", bound=Section)
 
 
+def one_of(section: Section, *keys: str) -> str:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        raise ValueError(f"needs exactly one of {', '.join(keys)}; it has {' and '.join(given) or 'none'}")
+    return given[0]
+
+
 class Merged(NamedTuple):
     content: dict[str, Any]
     warnings: tuple[str, ...] = ()

@@ -12,7 +12,8 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 
 from ..files.names import table_key
 from ..tables.reading import LeftOut
-from .schema import OLDEST, TableKeys
+from .ranges import OLDEST
+from .schema import TableKeys
 from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, TableRows, read_rows
 
 CLOCKS = AXES[2:]  # those that run from issue

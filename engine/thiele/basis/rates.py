@@ -13,7 +13,8 @@ from ..errors import suggest
 from ..expressions import Expression, text_column
 from ..files.names import SEXES, table_key
 from .lookup import CLOCKS, Keys, Lookup, read_lookup
-from .schema import OLDEST, Improvement, RateSpec, TableKeys
+from .ranges import OLDEST
+from .schema import Improvement, RateSpec, TableKeys
 from .table_rows import AXES, IN_STATE
 
 Clocks = Mapping[str, Any]  # age, duration and year, as arrays that broadcast together

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from ..files.names import name_words, plain_name
 from .documents import Section
-from .schema import RISKS, BasisSpec, Risk, Transition
+from .products import RISKS, Risk, Transition
+from .schema import BasisSpec
 
 
 class Names(Section):

@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from ..errors import BasisError
 from ..files.locations import Location
 from .documents import Document, Section, read_document
+from .products import Risk
 from .risks import Names, Risks, cannot_tell
-from .schema import BasisSpec, Risk
+from .schema import BasisSpec
 
 BASE = "base"
 

@@ -13,7 +13,8 @@ from ..files.names import SEXES, Role, plain_name
 from ..tables import abridged
 from ..tables.layouts import ATTAINED, BAND, Layout
 from ..tables.reading import OPEN, LeftOut, band_end, read_table
-from .schema import OLDEST, TableKeys
+from .ranges import OLDEST
+from .schema import TableKeys
 
 __all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "TableRows", "read_rows"]
 

@@ -10,8 +10,8 @@ import polars as pl
 from thiele_kernels.arrays import Floats, Ints
 
 from ..basis.basis import Basis, load_basis
+from ..basis.ranges import OLDEST
 from ..basis.rates import Rate
-from ..basis.schema import OLDEST
 from ..basis.understood import table_warnings, tables_of
 from ..errors import InputError, suggest
 from ..files.locations import Location

@@ -11,10 +11,10 @@ from pydantic import Field, PlainValidator, model_validator
 from thiele_kernels.arrays import Floats
 
 from ..basis.basis import load_rates, record
-from ..basis.documents import Document, Section
+from ..basis.documents import Document, Section, one_of
 from ..basis.rates import Rate
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
-from ..basis.schema import RateSpec, one_of
+from ..basis.schema import RateSpec
 from ..basis.understood import table_warnings, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
 

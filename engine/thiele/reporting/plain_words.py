@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..basis.products import Payment, Product, Transition
 from ..basis.risks import Risks
-from ..basis.schema import BasisSpec, Payment, Product, RateSpec, ScheduleSpec, TableKeys, Transition
+from ..basis.schema import BasisSpec, RateSpec, ScheduleSpec, TableKeys
 from ..basis.steps import to_steps
 from ..expressions import Expression
 from .language import Language

@@ -12,7 +12,7 @@ from thiele_kernels.markov.model import INTEREST
 
 from ..basis.basis import Basis, record
 from ..basis.documents import Document
-from ..basis.schema import OLDEST
+from ..basis.ranges import OLDEST
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel

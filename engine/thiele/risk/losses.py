@@ -11,8 +11,8 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import EXTRA, GROWTH, INTEREST, MULTIPLIER
 
+from ..basis.products import Risk, Transition
 from ..basis.rates import Rate, Shock
-from ..basis.schema import Risk, Transition
 from ..valuation.policies.model_points import Fields
 from ..valuation.product.model import ProductModel
 from ..valuation.solving.backward import BackwardSolver

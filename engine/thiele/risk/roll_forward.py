@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints
 
-from ..basis.schema import OLDEST
+from ..basis.ranges import OLDEST
 from ..files.batch import Batch
 from ..files.pairs import Pair
 from ..runs.findings import add_findings, findings_of

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..basis.documents import Section
+from ..basis.products import Risk
 from ..basis.risks import Names
-from ..basis.schema import Risk
 
 Factor = Annotated[float, Field(ge=0, le=1000)]
 Share = Annotated[float, Field(ge=0, lt=1)]

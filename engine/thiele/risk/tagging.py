@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..basis.basis import Basis
+from ..basis.products import Product, Risk, Transition
 from ..basis.risks import Names, Risks, cannot_tell
-from ..basis.schema import Product, Risk, Transition
 
 
 def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:

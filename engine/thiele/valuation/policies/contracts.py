@@ -10,7 +10,7 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE
 
-from ...basis.schema import OLDEST
+from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ..product.model import ProductModel
 from .columns import PolicyColumns

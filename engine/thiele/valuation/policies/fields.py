@@ -9,7 +9,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov import model as kernels
 
-from ...basis.schema import YEARLY_RATE, Range
+from ...basis.ranges import YEARLY_RATE, Range
 from ...basis.steps import to_steps
 from ...files.batch import Batch
 from ..product.model import ProductModel

@@ -12,7 +12,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.columns.dates import FIRST_DAY, LAST_DAY, years_between
 
-from ...basis.schema import OLDEST
+from ...basis.ranges import OLDEST
 from ...basis.steps import to_steps
 from ...errors import InputError
 from ...files.batch import Batch

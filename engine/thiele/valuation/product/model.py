@@ -8,11 +8,11 @@ from thiele_kernels.arrays import Mask
 from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import Edge, Method, Model
 
-from ...basis import schema
+from ...basis import ranges
 from ...basis.basis import Basis
 from ...basis.curve import NO_INTEREST, Curve
+from ...basis.products import Payment, Product
 from ...basis.schedules import Schedule
-from ...basis.schema import Payment
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
 from .intensities import intensity_of
@@ -39,7 +39,7 @@ class ProductModel:
     is_technical: bool = False
 
     @property
-    def spec(self) -> schema.Product:
+    def spec(self) -> Product:
         return self.basis.spec.products[self.name]
 
     @property
@@ -149,14 +149,14 @@ class ProductModel:
 
     @cached_property
     def expressions(self) -> list[PolicyExpression]:
-        found = [PolicyExpression("term", self.spec.term or self._term_for_life, schema.TERM)]
+        found = [PolicyExpression("term", self.spec.term or self._term_for_life, ranges.TERM)]
         if self._flat_rate:
             key = "interest.pricing_rate" if self._has_pricing_rate else "interest.rate"
-            found.append(PolicyExpression(key, self._flat_rate, schema.YEARLY_RATE))
+            found.append(PolicyExpression(key, self._flat_rate, ranges.YEARLY_RATE))
         for move in self.transitions:
-            found.append(PolicyExpression(f"{move.key}.multiplier", move.spec.multiplier, schema.MULTIPLIER))
+            found.append(PolicyExpression(f"{move.key}.multiplier", move.spec.multiplier, ranges.MULTIPLIER))
             if move.spec.at:
-                found.append(PolicyExpression(f"{move.key}.at", move.spec.at, schema.TIME))
+                found.append(PolicyExpression(f"{move.key}.at", move.spec.at, ranges.TIME))
         for name, payment in self.payments.items():
             found += payment_expressions(name, payment)
         return [self._for_this_product(each) for each in found]
@@ -177,7 +177,7 @@ class ProductModel:
     def last_age(self) -> int:
         """Where a product without a term ends: at 120, or where its tables do if that is later."""
         rates = (self.basis.rates[move.rate] for move in self.spec.transitions)
-        return min(max([120, *(rate.closes_at or rate.last_age + 1 for rate in rates)]), schema.OLDEST)
+        return min(max([120, *(rate.closes_at or rate.last_age + 1 for rate in rates)]), ranges.OLDEST)
 
     @property
     def _term_for_life(self) -> Expression:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from thiele_kernels.markov.model import Timing, UnitPayment
 
-from ...basis import schema
+from ...basis import ranges
 from ...basis.basis import Basis
+from ...basis.products import Payment, Transition
+from ...basis.ranges import Range
 from ...basis.rates import Rate
 from ...basis.schedules import Schedule
-from ...basis.schema import Payment, Range, Transition
 from ...expressions import Expression, parse
 
 TECHNICAL_RESERVE = "technical reserve"  # a source of paths
@@ -118,19 +119,19 @@ def _by_state_left(component: PaymentComponent, transitions: Sequence[ProductTra
 
 def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpression]:
     is_ceded = payment.kind == "ceded"  # a reinsurance premium is negative
-    share = schema.SIGNED if is_ceded else schema.MULTIPLIER
+    share = ranges.SIGNED if is_ceded else ranges.MULTIPLIER
     for key, expression, allowed in (
-        ("amount", payment.amount, schema.SIGNED if is_ceded else schema.AMOUNT),
+        ("amount", payment.amount, ranges.SIGNED if is_ceded else ranges.AMOUNT),
         ("share_of_premium", parse(1) if payment.kind == "premium" else payment.share_of_premium, share),
         ("share_of_reserve", payment.share_of_reserve, share),
-        ("increase", payment.increase, schema.SIGNED),
-        ("growth", payment.growth, schema.YEARLY_RATE),
-        ("start", payment.start, schema.TIME),
-        ("end", payment.end, schema.TIME),
-        ("at", None if payment.at_maturity else payment.at, schema.TIME),
-        ("after", payment.after, schema.IN_STATE),
-        ("until", payment.until, schema.IN_STATE),
-        ("growth_in_state", payment.growth_in_state, schema.YEARLY_RATE),
+        ("increase", payment.increase, ranges.SIGNED),
+        ("growth", payment.growth, ranges.YEARLY_RATE),
+        ("start", payment.start, ranges.TIME),
+        ("end", payment.end, ranges.TIME),
+        ("at", None if payment.at_maturity else payment.at, ranges.TIME),
+        ("after", payment.after, ranges.IN_STATE),
+        ("until", payment.until, ranges.IN_STATE),
+        ("growth_in_state", payment.growth_in_state, ranges.YEARLY_RATE),
     ):
         if expression:
             yield PolicyExpression(f"{name}.{key}", expression, allowed)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...basis.basis import Basis
 from ...basis.curve import HIGH
-from ...basis.schema import TERM, TIME, Payment
+from ...basis.products import Payment
+from ...basis.ranges import TERM, TIME
 from ...basis.understood import table_warnings, unused_rate_warnings
 from ...expressions import Expression
 from ...expressions.literals import DATE_COLUMNS

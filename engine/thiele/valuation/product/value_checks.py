@@ -8,7 +8,8 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.curve import HIGH
-from ...basis.schema import YEARLY_RATE, Payment
+from ...basis.products import Payment
+from ...basis.ranges import YEARLY_RATE
 from ...basis.steps import to_steps
 from .model import ProductModel
 from .needs import DERIVED

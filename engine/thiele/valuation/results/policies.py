@@ -9,7 +9,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.columns.amounts import present_values, totals_by_bin, variances
 
-from ...basis.schema import OLDEST
+from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ...runs.findings import findings_of
 from ...runs.job import REJECTED, Piece, coded_text, rejected_rows

@@ -15,7 +15,7 @@ from thiele_kernels.markov.model import DATE_ROUNDING
 from thiele_kernels.sweeps import backward
 
 from ...basis.curve import Curve
-from ...basis.schema import OLDEST
+from ...basis.ranges import OLDEST
 from ...workers import Workers
 from ..policies.model_points import Fields
 from ..product.model import ProductModel

@@ -10,8 +10,8 @@ from thiele_kernels.markov.inputs import RateTable, StepPath, YearlyRate
 from thiele_kernels.markov.model import Model, RateForm
 
 from ...basis.lookup import CLOCKS
+from ...basis.ranges import OLDEST
 from ...basis.rates import Rate
-from ...basis.schema import OLDEST
 from ..product.intensities import form_of, stated_clocks
 from .step_paths import Clocks, lay_path
 

@@ -1,0 +1,45 @@
+"""The values that a basis's expressions may take."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import PlainValidator
+
+from ..expressions import Expression, parse
+
+OLDEST = 150  # years, for an age and for a term
+
+
+class Range(NamedTuple):
+    """The values that an expression may take."""
+
+    low: float
+    high: float
+    wording: str
+
+
+ANY = Range(-math.inf, math.inf, "a number")
+AMOUNT = Range(0, 1e18, "from 0 to 1e18")
+SIGNED = Range(-1e18, 1e18, "from -1e18 to 1e18")
+MULTIPLIER = Range(0, 1e6, "from 0 to 1e6")
+YEARLY_RATE = Range(-0.99, 1, "from -0.99 to 1 (5% is 0.05)")
+TERM = Range(0, OLDEST, f"from 0 to {OLDEST} years")
+IN_STATE = Range(0, 1e6, "from 0 to 1e6 years")
+TIME = Range(-1000, 1000, "a number of years, within 1,000 of issue")
+
+
+def within(allowed: Range, condition: bool = False) -> PlainValidator:
+    def check(source: Any) -> Expression:
+        if isinstance(source, bool) or not isinstance(source, str | int | float):
+            raise ValueError(f"should be a number or an expression in quotes, not {source!r}")
+        expression = parse(source, condition=condition)
+        constant = expression.constant
+        if constant is not None and not (math.isfinite(constant) and allowed.low <= constant <= allowed.high):
+            raise ValueError(f"should be {allowed.wording}, not {source}")
+        return expression
+
+    return PlainValidator(check)
+
+
+Formula = Annotated[Expression | None, within(ANY)]
+Time = Annotated[Expression | None, within(TIME)]
