@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..errors import InputError, suggest
 from ..files.locations import Location
 from .curve import NO_INTEREST, Curve, read_curve
 from .documents import Document, portable, read_document
+from .inheritance import with_whole_products
 from .lookup import TableSummary
 from .products import Payment, Product, Transition
 from .rates import Rate, load_rate
@@ -45,7 +46,8 @@ class Basis:
 
     def record(self) -> dict[str, Any]:
         specs = [*self.spec.rates.values(), *self.spec.schedules.values()]
-        return record(self.document, specs, self.spec.interest.curve) | understood(self.tables)
+        whole = replace(self.document, content=with_whole_products(self.document.content))
+        return record(whole, specs, self.spec.interest.curve) | understood(self.tables)
 
 
 def load_basis(basis: Location | Document) -> Basis:

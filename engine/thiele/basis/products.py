@@ -118,6 +118,7 @@ class Payment(Section):
 
 
 class Product(Section):
+    extends: None = None  # it has been merged in by now, and is here for the message about a misspelt key
     description: str = ""
     steps_per_year: int | None = Field(None, ge=1, le=366)  # in place of the basis's
     states: list[str] = Field(min_length=1, max_length=MOST_STATES)

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from ..errors import BasisError
 from ..files.locations import Location
 from .documents import Document, Section, read_document
+from .inheritance import with_whole_products
 from .products import Risk
 from .risks import Names, Risks, cannot_tell
 from .schema import BasisSpec
@@ -102,6 +103,7 @@ def times(expression: str | float, factor: float) -> str | float:
 def stress_basis(document: Document, scenario: Scenario) -> StressOutcome:
     spec = document.validate(BasisSpec)
     content = document.content
+    content.update(with_whole_products(content))
     content["interest"]["shift"] = content["interest"].get("shift", 0) + scenario.interest_shift
     products = content["products"].values()
     expenses = [p for product in products for p in product["payments"].values() if p.get("kind") == "expense"]

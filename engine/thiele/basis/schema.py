@@ -1,13 +1,14 @@
 """The keys of a basis file, and the faults that show without reading a table."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression
 from .documents import CURVE_KEYS, Section, one_of
+from .inheritance import with_whole_products
 from .products import Product, Transition
 from .ranges import ANY, YEARLY_RATE, Formula, Range, within
 
@@ -93,6 +94,11 @@ class BasisSpec(Section):
     rates: dict[str, RateSpec] = Field({})
     schedules: dict[str, ScheduleSpec] = Field({})
     products: dict[str, Product] = Field(min_length=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _extend(cls, content: dict[str, Any]) -> dict[str, Any]:
+        return with_whole_products(content)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -9,6 +9,7 @@ import polars as pl
 
 from ..basis.basis import load_basis
 from ..basis.documents import Document
+from ..basis.inheritance import with_whole_products
 from ..errors import InputError
 from ..files.locations import Location
 from ..runs.runner import valuation_day
@@ -44,7 +45,10 @@ def transition_matrix(
         "term": f"duration + {(last + 0.6) / per_year!r}",
         "payments": {"none": {"while_in": product.states, "amount": 0}},
     }
-    content = content | {"interest": {"rate": 0}, "products": {name: content["products"][name] | bare}}
+    stated = with_whole_products(content)["products"][name]
+    moves_alone = {key: value for key, value in stated.items() if key in ("states", "transitions", "steps_per_year")}
+    content = {key: value for key, value in content.items() if key in ("rates", "steps_per_year", "method")}
+    content |= {"interest": {"rate": 0}, "products": {name: moves_alone | bare}}
     policy = {column: value for column, value in policy.items() if column != "state"}
     matrices = matrices_of(
         load_basis(Document(whole.document.name, content, whole.document.sha256)),
