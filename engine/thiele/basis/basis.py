@@ -104,7 +104,8 @@ def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, R
 
 def record(document: Document, rates: Iterable[TableKeys], curve: str | None = None) -> dict[str, Any]:
     """What run.json says of the assumptions."""
-    named = [curve, *(part.table for rate in rates for part in (rate, getattr(rate, "improvement", None)) if part)]
+    parts = [part for rate in rates for part in (rate, getattr(rate, "improvement", None)) if part]
+    named = [curve, *(file for part in parts for file in part.files)]
     paths = list(dict.fromkeys(Path(path) for path in named if path))
     names = [path.name for path in paths]
     (_, sha256), *extended = document.sha256.items()

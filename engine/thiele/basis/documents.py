@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args
 
@@ -113,7 +114,8 @@ def read_document(location: Location, kind: str, merging: Merging = _plainly, be
         if path.stat().st_size > LARGEST:
             raise BasisError(f"{name} is larger than {LARGEST >> 20} MB, the limit for a TOML file")
         data = path.read_bytes()
-        content = _anchor(tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n")), path.parent)
+        stated = tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+        content: dict[str, Any] = _with_paths(stated, partial(table_path, folder=path.parent))
     except (OSError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise BasisError(f"{name}: {first_line(error)}") from None
     if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
@@ -141,13 +143,25 @@ def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
-def _anchor(content: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for key, value in content.items():
-        if isinstance(value, dict):
-            _anchor(value, folder)
-        elif key in _PATH_KEYS and isinstance(value, str):
-            content[key] = table_path(value, folder)
-    return content
+def _with_paths(content: Any, change: Callable[[str], str], place: tuple[str, ...] = ()) -> Any:
+    """A document's content, with each path to a table changed."""
+    if isinstance(content, dict):
+        return {key: _with_paths(value, change, (*place, key)) for key, value in content.items()}
+    is_path = isinstance(content, str) and (place[-1] in _PATH_KEYS or _is_table_of_files(place[:-1]))
+    return change(content) if is_path else content
+
+
+def _is_table_of_files(place: tuple[str, ...]) -> bool:
+    """As rates.death.table is, if it has keys. A rate may itself be called table."""
+    match place:
+        case [*_, "rates" | "schedules", _, "table"] | [*_, "improvement", "table"]:
+            return True
+    return False
+
+
+def by_contents(content: Any) -> Any:
+    """A document's content with the hashes of its tables in place of their paths."""
+    return _with_paths(content, lambda path: hashlib.sha256(Path(path).read_bytes()).hexdigest())
 
 
 def table_path(name: str, folder: Path) -> str:
@@ -157,9 +171,7 @@ def table_path(name: str, folder: Path) -> str:
 
 def portable(content: Any) -> Any:
     """A document's content with the names of its tables in place of their paths."""
-    if not isinstance(content, dict):
-        return content
-    return {k: Path(v).name if k in _PATH_KEYS and isinstance(v, str) else portable(v) for k, v in content.items()}
+    return _with_paths(content, lambda path: Path(path).name)
 
 
 def _describe(fault: Any, schema: type[BaseModel]) -> str:

@@ -15,6 +15,7 @@ from ..files.names import SEXES, table_key
 from .lookup import CLOCKS, Keys, Lookup, read_lookup
 from .ranges import OLDEST
 from .schema import Improvement, RateSpec, TableKeys
+from .several_files import read_files
 from .table_rows import AXES, IN_STATE
 
 Clocks = Mapping[str, Any]  # age, duration and year, as arrays that broadcast together
@@ -170,7 +171,7 @@ def formula(expression: Expression, key: Keys, clocks: Clocks) -> Floats:
 
 def load_rate(name: str, spec: RateSpec) -> Rate:
     """Raises ValueError or InputError with the cause."""
-    table, last_age = _read(spec) if spec.table else (None, 0)
+    table, last_age = _read_table(spec) if spec.table else (None, 0)
     scale = _read_scale(spec.improvement) if spec.improvement else None
     if table:
         by, keys, axes = table.by, table.keys, set(table.clocks)
@@ -203,7 +204,20 @@ def check_formula(spec: TableKeys, expression: Expression, known: tuple[str, ...
         raise ValueError(f"`{min(needless)}` needs a table")
 
 
-def _read(spec: RateSpec) -> tuple[Lookup, int]:
+def _read_table(spec: RateSpec) -> tuple[Lookup, int]:
+    """With the last age that it gives a rate for."""
+    last_ages = []
+
+    def read(of_file: RateSpec) -> Lookup:
+        table = _as_stated(of_file)
+        last_ages.append(int(np.flatnonzero(~np.isnan(table.values).all(tuple(range(len(AXES)))))[-1]))
+        # A closed table's q of 1 holds for later ages, whether it is extended or not.
+        return table.extended(spec.extend).held(False, lambda last: (last == 1) & (spec.kind != "force"))
+
+    return read_files(spec, read, spec.extend), max(last_ages)
+
+
+def _as_stated(spec: RateSpec) -> Lookup:
     table = read_lookup(spec, spec.kind, spec.extend)
     if spec.kind == "survivors":
         table = _from_survivors(table)
@@ -213,9 +227,7 @@ def _read(spec: RateSpec) -> tuple[Lookup, int]:
         unit = "percent or per mille" if largest <= 100 else "per mille"
         cause = "is negative" if value < 0 else f"is above 1; if the rates are {unit}, divide them in the expression"
         raise ValueError(f"{table.name}, {table.place(tuple(odd[0]))}: {spec.kind} = {value:g} {cause}")
-    last_age = int(np.flatnonzero(~np.isnan(table.values).all(tuple(range(len(AXES)))))[-1])
-    # A closed table's q of 1 holds for later ages, whether it is extended or not.
-    return table.extended(spec.extend).held(False, lambda last: (last == 1) & (spec.kind != "force")), last_age
+    return table
 
 
 def _from_survivors(table: Lookup) -> Lookup:
@@ -235,7 +247,7 @@ def _from_survivors(table: Lookup) -> Lookup:
 def _read_scale(spec: Improvement) -> Lookup:
     """The factor on q in each year from 1800 to 2500: 1 in the base year, times (1 - rate) for each later one."""
     if spec.table:
-        scale = read_lookup(spec, "rate", True).extended(True)
+        scale = read_files(spec, lambda of_file: read_lookup(of_file, "rate", True).extended(True), True)
     else:
         check_formula(spec, spec.rate, ("age", "sex"))
         by, keys = _BY_SEX if "sex" in spec.rate.columns else ((), ((),))

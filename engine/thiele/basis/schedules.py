@@ -12,6 +12,7 @@ from ..files.names import Role
 from .lookup import CLOCKS, Keys, Lookup, read_lookup
 from .rates import check_formula
 from .schema import ScheduleSpec
+from .several_files import read_files
 
 RUNNING = (*CLOCKS, "partner_age")
 
@@ -52,9 +53,13 @@ def load_schedule(name: str, spec: ScheduleSpec) -> Schedule:
         if timed := {"time_in_state", "entry_age"} & spec.value.columns.keys():
             raise ValueError(f"value: a schedule cannot run with {min(timed)}; use after, until or growth_in_state")
         return Schedule(name, spec, None)
+    return Schedule(name, spec, read_files(spec, _read_file, spec.extend))
+
+
+def _read_file(spec: ScheduleSpec) -> Lookup:
     table = read_lookup(spec, "value", spec.extend)
     if timed := set(table.clocks) - set(CLOCKS):
         raise ValueError(f"table: a schedule cannot run with {min(timed)}; use after, until or growth_in_state")
     for odd in np.argwhere(np.isinf(table.values))[:1]:
         raise ValueError(f"value: {table.name}, {table.place(tuple(odd))}: it is not finite")
-    return Schedule(name, spec, table.extended(spec.extend))
+    return table.extended(spec.extend)

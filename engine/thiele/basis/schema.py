@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression
@@ -30,10 +30,17 @@ class Interest(Section):
         return self
 
 
+def _file_or_files(given: Any) -> Any:
+    paths = list(given.values()) if isinstance(given, dict) else [given]
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise ValueError('should be a file, or one for each key, as { F = "women.csv", M = "men.csv" }')
+    return given
+
+
 class TableKeys(Section):
     """How to find and read a table."""
 
-    table: str | None = None
+    table: Annotated[str | dict[str, str] | None, PlainValidator(_file_or_files)] = None
     by: list[str] = Field([])
     where: Annotated[Expression | None, within(ANY, condition=True)] = None
     columns: dict[str, str] = Field({})
@@ -47,6 +54,16 @@ class TableKeys(Section):
         None
     )
     ignore: list[str] = Field([])  # columns of rates that are meant to go unused
+
+    @property
+    def files(self) -> list[str]:
+        return list(self.table.values()) if isinstance(self.table, dict) else [self.table] if self.table else []
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if isinstance(self.table, dict) and len(self.by) != 1:
+            raise ValueError('a table of several files needs one column in `by` to choose among them, as by = ["sex"]')
+        return self
 
 
 class Improvement(TableKeys):

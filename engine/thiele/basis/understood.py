@@ -27,7 +27,8 @@ def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[Schedule
     every: list[RateSpec | ScheduleSpec] = [*(rate.spec for rate in rates.values()), *schedules]
     warnings = []
     for rate in rates.values():
-        if rate.table and rate.table.summary and not Path(str(rate.spec.table)).is_relative_to(BUNDLED.resolve()):
+        is_bundled = all(Path(file).is_relative_to(BUNDLED.resolve()) for file in rate.spec.files)
+        if rate.table and rate.table.summary and not is_bundled:
             for column in _unused(rate.table.summary.left_out.other_rates, rate.spec, every):
                 fact = f"{rate.table.name}: no rate reads its column '{column}'"
                 warnings.append(f'{fact}; if that is meant, give ignore = ["{column}"]')
@@ -38,7 +39,7 @@ def _unused(columns: Iterable[str], spec: TableKeys, every: Iterable[RateSpec | 
     """Another of the basis's rates may be what a column is for."""
     used: set[str] = set()
     for reader, expression in _readers(every):
-        if reader.table == spec.table:
+        if set(reader.files) & set(spec.files):
             used |= {*expression.columns, *map(plain_name, [*reader.columns.values(), *reader.ignore])}
     return [column for column in columns if plain_name(column) not in used]
 

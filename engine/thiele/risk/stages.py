@@ -1,12 +1,11 @@
 """The bases that lie between an old one and a new one, each a single change from the one before."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..basis.basis import Basis
+from ..basis.documents import by_contents
 
 
 class Stage(NamedTuple):
@@ -19,8 +18,9 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     """The first is the old basis, `years` later."""
     basis, products = replace(old, curve=old.curve.later(years)), old.spec.products
     yield Stage("policy_changes", basis, list(products))
+    old_rates, new_rates = _meanings(old), _meanings(new)
     for name, spec in new.spec.rates.items():
-        before, after = (_meaning(each.document.content.get("rates", {}).get(name)) for each in (old, new))
+        before, after = old_rates.get(name), new_rates[name]
         # A chain cannot become a model of forces one rate at a time.
         if before and before != after and ("probability" in before) == ("probability" in after):
             changed = basis.spec.model_copy(update={"rates": basis.spec.rates | {name: spec}})
@@ -32,12 +32,7 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     yield Stage("interest_change", basis, list(products) if moved else [])
 
 
-def _meaning(section: Any) -> Any:
-    """A table counts by its contents, and a remark not at all."""
-    if not isinstance(section, dict):
-        return section
-    return {
-        key: hashlib.sha256(Path(value).read_bytes()).digest() if key == "table" else _meaning(value)
-        for key, value in section.items()
-        if key != "source"
-    }
+def _meanings(basis: Basis) -> dict[str, dict[str, Any]]:
+    """Of its rates. A table counts by its contents, and a remark not at all."""
+    rates = by_contents({"rates": basis.document.content.get("rates", {})})["rates"]
+    return {name: {key: value for key, value in rate.items() if key != "source"} for name, rate in rates.items()}
