@@ -33,7 +33,7 @@ FAULTS = [
     (paying(**ANNUITY, frequency=5), "5 does not divide steps_per_year"),
     (paying(**ANNUITY, growth_frequency=12), "growth_frequency, 12, does not divide frequency, 1"),
     (paying(**ANNUITY, at=1, timing="arrears"), "cannot go with `timing`"),
-    (paying(**PREMIUM, amount=1), "a premium has no amount"),
+    (paying(**PREMIUM, share_of_premium=1), "a premium is no share"),
     (paying(on=["dead -> alive"], amount=1), "there is no transition 'dead -> alive'"),
     (paying(while_in=["alive"], share_of_premium=0.1), "the product has no premium"),
     (paying(while_in=["alive"], amount=-1), "amount: should be from 0"),

@@ -65,6 +65,11 @@ class Payment(Section):
     revisable: bool = False
 
     @property
+    def is_the_premium(self) -> bool:
+        """The one that the book gives, or that is priced. A premium with an amount is fixed income, such as a fee."""
+        return self.kind == "premium" and self.amount is None
+
+    @property
     def is_technical(self) -> bool:
         """Whether it counts in the equivalence premium and the technical reserve."""
         return self.priced and self.kind != "ceded" and not self.share_of_reserve
@@ -93,16 +98,16 @@ class Payment(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         one_of(self, "while_in", "on")
-        if self.kind != "premium":
+        if self.kind == "premium" and (self.share_of_premium or self.share_of_reserve):
+            raise ValueError("a premium is no share: it is the policy's `premium`, or else a fixed `amount`")
+        if not self.is_the_premium:
             key = one_of(self, "amount", "share_of_premium", "share_of_reserve")
             allowed, size = AMOUNT if key == "amount" else MULTIPLIER, getattr(self, key).constant
             if self.kind != "ceded" and size is not None and not allowed.low <= size <= allowed.high:
                 raise ValueError(f"{key}: should be {allowed.wording}, not {size:g}")
-        elif self.amount or self.share_of_premium or self.share_of_reserve:
-            raise ValueError("a premium has no amount: it is the policy's `premium`, or priced by equivalence")
         if self.share_of_reserve and not self.on:
             raise ValueError("share_of_reserve is paid on a move: it goes with `on`, not with `while_in`")
-        if self.kind == "premium" and not self.priced:
+        if self.is_the_premium and not self.priced:
             raise ValueError("priced = false cannot go with a premium, which is what pricing finds")
         if self.priced and "priced" in self.model_fields_set and not self.is_technical:
             raise ValueError("priced = true cannot go with share_of_reserve or with a ceded payment")
@@ -127,6 +132,10 @@ class Product(Section):
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
 
+    @property
+    def premium(self) -> Payment | None:
+        return next((payment for payment in self.payments.values() if payment.is_the_premium), None)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if repeated := [state for state in self.states if self.states.count(state) > 1]:
@@ -139,14 +148,14 @@ class Product(Section):
                 raise ValueError(f"transitions[{number}]: repeats an earlier one")
         moves = [f"{move.source} -> {move.to}" for move in self.transitions]
         kinds = [payment.kind for payment in self.payments.values()]
-        if kinds.count("premium") > 1:
-            raise ValueError("payments: more than one is a premium")
+        if sum(payment.is_the_premium for payment in self.payments.values()) > 1:
+            raise ValueError("payments: more than one is a premium with no amount; give a fee its `amount`")
         for name, payment in self.payments.items():
             self._check_states(f"payments.{name}.while_in", payment.while_in or [])
             for text in (" -> ".join(pair) for pair in payment.moves):
                 if text not in moves:
                     raise ValueError(f"payments.{name}.on: there is no transition '{text}'{suggest(text, moves)}")
-            if payment.share_of_premium and "premium" not in kinds:
+            if payment.share_of_premium and self.premium is None:
                 raise ValueError(f"payments.{name}.share_of_premium: the product has no premium")
             is_its_total = name in (f"{payment.kind}s", payment.kind) and kinds.count(payment.kind) == 1
             if name in ("benefits", "expenses", "premiums", *{"ceded"} & set(kinds)) and not is_its_total:

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ..basis.basis import at_flat_interest, load_basis
+from ..basis.products import Payment
 from ..inspection.explain import Explanation, explain_policy
 from ..reporting.language import Language
 from ..reporting.parts import CENTS, COLOURS, TEXT, Page, PageSection, Table, series_chart
@@ -29,8 +30,8 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     both = {name: explain_policy(*open_valuation(policy, basis, product.today, name), 1) for name in METHODS}
     totals, first = both[method].policy, product.states[0]
     headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]
-    if product.has_premium:
-        headlines = [(_premium_label(product, t), t.number(totals["premium"], CENTS)), *headlines]
+    if premium := product.spec.premium:
+        headlines = [(_premium_label(premium, t), t.number(totals["premium"], CENTS)), *headlines]
         headlines.append((t("Value of premiums"), t.number(totals["pv_premiums"], CENTS)))
     if any(payment.kind == "ceded" for payment in product.payments.values()):
         headlines.append((t("Ceded"), t.number(totals["pv_ceded"], CENTS)))
@@ -59,8 +60,7 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     return Page(t("Quotation"), headlines, sections)
 
 
-def _premium_label(product: ProductModel, t: Language) -> str:
-    premium = next(payment for payment in product.spec.payments.values() if payment.kind == "premium")
+def _premium_label(premium: Payment, t: Language) -> str:
     if premium.at or premium.on:
         return t("Single premium") if premium.at else t("Premium for each claim")
     if premium.timing == "continuous":

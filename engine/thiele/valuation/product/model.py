@@ -89,7 +89,7 @@ class ProductModel:
 
     @property
     def has_premium(self) -> bool:
-        return any(payment.kind == "premium" for payment in self.spec.payments.values())
+        return self.spec.premium is not None
 
     @cached_property
     def schedules(self) -> list[Schedule]:

@@ -122,7 +122,7 @@ def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpressio
     share = ranges.SIGNED if is_ceded else ranges.MULTIPLIER
     for key, expression, allowed in (
         ("amount", payment.amount, ranges.SIGNED if is_ceded else ranges.AMOUNT),
-        ("share_of_premium", parse(1) if payment.kind == "premium" else payment.share_of_premium, share),
+        ("share_of_premium", parse(1) if payment.is_the_premium else payment.share_of_premium, share),
         ("share_of_reserve", payment.share_of_reserve, share),
         ("increase", payment.increase, ranges.SIGNED),
         ("growth", payment.growth, ranges.YEARLY_RATE),

@@ -69,9 +69,8 @@ def times_that_shrink(product: ProductModel) -> list[PolicyExpression]:
 
 
 def _product_warnings(product: ProductModel) -> Iterator[str]:
-    payments = product.spec.payments
-    premium = next((payment for payment in payments.values() if payment.kind == "premium"), None)
-    for name, payment in payments.items():
+    premium = product.spec.premium
+    for name, payment in product.spec.payments.items():
         recurs = payment.share_of_premium and payment.while_in and not payment.at
         if recurs and premium and not premium.at and _frequency(payment) != _frequency(premium):
             yield f"{product.name}: {name} is a share of one premium, but its frequency is not the premium's"
