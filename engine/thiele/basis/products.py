@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from ..errors import suggest
 from ..expressions import Expression, parse
 from .documents import Section, one_of
-from .ranges import AMOUNT, IN_STATE, MULTIPLIER, SIGNED, TERM, YEARLY_RATE, Time, within
+from .ranges import AMOUNT, FREQUENCY, IN_STATE, MULTIPLIER, SIGNED, TERM, YEARLY_RATE, Time, within
 
 MOST_STATES = 100
 MOST_TRANSITIONS = 1000
@@ -49,7 +49,7 @@ class Payment(Section):
     amount: Annotated[Expression | None, within(SIGNED)] = None
     share_of_premium: Annotated[Expression | None, within(SIGNED)] = None
     share_of_reserve: Annotated[Expression | None, within(SIGNED)] = None
-    frequency: int = Field(1, ge=1)
+    frequency: Annotated[Expression, within(FREQUENCY)] = parse(1)
     timing: Literal["advance", "arrears", "continuous"] | None = None
     start: Time = None
     end: Time = None
@@ -77,6 +77,11 @@ class Payment(Section):
     @property
     def is_continuous(self) -> bool:
         return self.timing == "continuous" or (self.timing is None and self.on is not None)
+
+    @property
+    def least_frequency(self) -> int:
+        """Where it differs by policy, each one's is a multiple of this."""
+        return int(self.frequency.constant or self.growth_frequency)
 
     @property
     def by_sojourn(self) -> bool:
@@ -117,8 +122,11 @@ class Payment(Section):
             raise ValueError("until comes before after, so nothing would be paid; both count from entering the state")
         if self.at and (clash := self.model_fields_set & {"on", "end", "frequency", "timing"}):
             raise ValueError(f"`at` is one payment to those in the while_in states; it cannot go with `{min(clash)}`")
-        if self.frequency % self.growth_frequency:
-            raise ValueError(f"growth_frequency, {self.growth_frequency}, does not divide frequency, {self.frequency}")
+        frequency = self.frequency.constant or self.growth_frequency  # a policy's own is checked with its row
+        if frequency % 1:
+            raise ValueError(f"frequency: should be a whole number of times a year, not {frequency:g}")
+        if frequency % self.growth_frequency:
+            raise ValueError(f"growth_frequency, {self.growth_frequency}, does not divide frequency, {frequency:g}")
         return self
 
 

@@ -130,9 +130,9 @@ class BasisSpec(Section):
                 )
             per_year = product.steps_per_year or self.steps_per_year
             for label, payment in product.payments.items():
-                if per_year % payment.frequency:
+                if per_year % payment.least_frequency:
                     key = f"products.{name}.payments.{label}.frequency"
-                    raise ValueError(f"{key}: {payment.frequency} does not divide steps_per_year, {per_year}")
+                    raise ValueError(f"{key}: {payment.least_frequency} does not divide steps_per_year, {per_year}")
                 for schedule in (schedule for schedule in payment.schedule if schedule not in self.schedules):
                     key = f"products.{name}.payments.{label}.schedule"
                     raise ValueError(f"{key}: unknown schedule '{schedule}'{suggest(schedule, self.schedules)}")

@@ -31,7 +31,7 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     totals, first = both[method].policy, product.states[0]
     headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]
     if premium := product.spec.premium:
-        headlines = [(_premium_label(premium, t), t.number(totals["premium"], CENTS)), *headlines]
+        headlines = [(_premium_label(premium, columns, t), t.number(totals["premium"], CENTS)), *headlines]
         headlines.append((t("Value of premiums"), t.number(totals["pv_premiums"], CENTS)))
     if any(payment.kind == "ceded" for payment in product.payments.values()):
         headlines.append((t("Ceded"), t.number(totals["pv_ceded"], CENTS)))
@@ -60,12 +60,14 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     return Page(t("Quotation"), headlines, sections)
 
 
-def _premium_label(premium: Payment, t: Language) -> str:
+def _premium_label(premium: Payment, columns: Mapping[str, Any], t: Language) -> str:
     if premium.at or premium.on:
         return t("Single premium") if premium.at else t("Premium for each claim")
     if premium.timing == "continuous":
         return t("Annual premium, paid continuously")
-    return t("Annual premium") if premium.frequency == 1 else t("Premium, paid {n} times a year", n=premium.frequency)
+    if (frequency := premium.frequency.constant or columns.get(premium.frequency.text)) is None:
+        return t("Premium for each payment")
+    return t("Annual premium") if frequency == 1 else t("Premium, paid {n} times a year", n=t.number(frequency))
 
 
 def _costs(product: ProductModel, totals: dict[str, Any], t: Language) -> Table:

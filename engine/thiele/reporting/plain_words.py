@@ -236,7 +236,8 @@ class ProductWords:
     def _occasion(self, payment: Payment) -> str:
         t = self._t
         periods = {1: t("year"), 2: t("half-year"), 4: t("quarter"), 12: t("month")}
-        period = periods.get(payment.frequency) or t("1/{n} of a year", n=payment.frequency)
+        period = periods.get(int(payment.frequency.constant or 0))
+        period = period or t("1/{n} of a year", n=self._factor(payment.frequency))
         if payment.on:
             moves = t(" or ").join(" -> ".join(move) for move in payment.moves)
             if payment.is_continuous:

@@ -3,10 +3,10 @@
 Times are steps from the valuation date. Sizes are worked out again only at the steps where they change.
 """
 
-from ..lanes import Memory, Value, Variable, exp, log1p, maximum, minimum, some, splat, when, where
+from ..lanes import Memory, Value, Variable, exp, least, log1p, maximum, minimum, some, splat, when, where, whole
 from .block import Block
-from .model import DURATION, FIRST, GROWTH, NEVER, ORIGIN, STOP, TERM, Timing
-from .recurrence import Recurrence, whole_periods
+from .model import DURATION, FIRST, GROWTH, NEVER, ORIGIN, PERIOD, STOP, TERM, Timing
+from .recurrence import Period, Recurrence, whole_periods
 
 
 class Rises:
@@ -39,18 +39,22 @@ class PaymentCalendar:
     Attributes:
         size: of a payment for the current step; 0 outside its window.
         next_change: the next step at which `size` changes.
-        period_ends: if its periods are longer than a step.
+        period: its steps, which are the same in all lanes.
+        period_ends: if its periods can be longer than a step.
         missing: 1 where its path has no value for the current step.
     """
 
     def __init__(self, block: Block, a: int, begin: Value, rounding: Value) -> None:
         """`rounding` is the date rounding of `begin`."""
         self.payment = payment = block.model.payments[a]
+        self._period: Period = block[PERIOD, a] if payment.period is None else payment.period or 1
+        self.period = self._period if isinstance(self._period, int) else whole(least(self._period))
         self._begin = begin
         self._anchor = block[FIRST, a] - block[DURATION]  # where its periods count from
         ends_a_step = payment.timing == Timing.ARREARS or a in block.model.paid_on_point_masses
         self._first = maximum(self._anchor, begin + _first_step(payment.timing, ends_a_step, rounding))
-        stop = minimum(block[STOP, a], block[TERM]) if payment.period else minimum(block[FIRST, a], block[TERM]) + 1
+        is_single = payment.period == 0
+        stop = minimum(block[FIRST, a], block[TERM]) + 1 if is_single else minimum(block[STOP, a], block[TERM])
         self._stop = stop - block[DURATION]
         self._path = block.data.paths[a]
         self._path_start = block.start_on(self._path) if self._path else splat(0)
@@ -61,7 +65,7 @@ class PaymentCalendar:
 
         self.size = Variable(splat(0))
         self.next_change = Variable(self._first)
-        self.period_ends = Recurrence(self._anchor, payment.period) if payment.period > 1 else None
+        self.period_ends = Recurrence(self._anchor, self._period) if payment.can_span_steps else None
         self.missing = Variable(splat(0))
 
     def begin_step(self, step: Value) -> None:
@@ -76,7 +80,7 @@ class PaymentCalendar:
                     units = whole_periods(self._rises.count.now, self.payment.rises or 1)
                 grown = self._rises.factor.now
             if self._path:
-                period = 1 if self.payment.stepwise else self.payment.period or 1
+                period = 1 if self.payment.stepwise else self._period
                 began = self._anchor + whole_periods(step - self._anchor, period) * period
                 factor = self._path.values.look_up(where(in_window, self._path_start + began, 0))
                 self.missing.now = where(in_window & (factor != factor), 1, 0)
@@ -96,11 +100,17 @@ class PaymentCalendar:
         """Returns the lanes in which a period ends on this date."""
         return self.period_ends.passes(date) if self.period_ends else splat(0) == 0
 
+    def next_long_period(self) -> Value:
+        """The next end of a period that is longer than a step."""
+        assert self.period_ends is not None
+        end = self.period_ends.next.now
+        return end if isinstance(self._period, int) else where(self._period > 1, end, NEVER)
+
     def claim_date(self, period_end: Value) -> Value:
         """When the moves of a period are paid."""
         if self.payment.timing == Timing.ON_ARREARS:
             return period_end
-        return maximum(period_end - self.payment.period, self._begin)
+        return maximum(period_end - self.period, self._begin)
 
     def claim_factor(self, factor: Memory, step: Value) -> Value:
         """The discount factor of what accrues in this step."""

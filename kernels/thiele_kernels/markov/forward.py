@@ -6,6 +6,7 @@ One pass gives each model point's unit values and, weighted by the amounts of it
 Nothing is stored by model point and step.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 from typing import Generic, NamedTuple
 
@@ -84,8 +85,6 @@ class ForwardSweep:
         self._calendars = [
             PaymentCalendar(block, a, whole(0), block[DATE_ROUNDING]) for a in range(len(model.payments))
         ]
-        self._every_step = [a for a, payment in enumerate(model.payments) if payment.period == 1]
-        self._less_often = [a for a, payment in enumerate(model.payments) if payment.period != 1]
         self._value = scratch(len(model.payments))
         self._claimed = scratch(len(model.payments))  # for moves in this period, and not paid yet
         self._operator_expires = Variable(splat(0))  # the step
@@ -98,7 +97,7 @@ class ForwardSweep:
             start = now.now
             for a in range(len(self._calendars)):
                 self._begin_step(a, start)
-            for a in self._less_often:
+            for a in self._payments(every_step=False):
                 self._pay_in_advance(a, start)
             now.now = start + 1
             with when(start < last):
@@ -106,20 +105,30 @@ class ForwardSweep:
                 now.now = self._end_of_run(start)
                 for step in loop(start, now.now):
                     self._take_step(step)
-                for a in self._less_often:
+                for a in self._payments(every_step=False):
                     self._end_period(a, now.now)
         self._pay_claims_after_term()
         self._store(out)
 
+    def _payments(self, every_step: bool) -> Iterator[int]:
+        """Those that fall due at every step, or the others. If the block decides which, the caller's body branches."""
+        for a, payment in enumerate(self._model.payments):
+            period = self._calendars[a].period
+            if payment.period is None:
+                with when(period == 1 if every_step else period != 1):
+                    yield a
+            elif (payment.period == 1) == every_step:
+                yield a
+
     def _take_step(self, step: Value) -> None:
-        for a in self._every_step:
+        for a in self._payments(every_step=True):
             self._pay_in_advance(a, step)
         if self._covariances:
             self._move_covariances(self._covariances, step)
         for a, accrued in self._probabilities.move(step).items():
             self._accrue(a, accrued, step)
         self._make_point_masses(step + 1)
-        for a in self._every_step:
+        for a in self._payments(every_step=True):
             self._end_period(a, step + 1)
             self._calendars[a].end_step()
         if self._cash:
@@ -140,7 +149,7 @@ class ForwardSweep:
         if self._model.varies_every_step:
             return start + 1
         steps += [calendar.next_change.now for calendar in self._calendars]
-        steps += [calendar.period_ends.next.now for calendar in self._calendars if calendar.period_ends]
+        steps += [calendar.next_long_period() for calendar in self._calendars if calendar.period_ends]
         return minimum(whole(least(reduce(minimum, steps))), self._block.steps)
 
     def _begin_step(self, a: int, step: Value) -> None:
@@ -195,9 +204,9 @@ class ForwardSweep:
             self._cash.pay_at_once(a, units, date)
 
     def _pay_claims_after_term(self) -> None:
-        for a in self._less_often:
-            if self._model.payments[a].accrues:
-                for date in loop(self._block.steps + 1, self._block.steps + self._model.payments[a].period):
+        for a, calendar in enumerate(self._calendars):
+            if calendar.payment.accrues and calendar.period_ends:
+                for date in loop(self._block.steps + 1, self._block.steps + calendar.period):
                     self._end_period(a, date)
 
     def _pay_in_advance(self, a: int, date: Value) -> None:

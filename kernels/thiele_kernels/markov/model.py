@@ -19,6 +19,7 @@ KEY, SCALE_KEY = "key", "scale key"
 MULTIPLIER, EXTRA, AT = "multiplier", "extra force", "at"
 # These go with a unit payment's: its window, the date that its rises count from, and the size of each.
 FIRST, STOP, ORIGIN, GROWTH = "first", "stop", "origin", "growth"
+PERIOD = "period"  # in steps, if it is not the unit payment's own. A block's model points share it
 # So do these: its window within a sojourn, in steps, and its growth there as a force.
 AFTER, UNTIL, GROWTH_IN_STATE = "after", "until", "growth in state"
 
@@ -83,7 +84,7 @@ class UnitPayment(NamedTuple):
     states: tuple[int, ...]
     edges: tuple[int, ...]
     timing: Timing
-    period: int  # steps; 0 for a single payment, at FIRST
+    period: int | None  # steps; 0 for a single payment, at FIRST; None where it is the model point's PERIOD
     rises: int  # times a year, by GROWTH
     counts_years: bool
     part_of: int  # the place of the product's payment
@@ -97,6 +98,11 @@ class UnitPayment(NamedTuple):
     def accrues(self) -> bool:
         """Whether what it pays depends on what happens within a step."""
         return self.timing not in (Timing.ADVANCE, Timing.ARREARS)
+
+    @property
+    def can_span_steps(self) -> bool:
+        """Whether its periods can be longer than one."""
+        return self.period is None or self.period > 1
 
     @property
     def grows(self) -> bool:
@@ -149,6 +155,8 @@ class Model:
                 names.append(intensity.life)
         for a, payment in enumerate(self.payments):
             names += [(FIRST, a), (STOP, a)]
+            if payment.period is None:
+                names.append((PERIOD, a))
             if payment.grows:
                 names += [(ORIGIN, a), (GROWTH, a)]
         return {name: place for place, name in enumerate(dict.fromkeys(names))}

@@ -2,12 +2,14 @@
 
 from ..lanes import Value, Variable, floor, where
 
-
-def whole_periods(steps: Value, period: int) -> Value:
-    return steps if period == 1 else floor((steps + 0.5) * (1 / period))
+Period = int | Value  # steps
 
 
-def into_period(steps: Value, period: int) -> Value:
+def whole_periods(steps: Value, period: Period) -> Value:
+    return steps if isinstance(period, int) and period == 1 else floor((steps + 0.5) * (1 / period))
+
+
+def into_period(steps: Value, period: Period) -> Value:
     return steps - whole_periods(steps, period) * period
 
 
@@ -18,7 +20,7 @@ class Recurrence:
         next: the first time that it falls and has not been passed, from step 0 on.
     """
 
-    def __init__(self, at: Value, period: int) -> None:
+    def __init__(self, at: Value, period: Period) -> None:
         self._period = period
         self.next = Variable(into_period(at, period))
 

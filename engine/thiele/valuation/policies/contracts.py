@@ -118,7 +118,7 @@ def _payment_can_fall(product: ProductModel, firsts: tuple[int | None, ...]) -> 
     in_a_year = np.zeros((product.per_year, len(product.states)), np.int8)
     for component, first in zip(product.components, firsts, strict=True):
         if not component.unit.accrues:
-            period = 1 if first is None else component.unit.period or product.per_year
+            period = 1 if first is None or component.unit.period is None else component.unit.period or product.per_year
             in_a_year[(first or 0) % period :: period, sorted(component.unit.states)] = 1
     return np.tile(in_a_year, (OLDEST + 1, 1))
 

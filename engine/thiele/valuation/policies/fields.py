@@ -6,11 +6,12 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
 from thiele_kernels.markov import model as kernels
 
 from ...basis.ranges import YEARLY_RATE, Range
 from ...basis.steps import to_steps
+from ...expressions import Expression
 from ...files.batch import Batch
 from ..product.model import ProductModel
 from ..product.parts import PaymentComponent, PolicyExpression
@@ -38,7 +39,7 @@ class FieldReader:
         self._columns = columns
         self._known: dict[Hashable, Numbers] = {}
         self._evaluated: dict[str, Floats] = {}  # by the expression's text
-        self._checked: set[tuple[str, Range]] = set()
+        self._checked: set[tuple[str, Range | int]] = set()
 
     def terms(self, product: ProductModel) -> PolicyTerms:
         fields = self._table_keys(product)
@@ -98,11 +99,25 @@ class FieldReader:
             kernels.ORIGIN: start,
             kernels.FIRST: term if component.spec.at_maturity else given("at", rounded, start),
             kernels.STOP: given("end", rounded, kernels.NEVER),
+            kernels.PERIOD: self._period(product, component, values[f"{component.name}.frequency"]),
             kernels.GROWTH: given("growth", per_rise, 0.0),
             kernels.AFTER: given("after", exact, 0.0),
             kernels.UNTIL: given("until", exact, kernels.NEVER),
             kernels.GROWTH_IN_STATE: given("growth_in_state", self._as_force, 0.0),
         }
+
+    def _period(self, product: ProductModel, component: PaymentComponent, frequency: Floats) -> Numbers | float:
+        if component.unit.period is not None:
+            return component.unit.period or 1
+        per_year, expression, rises = product.per_year, component.spec.frequency, component.spec.growth_frequency
+        if (expression.text, rises) not in self._checked:
+            self._checked.add((expression.text, rises))
+            key, what = f"{component.name}.frequency", f"{component.name}.frequency ({expression.text[:80]})"
+            is_uneven = (per_year % frequency != 0) | (frequency % 1 != 0)
+            self._reject(is_uneven, key, expression, f"{what} does not divide steps_per_year, {per_year}", frequency)
+            reason = f"{what} is not a multiple of growth_frequency, {rises}"
+            self._reject(frequency % rises != 0, key, expression, reason, frequency)
+        return self._once(("period", per_year), lambda each: per_year / each, frequency)
 
     def _table_keys(self, product: ProductModel) -> PolicyFields:
         fields: PolicyFields = {}
@@ -135,9 +150,13 @@ class FieldReader:
             if not allowed.low <= values.min() <= values.max() <= allowed.high:
                 outside = ~((values >= allowed.low) & (values <= allowed.high))
                 reason = f"{key} ({expression.text[:80]}) should be {allowed.wording}"
-                column = next((name for name in expression.columns if name in self._batch), None)
-                self._batch.reject(outside, column or key, reason, None if column else values)
+                self._reject(outside, key, expression, reason, values)
         return values
+
+    def _reject(self, rows: Mask, key: str, expression: Expression, reason: str, values: Floats) -> None:
+        """The fault is put down to the first of the file's columns that the expression reads."""
+        column = next((name for name in expression.columns if name in self._batch), None)
+        self._batch.reject(rows, column or key, reason, None if column else values)
 
     def _force_of_interest(self, product: ProductModel, values: ExpressionValues) -> Numbers:
         if "interest.rate" not in values:

@@ -90,7 +90,8 @@ def _unit_payment(
     payment: Payment, place: int, states: Sequence[str], transitions: Sequence[ProductTransition], per_year: int
 ) -> UnitPayment:
     timing = (_ON_MOVE if payment.on else _IN_STATE).get(payment.timing, Timing.CONTINUOUS)
-    period = 1 if timing == Timing.CONTINUOUS else per_year // payment.frequency
+    frequency = per_year if timing == Timing.CONTINUOUS else payment.frequency.constant
+    period = None if frequency is None else per_year // int(frequency)
     return UnitPayment(
         states=tuple(i for i, state in enumerate(states) if state in (payment.while_in or ())),
         edges=tuple(e for e, move in enumerate(transitions) if (move.spec.source, move.spec.to) in payment.moves),
@@ -124,6 +125,7 @@ def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpressio
         ("amount", payment.amount, ranges.SIGNED if is_ceded else ranges.AMOUNT),
         ("share_of_premium", parse(1) if payment.is_the_premium else payment.share_of_premium, share),
         ("share_of_reserve", payment.share_of_reserve, share),
+        ("frequency", payment.frequency, ranges.FREQUENCY),
         ("increase", payment.increase, ranges.SIGNED),
         ("growth", payment.growth, ranges.YEARLY_RATE),
         ("start", payment.start, ranges.TIME),

@@ -10,8 +10,9 @@ from ...basis.curve import HIGH
 from ...basis.products import Payment
 from ...basis.ranges import TERM, TIME
 from ...basis.understood import table_warnings, unused_rate_warnings
-from ...expressions import Expression
+from ...expressions import Expression, parse
 from ...expressions.literals import DATE_COLUMNS
+from ...expressions.syntax import Node
 from .model import ProductModel, product_models
 from .parts import PolicyExpression
 
@@ -89,8 +90,8 @@ def _product_warnings(product: ProductModel) -> Iterator[str]:
         yield f"{fact} with lives left, since its rates do not close"
 
 
-def _frequency(payment: Payment) -> int:
-    return 1 if payment.timing == "continuous" else payment.frequency
+def _frequency(payment: Payment) -> Node:
+    return (parse(1) if payment.timing == "continuous" else payment.frequency).tree
 
 
 def _leaves_lives(product: ProductModel) -> bool:

@@ -67,8 +67,12 @@ def window_of(product: ProductModel, name: str, values: Values, term: Floats) ->
     end = np.fmin(to_steps(values[f"{name}.end"], product.per_year), term) if payment.end else term
     if not (payment.increase or payment.schedule):
         return PaymentWindow(start, end, start)
-    period = 1 if payment.is_continuous else product.per_year // payment.frequency
+    period = 1 if payment.is_continuous else _period(product, name, values)
     return PaymentWindow(start, end, start + (end - start - 1) // period * period)
+
+
+def _period(product: ProductModel, name: str, values: Values) -> Floats:
+    return product.per_year / values[f"{name}.frequency"]
 
 
 def _units(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
@@ -91,7 +95,7 @@ def _of_payment(
 ) -> Iterator[ValueCheck]:
     never_due = window.start >= window.end
     if payment.while_in and payment.timing == "arrears":
-        never_due = window.start + product.per_year // payment.frequency > window.end
+        never_due = window.start + _period(product, name, values) > window.end
     if payment.after and payment.until:
         never_due = never_due | (values[f"{name}.after"] >= values[f"{name}.until"])
     if payment.after:  # as where it is in weeks
@@ -110,8 +114,8 @@ def _of_payment(
         share = values[f"{name}.share_of_reserve"]
         yield ValueCheck(f"{name} is over {LARGEST_SHARE} times the reserve; {in_percent}", share > LARGEST_SHARE)
     if payment.share_of_premium and payment.kind == "expense" and not payment.schedule:
-        premiums = max(each.frequency for each in product.payments.values() if each.kind == "premium")
-        too_large = values[f"{name}.share_of_premium"] * payment.frequency > LARGEST_SHARE * premiums
+        premiums = next(values[f"{key}.frequency"] for key, each in product.payments.items() if each.is_the_premium)
+        too_large = values[f"{name}.share_of_premium"] * values[f"{name}.frequency"] > LARGEST_SHARE * premiums
         yield ValueCheck(f"{name} is over {LARGEST_SHARE} times a year's premiums; {in_percent}", too_large)
     if payment.increase:
         level = next(values[component.amount] for component in product.components if component.name == name)

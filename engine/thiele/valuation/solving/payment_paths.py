@@ -6,7 +6,7 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.markov.inputs import StepPath
-from thiele_kernels.markov.model import DURATION, FIRST, KEY
+from thiele_kernels.markov.model import DURATION, FIRST, KEY, PERIOD
 
 from ...basis.schedules import Schedule
 from ...expressions import Column
@@ -29,7 +29,7 @@ def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: St
     if component.schedules:  # they are read at the start of each step's period
         schedules = _schedule_path(component.schedules, points, product.per_year)
         since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
-        period_start = steps - since_first % max(component.unit.period, 1)
+        period_start = steps - since_first % np.reshape(points.whole((PERIOD, a)), (-1, 1))
         by_step = by_step * schedules.values[0].take(schedules.start[:, None].astype(int) + period_start, mode="clip")
     starts = np.arange(0, by_step.size, len(steps), dtype=np.int32) - first
     return StepPath(np.ascontiguousarray(by_step).reshape(1, -1), starts)

@@ -138,7 +138,7 @@ def refuse_too_much_memory(product: ProductModel, needed: int) -> None:
     if needed <= LARGEST:
         return
     fitting = product.per_year * math.sqrt(LARGEST / needed) * _MARGIN
-    multiple = math.lcm(*(payment.frequency for payment in product.spec.payments.values()))
+    multiple = math.lcm(*(payment.least_frequency for payment in product.spec.payments.values()))
     steps = int(fitting // multiple) * multiple
     mend = f"steps_per_year = {steps} would do" if steps else "it needs fewer such states, or less frequent payments"
     raise InputError(
