@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..files.locations import Location
-from .curve import NO_INTEREST, Curve, read_curve
+from .curve import NO_CURVES, Curves, read_curves
 from .documents import Document, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary
@@ -24,7 +24,7 @@ class Basis:
     document: Document
     spec: BasisSpec
     rates: dict[str, Rate]
-    curve: Curve
+    curves: Curves
     schedules: dict[str, Schedule] = field(default_factory=dict)
 
     def product(self, name: str | None) -> tuple[str, Product]:
@@ -40,7 +40,7 @@ class Basis:
     @property
     def tables(self) -> dict[str, TableSummary]:
         """By the key that each is read for."""
-        found = {"interest": self.curve.summary}
+        found = {"interest": self.curves.summary}
         found |= {f"schedules.{name}": each.table.summary for name, each in self.schedules.items() if each.table}
         return tables_of(self.rates) | {key: summary for key, summary in found.items() if summary}
 
@@ -52,10 +52,10 @@ class Basis:
 
 def load_basis(basis: Location | Document) -> Basis:
     document = basis if isinstance(basis, Document) else read_document(basis, "bases")
-    spec, curve = document.validate(BasisSpec), NO_INTEREST
+    spec, curves = document.validate(BasisSpec), NO_CURVES
     if spec.interest.curve:
         with document.at("interest.curve"):
-            curve = read_curve(spec.interest)
+            curves = read_curves(spec.interest)
     schedules = {}
     for name, schedule in spec.schedules.items():
         with document.at(f"schedules.{name}"):
@@ -65,7 +65,7 @@ def load_basis(basis: Location | Document) -> Basis:
     for name, product in spec.products.items():
         with document.at(f"products.{name}"):
             _check_clocks(product, rates)
-    return Basis(document, spec, rates, curve, schedules)
+    return Basis(document, spec, rates, curves, schedules)
 
 
 def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:

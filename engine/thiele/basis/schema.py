@@ -19,6 +19,7 @@ class Interest(Section):
     pricing_rate: Annotated[Expression | None, within(YEARLY_RATE)] = None
     shift: float = Field(0.0, gt=-0.5, lt=0.5)
     # How to read the curve.
+    by: list[str] = Field([])
     columns: dict[str, str] = Field({})
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -10,7 +10,7 @@ from thiele_kernels.pension.chances import Outcomes, View, YearChances
 from thiele_kernels.pension.records import dtype_of
 
 from ..basis.basis import Basis
-from ..basis.curve import NO_INTEREST
+from ..basis.curve import NO_CURVES
 from ..basis.rates import Rate
 from ..basis.schema import BasisSpec
 from ..errors import BasisError, InputError
@@ -92,7 +92,7 @@ def _monthly(scheme: Scheme, sex: str, eligible: bool, year: int) -> Floats:
     content = {"interest": {"rate": 0}, "rates": spec.rates, "products": {"member": product}}
     rates = {name: _as_of(rate, year) for name, rate in scheme.rates.items()}
     try:
-        basis = Basis(scheme.document, BasisSpec.model_validate(content), rates, NO_INTEREST)
+        basis = Basis(scheme.document, BasisSpec.model_validate(content), rates, NO_CURVES)
         moves = monthly_moves(basis, {"sex": sex, "age": 0})
     except InputError as error:
         raise BasisError(f"{scheme.document.name}: {error}; a scheme needs every age, so set extend = true") from None

@@ -54,6 +54,9 @@ def fields(product: ProductModel, t: Language) -> list[Field]:
     }
     tables = [each.table for each in product.schedules if each.table]
     keys = {c: {key[i]: key[i] for key in table.keys} for table in tables for i, c in enumerate(table.by)} | keys
+    keys = {
+        c: {key[i]: key[i].upper() for key in product.curves.of_key} for i, c in enumerate(product.curves.by)
+    } | keys
     found = []
     for name, role in (roles | product.needs.roles).items():
         if name in CALENDAR:

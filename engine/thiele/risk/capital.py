@@ -11,6 +11,7 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.model import INTEREST
 
 from ..basis.basis import Basis, record
+from ..basis.curve import Curve
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
 from ..runs.job import Outcome, Piece, Summary
@@ -87,7 +88,8 @@ class LifeCapital(Analysis):
             "risks": _risks_taken(valued),
         }
         notes = []
-        if (rate := basis.spec.interest.rate) and rate.constant is None:
+        rate = basis.spec.interest.rate
+        if rate.constant is None if rate else _reporting_curve(basis) is None:
             notes.append("interest differs by policy, so the risk margin takes the lives' mean discount factors")
         shares = by_group(series, "losses", products, labels, {"module": list(rules.modules)}, ["amount"])
         return Outcome({"capital": table, "capital_by_group": shares}, summary, notes=notes)
@@ -106,15 +108,22 @@ class LifeCapital(Analysis):
         """The cost of holding each year's capital, paid at that year's end."""
         years, cost = np.arange(len(capital)), self.rules.risk_margin
         lives = added([np.zeros(OLDEST + 2), *(sums for _, sums in series.sums("discount"))])
-        discount = basis.curve.discount(years.astype(float) + 1) * lives[years + 1] / (lives[0] or 1)
+        curve = _reporting_curve(basis)
+        discount = curve.discount(years.astype(float) + 1) if curve else lives[years + 1] / (lives[0] or 1)
         return float(cost.cost_of_capital * (np.maximum(cost.decay**years, cost.floor) * capital * discount).sum())
 
 
 def _discounted_lives(solver: BackwardSolver) -> Floats:
-    """At the policies' flat rates of interest, for each whole number of years."""
+    """At the policies' own interest, for each whole number of years."""
     count = solver.policies.count
     forces, of_policy = np.unique(np.broadcast_to(solver.points[INTEREST], len(count)), return_inverse=True)
-    return np.asarray((np.exp(-np.outer(np.arange(OLDEST + 2), forces)) * np.bincount(of_policy, count)).sum(1))
+    years, curve = np.arange(OLDEST + 2.0), solver.product.curves[solver.task.curve[0]]
+    return np.asarray((np.exp(-np.outer(years, forces)) * np.bincount(of_policy, count)).sum(1) * curve.discount(years))
+
+
+def _reporting_curve(basis: Basis) -> Curve | None:
+    """The only curve, if there is one."""
+    return basis.curves.of_key.get(()) if basis.spec.interest.curve else None
 
 
 def _risks_taken(products: list[ProductModel]) -> list[Summary]:

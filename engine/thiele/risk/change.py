@@ -87,7 +87,7 @@ class ChangeJob:
         """The new rows are valued first, since the old ones are to be told what became of them."""
         closing = _sides(self.closing, Grouped(), [pair.new for pair in pairs], workers)
         told = workers.map(lambda n: old_rows(pairs[n], self.opening, closing[n], self.years), range(len(pairs)))
-        expected = ExpectedClosing(states=self.opening.columns.states, curve=self.between[0].stage.basis.curve)
+        expected = ExpectedClosing(states=self.opening.columns.states, curves=self.between[0].stage.basis.curves)
         opening = _sides(self.opening, expected, list(told), workers)
 
         rolls = [RollForward(*each, self.years) for each in zip(pairs, opening, closing, strict=True)]

@@ -10,7 +10,7 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import AGE, DATE_ROUNDING, DURATION, INTEREST, SOJOURN, STATE, TERM
 
-from ..basis.curve import NO_INTEREST, Curve
+from ..basis.curve import NO_CURVES, NO_INTEREST, Curve, Curves
 from ..basis.steps import to_steps
 from ..runs.job import Piece
 from ..runs.series import Key
@@ -51,7 +51,7 @@ class ExpectedClosing(Grouped):
     """
 
     states: list[str] = field(default_factory=list)  # of all products
-    curve: Curve = NO_INTEREST  # as it was expected to stand at the closing date
+    curves: Curves = NO_CURVES  # as they were expected to stand at the closing date
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         by_state = [f"{figure} {state}" for figure in ("chance", "experience") for state in self.states]
@@ -97,11 +97,12 @@ class ExpectedClosing(Grouped):
 
     def _in_sojourn(self, figures: dict[str, Floats], solver: BackwardSolver) -> None:
         """In a sojourn-dependent state, a policy closes with the reserve for its own time there."""
-        reserves = solver.sweep([0], curve=self.curve, by_cohort=True).reserves
+        reserves = solver.sweep([0], curve=self.curves[solver.task.curve[0]], by_cohort=True).reserves
         figures["closed"][_rows(solver)] = solver.by_member(ExpandedStates(solver, [0]).in_present_state(reserves))
 
     def _reserves(self, steps: int, figures: dict[str, Floats], solver: BackwardSolver) -> None:
-        swept, expanded = _at_close(solver, steps, self.curve), ExpandedStates(solver, [steps], steps)
+        swept = _at_close(solver, steps, self.curves[solver.task.curve[0]])
+        expanded = ExpandedStates(solver, [steps], steps)
         chances, reserves = (solver.by_member(each)[:, 0] for each in expanded.by_state(swept))
         rows, state = _rows(solver), solver.policies.given[CLOSING_STATE].astype(int)
         stayed = solver.by_member(expanded.in_present_state(swept.reserves))

@@ -16,7 +16,7 @@ class Stage(NamedTuple):
 
 def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     """The first is the old basis, `years` later."""
-    basis, products = replace(old, curve=old.curve.later(years)), old.spec.products
+    basis, products = replace(old, curves=old.curves.later(years)), old.spec.products
     yield Stage("policy_changes", basis, list(products))
     old_rates, new_rates = _meanings(old), _meanings(new)
     for name, spec in new.spec.rates.items():
@@ -27,7 +27,7 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
             basis = replace(basis, spec=changed, rates=basis.rates | {name: new.rates[name]})
             users = [key for key, product in products.items() if any(move.rate == name for move in product.transitions)]
             yield Stage(f"rate_{name}", basis, users)
-    basis = replace(basis, spec=basis.spec.model_copy(update={"interest": new.spec.interest}), curve=new.curve)
+    basis = replace(basis, spec=basis.spec.model_copy(update={"interest": new.spec.interest}), curves=new.curves)
     moved = old.spec.interest.curve or old.document.content["interest"] != new.document.content["interest"]
     yield Stage("interest_change", basis, list(products) if moved else [])
 

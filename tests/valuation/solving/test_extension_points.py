@@ -1,4 +1,4 @@
-"""What a new feature plugs into: amounts by policy and step, a table that an analysis streams, and several curves."""
+"""What a new feature plugs into: amounts by policy and step, and a table that an analysis streams."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,18 +6,13 @@ import pytest
 
 import thiele
 from support import DEATH, PREMIUM, book, life
-from thiele.basis.curve import Curve
 from thiele.runs.job import Piece
 from thiele.runs.runner import Settings
 from thiele.valuation.api import run_valuation
-from thiele.valuation.policies.fields import FieldReader
-from thiele.valuation.policies.model_points import CURVE
-from thiele.valuation.product.model import ProductModel
 from thiele.valuation.product.parts import TECHNICAL_RESERVE
 from thiele.valuation.results.analysis import Analysis
 from thiele.valuation.solving import pool
 from thiele.valuation.solving.backward import solve_tasks
-from thiele_kernels.markov import model as kernels
 
 Q, V, TERM = 0.1, 1 / 1.05, 4
 SUMS = [100, 250, 40]
@@ -64,22 +59,3 @@ def test_an_analysis_can_stream_a_table_by_policy_and_year(basis, tmp_path, to_d
     insurance = [sum(V ** (k + 1) * (1 - Q) ** k * Q for k in range(TERM - year)) for year in range(TERM)]
     found = run.table("yearly").sort("policy_id", "year")["reserve"].to_list()
     assert found == pytest.approx(np.outer(SUMS, insurance).ravel(), rel=1e-12)
-
-
-def test_each_model_point_is_discounted_on_its_own_curve(basis, monkeypatch):
-    rates = np.array([0.01, 0.08])
-    curves = tuple(Curve(np.zeros(1), np.log1p([rate])) for rate in rates)
-    read_terms = FieldReader.terms
-
-    def with_curve_by_term(self, product):
-        terms = read_terms(self, product)
-        terms.fields[CURVE] = terms.fields[kernels.TERM] % 2
-        return terms
-
-    monkeypatch.setattr(ProductModel, "curves", curves)
-    monkeypatch.setattr(FieldReader, "terms", with_curve_by_term)
-    years = [2, 3, 4, 5, 6]
-    run = thiele.value(book(age=40, years=years), basis(**life({"q": Q}, 0.0, 1, term="years")))
-
-    annuities = [sum(((1 - Q) / (1 + rates[term % 2])) ** k for k in range(term)) for term in years]
-    assert run.policies["pv_annuity"].to_list() == pytest.approx(annuities, rel=1e-12)

@@ -47,7 +47,6 @@ class FieldReader:
         term = fields[kernels.TERM] = self._steps(values["term"], product)
         fields[kernels.AGE] = self._times.issue_ages[""]
         fields[kernels.INTEREST] = self._force_of_interest(product, values)
-        fields[CURVE] = 0
         if "partner_" in self._times.issue_ages:
             fields[kernels.PARTNER_AGE] = self._times.issue_ages["partner_"]
         if product.is_generational and product.today:
@@ -120,7 +119,9 @@ class FieldReader:
         return self._once(("period", per_year), lambda each: per_year / each, frequency)
 
     def _table_keys(self, product: ProductModel) -> PolicyFields:
-        fields: PolicyFields = {}
+        fields: PolicyFields = {CURVE: 0}
+        if (curves := product.curves).summary and curves.by:
+            fields[CURVE] = self._key_of(curves.by, tuple(curves.of_key), "", f"the curve {curves.summary.name}")
         for r, (rate, prefix) in enumerate(product.intensities):
             key = fields[kernels.KEY, r] = self._key_of(rate.by, rate.keys, prefix, rate.label)
             is_keyed = rate.scale is not None and rate.scale.by

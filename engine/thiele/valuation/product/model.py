@@ -10,7 +10,7 @@ from thiele_kernels.markov.model import Edge, Method, Model
 
 from ...basis import ranges
 from ...basis.basis import Basis
-from ...basis.curve import NO_INTEREST, Curve
+from ...basis.curve import NO_CURVES, Curves
 from ...basis.products import Payment, Product
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
@@ -52,9 +52,9 @@ class ProductModel:
         return self.spec.steps_per_year or self.basis.spec.steps_per_year
 
     @property
-    def curves(self) -> tuple[Curve, ...]:
+    def curves(self) -> Curves:
         """A model point's CURVE is its place among these."""
-        return (NO_INTEREST if self._has_pricing_rate else self.basis.curve,)
+        return NO_CURVES if self._has_pricing_rate else self.basis.curves
 
     @property
     def _has_pricing_rate(self) -> bool:
@@ -195,6 +195,7 @@ class ProductModel:
             [each.expression for model in self.on_each_basis for each in model.expressions],
             [intensity for model in self.on_each_basis for intensity in model.intensities],
             [schedule for model in self.on_each_basis for schedule in model.schedules],
+            [column for model in self.on_each_basis for column in model.curves.by],
         )
 
     @property

@@ -27,9 +27,13 @@ class ColumnNeeds:
     """
 
     def __init__(
-        self, expressions: Sequence[Expression], rates: Sequence[RateForLife], schedules: Sequence[Schedule]
+        self,
+        expressions: Sequence[Expression],
+        rates: Sequence[RateForLife],
+        schedules: Sequence[Schedule],
+        other_keys: Sequence[str],
     ) -> None:
-        keys = [prefix + key for rate, prefix in rates for key in rate.by]
+        keys = [*(prefix + key for rate, prefix in rates for key in rate.by), *other_keys]
         keys += [key for schedule in schedules if schedule.table for key in schedule.table.by]
         self._expressions = [*expressions, *(schedule.spec.value for schedule in schedules if not schedule.table)]
         self._required = set(keys).union(*(each.columns.keys() - each.optional for each in self._expressions))
