@@ -137,6 +137,8 @@ def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]
     merged = {key: value for key, value in base.items() if key not in replaced}
     if "curve" in base and "rate" in overlay:
         merged = {key: value for key, value in merged.items() if key not in CURVE_KEYS}
+    if overlay.get("reserve_method") in ("gross", "net"):
+        merged.pop("zillmer", None)
     for key, value in overlay.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merge(merged[key], value) if both else value

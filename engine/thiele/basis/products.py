@@ -137,6 +137,8 @@ class Product(Section):
     states: list[str] = Field(min_length=1, max_length=MOST_STATES)
     term: Annotated[Expression | None, within(TERM)] = None  # for life
     mass_lapse: float | None = Field(None, ge=0, le=1)  # the share that leaves, in place of the capital rules'
+    reserve_method: Literal["gross", "net", "zillmer"] = "gross"
+    zillmer: Annotated[Expression | None, within(AMOUNT)] = None
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
 
@@ -146,6 +148,10 @@ class Product(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.zillmer and self.reserve_method != "zillmer":
+            raise ValueError(f'zillmer: needs reserve_method = "zillmer", and the method is "{self.reserve_method}"')
+        if self.reserve_method == "zillmer" and not self.zillmer:
+            raise ValueError('reserve_method: "zillmer" needs `zillmer`, the amount that the net premium repays')
         if repeated := [state for state in self.states if self.states.count(state) > 1]:
             raise ValueError(f"states: '{repeated[0]}' is there twice")
         for number, move in enumerate(self.transitions, 1):

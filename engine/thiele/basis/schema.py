@@ -145,6 +145,10 @@ class BasisSpec(Section):
     def cedes(self) -> bool:
         return any(each.kind == "ceded" for product in self.products.values() for each in product.payments.values())
 
+    @property
+    def shows_technical_reserves(self) -> bool:
+        return any("reserve_method" in product.model_fields_set for product in self.products.values())
+
     def _check_move(self, key: str, move: Transition) -> None:
         for setting, rate in (("rate", move.rate), ("pricing", move.technical_rate)):
             if rate and rate not in self.rates:

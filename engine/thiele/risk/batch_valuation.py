@@ -25,6 +25,9 @@ class BatchValuation:
     rejected: pa.Table
     findings: Findings
 
+    def __contains__(self, figure: str) -> bool:
+        return figure in self.table.column_names
+
     def __getitem__(self, figure: str) -> Floats:
         return self._for_every_row(self.table[figure].combine_chunks())
 

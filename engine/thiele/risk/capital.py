@@ -115,10 +115,12 @@ class LifeCapital(Analysis):
 
 def _discounted_lives(solver: BackwardSolver) -> Floats:
     """At the policies' own interest, for each whole number of years."""
-    count = solver.policies.count
-    forces, of_policy = np.unique(np.broadcast_to(solver.points[INTEREST], len(count)), return_inverse=True)
+    weight = solver.policies.weight
+    forces, of_policy = np.unique(np.broadcast_to(solver.points[INTEREST], len(weight)), return_inverse=True)
     years, curve = np.arange(OLDEST + 2.0), solver.product.curves[solver.task.curve[0]]
-    return np.asarray((np.exp(-np.outer(years, forces)) * np.bincount(of_policy, count)).sum(1) * curve.discount(years))
+    return np.asarray(
+        (np.exp(-np.outer(years, forces)) * np.bincount(of_policy, weight)).sum(1) * curve.discount(years)
+    )
 
 
 def _reporting_curve(basis: Basis) -> Curve | None:

@@ -130,7 +130,7 @@ def open_change(
     groups = group_names(by, ("step", "from", "to", "actual", "expected", "amount"))
 
     between = list(stages(old.basis, new.basis, years))
-    on_the_way = [product_models(stage.basis, method, new.date, old.basis) for stage in between]
+    on_the_way = [product_models(stage.basis, method, new.date, old.basis, reserve_only=True) for stage in between]
     opening = product_models(old.basis, method, old.date)
     closing = product_models(new.basis, method, new.date)
     at_close = [product for products in (closing, *on_the_way) for product in products.values()]

@@ -64,7 +64,7 @@ class ExpectedClosing(Grouped):
         can_reach = product.reach[policies.points.whole(STATE), closing_state]
         analysed.figures["reachable"][:] = (closing_state >= 0) & can_reach
 
-        closing = rounded_duration(np.where(policies.count > 0, policies.given[CLOSING_DURATION], 0), product.per_year)
+        closing = rounded_duration(np.where(policies.weight > 0, policies.given[CLOSING_DURATION], 0), product.per_year)
         given: dict[str, Numbers] = {
             _ROW: np.arange(len(closing_state)),
             DATE_ROUNDING: closing.date_rounding,

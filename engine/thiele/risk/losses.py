@@ -38,7 +38,7 @@ class Losses:
     """Arrays are [block][year][expanded state][lane], in the money of that year.
 
     Attributes:
-        lives: the expected number in force, on the best estimate.
+        lives: the expected number in force on the best estimate, times any exchange rate.
     """
 
     def __init__(self, solver: BackwardSolver) -> None:
@@ -51,7 +51,7 @@ class Losses:
             self.anniversaries, by_cohort=True, probabilities=True, due=True
         )
         self.in_force = solver.in_lanes(horizons) > np.array(self.anniversaries)[:, None, None]
-        self.lives = self._best.probabilities * (solver.in_lanes(solver.policies.count) * self.in_force)
+        self.lives = self._best.probabilities * (solver.in_lanes(solver.policies.weight) * self.in_force)
 
     def of(self, module: Module, chosen: list[int]) -> Floats:
         """`chosen` are its targets."""

@@ -19,7 +19,7 @@ from ..files.pairs import Pair
 from ..runs.findings import add_findings, findings_of
 from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
-from ..valuation.policies.contracts import EQUIVALENCE, GIVEN, PAID
+from ..valuation.policies.contracts import BOUND_PREMIUMS, GIVEN
 from ..valuation.policies.model_points import GROUP
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
@@ -114,9 +114,10 @@ class RollForward:
         failed = np.isin(np.arange(size), rows[~results.good])
         self._checked.warn(failed, f"the step {step} cannot value the new row, so a later step has its movement")
         if not self._premiums:
-            for column, figure in ((PAID, "premium"), (EQUIVALENCE, "equivalence_premium")):
-                self._premiums[column] = np.full(size, np.nan)
-                self._premiums[column][valued] = results[figure][results.good]
+            for column, figure in BOUND_PREMIUMS.items():
+                if figure in results:
+                    self._premiums[column] = np.full(size, np.nan)
+                    self._premiums[column][valued] = results[figure][results.good]
 
     def _rows_of(self, products: list[str]) -> Ints:
         places = places_among(products, list(self._opening.valuer.products))

@@ -18,7 +18,7 @@ from ..runs.job import REJECTED, Outcome, Piece, Stream, Summary, in_scenario, r
 from ..runs.series import Series
 from ..workers import Workers
 from .book import POLICY_ID, group_names, lacking_columns, open_book
-from .policies.contracts import EQUIVALENCE, PAID
+from .policies.contracts import BOUND_PREMIUMS
 from .product.model import ProductModel, product_models
 from .product.plausibility_checks import basis_warnings
 from .results.analysis import Analysis
@@ -107,8 +107,9 @@ class ValuationJob:
 def _with_premiums(batch: Batch, base: Piece) -> Batch:
     """The rows that the base valued, bound to its premiums: a stress does not reprice a policy."""
     valued = batch.take(np.flatnonzero(base.valued(batch)))
-    valued.put(PAID, base.rows[POLICIES]["premium"].combine_chunks())
-    valued.put(EQUIVALENCE, base.rows[POLICIES]["equivalence_premium"].combine_chunks())
+    for column, figure in BOUND_PREMIUMS.items():
+        if figure in base.rows[POLICIES].column_names:
+            valued.put(column, base.rows[POLICIES][figure].combine_chunks())
     return valued
 
 

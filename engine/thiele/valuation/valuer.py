@@ -1,7 +1,7 @@
 """Value batches of policies on one basis: read them, pool them by product, solve the pools, and return their rows."""
 
 import datetime as dt
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,25 +9,23 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats
-
 from ..errors import InputError
 from ..files.batch import Batch
 from ..runs.job import Piece
-from ..runs.series import Key, Term
+from ..runs.series import Key
 from ..workers import Workers
 from .policies.contracts import Contracts, read_contracts
 from .policies.groups import check_groups
 from .policies.model_points import GROUP
 from .product.model import ProductModel
-from .results.analysis import AnalysedPolicies, Analysis
-from .results.columns import STD, ResultColumns
-from .results.policies import ValuedRows, batch_results
+from .results.analysis import Analysis
+from .results.columns import ResultColumns
+from .results.figures import ValuedRows
+from .results.policies import batch_results
+from .results.pool_valuation import PoolValuation
 from .solving import pool
-from .solving.backward import BackwardSolver, solve_each
-from .solving.pool import Pool, PricedPool
+from .solving.pool import Pool
 
-Figures = dict[str, Floats]  # by column
 MOST_ANALYSED = 500_000  # policies that are held for backward sweeps, which they do not share
 FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
@@ -116,11 +114,9 @@ class Valuer:
         valued: dict[str, dict[int, ValuedRows]] = {}  # by product and place in its pool
 
         def solve(name: str, workers: Workers) -> Iterator[Piece]:
-            priced = pools.pop(name).price(workers)
-            for flows in priced.reserve():
-                yield Piece(terms=[Term(f"cash/{name}", groups[group], each) for group, each in flows.items()])
-            figures = yield from self._analyse(priced, groups, workers)
-            valued[name] = _by_batch(priced, figures)
+            valuation = PoolValuation(pools.pop(name).price(workers), self.columns, groups, workers)
+            yield from valuation.run(self.analysis)
+            valued[name] = dict(enumerate(valuation.valued))
 
         def results(each: WaitingBatch) -> Piece:
             rows = [valued[name].pop(place) for name, place in each.place_in_pool.items()]
@@ -133,34 +129,3 @@ class Valuer:
         for name in list(pools):
             yield from solve(name, workers)
         yield from workers.map(results, (waiting.pop(0) for _ in range(len(waiting))))
-
-    def _analyse(self, priced: PricedPool, groups: list[Key], workers: Workers) -> Generator[Piece, None, Figures]:
-        """Returns the figures that need backward sweeps, for the pool's rows in turn."""
-        needs_std = self.std and bool(priced.product.sojourn_dependent)
-        if not (self.analysis or needs_std):
-            return {}
-        policies = priced.policies()
-        figures = {column: np.zeros(len(policies.count)) for column in self.columns.more}
-
-        def deviations(solver: BackwardSolver) -> None:
-            figures[STD][solver.members] = np.sqrt(solver.by_member(solver.sweep().variance))
-
-        if needs_std:
-            figures[STD] = np.zeros(len(policies.count))
-            solve_each(policies, deviations, workers, second_moments=True)
-        if self.analysis:
-            batches = [each.rows.batch for each in priced.batches]
-            ids = pa.chunked_array([chunk for batch in batches for chunk in batch.table[0].chunks], self.id_field.type)
-            valued = np.concatenate([batch.good for batch in batches])
-            yield from self.analysis.run(AnalysedPolicies(policies, ids, valued, groups, figures), workers)
-        return figures
-
-
-def _by_batch(priced: PricedPool, figures: Figures) -> dict[int, ValuedRows]:
-    valued, first = {}, 0
-    for place, batch in enumerate(priced.batches):
-        stop = first + len(batch.point)
-        more = {name: values[first:stop] for name, values in figures.items()}
-        valued[place] = ValuedRows(priced.product, batch, priced.solver.unit_values, more)
-        first = stop
-    return valued

@@ -37,21 +37,30 @@ class Amounts(NamedTuple):
 
     @classmethod
     def of(cls, columns: Sequence[AmountColumn], varying: Floats) -> "Amounts":
-        records = np.rec.array(list(columns), np.dtype(list(AmountColumn.__annotations__.items()), align=True))
+        records = np.array(columns, np.dtype(list(AmountColumn.__annotations__.items()), align=True)).view(np.recarray)
         return cls(cast(Sequence[AmountColumn], records), read_only(varying))
 
-    def table(self, premium: Floats) -> Floats:
-        """[policy][unit payment]."""
-        table = np.empty((len(premium), len(self.columns)))
+    def only(self, counted: Sequence[bool]) -> "Amounts":
+        """With 0 for the other unit payments."""
+        columns = [AmountColumn(*record) for record in self.columns]
+        for a in np.flatnonzero(np.logical_not(counted)):
+            columns[a] = columns[a]._replace(row=-1, constant=0.0)
+        return self.of(columns, self.varying)
+
+    def table(self) -> Floats:
+        """[policy][unit payment], for a premium of 1."""
+        table = np.empty((self.varying.shape[1], len(self.columns)))
         for a, column in enumerate(self.columns):
-            amount = column.constant if column.row < 0 else self.varying[column.row]
-            table[:, a] = amount * premium if column.of_premium else amount
+            table[:, a] = column.constant if column.row < 0 else self.varying[column.row]
         return table
 
 
-def equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats) -> Floats:
-    """The premium that makes the expected loss zero; NaN where premiums net of their shares bring nothing."""
-    premiums = np.empty(len(point))
+def equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, repaid: Floats | None = None) -> Floats:
+    """The premium that makes the expected loss zero; NaN where premiums net of their shares bring nothing.
+
+    `repaid` is more outgo at issue, such as a Zillmer amount.
+    """
+    premiums = np.zeros(len(point)) if repaid is None else np.full(len(point), repaid)
     _equivalence_premiums(amounts, point, unit_values, premiums)
     return premiums
 
@@ -68,6 +77,14 @@ def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: 
     they take what is ceded and the net reserve.
     """
     _present_values(amounts, point, read_only(premium), unit_values, out)
+
+
+def reserves(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
+    if not len(amounts.columns):
+        return np.zeros(len(point))
+    figures = np.empty((amounts.columns[-1].payment + 5, len(point)))
+    present_values(amounts, point, premium, unit_values, figures)
+    return np.array(figures[-1])
 
 
 def variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
@@ -88,7 +105,7 @@ def totals_by_bin(bins: Ints, size: int, count: Floats, figures: Floats) -> Floa
 def _equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, out: Floats) -> None:
     for i in range(len(point)):
         _fetch_ahead(unit_values, point, i)
-        outgo = 0.0
+        outgo = out[i]
         income = 0.0  # from a premium of 1, net of its shares
         gross = 0.0
         units = unit_values[point[i]]

@@ -9,7 +9,7 @@ from support import DEATH, PREMIUM, book, life
 from thiele.runs.job import Piece
 from thiele.runs.runner import Settings
 from thiele.valuation.api import run_valuation
-from thiele.valuation.product.parts import TECHNICAL_RESERVE
+from thiele.valuation.product.parts import RESERVE_PATH
 from thiele.valuation.results.analysis import Analysis
 from thiele.valuation.solving import pool
 from thiele.valuation.solving.backward import solve_tasks
@@ -26,7 +26,7 @@ def test_a_path_source_is_given_premiums_and_multiplies_its_payment(basis, monke
         premium = policies.amounts[:, names.index("premium")]
         return {path: np.outer(premium, 1 + np.arange(steps)) for path in policies.product.paths}
 
-    monkeypatch.setitem(pool.PATH_SOURCES, TECHNICAL_RESERVE, premiums_paid)
+    monkeypatch.setitem(pool.PATH_SOURCES, RESERVE_PATH, premiums_paid)
     refund = {"on": ["alive -> dead"], "share_of_reserve": 1, "timing": "arrears"}
     payments = {"death": DEATH | {"amount": "assured"}, "premium": PREMIUM, "refund": refund}
     run = thiele.value(book(age=40, assured=SUMS), basis(**life({"q": Q}, 0.05, 1, payments, term=TERM)))

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from .model_points import GROUP, PolicyFields, TechnicalField, distinct_arrays
 from .plausibility_checks import check_contracts
 from .times import PolicyTimes, read_sojourns, read_times
 
-# Columns that no file can have. The first two bind a batch to the premiums of an earlier valuation.
-PAID, EQUIVALENCE = "premium paid", "equivalence premium"
+# Columns that no file can have. The first three bind a batch to the premiums of an earlier valuation.
+PAID, EQUIVALENCE, NET = "premium paid", "equivalence premium", "net premium"
+BOUND_PREMIUMS = {PAID: "premium", EQUIVALENCE: "equivalence_premium", NET: "net_premium"}  # and their figures
 GIVEN = "given "  # before the names of those that are handed on to an analysis
 PER_LIFE = "per life"  # it makes each count 1
 
@@ -36,8 +38,11 @@ class PolicyRows:
     count: Floats
     premium: Floats | None  # contractual; NaN where it is to be priced
     equivalence: Floats | None  # if an earlier valuation has priced them
+    net_premium: Floats | None  # likewise
+    zillmer: Floats | None
     amounts: Amounts
     technical_amounts: Amounts
+    reserve_amounts: Amounts  # those that the product's reserve method counts
     given: dict[str, Numbers]
 
 
@@ -61,11 +66,11 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
         check_contracts(product, batch, terms, times, state)
-        today = _fields_of_today(product, batch, times, state, terms)
+        today = _fields_of_today(product, batch, times, state, on_each_basis)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
 
     in_force = terms.fields | today
-    if product.reads_technical_reserves:
+    if product.has_technical_reserves:
         beside = technical.fields | today
         in_force |= {TechnicalField(name): beside[name] for name in beside if not isinstance(name, TechnicalField)}
     amounts = _amounts(product.on_each_basis, on_each_basis, len(batch))
@@ -77,8 +82,11 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         count=count,
         premium=premium,
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
+        net_premium=batch.table[NET].to_numpy() if NET in batch else None,
+        zillmer=technical.values.get("zillmer"),
         amounts=amounts[0],
         technical_amounts=amounts[-1],
+        reserve_amounts=_without_expenses(product.technical, amounts[-1]) if product.has_net_premium else amounts[-1],
         given={column.removeprefix(GIVEN): batch.table[column].to_numpy() for column in given},
     )
     groups = batch_groups(product, batch, times, rows.state, by) if by else None
@@ -91,22 +99,28 @@ def _contractual_premium(batch: Batch) -> Floats | None:
 
 
 def _fields_of_today(
-    product: ProductModel, batch: Batch, times: PolicyTimes, state: Ints, terms: PolicyTerms
+    product: ProductModel, batch: Batch, times: PolicyTimes, state: Ints, on_each_basis: Sequence[PolicyTerms]
 ) -> PolicyFields:
     """Those that depend on the valuation date."""
+    in_force = product.on_each_basis if product.has_technical_reserves else [product]
     rounding = times.date_rounding
     if rounding.ndim and not product.paths:  # a policy with paths shares its model point with no other anyway
-        firsts = [np.asarray(terms.fields[FIRST, a]) for a in range(len(product.components))]
-        can_fall = _payment_can_fall(product, tuple(None if first.ndim else int(first) for first in firsts))
-        matters = can_fall.take((times.duration * len(product.states) + state).astype(np.intp), mode="clip")
-        for edge in product.kernel_model.point_masses:
-            matters = matters | (terms.fields[AT, edge] == times.duration)
-        rounding = rounding * matters
+        pairs = zip(in_force, on_each_basis, strict=False)
+        rounding = rounding * reduce(or_, (_falls_today(model, terms, times, state) for model, terms in pairs))
 
-    in_force = product.on_each_basis if product.reads_technical_reserves else [product]
     dependent = sorted({place for model in in_force for place in model.sojourn_dependent})
     sojourn = read_sojourns(batch, times, np.isin(state, dependent)) if dependent else 0
     return {DURATION: times.duration, STATE: state, DATE_ROUNDING: rounding, SOJOURN: sojourn, GROUP: 0}
+
+
+def _falls_today(product: ProductModel, terms: PolicyTerms, times: PolicyTimes, state: Ints) -> Ints:
+    """1 where a payment or a dated move can fall on the valuation date."""
+    firsts = [np.asarray(terms.fields[FIRST, a]) for a in range(len(product.components))]
+    can_fall = _payment_can_fall(product, tuple(None if first.ndim else int(first) for first in firsts))
+    falls: Ints = can_fall.take((times.duration * len(product.states) + state).astype(np.intp), mode="clip")
+    for edge in product.kernel_model.point_masses:
+        falls = falls | (terms.fields[AT, edge] == times.duration)
+    return falls
 
 
 @lru_cache(maxsize=1024)
@@ -121,6 +135,10 @@ def _payment_can_fall(product: ProductModel, firsts: tuple[int | None, ...]) -> 
             period = 1 if first is None or component.unit.period is None else component.unit.period or product.per_year
             in_a_year[(first or 0) % period :: period, sorted(component.unit.states)] = 1
     return np.tile(in_a_year, (OLDEST + 1, 1))
+
+
+def _without_expenses(technical: ProductModel, amounts: Amounts) -> Amounts:
+    return amounts.only([component.is_in_net_premium_reserve for component in technical.components])
 
 
 def _amounts(models: Sequence[ProductModel], terms: Sequence[PolicyTerms], size: int) -> list[Amounts]:

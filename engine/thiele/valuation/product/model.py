@@ -12,13 +12,14 @@ from ...basis import ranges
 from ...basis.basis import Basis
 from ...basis.curve import NO_CURVES, Curves
 from ...basis.products import Payment, Product
+from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
 from .intensities import intensity_of
 from .needs import ColumnNeeds
 from .parts import (
-    TECHNICAL_RESERVE,
+    RESERVE_PATH,
     PaymentComponent,
     PolicyExpression,
     PolicyPath,
@@ -37,6 +38,7 @@ class ProductModel:
     today: dt.date | None
     priced_on: Basis | None = None  # if `basis` is a change of the one that the policies were priced on
     is_technical: bool = False
+    reserve_only: bool = False  # nothing is asked of it beyond the best estimate
 
     @property
     def spec(self) -> Product:
@@ -130,19 +132,40 @@ class ProductModel:
         was_priced = self.priced_on is not None and self.name in self.priced_on.spec.products
         basis = self.priced_on if self.priced_on and was_priced else self.basis
         technical = replace(self, basis=basis, priced_on=None, is_technical=True)
-        if self.reads_technical_reserves and (technical.per_year, technical.states) != (self.per_year, self.states):
-            fault = "has surrender values from the base, so its states and steps_per_year cannot change"
+        if self.has_technical_reserves and (technical.per_year, technical.states) != (self.per_year, self.states):
+            fault = "has technical reserves from the base, so its states and steps_per_year cannot change"
             raise BasisError(f"{self.basis.document.name}: products.{self.name}: {fault}")
         return technical
 
     @property
     def reads_technical_reserves(self) -> bool:
-        return any(path.source == TECHNICAL_RESERVE for path in self.paths)
+        return any(path.source == RESERVE_PATH for path in self.paths)
+
+    @cached_property
+    def shows_technical_reserves(self) -> bool:
+        """Whether its results have that of the valuation date, and the surrender value."""
+        return self.basis.spec.shows_technical_reserves and not (self.is_technical or self.reserve_only)
+
+    @property
+    def has_technical_reserves(self) -> bool:
+        return self.reads_technical_reserves or self.shows_technical_reserves
+
+    @property
+    def has_net_premium(self) -> bool:
+        return self.has_technical_reserves and self.technical.spec.reserve_method != "gross"
+
+    @cached_property
+    def lapses_with_benefits(self) -> list[int]:
+        """Their edges, apart from dated ones, which can be made on their own dates alone."""
+        risks = Risks(self.basis.spec)
+        paid_on = {e for each in self.components if each.spec.kind == "benefit" for e in each.unit.edges}
+        moves = {e: self.transitions[e].spec for e in sorted(paid_on)}
+        return [e for e, move in moves.items() if risks.of(move) == "lapse" and not move.at]
 
     @cached_property
     def on_each_basis(self) -> list["ProductModel"]:
         """Itself, and then its technical model if that is needed."""
-        needed = not self.is_technical and (self.has_premium or self.reads_technical_reserves)
+        needed = not self.is_technical and (self.has_premium or self.has_technical_reserves)
         return [self, self.technical] if needed else [self]
 
     # What it reads of each policy.
@@ -159,6 +182,8 @@ class ProductModel:
                 found.append(PolicyExpression(f"{move.key}.at", move.spec.at, ranges.TIME))
         for name, payment in self.payments.items():
             found += payment_expressions(name, payment)
+        if self.is_technical and self.spec.zillmer:
+            found.append(PolicyExpression("zillmer", self.spec.zillmer, ranges.AMOUNT))
         return [self._for_this_product(each) for each in found]
 
     @property
@@ -253,9 +278,12 @@ class ProductModel:
 
 
 def product_models(
-    basis: Basis, method: str | None, today: dt.date | None, priced_on: Basis | None = None
+    basis: Basis, method: str | None, today: dt.date | None, priced_on: Basis | None = None, reserve_only: bool = False
 ) -> dict[str, ProductModel]:
     if method not in (None, "expm", "rk4"):
         raise InputError(f"the method must be expm or rk4, not {method!r}")
     chosen = method or basis.spec.method
-    return {name: ProductModel(basis, name, chosen, today, priced_on) for name in basis.spec.products}
+    return {
+        name: ProductModel(basis, name, chosen, today, priced_on, reserve_only=reserve_only)
+        for name in basis.spec.products
+    }

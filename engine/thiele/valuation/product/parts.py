@@ -13,7 +13,7 @@ from ...basis.rates import Rate
 from ...basis.schedules import Schedule
 from ...expressions import Expression, parse
 
-TECHNICAL_RESERVE = "technical reserve"  # a source of paths
+RESERVE_PATH = "technical reserve"  # a source of paths
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
 _ON_MOVE: dict[str | None, Timing] = {"advance": Timing.ON_ADVANCE, "arrears": Timing.ON_ARREARS}
@@ -57,6 +57,11 @@ class PaymentComponent(NamedTuple):
     unit: UnitPayment
     schedules: tuple[Schedule, ...]  # that multiply it
     path: PolicyPath | None = None  # which multiplies it too
+
+    @property
+    def is_in_net_premium_reserve(self) -> bool:
+        """Expenses and fixed income are not."""
+        return self.spec.kind == "benefit" or (self.spec.is_the_premium and self.of_premium)
 
 
 class PolicyExpression(NamedTuple):
@@ -110,7 +115,7 @@ def _unit_payment(
 def _by_state_left(component: PaymentComponent, transitions: Sequence[ProductTransition]) -> Iterator[PaymentComponent]:
     """A share of the reserve is of the reserve in the state that is left, so each such state has a component."""
     path_of = {
-        e: PolicyPath(TECHNICAL_RESERVE, transitions[e].source, on_date=bool(transitions[e].spec.at))
+        e: PolicyPath(RESERVE_PATH, transitions[e].source, on_date=bool(transitions[e].spec.at))
         for e in component.unit.edges
     }
     for path in sorted(set(path_of.values())):

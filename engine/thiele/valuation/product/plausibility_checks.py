@@ -9,6 +9,7 @@ from ...basis.basis import Basis
 from ...basis.curve import HIGH
 from ...basis.products import Payment
 from ...basis.ranges import TERM, TIME
+from ...basis.risks import Risks, cannot_tell
 from ...basis.understood import table_warnings, unused_rate_warnings
 from ...expressions import Expression, parse
 from ...expressions.literals import DATE_COLUMNS
@@ -85,9 +86,19 @@ def _product_warnings(product: ProductModel) -> Iterator[str]:
         elif todays:
             runs = "a schedule" if key.endswith((".amount", ".increase")) or ".share_of" in key else "a rate or a curve"
             yield f"{fact}, and keeps it for all time; {runs} lets it run"
+    if product.shows_technical_reserves:
+        yield from _untold_lapses(product)
     if product.spec.term is None and _leaves_lives(product):
         fact = f"{product.name} has no term and ends at age {product.last_age}"
         yield f"{fact} with lives left, since its rates do not close"
+
+
+def _untold_lapses(product: ProductModel) -> Iterator[str]:
+    risks = Risks(product.basis.spec)
+    paid_on = {move for payment in product.payments.values() if payment.kind == "benefit" for move in payment.moves}
+    for number, move in enumerate(product.spec.transitions, 1):
+        if risks.of(move) is True and (move.source, move.to) in paid_on and not move.at:
+            yield f"{cannot_tell(product.name, number, move, move.rate)}. Until then, surrender_value leaves it out"
 
 
 def _frequency(payment: Payment) -> Node:

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
+from ...basis.figures import NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
 from ...runs.job import LABEL
 from ..product.model import ProductModel
 
 POLICIES = "policies"
-STD = "reserve_std"
 
 
 class ResultColumns:
     """Attributes:
     states: those of all products.
-    sums: the present values by kind, and the reserve.
+    sums: the figures that are added up over products, apart from the standard deviation.
     """
 
     def __init__(
@@ -26,19 +26,28 @@ class ResultColumns:
         self.std = std
         self.more = more
         self.states = list(dict.fromkeys(state for product in products.values() for state in product.states))
-        self.sums = ["pv_benefits", "pv_expenses", "pv_premiums", "reserve"]
+        self._by_kind = ["pv_benefits", "pv_expenses", "pv_premiums", "reserve"]
         if any(payment.kind == "ceded" for product in products.values() for payment in product.payments.values()):
-            self.sums += ["pv_ceded", "net_reserve"]
+            self._by_kind += ["pv_ceded", "net_reserve"]
+        shows_technical = any(product.shows_technical_reserves for product in products.values())
+        self._technical = [TECHNICAL_RESERVE, SURRENDER_VALUE] if shows_technical else []
+        self.sums = [*self._by_kind, *self._technical]
         self.schema = self._schema(contractual)
+
+    def present_values(self, product: ProductModel) -> list[str]:
+        """Of each payment and each kind, and the reserve."""
+        return [*(f"pv_{name}" for name in product.payments), *self._by_kind]
 
     def totalled(self, product: ProductModel) -> list[str]:
         """A product's figures that are added up by state and age, after the policies and the lives."""
-        return [*(f"pv_{name}" for name in product.payments), *self.sums, *([STD] if self.std else [])]
+        return [*self.present_values(product), *self._technical, *([STD] if self.std else [])]
 
     def _schema(self, contractual: bool) -> pa.Schema:
         products = self.products.values()
         payments = dict.fromkeys(f"pv_{name}" for product in products for name in product.payments)
-        names = ["count", "equivalence_premium", "premium", *(name for name in payments if name not in self.sums)]
+        has_net_premium = bool(self._technical) or any(product.has_net_premium for product in products)
+        names = ["count", "equivalence_premium", "premium", *([NET_PREMIUM] if has_net_premium else [])]
+        names += [*(name for name in payments if name not in self.sums)]
         names += [*self.sums, *([STD] if self.std else []), *self.more]
 
         # Parquet writes a column several times faster if it is declared to have no nulls.

@@ -1,4 +1,4 @@
-"""From unit values to each policy's row of results."""
+"""A batch's rows of results, and what they add to the book's totals."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,27 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Numbers
-from thiele_kernels.columns.amounts import present_values, totals_by_bin, variances
+from thiele_kernels.columns.amounts import totals_by_bin
 
 from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ...runs.findings import findings_of
 from ...runs.job import REJECTED, Piece, coded_text, rejected_rows
 from ...runs.series import Term
-from ..product.model import ProductModel
-from ..solving.pool import PricedRows
-from .columns import POLICIES, STD, ResultColumns
+from .columns import POLICIES, ResultColumns
+from .figures import ValuedRows, row_figures
 
 AGES = OLDEST + 2
-
-
-class ValuedRows(NamedTuple):
-    """A batch's policies of one product."""
-
-    product: ProductModel
-    priced: PricedRows
-    unit_values: Floats  # of its pool's model points
-    more: dict[str, Floats]  # figures from backward sweeps
 
 
 class RowResults(NamedTuple):
@@ -55,24 +45,19 @@ def batch_results(
 
 
 def _row_results(columns: ResultColumns, valued: ValuedRows) -> RowResults:
-    product, (rows, point, equivalence, premium), unit_values, more = valued
-    names = columns.totalled(product)
-    figures = np.empty((len(names), len(point)))
-    present_values(rows.amounts, point, premium, unit_values, figures[:-1] if columns.std else figures)
-    if columns.std:
-        figures[-1] = more[STD] ** 2 if STD in more else variances(rows.amounts, point, premium, unit_values)
-
+    product, rows = valued.product, valued.priced.rows
+    figures, totalled = row_figures(columns, valued)
+    if columns.std:  # variances add up
+        totalled[-1] **= 2
     of_rejected = len(product.states) * AGES  # a last bin
     bins = np.where(rows.batch.good, rows.state * AGES + rows.age, of_rejected).astype(np.int32, copy=False)
-    totals = totals_by_bin(bins, of_rejected + 1, rows.count, figures)
+    totals = totals_by_bin(bins, of_rejected + 1, rows.count, totalled)
     if columns.std:
-        np.sqrt(figures[-1], out=figures[-1])
+        np.sqrt(totalled[-1], out=totalled[-1])
 
-    found: dict[str, Numbers] = {**dict(zip(names, figures, strict=True)), **more, "count": rows.count}
-    found["product"] = np.full(len(point), list(columns.products).index(product.name), np.int32)
+    found: dict[str, Numbers] = dict(figures)
+    found["product"] = np.full(len(rows.count), list(columns.products).index(product.name), np.int32)
     found["state"] = np.array([columns.states.index(state) for state in product.states], np.int32).take(rows.state)
-    if product.has_premium:
-        found |= {"equivalence_premium": equivalence, "premium": premium}
     return RowResults(found, totals[:of_rejected].reshape(len(product.states), AGES, -1))
 
 

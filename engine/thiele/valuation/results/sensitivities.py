@@ -53,7 +53,7 @@ class Sensitivities(Analysis):
             terms = [Term(f"slopes/{name}/{key.factor}", analysed.groups[key.group], done[key]) for key in done]
             yield Piece(terms=terms)
             held = {key: added([held[key], *tables] if key in held else tables) for key, tables in by_age.items()}
-        totals = [(policies.count * analysed.figures[f"d_{factor}"]).sum() for factor in _factors(policies.product)]
+        totals = [(policies.weight * analysed.figures[f"d_{factor}"]).sum() for factor in _factors(policies.product)]
         yield Piece(terms=[Term(f"slopes/{name}", (), np.array(totals))])
 
     def finish(

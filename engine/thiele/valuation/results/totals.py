@@ -10,9 +10,10 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats, Ints
 
+from ...basis.figures import STD
 from ...runs.job import Summary
 from ...runs.series import Series
-from .columns import STD, ResultColumns
+from .columns import ResultColumns
 
 
 class Profile(NamedTuple):

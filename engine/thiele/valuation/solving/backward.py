@@ -53,10 +53,11 @@ class BackwardSolver:
         self._member_in_lane = np.minimum(places, task.bounds[1:, None] - 1)
 
     def in_lanes(self, values: NDArray[N]) -> NDArray[N]:
-        """[block][1][1][lane], from a value for each member or for all; 0 in spare lanes."""
-        lanes: NDArray[N] = np.broadcast_to(values, len(self.members))[self._member_in_lane]
+        """[block][step][state][lane], from [member][step][state], [member] or one value for all; 0 in spare lanes."""
+        by_member = values if values.ndim > 1 else np.reshape(values, (-1, 1, 1))
+        lanes: NDArray[N] = np.broadcast_to(by_member, (len(self.members), *by_member.shape[1:]))[self._member_in_lane]
         lanes[~self._is_filled] = 0
-        return lanes[:, None, None]
+        return np.moveaxis(lanes, 1, -1)
 
     def by_member(self, values: Floats) -> Floats:
         """[member][...], from [block][...][lane]."""
@@ -97,7 +98,7 @@ class BackwardSolver:
 
         output_place = np.full(max(len(discount.factor), max(output_steps, default=0) + 1), -1, np.int32)
         output_place[list(output_steps)] = range(len(output_steps))
-        counted = np.column_stack([self.amounts if amounts is None else amounts, self.policies.count])
+        counted = np.column_stack([self.amounts if amounts is None else amounts, self.policies.weight])
         rounding = np.empty((len(counted), 1))
         rounding[:, 0] = task.points[DATE_ROUNDING] if begin_rounding is None else begin_rounding
         inputs = ThieleInputs(counted, int(begin), rounding, int(until), output_place, restart)

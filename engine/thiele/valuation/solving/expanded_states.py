@@ -7,9 +7,10 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.backward import ThieleOutputs
-from thiele_kernels.markov.model import AFTER, AT, DURATION, GROWTH_IN_STATE, SOJOURN, STATE, UNTIL
+from thiele_kernels.markov.model import AT, DURATION, SOJOURN, STATE
 
 from .backward import BackwardSolver
+from .payment_sizes import sizes_by_sojourn
 from .sojourns import cohort_rows
 
 
@@ -26,7 +27,7 @@ class ExpandedStates:
     def __init__(self, solver: BackwardSolver, output_steps: Sequence[int], until: int = 0) -> None:
         self._solver = solver
         self._model = solver.model
-        self._steps = np.array(output_steps)[:, None, None]
+        self._steps = np.array(output_steps)[:, None]
         self._cohorts = cohort_rows(solver.model, max(int(solver.points.horizons.max()), until))
 
     def of(self, state: int) -> slice:
@@ -65,17 +66,21 @@ class ExpandedStates:
         paid = sum(swept.due[:, :, [a]] * self._by_sojourn(a, source) for a in paying)
         return np.asarray(paid + swept.reserves[:, :, [target]] - swept.reserves[:, :, self.of(source)])
 
-    def _by_sojourn(self, a: int, state: int) -> Floats | float:
-        """What one unit of a payment comes to in each cohort, by its window and its growth."""
+    def sojourns(self, state: int) -> Floats:
+        """[member][output step][cohort]: the steps for which those in a state have been there, if that matters."""
         if state not in self._model.sojourn_dependent:
-            return 1.0
-        points, in_lanes = self._solver.points, self._solver.in_lanes
+            return np.zeros((1, 1, 1))
+        points = self._solver.points
         dated = [points[SOJOURN], *(points[DURATION] - points[AT, edge] for edge in self._model.dated_entries)]
-        row = np.arange(self._cohorts)[:, None]
+        row = np.arange(self._cohorts)
         at_step_0 = len(dated) - row - 0.5  # those of a step entered at its middle
         for place, sojourn in enumerate(dated):
-            at_step_0 = np.where(row == place, in_lanes(sojourn), at_step_0)
-        sojourn = np.maximum(self._steps + at_step_0, 0)
-        in_window = (in_lanes(points[AFTER, a]) <= sojourn) & (sojourn < in_lanes(points[UNTIL, a]))
-        years = sojourn // self._model.steps_per_year
-        return np.asarray(in_window * np.exp(in_lanes(points[GROWTH_IN_STATE, a]) * years))
+            at_step_0 = np.where(row == place, np.reshape(sojourn, (-1, 1, 1)), at_step_0)
+        return np.asarray(np.maximum(self._steps + at_step_0, 0))
+
+    def _by_sojourn(self, a: int, state: int) -> Floats | float:
+        """What one unit of a payment comes to in each cohort."""
+        solver = self._solver
+        if not solver.product.components[a].spec.by_sojourn:
+            return 1.0
+        return solver.in_lanes(sizes_by_sojourn(solver.product, a, solver.points, self.sojourns(state)))

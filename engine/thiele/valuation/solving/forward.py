@@ -38,9 +38,8 @@ class ForwardSolver:
         self._model = model
         self._workers = workers
         most = POINTS_WITH_SOJOURNS if model.sojourn_dependent else POINTS_PER_TASK
-        self._tasks = workers.start(
-            partial(cut_tasks, product, model, points, POINTS_WITH_STEPS if product.paths else most)
-        )
+        self._cut = partial(cut_tasks, product, model, points, POINTS_WITH_STEPS if product.paths else most)
+        self._tasks = workers.start(self._cut)
 
     def solve(self) -> None:
         """For a model without cash flows."""
@@ -54,7 +53,8 @@ class ForwardSolver:
         those of the policies `with_paths`.
         """
         sweep = partial(self._sweep, weights, with_paths)
-        for flows in self._workers.map(lambda task: task.run(sweep), self._tasks()):
+        tasks, self._tasks = self._tasks(), self._cut  # a second solve cuts them again
+        for flows in self._workers.map(lambda task: task.run(sweep), tasks):
             yield from flows
 
     def _sweep(self, weights: Floats, with_paths: PricedPolicies | None, task: Task) -> GroupFlows:

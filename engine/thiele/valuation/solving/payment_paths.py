@@ -1,10 +1,11 @@
 """The path that multiplies a unit payment: its schedules, times any amount by policy and step."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Numbers
+from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov.inputs import StepPath
 from thiele_kernels.markov.model import DURATION, FIRST, KEY, PERIOD
 
@@ -37,23 +38,36 @@ def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: St
 
 def _schedule_path(schedules: tuple[Schedule, ...], points: ModelPoints, per_year: int) -> StepPath[Numbers]:
     """Their product, from a year before the valuation date, when a period may start."""
-    fields = [
-        ScheduleField(each.name, column) for each in schedules for column in ([KEY] if each.table else each.columns)
-    ]
+    traits, today = [points[field] for field in _fields(schedules)], schedule_clocks(schedules, points)
+    product_of = partial(_product_of, schedules, points, per_year)
+    return lay_path(product_of, traits, today, points.horizons, steps_before=per_year)
 
-    def product_of(traits: list[Floats], clocks: Clocks) -> Floats:
-        given, product = dict(zip(fields, traits, strict=True)), np.ones(())
-        for schedule in schedules:
-            columns = {}
-            for column in schedule.columns:
-                field = ScheduleField(schedule.name, column)
-                columns[column] = Column(given[field], np.isnan(given[field]), points.labels(field))
-            key = given[ScheduleField(schedule.name, KEY)].astype(int) if schedule.table else 0
-            product = product * schedule.at({name: clocks[name] for name in schedule.clocks}, per_year, key, columns)
-        return product
 
+def schedule_factors(schedules: tuple[Schedule, ...], points: ModelPoints, per_year: int, steps: Ints) -> Floats:
+    """Their product at these steps from the valuation date: [point][step]."""
+    traits = [np.reshape(points[field], (-1, 1)) for field in _fields(schedules)]
     today = schedule_clocks(schedules, points)
-    return lay_path(product_of, [points[field] for field in fields], today, points.horizons, steps_before=per_year)
+    clocks: Clocks = {name: np.reshape(start, (-1, 1)) + steps for name, start in today.items()}
+    return _product_of(schedules, points, per_year, traits, clocks)
+
+
+def _fields(schedules: tuple[Schedule, ...]) -> list[ScheduleField]:
+    return [ScheduleField(each.name, name) for each in schedules for name in ([KEY] if each.table else each.columns)]
+
+
+def _product_of(
+    schedules: tuple[Schedule, ...], points: ModelPoints, per_year: int, traits: list[Floats], clocks: Clocks
+) -> Floats:
+    """`traits` are the values of their `_fields`."""
+    given, product = dict(zip(_fields(schedules), traits, strict=True)), np.ones(())
+    for schedule in schedules:
+        columns = {}
+        for column in schedule.columns:
+            field = ScheduleField(schedule.name, column)
+            columns[column] = Column(given[field], np.isnan(given[field]), points.labels(field))
+        key = given[ScheduleField(schedule.name, KEY)].astype(int) if schedule.table else 0
+        product = product * schedule.at({name: clocks[name] for name in schedule.clocks}, per_year, key, columns)
+    return product
 
 
 def schedule_clocks(schedules: tuple[Schedule, ...], points: ModelPoints) -> Clocks:

@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints
-from thiele_kernels.columns.amounts import add_weights, equivalence_premiums
-from thiele_kernels.markov.faults import WHY
+from thiele_kernels.columns.amounts import add_weights, reserves
 
 from ...workers import Workers
 from ..policies.contracts import Contracts, PolicyRows
-from ..policies.plausibility_checks import check_premiums
+from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
-from ..product.parts import TECHNICAL_RESERVE
+from ..product.parts import RESERVE_PATH
 from .faults import reject_faulty
 from .forward import ForwardSolver, GroupFlows
 from .point_table import PointTable
 from .priced import PathSource, PricedPolicies
+from .pricing import Premiums, known_premiums, needs_pricing, solved_premiums
 from .technical_faults import reject_without_technical_reserve
 from .technical_reserves import technical_reserves
 
-PATH_SOURCES: dict[str, PathSource] = {TECHNICAL_RESERVE: technical_reserves}
+PATH_SOURCES: dict[str, PathSource] = {RESERVE_PATH: technical_reserves}
 POOL_BYTES = 200 << 20  # of model points; beyond it they are solved and forgotten
 SMALL = 50_000  # model points
 
@@ -38,8 +38,8 @@ class PooledRows(NamedTuple):
 class PricedRows(NamedTuple):
     rows: PolicyRows
     point: Ints
-    equivalence: Floats  # NaN where there is none
-    premium: Floats
+    premiums: Premiums
+    technical_reserve: Floats | None  # on the valuation date, if the product shows it
 
 
 class Pool:
@@ -64,36 +64,48 @@ class Pool:
     def add(self, contracts: Contracts) -> int:
         """Some row must be good. Returns the batch's place in the pool."""
         rows, good = contracts.rows, contracts.rows.batch.good
-        is_unpriced = self.product.has_premium and rows.equivalence is None
+        is_unpriced = needs_pricing(self.product, rows)
         at_issue = self._at_issue.number(contracts.at_issue, good) if is_unpriced else None
         self.batches.append(PooledRows(rows, at_issue, self._in_force.number(contracts.in_force, good)))
         rows.batch.keep_only_ids()
         return len(self.batches) - 1
 
     def price(self, workers: Workers) -> "PricedPool":
-        product, points, batches = self.product, self._in_force.points, self.batches
-        pricing = None
-        if len(self._at_issue):
-            pricing = ForwardSolver(product.technical, product.technical.kernel_model, self._at_issue.points, workers)
+        product, points = self.product, self._in_force.points
+        pricing = _technical_solver(product, self._at_issue.points, workers) if len(self._at_issue) else None
+        today = _technical_solver(product, points.technical, workers) if product.shows_technical_reserves else None
+        places = [batch.point for batch in self.batches]
         if product.paths:  # a path is not linear in the amounts, so each policy is a model point
-            points = points.take(np.concatenate([batch.point for batch in batches]))
-            batches = [batch._replace(point=rows) for batch, rows in zip(batches, _in_turn(batches), strict=True)]
+            points, places = points.take(np.concatenate(places)), _in_turn(self.batches)
         reserving = ForwardSolver(product, self._model, points, workers)
-        if pricing:
-            pricing.solve()
+        for solver in filter(None, (pricing, today)):
+            solver.solve()
         any_fault = pricing is not None and bool(pricing.faults.any())
         if product.reads_technical_reserves:
             in_force = [(batch.rows, batch.point) for batch in self.batches]
             were_priced = pricing is not None and not any_fault
             reject_without_technical_reserve(product, self._in_force.points, in_force, were_priced, workers)
 
-        priced, weights = [], np.zeros((len(points), len(product.components) + 1))
-        for batch in workers.map(lambda pooled: _priced(pooled, pricing, any_fault), batches):
-            good = batch.rows.batch.good
-            count = batch.rows.count if good.all() else np.where(good, batch.rows.count, 0)
-            add_weights(batch.rows.amounts, batch.point, batch.premium, count, weights)
-            priced.append(batch)
-        return PricedPool(priced, reserving, weights)
+        def priced(place: int) -> PricedRows:
+            rows, at_issue, point = self.batches[place]
+            if pricing is None or at_issue is None:
+                premiums = known_premiums(product, rows)
+            else:
+                premiums = solved_premiums(product, rows, at_issue, pricing, any_fault)
+            technical_reserve = _technical_reserve(rows, point, premiums, today) if today else None
+            return PricedRows(rows, places[place], premiums, technical_reserve)
+
+        return PricedPool(list(workers.map(priced, range(len(places)))), reserving)
+
+
+def _technical_solver(product: ProductModel, points: ModelPoints, workers: Workers) -> ForwardSolver:
+    return ForwardSolver(product.technical, product.technical.kernel_model, points, workers)
+
+
+def _technical_reserve(rows: PolicyRows, point: Ints, premiums: Premiums, solver: ForwardSolver) -> Floats:
+    reject_faulty(rows.batch, point, solver)
+    premium = premiums.paid if premiums.net is None else premiums.net
+    return reserves(rows.reserve_amounts, point, premium, solver.unit_values)
 
 
 def _in_turn(batches: list[PooledRows]) -> list[Ints]:
@@ -102,54 +114,43 @@ def _in_turn(batches: list[PooledRows]) -> list[Ints]:
     return np.split(np.arange(ends[-1], dtype=np.int32), ends[:-1])
 
 
-def _priced(pooled: PooledRows, pricing: ForwardSolver | None, any_fault: bool) -> PricedRows:
-    rows, at_issue, contractual = pooled.rows, pooled.point_at_issue, pooled.rows.premium
-    is_unpriced = True if contractual is None else np.isnan(contractual)
-    if pricing is None or at_issue is None:
-        equivalence = np.full(len(pooled.point), np.nan) if rows.equivalence is None else rows.equivalence
-    else:
-        equivalence = equivalence_premiums(rows.technical_amounts, at_issue, pricing.unit_values)
-        if any_fault:
-            equivalence[pricing.faults[at_issue, WHY] != 0] = np.nan
-            reject_faulty(rows.batch, at_issue, pricing, is_unpriced)
-        reason = "the premium cannot be solved: no premium is expected to be paid, net of its shares"
-        rows.batch.reject(np.isnan(equivalence) & is_unpriced, "premium", reason)
-        if contractual is not None:
-            check_premiums(pricing.product.name, rows.batch, contractual, equivalence)
-    premium = equivalence if contractual is None else np.where(is_unpriced, equivalence, contractual)
-    return PricedRows(rows, pooled.point, equivalence, premium)
-
-
 class PricedPool:
-    def __init__(self, batches: list[PricedRows], solver: ForwardSolver, weights: Floats) -> None:
+    def __init__(self, batches: list[PricedRows], solver: ForwardSolver) -> None:
         self.product = solver.product
         self.batches = batches
         self.solver = solver
-        self._weights = weights
 
     def reserve(self) -> Iterator[GroupFlows]:
-        """Fill the solver's unit values and yield the cash flows. Then reject the rows that have no value."""
-        yield from self.solver.solve_with_flows(self._weights, self.policies() if self.product.paths else None)
+        """Fill the solver's unit values and yield the good rows' cash flows. Then reject those that have no value."""
+        weights = np.zeros((len(self.solver.points), len(self.product.components) + 1))
+        for rows, point, premiums, _ in self.batches:
+            count = rows.count if rows.batch.good.all() else np.where(rows.batch.good, rows.count, 0)
+            add_weights(rows.amounts, point, premiums.paid, count, weights)
+        yield from self.solver.solve_with_flows(weights, self.policies() if self.product.paths else None)
         if self.solver.faults.any():
             for batch in self.batches:
                 reject_faulty(batch.rows.batch, batch.point, self.solver)
 
-    def policies(self) -> PricedPolicies:
-        """The rows of all batches in turn. Those that are rejected are for nothing."""
+    def policies(self, only: PricedRows | None = None) -> PricedPolicies:
+        """The rows of one batch, or of all in turn. Those that are rejected are for nothing."""
+        product, batches = self.product, [only] if only else self.batches
 
-        def joined(of_batch: Callable[[PricedRows], Floats]) -> Floats:
-            return np.concatenate([np.where(each.rows.batch.good, of_batch(each).T, 0).T for each in self.batches])
+        def joined(of_batch: Callable[[PricedRows], Floats | None]) -> Floats:
+            return np.concatenate(
+                [np.where(each.rows.batch.good, np.asarray(of_batch(each)).T, 0).T for each in batches]
+            )
 
-        product, technical_amounts = self.product, None
-        if product.reads_technical_reserves:
-            technical_amounts = joined(lambda batch: batch.rows.technical_amounts.table(batch.premium))
-        given = self.batches[0].rows.given
+        has_technical = product.has_technical_reserves
         return PricedPolicies(
             product=product,
-            points=self.solver.points.take(np.concatenate([batch.point for batch in self.batches])),
-            amounts=joined(lambda batch: batch.rows.amounts.table(batch.premium)),
-            count=joined(lambda batch: batch.rows.count),
-            technical_amounts=technical_amounts,
+            points=self.solver.points.take(np.concatenate([batch.point for batch in batches])),
+            stated=joined(lambda batch: batch.rows.amounts.table()),
+            premium=joined(lambda batch: batch.premiums.paid),
+            weight=joined(lambda batch: batch.rows.count),
+            technical_stated=joined(lambda batch: batch.rows.reserve_amounts.table()) if has_technical else None,
+            net_premium=joined(lambda batch: batch.premiums.net) if product.has_net_premium else None,
             path_sources=[PATH_SOURCES[source] for source in dict.fromkeys(path.source for path in product.paths)],
-            given={name: np.concatenate([batch.rows.given[name] for batch in self.batches]) for name in given},
+            given={
+                name: np.concatenate([batch.rows.given[name] for batch in batches]) for name in batches[0].rows.given
+            },
         )

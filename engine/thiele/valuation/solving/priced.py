@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 
@@ -27,19 +30,38 @@ class PricedPolicies:
 
     product: ProductModel
     points: ModelPoints
-    amounts: Floats  # [policy][unit payment]
-    count: Floats
-    technical_amounts: Floats | None = None  # the same on the technical basis, if its reserves are read
+    stated: Floats  # [policy][unit payment]: its amount, or its share of the premium
+    premium: Floats
+    weight: Floats  # in the book's totals of money: the count, times any exchange rate
+    technical_stated: Floats | None = None  # for its technical reserves, if it has them
+    net_premium: Floats | None = None  # which those take in place of the premium, if it has one
     path_sources: Sequence[PathSource] = ()
     given: dict[str, Numbers] = field(default_factory=dict)  # what else an analysis is told of each
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """[policy][unit payment]."""
+        of_premium = [component.of_premium for component in self.product.components]
+        return np.where(of_premium, self.stated * self.premium[:, None], self.stated)
+
+    @property
+    def technical(self) -> "PricedPolicies":
+        """As the product's reserve method takes them."""
+        assert self.technical_stated is not None
+        premium = self.premium if self.net_premium is None else self.net_premium
+        return PricedPolicies(
+            self.product.technical, self.points.technical, self.technical_stated, premium, self.weight
+        )
 
     def take(self, chosen: Ints) -> "PricedPolicies":
         return replace(
             self,
             points=self.points.take(chosen),
-            amounts=self.amounts[chosen],
-            count=self.count[chosen],
-            technical_amounts=None if self.technical_amounts is None else self.technical_amounts[chosen],
+            stated=self.stated[chosen],
+            premium=self.premium[chosen],
+            weight=self.weight[chosen],
+            technical_stated=None if self.technical_stated is None else self.technical_stated[chosen],
+            net_premium=None if self.net_premium is None else self.net_premium[chosen],
             given={name: values[chosen] for name, values in self.given.items()},
         )
 

@@ -11,7 +11,7 @@ from ...workers import Workers
 from ..policies.contracts import PolicyRows
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
-from ..product.parts import TECHNICAL_RESERVE
+from ..product.parts import RESERVE_PATH
 from .faults import reject_faulty
 from .forward import ForwardSolver
 
@@ -25,7 +25,7 @@ def reject_without_technical_reserve(
 ) -> None:
     """`batches` are rows with their model `points`. If all `were_priced` with no fault, that has tried most rates."""
     technical = product.technical
-    states = sorted({path.state for path in product.paths if path.source == TECHNICAL_RESERVE})
+    states = sorted({path.state for path in product.paths if path.source == RESERVE_PATH})
     starts = [(points.technical.changed({STATE: state}), [state]) for state in states if not technical.reach[0, state]]
     if not were_priced:
         starts.append((points.technical, states))

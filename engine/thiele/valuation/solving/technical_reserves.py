@@ -10,7 +10,7 @@ from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timi
 
 from ...workers import Workers
 from ..policies.model_points import FieldName, Fields, PerPolicy
-from ..product.parts import TECHNICAL_RESERVE, PolicyPath
+from ..product.parts import RESERVE_PATH, PolicyPath
 from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
@@ -46,16 +46,13 @@ def _at_moves(model: Model, swept: ThieleOutputs[Floats], path: PolicyPath) -> F
 
 def _swept(policies: PricedPolicies, steps: int, fields: Fields, read: Reading) -> StepAmounts:
     """None is below 0."""
-    assert policies.technical_amounts is not None
-    points = policies.points.technical.changed(fields)
-    paths = [path for path in policies.product.paths if path.source == TECHNICAL_RESERVE]
-    found = {path: np.empty((len(points), steps)) for path in paths}
+    paths = [path for path in policies.product.paths if path.source == RESERVE_PATH]
+    found = {path: np.empty((len(policies.points), steps)) for path in paths}
 
     def fill(solver: BackwardSolver) -> None:
         swept = solver.sweep(range(steps), due=True)
         for path, by_policy in found.items():
             by_policy[solver.members] = solver.by_member(np.maximum(read(solver.model, swept, path), 0))
 
-    technical = PricedPolicies(policies.product.technical, points, policies.technical_amounts, policies.count)
-    solve_each(technical, fill, Workers())
+    solve_each(policies.technical.changed(fields), fill, Workers())
     return found

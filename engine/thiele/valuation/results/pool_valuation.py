@@ -1,0 +1,75 @@
+"""From a priced pool to its cash flows and its policies' figures."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ...basis.figures import STD
+from ...runs.job import Piece
+from ...runs.series import Key, Term
+from ...workers import Workers
+from ..solving.backward import BackwardSolver, solve_each
+from ..solving.forward import GroupFlows
+from ..solving.pool import PricedPool
+from .analysis import AnalysedPolicies, Analysis
+from .columns import ResultColumns
+from .figures import Figures, ValuedRows, technical_figures
+
+
+class PoolValuation:
+    """Attributes:
+    valued: by the batch's place in the pool. They are complete once `run` is.
+    """
+
+    def __init__(self, pool: PricedPool, columns: ResultColumns, groups: list[Key], workers: Workers) -> None:
+        self._pool = pool
+        self._columns = columns
+        self._groups = groups
+        self._workers = workers
+        self._batches = [priced.rows.batch for priced in pool.batches]
+        self._ends = np.cumsum([len(batch) for batch in self._batches])
+        self.valued = [ValuedRows(pool.product, priced, pool.solver.unit_values, {}) for priced in pool.batches]
+
+    def run(self, analysis: Analysis | None) -> Iterator[Piece]:
+        yield from self._cash_flows(self._pool.reserve())
+        if self._columns.std and self._pool.product.sojourn_dependent:
+            self._add_deviations()
+        for _ in self._workers.map(self._add_results, self.valued):
+            pass
+        if analysis:
+            yield from self._analyse(analysis)
+
+    def _cash_flows(self, by_task: Iterable[GroupFlows]) -> Iterator[Piece]:
+        name = f"cash/{self._pool.product.name}"
+        for flows in by_task:
+            yield Piece(terms=[Term(name, self._groups[group], each) for group, each in flows.items()])
+
+    def _add_deviations(self) -> None:
+        """With sojourn-dependent states, they come from the backward sweep."""
+        deviations = np.zeros(self._ends[-1])
+
+        def fill(solver: BackwardSolver) -> None:
+            deviations[solver.members] = np.sqrt(solver.by_member(solver.sweep().variance))
+
+        solve_each(self._pool.policies(), fill, self._workers, second_moments=True)
+        self._share_out({STD: deviations})
+
+    def _add_results(self, valued: ValuedRows) -> None:
+        valued.more.update(technical_figures(self._pool, valued.priced))
+
+    def _analyse(self, analysis: Analysis) -> Iterator[Piece]:
+        figures = {column: np.zeros(self._ends[-1]) for column in self._columns.more}
+        chunks = [chunk for batch in self._batches for chunk in batch.table[0].chunks]
+        ids = pa.chunked_array(chunks, self._columns.id_field.type)
+        valued = np.concatenate([batch.good for batch in self._batches])
+        yield from analysis.run(
+            AnalysedPolicies(self._pool.policies(), ids, valued, self._groups, figures), self._workers
+        )
+        self._share_out(figures)
+
+    def _share_out(self, figures: Figures) -> None:
+        """Those of the pool's rows in turn."""
+        for name, values in figures.items():
+            for valued, of_batch in zip(self.valued, np.split(values, self._ends[:-1]), strict=True):
+                valued.more[name] = of_batch

@@ -1,0 +1,62 @@
+"""The premiums of a batch's policies, from the unit values of their model points at issue."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.columns.amounts import equivalence_premiums
+from thiele_kernels.markov.faults import WHY
+
+from ..policies.contracts import PolicyRows
+from ..policies.plausibility_checks import check_premiums
+from ..product.model import ProductModel
+from .faults import reject_faulty
+from .forward import ForwardSolver
+
+
+class Premiums(NamedTuple):
+    """For each payment. NaN where there is none."""
+
+    equivalence: Floats
+    paid: Floats
+    net: Floats | None  # if the reserve method has one
+
+
+def needs_pricing(product: ProductModel, rows: PolicyRows) -> bool:
+    lacks_net_premium = product.has_net_premium and rows.net_premium is None
+    return product.has_premium and (rows.equivalence is None or lacks_net_premium)
+
+
+def known_premiums(product: ProductModel, rows: PolicyRows) -> Premiums:
+    """Of rows that need no pricing."""
+    size = len(rows.count)
+    equivalence = np.full(size, np.nan) if rows.equivalence is None else rows.equivalence
+    net = np.zeros(size) if rows.net_premium is None else rows.net_premium
+    return Premiums(equivalence, _paid(rows, equivalence), net if product.has_net_premium else None)
+
+
+def solved_premiums(
+    product: ProductModel, rows: PolicyRows, at_issue: Ints, pricing: ForwardSolver, any_fault: bool
+) -> Premiums:
+    """Rows that need a premium and have none are rejected."""
+    batch, contractual = rows.batch, rows.premium
+    is_unpriced = True if contractual is None else np.isnan(contractual)
+    equivalence = equivalence_premiums(rows.technical_amounts, at_issue, pricing.unit_values)
+    if any_fault:
+        equivalence[pricing.faults[at_issue, WHY] != 0] = np.nan
+        reject_faulty(batch, at_issue, pricing, is_unpriced | product.has_net_premium)
+    cause = "cannot be solved: no premium is expected to be paid, net of its shares"
+    batch.reject(np.isnan(equivalence) & is_unpriced, "premium", f"the premium {cause}")
+    if contractual is not None:
+        check_premiums(product.name, batch, contractual, equivalence)
+
+    net = None
+    if product.has_net_premium:
+        net = equivalence_premiums(rows.reserve_amounts, at_issue, pricing.unit_values, rows.zillmer)
+        batch.reject(np.isnan(net), "premium", f"the net premium {cause}")
+    return Premiums(equivalence, _paid(rows, equivalence), net)
+
+
+def _paid(rows: PolicyRows, equivalence: Floats) -> Floats:
+    return equivalence if rows.premium is None else np.where(np.isnan(rows.premium), equivalence, rows.premium)
