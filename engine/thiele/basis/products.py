@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from ..errors import suggest
 from ..expressions import Expression, parse
 from .documents import Section, one_of
-from .ranges import AMOUNT, FREQUENCY, IN_STATE, MULTIPLIER, SIGNED, TERM, YEARLY_RATE, Time, within
+from .ranges import AMOUNT, FREQUENCY, IN_STATE, MULTIPLIER, SIGNED, TERM, YEARLY_RATE, Result, Time, within
 
 MOST_STATES = 100
 MOST_TRANSITIONS = 1000
@@ -141,6 +141,7 @@ class Product(Section):
     zillmer: Annotated[Expression | None, within(AMOUNT)] = None
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
+    results: dict[str, Result] = Field({})  # in place of the basis's of the same names
 
     @property
     def premium(self) -> Payment | None:

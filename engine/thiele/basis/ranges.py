@@ -43,4 +43,5 @@ def within(allowed: Range, condition: bool = False) -> PlainValidator:
 
 
 Formula = Annotated[Expression | None, within(ANY)]
+Result = Annotated[Expression, within(ANY)]
 Time = Annotated[Expression | None, within(TIME)]

@@ -8,9 +8,10 @@ from pydantic import Field, PlainValidator, model_validator
 from ..errors import suggest
 from ..expressions import Expression
 from .documents import CURVE_KEYS, Section, one_of
+from .figures import BOOKED, FIGURES, TECHNICAL_FIGURES, Results, check_results, in_order
 from .inheritance import with_whole_products
 from .products import Product, Transition
-from .ranges import ANY, YEARLY_RATE, Formula, Range, within
+from .ranges import ANY, YEARLY_RATE, Formula, Range, Result, within
 
 
 class Interest(Section):
@@ -111,6 +112,7 @@ class BasisSpec(Section):
     interest: Interest
     rates: dict[str, RateSpec] = Field({})
     schedules: dict[str, ScheduleSpec] = Field({})
+    results: dict[str, Result] = Field({})
     products: dict[str, Product] = Field(min_length=1)
 
     @model_validator(mode="before")
@@ -147,7 +149,39 @@ class BasisSpec(Section):
 
     @property
     def shows_technical_reserves(self) -> bool:
-        return any("reserve_method" in product.model_fields_set for product in self.products.values())
+        is_stated = any("reserve_method" in product.model_fields_set for product in self.products.values())
+        return is_stated or any(map(self.results_read, TECHNICAL_FIGURES))
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of all that a valuation can give a policy, but for the results."""
+        payments = (f"pv_{name}" for product in self.products.values() for name in product.payments)
+        return list(dict.fromkeys([*FIGURES, *payments]))
+
+    @property
+    def result_names(self) -> list[str]:
+        """Of all products."""
+        own = (name for product in self.products.values() for name in product.results)
+        return list(dict.fromkeys([*self.results, *own]))
+
+    def results_of(self, product: Product) -> Results:
+        return in_order(self.results, product.results, BOOKED in self.result_names)
+
+    def results_read(self, figure: str) -> bool:
+        every = (self.results_of(product).values() for product in self.products.values())
+        return any(figure in expression.columns for results in every for expression in results)
+
+    @model_validator(mode="after")
+    def _check_results(self) -> Self:
+        own = {
+            f"products.{name}.results": self.results_of(each) for name, each in self.products.items() if each.results
+        }
+        for key, results in {"results": self.results, **own}.items():
+            try:
+                check_results(results, self.figures)
+            except ValueError as error:
+                raise ValueError(f"{key}.{error}") from None
+        return self
 
     def _check_move(self, key: str, move: Transition) -> None:
         for setting, rate in (("rate", move.rate), ("pricing", move.technical_rate)):

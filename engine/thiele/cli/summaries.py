@@ -5,6 +5,7 @@ from typing import Any
 from .screen import say, show
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
+_TECHNICAL = ("technical_reserve", "surrender_value")
 _LISTS = {
     "defaults": "columns that take their defaults",
     "unread_columns": "columns not read",
@@ -19,11 +20,11 @@ MOST_LISTED = 100  # run.json has them all
 
 def valuation(summary: dict[str, Any]) -> None:
     portfolio = summary["portfolio"]
-    columns = [column for column in _SUMS if column in portfolio]
+    columns = [column for column in (*_SUMS, *_TECHNICAL, *summary["results"]) if column in portfolio]
     rows = [*summary["totals"].items(), ("total", portfolio)]
     show(
         ["product", "policies", *columns],
-        ([name, f"{t['policies']:,}", *(float(t[c]) for c in columns)] for name, t in rows),
+        ([name, f"{t['policies']:,}", *(t.get(c) for c in columns)] for name, t in rows),
     )
     if summary["options"]["std"]:
         print(f"\nAssuming {portfolio['percentiles_assume']}:")
@@ -34,13 +35,12 @@ def valuation(summary: dict[str, Any]) -> None:
         if summary["duration"] is not None:
             print(f"the reserve's duration is {summary['duration']:.2f} years")
     if "scenarios" in summary:
-        reserves = {
-            name: each["portfolio"]["reserve"] for name, each in {"base": summary, **summary["scenarios"]}.items()
-        }
+        figures, stressed = ["reserve", *summary["results"]], []
+        for name, each in {"base": summary, **summary["scenarios"]}.items():
+            totals = ((each["portfolio"].get(figure, 0.0), portfolio[figure]) for figure in figures)
+            stressed.append([name, *(cell for total, base in totals for cell in (total, total - base))])
         print()
-        show(
-            ["scenario", "reserve", "difference"], ([name, r, r - portfolio["reserve"]] for name, r in reserves.items())
-        )
+        show(["scenario", *(heading for figure in figures for heading in (figure, "difference"))], stressed)
 
 
 def capital(summary: dict[str, Any]) -> None:

@@ -33,6 +33,10 @@ class Expression:
         with np.errstate(all="ignore"):
             return evaluate(self.tree, columns).values
 
+    def without(self, names: Collection[str]) -> "Expression":
+        """With these left out of its `columns`, since they are to be given in another way."""
+        return replace(self, columns={name: role for name, role in self.columns.items() if name not in names})
+
     def nodes(self) -> Iterator[Node]:
         return nodes_of(self.tree)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name
@@ -80,5 +80,14 @@ def lacking_columns(products: Mapping[str, ProductModel], book: Book) -> dict[st
             wanted.append(tuple(_PARTNER))
         for alternatives in wanted:
             if not any(column in book for column in alternatives):
-                lacking.setdefault(name, book.lack(*alternatives, why=f", which the product {name} needs"))
+                lacking.setdefault(name, _lack(product, book, alternatives))
     return lacking
+
+
+def _lack(product: ProductModel, book: Book, alternatives: tuple[str, ...]) -> str:
+    column, spec = alternatives[0], product.basis.spec
+    for name in (name for name, result in product.results.items() if column in result.columns):
+        fact = f"{product.basis.document.name}: the result {name} of {product.name} reads '{column}'"
+        hint = suggest(column, [*spec.figures, *spec.result_names, *book.unread])
+        return f"{fact}, which is no result column and no column of {book.source.name}{hint}"
+    return book.lack(*alternatives, why=f", which the product {product.name} needs")

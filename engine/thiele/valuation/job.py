@@ -9,6 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from ..basis.basis import Basis
+from ..basis.figures import STD
 from ..basis.scenarios import BASE
 from ..files.batch import Batch
 from ..files.book import Book
@@ -95,7 +96,7 @@ class ValuationJob:
 
     def _differences(self, summaries: Mapping[str, Summary]) -> pl.DataFrame:
         """Each product's totals in each scenario, and its reserve less the base's."""
-        sums, rows = self.base.columns.sums, []
+        sums, rows = list(dict.fromkeys(name for each in self._valuers.values() for name in each.columns.sums)), []
         for scenario, summary in summaries.items():
             for product, figures in summary["totals"].items():
                 difference = figures["reserve"] - summaries[BASE]["totals"][product]["reserve"]
@@ -136,6 +137,7 @@ def open_valuation(
     book.warnings += dict.fromkeys(warning for each in bases.values() for warning in basis_warnings(each))
     valuers = {name: valuer_of(on_basis, book, list(groups), std, analysis) for name, on_basis in products.items()}
 
+    std = valuers[BASE].std
     options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
     description = {"command": "value", "options": options, "basis": basis.record()} | more.describe()
     if stressed:
@@ -148,4 +150,5 @@ def valuer_of(
 ) -> Valuer:
     objections = {name: why for name, each in products.items() if analysis and (why := analysis.objection(each))}
     lacking = objections | lacking_columns(products, book)
+    std = std or any(STD in result.columns for product in products.values() for result in product.results.values())
     return Valuer(products, lacking, pa.field(POLICY_ID, book.id_type), by, std, "premium" in book, analysis)

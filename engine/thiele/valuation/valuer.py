@@ -22,12 +22,11 @@ from .results.analysis import Analysis
 from .results.columns import ResultColumns
 from .results.figures import ValuedRows
 from .results.policies import batch_results
-from .results.pool_valuation import PoolValuation
+from .results.pool_valuation import FEW_GROUPS, PoolValuation
 from .solving import pool
 from .solving.pool import Pool
 
 MOST_ANALYSED = 500_000  # policies that are held for backward sweeps, which they do not share
-FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
 
 class ReadBatch(NamedTuple):

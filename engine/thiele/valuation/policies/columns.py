@@ -12,9 +12,11 @@ from ...files import cells
 from ...files.batch import Batch
 from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
 from ..product.model import ProductModel
+from ..product.needs import ColumnUse
 from .times import PolicyTimes
 
 Keys = tuple[tuple[str, ...], ...]  # a table's rows of values of its key columns
+ResultInputs = dict[ColumnUse, Column]  # the policy columns that results read
 
 
 class PolicyColumns:

@@ -14,7 +14,7 @@ from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJO
 from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ..product.model import ProductModel
-from .columns import PolicyColumns
+from .columns import PolicyColumns, ResultInputs
 from .fields import FieldReader, PolicyTerms
 from .groups import BatchGroups, batch_groups
 from .model_points import GROUP, PolicyFields, TechnicalField, distinct_arrays
@@ -43,6 +43,7 @@ class PolicyRows:
     amounts: Amounts
     technical_amounts: Amounts
     reserve_amounts: Amounts  # those that the product's reserve method counts
+    result_columns: ResultInputs
     given: dict[str, Numbers]
 
 
@@ -62,9 +63,11 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
         premium = _contractual_premium(batch) if product.has_premium else None
 
-        reader = FieldReader(batch, times, PolicyColumns(product, batch, times, state))
+        columns = PolicyColumns(product, batch, times, state)
+        reader = FieldReader(batch, times, columns)
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
+        result_columns = {use: columns.get(*use) for use in product.result_uses}
         check_contracts(product, batch, terms, times, state)
         today = _fields_of_today(product, batch, times, state, on_each_basis)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
@@ -87,6 +90,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         amounts=amounts[0],
         technical_amounts=amounts[-1],
         reserve_amounts=_without_expenses(product.technical, amounts[-1]) if product.has_net_premium else amounts[-1],
+        result_columns=result_columns,
         given={column.removeprefix(GIVEN): batch.table[column].to_numpy() for column in given},
     )
     groups = batch_groups(product, batch, times, rows.state, by) if by else None

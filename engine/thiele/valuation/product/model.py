@@ -11,13 +11,14 @@ from thiele_kernels.markov.model import Edge, Method, Model
 from ...basis import ranges
 from ...basis.basis import Basis
 from ...basis.curve import NO_CURVES, Curves
+from ...basis.figures import Results
 from ...basis.products import Payment, Product
 from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
 from .intensities import intensity_of
-from .needs import ColumnNeeds
+from .needs import ColumnNeeds, ColumnUse
 from .parts import (
     RESERVE_PATH,
     PaymentComponent,
@@ -168,6 +169,23 @@ class ProductModel:
         needed = not self.is_technical and (self.has_premium or self.has_technical_reserves)
         return [self, self.technical] if needed else [self]
 
+    # Its results.
+
+    @cached_property
+    def results(self) -> Results:
+        return {} if self.is_technical or self.reserve_only else self.basis.spec.results_of(self.spec)
+
+    @cached_property
+    def result_uses(self) -> list[ColumnUse]:
+        """The policy's own columns that they read."""
+        return list(dict.fromkeys(ColumnUse(*use) for each in self._result_columns for use in each.columns.items()))
+
+    @cached_property
+    def _result_columns(self) -> list[Expression]:
+        """Its results, as they read the policy's own columns. A figure hides a column of the same name."""
+        figures = {*self.basis.spec.figures, *self.basis.spec.result_names}
+        return [expression.without(figures) for expression in self.results.values()]
+
     # What it reads of each policy.
 
     @cached_property
@@ -217,7 +235,7 @@ class ProductModel:
     def needs(self) -> ColumnNeeds:
         """With those of its technical basis."""
         return ColumnNeeds(
-            [each.expression for model in self.on_each_basis for each in model.expressions],
+            [*(each.expression for model in self.on_each_basis for each in model.expressions), *self._result_columns],
             [intensity for model in self.on_each_basis for intensity in model.intensities],
             [schedule for model in self.on_each_basis for schedule in model.schedules],
             [column for model in self.on_each_basis for column in model.curves.by],

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pyarrow as pa
 
 from ...basis.figures import NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...errors import BasisError
 from ...runs.job import LABEL
 from ..product.model import ProductModel
 
@@ -14,6 +15,7 @@ POLICIES = "policies"
 class ResultColumns:
     """Attributes:
     states: those of all products.
+    results: those that the basis gives as expressions, for any product.
     sums: the figures that are added up over products, apart from the standard deviation.
     """
 
@@ -31,7 +33,11 @@ class ResultColumns:
             self._by_kind += ["pv_ceded", "net_reserve"]
         shows_technical = any(product.shows_technical_reserves for product in products.values())
         self._technical = [TECHNICAL_RESERVE, SURRENDER_VALUE] if shows_technical else []
-        self.sums = [*self._by_kind, *self._technical]
+        self.results = list(dict.fromkeys(name for product in products.values() for name in product.results))
+        self.sums = [*self._by_kind, *self._technical, *self.results]
+        for name in set(self.results) & set(more):
+            basis = next(iter(products.values())).basis.document.name
+            raise BasisError(f"{basis}: results.{name}: this run has a column of that name; choose another")
         self.schema = self._schema(contractual)
 
     def present_values(self, product: ProductModel) -> list[str]:
@@ -40,7 +46,7 @@ class ResultColumns:
 
     def totalled(self, product: ProductModel) -> list[str]:
         """A product's figures that are added up by state and age, after the policies and the lives."""
-        return [*self.present_values(product), *self._technical, *([STD] if self.std else [])]
+        return [*self.present_values(product), *self._technical, *product.results, *([STD] if self.std else [])]
 
     def _schema(self, contractual: bool) -> pa.Schema:
         products = self.products.values()

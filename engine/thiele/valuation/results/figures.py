@@ -13,6 +13,7 @@ from ..product.model import ProductModel
 from ..solving.pool import PricedPool, PricedRows
 from ..solving.surrender_values import surrender_values
 from .columns import ResultColumns
+from .formulas import ResultValues, not_finite
 
 Figures = dict[str, Floats]  # by column
 
@@ -49,6 +50,19 @@ def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
     if premiums.net is not None:
         found[NET_PREMIUM] = premiums.net
     return RowFigures(found, totalled)
+
+
+def result_figures(columns: ResultColumns, valued: ValuedRows) -> Figures:
+    """The rows for which one is not finite are rejected."""
+    product, rows = valued.product, valued.priced.rows
+    if not product.results:
+        return {}
+    figures = {"pv_ceded": np.zeros(()), **row_figures(columns, valued).by_column}
+    figures.setdefault("net_reserve", figures["reserve"])
+    results = ResultValues(product, figures.get, rows.result_columns)
+    for name in product.results:
+        rows.batch.reject(~np.isfinite(results[name]), name, not_finite(product, name), results[name])
+    return {name: np.where(rows.batch.good, results[name], 0) for name in product.results}
 
 
 def technical_figures(pool: PricedPool, priced: PricedRows) -> Figures:

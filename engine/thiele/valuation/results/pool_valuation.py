@@ -14,7 +14,9 @@ from ..solving.forward import GroupFlows
 from ..solving.pool import PricedPool
 from .analysis import AnalysedPolicies, Analysis
 from .columns import ResultColumns
-from .figures import Figures, ValuedRows, technical_figures
+from .figures import Figures, ValuedRows, result_figures, technical_figures
+
+FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
 
 class PoolValuation:
@@ -32,13 +34,27 @@ class PoolValuation:
         self.valued = [ValuedRows(pool.product, priced, pool.solver.unit_values, {}) for priced in pool.batches]
 
     def run(self, analysis: Analysis | None) -> Iterator[Piece]:
-        yield from self._cash_flows(self._pool.reserve())
+        """Some rows are rejected only by their values, and the cash flows must leave them out as well."""
+        may_reject = bool(self._pool.product.results)
+        can_hold = len(self._groups) < FEW_GROUPS
+        if may_reject:
+            held = [flows for flows in self._pool.reserve() if can_hold]
+        else:
+            yield from self._cash_flows(self._pool.reserve())
+        good_rows = self._good_rows
+
         if self._columns.std and self._pool.product.sojourn_dependent:
             self._add_deviations()
         for _ in self._workers.map(self._add_results, self.valued):
             pass
         if analysis:
             yield from self._analyse(analysis)
+        if may_reject:
+            yield from self._cash_flows(held if can_hold and self._good_rows == good_rows else self._pool.reserve())
+
+    @property
+    def _good_rows(self) -> int:
+        return sum(np.count_nonzero(batch.good) for batch in self._batches)
 
     def _cash_flows(self, by_task: Iterable[GroupFlows]) -> Iterator[Piece]:
         name = f"cash/{self._pool.product.name}"
@@ -57,6 +73,7 @@ class PoolValuation:
 
     def _add_results(self, valued: ValuedRows) -> None:
         valued.more.update(technical_figures(self._pool, valued.priced))
+        valued.more.update(result_figures(self._columns, valued))
 
     def _analyse(self, analysis: Analysis) -> Iterator[Piece]:
         figures = {column: np.zeros(self._ends[-1]) for column in self._columns.more}

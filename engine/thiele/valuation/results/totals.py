@@ -40,7 +40,9 @@ def profile_table(columns: ResultColumns, profiles: Mapping[str, Profile]) -> pl
     figures = {"policies": pl.Int64} | dict.fromkeys(["count", *columns.sums], pl.Float64)
     schema = {"product": pl.String, "state": pl.String, "age": pl.Int64} | figures
     frames = [
-        pl.DataFrame({"product": name, "state": each.state, "age": each.age} | {key: each.sums[key] for key in figures})
+        pl.DataFrame(
+            {"product": name, "state": each.state, "age": each.age} | {key: each.sums.get(key) for key in figures}
+        )
         for name, each in profiles.items()
     ]
     return pl.concat([pl.DataFrame(schema=schema), *(frame.cast(pl.Schema(schema)) for frame in frames)])
@@ -52,12 +54,12 @@ def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
     portfolio: Summary = _total(list(profiles.values()), [*columns.sums, *([STD] if columns.std else [])])
     if columns.std:
         portfolio["percentiles_assume"] = "independent lives and the normal approximation"
-    return {"totals": by_product, "portfolio": portfolio}
+    return {"totals": by_product, "portfolio": portfolio, "results": columns.results}
 
 
 def _total(profiles: Sequence[Profile], figures: list[str]) -> dict[str, float]:
     total = {
-        name: math.fsum(value for profile in profiles for value in profile.sums[name].tolist())
+        name: math.fsum(value for profile in profiles if name in profile.sums for value in profile.sums[name])
         for name in ["policies", "count", *figures]
     }
     total["policies"] = int(total["policies"])
