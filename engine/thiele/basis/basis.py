@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggest
+from ..errors import BasisError, InputError, suggest
 from ..files.locations import Location
+from ..files.names import table_key
 from .curve import NO_CURVES, Curves, read_curves
 from .documents import Document, portable, read_document
 from .inheritance import with_whole_products
@@ -84,6 +85,14 @@ def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
             raise ValueError(f"payments.{name}: after, until and growth_in_state need forces, and this is a chain")
         if payment.share_of_reserve and (state := min(payment.states & priced, default=None)):
             raise ValueError(f"payments.{name}.share_of_reserve: the reserve in '{state}' depends on the time there")
+
+
+def refuse_other_currency(first: Basis, other: Basis) -> None:
+    """For bases whose totals are to be compared."""
+    one, two = (basis.spec.currency for basis in (first, other))
+    if one and two and table_key(one.reporting) != table_key(two.reporting):
+        fact = f"{other.document.name}: currency.reporting: it is {two.reporting}"
+        raise BasisError(f"{fact}, and {one.reporting} in {first.document.name}, so their totals cannot be compared")
 
 
 def at_flat_interest(document: Document, rate: str | float) -> Document:

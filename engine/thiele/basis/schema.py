@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression
+from ..files.names import table_key
 from .documents import CURVE_KEYS, Section, one_of
 from .figures import BOOKED, FIGURES, TECHNICAL_FIGURES, Results, check_results, in_order
 from .inheritance import with_whole_products
@@ -29,6 +30,25 @@ class Interest(Section):
     def _check(self) -> Self:
         if one_of(self, "rate", "curve") == "rate" and (odd := self.model_fields_set & set(CURVE_KEYS)):
             raise ValueError(f"`{min(odd)}` needs a curve")
+        return self
+
+
+class Currency(Section):
+    reporting: str = Field(min_length=1)
+    rates: dict[str, Annotated[float, Field(gt=0, le=1e9)]] = Field({})  # the reporting currency that one unit buys
+
+    @property
+    def by_key(self) -> dict[str, float]:
+        """As policies are matched on them."""
+        return {table_key(self.reporting): 1.0} | {table_key(name): rate for name, rate in self.rates.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        keys = list(map(table_key, self.rates))
+        for name in (name for name in self.rates if keys.count(table_key(name)) > 1):
+            raise ValueError(f"rates: {name} is there twice, in different spellings")
+        if (own := self.by_key[table_key(self.reporting)]) != 1:
+            raise ValueError(f"rates: {self.reporting} is the reporting currency, so its rate is 1, not {own:g}")
         return self
 
 
@@ -110,6 +130,7 @@ class BasisSpec(Section):
     steps_per_year: int = Field(12, ge=1, le=366)
     method: Literal["expm", "rk4"] = "expm"
     interest: Interest
+    currency: Currency | None = None
     rates: dict[str, RateSpec] = Field({})
     schedules: dict[str, ScheduleSpec] = Field({})
     results: dict[str, Result] = Field({})

@@ -22,8 +22,8 @@ def say(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
-def show_text(text: str) -> None:
-    print(_printable(text), end="\n\n", flush=True)
+def show_text(text: str, end: str = "\n\n") -> None:
+    print(_printable(text), end=end, flush=True)
 
 
 def announce_compiles() -> None:

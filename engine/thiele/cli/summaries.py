@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .screen import say, show
+from .screen import say, show, show_text
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
 _TECHNICAL = ("technical_reserve", "surrender_value")
@@ -26,6 +26,7 @@ def valuation(summary: dict[str, Any]) -> None:
         ["product", "policies", *columns],
         ([name, f"{t['policies']:,}", *(t.get(c) for c in columns)] for name, t in rows),
     )
+    _currency(summary)
     if summary["options"]["std"]:
         print(f"\nAssuming {portfolio['percentiles_assume']}:")
         show(["reserve at 75%", "reserve at 99.5%"], [[portfolio["reserve_75"], portfolio["reserve_99_5"]]])
@@ -41,6 +42,11 @@ def valuation(summary: dict[str, Any]) -> None:
             stressed.append([name, *(cell for total, base in totals for cell in (total, total - base))])
         print()
         show(["scenario", *(heading for figure in figures for heading in (figure, "difference"))], stressed)
+
+
+def _currency(summary: dict[str, Any]) -> None:
+    if summary["currency"]:
+        show_text(f"totals are in {summary['currency']}", end="\n")
 
 
 def capital(summary: dict[str, Any]) -> None:

@@ -25,6 +25,7 @@ _OTHER_NAMES = {
     "state": "estado",
     "status": "estado situacion",
     "premium": "prima",
+    "currency": "moneda",
     "count": "cantidad vidas",
     "term": "plazo",
     "amount": "monto",

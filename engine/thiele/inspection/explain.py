@@ -61,14 +61,15 @@ def explain_policy(job: ValuationJob, book: Book, policy_id: str | int) -> Expla
     batch = _find(book, policy_id)
     batch.put(PER_LIFE, [True])
     kept = KeptPolicies()
-    *pieces, results = replace(job.base, analysis=kept).run([batch.copy()], Workers())
+    pieces = list(replace(job.base, analysis=kept).run([batch.copy()], Workers()))
+    (results,) = (piece for piece in pieces if piece.rows)
     if len(results.rows[REJECTED]):
         fault = results.rows[REJECTED].to_pylist()[0]
         raise RejectedPolicy(policy_id, fault["column"], fault["reason"])
     policy = {column: value for column, value in results.rows[POLICIES].to_pylist()[0].items() if value is not None}
     del policy["count"]
-    cash = [term.values for piece in pieces for term in piece.terms]
-    return Explanation(policy, steps_of(kept.policies[0], cash[0] if cash else None))
+    flows = (term.values for piece in pieces for term in piece.terms if term.name.startswith("cash/"))
+    return Explanation(policy, steps_of(kept.policies[0], next(flows, None)))
 
 
 def _find(book: Book, policy_id: str | int) -> Batch:

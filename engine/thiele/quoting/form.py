@@ -11,7 +11,7 @@ import polars as pl
 from ..files import cells
 from ..reporting.language import Language
 from ..valuation.product.model import ProductModel
-from ..valuation.product.needs import CALENDAR
+from ..valuation.product.needs import CALENDAR, CURRENCY
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve
@@ -26,6 +26,7 @@ _LABELS = {
     "monthly_pension": "Monthly pension",
     "survivor_pension": "Survivor pension",
     "amount": "Amount",
+    "currency": "Currency",
     "term": "Term (years)",
     "deferral": "Deferral (years)",
 }
@@ -57,6 +58,8 @@ def fields(product: ProductModel, t: Language) -> list[Field]:
     keys = {
         c: {key[i]: key[i].upper() for key in product.curves.of_key} for i, c in enumerate(product.curves.by)
     } | keys
+    if currency := product.basis.spec.currency:
+        keys.setdefault(CURRENCY, {key: key.upper() for key in currency.by_key})
     found = []
     for name, role in (roles | product.needs.roles).items():
         if name in CALENDAR:

@@ -14,9 +14,11 @@ from ..basis.basis import Basis, record
 from ..basis.curve import Curve
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
+from ..files.names import table_key
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel
+from ..valuation.product.needs import CURRENCY
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import by_group
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
@@ -124,8 +126,10 @@ def _discounted_lives(solver: BackwardSolver) -> Floats:
 
 
 def _reporting_curve(basis: Basis) -> Curve | None:
-    """The only curve, if there is one."""
-    return basis.curves.of_key.get(()) if basis.spec.interest.curve else None
+    """The only one, or that of the reporting currency, which Article 37 asks for. None if there is no such curve."""
+    curves, currency = basis.curves, basis.spec.currency
+    key = (table_key(currency.reporting),) if currency and curves.by == (CURRENCY,) else ()
+    return curves.of_key.get(key) if basis.spec.interest.curve else None
 
 
 def _risks_taken(products: list[ProductModel]) -> list[Summary]:

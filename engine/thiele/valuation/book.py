@@ -3,14 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, suggest
+from ..files import cells
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.names import Role, plain_name
+from ..files.names import Role, plain_name, table_key
 from ..files.source import Data
 from ..files.unread import passed_over
 from .policies.times import has_duration
 from .product.model import ProductModel
-from .product.needs import CALENDAR, DERIVED, key_use, merged_roles
+from .product.needs import CALENDAR, CURRENCY, DERIVED, key_use, merged_roles
 
 POLICY_ID = "policy_id"
 _COLUMNS: dict[str, Role] = {
@@ -42,6 +43,7 @@ def open_book(
     if any(model.sojourn_dependent for product in products for model in product.on_each_basis):
         roles |= _SOJOURN
     labels = {use.column for use in uses if use.role == "text"}
+    roles.setdefault(CURRENCY, "text")
     spare = {"issue_age": [("age", "birth_date"), ("duration", "issue_date")]}
     book = Book(policies, roles, POLICY_ID, form, labels, spare, threads)
 
@@ -55,7 +57,19 @@ def open_book(
     states = list(dict.fromkeys(state for product in products for state in product.states))
     book.defaults = _defaulted(book, products)
     book.warnings += passed_over(book, states)
+    if not all(product.basis.spec.currency for product in products):
+        book.warnings += _mixed_currencies(book)
     return book
+
+
+def _mixed_currencies(book: Book) -> list[str]:
+    found: set[str] = set()
+    for table in book.all.tables([CURRENCY]) if CURRENCY in book else ():
+        found.update(table_key(label).upper() for label in cells.series(table[CURRENCY].unique()).drop_nulls())
+    if len(found) < 2:
+        return []
+    fact = f"the book has several currencies ({', '.join(sorted(found)[:10])}), and its totals mix them"
+    return [f"{fact}; give the basis a [currency] table"]
 
 
 def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..basis.basis import Basis
+from ..basis.basis import Basis, refuse_other_currency
 from ..basis.figures import STD
 from ..basis.scenarios import BASE
 from ..files.batch import Batch
@@ -130,6 +130,8 @@ def open_valuation(
     """Everything that can be checked before the first row is valued."""
     more, stressed = analysis or Analysis(), dict(scenarios or {})
     bases = {BASE: basis, **stressed}
+    for each in stressed.values():
+        refuse_other_currency(basis, each)
     groups = group_names(by, (*CASH_COLUMNS, *more.reserved))
     products = {name: product_models(more.prepare(each), method, today, basis) for name, each in bases.items()}
     every = [product for on_basis in products.values() for product in on_basis.values()]

@@ -65,9 +65,9 @@ def equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, rep
     return premiums
 
 
-def add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
-    """Add each policy to `weights`: [model point][each unit payment's amount, then the lives]."""
-    _add_weights(amounts, point, read_only(premium), read_only(count), weights)
+def add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weight: Floats, totals: Floats) -> None:
+    """Add each policy to `totals`: [model point][each unit payment's amount by `weight`, then the lives]."""
+    _add_weights(amounts, point, read_only(premium), read_only(count), read_only(weight), totals)
 
 
 def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
@@ -94,10 +94,10 @@ def variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Float
     return out
 
 
-def totals_by_bin(bins: Ints, size: int, count: Floats, figures: Floats) -> Floats:
-    """[bin][the policies, the lives, then each of the figures weighted by count], from [figure][policy]."""
+def totals_by_bin(bins: Ints, size: int, count: Floats, weight: Floats, figures: Floats) -> Floats:
+    """[bin][the policies, the lives, then each of the figures by `weight`], from [figure][policy]."""
     totals = np.zeros((size, 2 + len(figures)))
-    _add_to_bins(bins, read_only(count), figures, totals)
+    _add_to_bins(bins, read_only(count), read_only(weight), figures, totals)
     return totals
 
 
@@ -121,15 +121,15 @@ def _equivalence_premiums(amounts: Amounts, point: Ints, unit_values: Floats, ou
 
 
 @kernel
-def _add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weights: Floats) -> None:
+def _add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, weight: Floats, totals: Floats) -> None:
     payments = len(amounts.columns)
     for i in range(len(point)):
-        _fetch_ahead(weights, point, i)
+        _fetch_ahead(totals, point, i)
         if count[i] > 0:  # a rejected row has none, and its amounts may be NaN
-            weight, lives, policy_premium = weights[point[i]], count[i], premium[i]
+            total, policy_weight, policy_premium = totals[point[i]], weight[i], premium[i]
             for a in range(payments):
-                weight[a] += lives * _amount(amounts, a, i, policy_premium)
-            weight[payments] += lives
+                total[a] += policy_weight * _amount(amounts, a, i, policy_premium)
+            total[payments] += count[i]
 
 
 @kernel
@@ -178,13 +178,13 @@ def _variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floa
 
 
 @kernel
-def _add_to_bins(bins: Ints, count: Floats, figures: Floats, totals: Floats) -> None:
+def _add_to_bins(bins: Ints, count: Floats, weight: Floats, figures: Floats, totals: Floats) -> None:
     for i in range(len(bins)):
-        total, lives = totals[bins[i]], count[i]
+        total, policy_weight = totals[bins[i]], weight[i]
         total[0] += 1
-        total[1] += lives
+        total[1] += count[i]
         for figure in range(len(figures)):
-            total[2 + figure] += lives * figures[figure, i]
+            total[2 + figure] += policy_weight * figures[figure, i]
 
 
 @formula

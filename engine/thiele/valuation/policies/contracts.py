@@ -12,8 +12,11 @@ from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE
 
 from ...basis.ranges import OLDEST
+from ...basis.schema import Currency
 from ...files.batch import Batch
+from ...files.names import table_key
 from ..product.model import ProductModel
+from ..product.needs import CURRENCY
 from .columns import PolicyColumns, ResultInputs
 from .fields import FieldReader, PolicyTerms
 from .groups import BatchGroups, batch_groups
@@ -25,7 +28,7 @@ from .times import PolicyTimes, read_sojourns, read_times
 PAID, EQUIVALENCE, NET = "premium paid", "equivalence premium", "net premium"
 BOUND_PREMIUMS = {PAID: "premium", EQUIVALENCE: "equivalence_premium", NET: "net_premium"}  # and their figures
 GIVEN = "given "  # before the names of those that are handed on to an analysis
-PER_LIFE = "per life"  # it makes each count 1
+PER_LIFE = "per life"  # it makes each weight 1, so that cash flows are per life and in the policy's currency
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class PolicyRows:
     state: Ints
     age: Ints  # completed years
     count: Floats
+    weight: Floats  # in totals of money
+    exchange_rate: Floats | None  # if the basis has currencies
     premium: Floats | None  # contractual; NaN where it is to be priced
     equivalence: Floats | None  # if an earlier valuation has priced them
     net_premium: Floats | None  # likewise
@@ -61,6 +66,8 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         times = read_times(batch, lives, product.today, product.per_year)
         state = batch.choice("state", product.states) if "state" in batch else np.zeros((), np.int32)
         count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
+        currency = product.basis.spec.currency
+        exchange_rate = _exchange_rates(currency, batch) if currency else None
         premium = _contractual_premium(batch) if product.has_premium else None
 
         columns = PolicyColumns(product, batch, times, state)
@@ -83,6 +90,8 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         state=np.broadcast_to(state, len(batch)).astype(np.int32),
         age=age,
         count=count,
+        weight=count if exchange_rate is None or PER_LIFE in batch else count * exchange_rate,
+        exchange_rate=exchange_rate,
         premium=premium,
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
         net_premium=batch.table[NET].to_numpy() if NET in batch else None,
@@ -95,6 +104,15 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
     )
     groups = batch_groups(product, batch, times, rows.state, by) if by else None
     return Contracts(rows, technical.fields | dict.fromkeys(today, 0), in_force, groups)
+
+
+def _exchange_rates(currency: Currency, batch: Batch) -> Floats:
+    rates = currency.by_key
+    places = {key: place for place, key in enumerate(rates)}
+    fault = f"the basis has no exchange rate for this {CURRENCY}"
+    return np.array([*rates.values()]).take(
+        batch.coded(CURRENCY, lambda label: places.get(table_key(label), -1), fault)
+    )
 
 
 def _contractual_premium(batch: Batch) -> Floats | None:

@@ -18,7 +18,7 @@ from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
 from .intensities import intensity_of
-from .needs import ColumnNeeds, ColumnUse
+from .needs import CURRENCY, ColumnNeeds, ColumnUse
 from .parts import (
     RESERVE_PATH,
     PaymentComponent,
@@ -234,11 +234,12 @@ class ProductModel:
     @cached_property
     def needs(self) -> ColumnNeeds:
         """With those of its technical basis."""
+        keys = [column for model in self.on_each_basis for column in model.curves.by]
         return ColumnNeeds(
             [*(each.expression for model in self.on_each_basis for each in model.expressions), *self._result_columns],
             [intensity for model in self.on_each_basis for intensity in model.intensities],
             [schedule for model in self.on_each_basis for schedule in model.schedules],
-            [column for model in self.on_each_basis for column in model.curves.by],
+            [*keys, CURRENCY] if self.basis.spec.currency else keys,
         )
 
     @property

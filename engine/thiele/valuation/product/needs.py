@@ -9,6 +9,7 @@ from ...expressions import Expression
 from ...files.names import Role
 from .parts import RateForLife
 
+CURRENCY = "currency"
 DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")  # from one another, or from dates
 CALENDAR = ("issue_year", "birth_year", "partner_birth_year")  # derived too, unless the file has them
 _OF_PARTNER = {"partner_age", "partner_issue_age", "partner_birth_year"}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from ...basis.figures import NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
 from ...errors import BasisError
 from ...runs.job import LABEL
 from ..product.model import ProductModel
@@ -14,6 +14,7 @@ POLICIES = "policies"
 
 class ResultColumns:
     """Attributes:
+    currency: the reporting one, if the basis has currencies.
     states: those of all products.
     results: those that the basis gives as expressions, for any product.
     sums: the figures that are added up over products, apart from the standard deviation.
@@ -27,6 +28,8 @@ class ResultColumns:
         self.id_field = id_field
         self.std = std
         self.more = more
+        basis = next(iter(products.values())).basis
+        self.currency = basis.spec.currency.reporting if basis.spec.currency else None
         self.states = list(dict.fromkeys(state for product in products.values() for state in product.states))
         self._by_kind = ["pv_benefits", "pv_expenses", "pv_premiums", "reserve"]
         if any(payment.kind == "ceded" for product in products.values() for payment in product.payments.values()):
@@ -36,8 +39,9 @@ class ResultColumns:
         self.results = list(dict.fromkeys(name for product in products.values() for name in product.results))
         self.sums = [*self._by_kind, *self._technical, *self.results]
         for name in set(self.results) & set(more):
-            basis = next(iter(products.values())).basis.document.name
-            raise BasisError(f"{basis}: results.{name}: this run has a column of that name; choose another")
+            raise BasisError(
+                f"{basis.document.name}: results.{name}: this run has a column of that name; choose another"
+            )
         self.schema = self._schema(contractual)
 
     def present_values(self, product: ProductModel) -> list[str]:
@@ -54,10 +58,13 @@ class ResultColumns:
         has_net_premium = bool(self._technical) or any(product.has_net_premium for product in products)
         names = ["count", "equivalence_premium", "premium", *([NET_PREMIUM] if has_net_premium else [])]
         names += [*(name for name in payments if name not in self.sums)]
-        names += [*self.sums, *([STD] if self.std else []), *self.more]
+        names += [*self.sums, *([STD] if self.std else []), *([EXCHANGE_RATE] if self.currency else [])]
+        names += self.more
 
         # Parquet writes a column several times faster if it is declared to have no nulls.
-        never_null = {"count", *self.more} | set.intersection(*(set(self.totalled(product)) for product in products))
+        never_null = {"count", EXCHANGE_RATE, *self.more} | set.intersection(
+            *(set(self.totalled(product)) for product in products)
+        )
         if all(product.has_premium for product in products):
             never_null |= {"premium"} if contractual else {"premium", "equivalence_premium"}
         figures = [pa.field(name, pa.float64(), nullable=name not in never_null) for name in names]

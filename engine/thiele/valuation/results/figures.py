@@ -8,7 +8,7 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.amounts import present_values, variances
 from thiele_kernels.markov.model import SOJOURN
 
-from ...basis.figures import NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
 from ..product.model import ProductModel
 from ..solving.pool import PricedPool, PricedRows
 from ..solving.surrender_values import surrender_values
@@ -47,6 +47,8 @@ def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
     found = {**more, **dict(zip(names, totalled, strict=True)), "count": rows.count}
     if product.has_premium:
         found |= {"equivalence_premium": premiums.equivalence, "premium": premiums.paid}
+    if rows.exchange_rate is not None:
+        found[EXCHANGE_RATE] = rows.exchange_rate
     if premiums.net is not None:
         found[NET_PREMIUM] = premiums.net
     return RowFigures(found, totalled)
@@ -57,7 +59,7 @@ def result_figures(columns: ResultColumns, valued: ValuedRows) -> Figures:
     product, rows = valued.product, valued.priced.rows
     if not product.results:
         return {}
-    figures = {"pv_ceded": np.zeros(()), **row_figures(columns, valued).by_column}
+    figures = {"pv_ceded": np.zeros(()), EXCHANGE_RATE: np.ones(()), **row_figures(columns, valued).by_column}
     figures.setdefault("net_reserve", figures["reserve"])
     results = ResultValues(product, figures.get, rows.result_columns)
     for name in product.results:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.columns.amounts import totals_by_bin
 
+from ...basis.figures import STD
 from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ...runs.findings import findings_of
@@ -47,13 +48,12 @@ def batch_results(
 def _row_results(columns: ResultColumns, valued: ValuedRows) -> RowResults:
     product, rows = valued.product, valued.priced.rows
     figures, totalled = row_figures(columns, valued)
-    if columns.std:  # variances add up
-        totalled[-1] **= 2
+    if columns.std:  # variances add up, and go by the square of an exchange rate
+        figures[STD] = totalled[-1].copy()
+        totalled[-1] = totalled[-1] ** 2 * (1 if rows.exchange_rate is None else rows.exchange_rate)
     of_rejected = len(product.states) * AGES  # a last bin
     bins = np.where(rows.batch.good, rows.state * AGES + rows.age, of_rejected).astype(np.int32, copy=False)
-    totals = totals_by_bin(bins, of_rejected + 1, rows.count, totalled)
-    if columns.std:
-        np.sqrt(totalled[-1], out=totalled[-1])
+    totals = totals_by_bin(bins, of_rejected + 1, rows.count, rows.weight, totalled)
 
     found: dict[str, Numbers] = dict(figures)
     found["product"] = np.full(len(rows.count), list(columns.products).index(product.name), np.int32)

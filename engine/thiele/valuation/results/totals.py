@@ -1,4 +1,4 @@
-"""The profile by product, state and age, and the totals that follow from it. All are weighted by count."""
+"""The profile by product, state and age, and the totals that follow. Money is in the reporting currency."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -54,7 +54,7 @@ def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
     portfolio: Summary = _total(list(profiles.values()), [*columns.sums, *([STD] if columns.std else [])])
     if columns.std:
         portfolio["percentiles_assume"] = "independent lives and the normal approximation"
-    return {"totals": by_product, "portfolio": portfolio, "results": columns.results}
+    return {"totals": by_product, "portfolio": portfolio, "results": columns.results, "currency": columns.currency}
 
 
 def _total(profiles: Sequence[Profile], figures: list[str]) -> dict[str, float]:

@@ -125,7 +125,7 @@ class PricedPool:
         weights = np.zeros((len(self.solver.points), len(self.product.components) + 1))
         for rows, point, premiums, _ in self.batches:
             count = rows.count if rows.batch.good.all() else np.where(rows.batch.good, rows.count, 0)
-            add_weights(rows.amounts, point, premiums.paid, count, weights)
+            add_weights(rows.amounts, point, premiums.paid, count, rows.weight, weights)
         yield from self.solver.solve_with_flows(weights, self.policies() if self.product.paths else None)
         if self.solver.faults.any():
             for batch in self.batches:
@@ -146,7 +146,7 @@ class PricedPool:
             points=self.solver.points.take(np.concatenate([batch.point for batch in batches])),
             stated=joined(lambda batch: batch.rows.amounts.table()),
             premium=joined(lambda batch: batch.premiums.paid),
-            weight=joined(lambda batch: batch.rows.count),
+            weight=joined(lambda batch: batch.rows.weight),
             technical_stated=joined(lambda batch: batch.rows.reserve_amounts.table()) if has_technical else None,
             net_premium=joined(lambda batch: batch.premiums.net) if product.has_net_premium else None,
             path_sources=[PATH_SOURCES[source] for source in dict.fromkeys(path.source for path in product.paths)],
