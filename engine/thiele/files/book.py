@@ -147,6 +147,11 @@ class Book:
     def __contains__(self, column: object) -> bool:
         return column in self.source.columns
 
+    def type_of(self, column: str) -> pa.DataType:
+        """Of the cells of a column that is read as labels."""
+        kinds = {kind for member in self.source.members for kind in member.types(column)}
+        return self.all.types.get(column) or (next(iter(kinds)) if len(kinds) == 1 else pa.large_string())
+
     @property
     def sources(self) -> list[Source]:
         return [self.source]

@@ -32,6 +32,11 @@ class Valuation(Run):
         return self.table("cashflows")
 
     @property
+    def totals(self) -> pl.DataFrame:
+        """The policies, the lives and the total of each amount, by product and group, in the reporting currency."""
+        return self.table("totals")
+
+    @property
     def sensitivities(self) -> pl.DataFrame:
         """The book's derivatives by factor, age and year, if they were asked for."""
         return self.table("sensitivities")
@@ -64,7 +69,7 @@ def value(
         valuation_date: needed if the book has dates, or a rate depends on the calendar year.
         method: "expm" or "rk4", in place of the basis's.
         std: also the standard deviation of each policy's future loss.
-        by: columns to split the cash flows by.
+        by: columns to split the totals and the cash flows by.
         scenarios: a scenario file, or "standard".
         file_format: what the policy file cannot say about itself.
         threads: all cores by default. Results do not depend on it.

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+import pyarrow as pa
+
 from ..errors import InputError, suggest
 from ..files import cells
+from ..files.arrow_types import is_text
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name, table_key
 from ..files.source import Data
 from ..files.unread import passed_over
+from ..runs.job import LABEL
 from .policies.times import has_duration
 from .product.model import ProductModel
 from .product.needs import CALENDAR, CURRENCY, DERIVED, key_use, merged_roles
@@ -82,6 +86,20 @@ def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:
     for product in products:
         optional += [column for column in product.needs.roles if not product.needs.requires(column)]
     return [column for column in dict.fromkeys(optional) if column not in book]
+
+
+def carried_fields(book: Book, groups: Mapping[str, str]) -> list[pa.Field]:
+    """For the columns of `group_names`, as the table of policies carries them. It is laid out before any row is read."""
+    fields = []
+    for column, label in groups.items():
+        if column in ("issue_age", "partner_issue_age") or (column in (*DERIVED, *CALENDAR) and column not in book):
+            kind = pa.int64()
+        elif column in book and book.all.roles[column] != "sex" and column != "state":
+            kind = book.type_of(column)
+        else:
+            kind = LABEL
+        fields.append(pa.field(label, LABEL if is_text(kind) else pa.int64() if pa.types.is_integer(kind) else kind))
+    return fields
 
 
 def lacking_columns(products: Mapping[str, ProductModel], book: Book) -> dict[str, str]:

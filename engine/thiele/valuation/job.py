@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -18,14 +18,14 @@ from ..files.source import Data
 from ..runs.job import REJECTED, Outcome, Piece, Stream, Summary, in_scenario, rejected_schema, scenario_piece
 from ..runs.series import Series
 from ..workers import Workers
-from .book import POLICY_ID, group_names, lacking_columns, open_book
+from .book import POLICY_ID, carried_fields, group_names, lacking_columns, open_book
 from .policies.contracts import BOUND_PREMIUMS
 from .product.model import ProductModel, product_models
 from .product.plausibility_checks import basis_warnings
 from .results.analysis import Analysis
 from .results.columns import POLICIES
 from .results.tables import CASH_COLUMNS, cash_flows
-from .results.totals import profile_table, read_profiles, totals
+from .results.totals import profile_table, read_profiles, totals, totals_table
 from .valuer import Valuer
 
 
@@ -90,6 +90,7 @@ class ValuationJob:
         tables: dict[str, pl.DataFrame | Stream] = {
             "cashflows": cash_flows(valuer.products, series, self.labels),
             "profile": profile_table(valuer.columns, profiles),
+            "totals": totals_table(valuer.columns, series, self.labels),
         }
         more = (valuer.analysis or Analysis()).finish(valuer.products, series, self.labels, summary)
         return Outcome(tables | more.tables, summary | more.summary, more.warnings, more.notes)
@@ -137,7 +138,10 @@ def open_valuation(
     every = [product for on_basis in products.values() for product in on_basis.values()]
     book = open_book(policies, every, list(groups), form or FileFormat(), threads)
     book.warnings += dict.fromkeys(warning for each in bases.values() for warning in basis_warnings(each))
-    valuers = {name: valuer_of(on_basis, book, list(groups), std, analysis) for name, on_basis in products.items()}
+    valuers = {
+        name: replace(valuer_of(on_basis, book, list(groups), std, analysis), carried=carried_fields(book, groups))
+        for name, on_basis in products.items()
+    }
 
     std = valuers[BASE].std
     options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}

@@ -1,7 +1,7 @@
 """Value batches of policies on one basis: read them, pool them by product, solve the pools, and return their rows."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from thiele_kernels.arrays import Floats
+
 from ..errors import InputError
 from ..files.batch import Batch
 from ..runs.job import Piece
-from ..runs.series import Key
+from ..runs.series import Key, Term
 from ..workers import Workers
 from .policies.contracts import Contracts, read_contracts
 from .policies.groups import check_groups
@@ -21,7 +23,7 @@ from .product.model import ProductModel
 from .results.analysis import Analysis
 from .results.columns import ResultColumns
 from .results.figures import ValuedRows
-from .results.policies import batch_results
+from .results.policies import BatchResults, batch_results
 from .results.pool_valuation import FEW_GROUPS, PoolValuation
 from .solving import pool
 from .solving.pool import Pool
@@ -50,11 +52,13 @@ class Valuer:
     std: bool
     contractual: bool  # whether the book gives premiums
     analysis: Analysis | None = None
+    carried: Sequence[pa.Field] = ()  # the `by` columns, if the table of policies is to have them
 
     @cached_property
     def columns(self) -> ResultColumns:
-        more = self.analysis.columns(self.products) if self.analysis else []
-        return ResultColumns(self.products, self.id_field, self.std, self.contractual, more)
+        analysis = self.analysis or Analysis()
+        more = [analysis.field(column) for column in analysis.columns(self.products)]
+        return ResultColumns(self.products, self.id_field, self.std, self.contractual, more, self.carried)
 
     @property
     def today(self) -> dt.date | None:
@@ -104,7 +108,10 @@ class Valuer:
             return contracts
         codes = np.array([groups.setdefault(key, len(groups)) for key in contracts.groups.keys])
         check_groups(len(groups), self.by)
-        return replace(contracts, in_force={**contracts.in_force, GROUP: codes[contracts.groups.of_row]})
+        group = codes.astype(np.int32)[contracts.groups.of_row]
+        return replace(
+            contracts, rows=replace(contracts.rows, group=group), in_force=contracts.in_force | {GROUP: group}
+        )
 
     def _empty(
         self, pools: dict[str, Pool], waiting: list[WaitingBatch], groups: list[Key], workers: Workers
@@ -117,9 +124,9 @@ class Valuer:
             yield from valuation.run(self.analysis)
             valued[name] = dict(enumerate(valuation.valued))
 
-        def results(each: WaitingBatch) -> Piece:
+        def results(each: WaitingBatch) -> BatchResults:
             rows = [valued[name].pop(place) for name, place in each.place_in_pool.items()]
-            return batch_results(self.columns, each.batch, rows, each.unvalued)
+            return batch_results(self.columns, each.batch, rows, each.unvalued, groups)
 
         # A small pool has too few tasks to share out, so several are solved at once.
         small = [name for name, each in pools.items() if each.is_small and len(groups) < FEW_GROUPS]
@@ -127,4 +134,9 @@ class Valuer:
             yield from pieces
         for name in list(pools):
             yield from solve(name, workers)
-        yield from workers.map(results, (waiting.pop(0) for _ in range(len(waiting))))
+        totals: dict[str, Floats] = {}  # many groups are too many terms, batch by batch
+        for piece, by_product in workers.map(results, (waiting.pop(0) for _ in range(len(waiting)))):
+            yield piece
+            totals |= {name: sums + totals.get(name, 0) for name, sums in by_product.items()}
+        for name, sums in totals.items():
+            yield Piece(terms=[Term(f"totals/{name}", groups[g], sums[g]) for g in np.flatnonzero(sums[:, 0])])

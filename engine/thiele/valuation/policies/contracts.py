@@ -50,6 +50,7 @@ class PolicyRows:
     reserve_amounts: Amounts  # those that the product's reserve method counts
     result_columns: ResultInputs
     given: dict[str, Numbers]
+    group: Ints | None = None  # its place among the groups of a run, if that has any
 
 
 @dataclass(frozen=True)

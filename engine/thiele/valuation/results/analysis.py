@@ -45,6 +45,10 @@ class Analysis:
         """That it adds to the table of policies."""
         return []
 
+    def field(self, column: str) -> pa.Field:
+        """Of one of those. Where it can be null, NaN is."""
+        return pa.field(column, pa.float64(), nullable=False)
+
     def schemas(self, id_field: pa.Field) -> dict[str, pa.Schema]:
         """Tables of its own whose rows it streams, such as one by policy and year."""
         return {}

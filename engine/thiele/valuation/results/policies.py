@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats, Numbers
+from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import totals_by_bin
 
 from ...basis.figures import STD
@@ -14,54 +14,73 @@ from ...basis.ranges import OLDEST
 from ...files.batch import Batch
 from ...runs.findings import findings_of
 from ...runs.job import REJECTED, Piece, coded_text, rejected_rows
-from ...runs.series import Term
+from ...runs.series import Key, Term
 from .columns import POLICIES, ResultColumns
 from .figures import ValuedRows, row_figures
+from .tables import group_columns
 
 AGES = OLDEST + 2
+_GROUP = "its group"  # no column has such a name
 
 
 class RowResults(NamedTuple):
     columns: dict[str, Numbers]  # a product or a state is its place in the list of all
     profile: Floats  # [state][age][the policies, the lives, then each of `totalled`], with variances for deviations
+    totals: Floats  # [group][the same]
+
+
+class BatchResults(NamedTuple):
+    piece: Piece
+    totals: dict[str, Floats]  # by product, as in `RowResults`
 
 
 def batch_results(
-    columns: ResultColumns, batch: Batch, valued: Sequence[ValuedRows], unvalued: Sequence[Batch]
-) -> Piece:
+    columns: ResultColumns, batch: Batch, valued: Sequence[ValuedRows], unvalued: Sequence[Batch], groups: Sequence[Key]
+) -> BatchResults:
     """`unvalued` are the parts of the batch that had no good row."""
     parts = [rows.priced.rows.batch for rows in valued]
-    results = [_row_results(columns, rows) for rows in valued]
+    results = [_row_results(columns, rows, len(groups)) for rows in valued]
     rejected = [frame for each in (batch, *unvalued, *parts) for frame in each.rejected]
     table = (
-        _table(columns, batch, parts, [each.columns for each in results]) if valued else columns.schema.empty_table()
+        _table(columns, batch, parts, [each.columns for each in results], groups)
+        if valued
+        else columns.schema.empty_table()
     )
-    return Piece(
+    piece = Piece(
         rows={POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)},
         terms=[
             Term(f"profile/{rows.product.name}", (), each.profile) for rows, each in zip(valued, results, strict=True)
         ],
         findings=findings_of(parts),
     )
+    return BatchResults(piece, {rows.product.name: each.totals for rows, each in zip(valued, results, strict=True)})
 
 
-def _row_results(columns: ResultColumns, valued: ValuedRows) -> RowResults:
+def _row_results(columns: ResultColumns, valued: ValuedRows, groups: int) -> RowResults:
     product, rows = valued.product, valued.priced.rows
     figures, totalled = row_figures(columns, valued)
     if columns.std:  # variances add up, and go by the square of an exchange rate
         figures[STD] = totalled[-1].copy()
         totalled[-1] = totalled[-1] ** 2 * (1 if rows.exchange_rate is None else rows.exchange_rate)
-    of_rejected = len(product.states) * AGES  # a last bin
-    bins = np.where(rows.batch.good, rows.state * AGES + rows.age, of_rejected).astype(np.int32, copy=False)
-    totals = totals_by_bin(bins, of_rejected + 1, rows.count, rows.weight, totalled)
+
+    def totals_by(bins: Ints, size: int) -> Floats:
+        with_rejected = np.where(rows.batch.good, bins, size).astype(np.int32, copy=False)  # in a last bin
+        return totals_by_bin(with_rejected, size + 1, rows.count, rows.weight, totalled)[:size]
+
+    profile = totals_by(rows.state * AGES + rows.age, len(product.states) * AGES)
+    totals = profile.sum(0, keepdims=True) if rows.group is None else totals_by(rows.group, groups)
 
     found: dict[str, Numbers] = dict(figures)
     found["product"] = np.full(len(rows.count), list(columns.products).index(product.name), np.int32)
     found["state"] = np.array([columns.states.index(state) for state in product.states], np.int32).take(rows.state)
-    return RowResults(found, totals[:of_rejected].reshape(len(product.states), AGES, -1))
+    if rows.group is not None:
+        found[_GROUP] = rows.group
+    return RowResults(found, profile.reshape(len(product.states), AGES, -1), totals)
 
 
-def _table(columns: ResultColumns, batch: Batch, parts: list[Batch], found: list[dict[str, Numbers]]) -> pa.Table:
+def _table(
+    columns: ResultColumns, batch: Batch, parts: list[Batch], found: list[dict[str, Numbers]], groups: Sequence[Key]
+) -> pa.Table:
     """The good rows, in the batch's order. NaN is null."""
     if len(parts) == 1:
         arrays, good, ids = found[0], parts[0].good, parts[0].table[0]
@@ -75,19 +94,21 @@ def _table(columns: ResultColumns, batch: Batch, parts: list[Batch], found: list
 
     labels = [coded_text(arrays["product"], columns.products), coded_text(arrays["state"], columns.states)]
     figures = [
-        pa.array(arrays[field.name], from_pandas=field.nullable)
+        pa.array(arrays[field.name], from_pandas=field.nullable).cast(field.type)
         if field.name in arrays
         else pa.nulls(len(ids), field.type)
-        for field in list(columns.schema)[3:]
+        for field in columns.figure_fields
     ]
-    return pa.table([ids, *labels, *figures], schema=columns.schema)
+    carried = group_columns(columns.carried, groups, arrays[_GROUP]) if columns.carried else []
+    by = (column for field, column in zip(columns.carried, carried, strict=True) if field.name != "state")
+    return pa.table([ids, *labels, *figures, *by], schema=columns.schema)
 
 
 def _in_batch_order(size: int, parts: list[Batch], found: list[dict[str, Numbers]]) -> dict[str, Numbers]:
-    arrays: dict[str, Numbers] = {"product": np.empty(size, np.int32), "state": np.empty(size, np.int32)}
+    arrays: dict[str, Numbers] = {}
     for part, of_part in zip(parts, found, strict=True):
         for name, values in of_part.items():
             if name not in arrays:
-                arrays[name] = np.full(size, np.nan)
+                arrays[name] = np.full(size, np.nan) if values.dtype == float else np.empty(size, values.dtype)
             arrays[name][part.places] = values
     return arrays

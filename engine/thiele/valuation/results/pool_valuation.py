@@ -54,7 +54,7 @@ class PoolValuation:
 
     @property
     def _good_rows(self) -> int:
-        return sum(np.count_nonzero(batch.good) for batch in self._batches)
+        return sum(int(np.count_nonzero(batch.good)) for batch in self._batches)
 
     def _cash_flows(self, by_task: Iterable[GroupFlows]) -> Iterator[Piece]:
         name = f"cash/{self._pool.product.name}"

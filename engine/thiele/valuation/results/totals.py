@@ -1,19 +1,23 @@
 """The profile by product, state and age, and the totals that follow. Money is in the reporting currency."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints
 
 from ...basis.figures import STD
-from ...runs.job import Summary
+from ...runs.job import LABEL, Stream, Summary
 from ...runs.series import Series
-from .columns import ResultColumns
+from ..product.model import ProductModel
+from .columns import ResultColumns, beside
+from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
 
 
 class Profile(NamedTuple):
@@ -46,6 +50,28 @@ def profile_table(columns: ResultColumns, profiles: Mapping[str, Profile]) -> pl
         for name, each in profiles.items()
     ]
     return pl.concat([pl.DataFrame(schema=schema), *(frame.cast(pl.Schema(schema)) for frame in frames)])
+
+
+def totals_table(columns: ResultColumns, series: Series, labels: list[str]) -> Stream:
+    """A row for each product and group."""
+    figures = [("policies", pa.int64()), *((name, pa.float64()) for name in ["count", *columns.amounts])]
+    groups = [beside(field, [name for name, _ in figures]) for field in group_fields(series, labels)]
+    schema = pa.schema([("product", LABEL), *groups, *figures])
+
+    def table(product: ProductModel, sums: GroupSums) -> pa.Table:
+        keys, values = [key for key, _ in sums], np.array([each for _, each in sums]).T
+        named = dict(zip(["policies", "count", *columns.totalled(product)], values, strict=True))
+        if columns.std:
+            named[STD] = np.sqrt(named[STD])
+        labelled = [repeated_label(product.name, len(keys)), *group_columns(groups, keys, np.arange(len(keys)))]
+        return pa.table([*labelled, *(named.get(name, pa.nulls(len(keys))) for name, _ in figures)], schema=schema)
+
+    def pieces() -> Iterator[Callable[[], pa.Table]]:
+        for name, product in columns.products.items():
+            for sums in in_batches(series.sums(f"totals/{name}")):
+                yield partial(table, product, sums)
+
+    return Stream(schema, pieces())
 
 
 def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
