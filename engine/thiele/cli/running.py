@@ -195,6 +195,7 @@ def compare(
             metavar="AMOUNT|N%", help="Exit with status 4 if the reserve moved by more: 250000, or 2% of RUN_A's."
         ),
     ] = None,
+    figure: Annotated[str, typer.Option(metavar="NAME", help="The reserve, or a result such as booked.")] = "reserve",
     movers: Annotated[int, typer.Option(min=0, metavar="N", help="How many of the largest movers to list.")] = 10,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the causes as .csv, .parquet or .xlsx.")
@@ -212,19 +213,24 @@ def compare(
         limit = math.nan
     if not limit >= 0:
         raise typer.BadParameter("should be an amount such as 250000, or a share such as 2%", param_hint="--threshold")
-    movement = compare_runs(before, after, movers=movers)
+    movement = compare_runs(before, after, movers=movers, figure=figure)
     change, causes = movement.closing - movement.opening, movement.causes
     screen.show(
         causes.columns,
         [*causes.rows(), ("total", causes["policies"].sum(), movement.opening, movement.closing, change)],
     )
+    if len(movement.totals) > 1:
+        print()
+        screen.show(movement.totals.columns, movement.totals.rows())
     if len(movement.movers):
         print()
         screen.show(movement.movers.columns, movement.movers.rows())
     if out:
         screen.show_or_write(causes, out)
     if threshold and abs(change) > (limit * abs(movement.opening) / 100 if threshold.endswith("%") else limit):
-        screen.say(f"the reserve moved by {change:,.2f}, which is more than the threshold of {threshold}")
+        screen.say(
+            f"{'the reserve' if figure == 'reserve' else figure} moved by {change:,.2f}, which is more than the threshold of {threshold}"
+        )
         raise typer.Exit(4)
 
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from ..errors import RunError
+from ..errors import RunError, suggest
 from ..files.locations import Location
 from .job import REJECTED
 from .results import Run
@@ -20,23 +20,25 @@ _TABLES = {"value": _POLICIES, "capital": _POLICIES, "project": ("members", "mem
 @dataclass(frozen=True)
 class Movement:
     """Attributes:
-    opening: the first run's reserve, weighted by count.
+    opening: the first run's total of the figure that was compared, which is the reserve by default.
     closing: the second's. It is exactly `opening` plus the changes in `causes`.
     causes: for each cause, its policies, their opening and closing reserves, and the change.
     movers: the policies whose reserves changed most.
+    totals: the opening and closing totals, and the change, of the reserve and of each result that both runs have.
     """
 
     opening: float
     closing: float
     causes: pl.DataFrame
     movers: pl.DataFrame
+    totals: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
-def compare(before: Run | Location, after: Run | Location, *, movers: int = 10) -> Movement:
+def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, figure: str = "reserve") -> Movement:
     """Match two runs, or their folders, by id.
 
     A policy that is absent from one run because it was rejected there is no exit or new business: its cause is
-    `rejected`. Rows that share an id count as one policy.
+    `rejected`. Rows that share an id count as one policy. `figure` is "reserve", or a result such as "booked".
     """
     runs = [run if isinstance(run, Run) else Run._open(run) for run in (before, after)]
     command = runs[0].summary["command"]
@@ -44,11 +46,15 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10) 
         raise RunError("only two valuations, or two projections, can be compared")
     table, name, state = _TABLES[command]
 
+    totals = _totals(runs)
+    if figure not in totals["figure"]:
+        raise RunError(f"the runs do not both have a figure '{figure}'{suggest(figure, totals['figure'])}")
+
     def reserves(run: Run) -> Iterator[pl.DataFrame]:
-        for frame in run._batches(table, [name, state, "count", "reserve"]):
-            yield frame.select(
-                id=pl.col(name).cast(pl.String), state=state, reserve=pl.col("count") * pl.col("reserve")
-            )
+        factors = [figure, "count", *(["exchange_rate"] if run.summary.get("currency") else [])]
+        weighted = math.prod(map(pl.col, factors), start=pl.lit(1.0)).fill_null(0)
+        for frame in run._batches(table, [name, state, *factors]):
+            yield frame.select(id=pl.col(name).cast(pl.String), state=state, reserve=weighted)
 
     # On a grid this coarse every partial sum is a float, so sums are exact in any order. It is 1e-15 of the total.
     size = math.fsum(frame["reserve"].abs().to_numpy().sum() for run in runs for frame in reserves(run))
@@ -76,7 +82,20 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10) 
         .fill_null(0)
     )
     top = _largest(pl.concat(largest), movers).rename({"id": name})
-    return Movement(float(causes["opening"].sum()), float(causes["closing"].sum()), causes, top)
+    return Movement(float(causes["opening"].sum()), float(causes["closing"].sum()), causes, top, totals)
+
+
+def _totals(runs: list[Run]) -> pl.DataFrame:
+    """Runs of earlier releases have no currency and no results."""
+    currencies = {currency.upper() for run in runs if (currency := run.summary.get("currency"))}
+    if len(currencies) > 1:
+        raise RunError(f"the runs report in {' and '.join(sorted(currencies))}, so their totals cannot be compared")
+    before, after = (run.summary.get("results", []) for run in runs)
+    rows = []
+    for figure in ["reserve", *(name for name in before if name in after)]:
+        opening, closing = (math.fsum(each.get(figure, 0) for each in run.summary["totals"].values()) for run in runs)
+        rows.append((figure, opening, closing, closing - opening))
+    return pl.DataFrame(rows, ["figure", "opening", "closing", "change"], orient="row")
 
 
 def _classify(opening: pl.DataFrame, closing: pl.DataFrame, rejected: list[pl.Series]) -> pl.DataFrame:
