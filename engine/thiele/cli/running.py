@@ -228,9 +228,8 @@ def compare(
     if out:
         screen.show_or_write(causes, out)
     if threshold and abs(change) > (limit * abs(movement.opening) / 100 if threshold.endswith("%") else limit):
-        screen.say(
-            f"{'the reserve' if figure == 'reserve' else figure} moved by {change:,.2f}, which is more than the threshold of {threshold}"
-        )
+        what = "the reserve" if figure == "reserve" else figure
+        screen.say(f"{what} moved by {change:,.2f}, which is more than the threshold of {threshold}")
         raise typer.Exit(4)
 
 

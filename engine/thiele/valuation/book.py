@@ -89,7 +89,7 @@ def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:
 
 
 def carried_fields(book: Book, groups: Mapping[str, str]) -> list[pa.Field]:
-    """For the columns of `group_names`, as the table of policies carries them. It is laid out before any row is read."""
+    """For the columns of `group_names`, in the table of policies, which is laid out before any row is read."""
     fields = []
     for column, label in groups.items():
         if column in ("issue_age", "partner_issue_age") or (column in (*DERIVED, *CALENDAR) and column not in book):

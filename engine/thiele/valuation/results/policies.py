@@ -99,7 +99,7 @@ def _table(
         else pa.nulls(len(ids), field.type)
         for field in columns.figure_fields
     ]
-    carried = group_columns(columns.carried, groups, arrays[_GROUP]) if columns.carried else []
+    carried = group_columns(columns.carried, groups, arrays[_GROUP].astype(int)) if columns.carried else []
     by = (column for field, column in zip(columns.carried, carried, strict=True) if field.name != "state")
     return pa.table([ids, *labels, *figures, *by], schema=columns.schema)
 
