@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .inspection.rate_book import grid
     from .pension.api import Projection, project
     from .pension.sustain import sustain
+    from .profit_test.api import Profit, profit
     from .reporting.api import report
     from .risk.api import Capital, Change, capital, change
     from .runs.movement import Movement, compare
@@ -37,6 +38,7 @@ _HOMES = {
     "FileFormat": "files.format",
     "Fit": "fitting.result",
     "Movement": "runs.movement",
+    "Profit": "profit_test.api",
     "Projection": "pension.api",
     "Run": "runs.results",
     "Valuation": "valuation.api",
@@ -52,6 +54,7 @@ _HOMES = {
     "grid": "inspection.rate_book",
     "life_table": "inspection.life_table",
     "open_run": "inspection.opening",
+    "profit": "profit_test.api",
     "project": "pension.api",
     "report": "reporting.api",
     "sample": "samples.books",
@@ -69,6 +72,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Movement",
+    "Profit",
     "Projection",
     "Run",
     "RunError",
@@ -86,6 +90,7 @@ __all__ = [
     "grid",
     "life_table",
     "open_run",
+    "profit",
     "project",
     "report",
     "sample",

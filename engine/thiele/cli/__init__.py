@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _panel, _commands in {
-    "Run": (running.value, risk.capital, risk.change, running.project, running.check, running.compare),
+    "Run": (running.value, risk.capital, risk.profit, risk.change, running.project, running.check, running.compare),
     "Inspect": (inspecting.explain, inspecting.grid, inspecting.table, running.sustain),
     "Show": (presenting.report, presenting.serve),
     "Prepare": (running.sample,),

@@ -1,4 +1,4 @@
-"""The commands that explain a reserve."""
+"""The commands that explain a reserve, and the profit that follows from it."""
 
 import datetime as dt
 from typing import Annotated
@@ -44,6 +44,43 @@ def capital(
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
     keywords = what | how | {"scenarios": scenarios}
     publish(find_capital, (policies, basis), keywords, out, lang if report else None, summaries.capital)
+
+
+def profit(
+    policies: o.Policies,
+    basis: o.Basis,
+    out: o.Folder,
+    hurdle: Annotated[float, typer.Option(metavar="RATE", help="The yearly rate that discounts profits; 10% is 0.1.")],
+    target_margin: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Also the premium at which each new policy earns this margin.")
+    ] = None,
+    valuation_date: o.Date = None,
+    method: o.Method = None,
+    std: o.Std = False,
+    by: o.By = None,
+    scenarios: o.Scenarios = None,
+    report: o.Report = False,
+    lang: o.Language = "en",
+    threads: o.Threads = None,
+    strict: o.Strict = False,
+    resume: o.Resume = False,
+    scheduler: o.Scheduler = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sex_codes: o.SexCodes = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    ignore: o.Ignore = None,
+) -> None:
+    """Test a book's profit: its signature by year, net present value, margin and rate of return."""
+    from ..profit_test.api import profit as find_profit
+
+    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
+    what = {"valuation_date": valuation_date, "method": method, "std": std, "by": by or (), "scenarios": scenarios}
+    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    keywords = what | how | {"hurdle": hurdle, "target_margin": target_margin}
+    publish(find_profit, (policies, basis), keywords, out, lang if report else None, summaries.profit)
 
 
 def change(

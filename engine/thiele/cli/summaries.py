@@ -66,6 +66,20 @@ def capital(summary: dict[str, Any]) -> None:
     show(["module", *runs, ""], rows)
 
 
+def profit(summary: dict[str, Any]) -> None:
+    def cells(of: dict[str, Any]) -> list[object]:
+        return [of["npv"], *(None if of[key] is None else f"{of[key]:.2%}" for key in ("margin", "irr")), of["payback"]]
+
+    valuation(summary)
+    measures = {**summary["profit_by_product"], "total": summary["profit"]}
+    headings = [f"npv at {100 * summary['hurdle']:g}%", "margin", "irr", "payback"]
+    print()
+    show(["product", *headings], ([name, *cells(each)] for name, each in measures.items()))
+    if "scenarios" in summary:
+        print()
+        show(["scenario", *headings], ([name, *cells(each["profit"])] for name, each in summary["scenarios"].items()))
+
+
 def change(summary: dict[str, Any]) -> None:
     show(["step", "amount"], summary["change"].items())
 

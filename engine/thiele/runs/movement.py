@@ -14,7 +14,7 @@ from .results import Run
 ROWS_AT_ONCE = 3_000_000
 CAUSES = ("exits", "new_business", "changes_of_state", "continuing", "rejected")
 _POLICIES = ("policies", "policy_id", "state")
-_TABLES = {"value": _POLICIES, "capital": _POLICIES, "project": ("members", "member_id", "status")}
+_TABLES = {"value": _POLICIES, "capital": _POLICIES, "profit": _POLICIES, "project": ("members", "member_id", "status")}
 
 
 @dataclass(frozen=True)

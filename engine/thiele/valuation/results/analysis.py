@@ -1,8 +1,9 @@
 """More figures for each policy, from backward sweeps, and the tables that come of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Mask
@@ -12,6 +13,7 @@ from ...runs.job import Outcome, Piece, Summary
 from ...runs.series import Key, Series
 from ...workers import Workers
 from ..product.model import ProductModel
+from ..solving.pool import PricedRows
 from ..solving.priced import PricedPolicies
 
 
@@ -23,12 +25,20 @@ class AnalysedPolicies(NamedTuple):
     valued: Mask  # the others were rejected, and are for nothing
     groups: list[Key]  # what their GROUP is a place in
     figures: dict[str, Floats]  # zeros for each of the analysis's columns, which it is to fill
+    batches: Sequence[PricedRows]  # the same policies, as they were read
+
+    def reject(self, faulty: Mask, column: str, reason: str) -> None:
+        """For an analysis that `rejects`. It must leave them out of its own sums."""
+        ends = np.cumsum([len(each.point) for each in self.batches])
+        for each, rows in zip(self.batches, np.split(faulty, ends[:-1]), strict=True):
+            each.rows.batch.reject(rows, column, reason)
 
 
 class Analysis:
     """It adds nothing. A subclass overrides what it needs."""
 
     reserved: tuple[str, ...] = ()  # columns of its tables, which a group cannot be called
+    rejects = False  # whether it can reject rows that were valued
 
     def describe(self) -> Summary:
         """For run.json."""

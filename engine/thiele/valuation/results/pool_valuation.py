@@ -35,7 +35,7 @@ class PoolValuation:
 
     def run(self, analysis: Analysis | None) -> Iterator[Piece]:
         """Some rows are rejected only by their values, and the cash flows must leave them out as well."""
-        may_reject = bool(self._pool.product.results)
+        may_reject = bool(self._pool.product.results or (analysis and analysis.rejects))
         can_hold = len(self._groups) < FEW_GROUPS
         if may_reject:
             held = [flows for flows in self._pool.reserve() if can_hold]
@@ -80,9 +80,8 @@ class PoolValuation:
         chunks = [chunk for batch in self._batches for chunk in batch.table[0].chunks]
         ids = pa.chunked_array(chunks, self._columns.id_field.type)
         valued = np.concatenate([batch.good for batch in self._batches])
-        yield from analysis.run(
-            AnalysedPolicies(self._pool.policies(), ids, valued, self._groups, figures), self._workers
-        )
+        analysed = AnalysedPolicies(self._pool.policies(), ids, valued, self._groups, figures, self._pool.batches)
+        yield from analysis.run(analysed, self._workers)
         self._share_out(figures)
 
     def _share_out(self, figures: Figures) -> None:

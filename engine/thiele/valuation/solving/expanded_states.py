@@ -7,7 +7,7 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.backward import ThieleOutputs
-from thiele_kernels.markov.model import AT, DURATION, SOJOURN, STATE
+from thiele_kernels.markov.model import AT, DURATION, SOJOURN, STATE, Model
 
 from .backward import BackwardSolver
 from .payment_sizes import sizes_by_sojourn
@@ -21,6 +21,15 @@ class ByState(NamedTuple):
     reserves: Floats
 
 
+def states_of(model: Model, state: int, steps: int) -> slice:
+    """Where the lives in a state are, after a sweep of so many steps."""
+    if state not in model.sojourn_dependent:
+        return slice(state, state + 1)
+    cohorts = cohort_rows(model, steps)
+    first = model.states + model.sojourn_dependent.index(state) * cohorts
+    return slice(first, first + cohorts)
+
+
 class ExpandedStates:
     """For a sweep with these output steps and this `until`."""
 
@@ -28,15 +37,10 @@ class ExpandedStates:
         self._solver = solver
         self._model = solver.model
         self._steps = np.array(output_steps)[:, None]
-        self._cohorts = cohort_rows(solver.model, max(int(solver.points.horizons.max()), until))
+        self._last = max(int(solver.points.horizons.max()), until)
 
     def of(self, state: int) -> slice:
-        """Where the lives in a state are."""
-        dependent = self._model.sojourn_dependent
-        if state not in dependent:
-            return slice(state, state + 1)
-        first = self._model.states + dependent.index(state) * self._cohorts
-        return slice(first, first + self._cohorts)
+        return states_of(self._model, state, self._last)
 
     def in_present_state(self, values: Floats) -> Floats:
         """[block][lane]: for a life that has been in the policy's state since step 0, at the first output step."""
@@ -72,7 +76,7 @@ class ExpandedStates:
             return np.zeros((1, 1, 1))
         points = self._solver.points
         dated = [points[SOJOURN], *(points[DURATION] - points[AT, edge] for edge in self._model.dated_entries)]
-        row = np.arange(self._cohorts)
+        row = np.arange(cohort_rows(self._model, self._last))
         at_step_0 = len(dated) - row - 0.5  # those of a step entered at its middle
         for place, sojourn in enumerate(dated):
             at_step_0 = np.where(row == place, np.reshape(sojourn, (-1, 1, 1)), at_step_0)

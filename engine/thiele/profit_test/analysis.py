@@ -1,0 +1,144 @@
+"""The profit test as an analysis within a valuation."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.columns.profits import profit_measures
+
+from ..basis.curve import HIGH
+from ..basis.figures import BOOKED
+from ..basis.ranges import YEARLY_RATE
+from ..errors import InputError
+from ..runs.job import LABEL, Outcome, Piece, Stream, Summary
+from ..runs.series import Series, Term, added
+from ..valuation.policies.model_points import GROUP
+from ..valuation.product.model import ProductModel
+from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.results.tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
+from ..valuation.solving.backward import BackwardSolver, solve_each, solve_tasks
+from ..workers import Workers
+from .booked import FixedInputs, cannot_project
+from .profits import is_new, profits_of
+from .target import target_premiums
+
+TARGET = "target_premium"
+
+
+@dataclass(frozen=True)
+class ProfitTest(Analysis):
+    hurdle: float
+    target_margin: float | None
+    reserved = ("year",)
+    rejects = True
+
+    def __post_init__(self) -> None:
+        if not YEARLY_RATE.low <= self.hurdle <= YEARLY_RATE.high:
+            raise InputError(f"the hurdle rate should be {YEARLY_RATE.wording}, not {self.hurdle:g}")
+        if self.target_margin is not None and not -1 < self.target_margin < 1:
+            fact = f"no premium reaches a target margin of {self.target_margin:g}"
+            raise InputError(f"{fact}: it is a share of the premiums, between -1 and 1 (5% is 0.05)")
+
+    def describe(self) -> Summary:
+        return {"command": "profit", "hurdle": self.hurdle, "target_margin": self.target_margin}
+
+    def objection(self, product: ProductModel) -> str | None:
+        return cannot_project(product)
+
+    def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
+        return ["npv", "margin", "irr", "payback", TARGET]
+
+    def field(self, column: str) -> pa.Field:
+        return pa.field(column, pa.int64() if column == "payback" else pa.float64(), nullable=column != "npv")
+
+    def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
+        policies, figures, inputs = analysed.policies, analysed.figures, FixedInputs(analysed.batches)
+        figures[TARGET][:] = np.nan
+        new = np.flatnonzero(is_new(policies.points) & analysed.valued)
+        if self.target_margin is not None and policies.product.has_premium and len(new):
+            solve_each(policies.take(new), partial(self._price, figures[TARGET], inputs, new), workers)
+            unreached = np.isin(np.arange(len(policies.weight)), new) & np.isnan(figures[TARGET])
+            analysed.reject(unreached, TARGET, f"no premium reaches the target margin of {self.target_margin:g}")
+            policies = replace(policies, weight=np.where(unreached, 0, policies.weight))
+        yield from solve_tasks(policies, partial(self._test, analysed, inputs), workers, by_cohort=True)
+        analysed.reject(
+            ~np.isfinite(figures["npv"]), BOOKED, f"{BOOKED} is empty or not finite in a later year or state"
+        )
+
+    def _price(self, targets: Floats, inputs: FixedInputs, new: Ints, solver: BackwardSolver) -> None:
+        rows = new[solver.members]
+
+        def shortfall(premium: Floats) -> tuple[Floats, Floats]:
+            repriced = BackwardSolver(solver.task, replace(solver.policies, premium=premium))
+            signature, premiums = profits_of(repriced, inputs, rows, self.hurdle)
+            return (self.target_margin or 0) * premiums - profit_measures(signature, self.hurdle).npv, premiums
+
+        targets[rows] = target_premiums(shortfall, solver.policies.premium)
+
+    def _test(self, analysed: AnalysedPolicies, inputs: FixedInputs, solver: BackwardSolver) -> Piece:
+        """Its terms are the premiums' value, and then the signature."""
+        signature, premiums = profits_of(solver, inputs, solver.members, self.hurdle)
+        measures = profit_measures(signature, self.hurdle)
+        margin = measures.npv / np.where(premiums > 0, premiums, np.nan)
+        for name, values in {**measures._asdict(), "margin": margin}.items():
+            analysed.figures[name][solver.members] = values
+
+        weighted = np.column_stack([premiums, signature])
+        weighted[~np.isfinite(measures.npv)] = 0
+        weighted *= solver.policies.weight[:, None]
+        group = np.broadcast_to(solver.points.whole(GROUP), len(weighted))
+        name, codes = f"profit/{solver.product.name}", solver.task.groups.codes
+        return Piece(terms=[Term(name, analysed.groups[code], weighted[group == code].sum(0)) for code in codes])
+
+    def finish(
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+    ) -> Outcome:
+        by_product = {
+            name: added([np.zeros(2), *(sums for _, sums in series.sums(f"profit/{name}"))])
+            for name in totals["totals"]
+        }
+        summary = {
+            "profit": self._measures(added([np.zeros(2), *by_product.values()])),
+            "profit_by_product": {name: self._measures(sums) for name, sums in by_product.items()},
+        }
+        warnings = [f"the hurdle rate is {self.hurdle:.0%} a year; if it is in percent, 4% is 0.04"] * (
+            self.hurdle > 2 * HIGH
+        )
+        has_booked = any(BOOKED in product.results for product in products.values())
+        notes = ["the basis has no result booked, so the best estimate is held, and all profit comes at once"]
+        return Outcome({"signature": _signature(products, series, labels)}, summary, warnings, notes * (not has_booked))
+
+    def _measures(self, sums: Floats) -> dict[str, float | None]:
+        """Of several policies together."""
+        premiums = float(sums[0])
+        npv, irr, payback = (float(each[0]) for each in profit_measures(sums[None, 1:], self.hurdle))
+        return {
+            "premiums": premiums,
+            "npv": npv,
+            "margin": npv / premiums if premiums > 0 else None,
+            "irr": None if np.isnan(irr) else irr,
+            "payback": None if np.isnan(payback) else int(payback),
+        }
+
+
+def _signature(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:
+    groups = group_fields(series, labels)
+    schema = pa.schema([("product", LABEL), *groups, ("year", pa.int64()), ("amount", pa.float64())])
+
+    def table(product: str, sums: GroupSums) -> pa.Table:
+        amounts = [np.append(each[1], np.trim_zeros(each[2:], "b")) for _, each in sums]
+        year = np.concatenate([np.arange(len(each)) for each in amounts])
+        group = np.arange(len(sums)).repeat(list(map(len, amounts)))
+        columns = [repeated_label(product, len(year)), *group_columns(groups, [key for key, _ in sums], group)]
+        return pa.table([*columns, year, np.concatenate(amounts)], schema=schema)
+
+    def pieces() -> Iterator[Callable[[], pa.Table]]:
+        for name in products:
+            for sums in in_batches(series.sums(f"profit/{name}")):
+                yield partial(table, name, sums)
+
+    return Stream(schema, pieces())
