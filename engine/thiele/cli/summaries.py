@@ -82,6 +82,7 @@ def profit(summary: dict[str, Any]) -> None:
 
 def change(summary: dict[str, Any]) -> None:
     show(["step", "amount"], summary["change"].items())
+    _currency(summary)
 
 
 def projection(summary: dict[str, Any]) -> None:

@@ -140,6 +140,7 @@ def change_page(run: Run, t: Language) -> Page:
         "exits": t("Exits"),
         "policy_changes": t("Changes to policies"),
         "interest_change": t("Change of interest"),
+        "exchange_rates": t("Exchange rates"),
         "other": t("Other changes of basis"),
         "new_business": t("New business"),
         "rejected": t("Rejected rows"),

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints, Mask
 
+from ..basis.figures import EXCHANGE_RATE
 from ..files.batch import Batch
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Piece, rejected_schema
@@ -30,6 +31,15 @@ class BatchValuation:
 
     def __getitem__(self, figure: str) -> Floats:
         return self._for_every_row(self.table[figure].combine_chunks())
+
+    @property
+    def exchange_rate(self) -> Floats:
+        return self[EXCHANGE_RATE] if EXCHANGE_RATE in self else np.ones(len(self.good))
+
+    @property
+    def weight(self) -> Floats:
+        """In totals of money."""
+        return self["count"] * self.exchange_rate
 
     @property
     def product(self) -> Ints:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.dates import years_between
 
-from ..basis.basis import Basis
+from ..basis.basis import Basis, refuse_other_currency
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
@@ -63,9 +63,18 @@ class ChangeJob:
     lists_rejected = True
 
     @property
+    def currency(self) -> str | None:
+        return self.closing.columns.currency or self.opening.columns.currency
+
+    @property
     def steps(self) -> list[str]:
         experience = [f"experience_{state}" for state in self.opening.columns.states]
-        ending = [*(each.stage.step for each in self.between), "other", "new_business", "rejected", "closing"]
+        of_basis = [
+            *(each.stage.step for each in self.between),
+            *(["exchange_rates"] if self.currency else []),
+            "other",
+        ]
+        ending = [*of_basis, "new_business", "rejected", "closing"]
         return ["opening", "expected_payments", "interest", *experience, "exits", *ending]
 
     def describe(self) -> Summary:
@@ -111,6 +120,7 @@ class ChangeJob:
         summary = {
             "totals": {name: total(rows) for name, rows in of_groups.items() if rows},
             "change": total([row for rows in of_groups.values() for row in rows]),
+            "currency": self.currency,
         }
         return Outcome({"change": change, "experience": experience}, summary)
 
@@ -127,6 +137,7 @@ def open_change(
         raise InputError(f"the dates are in the wrong order: --from, {old.date}, must be before --to, {new.date}")
     first_day, last_day = ((date - dt.date(1970, 1, 1)).days for date in (old.date, new.date))
     years = float(years_between(np.array([first_day], np.int32), last_day)[0])
+    refuse_other_currency(old.basis, new.basis)
     groups = group_names(by, ("step", "from", "to", "actual", "expected", "amount"))
 
     between = list(stages(old.basis, new.basis, years))

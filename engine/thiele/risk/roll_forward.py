@@ -80,19 +80,24 @@ class RollForward:
 
         stays = pair.at_old_rows(self._goes_on, False)
         has_gone = opened.good & ~pair.at_old_rows(self._has_old, False)
-        count, reserve, payments = opened["count"], opened["reserve"], opened["payments"]
-        self._lives = lives = count * (stays | has_gone)
+        weight, reserve, payments = opened.weight, opened["reserve"], opened["payments"]
+        self._lives = opened["count"] * (stays | has_gone)
+        followed = weight * (stays | has_gone)
         self._old_steps = {
-            "opening": reserve * count,
-            "expected_payments": payments * lives,
-            "interest": (opened["expected"] - reserve - payments) * lives,
-            **{f"experience_{state}": opened[f"experience {state}"] * lives for state in opening.valuer.columns.states},
-            "exits": -opened["stayed"] * count * has_gone,
-            "policy_changes": -opened["closed"] * count * stays,
-            "rejected": -reserve * (count - lives),
+            "opening": reserve * weight,
+            "expected_payments": payments * followed,
+            "interest": (opened["expected"] - reserve - payments) * followed,
+            **{
+                f"experience_{state}": opened[f"experience {state}"] * followed
+                for state in opening.valuer.columns.states
+            },
+            "exits": -opened["stayed"] * weight * has_gone,
+            "policy_changes": -opened["closed"] * weight * stays,
+            "rejected": -reserve * (weight - followed),
         }
         self._stages: dict[str, Floats] = {}  # the new side of each one's step
         self._latest = np.zeros(len(pair.new))  # each new row's reserve, at the last stage that could value it
+        self._latest_rate = np.ones(len(pair.new))  # of exchange
         self._premiums: dict[str, Floats] = {}  # from the first stage
 
     def stage_rows(self, products: list[str]) -> Batch:
@@ -107,10 +112,11 @@ class RollForward:
     def add_stage(self, step: str, products: list[str], results: BatchValuation) -> None:
         """Where a basis on the way cannot value a row, its movement waits for the next that can."""
         rows, size = self._rows_of(products), len(self._latest)
-        valued, reserves = rows[results.good], (results["reserve"] * results["count"])[results.good]
+        valued, reserves = rows[results.good], (results["reserve"] * results.weight)[results.good]
         self._stages[step] = np.zeros(size)
         self._stages[step][valued] = reserves - self._latest[valued]
         self._latest[valued] = reserves
+        self._latest_rate[valued] = results.exchange_rate[results.good]
         failed = np.isin(np.arange(size), rows[~results.good])
         self._checked.warn(failed, f"the step {step} cannot value the new row, so a later step has its movement")
         if not self._premiums:
@@ -141,9 +147,12 @@ class RollForward:
         return Piece({POLICIES: table, REJECTED: self._rejected(schema.field(0))}, terms, findings)
 
     def _new_steps(self) -> dict[str, Floats]:
-        closing = self._closing.results["reserve"] * self._closing.results["count"]
+        closed = self._closing.results
+        closing = closed["reserve"] * closed.weight
+        converted = self._latest * (closed.exchange_rate / self._latest_rate)
         return self._stages | {
-            "other": (closing - self._latest) * self._goes_on,
+            "exchange_rates": converted - self._latest,
+            "other": (closing - converted) * self._goes_on,
             "new_business": closing * ~self._has_old,
             "rejected": closing * (self._has_old & ~self._goes_on),
             "closing": closing,
