@@ -86,6 +86,10 @@ Sheet = Annotated[
 Ignore = Annotated[
     list[str] | None, _reading("--ignore", "Leave this column unread, with no warning; repeatable.", metavar="COLUMN")
 ]
+LedgerColumns = Annotated[
+    list[str] | None, _reading("--ledger-column", "As --column, for the ledger; repeatable.", metavar="OURS=THEIRS")
+]
+LedgerSheet = Annotated[str | None, _reading("--ledger-sheet", "As --sheet, for the ledger.", metavar="NAME")]
 
 
 def pairs(given: list[str] | None, flag: str) -> dict[str, str]:

@@ -91,6 +91,9 @@ def change(
     to_date: Annotated[dt.datetime, o.date_option("--to", "The new book's valuation date.")],
     out: o.Folder,
     new_basis: Annotated[str | None, typer.Option(metavar="BASIS", help="The second date's, if it differs.")] = None,
+    ledger: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The period's cash, by policy and payment: adds the surplus.")
+    ] = None,
     method: o.Method = None,
     by: o.By = None,
     report: o.Report = False,
@@ -106,14 +109,21 @@ def change(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     ignore: o.Ignore = None,
+    ledger_columns: o.LedgerColumns = None,
+    ledger_sheet: o.LedgerSheet = None,
 ) -> None:
     """Explain why the reserve moved between two dates, step by step, with no residual.
 
     It values both books. For a quick check of two finished runs, use `thiele compare`.
     """
+    from ..files.format import FileFormat
     from ..risk.api import change as analyse
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    publish(analyse, (old, new, basis), what | how, out, lang if report else None, summaries.change)
+    ledger_form = FileFormat(
+        columns=o.pairs(ledger_columns, "--ledger-column"), decimal=decimal, encoding=encoding, sheet=ledger_sheet
+    )
+    cash = {"ledger": ledger, "ledger_format": ledger_form}
+    publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

@@ -82,6 +82,11 @@ def profit(summary: dict[str, Any]) -> None:
 
 def change(summary: dict[str, Any]) -> None:
     show(["step", "amount"], summary["change"].items())
+    if "surplus" in summary:
+        print()
+        show(["source", "gain"], summary["surplus"].items())
+        print()
+        show(list(summary["accounts"]), [list(summary["accounts"].values())])
     _currency(summary)
 
 
@@ -126,9 +131,10 @@ def _reading(book: dict[str, Any]) -> None:
 def rows(summary: dict[str, Any], verb: str) -> int:
     """Say what became of the rows, and return the exit status."""
     _reading(summary["input"])
-    if "new" in summary["input"]:
-        say("and in the new book:")
-        _reading(summary["input"]["new"])
+    for key, name in {"new": "new book", "ledger": "ledger"}.items():
+        if key in summary["input"]:
+            say(f"and in the {name}:")
+            _reading(summary["input"][key])
     for note in summary["notes"]:
         say(f"note: {note}")
     for warning in summary["warnings"]:
@@ -138,8 +144,10 @@ def rows(summary: dict[str, Any], verb: str) -> int:
         say(f"rejected {count:,}: {reason}")
     if reasons[MOST_REASONS:]:
         say(f"rejected {sum(count for _, count in reasons[MOST_REASONS:]):,} for other reasons")
+    for reason, lines in summary.get("ledger_rejected", {}).items():
+        say(f"rejected {lines['lines']:,} that add up to {lines['amount']:,.2f}: {reason}")
     timings = summary["timings"]
     if timings["parts_resumed"]:
         say(f"resumed after {timings['parts_resumed']} of {timings['parts']} parts")
     say(f"{summary['rows_read']:,} rows read, {summary['rows_valued']:,} {verb}, {summary['rows_rejected']:,} rejected")
-    return 3 if summary["rows_rejected"] or summary["rejected_in_scenarios"] else 0
+    return 3 if summary["rows_rejected"] or summary["rejected_in_scenarios"] or summary.get("ledger_rejected") else 0

@@ -111,16 +111,23 @@ class Book:
         labels: Collection[str] = (),
         spare: Spare | None = None,
         threads: int | None = None,
+        without_id: Sequence[str] = (),
+        flag: str = "--column",
     ) -> None:
-        """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as."""
+        """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as.
+
+        A row with one of the texts `without_id` needs no id, so it is not taken for a total on that account. `flag` is
+        the one that maps its columns.
+        """
         self.source, self.id_column, self.form = Source(data, roles, form, spare), id_column, form
+        self._flag = flag
         self.require(id_column)
         self.source.load(labels, threads)
         members, self.conventions = self.source.members, survey(self.source, form)
         self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
         self.notes: list[str] = []
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
-        self._total_lines = self._leave_out_totals(roles)
+        self._total_lines = self._leave_out_totals(roles, without_id)
         ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
         kinds = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
@@ -132,13 +139,13 @@ class Book:
         self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
 
-    def _leave_out_totals(self, roles: Mapping[str, Role]) -> list[str]:
+    def _leave_out_totals(self, roles: Mapping[str, Role], without_id: Sequence[str]) -> list[str]:
         """Returns their lines. A book of Parquet files that no sheet could hold has not been through one."""
         members, lines = self.source.members, []
         if self.source.seekable and sum(member.rows for member in members) > SHEET_ROWS:
             return []
         for member, conventions in zip(members, self.conventions, strict=True):
-            totals = find_totals(member, conventions, roles, self.id_column)
+            totals = find_totals(member, conventions, roles, self.id_column, without_id)
             member.totals = totals.places
             lines += totals.lines
             self.warnings += totals.warnings
@@ -175,7 +182,7 @@ class Book:
     def lack(self, *either: str, why: str = "") -> str:
         """What to say when the file has none of these columns."""
         hint = suggest(either[0], self.unread).replace("the choices are", "its unread columns are")
-        mend = f" (--column {either[0]}=NAME reads another column as it)"
+        mend = f" ({self._flag} {either[0]}=NAME reads another column as it)"
         sheet = getattr(self.source.members[0].reader, "title", None)
         place = self.source.name + (f", sheet {sheet}," if sheet else "")
         return f"{place} has no column {' or '.join(either)}{why}{hint}{mend}"

@@ -26,6 +26,7 @@ _OTHER_NAMES = {
     "status": "estado situacion",
     "premium": "prima",
     "currency": "moneda",
+    "payment": "pago concepto",
     "count": "cantidad vidas",
     "term": "plazo",
     "amount": "monto",
@@ -45,6 +46,7 @@ _OTHER_NAMES = {
 }
 # These say less, so they count only where a file has none of the names above.
 _EVERYDAY_NAMES = {
+    "amount": "importe",
     "monthly_salary": "sueldo salario remuneracion remuneracion_mensual",
     "monthly_pension": "valor_pension monto_pension",
     "months_contributed": "numero_imposiciones n_imposiciones no_imposiciones numero_aportaciones numero_aportes",

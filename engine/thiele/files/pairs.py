@@ -1,7 +1,7 @@
 """An old book and a new one, matched by id. Pairs come in the old book's order, and then the new business."""
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from thiele_kernels.arrays import Ints
 
+from ..errors import InputError
 from .arrow_types import as_text
 from .batch import Batch
 from .book import Book
@@ -18,21 +19,31 @@ from .spool import Spool
 
 N = TypeVar("N", bound=np.generic)
 IDS_AT_ONCE = 3_000_000
-_ROW, _PLACE = "row in the new book", "place among the pairs"
+_ROW, _PLACE = "row in its own book", "place among the pairs"
+
+
+class PlacedRows(NamedTuple):
+    rows: Batch
+    where: Ints  # the place of each one's pair in its batch, or -1
 
 
 class Pair(Batch):
-    """Its own table has the ids alone. The `old` rows are its first ones, and the `new` rows lie at `where`."""
+    """Its own table has the ids alone. The `old` rows are its first ones, and the `new` rows lie at `where`.
 
-    def __init__(self, ids: pa.Table, rows: NDArray[np.int64], old: Batch, new: Batch, where: Ints) -> None:
+    `lines` are those of a ledger, if there is one. Each batch also takes a share of the lines that match no pair.
+    """
+
+    def __init__(self, ids: pa.Table, rows: NDArray[np.int64], old: Batch, new: PlacedRows, lines: PlacedRows) -> None:
         super().__init__(ids, rows, old.id_column)
-        self.old, self.new, self.where = old, new, where
+        self.old = old
+        self.new, self.where = new
+        self.lines = lines
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Pair, (self.table, self.rows, self.old, self.new, self.where)
+        return Pair, (self.table, self.rows, self.old, PlacedRows(self.new, self.where), self.lines)
 
     def copy(self) -> "Pair":
-        return Pair(self.table, self.rows, self.old.copy(), self.new.copy(), self.where)
+        return Pair(self.table, self.rows, self.old.copy(), PlacedRows(self.new.copy(), self.where), self.lines)
 
     def at_old_rows(self, of_new: NDArray[N], otherwise: float) -> NDArray[N]:
         has_old = self.where < len(self.old)
@@ -46,47 +57,52 @@ class Pair(Batch):
         return moved
 
 
-class PairedBook(Book):
-    """Neither book may repeat an id. The new one is read once, and put aside in the order of the pairs."""
+class RowsAside:
+    """A book's rows, read once and put aside by the batch of pairs that each belongs to."""
 
-    def __init__(self, old: Book, new: Book) -> None:
-        vars(self).update(vars(old))  # it reads as the old book does, without opening that again
-        self._old, self._new = old, new
+    def __init__(self, book: Book, places: Ints, pairs: int) -> None:
+        """`places` are those of its rows among so many `pairs`, or -1."""
+        self._book = book
         self._spool = Spool()
-        self._pieces: dict[int, list[int]] = {}  # by batch of pairs: the places of its new rows in the spool
-        self.id_type = old.id_type if old.id_type == new.id_type else pa.large_string()
+        self._pieces: dict[int, list[int]] = {}  # by batch of pairs: the places of its rows in the spool
+        batches = -(-pairs // book.batch_rows)
+        for count, batch in enumerate(book.batches()):
+            in_batch = places[batch.rows - 1]
+            batch.put(_ROW, batch.rows)
+            batch.put(_PLACE, np.where(in_batch < 0, -1, in_batch % book.batch_rows))
+            for number, part in batch.split(np.where(in_batch < 0, count % batches, in_batch // book.batch_rows)):
+                self._pieces.setdefault(number, []).append(self._spool.add(part.table))
+        book.source.check_unchanged()
+
+    def of_batch(self, number: int) -> PlacedRows | None:
+        if number not in self._pieces:
+            return None
+        table = self._book.all.joined([self._spool.table(piece) for piece in self._pieces[number]])
+        rows = Batch(table.drop_columns([_ROW, _PLACE]), table[_ROW].to_numpy(), self._book.id_column)
+        return PlacedRows(rows, table[_PLACE].to_numpy())
+
+
+class PairedBook(Book):
+    """Neither book may repeat an id. A ledger may, in any number of lines."""
+
+    def __init__(self, old: Book, new: Book, ledger: Book | None = None) -> None:
+        vars(self).update(vars(old))  # it reads as the old book does, without opening that again
+        self._old, self._new, self._ledger = old, new, ledger
+        self.id_type = _common_type([old, new])
         self.warnings = [f"in the old book, {w}" for w in old.warnings if w not in new.warnings] + new.warnings
-        places = self._partners()
+        places = _matches(new, [old])
         fresh = np.flatnonzero(places < 0)
         if old.rows and len(fresh) == new.rows > 0:
             self.warnings.append(f"the two books have no {self.id_column} in common, so no policy is matched")
         places[fresh], self.rows = old.rows + np.arange(len(fresh)), old.rows + len(fresh)
-        for batch in new.batches():
-            in_batch = places[batch.rows - 1]
-            batch.put(_ROW, batch.rows)
-            batch.put(_PLACE, in_batch)
-            for number, part in batch.split(in_batch // self.batch_rows):
-                self._pieces.setdefault(number, []).append(self._spool.add(part.table))
-        new.source.check_unchanged()
-
-    def _ids(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
-        return ids if ids.type == self.id_type else as_text(ids).cast(self.id_type)
-
-    def _partners(self) -> Ints:
-        """For each new row, the place of the old one with its id, or -1."""
-        places, shares = np.full(self._new.rows, -1, np.int32), -(-max(self._old.rows, self._new.rows) // IDS_AT_ONCE)
-
-        def numbered(book: Book, share: int) -> Iterator[pl.DataFrame]:
-            first = 0
-            for table in book.all.tables([self.id_column]):
-                frame = pl.DataFrame({"id": self._ids(table[0])}).with_row_index("row", first)
-                first += len(table)
-                yield frame.filter(pl.col("id").hash() % shares == share)
-
-        for share in range(shares if self._old.rows and self._new.rows else 0):
-            both = pl.concat(numbered(self._new, share)).join(pl.concat(numbered(self._old, share)), "id")
-            places[both["row"].to_numpy()] = both["row_right"].to_numpy()
-        return places
+        self._new_rows = RowsAside(new, places, self.rows)
+        self._lines = None
+        if ledger:
+            if ledger.rows and not self.rows:
+                raise InputError(f"{ledger.source.name} has lines, and neither book has a row")
+            self.warnings += [f"in the ledger, {warning}" for warning in ledger.warnings]
+            of_row = np.concatenate([np.arange(old.rows, dtype=np.int32), places, [-1]], dtype=np.int32)
+            self._lines = RowsAside(ledger, of_row[_matches(ledger, [old, new])], self.rows)
 
     @property
     def seekable(self) -> bool:
@@ -94,20 +110,50 @@ class PairedBook(Book):
 
     @property
     def sources(self) -> list[Source]:
-        return [self._old.source, self._new.source]
+        return [book.source for book in (self._old, self._new, self._ledger) if book]
 
     def describe(self) -> dict[str, Any]:
-        return self._old.describe() | {"new": self._new.source.identity() | self._new.describe()}
+        others = {"new": self._new, "ledger": self._ledger}
+        described = {key: book.source.identity() | book.describe() for key, book in others.items() if book}
+        return self._old.describe() | described
 
     def batches(self, start: int = 0) -> Iterator[Batch]:
         name, olds = self.id_column, self._old.batches(start)
-        none = Batch(pa.table({name: pa.array([], self.id_type)}), np.zeros(0, np.int64), name)
+        empty = Batch(pa.table({name: pa.array([], self.id_type)}), np.zeros(0, np.int64), name)
+        none = PlacedRows(empty, empty.rows)
         for first in range(start, self.rows, self.batch_rows):
-            old, new, where = next(olds, none), none, none.rows
-            if pieces := self._pieces.get(first // self.batch_rows):
-                table = self._new.all.joined([self._spool.table(piece) for piece in pieces])
-                new = Batch(table.drop_columns([_ROW, _PLACE]), table[_ROW].to_numpy(), name)
-                where = table[_PLACE].to_numpy() - first
-            ids = [self._ids(old.table[name]), self._ids(new.table[name].filter(where >= len(old)))]
-            table = pa.concat_tables([pa.table({name: each}) for each in ids]).combine_chunks()
-            yield Pair(table, np.arange(first + 1, first + 1 + len(table)), old, new, where)
+            old, number = next(olds, empty), first // self.batch_rows
+            new = self._new_rows.of_batch(number) or none
+            lines = (self._lines and self._lines.of_batch(number)) or none
+            ids = [old.table[name], new.rows.table[name].filter(new.where >= len(old))]
+            table = pa.concat_tables([pa.table({name: _as_type(each, self.id_type)}) for each in ids]).combine_chunks()
+            yield Pair(table, np.arange(first + 1, first + 1 + len(table)), old, new, lines)
+
+
+def _common_type(books: Sequence[Book]) -> pa.DataType:
+    return books[0].id_type if all(book.id_type == books[0].id_type for book in books) else pa.large_string()
+
+
+def _as_type(ids: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    return ids if ids.type == kind else as_text(ids).cast(kind)
+
+
+def _matches(book: Book, among: Sequence[Book]) -> Ints:
+    """For each of its rows, the first with its id in the other books, which are counted in turn; or -1."""
+    places, kind = np.full(book.rows, -1, np.int32), _common_type([book, *among])
+    others = sum(other.rows for other in among)
+    shares = -(-max(book.rows, others) // IDS_AT_ONCE)
+
+    def numbered(books: Sequence[Book], share: int) -> Iterator[pl.DataFrame]:
+        first = 0
+        for table in (table for each in books for table in each.all.tables([each.id_column])):
+            frame = pl.DataFrame({"id": _as_type(table[0], kind)}).with_row_index("row", first)
+            first += len(table)
+            yield frame.filter(pl.col("id").hash() % shares == share)
+
+    for share in range(shares if book.rows and others else 0):
+        known = pl.concat(numbered(among, share))
+        known = known.unique("id", keep="first") if len(among) > 1 else known
+        both = pl.concat(numbered([book], share)).join(known, "id")
+        places[both["row"].to_numpy()] = both["row_right"].to_numpy()
+    return places

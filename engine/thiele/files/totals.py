@@ -4,7 +4,7 @@ An empty id, or a word such as "subtotal" in the id or the first cell, only says
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from thiele_kernels.arrays import Floats, Ints
 
 from . import cells, footers
 from .conventions import Conventions
-from .names import Role, plain_code
+from .names import Role, match_label, plain_code
 from .source import Member
 from .text import TextFile
 from .workbook import Sheet
@@ -36,7 +36,9 @@ class Candidate(NamedTuple):
     above: Floats  # the sums of all earlier rows' figures, and then their number
 
 
-def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str) -> Totals:
+def find_totals(
+    member: Member, conventions: Conventions, roles: Mapping[str, Role], id_column: str, without_id: Sequence[str]
+) -> Totals:
     found, places = Totals([], [], []), _places_to_try(member, id_column)[-MOST_TRIED:]
     if not len(places):
         return found
@@ -46,7 +48,11 @@ def find_totals(member: Member, conventions: Conventions, roles: Mapping[str, Ro
     for row in candidates:
         above, own = row.above - of_totals, np.append(np.nan_to_num(row.figures), 1)
         all_others = end.above - of_totals - own  # a total may also stand at the top
-        if _is_total(row, np.vstack([above - np.array(starts), all_others])) or _is_remark(row, end.place):
+        adds_up = _is_total(row, np.vstack([above - np.array(starts), all_others]))
+        if adds_up and not row.is_called_total and any(match_label(cell, without_id) >= 0 for cell in row.cells):
+            fact = f"the row '{footers.shown(row.cells)}' has no id and is the sum of others"
+            found.warnings.append(f"{fact}, but it was read as one of them; if it is a total, take it out")
+        elif adds_up or _is_remark(row, end.place):
             found.places.append(row.place)
             found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")
             of_totals = of_totals + own

@@ -16,7 +16,7 @@ from ..runs.runner import Progress, Settings, execute, valuation_day
 from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.columns import POLICIES
 from .capital import LifeCapital
-from .change import BookAtDate, open_change
+from .change import BookAtDate, LedgerFile, open_change
 from .rules import CapitalRules
 
 
@@ -46,6 +46,11 @@ class Change(Run):
     def experience(self) -> pl.DataFrame:
         """The actual and expected lives that opened in one state and closed in another."""
         return self.table("experience")
+
+    @property
+    def surplus(self) -> pl.DataFrame:
+        """The gain from each source, by product and group, if there was a ledger."""
+        return self.table("surplus")
 
 
 def capital(
@@ -95,11 +100,14 @@ def change(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    ledger: Data | None = None,
+    ledger_format: FileFormat | None = None,
 ) -> Change:
     """Roll forward from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
 
-    `basis` is the old book's, and the new book's too unless `new_basis` is given. The other arguments are as for
-    `value`.
+    `basis` is the old book's, and the new book's too unless `new_basis` is given. A `ledger` of the period's cash
+    adds the analysis of surplus. It is read by `ledger_format`, or else with the decimal mark and encoding of
+    `file_format`. The other arguments are as for `value`.
     """
     start, end = valuation_day(from_date), valuation_day(to_date)
     old_basis = load_basis(basis)
@@ -107,5 +115,8 @@ def change(
         raise InputError("an analysis of change needs both of its dates")
     opening = BookAtDate(old, old_basis, start)
     closing = BookAtDate(new, load_basis(new_basis) if new_basis else old_basis, end)
-    job, book = open_change(opening, closing, method, file_format or FileFormat(), by, threads)
+    form = file_format or FileFormat()
+    ledger_form = ledger_format or FileFormat(decimal=form.decimal, encoding=form.encoding)
+    lines = None if ledger is None else LedgerFile(ledger, ledger_form)
+    job, book = open_change(opening, closing, lines, method, form, by, threads)
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Change)

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -33,8 +34,10 @@ from ..valuation.valuer import Valuer
 from ..workers import Workers
 from .batch_valuation import value_batches
 from .expected import ExpectedClosing, Grouped
-from .roll_forward import RollForward, ValuedSide, old_rows
+from .ledger import LEDGER_REJECTED, REJECTED_LINES, LedgerPayments, PairLedger, open_ledger
+from .roll_forward import RollForward, ValuedSide, closing_states, old_rows
 from .stages import Stage, stages
+from .surplus import SurplusAnalysis
 
 BATCHES_AT_ONCE = 2
 
@@ -50,6 +53,11 @@ class BookAtDate(NamedTuple):
     date: dt.date
 
 
+class LedgerFile(NamedTuple):
+    lines: Data
+    form: FileFormat
+
+
 @dataclass(frozen=True)
 class ChangeJob:
     opening: Valuer
@@ -59,6 +67,7 @@ class ChangeJob:
     id_field: pa.Field
     labels: list[str]
     description: Summary
+    surplus: SurplusAnalysis | None  # if there is a ledger
     main_table = POLICIES
     lists_rejected = True
 
@@ -85,6 +94,7 @@ class ChangeJob:
         return {
             POLICIES: pa.schema([self.id_field, ("product", LABEL), *steps]),
             REJECTED: rejected_schema(self.id_field),
+            **({LEDGER_REJECTED: REJECTED_LINES} if self.surplus else {}),
         }
 
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
@@ -95,16 +105,24 @@ class ChangeJob:
     def _roll_forward(self, pairs: list[Pair], workers: Workers) -> Iterator[Piece]:
         """The new rows are valued first, since the old ones are to be told what became of them."""
         closing = _sides(self.closing, Grouped(), [pair.new for pair in pairs], workers)
-        told = workers.map(lambda n: old_rows(pairs[n], self.opening, closing[n], self.years), range(len(pairs)))
-        expected = ExpectedClosing(states=self.opening.columns.states, curves=self.between[0].stage.basis.curves)
+        surplus, states, places = self.surplus, self.opening.columns.states, range(len(pairs))
+        ledgers = list(workers.map(partial(PairLedger, payments=surplus.payments), pairs)) if surplus else []
+        closed_in = [
+            closing_states(pairs[n], states, closing[n], ledgers[n].closing_states(states) if ledgers else None)
+            for n in places
+        ]
+        told = workers.map(lambda n: old_rows(pairs[n], self.opening, closing[n], closed_in[n], self.years), places)
+        expected = ExpectedClosing(states=states, curves=self.between[0].stage.basis.curves, by_source=bool(surplus))
         opening = _sides(self.opening, expected, list(told), workers)
 
-        rolls = [RollForward(*each, self.years) for each in zip(pairs, opening, closing, strict=True)]
+        rolls = [RollForward(pairs[n], opening[n], closing[n], closed_in[n], self.years, bool(surplus)) for n in places]
         for stage, valuer in self.between:
             valuations = value_batches(valuer, [roll.stage_rows(stage.products) for roll in rolls], workers)
             for roll, results in zip(rolls, valuations, strict=True):
                 roll.add_stage(stage.step, stage.products, results)
         yield from workers.map(lambda roll: roll.piece(self.schemas()[POLICIES]), rolls)
+        if surplus:
+            yield from workers.map(lambda n: surplus.piece(rolls[n], ledgers[n]), places)
 
     def finish(self, series: Series) -> Outcome:
         products = list(dict.fromkeys([*self.opening.products, *self.closing.products]))
@@ -122,7 +140,9 @@ class ChangeJob:
             "change": total([row for rows in of_groups.values() for row in rows]),
             "currency": self.currency,
         }
-        return Outcome({"change": change, "experience": experience}, summary)
+        more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
+        tables = {"change": change, "experience": experience, **more.tables}
+        return Outcome(tables, summary | more.summary, more.warnings, more.notes)
 
 
 def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Workers) -> list[ValuedSide]:
@@ -131,14 +151,20 @@ def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Wor
 
 
 def open_change(
-    old: BookAtDate, new: BookAtDate, method: str | None, form: FileFormat, by: Sequence[str], threads: int | None
+    old: BookAtDate,
+    new: BookAtDate,
+    ledger: LedgerFile | None,
+    method: str | None,
+    form: FileFormat,
+    by: Sequence[str],
+    threads: int | None,
 ) -> tuple[ChangeJob, Book]:
     if new.date <= old.date:
         raise InputError(f"the dates are in the wrong order: --from, {old.date}, must be before --to, {new.date}")
     first_day, last_day = ((date - dt.date(1970, 1, 1)).days for date in (old.date, new.date))
     years = float(years_between(np.array([first_day], np.int32), last_day)[0])
     refuse_other_currency(old.basis, new.basis)
-    groups = group_names(by, ("step", "from", "to", "actual", "expected", "amount"))
+    groups = group_names(by, ("step", "from", "to", "actual", "expected", "amount", *(["source"] if ledger else [])))
 
     between = list(stages(old.basis, new.basis, years))
     on_the_way = [product_models(stage.basis, method, new.date, old.basis, reserve_only=True) for stage in between]
@@ -149,7 +175,9 @@ def open_change(
     new_book = open_book(new.policies, at_close, list(groups), form, threads)
     _refuse_repeated_ids(old_book)
     _refuse_repeated_ids(new_book)
-    pairs = PairedBook(old_book, new_book)
+    payments = LedgerPayments(opening, closing)
+    lines = open_ledger(*ledger, payments, threads) if ledger else None
+    pairs = PairedBook(old_book, new_book, lines.book if lines else None)
     pairs.warnings += dict.fromkeys([*basis_warnings(old.basis), *basis_warnings(new.basis)])
 
     labels = list(groups.values())
@@ -174,6 +202,7 @@ def open_change(
             "basis": new.basis.record(),
             "old_basis": old.basis.record(),
         },
+        surplus=SurplusAnalysis(payments, lines.has_income) if lines else None,
     )
     return job, pairs
 

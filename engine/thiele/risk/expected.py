@@ -22,6 +22,7 @@ from ..valuation.solving.backward import BackwardSolver, solve_each
 from ..valuation.solving.expanded_states import ExpandedStates
 from ..valuation.solving.priced import PricedPolicies
 from ..workers import Workers
+from .sources import OF_PAYMENTS, sources_of
 
 # What each old row is given, of the closing date: its duration, its state's place or -1, and its years in that state.
 CLOSING_DURATION, CLOSING_STATE, CLOSING_SOJOURN = "closing duration", "closing state", "closing sojourn"
@@ -47,24 +48,28 @@ class Grouped(Analysis):
 class ExpectedClosing(Grouped):
     """Its figures are per life, and its reserves are at the closing date.
 
-    `expected` is the mean reserve, `stayed` that in the opening state and `closed` that in the closing one.
+    `expected` is the mean reserve, `stayed` that in the opening state and `closed` that in the closing one, if any.
     """
 
     states: list[str] = field(default_factory=list)  # of all products
     curves: Curves = NO_CURVES  # as they were expected to stand at the closing date
+    by_source: bool = False  # whether it also gives the payments of each source of surplus
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         by_state = [f"{figure} {state}" for figure in ("chance", "experience") for state in self.states]
-        return [GROUP, "payments", "expected", "stayed", "closed", "reachable", *by_state]
+        by_source = [f"payments {source}" for source in OF_PAYMENTS if self.by_source]
+        return [GROUP, "payments", "expected", "stayed", "closed", "reachable", "ended", *by_state, *by_source]
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
         policies, product = analysed.policies, analysed.policies.product
         in_product = np.append(places_among(self.states, product.states), -1)
         closing_state = in_product[policies.given[CLOSING_STATE].astype(int)]
         can_reach = product.reach[policies.points.whole(STATE), closing_state]
-        analysed.figures["reachable"][:] = (closing_state >= 0) & can_reach
+        closing_state = np.where(can_reach, closing_state, -1)
+        analysed.figures["reachable"][:] = closing_state >= 0
 
         closing = rounded_duration(np.where(policies.weight > 0, policies.given[CLOSING_DURATION], 0), product.per_year)
+        analysed.figures["ended"][:] = closing.steps >= policies.points[TERM]
         given: dict[str, Numbers] = {
             _ROW: np.arange(len(closing_state)),
             DATE_ROUNDING: closing.date_rounding,
@@ -81,7 +86,7 @@ class ExpectedClosing(Grouped):
         product, points, given = policies.product, policies.points, policies.given
         # What is paid in the period does not depend on the years after the next.
         term = np.minimum(points[TERM], points[DURATION] + steps + product.per_year)
-        solve_each(policies.changed({TERM: term, INTEREST: 0}), partial(_payments, steps, figures), workers)
+        solve_each(policies.changed({TERM: term, INTEREST: 0}), partial(self._payments, steps, figures), workers)
 
         in_sojourn = np.flatnonzero(np.isin(given[CLOSING_STATE], product.sojourn_dependent))
         if len(in_sojourn):
@@ -94,6 +99,19 @@ class ExpectedClosing(Grouped):
             )
             solve_each(policies.changed(at_close).take(in_sojourn), partial(self._in_sojourn, figures), workers)
         solve_each(policies, partial(self._reserves, steps, figures), workers)
+
+    def _payments(self, steps: int, figures: dict[str, Floats], solver: BackwardSolver) -> None:
+        rows = _rows(solver)
+        figures["payments"][rows] = others = _net_income(solver, steps, solver.amounts)
+        if self.by_source:
+            of_payment = sources_of(solver.product).of_payment
+            sources = [of_payment.get(component.name) for component in solver.product.components]
+            present = [source for source in OF_PAYMENTS if source in sources]
+            for source in present:  # the last is what is left, which spares its sweeps
+                chosen = solver.amounts * [each == source for each in sources]
+                own = others if source == present[-1] else _net_income(solver, steps, chosen)
+                figures[f"payments {source}"][rows] = own
+                others = others - own
 
     def _in_sojourn(self, figures: dict[str, Floats], solver: BackwardSolver) -> None:
         """In a sojourn-dependent state, a policy closes with the reserve for its own time there."""
@@ -110,7 +128,7 @@ class ExpectedClosing(Grouped):
         closed = np.where(has_sojourn, figures["closed"][rows], reserves[np.arange(len(rows)), state])
 
         figures["stayed"][rows] = stayed
-        figures["closed"][rows] = closed
+        figures["closed"][rows] = np.where(state < 0, stayed, closed)
         figures["expected"][rows] = (chances * reserves).sum(1)
         for j, name in enumerate(solver.product.states):
             actual = np.where(state == j, closed - stayed, 0)
@@ -127,9 +145,10 @@ def _rows(solver: BackwardSolver) -> Ints:
     return solver.policies.given[_ROW].astype(int)
 
 
-def _at_close(solver: BackwardSolver, steps: int, curve: Curve) -> ThieleOutputs[Floats]:
+def _at_close(solver: BackwardSolver, steps: int, curve: Curve, amounts: Floats | None = None) -> ThieleOutputs[Floats]:
     return solver.sweep(
         [steps],
+        amounts=amounts,
         curve=curve,
         begin=steps,
         begin_rounding=solver.policies.given[DATE_ROUNDING],
@@ -139,10 +158,10 @@ def _at_close(solver: BackwardSolver, steps: int, curve: Curve) -> ThieleOutputs
     )
 
 
-def _payments(steps: int, figures: dict[str, Floats], solver: BackwardSolver) -> None:
+def _net_income(solver: BackwardSolver, steps: int, amounts: Floats) -> Floats:
     """With no interest, the reserve is expected to rise by the premiums less the outgo."""
-    at_opening = solver.sweep([0], curve=NO_INTEREST, by_cohort=True)
+    at_opening = solver.sweep([0], amounts=amounts, curve=NO_INTEREST, by_cohort=True)
     opening = ExpandedStates(solver, [0]).in_present_state(at_opening.reserves)
-    at_close = _at_close(solver, steps, NO_INTEREST)
+    at_close = _at_close(solver, steps, NO_INTEREST, amounts)
     closing = (at_close.reserves * at_close.probabilities).sum(2)[:, 0]
-    figures["payments"][_rows(solver)] = solver.by_member(closing - opening)
+    return solver.by_member(closing - opening)

@@ -36,7 +36,14 @@ class ValuedSide(NamedTuple):
     groups: list[Key]
 
 
-def old_rows(pair: Pair, opening: Valuer, closing: ValuedSide, years: float) -> Batch:
+def closing_states(pair: Pair, states: list[str], closing: ValuedSide, by_ledger: Ints | None) -> Ints:
+    """For each old row, a place among the old basis's `states`, or -1. A ledger tells it of some that have gone."""
+    state = places_among(closing.valuer.columns.states, states)[closing.results.state]
+    in_new_book = pair.at_old_rows(np.where(closing.results.good, state, -1), -1)
+    return in_new_book if by_ledger is None else np.maximum(in_new_book, by_ledger)
+
+
+def old_rows(pair: Pair, opening: Valuer, closing: ValuedSide, closing_state: Ints, years: float) -> Batch:
     """With what the closing date has to say of them."""
     today = closing.valuer.today
 
@@ -44,23 +51,31 @@ def old_rows(pair: Pair, opening: Valuer, closing: ValuedSide, years: float) -> 
     grown_older = np.where(opened.dated, opened.years, opened.years + years)
     stated = pair.at_old_rows(durations(pair.new, today).years, np.inf)
     takes_stated = np.logical_not(opened.dated) & (abs(stated - grown_older) < NEAR)
-    state = places_among(closing.valuer.columns.states, opening.columns.states)[closing.results.state]
     sojourn = pair.at_old_rows(years_since(pair.new, "time_in_state", "state_date", today), 0)
 
     rows = pair.old.copy()
     rows.put(GIVEN + CLOSING_DURATION, np.where(takes_stated, stated, grown_older))
-    rows.put(GIVEN + CLOSING_STATE, pair.at_old_rows(np.where(closing.results.good, state, -1), -1))
+    rows.put(GIVEN + CLOSING_STATE, closing_state)
     rows.put(GIVEN + CLOSING_SOJOURN, sojourn.clip(0, OLDEST))
     return rows
 
 
 class RollForward:
-    """The stages between the two bases are added to it one by one."""
+    """The stages between the two bases are added to it one by one.
 
-    def __init__(self, pair: Pair, opening: ValuedSide, closing: ValuedSide, years: float) -> None:
-        self._pair = pair
-        self._opening = opening
-        self._closing = closing
+    Attributes:
+        is_followed: the old rows that have all the steps, since neither book rejects them.
+        followed_weight: their weight in totals of money, and 0 for the others.
+        maturities: what a ledger adds to the expected payments: those of the closing date, to policies that are gone.
+        old_steps: the old side of each step.
+    """
+
+    def __init__(
+        self, pair: Pair, opening: ValuedSide, closing: ValuedSide, closing_state: Ints, years: float, has_ledger: bool
+    ) -> None:
+        self.pair = pair
+        self.opening = opening
+        self.closing = closing
         opened, closed = opening.results, closing.results
         self._has_old = pair.where < len(pair.old)
         self._old_product = places_among(list(closing.valuer.products), list(opening.valuer.products))[closed.product]
@@ -81,17 +96,21 @@ class RollForward:
         stays = pair.at_old_rows(self._goes_on, False)
         has_gone = opened.good & ~pair.at_old_rows(self._has_old, False)
         weight, reserve, payments = opened.weight, opened["reserve"], opened["payments"]
-        self._lives = opened["count"] * (stays | has_gone)
-        followed = weight * (stays | has_gone)
-        self._old_steps = {
+        has_moved = opened["reachable"] > 0
+        has_matured = has_gone & has_ledger & ~has_moved & (opened["ended"] > 0)
+        self._closing_state = np.where(has_moved, closing_state, np.where(has_matured, opened.state, -1))
+        self.is_followed = stays | has_gone
+        self.followed_weight = followed = weight * self.is_followed
+        self.maturities = -opened["stayed"] * weight * has_matured
+        self.old_steps = {
             "opening": reserve * weight,
-            "expected_payments": payments * followed,
+            "expected_payments": payments * followed + self.maturities,
             "interest": (opened["expected"] - reserve - payments) * followed,
             **{
                 f"experience_{state}": opened[f"experience {state}"] * followed
                 for state in opening.valuer.columns.states
             },
-            "exits": -opened["stayed"] * weight * has_gone,
+            "exits": -opened["closed"] * weight * (has_gone & ~has_matured),
             "policy_changes": -opened["closed"] * weight * stays,
             "rejected": -reserve * (weight - followed),
         }
@@ -103,8 +122,8 @@ class RollForward:
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
         rows = self._rows_of(products)
-        batch = self._pair.new.take(rows)
-        batch.put("product", coded_text(self._old_product[rows], self._opening.valuer.products))
+        batch = self.pair.new.take(rows)
+        batch.put("product", coded_text(self._old_product[rows], self.opening.valuer.products))
         for column, premiums in self._premiums.items():
             batch.put(column, premiums[rows])
         return batch
@@ -126,28 +145,28 @@ class RollForward:
                     self._premiums[column][valued] = results[figure][results.good]
 
     def _rows_of(self, products: list[str]) -> Ints:
-        places = places_among(products, list(self._opening.valuer.products))
+        places = places_among(products, list(self.opening.valuer.products))
         return np.flatnonzero(self._goes_on & np.isin(self._old_product, places))
 
     def piece(self, schema: pa.Schema) -> Piece:
-        pair, steps, new_steps = self._pair, schema.names[2:], self._new_steps()
+        pair, steps, new_steps = self.pair, schema.names[2:], self.new_steps()
         columns = np.zeros((len(steps), len(pair)))
         for column, step in zip(columns, steps, strict=True):
-            column[: len(pair.old)] = self._old_steps.get(step, 0)
+            column[: len(pair.old)] = self.old_steps.get(step, 0)
             column[pair.where] += new_steps.get(step, 0)
         table = pa.table([pair.table[0], self._products(), *(columns + 0.0)], schema=schema)  # with no -0
 
         findings = findings_of([self._checked])
-        add_findings(findings, self._closing.results.findings)
+        add_findings(findings, self.closing.results.findings)
         terms = [
-            *_sums("walk", self._opening, [self._old_steps.get(step) for step in steps]),
-            *_sums("walk", self._closing, [new_steps.get(step) for step in steps]),
+            *sums_by_group("walk", self.opening, [self.old_steps.get(step) for step in steps]),
+            *sums_by_group("walk", self.closing, [new_steps.get(step) for step in steps]),
             *self._experience(),
         ]
         return Piece({POLICIES: table, REJECTED: self._rejected(schema.field(0))}, terms, findings)
 
-    def _new_steps(self) -> dict[str, Floats]:
-        closed = self._closing.results
+    def new_steps(self) -> dict[str, Floats]:
+        closed = self.closing.results
         closing = closed["reserve"] * closed.weight
         converted = self._latest * (closed.exchange_rate / self._latest_rate)
         return self._stages | {
@@ -158,32 +177,39 @@ class RollForward:
             "closing": closing,
         }
 
+    @property
+    def _product_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.opening.valuer.products, *self.closing.valuer.products]))
+
+    def product_of_pair(self, old_first: bool) -> Ints:
+        """A place among the products of both bases, from a row that was valued; -1 if neither was."""
+        pair, opened, closed = self.pair, self.opening.results, self.closing.results
+        of_old, of_new = np.full((2, len(pair)), -1, np.int32)
+        of_old[: len(pair.old)] = np.where(opened.good, opened.product, -1)
+        in_both = places_among(list(self.closing.valuer.products), self._product_names)
+        of_new[pair.where] = np.where(closed.good, in_both[closed.product], -1)
+        first, second = (of_old, of_new) if old_first else (of_new, of_old)
+        return np.where(first < 0, second, first)
+
     def _products(self) -> pa.Array:
-        """Of each pair: its new row's if that was valued, else its old row's."""
-        pair, opened, closed = self._pair, self._opening.results, self._closing.results
-        names = list(dict.fromkeys([*self._opening.valuer.products, *self._closing.valuer.products]))
-        product = np.full(len(pair), -1)
-        product[: len(pair.old)] = np.where(opened.good, opened.product, -1)
-        of_new = places_among(list(self._closing.valuer.products), names)[closed.product]
-        product[pair.where[closed.good]] = of_new[closed.good]
-        return pa.DictionaryArray.from_arrays(pa.array(product, pa.int32(), mask=product < 0), names)
+        product = self.product_of_pair(old_first=False)
+        return pa.DictionaryArray.from_arrays(pa.array(product, pa.int32(), mask=product < 0), self._product_names)
 
     def _experience(self) -> Iterator[Term]:
         """Lives: [from][to, or out of the book][actual, expected]."""
-        states, opened = self._opening.valuer.columns.states, self._opening.results
-        of_new = places_among(self._closing.valuer.columns.states, states)[self._closing.results.state]
-        closing_state = self._pair.at_old_rows(of_new, len(states))
+        states, opened = self.opening.valuer.columns.states, self.opening.results
+        count = opened["count"] * self.is_followed
         lives: list[Floats | None] = []
-        for j, state in enumerate([*states, None]):
-            lives.append((closing_state == j) * self._lives)
-            lives.append(None if state is None else opened[f"chance {state}"] * self._lives)
-        for term in _sums("moves", self._opening, lives, by_state=True):
+        for j, state in [*enumerate(states), (-1, None)]:
+            lives.append((self._closing_state == j) * count)
+            lives.append(None if state is None else opened[f"chance {state}"] * count)
+        for term in sums_by_group("moves", self.opening, lives, by_state=True):
             yield term._replace(values=term.values.reshape(len(states), -1, 2))
 
     def _rejected(self, id_field: pa.Field) -> pa.Table:
         """One row for a pair, with its first fault."""
-        pair, frames = self._pair, []
-        faults = [("old", self._opening.results.rejected), ("new", self._closing.results.rejected)]
+        pair, frames = self.pair, []
+        faults = [("old", self.opening.results.rejected), ("new", self.closing.results.rejected)]
         for book, rejected in [*faults, *(("new", frame) for frame in self._checked.rejected)]:
             frame = pl.DataFrame(rejected)
             rows = frame["row"].to_numpy()
@@ -198,7 +224,9 @@ class RollForward:
         return first.drop("place").to_arrow().cast(rejected_schema(id_field))
 
 
-def _sums(name: str, side: ValuedSide, columns: Sequence[Floats | None], by_state: bool = False) -> Iterator[Term]:
+def sums_by_group(
+    name: str, side: ValuedSide, columns: Sequence[Floats | None], by_state: bool = False
+) -> Iterator[Term]:
     """For each product and group: [state, or one row for all][column]. A column that is None has zeros."""
     results, groups, products = side.results, side.groups, list(side.valuer.products)
     codes = (results.product * len(groups) + results[GROUP].astype(int))[results.good]

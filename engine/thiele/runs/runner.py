@@ -215,9 +215,10 @@ class _Execution:
         if self.settings.strict:
             lines = [
                 f"row {row} ({self.book.id_column} {name}): {reason}" + ("" if value is None else f": {value}")
-                for row, name, _, value, reason in faults.head(5).iter_rows()
+                for row, name, _, value, reason in faults[:5, :5].iter_rows()
             ]
-            raise InputError("\n  ".join([f"{self.book.source.name} has faulty rows, and the run is strict:", *lines]))
+            source = self.book.sources[0 if table.rpartition("/")[2] == REJECTED else -1]
+            raise InputError("\n  ".join([f"{source.name} has faulty rows, and the run is strict:", *lines]))
         for reason, count in faults.group_by("reason", maintain_order=True).len().rows() if table == REJECTED else ():
             known = reason in self.reasons or len(self.reasons) < MOST_REASONS
             self.reasons[reason if known else "other reasons"] += count

@@ -55,6 +55,10 @@ class Series:
         part._places = {name.removeprefix(prefix): at for name, at in self._places.items() if name.startswith(prefix)}
         return part
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._places)
+
     def keys(self, name: str | None = None) -> list[Key]:
         """In rising order, with None last."""
         keys = self._places.get(name, {}) if name else {key: None for by_key in self._places.values() for key in by_key}

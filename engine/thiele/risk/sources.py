@@ -1,0 +1,62 @@
+"""The source of surplus that each payment, and the experience of each state, belongs to."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..basis.products import Payment, Transition
+from ..basis.risks import Risks, cannot_tell
+from ..valuation.product.model import ProductModel
+
+OTHER_BENEFITS, INVESTMENT = "other_benefits", "investment"
+OF_PAYMENTS = ("premiums", "expenses", "mortality", "lapse", "disability", OTHER_BENEFITS)
+SOURCES = (*OF_PAYMENTS, INVESTMENT, "new_business", "assumptions", "data", "margins")
+_OF_RISK: dict[str | bool, str] = {
+    "mortality": "mortality",
+    "lapse": "lapse",
+    "disability": "disability",
+    "recovery": "disability",
+}
+
+
+class ProductSources(NamedTuple):
+    of_payment: dict[str, str]  # apart from what is ceded
+    of_state: dict[str, str]
+    warnings: list[str]
+
+
+@lru_cache(maxsize=1024)
+def sources_of(product: ProductModel) -> ProductSources:
+    risks, moves = Risks(product.basis.spec), product.spec.transitions
+    disabled = {move.to for move in moves if risks.of(move) == "disability"}
+    warnings = list(_untold(product, risks))
+
+    def of_moves(chosen: list[Transition], what: str) -> str:
+        sources = sorted({_OF_RISK.get(risks.of(move), OTHER_BENEFITS) for move in chosen})
+        if len(sources) > 1:
+            fact = f"{product.name}: {what} belongs to {' and '.join(sources)}"
+            warnings.append(f"{fact}, so its surplus is in {OTHER_BENEFITS}; give each risk its own")
+        return sources[0] if len(sources) == 1 else OTHER_BENEFITS
+
+    def of_payment(name: str, payment: Payment) -> str:
+        if payment.kind != "benefit":
+            return f"{payment.kind}s"
+        if payment.while_in:
+            return "disability" if payment.states <= disabled else OTHER_BENEFITS
+        return of_moves([move for move in moves if (move.source, move.to) in payment.moves], f"the payment {name}")
+
+    return ProductSources(
+        {name: of_payment(name, payment) for name, payment in product.payments.items() if payment.kind != "ceded"},
+        {
+            state: of_moves([move for move in moves if move.to == state], f"the state {state}")
+            for state in product.states
+        },
+        warnings,
+    )
+
+
+def _untold(product: ProductModel, risks: Risks) -> Iterator[str]:
+    for number, move in enumerate(product.spec.transitions, 1):
+        if risks.of(move) is True:
+            fact = cannot_tell(product.name, number, move, move.rate)
+            yield f"{fact}. Until then, its surplus is in {OTHER_BENEFITS}"

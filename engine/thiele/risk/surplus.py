@@ -1,0 +1,165 @@
+"""The analysis of surplus: the steps of a change and the cash of a ledger, set out by source. A gain is positive."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from thiele_kernels.arrays import Floats
+
+from ..basis.figures import BOOKED
+from ..runs.job import Outcome, Piece, Stream, Summary
+from ..runs.series import Series, Term, added
+from ..valuation.results.tables import by_group
+from .batch_valuation import BatchValuation
+from .ledger import AMOUNT, INCOME, LEDGER_REJECTED, LedgerPayments, PairCash, PairLedger
+from .roll_forward import RollForward, ValuedSide, sums_by_group
+from .sources import INVESTMENT, OF_PAYMENTS, OTHER_BENEFITS, SOURCES, sources_of
+
+SURPLUS = "surplus"
+_WITH_TOTAL = (*SOURCES, SURPLUS)
+# The surplus is also the first three of these less the fourth. They are added up apart from the sources.
+_ACCOUNTS = ("opening_booked", "net_cash", INCOME, "closing_booked")
+_TOTALS = (*_ACCOUNTS, *(f"{which} {source}" for source in OF_PAYMENTS for which in ("actual", "expected")))
+_DATA = ("policy_changes", "exits", "rejected")
+Amounts = dict[str, Floats]  # of each row of one book, by source or total
+
+
+@dataclass(frozen=True)
+class SurplusAnalysis:
+    payments: LedgerPayments
+    has_income: bool  # if the ledger has no investment income, it is taken as expected
+
+    def piece(self, roll: RollForward, ledger: PairLedger) -> Piece:
+        cash = ledger.cash(roll.product_of_pair(old_first=True))
+        terms = [Term("office", (), _with_total(cash.of_office))]
+        for side, amounts in ((roll.opening, self._old_side(roll, cash)), (roll.closing, self._new_side(roll, cash))):
+            amounts[SURPLUS] = np.sum([amounts[source] for source in SOURCES if source in amounts], axis=0)
+            terms += sums_by_group(SURPLUS, side, [amounts.get(source) for source in _WITH_TOTAL])
+            terms.append(Term("accounts", (), np.array([np.sum(amounts.get(name, 0.0)) for name in _TOTALS])))
+        return Piece({LEDGER_REJECTED: cash.rejected}, [*terms, *_by_reason(cash.rejected)])
+
+    def _old_side(self, roll: RollForward, cash: PairCash) -> Amounts:
+        opened, steps = roll.opening.results, roll.old_steps
+        gains = dict(
+            zip(SOURCES, cash.of_pairs[:, : len(opened.good)] * opened.exchange_rate * opened.good, strict=True)
+        )
+        net_cash = np.sum([gains[source] for source in OF_PAYMENTS], axis=0)
+        amounts = _experience(roll.opening, steps)
+        for source in OF_PAYMENTS:
+            actual, expected = gains[source] * roll.is_followed, opened[f"payments {source}"] * roll.followed_weight
+            expected += roll.maturities if source == OTHER_BENEFITS else 0
+            amounts[source] += actual - expected
+            amounts |= {f"actual {source}": actual, f"expected {source}": expected}
+        income = gains[INVESTMENT] if self.has_income else steps["interest"]
+        return amounts | {
+            INVESTMENT: income - steps["interest"],
+            "data": net_cash * ~roll.is_followed - sum(steps[step] for step in _DATA),
+            "margins": _booked(opened) - steps["opening"],
+            "opening_booked": _booked(opened),
+            "net_cash": net_cash,
+            INCOME: income,
+        }
+
+    def _new_side(self, roll: RollForward, cash: PairCash) -> Amounts:
+        """It has the cash of the policies that have no valued old row."""
+        closed, steps, pair = roll.closing.results, roll.new_steps(), roll.pair
+        is_own = closed.good & ~pair.at_new_rows(roll.opening.results.good)
+        gains = dict(zip(SOURCES, cash.of_pairs[:, pair.where] * closed.exchange_rate * is_own, strict=True))
+        net_cash, is_new = np.sum([gains[source] for source in OF_PAYMENTS], axis=0), pair.where >= len(pair.old)
+        of_basis = (amounts for step, amounts in steps.items() if step not in (*_DATA, "new_business", "closing"))
+        return {
+            INVESTMENT: gains[INVESTMENT],
+            "new_business": net_cash * is_new - steps["new_business"],
+            "assumptions": -np.sum(list(of_basis), axis=0),
+            "data": net_cash * ~is_new - steps["policy_changes"] - steps["rejected"],
+            "margins": steps["closing"] - _booked(closed),
+            "closing_booked": _booked(closed),
+            "net_cash": net_cash,
+            INCOME: gains[INVESTMENT],
+        }
+
+    def finish(self, series: Series, labels: list[str]) -> Outcome:
+        def total(name: str, size: int) -> Floats:
+            return added([np.zeros(size), *(sums.ravel() for _, sums in series.sums(name))])
+
+        def named(sums: Floats) -> dict[str, float]:
+            return dict(zip(_WITH_TOTAL, (sums + 0.0).tolist(), strict=True))
+
+        products = [name for name in self.payments.products if series.keys(f"{SURPLUS}/{name}")]
+        by_product = {name: total(f"{SURPLUS}/{name}", len(_WITH_TOTAL)) for name in products}
+        of_office = total("office", len(_WITH_TOTAL))
+        office = named(of_office)
+        summary = {
+            SURPLUS: named(np.sum([of_office, *by_product.values()], axis=0)),
+            "surplus_by_product": {name: named(sums) for name, sums in by_product.items()},
+            "surplus_of_office": office,
+            **_accounts(dict(zip(_TOTALS, total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
+            LEDGER_REJECTED: _rejected_lines(series),
+        }
+        opening = self.payments.opening
+        warnings = [warning for name in products if name in opening for warning in sources_of(opening[name]).warnings]
+        if rejected := summary[LEDGER_REJECTED].values():
+            lines, amount = (sum(each[key] for each in rejected) for key in ("lines", AMOUNT))
+            warnings.append(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure")
+        notes = [] if self.has_income else [f"the ledger has no {INCOME}, so it is taken to be as expected"]
+        table = by_group(series, SURPLUS, products, labels, {"source": _WITH_TOTAL}, [AMOUNT])
+        return Outcome({SURPLUS: _with_office(table, office)}, summary, warnings, notes)
+
+
+def _with_total(gains: Floats) -> Floats:
+    return np.append(gains, gains.sum())
+
+
+def _booked(results: BatchValuation) -> Floats:
+    return results[BOOKED if BOOKED in results else "reserve"] * results.weight
+
+
+def _experience(side: ValuedSide, steps: Mapping[str, Floats]) -> Amounts:
+    """The gain from the states that policies closed in."""
+    gains = {source: np.zeros(len(side.results.good)) for source in OF_PAYMENTS}
+    product_of_row = side.results.product
+    for place, product in enumerate(side.valuer.products.values()):
+        rows = np.flatnonzero(product_of_row == place)
+        for state, source in sources_of(product).of_state.items():
+            gains[source][rows] -= steps[f"experience_{state}"][rows]
+    return gains
+
+
+def _accounts(totals: dict[str, float], office: dict[str, float]) -> Summary:
+    """Cash is shown as the ledger has it, with outgo positive."""
+    totals["net_cash"] += office["expenses"]
+    totals["actual expenses"] += office["expenses"]
+    totals[INCOME] += office[INVESTMENT]
+    cash = {
+        source: {
+            which: totals[f"{which} {source}"] * (1 if source == "premiums" else -1) + 0.0
+            for which in ("actual", "expected")
+        }
+        for source in OF_PAYMENTS
+    }
+    return {"accounts": {name: totals[name] for name in _ACCOUNTS}, "cash": cash}
+
+
+def _by_reason(rejected: pa.Table) -> Iterator[Term]:
+    for (reason,), lines in pl.DataFrame(rejected).group_by("reason", maintain_order=True):
+        yield Term(
+            f"{LEDGER_REJECTED}/{reason}", (), np.array([len(lines), lines[AMOUNT].fill_null(0).to_numpy().sum()])
+        )
+
+
+def _rejected_lines(series: Series) -> dict[str, dict[str, float]]:
+    by_reason = series.under(f"{LEDGER_REJECTED}/")
+    sums = {reason: each for reason in by_reason.names for _, each in by_reason.sums(reason)}
+    return {reason: {"lines": int(lines), AMOUNT: float(amount)} for reason, (lines, amount) in sums.items()}
+
+
+def _with_office(table: Stream, office: dict[str, float]) -> Stream:
+    """Its own lines have no product and no group."""
+    rows = [{"source": source, AMOUNT: office[source]} for source in ("expenses", INVESTMENT, SURPLUS)]
+    if not any(row[AMOUNT] for row in rows):
+        return table
+    return Stream(table.schema, chain(table.pieces, [lambda: pa.Table.from_pylist(rows, table.schema)]))
