@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints, Mask
 
-from ..basis.figures import EXCHANGE_RATE
+from ..basis.figures import BOOKED, EXCHANGE_RATE
 from ..files.batch import Batch
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Piece, rejected_schema
@@ -40,6 +40,11 @@ class BatchValuation:
     def weight(self) -> Floats:
         """In totals of money."""
         return self["count"] * self.exchange_rate
+
+    @property
+    def booked(self) -> Floats:
+        """The reserve that is held, by `weight`."""
+        return self[BOOKED if BOOKED in self else "reserve"] * self.weight
 
     @property
     def product(self) -> Ints:

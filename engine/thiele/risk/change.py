@@ -15,6 +15,7 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.dates import years_between
 
 from ..basis.basis import Basis, refuse_other_currency
+from ..basis.figures import BOOKED
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
@@ -23,7 +24,7 @@ from ..files.pairs import Pair, PairedBook
 from ..files.source import Data
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, Summary, rejected_schema
 from ..runs.repeats import repeated_ids
-from ..runs.series import Series
+from ..runs.series import Series, added
 from ..valuation.book import POLICY_ID, group_names, open_book
 from ..valuation.job import valuer_of
 from ..valuation.product.model import product_models
@@ -135,11 +136,14 @@ class ChangeJob:
         moves: dict[str, Sequence[str | None]] = {"from": states, "to": [*states, None]}
         change = by_group(series, "walk", products, self.labels, {"step": self.steps}, ["amount"])
         experience = by_group(series, "moves", products, self.labels, moves, ["actual", "expected"], sparse=True)
-        summary = {
+        summary: Summary = {
             "totals": {name: total(rows) for name, rows in of_groups.items() if rows},
             "change": total([row for rows in of_groups.values() for row in rows]),
             "currency": self.currency,
         }
+        if any(BOOKED in valuer.columns.results for valuer in (self.opening, self.closing)):
+            booked = added([np.zeros(2), *(sums for _, sums in series.sums(BOOKED))])
+            summary[BOOKED] = dict(zip(("opening", "closing"), booked.tolist(), strict=True))
         more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
         tables = {"change": change, "experience": experience, **more.tables}
         return Outcome(tables, summary | more.summary, more.warnings, more.notes)

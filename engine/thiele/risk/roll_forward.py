@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints
 
+from ..basis.figures import BOOKED
 from ..basis.ranges import OLDEST
 from ..files.batch import Batch
 from ..files.pairs import Pair
@@ -162,6 +163,7 @@ class RollForward:
             *sums_by_group("walk", self.opening, [self.old_steps.get(step) for step in steps]),
             *sums_by_group("walk", self.closing, [new_steps.get(step) for step in steps]),
             *self._experience(),
+            Term(BOOKED, (), np.array([side.results.booked.sum() for side in (self.opening, self.closing)])),
         ]
         return Piece({POLICIES: table, REJECTED: self._rejected(schema.field(0))}, terms, findings)
 

@@ -10,11 +10,9 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.figures import BOOKED
 from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.results.tables import by_group
-from .batch_valuation import BatchValuation
 from .ledger import AMOUNT, INCOME, LEDGER_REJECTED, LedgerPayments, PairCash, PairLedger
 from .roll_forward import RollForward, ValuedSide, sums_by_group
 from .sources import INVESTMENT, OF_PAYMENTS, OTHER_BENEFITS, SOURCES, sources_of
@@ -58,8 +56,8 @@ class SurplusAnalysis:
         return amounts | {
             INVESTMENT: income - steps["interest"],
             "data": net_cash * ~roll.is_followed - sum(steps[step] for step in _DATA),
-            "margins": _booked(opened) - steps["opening"],
-            "opening_booked": _booked(opened),
+            "margins": opened.booked - steps["opening"],
+            "opening_booked": opened.booked,
             "net_cash": net_cash,
             INCOME: income,
         }
@@ -76,8 +74,8 @@ class SurplusAnalysis:
             "new_business": net_cash * is_new - steps["new_business"],
             "assumptions": -np.sum(list(of_basis), axis=0),
             "data": net_cash * ~is_new - steps["policy_changes"] - steps["rejected"],
-            "margins": steps["closing"] - _booked(closed),
-            "closing_booked": _booked(closed),
+            "margins": steps["closing"] - closed.booked,
+            "closing_booked": closed.booked,
             "net_cash": net_cash,
             INCOME: gains[INVESTMENT],
         }
@@ -112,10 +110,6 @@ class SurplusAnalysis:
 
 def _with_total(gains: Floats) -> Floats:
     return np.append(gains, gains.sum())
-
-
-def _booked(results: BatchValuation) -> Floats:
-    return results[BOOKED if BOOKED in results else "reserve"] * results.weight
 
 
 def _experience(side: ValuedSide, steps: Mapping[str, Floats]) -> Amounts:

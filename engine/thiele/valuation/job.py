@@ -24,6 +24,7 @@ from .product.model import ProductModel, product_models
 from .product.plausibility_checks import basis_warnings
 from .results.analysis import Analysis
 from .results.columns import POLICIES
+from .results.margins import margins
 from .results.tables import CASH_COLUMNS, cash_flows
 from .results.totals import profile_table, read_profiles, totals, totals_table
 from .valuer import Valuer
@@ -86,7 +87,7 @@ class ValuationJob:
 
     def _outcome(self, valuer: Valuer, series: Series) -> Outcome:
         profiles = read_profiles(valuer.columns, series)
-        summary = totals(valuer.columns, profiles)
+        summary = totals(valuer.columns, profiles) | margins(profiles, series)
         tables: dict[str, pl.DataFrame | Stream] = {
             "cashflows": cash_flows(valuer.products, series, self.labels),
             "profile": profile_table(valuer.columns, profiles),

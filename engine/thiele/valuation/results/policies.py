@@ -17,6 +17,7 @@ from ...runs.job import REJECTED, Piece, coded_text, rejected_rows
 from ...runs.series import Key, Term
 from .columns import POLICIES, ResultColumns
 from .figures import ValuedRows, row_figures
+from .margins import margin_terms
 from .tables import group_columns
 
 AGES = OLDEST + 2
@@ -25,8 +26,8 @@ _GROUP = "its group"  # no column has such a name
 
 class RowResults(NamedTuple):
     columns: dict[str, Numbers]  # a product or a state is its place in the list of all
-    profile: Floats  # [state][age][the policies, the lives, then each of `totalled`], with variances for deviations
-    totals: Floats  # [group][the same]
+    totals: Floats  # [group][the policies, the lives, then each of `totalled`], with variances for deviations
+    terms: list[Term]  # the same by state and age, and any margins
 
 
 class BatchResults(NamedTuple):
@@ -46,13 +47,8 @@ def batch_results(
         if valued
         else columns.schema.empty_table()
     )
-    piece = Piece(
-        rows={POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)},
-        terms=[
-            Term(f"profile/{rows.product.name}", (), each.profile) for rows, each in zip(valued, results, strict=True)
-        ],
-        findings=findings_of(parts),
-    )
+    terms = [term for each in results for term in each.terms]
+    piece = Piece({POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)}, terms, findings_of(parts))
     return BatchResults(piece, {rows.product.name: each.totals for rows, each in zip(valued, results, strict=True)})
 
 
@@ -70,12 +66,15 @@ def _row_results(columns: ResultColumns, valued: ValuedRows, groups: int) -> Row
     profile = totals_by(rows.state * AGES + rows.age, len(product.states) * AGES)
     totals = profile.sum(0, keepdims=True) if rows.group is None else totals_by(rows.group, groups)
 
+    terms = [Term(f"profile/{product.name}", (), profile.reshape(len(product.states), AGES, -1))]
+    terms += margin_terms(product.name, figures, rows)
+
     found: dict[str, Numbers] = dict(figures)
     found["product"] = np.full(len(rows.count), list(columns.products).index(product.name), np.int32)
     found["state"] = np.array([columns.states.index(state) for state in product.states], np.int32).take(rows.state)
     if rows.group is not None:
         found[_GROUP] = rows.group
-    return RowResults(found, profile.reshape(len(product.states), AGES, -1), totals)
+    return RowResults(found, totals, terms)
 
 
 def _table(
