@@ -1,9 +1,13 @@
 """A quotation: one new policy explained by both methods, as a page."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
+
+from thiele_kernels.arrays import Floats
 
 from ..basis.basis import at_flat_interest, load_basis
 from ..basis.products import Payment
@@ -71,19 +75,30 @@ def _premium_label(premium: Payment, columns: Mapping[str, Any], t: Language) ->
 
 
 def _costs(product: ProductModel, totals: dict[str, Any], t: Language) -> Table:
-    rows = [
-        (name, totals[f"pv_{name}"])
-        for name, payment in product.spec.payments.items()
-        if payment.kind in ("benefit", "expense")
-    ]
-    frame = pl.DataFrame(
-        [*rows, (t("Total"), totals["pv_benefits"] + totals["pv_expenses"])], ["name", "value"], orient="row"
-    )
+    """Fixed income counts against them. The margin is what is left, since the premium has a basis of its own."""
+    payments = product.spec.payments
+    signs = {name: -1 if each.kind == "premium" else 1 for name, each in payments.items() if each.kind != "ceded"}
+    rows = [(name, sign * totals[f"pv_{name}"]) for name, sign in signs.items() if not payments[name].is_the_premium]
+    costs = math.fsum(value for _, value in rows)
+    of_premium = math.fsum(totals[f"pv_{name}"] for name, payment in payments.items() if payment.is_the_premium)
     columns = {"name": (t("Payment"), TEXT), "value": (t("Present value"), CENTS)}
-    if totals["pv_premiums"]:
-        frame = frame.with_columns(part=pl.col("value") * totals["premium"] / totals["pv_premiums"])
-        columns["part"] = (t("Part of the premium"), ",.4f")
-    return Table(frame, columns, total=True)
+    if not of_premium:
+        return Table(pl.DataFrame([*rows, (t("Total"), costs)], list(columns), orient="row"), columns, total=True)
+
+    if abs(of_premium - costs) >= 0.005:
+        rows.append((t("Margin"), of_premium - costs))
+    frame = pl.DataFrame([*rows, (t("Premium"), of_premium)], list(columns), orient="row")
+    values = frame["value"].to_numpy()
+    frame = frame.with_columns(value=_in_cents(values), part=_in_cents(values * totals["premium"] / of_premium))
+    return Table(frame, columns | {"part": (t("Part of the premium"), CENTS)}, total=True)
+
+
+def _in_cents(amounts: Floats) -> Floats:
+    """The last is the total of the others. They are rounded by largest remainder, so that they still add up to it."""
+    total = round(round(float(amounts[-1]), 2) * 100)
+    cents, remainders = np.divmod(amounts[:-1] * 100, 1)
+    cents[np.argsort(-remainders, kind="stable")[: max(total - int(cents.sum()), 0)]] += 1
+    return np.asarray(np.append(cents, total) / 100)
 
 
 def _methods(product: ProductModel, both: dict[str, Explanation], t: Language) -> Table:
