@@ -11,14 +11,20 @@ from ..files.export import replacing, write_workbook
 from ..files.locations import Location, display, is_remote, locate
 from ..runs.reports import is_report
 from ..runs.results import Run
+from .change import change_page
 from .html import chart_script, render
 from .language import Language
 from .projection import projection_page
 from .provenance import basis_used, in_plain_words, rejected_rows, what_was_read
-from .risk import change_page
 from .valuation import valuation_page
 
-_PAGES = {"value": valuation_page, "capital": valuation_page, "change": change_page, "project": projection_page}
+_PAGES = {
+    "value": valuation_page,
+    "capital": valuation_page,
+    "profit": valuation_page,
+    "change": change_page,
+    "project": projection_page,
+}
 
 
 def report(run: Run | Location, out: Location | None = None, *, lang: str = "en", xlsx: bool = False) -> str:
@@ -33,7 +39,8 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
     opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
     if opened.summary["command"] not in _PAGES or (out is None and opened._folder is None):
         raise InputError(
-            "a report needs a valuation, capital, a change or a projection, and a file to write if it has no folder"
+            "a report needs a valuation, capital, a profit test, a change or a projection,"
+            " and a file to write if it has no folder"
         )
     target = os.fspath(out) if out else f"{os.fspath(opened._folder or '').rstrip('/')}/report.html"
     if not target.lower().endswith((".html", ".htm")):

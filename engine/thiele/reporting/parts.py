@@ -1,8 +1,9 @@
 """What a page is made of: tables, charts and sections. Charts are Plotly figures, as plain data."""
 
 import html
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import polars as pl
@@ -13,6 +14,8 @@ from .language import Language
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31", "#6a51a3"]
 TEXT, WHOLE, CENTS, PERCENT = "", ",.0f", ",.2f", ",.2%"
+PAGE_WIDTH = 100  # characters of a table
+MOST_SERIES = 6  # in a chart
 Figure = dict[str, Any]
 
 
@@ -22,6 +25,28 @@ class Table:
     columns: Mapping[str, tuple[str, str]]  # the frame's name -> (heading, number format)
     total: bool = False  # whether the last row is one
     prose: bool = False  # whether its last column holds sentences, and needs the room
+
+    def panels(self, t: Language) -> list["Table"]:
+        """Itself, or as many tables as its figures need to fit a page. Each repeats the first columns of text."""
+        keys = list(takewhile(lambda name: not self.columns[name][1], self.columns))
+        figures = [name for name in self.columns if name not in keys]
+        room = max(PAGE_WIDTH - self.width(t, keys), PAGE_WIDTH / 2)
+        for count in range(1, len(figures) + 1):
+            size = -(-len(figures) // count)
+            parts = [figures[first : first + size] for first in range(0, len(figures), size)]
+            if size == 1 or all(self.width(t, part) <= room for part in parts):
+                return [replace(self, columns={name: self.columns[name] for name in (*keys, *part)}) for part in parts]
+        return [self]
+
+    def width(self, t: Language, names: Iterable[str] | None = None) -> int:
+        """Of some columns, or of all, in characters. Headings and long texts can wrap."""
+
+        def of_column(name: str) -> int:
+            heading, form = self.columns[name]
+            cells = max((len(t.number(cell, form)) for cell in self.frame[name]), default=0)
+            return max([cells if form else min(max(cells, 13), 30), *map(len, heading.split())]) + 3
+
+        return sum(map(of_column, self.columns if names is None else names))
 
     @property
     def headed(self) -> pl.DataFrame:
@@ -127,3 +152,15 @@ def spread(
     sums = (pl.col(value).filter(pl.col(series) == name).sum().alias(str(i)) for i, name in enumerate(found))
     columns = {str(i): (names[name] if names else name, CENTS) for i, name in enumerate(found)}
     return Table(frame.group_by(x).agg(sums).sort(x), {x: (label, TEXT), **columns})
+
+
+def largest_series(table: Table, others: str) -> Table:
+    """For a chart of a `spread`: its series that are not all zero, with the smallest together as `others`."""
+    (x, heading), *series = table.columns.items()
+    sizes = {name: float(table.frame[name].abs().sum()) for name, _ in series}
+    ranked = [name for name in sorted(sizes, key=sizes.__getitem__, reverse=True) if sizes[name]] or [*sizes][:1]
+    folded = ranked[MOST_SERIES - 1 :] if len(ranked) > MOST_SERIES else []
+    columns = {x: heading} | {name: shown for name, shown in series if name in ranked and name not in folded}
+    if not folded:
+        return Table(table.frame, columns)
+    return Table(table.frame.with_columns(others=pl.sum_horizontal(folded)), columns | {"others": (others, CENTS)})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..basis.products import Payment, Product, Transition
 from ..basis.risks import Risks
-from ..basis.schema import BasisSpec, RateSpec, ScheduleSpec, TableKeys
+from ..basis.schema import BasisSpec, Currency, RateSpec, ScheduleSpec, TableKeys
 from ..basis.steps import to_steps
 from ..expressions import Expression
 from .language import Language
@@ -38,6 +38,8 @@ def basis_in_words(record: Mapping[str, Any], t: Language, products: list[str] |
     schedules = dict.fromkeys(name for payment in payments for name in payment.schedule)
 
     assumptions = [Statement(t("interest"), _interest(spec, tables, t))]
+    if spec.currency:
+        assumptions.append(Statement(t("currency"), _currency(spec.currency, t)))
     assumptions += [Statement(name, tables.of_rate(name, spec.rates[name])) for name in rates]
     assumptions += [Statement(name, tables.of_schedule(name, spec.schedules[name])) for name in schedules]
     passages = [Passage(name, list(ProductWords(spec, each, risks, t).statements())) for name, each in chosen.items()]
@@ -76,6 +78,12 @@ def _interest(spec: BasisSpec, tables: "TableWords", t: Language) -> str:
     if interest.pricing_rate:
         parts.append(t("priced at {x}", x=_value(interest.pricing_rate, t, "%")))
     return "; ".join(parts)
+
+
+def _currency(currency: Currency, t: Language) -> str:
+    others = {name: rate for name, rate in currency.rates.items() if name.casefold() != currency.reporting.casefold()}
+    rates = (f"1 {name} = {t.number(rate, ',.10g')} {currency.reporting}" for name, rate in others.items())
+    return "; ".join([t("totals are in {currency}", currency=currency.reporting), *rates])
 
 
 class TableWords:
@@ -151,6 +159,8 @@ class ProductWords:
     def __init__(self, basis: BasisSpec, product: Product, risks: Risks, t: Language) -> None:
         self._per_year = product.steps_per_year or basis.steps_per_year
         self._product = product
+        self._results = basis.results_of(product)
+        self._shows_technical_reserves = basis.shows_technical_reserves
         self._risks = risks
         self._t = t
 
@@ -170,6 +180,17 @@ class ProductWords:
             yield Statement(name, self._payment(payment))
         for move in product.transitions:
             yield Statement(f"{move.source} -> {move.to}", self._move(move))
+        if self._shows_technical_reserves:
+            yield Statement(t("the technical reserve"), self._reserve_method())
+        for name, expression in self._results.items():
+            yield Statement(name, t("is {x}", x=_value(expression, t)))
+
+    def _reserve_method(self) -> str:
+        t, product = self._t, self._product
+        if product.reserve_method == "gross":
+            return t("is of all priced payments, with the premium that is paid")
+        words = t("is of the priced benefits, less a net premium")
+        return f"{words} {t('that also repays {x}', x=self._factor(product.zillmer))}" if product.zillmer else words
 
     def _time(self, years: Expression) -> str:
         """A constant is shown as it is rounded to the step."""

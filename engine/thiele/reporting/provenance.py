@@ -22,7 +22,10 @@ def rejected_rows(run: Run, t: Language) -> PageSection:
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
     note = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
-    return PageSection(t("Rejected rows"), note, table if len(reasons) else None, data=table)
+    note = note if len(reasons) else t("{read} rows read, and all were valued.", **counts)
+    return PageSection(
+        t("Rejected rows") if len(reasons) else t("Rows"), note, table if len(reasons) else None, data=table
+    )
 
 
 def what_was_read(run: Run, t: Language) -> list[PageSection]:
@@ -38,6 +41,7 @@ def what_was_read(run: Run, t: Language) -> list[PageSection]:
     books = {
         t("How the book was read"): run.summary["input"],
         t("How the new book was read"): run.summary["input"].get("new"),
+        t("How the ledger was read"): run.summary["input"].get("ledger"),
     }
     sections = []
     for title, book in books.items():
@@ -76,11 +80,14 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Method"), summary["options"].get("method")),
         (t("Input"), summary["input"]["path"]),
         (t("New book"), summary["input"].get("new", {}).get("path")),
+        (t("Ledger"), summary["input"].get("ledger", {}).get("path")),
         (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
         (t("Processor"), ", ".join(summary.get("processors", ())) or None),
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
+        (f"SHA-256, {t('New book').lower()}", summary["input"].get("new", {}).get("sha256")),
+        (f"SHA-256, {t('Ledger').lower()}", summary["input"].get("ledger", {}).get("sha256")),
         *(
             (f"SHA-256, {name}", digest)
             for name, digest in {basis["name"]: basis["sha256"], **basis["extends"], **basis["tables"]}.items()

@@ -1,4 +1,4 @@
-"""The reports of sensitivities, capital and change."""
+"""The reports of sensitivities and capital."""
 
 from collections.abc import Iterator
 
@@ -12,16 +12,14 @@ from .parts import (
     TEXT,
     WHOLE,
     Figure,
-    Page,
     PageSection,
     Table,
     chart,
-    inert,
     series_chart,
     spread,
     summed,
-    unit,
 )
+from .waterfall import Level, waterfall
 
 MOST_MAPS = 6
 
@@ -108,8 +106,8 @@ def capital(run: Run, t: Language) -> Iterator[PageSection]:
         ]
     rows += [(t("Diversification"), summary["diversification"], ""), (t("Life capital"), amounts["life"], "")]
     columns = {"name": (t("Module"), TEXT), "amount": (t("Capital"), WHOLE), "remark": (t("Remark"), TEXT)}
-    steps = [(name, amount, False) for name, amount, _ in rows[:-1] if not name.startswith("·")]
-    figure = _waterfall([*steps, (*rows[-1][:2], True)], t("Capital"), t)
+    *steps, life = (Level(name, amount) for name, amount, _ in rows if not name.startswith("·"))
+    figure = waterfall(None, steps, life, t("Capital"), t)
     note = t("By the rules {rules}. A risk with parts takes the worst of them.", rules=summary["rules"]["name"])
     yield PageSection(
         t("Capital by module"), note, Table(pl.DataFrame(rows, list(columns), orient="row"), columns, True), [figure]
@@ -129,74 +127,3 @@ def capital(run: Run, t: Language) -> Iterator[PageSection]:
         yield PageSection(
             t("What each move was taken as"), table=Table(pl.DataFrame(moves, list(columns), orient="row"), columns)
         )
-
-
-def change_page(run: Run, t: Language) -> Page:
-    amounts = run.summary["change"]
-    names = {
-        "opening": t("Opening reserve"),
-        "expected_payments": t("Expected payments"),
-        "interest": t("Interest"),
-        "exits": t("Exits"),
-        "policy_changes": t("Changes to policies"),
-        "interest_change": t("Change of interest"),
-        "exchange_rates": t("Exchange rates"),
-        "other": t("Other changes of basis"),
-        "new_business": t("New business"),
-        "rejected": t("Rejected rows"),
-        "closing": t("Closing reserve"),
-    }
-
-    def label(step: str) -> str:
-        kind, _, name = step.partition("_")
-        return names.get(step) or (
-            t("Rate: {name}", name=name) if kind == "rate" else t("Experience: {name}", name=name)
-        )
-
-    steps = [(label(step), amount, step in ("opening", "closing")) for step, amount in amounts.items()]
-    table = Table(
-        pl.DataFrame([step[:2] for step in steps], ["step", "amount"], orient="row"),
-        {"step": (t("Step"), TEXT), "amount": (t("Amount"), WHOLE)},
-        True,
-    )
-    figure = _waterfall([step for step in steps if step[2] or abs(step[1]) >= 0.5], t("Reserve"), t)
-    options = run.summary["options"]
-    note = t("From {start} to {end}.", start=options["from_date"], end=options["valuation_date"])
-
-    moves = summed(run, "experience", ["product", "from", "to"], ["actual", "expected"])
-    moves = moves.filter(pl.col("from").ne_missing(pl.col("to"))).with_columns(
-        pl.col("to").fill_null(t("not in the new book")),
-        ratio=pl.when(pl.col("expected") > 0).then(pl.col("actual") / pl.col("expected")),
-    )
-    columns = {"product": (t("Product"), TEXT), "from": (t("From"), TEXT), "to": (t("To"), TEXT)}
-    columns |= {"actual": (t("Actual"), ",.1f"), "expected": (t("Expected"), ",.1f"), "ratio": (t("Ratio"), ",.0%")}
-    sections = [
-        PageSection(t("From one reserve to the next"), note, table, [figure]),
-        PageSection(t("Actual against expected"), t("Lives, by their states on the two dates."), Table(moves, columns)),
-    ]
-    figures = {
-        names["opening"]: amounts["opening"],
-        t("Difference"): amounts["closing"] - amounts["opening"],
-        names["closing"]: amounts["closing"],
-    }
-    return Page(t("Analysis of change"), [(name, t.number(amount)) for name, amount in figures.items()], sections)
-
-
-def _waterfall(steps: list[tuple[str, float, bool]], label: str, t: Language) -> Figure:
-    """Each step's name and amount, and whether it is a total."""
-    names, amounts, totals = zip(*steps, strict=True)
-    divisor, size = unit(t, pl.Series(amounts))
-    trace: Figure = {
-        "type": "waterfall",
-        "x": list(map(inert, names)),
-        "y": [amount / divisor for amount in amounts],
-        "name": "",
-    }
-    trace |= {
-        "measure": ["absolute" if total else "relative" for total in totals],
-        "connector": {"line": {"width": 1, "color": "#98a2ad"}},
-    }
-    trace |= {
-        part: {"marker": {"color": COLOURS[n]}} for part, n in (("increasing", 1), ("decreasing", 2), ("totals", 0))
-    }
-    return chart(t, [trace], "", f"{label} ({size})" if size else label, xaxis={"type": "category"})

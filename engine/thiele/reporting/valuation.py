@@ -6,49 +6,104 @@ from dataclasses import replace
 
 import polars as pl
 
+from ..basis.figures import BOOKED
+from ..runs.job import Summary
 from ..runs.results import Run
 from . import risk
 from .language import Language
-from .parts import PERCENT, TEXT, WHOLE, Page, PageSection, Table, series_chart, spread, summed
+from .parts import PERCENT, TEXT, WHOLE, Page, PageSection, Table, largest_series, series_chart, spread, summed
+from .profit import profit_headlines, profit_sections
+from .waterfall import Level, waterfall
 
 MOST_GROUPS = 30
 
 
 def valuation_page(run: Run, t: Language) -> Page:
     summary, total, title = run.summary, run.summary["portfolio"], t("Valuation report")
-    figures = {t("Reserve"): total["reserve"], t("Value of benefits"): total["pv_benefits"]}
-    figures |= {t("Value of premiums"): total["pv_premiums"], t("Policies"): total["policies"]}
-    sections = [_totals(run, t), *_risk(run, t), *(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
+    reserves = [(label, t.number(total[name])) for name, label in _reserves(run, t).items()]
+    details = [(t("Value of benefits"), t.number(total["pv_benefits"]))]
+    details.append((t("Value of premiums"), t.number(total["pv_premiums"])))
+    sections = [*_way_to_booked(run, t), _totals(run, t), *_risk(run, t), *_groups(run, t)]
+    sections += [*(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
+    headlines = [*reserves, *details][:3]
     if "capital" in summary:
         title, sections = t("Capital report"), [*risk.capital(run, t), *sections]
-        figures = {t("Life capital"): summary["capital"]["life"], t("Risk margin"): summary["capital"]["risk_margin"]}
-        figures |= {t("Reserve"): total["reserve"], t("Policies"): total["policies"]}
-    headlines = [(label, t.number(figure)) for label, figure in figures.items()]
+        capital = {t("Life capital"): summary["capital"]["life"], t("Risk margin"): summary["capital"]["risk_margin"]}
+        headlines = [*((label, t.number(figure)) for label, figure in capital.items()), reserves[0]]
+    if "profit" in summary:
+        title, sections = t("Profit test"), [*profit_sections(run, t), *sections]
+        headlines = [*profit_headlines(run, t), reserves[0]]
     if "sensitivities" in summary:
-        sections[1:1] = risk.sensitivities(run, t)
+        after_totals = 1 + (BOOKED in total)
+        sections[after_totals:after_totals] = risk.sensitivities(run, t)
         headlines[2] = (t("Duration (years)"), t.number(summary["duration"], ",.1f"))
-    return Page(title, headlines, sections)
+    return Page(title, [*headlines, (t("Policies"), t.number(total["policies"]))], sections)
 
 
-def _totals(run: Run, t: Language) -> PageSection:
-    rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
-    figures = {
+def _reserves(run: Run, t: Language) -> dict[str, str]:
+    """The one that is held comes first."""
+    if BOOKED in run.summary["portfolio"]:
+        return {BOOKED: t("Booked reserve"), "reserve": t("Best estimate")}
+    return {"reserve": t("Reserve")}
+
+
+def _results(run: Run, t: Language) -> dict[str, str]:
+    """The reserves, and then the basis's other results."""
+    return _reserves(run, t) | {name: name for name in run.summary.get("results", ()) if name != BOOKED}
+
+
+def figure_names(run: Run, t: Language) -> dict[str, str]:
+    """The headings of the totals that the run has."""
+    names = {
         "policies": t("Policies"),
         "count": t("Lives"),
         "pv_benefits": t("Benefits"),
         "pv_expenses": t("Expenses"),
+        "pv_premiums": t("Premiums"),
+        "reserve": _reserves(run, t)["reserve"],
+        "pv_ceded": t("Ceded"),
+        "net_reserve": t("Net reserve"),
+        "technical_reserve": t("Technical reserve"),
+        "surrender_value": t("Surrender value"),
     }
-    figures |= {"pv_premiums": t("Premiums"), "reserve": t("Reserve")}
-    figures |= {"pv_ceded": t("Ceded"), "net_reserve": t("Net reserve")} if "pv_ceded" in rows[-1][1] else {}
-    frame = pl.DataFrame([{"product": name} | {key: float(each[key]) for key in figures} for name, each in rows])
-    table = Table(
-        frame, {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}, total=True
+    return {name: label for name, label in (names | _results(run, t)).items() if name in run.summary["portfolio"]}
+
+
+def _way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
+    summary, total = run.summary, run.summary["portfolio"]
+    if BOOKED not in total:
+        return
+    names = {
+        "negative_reserves": t("Negative reserves raised to 0"),
+        "surrender_values": t("Raised to the surrender value"),
+        "other_margins": t("Other margins"),
+    }
+    rows = [{"product": name, **summary["totals"][name], **each} for name, each in summary.get("margins", {}).items()]
+    margins = {key: math.fsum(row[key] for row in rows) for key in names}
+    columns = {"reserve": t("Best estimate"), **names, BOOKED: t("Booked reserve")}
+    table = _by_product([*rows, {"product": t("Total"), **total, **margins}], columns, t)
+    start, *steps, end = (Level(label, (total | margins)[key]) for key, label in columns.items())
+    note = t(
+        "What is booked above a policy's best estimate counts first towards 0, and then towards its surrender value."
     )
-    return PageSection(
-        t("Totals by product"),
-        t("Expected present values. The reserve is benefits plus expenses less premiums."),
-        table,
-    )
+    figure = waterfall(start, steps, end, t("Reserve"), t)
+    yield PageSection(t("From the best estimate to the booked reserve"), note, table, [figure])
+
+
+def _by_product(rows: list[Summary], figures: dict[str, str], t: Language) -> Table:
+    """The last row is the total."""
+    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
+    columns = {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}
+    return Table(frame, columns, total=True)
+
+
+def _totals(run: Run, t: Language) -> PageSection:
+    rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
+    table = _by_product([{"product": name, **each} for name, each in rows], figure_names(run, t), t)
+    note = t("Expected present values. The reserve is benefits plus expenses less premiums.")
+    if BOOKED in run.summary["portfolio"]:
+        note = t("Expected present values. The best estimate is benefits plus expenses less premiums.")
+    return PageSection(t("Totals by product"), note, table)
 
 
 def _risk(run: Run, t: Language) -> Iterator[PageSection]:
@@ -63,8 +118,12 @@ def _risk(run: Run, t: Language) -> Iterator[PageSection]:
 
 
 def _charts(run: Run, t: Language) -> Iterator[PageSection]:
-    ages = spread(run.table("profile"), "age", t("Age"), "state", "reserve")
-    chart = series_chart(t, "bar", ages, t("Reserve"), barmode="relative", showlegend=True)
+    (held, held_name), *_ = _reserves(run, t).items()
+    best_estimate = _reserves(run, t)["reserve"]
+    ages = spread(run.table("profile"), "age", t("Age"), "state", held)
+    chart = series_chart(
+        t, "bar", largest_series(ages, t("other states")), held_name, barmode="relative", showlegend=True
+    )
     yield PageSection(t("Reserve by age and state"), charts=[chart], data=ages)
 
     flows = summed(run, "cashflows", ["time", "kind", "name"])
@@ -81,45 +140,47 @@ def _charts(run: Run, t: Language) -> Iterator[PageSection]:
     products = [definition["products"][name] for name in run.summary["totals"]]
     shared = math.gcd(*(product.get("steps_per_year", definition.get("steps_per_year", 12)) for product in products))
     stocks = flows.filter((pl.col("time") * shared - (pl.col("time") * shared).round()).abs() < 1e-6)
-    reserve = spread(stocks, "time", t("Years"), "kind", "amount", {"reserve": t("Reserve")})
+    reserve = spread(stocks, "time", t("Years"), "kind", "amount", {"reserve": best_estimate})
     note = t("The expected reserve of the policies now in force.")
     yield PageSection(
-        t("Run-off of the reserve"), note, charts=[series_chart(t, "area", reserve, t("Reserve"))], data=reserve
+        t("Run-off of the reserve"), note, charts=[series_chart(t, "area", reserve, best_estimate)], data=reserve
     )
     lives = spread(stocks.filter(kind="lives"), "time", t("Years"), "name", "amount")
     note = t("Policies count until the end of their term.")
-    yield PageSection(
-        t("Lives by state"), note, charts=[series_chart(t, "area", lives, t("Lives"), showlegend=True)], data=lives
-    )
+    chart = series_chart(t, "area", largest_series(lives, t("other states")), t("Lives"), showlegend=True)
+    yield PageSection(t("Lives by state"), note, charts=[chart], data=lives)
 
-    if by := run.summary["options"]["by"]:
+
+def _groups(run: Run, t: Language) -> Iterator[PageSection]:
+    if not (by := run.summary["options"]["by"]):
+        return
+    figures = _results(run, t)
+    if "totals.parquet" in run.summary["files"]:
+        totals = run.table("totals")
+        by = totals.columns[1 : len(by) + 1]
+    else:  # a run of an earlier release
         batches = run._batches("cashflows", [*by, "step", "kind", "amount"])
-        opening = pl.concat(frame.filter(step=0, kind="reserve").cast({pl.Categorical: pl.String}) for frame in batches)
-        opening = opening.group_by(pl.selectors.by_name(by), maintain_order=True).agg(pl.col("amount").sum())
-        table = Table(
-            opening.sort("amount", descending=True, maintain_order=True),
-            {c: (c, TEXT) for c in by} | {"amount": (t("Reserve"), WHOLE)},
-        )
-        note = t("The {n} largest; the workbook has them all.", n=MOST_GROUPS) if len(opening) > MOST_GROUPS else ""
-        yield PageSection(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
+        totals = pl.concat(frame.filter(step=0, kind="reserve").cast({pl.Categorical: pl.String}) for frame in batches)
+        totals = totals.with_columns(reserve="amount")
+    sums = totals.group_by(pl.selectors.by_name(by), maintain_order=True).agg(pl.col(*figures).sum())
+    columns = {name: (name, TEXT) for name in by} | {name: (label, WHOLE) for name, label in figures.items()}
+    table = Table(sums.sort(next(iter(figures)), descending=True, maintain_order=True), columns)
+    note = t("The {n} largest; the workbook has them all.", n=MOST_GROUPS) if len(sums) > MOST_GROUPS else ""
+    yield PageSection(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
 
 
 def _stresses(run: Run, t: Language) -> Iterator[PageSection]:
     if "scenarios" not in run.summary:
         return
-    base = run.summary["portfolio"]["reserve"]
-    reserves = {t("base"): base} | {
-        name: each["portfolio"]["reserve"] for name, each in run.summary["scenarios"].items()
-    }
-    rows = [
-        (name, reserve, reserve - base, (reserve - base) / abs(base) if abs(base) > 0.005 else None)
-        for name, reserve in reserves.items()
-    ]
-    columns = {
-        "name": (t("Scenario"), TEXT),
-        "reserve": (t("Reserve"), WHOLE),
-        "change": (t("Difference"), WHOLE),
-        "share": (t("Change"), PERCENT),
-    }
-    table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
-    yield PageSection(t("Stresses"), t("Premiums stay as in the base."), table)
+    runs = [(t("base"), run.summary), *run.summary["scenarios"].items()]
+    frame, columns = pl.DataFrame({"scenario": [name for name, _ in runs]}), {"scenario": (t("Scenario"), TEXT)}
+    for figure, label in _results(run, t).items():
+        totals = pl.Series(figure, [each["portfolio"].get(figure) for _, each in runs], pl.Float64)
+        difference = (totals - totals[0]).alias(f"{figure} less the base's")
+        frame = frame.with_columns(totals, difference)
+        columns |= {figure: (label, WHOLE), difference.name: (t("Difference"), WHOLE)}
+        if figure in _reserves(run, t):
+            share = pl.when(abs(totals[0]) > 0.005).then(difference / abs(totals[0])).alias(f"{figure}, as a share")
+            frame = frame.with_columns(share)
+            columns[f"{figure}, as a share"] = (t("Change"), PERCENT)
+    yield PageSection(t("Stresses"), t("Premiums stay as in the base."), Table(frame, columns))
