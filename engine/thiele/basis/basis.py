@@ -48,7 +48,9 @@ class Basis:
     def record(self) -> dict[str, Any]:
         specs = [*self.spec.rates.values(), *self.spec.schedules.values()]
         whole = replace(self.document, content=with_whole_products(self.document.content))
-        return record(whole, specs, self.spec.interest.curve) | understood(self.tables)
+        return (
+            record(whole, specs, self.spec.interest.curve) | understood(self.tables) | {"path": self.document.location}
+        )
 
 
 def load_basis(basis: Location | Document) -> Basis:

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args
@@ -67,6 +67,7 @@ class Document:
     merging: Merging = _plainly
     warnings: tuple[str, ...] = ()  # of the overlays that it was made by
     notes: tuple[str, ...] = ()
+    location: str | None = None  # its absolute path or its bundled name, if it is a file as that stands
 
     def overlaid(self, name: str, overlay: Mapping[str, Any], sha256: Mapping[str, str] | None = None) -> "Document":
         """`sha256` is of the overlay's own files."""
@@ -122,12 +123,15 @@ def read_document(location: Location, kind: str, merging: Merging = _plainly, be
         cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"
         raise BasisError(f"{name}: format: {cause} format = {FORMAT}")
     hashes = {name: hashlib.sha256(data).hexdigest()}
+    place = name if name in bundled else str(path)
     if "extends" not in content:
-        return Document(name, content, hashes, merging)
+        return Document(name, content, hashes, merging, location=place)
     extended = str(content.pop("extends"))
     if kind == "reforms" and extended in bundled_names("schemes"):  # a reform lies over whichever scheme is run
         return Document(name, content, hashes)
-    return read_document(extended, kind, merging, (*below, path)).overlaid(name, content, hashes)
+    return replace(
+        read_document(extended, kind, merging, (*below, path)).overlaid(name, content, hashes), location=place
+    )
 
 
 def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A book of policies or members: each file read by its own conventions, then joined and cut into batches."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,6 +197,7 @@ class Book:
         first, readers = next(iter(files.values())), [member.reader for member in self.source.members]
         unnamed = sorted({place for reader in readers for place in getattr(reader, "unnamed", ())})
         return first | {
+            "file_format": asdict(self.form),
             "defaults": self.defaults,
             "unread_columns": [*self.unread, *(f"#{place + 1}" for place in unnamed)],
             "ignored_columns": list(self.form.ignore),

@@ -2,16 +2,18 @@
 
 import errno
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import polars as pl
 
 from ..errors import InputError, RunError, first_line
 
-_SHEET_ROWS = 1_048_575
+SHEET_ROWS = 1_048_575
+CREATOR = "thiele"  # of a workbook
 
 
 @contextmanager
@@ -69,26 +71,60 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
         raise InputError(f"cannot tell the format of {path}: end its name in .csv, .parquet or .xlsx")
 
 
+class CellFormula(NamedTuple):
+    """Without its =. It must hold no user's text."""
+
+    text: str
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class SheetRows(NamedTuple):
+    rows: Iterable[Sequence[object]]
+    widths: Sequence[int]  # in characters
+    frozen: str | None = "A2"  # the first cell that scrolls
+    formats: Sequence[str] = ()  # of the first columns' numbers
+
+
+def frame_rows(frame: pl.DataFrame) -> SheetRows:
+    rows = chain([list(map(Heading, frame.columns))], frame.fill_nan(None).iter_rows())
+    return SheetRows(rows, [max(len(name) + 2, 16) for name in frame.columns])
+
+
 def write_workbook(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
+    if any(len(frame) > SHEET_ROWS for frame in sheets.values()):
+        raise InputError(f"{path} would have more rows than a sheet holds; write CSV or Parquet")
+    write_sheets({title: frame_rows(frame) for title, frame in sheets.items()}, path)
+
+
+def write_sheets(sheets: Mapping[str, SheetRows], path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    if any(len(frame) > _SHEET_ROWS for frame in sheets.values()):
-        raise InputError(f"{path} would have more rows than a sheet holds; write CSV or Parquet")
+    def cell(value: object, number_format: str | None) -> object:
+        if isinstance(value, str | Heading):
+            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", getattr(value, "text", value)))
+            text.data_type, text.font = "s", Font(bold=isinstance(value, Heading))
+            return text
+        value = f"={value.text}" if isinstance(value, CellFormula) else value
+        if not number_format or value is None:
+            return value
+        number = WriteOnlyCell(sheet, value)
+        number.number_format = number_format
+        return number
+
     with replacing(path) as scratch, scratch.open("wb") as stream:
         book = Workbook(write_only=True)
-        for title, frame in sheets.items():
+        book.properties.creator = CREATOR
+        for title, (rows, widths, frozen, formats) in sheets.items():
             sheet = book.create_sheet(title[:31])
-            sheet.freeze_panes = "A2"
-            for place, name in enumerate(frame.columns, 1):
-                sheet.column_dimensions[get_column_letter(place)].width = max(len(name) + 2, 16)
-            for number, row in enumerate([frame.columns, *frame.fill_nan(None).iter_rows()]):
-                cells = list(row)
-                for place, value in enumerate(row):
-                    if isinstance(value, str):
-                        cell = cells[place] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-                        cell.data_type, cell.font = "s", Font(bold=number == 0)
-                sheet.append(cells)
+            sheet.freeze_panes = frozen
+            for place, width in enumerate(widths, 1):
+                sheet.column_dimensions[get_column_letter(place)].width = width
+            for row in rows:
+                sheet.append([cell(*each) for each in zip(row, chain(formats, repeat(None)), strict=False)])
         book.save(stream)

@@ -58,14 +58,18 @@ def explain(
 
 
 def explain_policy(job: ValuationJob, book: Book, policy_id: str | int) -> Explanation:
-    batch = _find(book, policy_id)
+    return explain_row(job, _find(book, policy_id))
+
+
+def explain_row(job: ValuationJob, row: Batch) -> Explanation:
+    batch = row.copy()
     batch.put(PER_LIFE, [True])
     kept = KeptPolicies()
-    pieces = list(replace(job.base, analysis=kept).run([batch.copy()], Workers()))
+    pieces = list(replace(job.base, analysis=kept).run([batch], Workers()))
     (results,) = (piece for piece in pieces if piece.rows)
     if len(results.rows[REJECTED]):
         fault = results.rows[REJECTED].to_pylist()[0]
-        raise RejectedPolicy(policy_id, fault["column"], fault["reason"])
+        raise RejectedPolicy(fault[POLICY_ID], fault["column"], fault["reason"])
     policy = {column: value for column, value in results.rows[POLICIES].to_pylist()[0].items() if value is not None}
     del policy["count"]
     flows = (term.values for piece in pieces for term in piece.terms if term.name.startswith("cash/"))

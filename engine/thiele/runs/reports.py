@@ -3,8 +3,11 @@
 import io
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 from pyarrow import fs
+
+from ..files.export import CREATOR
 
 REPORTS = ("report.html", "report.xlsx")
 _LARGEST = 200 << 20  # bytes
@@ -24,4 +27,12 @@ def is_report(system: fs.FileSystem, path: str) -> bool:
         sheets = archive.read("xl/workbook.xml").decode(errors="replace").rpartition("<sheet ")[2]
         untouched = b"Openpyxl" in archive.read("docProps/app.xml")
         return untouched and any(f'name="{last}' in sheets for last in ("Assumptions", "Hip"))
+    return False
+
+
+def is_untouched_workbook(path: Path) -> bool:
+    """Whether thiele wrote it, and no spreadsheet program has saved it since."""
+    with suppress(zipfile.BadZipFile, KeyError, OSError), zipfile.ZipFile(path) as archive:
+        is_ours = f">{CREATOR}<".encode() in archive.read("docProps/core.xml")
+        return is_ours and b"Openpyxl" in archive.read("docProps/app.xml")
     return False
