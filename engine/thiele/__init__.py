@@ -10,6 +10,7 @@ from .errors import BasisError, InputError, RunError, ThieleError
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .audit.api import audit_pack
     from .files.format import FileFormat
     from .fitting.cohort import fit_cohort
     from .fitting.mortality import fit_law, fit_select
@@ -42,6 +43,7 @@ _HOMES = {
     "Projection": "pension.api",
     "Run": "runs.results",
     "Valuation": "valuation.api",
+    "audit_pack": "audit.api",
     "capital": "risk.api",
     "change": "risk.api",
     "check": "inspection.checking",
@@ -78,6 +80,7 @@ __all__ = [
     "RunError",
     "ThieleError",
     "Valuation",
+    "audit_pack",
     "capital",
     "change",
     "check",

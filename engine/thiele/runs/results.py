@@ -44,13 +44,13 @@ class Run:
             self._frames[name] = pl.DataFrame(self._file(name).read())
         return self._frames[name]
 
-    def _batches(self, name: str, columns: list[str]) -> Iterator[pl.DataFrame]:
-        """A large table piece by piece; at least one."""
+    def _batches(self, name: str, columns: list[str] | None) -> Iterator[pl.DataFrame]:
+        """Some columns of a large table, or all, piece by piece; at least one."""
         if self._folder is None:
-            yield self.table(name).select(columns)
+            yield self.table(name).select(columns or pl.all())
             return
         file = self._file(name)
-        yield pl.DataFrame(file.schema_arrow.empty_table().select(columns))
+        yield pl.DataFrame(file.schema_arrow.empty_table().select(columns or file.schema_arrow.names))
         yield from (pl.DataFrame(file.read_row_group(group, columns)) for group in range(file.num_row_groups))
 
     def _file(self, name: str) -> pq.ParquetFile:

@@ -1,0 +1,1 @@
+"""The audit pack: one workbook from which a reviewer can check a valuation."""

@@ -1,0 +1,101 @@
+"""`thiele.audit_pack`."""
+
+import os
+from pathlib import Path
+
+from ..errors import InputError, RunError
+from ..files.export import CellFormula, Heading, SheetRows, frame_rows, write_sheets
+from ..files.locations import Location, display, is_remote
+from ..files.source import Data
+from ..reporting.language import Language
+from ..reporting.parts import PageSection
+from ..reporting.provenance import basis_used, in_plain_words, what_was_read
+from ..runs.reports import is_untouched_workbook
+from ..runs.results import Run
+from .controls import MONEY, controls_sheet, totals_sheet
+from .policy_sheet import policy_sheet, shown
+from .sample import SampledPolicy, sampled_policies
+
+LARGEST_SAMPLE = 500
+_MORE_TABLES = {"capital": "capital", "profit": "signature"}  # by the command
+
+
+def audit_pack(
+    run: Run | Location,
+    out: Location,
+    *,
+    lang: str = "en",
+    sample: int = 25,
+    seed: int = 0,
+    book: Data | None = None,
+    basis: Location | None = None,
+) -> str:
+    """Write one workbook for a reviewer of a valuation, of capital or of a profit test, and return where it is.
+
+    Args:
+        run: its results, or its folder.
+        out: an xlsx file.
+        lang: "en" or "es".
+        sample: how many policies get a sheet of their steps.
+        seed: the same one gives the same policies.
+        book, basis: those that the run read, if they have moved or were not files. Any others are refused.
+    """
+    opened, t, path = run if isinstance(run, Run) else Run._open(run), Language.of(lang), _target(out)
+    command = opened.summary["command"]
+    if command not in ("value", *_MORE_TABLES):
+        raise InputError(f"an audit pack is of a valuation, capital or a profit test, and this run is of `{command}`")
+    if not 0 <= sample <= LARGEST_SAMPLE or seed < 0:
+        raise InputError(f"the sample should be of 0 to {LARGEST_SAMPLE} policies, and the seed 0 or more")
+
+    totals = totals_sheet(opened, t)
+    sheets = {t("Totals"): totals.rows, t("Controls"): controls_sheet(opened, totals.cells, t)}
+    if command in _MORE_TABLES:
+        title = t("Capital") if command == "capital" else t("Profit signature")
+        sheets[title] = frame_rows(opened.table(_MORE_TABLES[command]))
+    the_run, stated = basis_used(opened, t)
+    sheets |= {section.title: _text_sheet(section) for section in [*in_plain_words(opened, t), stated]}
+    sheets[t("Files")] = _text_sheet(the_run, *what_was_read(opened, t))
+    sheets[t("Warnings")] = _warnings(opened, t)
+    sheets |= _sample(list(sampled_policies(opened, book, basis, sample, seed)), seed, t)
+    write_sheets(sheets, path)
+    return display(out)
+
+
+def _target(out: Location) -> Path:
+    if is_remote(out) or not os.fspath(out).lower().endswith(".xlsx"):
+        raise InputError(f"the pack should be a local file whose name ends in .xlsx, not {display(out)}")
+    path = Path(out).expanduser()
+    if path.exists() and not is_untouched_workbook(path):
+        raise RunError(f"{path.name} is there already, and is not as thiele left it; give the pack another name")
+    return path
+
+
+def _text_sheet(*sections: PageSection) -> SheetRows:
+    rows: list[list[object]] = []
+    for table in filter(None, (section.data or section.table for section in sections)):
+        rows += [list(map(Heading, table.headed.columns)), *map(list, table.headed.iter_rows()), []]
+    return SheetRows(rows, [*[40] * (len(rows[0]) - 1), 140])
+
+
+def _warnings(run: Run, t: Language) -> SheetRows:
+    kinds = {"warnings": t("Warning"), "notes": t("Note")}
+    rows = [[kind, t.message(text)] for key, kind in kinds.items() for text in run.summary.get(key, ())]
+    return SheetRows(rows or [[t("The run gave no warning and no note.")]], [16, 160], frozen=None)
+
+
+def _sample(policies: list[SampledPolicy], seed: int, t: Language) -> dict[str, SheetRows]:
+    """A sheet that lists them, and then one for each. An id cannot name a sheet, since it may be any text."""
+    headings = [t("Sheet"), "policy_id", t("Product"), t("From the steps"), t("In the run"), t("Difference")]
+    rows: list[list[object]] = [list(map(Heading, headings))]
+    sheets = {}
+    for number, policy in enumerate(policies, 1):
+        title, sheet, figures = t("Policy {n}", n=number), policy_sheet(policy, t), policy.figures
+        sheets[title] = sheet.rows
+        reserves = [
+            CellFormula(f"'{title}'!{sheet.reserve}"),
+            figures["reserve"],
+            CellFormula(f"D{number + 1}-E{number + 1}"),
+        ]
+        rows.append([title, shown(figures["policy_id"]), figures["product"], *reserves])
+    rows += [[], [t("Reserves per life, in each policy's currency. They were drawn with the seed {n}.", n=seed)]]
+    return {t("Sample"): SheetRows(rows, [14, 20, 28, 20, 20, 14], formats=["", "", "", MONEY, MONEY, MONEY]), **sheets}
