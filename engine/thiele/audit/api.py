@@ -10,6 +10,7 @@ from ..files.source import Data
 from ..reporting.language import Language
 from ..reporting.parts import PageSection
 from ..reporting.provenance import basis_used, in_plain_words, what_was_read
+from ..reporting.valuation import way_to_booked
 from ..runs.reports import is_untouched_workbook
 from ..runs.results import Run
 from .controls import MONEY, controls_sheet, totals_sheet
@@ -49,6 +50,8 @@ def audit_pack(
 
     totals = totals_sheet(opened, t)
     sheets = {t("Totals"): totals.rows, t("Controls"): controls_sheet(opened, totals.cells, t)}
+    for table in filter(None, (section.table for section in way_to_booked(opened, t))):
+        sheets[t("Booked reserve")] = frame_rows(table.headed)._replace(formats=[MONEY] * len(table.columns))
     if command in _MORE_TABLES:
         title = t("Capital") if command == "capital" else t("Profit signature")
         sheets[title] = frame_rows(opened.table(_MORE_TABLES[command]))

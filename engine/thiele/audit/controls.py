@@ -25,6 +25,9 @@ def totals_sheet(run: Run, t: Language) -> TotalsSheet:
     """The total stands first, where it stays in sight."""
     if "totals.parquet" in run.summary["files"]:
         totals = run.table("totals").drop(STD, strict=False)
+        totals = totals.drop(
+            each.name for each in totals if each.name.startswith("pv_") and 0 < len(each) == each.null_count()
+        )
     else:  # a run of an earlier release
         names = ["policies", "count", "pv_benefits", "pv_expenses", "pv_premiums", "reserve"]
         by_product = [{"product": name, **each} for name, each in run.summary["totals"].items()]

@@ -23,7 +23,7 @@ def valuation_page(run: Run, t: Language) -> Page:
     reserves = [(label, t.number(total[name])) for name, label in _reserves(run, t).items()]
     details = [(t("Value of benefits"), t.number(total["pv_benefits"]))]
     details.append((t("Value of premiums"), t.number(total["pv_premiums"])))
-    sections = [*_way_to_booked(run, t), _totals(run, t), *_risk(run, t), *_groups(run, t)]
+    sections = [*way_to_booked(run, t), _totals(run, t), *_risk(run, t), *_groups(run, t)]
     sections += [*(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
     headlines = [*reserves, *details][:3]
     if "capital" in summary:
@@ -52,7 +52,7 @@ def _results(run: Run, t: Language) -> dict[str, str]:
     return _reserves(run, t) | {name: name for name in run.summary.get("results", ()) if name != BOOKED}
 
 
-def figure_names(run: Run, t: Language) -> dict[str, str]:
+def _figure_names(run: Run, t: Language) -> dict[str, str]:
     """The headings of the totals that the run has."""
     names = {
         "policies": t("Policies"),
@@ -69,7 +69,7 @@ def figure_names(run: Run, t: Language) -> dict[str, str]:
     return {name: label for name, label in (names | _results(run, t)).items() if name in run.summary["portfolio"]}
 
 
-def _way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
+def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
     summary, total = run.summary, run.summary["portfolio"]
     if BOOKED not in total:
         return
@@ -99,7 +99,7 @@ def _by_product(rows: list[Summary], figures: dict[str, str], t: Language) -> Ta
 
 def _totals(run: Run, t: Language) -> PageSection:
     rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
-    table = _by_product([{"product": name, **each} for name, each in rows], figure_names(run, t), t)
+    table = _by_product([{"product": name, **each} for name, each in rows], _figure_names(run, t), t)
     note = t("Expected present values. The reserve is benefits plus expenses less premiums.")
     if BOOKED in run.summary["portfolio"]:
         note = t("Expected present values. The best estimate is benefits plus expenses less premiums.")
