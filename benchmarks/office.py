@@ -63,6 +63,23 @@ def pension(kind: str, series: int) -> list[str]:
     ]
 
 
+def write_savers(folder: Path, names: list[str]) -> None:
+    """Two more bases: one gives these products surrender values, and one books those on Zillmer reserves."""
+    dying, lapsing = 'rate = "insured_death", multiplier = "rating"', 'rate = "lapse", pricing = false'
+    surrender = [
+        transitions(("alive", "dead", dying), ("alive", "lapsed", lapsing)),
+        'payments.surrender = { on = ["alive -> lapsed"], share_of_reserve = 0.9 }',
+    ]
+    zillmer = ['reserve_method = "zillmer"', 'zillmer = "0.03 * amount"']
+    heads = {
+        "surrender": ['extends = "basis.toml"'],
+        "booked": ['extends = "surrender.toml"', 'results.booked = "greatest(reserve, surrender_value, 0)"'],
+    }
+    for (basis, head), keys in zip(heads.items(), (surrender, zillmer), strict=True):
+        lines = [line for name in names for line in (f"[products.{name}]", *keys)]
+        (folder / f"{basis}.toml").write_text("\n".join(["format = 1", *head, *lines, ""]))
+
+
 def write_basis(folder: Path, series: int) -> list[str]:
     products = {f"{k}_{s}_{f}": cover(k, s, f) for k, s, f in product(list(SHARES)[:3], range(series), (1, 12))}
     products |= {f"{kind}_{s}": pension(kind, s) for kind, s in product(list(SHARES)[3:], range(series))}
@@ -73,6 +90,7 @@ def write_basis(folder: Path, series: int) -> list[str]:
         'format = 1\nextends = "basis.toml"\nrates.lapse.q = "1.1 * q"\n'
         'rates.insured_death.q = "0.95 * q + 0.05 * floor(q)"\n'
     )
+    write_savers(folder, [name for name in products if name.startswith(("endowment", "life"))])
 
     def table(name: str, level: pl.Expr, **axes: object) -> None:
         pl.DataFrame(list(product(*axes.values())), list(axes), orient="row").with_columns(q=level).write_csv(
@@ -137,10 +155,25 @@ def a_year_on(book: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def ledger(book: pl.DataFrame) -> pl.DataFrame:
+    """Five lines for each policy, in no order. Half of those that have left the book have died."""
+    place, is_pension = pl.int_range(pl.len()), pl.col("product").str.contains("annuity|couple")
+    last = pl.when(place % 100 == 50).then(pl.lit("death")).otherwise(pl.lit("upkeep"))
+    lines = [
+        book.select(
+            "policy_id",
+            payment=pl.when(is_pension).then(pl.lit("pension")).otherwise(payment),
+            amount=pl.col("amount") / 200,
+        )
+        for payment in [*[pl.lit("premium")] * 4, last]
+    ]
+    return pl.concat(lines).sample(fraction=1, shuffle=True, seed=5)
+
+
 def write(folder: Path, rows: int, series: int = 3) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     names = write_basis(folder, series)
-    for name, changed in (("later", a_year_on), ("book", pl.DataFrame.clone)):
+    for name, changed in (("later", a_year_on), ("ledger", ledger), ("book", pl.DataFrame.clone)):
         with pq.ParquetWriter(
             folder / f"{name}.parquet", changed(policies(names, 1, 0)).to_arrow().schema, compression="zstd"
         ) as writer:

@@ -28,12 +28,16 @@ def valuing(bench: Bench, kind: str, rows: int, *more: object, basis: object = H
     return Trial(lambda size: value(bench, bench.book(kind, size), *more, basis=basis), bench.rows(rows))
 
 
-def of_office(bench: Bench, folder: Path, *more: object, job: str = "value") -> Command:
-    return value(bench, folder / "book.parquet", "--by", "cohort", *more, basis=folder / "basis.toml", job=job)
+def of_office(bench: Bench, folder: Path, *more: object, job: str = "value", basis: str = "basis") -> Command:
+    return value(bench, folder / "book.parquet", "--by", "cohort", *more, basis=folder / f"{basis}.toml", job=job)
 
 
-def valuing_office(bench: Bench, rows: int, *more: object, job: str = "value", series: int = 3) -> Trial:
-    return Trial(lambda size: of_office(bench, bench.office(size, series), *more, job=job), bench.rows(rows))
+def valuing_office(
+    bench: Bench, rows: int, *more: object, job: str = "value", series: int = 3, basis: str = "basis"
+) -> Trial:
+    return Trial(
+        lambda size: of_office(bench, bench.office(size, series), *more, job=job, basis=basis), bench.rows(rows)
+    )
 
 
 def polars(bench: Bench, kind: str, rows: int, figures: int) -> Trial:
@@ -104,18 +108,23 @@ def office(bench: Bench) -> Iterator[Figure]:
     yield Figure("200 products: peak MB", products.megabytes, "lower")
 
 
-def explaining(bench: Bench, rows: int) -> dict[str, Trial]:
+def changing(bench: Bench, rows: int, with_ledger: bool = False) -> Trial:
     def change(size: int) -> Command:
         folder = bench.office(size)
         books = (folder / "book.parquet", folder / "later.parquet", "--from", "2026-12-31", "--to", "2027-12-31")
         bases = ("--basis", folder / "basis.toml", "--new-basis", folder / "later.toml")
-        return (*THIELE, "change", *books, *bases, "--by", "cohort", "--out", bench.out)
+        ledger = ("--ledger", folder / "ledger.parquet") * with_ledger
+        return (*THIELE, "change", *books, *bases, *ledger, "--by", "cohort", "--out", bench.out)
 
+    return Trial(change, bench.rows(rows))
+
+
+def explaining(bench: Bench, rows: int) -> dict[str, Trial]:
     return {
         "valuation": valuing_office(bench, rows),
         "sensitivities": valuing_office(bench, rows, "--sensitivities"),
         "capital": valuing_office(bench, rows, job="capital"),
-        "change": Trial(change, bench.rows(rows)),
+        "change": changing(bench, rows),
     }
 
 
@@ -125,6 +134,21 @@ def risk(bench: Bench) -> Iterator[Figure]:
     for name, timing in timings.items():
         yield Figure(f"{name}: time over a valuation's", timing.work / plain.work, "lower")
         yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
+def closing(bench: Bench) -> Iterator[Figure]:
+    rows = 1_000_000
+    trials = {
+        "booked": valuing_office(bench, rows, basis="booked"),
+        "profit": valuing_office(bench, rows, "--hurdle", 0.1, job="profit", basis="booked"),
+        "change with no ledger": changing(bench, rows),
+        "change with a ledger": changing(bench, rows, with_ledger=True),
+    }
+    booked, profit, change, surplus = bench.race(trials).values()
+    yield Figure("profit: time over a valuation's", profit.work / booked.work, "lower")
+    yield Figure("profit: peak MB", profit.megabytes, "lower")
+    yield Figure("ledger: time over a change's without it", surplus.work / change.work, "lower")
+    yield Figure("ledger: peak MB", surplus.megabytes, "lower")
 
 
 def couples(bench: Bench) -> Iterator[Figure]:
@@ -191,5 +215,5 @@ def peers(bench: Bench) -> Iterator[Figure]:
         yield Figure(f"throughput over {name}'s", ratio, "higher")
 
 
-USUAL = (standard, rated, office, risk, couples, members, startup, kernel)
+USUAL = (standard, rated, office, risk, closing, couples, members, startup, kernel)
 SUITES = {suite.__name__: suite for suite in (*USUAL, huge, huge_office, peers)}
