@@ -87,12 +87,17 @@ class ProfitTest(Analysis):
         for name, values in {**measures._asdict(), "margin": margin}.items():
             analysed.figures[name][solver.members] = values
 
+        weight = np.where(np.isfinite(measures.npv), solver.policies.weight, 0)
         weighted = np.column_stack([premiums, signature])
-        weighted[~np.isfinite(measures.npv)] = 0
-        weighted *= solver.policies.weight[:, None]
-        group = np.broadcast_to(solver.points.whole(GROUP), len(weighted))
-        name, codes = f"profit/{solver.product.name}", solver.task.groups.codes
-        return Piece(terms=[Term(name, analysed.groups[code], weighted[group == code].sum(0)) for code in codes])
+        weighted[weight == 0] = 0
+        weighted *= weight[:, None]
+        years = np.maximum(-(-solver.points.horizons // solver.product.per_year), 1)
+        group, terms = solver.points.whole(GROUP), []
+        for code in solver.task.groups.codes:
+            if (members := (group == code) & (weight > 0)).any():
+                sums = weighted[members, : 2 + years[members].max()].sum(0)
+                terms.append(Term(f"profit/{solver.product.name}", analysed.groups[code], sums))
+        return Piece(terms=terms)
 
     def finish(
         self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
@@ -130,7 +135,7 @@ def _signature(products: Mapping[str, ProductModel], series: Series, labels: lis
     schema = pa.schema([("product", LABEL), *groups, ("year", pa.int64()), ("amount", pa.float64())])
 
     def table(product: str, sums: GroupSums) -> pa.Table:
-        amounts = [np.append(each[1], np.trim_zeros(each[2:], "b")) for _, each in sums]
+        amounts = [each[1:] for _, each in sums]
         year = np.concatenate([np.arange(len(each)) for each in amounts])
         group = np.arange(len(sums)).repeat(list(map(len, amounts)))
         columns = [repeated_label(product, len(year)), *group_columns(groups, [key for key, _ in sums], group)]

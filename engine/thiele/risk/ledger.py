@@ -12,6 +12,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Ints, Mask
 
 from ..errors import InputError
+from ..files import cells
 from ..files.arrow_types import as_text
 from ..files.batch import Batch
 from ..files.book import Book
@@ -149,8 +150,9 @@ class PairLedger:
         self._payments = payments
         self._lines = _read(pair.lines.rows.copy(), payments.names)
         self._where = pair.lines.where
-        ids = self._lines.batch.table[POLICY_ID]
-        self._is_office: Mask = ids.is_null().to_numpy()
+        unmatched = np.flatnonzero(self._where < 0)
+        self._is_office: Mask = np.zeros(len(self._where), bool)
+        self._is_office[unmatched] = cells.series(self._lines.batch.table[POLICY_ID].take(unmatched)).is_null()
         self._lines.batch.reject((self._where < 0) & ~self._is_office, POLICY_ID, "neither book has this policy")
 
     def closing_states(self, states: list[str]) -> Ints:
