@@ -36,6 +36,12 @@ FAULTS = [
     (paying(**PREMIUM, share_of_premium=1), "a premium is no share"),
     (paying(on=["dead -> alive"], amount=1), "there is no transition 'dead -> alive'"),
     (paying(while_in=["alive"], share_of_premium=0.1), "the product has no premium"),
+    (paying(**ANNUITY, frequency=1.5), "frequency: should be a whole number"),
+    (life(GOOD, zillmer=1), 'zillmer: needs reserve_method = "zillmer", and the method is "gross"'),
+    (life(GOOD, reserve_method="zillmer"), '"zillmer" needs `zillmer`'),
+    (life(GOOD, extend="life"), "did you mean 'extends'"),
+    (life(GOOD, extends="lief"), "products.life.extends: unknown product 'lief'; did you mean 'life'"),
+    (life(GOOD) | {"products": {"a": {"extends": "b"}, "b": {"extends": "a"}}}, "in a circle: a -> b -> a"),
     (paying(while_in=["alive"], amount=-1), "amount: should be from 0"),
 ]
 

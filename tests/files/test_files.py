@@ -218,7 +218,7 @@ def test_no_rows(tmp_path, name):
     write_table(CLEAN.clear(), tmp_path / name)
     run = thiele.value(tmp_path / name, "iess", out=tmp_path / "out", valuation_date="2026-12-31", by=["sex"])
     assert (run.summary["rows_read"], run.summary["portfolio"]["reserve"]) == (0, 0)
-    assert run.policies.schema == value(CLEAN).policies.schema
+    assert run.policies.drop("sex").schema == value(CLEAN).policies.schema
     assert run.cashflows.is_empty()
 
 

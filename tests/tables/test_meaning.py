@@ -108,7 +108,7 @@ def test_a_life_table_and_a_fit_tell_a_guess_too(basis, rate):
 def test_a_supervisors_curves(basis, file):
     text = ",Euro,Sweden\n,EUR_2026,SEK_2026\nLLP,20,10\nUFR,3.3,3.3\n1,0.02,0.03\n2,0.021,0.031\n"
     path = basis(**cover(interest={"curve": file(text, "spot.csv"), "columns": {"rate": "Euro"}}))
-    assert load_basis(path).curve.discount(2.0) == pytest.approx(1.021**-2)
+    assert load_basis(path).curves[0].discount(2.0) == pytest.approx(1.021**-2)
     assert "2.000% to 2.100% (columns not read: Sweden) (lines left out: EUR_2026 | SEK_2026; LLP" in thiele.describe(
         path
     )
