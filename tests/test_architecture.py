@@ -44,7 +44,7 @@ def imported_by(package):
     ("package", "forbidden"),
     [
         ("thiele", ["numba", "llvmlite"]),
-        ("thiele.valuation", ["thiele.risk"]),
+        ("thiele.valuation", ["thiele.risk", "thiele.profit_test"]),
         ("thiele.pension", ["thiele.inspection"]),
         ("thiele_kernels", ["thiele", "polars", "pyarrow"]),
         ("thiele_kernels.markov", ["thiele_kernels.semi_markov", "thiele_kernels.sweeps"]),

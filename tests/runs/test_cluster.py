@@ -6,6 +6,7 @@ import signal
 import sys
 from functools import partial
 
+import polars as pl
 import pytest
 from pyarrow import fs
 
@@ -51,9 +52,11 @@ def test_a_projection_from_a_text_file(cluster, tmp_path, small_batches):
     assert_same_tables(run, thiele.project(tmp_path / "members.csv", **keywords))
 
 
-def test_capital_and_change(cluster, small_batches):
+def test_capital_profit_and_change(cluster, small_batches):
     policies, dates = thiele.sample("imss", 600), {"from_date": "2026-12-31", "to_date": "2027-01-01"}
-    for run in (partial(thiele.capital, policies), partial(thiele.change, policies[:500], policies[100:], **dates)):
+    ledger = thiele.sample("imss", 700).select("policy_id", payment=pl.lit("premium"), amount="age")
+    change = partial(thiele.change, policies[:500], policies[100:], ledger=ledger, **dates)
+    for run in (partial(thiele.capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
         assert_same_tables(run("imss", scheduler=cluster.scheduler_address), run("imss"))
 
 

@@ -44,13 +44,17 @@ atexit.register(lambda: print(lines))
 """
 
 
-@pytest.fixture(params=["value", "project", "capital", "change"])
+@pytest.fixture(params=["value", "project", "capital", "profit", "change"])
 def job(request, tmp_path):
     """The arguments of a run into tmp_path/out. One row is faulty."""
     rows = thiele.sample("members" if request.param == "project" else "imss", 2000)
     rows.with_columns(rows["age"].scatter(3, -1)).write_parquet(tmp_path / "book.parquet")
     more = ["--basis", "imss"] * (request.param != "project")
     more += [tmp_path / "book.parquet", "--from", "2026-12-01", "--to", "2026-12-02"] * (request.param == "change")
+    more += ["--hurdle", 0.1] * (request.param == "profit")
+    if request.param == "change":
+        rows[4:].select(pl.first(), payment=pl.lit("premium"), amount="age").write_parquet(tmp_path / "ledger.parquet")
+        more += ["--ledger", tmp_path / "ledger.parquet"]
     return [request.param, tmp_path / "book.parquet", "--out", tmp_path / "out", *more]
 
 
