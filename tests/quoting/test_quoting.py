@@ -89,3 +89,15 @@ def test_each_office_product_can_be_quoted(product):
     assert (
         t.number(valued.policies["pv_benefits"][0], ",.2f") in dict(quote(model, values, "expm", t).headlines).values()
     )
+
+
+def test_the_parts_of_a_premium_add_up_to_it():
+    """It is priced on another basis than it is valued on, and has a fee."""
+    model, t = product_models(load_basis("office"), None, dt.date(2026, 12, 31))["zillmer_endowment"], Language.of("en")
+    for amount in (10_000, 33_333, 70_001):
+        page = quote(model, {"age": 41, "sex": "F", "term": 15, "amount": amount, "frequency": 4}, "expm", t)
+        costs = page.sections[0].table.frame
+        assert page.headlines[0] == ("Premium, paid 4 times a year", t.number(costs["part"][-1], ",.2f"))
+        for *parts, total in costs.select("value", "part"):
+            assert sum(round(100 * float(f"{part:.2f}")) for part in parts) == round(100 * total)
+        assert dict(costs.select("name", "part").rows())["policy_fee"] == pytest.approx(-9, abs=0.01)

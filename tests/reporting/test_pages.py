@@ -1,6 +1,7 @@
 """The reports, in a headless browser."""
 
 import ast
+import re
 import tomllib
 
 import openpyxl
@@ -9,7 +10,9 @@ import pytest
 
 import thiele
 from browsing import assert_charts, visiting
-from support import ANNUITY, ROOT, life
+from support import ANNUITY, ROOT, SAMPLES, life
+from thiele.reporting.language import Language
+from thiele.reporting.parts import largest_series, spread
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -65,6 +68,34 @@ def test_the_reports_that_explain_a_reserve(browser, tmp_path, lang, width):
             assert_charts(page, charts)
 
 
+@pytest.mark.parametrize(("lang", "width"), [("es", 900), ("en", 700)])
+def test_the_reports_that_close_a_quarter(browser, tmp_path, lang, width):
+    old, new, basis = (SAMPLES / f"quarter/{name}" for name in ("december.csv", "march.csv", "december.toml"))
+    dates, ledger = {"from_date": "2026-12-31", "to_date": "2027-03-31"}, SAMPLES / "quarter/ledger.csv"
+    value = thiele.value(old, basis, valuation_date="2026-12-31", by=["currency"], scenarios="standard")
+    profit = thiele.profit(old, basis, valuation_date="2026-12-31", hurdle=0.1, scenarios="standard")
+    change = thiele.change(old, new, basis, ledger=ledger, **dates)
+    leads = [value.summary["portfolio"]["booked"], profit.summary["profit"]["npv"], change.summary["booked"]["closing"]]
+    for run, lead, charts in zip((value, profit, change), leads, (5, 7, 2), strict=True):
+        thiele.report(run, tmp_path / "report.html", lang=lang, xlsx=True)
+        with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:
+            assert_charts(page, charts)
+            assert page.inner_text(".headlines dd") == Language.of(lang).number(lead)
+            assert not re.search("rejected|rechaz", page.inner_text("main"), re.IGNORECASE)
+            assert page.evaluate(
+                "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth + 1)"
+            )
+            if run is change:  # the largest step between two reserves fills much of its chart
+                bars = page.locator(".chart").last.locator(".waterfalllayer .point path").all()
+                assert max(bar.bounding_box()["width"] for bar in bars) > width / 4
+
+
+def test_a_chart_keeps_its_largest_series_and_loses_nothing():
+    frame = pl.DataFrame({"x": 1, "state": list("abcdefghij"), "lives": [0.0, *range(1, 10)]})
+    table = largest_series(spread(frame, "x", "x", "state", "lives"), "others").headed
+    assert table.row(0, named=True) == {"x": 1, "f": 5, "g": 6, "h": 7, "i": 8, "j": 9, "others": 10}
+
+
 def test_users_text_stays_text(browser, basis, tmp_path):
     keys = life({"force": 0.1}, states=[HOSTILE], transitions=[], payments={HOSTILE: ANNUITY | {"while_in": [HOSTILE]}})
     keys["products"] = {"=" + HOSTILE: keys["products"]["life"]}
@@ -83,10 +114,12 @@ def test_users_text_stays_text(browser, basis, tmp_path):
 
 
 def test_runs_without_rows_have_reports(tmp_path):
+    no_lines = pl.DataFrame(schema={"policy_id": pl.Int64, "payment": pl.String, "amount": pl.Float64})
     for run in (
         thiele.value(none := thiele.sample().clear(), "iess", sensitivities=True),
         thiele.capital(none, "iess"),
-        thiele.change(none, none, "iess", from_date="2026-01-01", to_date="2027-01-01"),
+        thiele.profit(none, "office", hurdle=0.1, by=["sex"]),
+        thiele.change(none, none, "iess", from_date="2026-01-01", to_date="2027-01-01", ledger=no_lines),
         thiele.project(thiele.sample("members", 8).clear(), closed=True),
     ):
         thiele.report(run, tmp_path / "report.html", xlsx=True)
