@@ -34,6 +34,19 @@ def test_documented_commands_run(lines, tmp_path):
     for line in lines:
         done = cli(*line, cwd=tmp_path)
         assert done.returncode == 0, (line, done.stderr)
+    if (tmp_path / "out/surplus").exists():
+        assert_the_lesson_shows_its_files_and_figures(tmp_path / "out")
+
+
+def assert_the_lesson_shows_its_files_and_figures(out):
+    page = (ROOT / "docs/closing.md").read_text(encoding="utf-8")
+    assert all((SAMPLES / f"quarter/{month}.toml").read_text("utf-8") in page for month in ("december", "march"))
+    march, change, profit = (thiele.open_run(out / name).summary for name in ("march", "surplus", "profit"))
+    margins = pl.DataFrame(list(march["margins"].values())).sum().row(0)
+    figures = [march["portfolio"]["reserve"], *margins, march["portfolio"]["booked"], *change["surplus"].values()]
+    shown = re.findall(r"\| (−?[\d,]+) \|", page)
+    assert shown == [f"{figure:,.0f}".replace("-", "−") for figure in figures if abs(figure) >= 0.5]
+    assert all(f" {abs(figure):,.0f}," in page for figure in (*change["accounts"].values(), profit["profit"]["npv"]))
 
 
 def test_the_contributors_kernel_runs():
