@@ -81,6 +81,9 @@ def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
     priced = sojourn_dependent(
         lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical]
     )
+    if state := min(sojourn_dependent(lambda move: move.rate, product.payments.values()) | priced, default=None):
+        for number in (number for number, move in enumerate(product.transitions, 1) if move.paid_up):
+            raise ValueError(f"transitions[{number}]: paid_up cannot go with time in state, which '{state}' has")
     chain = any(rates[move.rate].spec.kind == "probability" and not move.at for move in product.transitions)
     for name, payment in product.payments.items():
         if chain and payment.by_sojourn:

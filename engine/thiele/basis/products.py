@@ -36,10 +36,21 @@ class Transition(Section):
     at: Time = None  # with it, the rate is a probability that is taken on this date alone
     pricing: Annotated[str | bool, _name_or_flag(None)] = True
     risk: Annotated[str | bool, _name_or_flag(RISKS)] = True  # true leaves it to be told by its names
+    paid_up: bool = False  # it stops the policy at a reduced sum
 
     @property
     def technical_rate(self) -> str | None:
-        return self.pricing if isinstance(self.pricing, str) else self.rate if self.pricing else None
+        if self.paid_up or not self.pricing:
+            return None
+        return self.pricing if isinstance(self.pricing, str) else self.rate
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.paid_up and self.pricing and "pricing" in self.model_fields_set:
+            raise ValueError("paid_up cannot go with `pricing`: the move is not in the technical basis")
+        if self.paid_up and self.at:
+            raise ValueError("paid_up cannot go with `at`: give the conversion a force")
+        return self
 
 
 class Payment(Section):
@@ -73,6 +84,11 @@ class Payment(Section):
     def is_technical(self) -> bool:
         """Whether it counts in the equivalence premium and the technical reserve."""
         return self.priced and self.kind != "ceded" and not self.share_of_reserve
+
+    @property
+    def is_reduced(self) -> bool:
+        """When the policy is made paid up."""
+        return self.kind in ("benefit", "ceded")
 
     @property
     def is_continuous(self) -> bool:
@@ -147,6 +163,19 @@ class Product(Section):
     def premium(self) -> Payment | None:
         return next((payment for payment in self.payments.values() if payment.is_the_premium), None)
 
+    def reached_from(self, state: str) -> set[str]:
+        """In zero or more moves."""
+        reached, size = {state}, 0
+        while len(reached) > size:
+            size = len(reached)
+            reached |= {move.to for move in self.transitions if move.source in reached}
+        return reached
+
+    @property
+    def paid_up_states(self) -> set[str]:
+        """Those that a policy can be in after it is made paid up."""
+        return set().union(*(self.reached_from(move.to) for move in self.transitions if move.paid_up))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.zillmer and self.reserve_method != "zillmer":
@@ -161,6 +190,9 @@ class Product(Section):
                 raise ValueError(f"transitions[{number}]: goes from '{move.to}' to itself")
             if move in self.transitions[: number - 1]:
                 raise ValueError(f"transitions[{number}]: repeats an earlier one")
+            if move.paid_up and move.source in self.paid_up_states:
+                fact = f"transitions[{number}]: a paid-up policy could come to '{move.source}'"
+                raise ValueError(f"{fact}, and be made paid up again; a policy is made paid up once, and for good")
         moves = [f"{move.source} -> {move.to}" for move in self.transitions]
         kinds = [payment.kind for payment in self.payments.values()]
         if sum(payment.is_the_premium for payment in self.payments.values()) > 1:

@@ -71,6 +71,8 @@ class Risks:
     def _told(self, move: Transition) -> set[str | bool]:
         if move.risk is not True:
             return {move.risk}
+        if move.paid_up:
+            return {"lapse"}
         fitting: set[str | bool] = {risk for risk, names in self._names.items() if names.fits(move.rate, move.to)}
         return fitting or {*_by_words(move)}
 

@@ -47,6 +47,7 @@ def transition_matrix(
     }
     stated = with_whole_products(content)["products"][name]
     moves_alone = {key: value for key, value in stated.items() if key in ("states", "transitions", "steps_per_year")}
+    moves_alone["transitions"] = [move | {"paid_up": False} for move in stated.get("transitions", [])]
     content = {key: value for key, value in content.items() if key in ("rates", "steps_per_year", "method")}
     content |= {"interest": {"rate": 0}, "products": {name: moves_alone | bare}}
     policy = {column: value for column, value in policy.items() if column != "state"}

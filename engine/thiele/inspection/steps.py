@@ -60,7 +60,7 @@ class StepColumns:
         self._product = product = solver.product
         self._last = int(solver.points.horizons[0])
         self._rows = max(0 if cash is None else len(cash), self._last + 1)
-        self._cash = np.zeros((self._rows, solver.model.cash_columns))
+        self._cash = np.zeros((self._rows, solver.model.cash_columns - len(product.twins)))
         if cash is not None:
             self._cash[: len(cash)] = cash
         flat = np.exp(-solver.points[INTEREST] * np.arange(self._rows) / product.per_year)
@@ -79,7 +79,7 @@ class StepColumns:
         probabilities, reserves = (each[0, :, :, 0] for each in self._expanded.by_state(self._swept))
         expected = dict(zip(product.payments, self._cash[:, len(product.states) : -1].T, strict=True))
         known = _has_reserve(product, point, self._last)
-        columns = _forces(product, point, self._last)
+        columns = _forces(self._solver, self._last)
         columns |= {f"p_{state}": probabilities[:, i] for i, state in enumerate(product.states)}
         columns["discount"] = self._discount
         columns |= {f"expected_{name}": flows for name, flows in expected.items()}
@@ -104,12 +104,20 @@ class StepColumns:
         return np.where(expected != 0, values, 0)
 
     def _sums_at_risk(self, known: Mask) -> dict[str, Floats]:
-        columns, states = {}, self._product.states
-        for e, move in enumerate(self._product.transitions):
-            by_cohort = self._expanded.sum_at_risk(e, self._swept)
-            mean = self._expanded.mean_in(move.source, by_cohort, self._swept)[0, : self._last, 0]
+        columns, product, expanded = {}, self._product, self._expanded
+        for e, move in enumerate(product.transitions):
+            if move.is_copy:
+                continue
+            at_risk = expanded.mean_in(
+                move.source, expanded.sum_at_risk(e, self._swept, self._solver.paths), self._swept
+            )
+            if move.source in product.twins:
+                in_twin = expanded.sum_at_risk(product.copy_of(e), self._swept, self._solver.paths)[:, :, 0]
+                at_risk = in_twin + expanded.share_kept(move.source, self._swept.probabilities) * (at_risk - in_twin)
             is_known = known[:, move.source] & known[:, move.target]
-            columns[f"at_risk_{states[move.source]}_to_{states[move.target]}"] = np.where(is_known, mean, np.nan)
+            columns[f"at_risk_{move.spec.source}_to_{move.spec.to}"] = np.where(
+                is_known, at_risk[0, : self._last, 0], np.nan
+            )
         return columns
 
 
@@ -117,7 +125,7 @@ def _has_reserve(product: ProductModel, point: ModelPoints, last: int) -> Mask:
     """[step][state]: a life that could meet a missing rate has none. Rates by sojourn are left out of the test."""
     matrices = PolicyMatrices.of(product, point)
     sources = np.array([move.source for move in product.transitions], int)
-    known = np.ones((last + 2, len(product.states)), bool)
+    known = np.ones((last + 2, product.kernel_model.states), bool)
     for step in reversed(range(last + 1)):
         unknown = ~known[step + 1]
         unknown[sources[matrices.rate_faults[step] > 0]] = True
@@ -125,11 +133,13 @@ def _has_reserve(product: ProductModel, point: ModelPoints, last: int) -> Mask:
     return known[:-1]
 
 
-def _forces(product: ProductModel, point: ModelPoints, last: int) -> dict[str, Floats]:
+def _forces(solver: BackwardSolver, last: int) -> dict[str, Floats]:
     """Transitions between the same two states are added up."""
     columns: dict[str, Floats] = {}
-    steps = np.arange(last)
+    product, point, steps = solver.product, solver.points, np.arange(last)
     for e, move in enumerate(product.transitions):
+        if move.is_copy:
+            continue
         multiplier = point[MULTIPLIER, e]
         values = np.where(multiplier > 0, _rate_by_step(product, e, point, last), 0) * multiplier
         if move.spec.at:
@@ -139,7 +149,7 @@ def _forces(product: ProductModel, point: ModelPoints, last: int) -> dict[str, F
         kind = "probability" if move.rate.spec.kind == "probability" else "force"
         if kind == "probability":
             values = np.minimum(values, 1)
-        name = f"{kind}_{product.states[move.source]}_to_{product.states[move.target]}"
+        name = f"{kind}_{move.spec.source}_to_{move.spec.to}"
         columns[name] = columns.get(name, 0) + np.broadcast_to(values, last)
     return columns
 

@@ -69,7 +69,7 @@ class YearlyReserves:
         self._states = ExpandedStates(solver, self.steps.tolist())
         self._has_booked = BOOKED in solver.product.results
         self._best = solver.sweep(self.steps.tolist(), by_cohort=True, probabilities=self._has_booked)
-        self._values: dict[str, Floats] = {"reserve": solver.by_member(self._best.reserves)}
+        self._values: dict[str, Floats] = {}
 
     @property
     def today(self) -> Floats:
@@ -81,7 +81,7 @@ class YearlyReserves:
         margins = np.zeros((len(self._rows), len(self.steps)))
         if not self._has_booked:
             return margins
-        every_chance = self._solver.by_member(self._best.probabilities)
+        every_chance = self._solver.by_member(self._states.with_twins(self._best.probabilities))
         for state in range(len(self._product.states)):
             chances, figure = every_chance[:, :, self._states.of(state)], partial(self._figure, state)
             booked = ResultValues(self._product, figure, self._columns(state))[BOOKED]
@@ -115,10 +115,11 @@ class YearlyReserves:
         if name == NET_PREMIUM:
             return None if policies.net_premium is None else policies.net_premium[:, None, None]
         if name == TECHNICAL_RESERVE:
-            return self._technical_reserves(state)
+            return self._technical_reserves(state) * self._share_kept(state)
         if name == SURRENDER_VALUE:
             reserves = self._technical_reserves(state) if self._product.reads_technical_reserves else np.zeros(())
-            return surrender_values(policies, state, self.steps, reserves, self._states.sojourns(state))
+            at_full_size = surrender_values(policies, state, self.steps, reserves, self._states.sojourns(state))
+            return at_full_size * self._share_kept(state)
         if name == "net_reserve":
             return self._value("reserve", state) - self._value("pv_ceded", state)
         is_known = name in ("reserve", *OF_EACH_KIND) or name.removeprefix("pv_") in self._product.payments
@@ -129,13 +130,22 @@ class YearlyReserves:
         if _is_closed(self._solver.model, state):
             return np.zeros((1, 1, 1))
         if name not in self._values:
-            solver, kind = self._solver, OF_EACH_KIND.get(name)
-            chosen = [
-                each.spec.kind == kind if kind else f"pv_{each.name}" == name for each in self._product.components
-            ]
-            swept = solver.sweep(self.steps.tolist(), amounts=solver.policies.amounts * chosen, by_cohort=True)
-            self._values[name] = solver.by_member(swept.reserves)
+            means = self._states.mean_with_twins(self._swept(name), self._best.probabilities)
+            self._values[name] = self._solver.by_member(means)
         return self._values[name][:, :, self._states.of(state)]
+
+    def _swept(self, name: str) -> Floats:
+        if name == "reserve":
+            return self._best.reserves
+        solver, kind = self._solver, OF_EACH_KIND.get(name)
+        chosen = [each.spec.kind == kind if kind else f"pv_{each.name}" == name for each in self._product.components]
+        return solver.sweep(self.steps.tolist(), amounts=solver.policies.amounts * chosen, by_cohort=True).reserves
+
+    def _share_kept(self, state: int) -> Floats | float:
+        """Of their benefits, by those who have been made paid up."""
+        if state not in self._product.twins:
+            return 1.0
+        return self._solver.by_member(self._states.share_kept(state, self._best.probabilities))[:, :, None]
 
     def _technical_reserves(self, state: int) -> Floats:
         model = self._product.technical.kernel_model

@@ -211,6 +211,8 @@ class ProductWords:
             parts.append(t("times {x}", x=self._factor(move.multiplier)))
         if move.at:
             parts.append(t("once, at year {x}", x=self._time(move.at)))
+        if move.paid_up:
+            parts.append(t("making the policy paid up, with the benefits that its technical reserve will buy"))
         if move.technical_rate != move.rate:
             parts.append(t("priced on {name}", name=move.technical_rate) if move.technical_rate else t("not priced"))
         risks: dict[str | bool, str] = {

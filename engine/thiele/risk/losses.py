@@ -15,6 +15,7 @@ from ..basis.products import Risk, Transition
 from ..basis.rates import Rate, Shock
 from ..valuation.policies.model_points import Fields
 from ..valuation.product.model import ProductModel
+from ..valuation.product.parts import LOST
 from ..valuation.solving.backward import BackwardSolver
 from ..valuation.solving.expanded_states import ExpandedStates
 from ..valuation.solving.technical_reserves import technical_reserves_on_dates
@@ -51,10 +52,15 @@ class Losses:
             self.anniversaries, by_cohort=True, probabilities=True, due=True
         )
         self.in_force = solver.in_lanes(horizons) > np.array(self.anniversaries)[:, None, None]
-        self.lives = self._best.probabilities * (solver.in_lanes(solver.policies.weight) * self.in_force)
+        self.lives = self.states.with_twins(self._best.probabilities) * (
+            solver.in_lanes(solver.policies.weight) * self.in_force
+        )
 
     def of(self, module: Module, chosen: list[int]) -> Floats:
         """`chosen` are its targets."""
+        return self.states.mean_with_twins(self._before_twins(module, chosen), self._best.probabilities)
+
+    def _before_twins(self, module: Module, chosen: list[int]) -> Floats:
         (kind,) = module.kinds
         if kind == "rates" and module.risks == {"lapse"} and module.counted == "where_it_hurts":
             return self._of_options(module, chosen)
@@ -115,7 +121,8 @@ class Losses:
         for e in edges:
             move = product.transitions[e].spec
             force = 0.0 if move.at else -math.log1p(-_of_risk(module.first_year_probability, move))
-            extra[e] = force * (points[MULTIPLIER, e] > 0)
+            is_second = product.transitions[e].is_copy and move.paid_up  # a conversion has it once
+            extra[e] = force * (points[MULTIPLIER, e] > 0) * (not is_second)
         for causes in product.causes_of_death:
             exits = [e for e in causes if product.transitions[e].rate.by_sojourn]
             possible_exits = sum(points[MULTIPLIER, e] > 0 for e in exits)
@@ -125,19 +132,25 @@ class Losses:
 
     def _of_moves_at_once(self, module: Module, edges: list[int]) -> Floats:
         """Where a state has several such moves, the one that costs most is taken."""
-        solver, product, swept = self._solver, self._product, self._best
+        solver, product, swept, paths = self._solver, self._product, self._best, self._solver.paths
         if product.reads_technical_reserves:  # those who leave do not pay that date's premium, nor get it back
             paths = solver.policies.step_amounts(technical_reserves_on_dates)
             swept = swept._replace(due=solver.sweep(self.anniversaries, paths=paths, due=True).due)
         loss = np.full(swept.reserves.shape, np.nan)
         for e in edges:
             move = product.transitions[e]
+            if move.path and move.path.source == LOST:  # it is in the conversion's own sum at risk
+                continue
             share = _of_risk(module.at_once, move.spec)
             if move.spec.risk == "lapse" and product.spec.mass_lapse is not None:
                 share = product.spec.mass_lapse
             is_possible = solver.in_lanes(solver.points[MULTIPLIER, e]) > 0
             in_source = loss[:, :, self.states.of(move.source)]
-            np.fmax(in_source, np.where(is_possible, self.states.sum_at_risk(e, swept) * share, np.nan), out=in_source)
+            np.fmax(
+                in_source,
+                np.where(is_possible, self.states.sum_at_risk(e, swept, paths) * share, np.nan),
+                out=in_source,
+            )
         return np.asarray(np.nan_to_num(loss, copy=False))
 
     def _of_expenses(self, module: Module, payments: list[int]) -> Floats:

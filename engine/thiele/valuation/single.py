@@ -32,8 +32,9 @@ class PolicyMatrices:
 
     @classmethod
     def of(cls, product: ProductModel, point: ModelPoints) -> "PolicyMatrices":
-        """To the step after the term. Rates that depend on the sojourn are left out."""
-        model = replace(product.kernel_model, payments=(), sojourn_dependent=(), cash_flows=True)
+        """To the step after the term. Paths, and rates that depend on the sojourn, are left out."""
+        edges = tuple(edge._replace(has_path=False) for edge in product.kernel_model.edges)
+        model = replace(product.kernel_model, edges=edges, payments=(), sojourn_dependent=(), cash_flows=True)
         (task,) = cut_tasks(product, model, point)
         steps = int(task.horizons[0]) + 1
         return cls(product, point, *step_matrices(model, task.data(), task.discount(), task.blocks(), steps))

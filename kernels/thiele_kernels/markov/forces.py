@@ -1,4 +1,4 @@
-"""The force on each arc of the graph: its intensity's, times the model point's multiplier."""
+"""The force on each arc of the graph: its intensity's, times the model point's multiplier and any path."""
 
 from collections.abc import Callable
 
@@ -54,6 +54,10 @@ class ArcForces:
             self.needed_until[edge] = where(block.multiplier(edge) > 0, block.horizon, 0)
         for arc in range(len(self._edge_of)) if tangents else each(len(self._edge_of)):
             self._set_multiplier(block, arc)
+        # Those edges are their only arcs, since a model with such paths has no sojourn-dependent state.
+        self._paths = {edge: path for edge, path in enumerate(block.data.edge_paths) if path}
+        self._path_start = {edge: block.start_on(path) for edge, path in self._paths.items()}
+        self._before_path = {edge: self.multiplier[edge] for edge in self._paths}
 
     def _set_multiplier(self, block: Block, arc: Index) -> None:
         """A sojourn-dependent force comes with its multiplier and extra force in it."""
@@ -97,11 +101,22 @@ class ArcForces:
                 force = where(self.needed_until[edge] > step, self._unscaled(edge, time, step), 0)
                 self.base[time, arc] = force
                 together.now += force.primal
+        for edge in self._paths:
+            together.now += self._follow_path(edge, step)
         with self.faults.noting(some(together.now != together.now)):
             for arc in each(arcs):
                 self._drop_missing(arc)
         for edges in model.causes:
             self._share_extra_force(edges)
+
+    def _follow_path(self, edge: int, step: Value) -> Value:
+        """Where the path has no value, the force is made missing. Returns NaN there, and else 0."""
+        is_needed = self.needed_until[edge] > step
+        factor = self._paths[edge].values.look_up(where(is_needed, self._path_start[edge] + step, 0))
+        factor = where(is_needed, factor, 0)
+        self.multiplier[edge] = self._before_path[edge] * where(factor == factor, factor, 0)
+        self.base[0, edge] += factor * 0
+        return factor * 0
 
     def _share_extra_force(self, edges: tuple[int, ...]) -> None:
         """Among the causes of one decrement: by their forces, or equally where they have none."""

@@ -59,6 +59,7 @@ class PointData(NamedTuple, Generic[A]):
     constant: A
     rates: tuple[YearlyRate[A] | StepPath[A] | None, ...]  # by intensity; None if it is by sojourn
     paths: tuple[StepPath[A] | None, ...]  # by unit payment
+    edge_paths: tuple[StepPath[A] | None, ...]
     sojourns: tuple[SojournData[A], ...]  # by sojourn-dependent state
 
 

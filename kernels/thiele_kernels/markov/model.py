@@ -76,6 +76,7 @@ class Edge(NamedTuple):
     target: int
     intensity: int
     point_mass: bool = False  # it takes a probability on the date AT
+    has_path: bool = False  # its force is multiplied by a path of the model point's
 
 
 class UnitPayment(NamedTuple):
@@ -179,7 +180,8 @@ class Model:
 
     @property
     def varies_every_step(self) -> bool:
-        return bool(self.sojourn_dependent) or any(intensity.varies for intensity in self.intensities)
+        varies = any(intensity.varies for intensity in self.intensities) or any(edge.has_path for edge in self.edges)
+        return bool(self.sojourn_dependent) or varies
 
     @property
     def discounts_within_steps(self) -> bool:

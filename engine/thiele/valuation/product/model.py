@@ -1,6 +1,7 @@
 """A product on a basis, as a multi-state model."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,11 +20,14 @@ from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
 from .intensities import intensity_of
 from .needs import CURRENCY, ColumnNeeds, ColumnUse
+from .paid_up import with_twins
 from .parts import (
+    KEPT,
     RESERVE_PATH,
     PaymentComponent,
     PolicyExpression,
     PolicyPath,
+    ProductGraph,
     ProductTransition,
     RateForLife,
     components_of,
@@ -66,7 +70,7 @@ class ProductModel:
     # Its transitions and payments.
 
     @cached_property
-    def transitions(self) -> list[ProductTransition]:
+    def _graph(self) -> ProductGraph:
         transitions = []
         for number, move in enumerate(self.spec.transitions, 1):
             if rate := move.technical_rate if self.is_technical else move.rate:
@@ -74,7 +78,22 @@ class ProductModel:
                 prefix = "partner_" if move.life == "partner" else ""
                 key = f"transitions[{number}]"
                 transitions.append(ProductTransition(source, target, self.basis.rates[rate], prefix, key, move))
-        return transitions
+        return ProductGraph(self.spec, *with_twins(self.spec, transitions), self.per_year)
+
+    @property
+    def transitions(self) -> Sequence[ProductTransition]:
+        """One for each of the kernels' edges."""
+        return self._graph.transitions
+
+    @property
+    def twins(self) -> Mapping[int, int]:
+        """For each state whose benefits a conversion reduces, the kernels' further state in which there are none."""
+        return self._graph.twins
+
+    def copy_of(self, edge: int) -> int:
+        """The same move into a twin state, or out of one."""
+        key = self.transitions[edge].key
+        return next(e for e, move in enumerate(self.transitions) if move.is_copy and move.key == key)
 
     @cached_property
     def intensities(self) -> list[RateForLife]:
@@ -88,7 +107,7 @@ class ProductModel:
     @cached_property
     def components(self) -> list[PaymentComponent]:
         """One for each of the kernels' unit payments."""
-        return list(components_of(self.payments, self.states, self.transitions, self.basis, self.per_year))
+        return list(components_of(self.payments, self._graph, self.basis))
 
     @property
     def has_premium(self) -> bool:
@@ -100,7 +119,10 @@ class ProductModel:
 
     @cached_property
     def paths(self) -> list[PolicyPath]:
-        return list(dict.fromkeys(component.path for component in self.components if component.path))
+        paths = [each.path for each in self.components] + [each.path for each in self.transitions]
+        for kept in [path for path in paths if path and path.source == KEPT]:
+            paths += [PolicyPath(RESERVE_PATH, kept.state), PolicyPath(RESERVE_PATH, kept.target)]
+        return list(dict.fromkeys(filter(None, paths)))
 
     @cached_property
     def sojourn_dependent(self) -> tuple[int, ...]:
@@ -114,7 +136,9 @@ class ProductModel:
     @cached_property
     def reach(self) -> Mask:
         """Whether state j can be reached from state i, in zero or more moves."""
-        return reachability(len(self.states), [(move.source, move.target) for move in self.transitions])
+        return reachability(
+            len(self.states), [(move.source, move.target) for move in self.transitions if not move.is_copy]
+        )
 
     @cached_property
     def causes_of_death(self) -> list[list[int]]:
@@ -124,6 +148,11 @@ class ProductModel:
             if move.spec.risk == "mortality" and not move.spec.at:
                 causes.setdefault((move.source, move.prefix), []).append(e)
         return list(causes.values())
+
+    @property
+    def has_backward_variance(self) -> bool:
+        """Whether its variance comes from the backward sweep, and not from the forward one."""
+        return bool(self.sojourn_dependent or self.twins)
 
     # Its technical basis.
 
@@ -194,7 +223,7 @@ class ProductModel:
         if self._flat_rate:
             key = "interest.pricing_rate" if self._has_pricing_rate else "interest.rate"
             found.append(PolicyExpression(key, self._flat_rate, ranges.YEARLY_RATE))
-        for move in self.transitions:
+        for move in (move for move in self.transitions if not move.is_copy):
             found.append(PolicyExpression(f"{move.key}.multiplier", move.spec.multiplier, ranges.MULTIPLIER))
             if move.spec.at:
                 found.append(PolicyExpression(f"{move.key}.at", move.spec.at, ranges.TIME))
@@ -260,13 +289,13 @@ class ProductModel:
     def kernel_model(self) -> Model:
         """For unit values alone. A sweep that is to give more has other fields of it set."""
         edges = [
-            Edge(move.source, move.target, self.intensities.index(move.intensity), point_mass=bool(move.spec.at))
+            Edge(move.source, move.target, self.intensities.index(move.intensity), bool(move.spec.at), bool(move.path))
             for move in self.transitions
         ]
         return Model(
             method=self._kernel_method,
             steps_per_year=self.per_year,
-            states=len(self.states),
+            states=len(self.states) + len(self.twins),
             intensities=tuple(intensity_of(*each) for each in self.intensities),
             edges=tuple(edges),
             payments=tuple(component.unit for component in self.components),

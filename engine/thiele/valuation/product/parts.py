@@ -7,13 +7,14 @@ from thiele_kernels.markov.model import Timing, UnitPayment
 
 from ...basis import ranges
 from ...basis.basis import Basis
-from ...basis.products import Payment, Transition
+from ...basis.products import Payment, Product, Transition
 from ...basis.ranges import Range
 from ...basis.rates import Rate
 from ...basis.schedules import Schedule
 from ...expressions import Expression, parse
 
 RESERVE_PATH = "technical reserve"  # a source of paths
+KEPT, LOST = "share that is kept", "share that is lost"  # of the benefits, when a policy is made paid up
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
 _ON_MOVE: dict[str | None, Timing] = {"advance": Timing.ON_ADVANCE, "arrears": Timing.ON_ARREARS}
@@ -26,6 +27,15 @@ class RateForLife(NamedTuple):
     prefix: str  # of the life's columns: "" or "partner_"
 
 
+class PolicyPath(NamedTuple):
+    """An amount by policy and step, which is known only once the policy is priced."""
+
+    source: str  # what works it out
+    state: int
+    on_date: bool = False  # it is for point masses: by date, before that date's payments, and not by step
+    target: int = -1  # the state that is entered, if it is of a conversion
+
+
 class ProductTransition(NamedTuple):
     source: int
     target: int
@@ -33,18 +43,12 @@ class ProductTransition(NamedTuple):
     prefix: str
     key: str  # what the basis calls it
     spec: Transition
+    path: PolicyPath | None = None  # which multiplies its force
+    is_copy: bool = False  # of the one with the same key, into a twin state or out of one
 
     @property
     def intensity(self) -> RateForLife:
         return RateForLife(self.rate, self.prefix)
-
-
-class PolicyPath(NamedTuple):
-    """An amount by policy and step, which is known only once the policy is priced."""
-
-    source: str  # what works it out
-    state: int
-    on_date: bool = False  # it is for point masses: by date, before that date's payments, and not by step
 
 
 class PaymentComponent(NamedTuple):
@@ -57,6 +61,7 @@ class PaymentComponent(NamedTuple):
     unit: UnitPayment
     schedules: tuple[Schedule, ...]  # that multiply it
     path: PolicyPath | None = None  # which multiplies it too
+    after_paid_up: bool = False  # it is reduced, and is paid only in states that a paid-up policy can be in
 
     @property
     def is_in_net_premium_reserve(self) -> bool:
@@ -70,15 +75,16 @@ class PolicyExpression(NamedTuple):
     allowed: Range
 
 
-def components_of(
-    payments: Mapping[str, Payment],
-    states: Sequence[str],
-    transitions: Sequence[ProductTransition],
-    basis: Basis,
-    per_year: int,
-) -> Iterator[PaymentComponent]:
+class ProductGraph(NamedTuple):
+    spec: Product
+    transitions: Sequence[ProductTransition]
+    twins: Mapping[int, int]
+    per_year: int
+
+
+def components_of(payments: Mapping[str, Payment], graph: ProductGraph, basis: Basis) -> Iterator[PaymentComponent]:
     for place, (name, payment) in enumerate(payments.items()):
-        unit = _unit_payment(payment, place, states, transitions, per_year)
+        unit = _unit_payment(payment, place, graph)
         key = "amount" if payment.amount else "share_of_reserve" if payment.share_of_reserve else "share_of_premium"
         schedules = tuple(basis.schedules[each] for each in payment.schedule)
         level = PaymentComponent(name, payment, f"{name}.{key}", key == "share_of_premium", unit, schedules)
@@ -87,19 +93,25 @@ def components_of(
             rising = unit._replace(counts_years=True)
             of_premium = bool(payment.share_of_premium)
             components.append(level._replace(amount=f"{name}.increase", of_premium=of_premium, unit=rising))
+        if payment.is_reduced and graph.twins:
+            components = [part for component in components for part in _before_and_after_paid_up(component, graph)]
         for component in components:
-            yield from _by_state_left(component, transitions) if payment.share_of_reserve else [component]
+            yield from _by_state_left(component, graph) if payment.share_of_reserve else [component]
 
 
-def _unit_payment(
-    payment: Payment, place: int, states: Sequence[str], transitions: Sequence[ProductTransition], per_year: int
-) -> UnitPayment:
+def _unit_payment(payment: Payment, place: int, graph: ProductGraph) -> UnitPayment:
     timing = (_ON_MOVE if payment.on else _IN_STATE).get(payment.timing, Timing.CONTINUOUS)
-    frequency = per_year if timing == Timing.CONTINUOUS else payment.frequency.constant
-    period = None if frequency is None else per_year // int(frequency)
+    frequency = graph.per_year if timing == Timing.CONTINUOUS else payment.frequency.constant
+    period = None if frequency is None else graph.per_year // int(frequency)
+    states = [i for i, state in enumerate(graph.spec.states) if state in (payment.while_in or ())]
+    edges = [e for e, move in enumerate(graph.transitions) if (move.spec.source, move.spec.to) in payment.moves]
+    if payment.is_reduced:
+        edges = [e for e in edges if graph.transitions[e].source not in graph.twins.values()]
+    else:
+        states += [graph.twins[state] for state in states if state in graph.twins]
     return UnitPayment(
-        states=tuple(i for i, state in enumerate(states) if state in (payment.while_in or ())),
-        edges=tuple(e for e, move in enumerate(transitions) if (move.spec.source, move.spec.to) in payment.moves),
+        states=tuple(states),
+        edges=tuple(edges),
         timing=timing,
         period=0 if payment.at else period,
         rises=0 if payment.growth.constant == 0 else payment.growth_frequency,
@@ -112,11 +124,21 @@ def _unit_payment(
     )
 
 
-def _by_state_left(component: PaymentComponent, transitions: Sequence[ProductTransition]) -> Iterator[PaymentComponent]:
+def _before_and_after_paid_up(component: PaymentComponent, graph: ProductGraph) -> Iterator[PaymentComponent]:
+    """A variance needs the two apart."""
+    unit = component.unit
+    for after in (False, True):
+        states = tuple(state for state in unit.states if (state in graph.twins) == after)
+        edges = tuple(e for e in unit.edges if (graph.transitions[e].source in graph.twins) == after)
+        if states or edges:
+            yield component._replace(unit=unit._replace(states=states, edges=edges), after_paid_up=after)
+
+
+def _by_state_left(component: PaymentComponent, graph: ProductGraph) -> Iterator[PaymentComponent]:
     """A share of the reserve is of the reserve in the state that is left, so each such state has a component."""
+    moves = {e: graph.transitions[e].spec for e in component.unit.edges}
     path_of = {
-        e: PolicyPath(RESERVE_PATH, transitions[e].source, on_date=bool(transitions[e].spec.at))
-        for e in component.unit.edges
+        e: PolicyPath(RESERVE_PATH, graph.spec.states.index(move.source), bool(move.at)) for e, move in moves.items()
     }
     for path in sorted(set(path_of.values())):
         edges = tuple(e for e in path_of if path_of[e] == path)

@@ -12,6 +12,7 @@ from ...workers import Workers
 from ..solving.backward import BackwardSolver, solve_each
 from ..solving.forward import GroupFlows
 from ..solving.pool import PricedPool
+from ..solving.variances import loss_variances
 from .analysis import AnalysedPolicies, Analysis
 from .columns import ResultColumns
 from .figures import Figures, ValuedRows, result_figures, technical_figures
@@ -43,7 +44,7 @@ class PoolValuation:
             yield from self._cash_flows(self._pool.reserve())
         good_rows = self._good_rows
 
-        if self._columns.std and self._pool.product.sojourn_dependent:
+        if self._columns.std and self._pool.product.has_backward_variance:
             self._add_deviations()
         for _ in self._workers.map(self._add_results, self.valued):
             pass
@@ -62,11 +63,10 @@ class PoolValuation:
             yield Piece(terms=[Term(name, self._groups[group], each) for group, each in flows.items()])
 
     def _add_deviations(self) -> None:
-        """With sojourn-dependent states, they come from the backward sweep."""
         deviations = np.zeros(self._ends[-1])
 
         def fill(solver: BackwardSolver) -> None:
-            deviations[solver.members] = np.sqrt(solver.by_member(solver.sweep().variance))
+            deviations[solver.members] = np.sqrt(loss_variances(solver))
 
         solve_each(self._pool.policies(), fill, self._workers, second_moments=True)
         self._share_out({STD: deviations})

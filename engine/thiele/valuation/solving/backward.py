@@ -37,6 +37,7 @@ class BackwardSolver:
     Attributes:
         members: their places among the policies that the task was cut from.
         amounts: [member][unit payment], signed as in the reserve.
+        paths: its members' own.
     """
 
     def __init__(self, task: Task, policies: PricedPolicies) -> None:
@@ -47,7 +48,7 @@ class BackwardSolver:
         self.model = task.model
         self.points = self.policies.points
         self.amounts = self.policies.amounts * [payment.sign for payment in task.model.payments]
-        self._step_amounts = self.policies.step_amounts()
+        self.paths = self.policies.step_amounts()
         places = task.bounds[:-1, None] + np.arange(WIDTH)
         self._is_filled = places < task.bounds[1:, None]
         self._member_in_lane = np.minimum(places, task.bounds[1:, None] - 1)
@@ -93,7 +94,7 @@ class BackwardSolver:
         cohorts = len(model.sojourn_dependent) * cohort_rows(model, steps) if by_cohort else 0
         by_state = (len(output_steps), model.states + cohorts, WIDTH)
         output_bytes = 8 * blocks * math.prod(by_state) * COPIES_OF_OUTPUTS
-        data = task.data({**self._step_amounts, **(paths or {})}, until, output_bytes)
+        data = task.data({**self.paths, **(paths or {})}, until, output_bytes)
         discount = task.discount(curve, until, begin)
 
         output_place = np.full(max(len(discount.factor), max(output_steps, default=0) + 1), -1, np.int32)

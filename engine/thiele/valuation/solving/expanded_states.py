@@ -9,7 +9,9 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import AT, DURATION, SOJOURN, STATE, Model
 
+from ..product.parts import KEPT, LOST
 from .backward import BackwardSolver
+from .payment_paths import StepAmounts
 from .payment_sizes import sizes_by_sojourn
 from .sojourns import cohort_rows
 
@@ -61,10 +63,51 @@ class ExpandedStates:
         states = range(self._model.states)
         probabilities = np.stack([swept.probabilities[:, :, self.of(i)].sum(2) for i in states], 2)
         means = np.stack([self.mean_in(i, swept.reserves[:, :, self.of(i)], swept) for i in states], 2)
-        return ByState(probabilities, np.where(np.isnan(means), swept.reserves[:, :, : len(states)], means))
+        reserves = np.where(np.isnan(means), swept.reserves[:, :, : len(states)], means)
+        own = slice(len(self._solver.product.states))
+        return ByState(
+            self.with_twins(probabilities)[:, :, own], self.mean_with_twins(reserves, probabilities)[:, :, own]
+        )
 
-    def sum_at_risk(self, edge: int, swept: ThieleOutputs[Floats]) -> Floats:
-        """For those in the edge's source: what the move pays, plus the reserve after it, less the reserve before."""
+    def with_twins(self, probabilities: Floats) -> Floats:
+        """Each twin's lives are moved to the state that it stands beside."""
+        twins = self._solver.product.twins
+        together = probabilities.copy() if twins else probabilities
+        for state, twin in twins.items():
+            together[:, :, state] += together[:, :, twin]
+            together[:, :, twin] = 0
+        return together
+
+    def mean_with_twins(self, values: Floats, probabilities: Floats) -> Floats:
+        """In each state that has a twin: the mean over those who have been made paid up by then, if any have."""
+        twins = self._solver.product.twins
+        means = values.copy() if twins else values
+        for state, twin in twins.items():
+            means[:, :, state] += (1 - self.share_kept(state, probabilities)) * (
+                values[:, :, twin] - values[:, :, state]
+            )
+        return means
+
+    def share_kept(self, state: int, probabilities: Floats) -> Floats:
+        """[block][output step][lane]: the mean share of their benefits that those in a state with a twin have."""
+        kept, lost = probabilities[:, :, state], probabilities[:, :, self._solver.product.twins[state]]
+        return np.divide(kept, kept + lost, out=np.ones(kept.shape), where=kept + lost > 0)
+
+    def sum_at_risk(self, edge: int, swept: ThieleOutputs[Floats], paths: StepAmounts) -> Floats:
+        """For those in the edge's source: what the move pays, plus the reserve after it, less the reserve before.
+
+        The `paths` tell what a conversion keeps.
+        """
+        move = self._solver.product.transitions[edge]
+        at_risk = self._of_edge(edge, swept)
+        if move.path and move.path.source == KEPT:
+            lost = paths[move.path._replace(source=LOST)].take(self._steps, axis=1, mode="clip")
+            at_risk += self._solver.in_lanes(lost) * (
+                self._of_edge(self._solver.product.copy_of(edge), swept) - at_risk
+            )
+        return at_risk
+
+    def _of_edge(self, edge: int, swept: ThieleOutputs[Floats]) -> Floats:
         source, target = self._model.edges[edge].source, self._model.edges[edge].target
         paying = [a for a, payment in enumerate(self._model.payments) if edge in payment.edges]
         paid = sum(swept.due[:, :, [a]] * self._by_sojourn(a, source) for a in paying)

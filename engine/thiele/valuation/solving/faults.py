@@ -51,7 +51,7 @@ def describe_fault(
     move = product.transitions[culprit]
     today = clocks_today(move.rate.clocks, move.prefix, points)
     if why == Fault.EXCESS_PROBABILITY:
-        cause = f"the probabilities of leaving {product.states[move.source]} add up to more than 1 at"
+        cause = f"the probabilities of leaving {move.spec.source} add up to more than 1 at"
         return _at_clocks(cause, today, move.prefix, product, points, step)
     suspects = [move.rate]
     if move.rate.by_sojourn:  # the sweep cannot tell a state's exits apart

@@ -74,5 +74,8 @@ class ForwardSolver:
         if weights[faulty].any():
             weights[faulty] = 0
             cash = sweep()
+        if twins := self.product.twins:  # their lives are shown in the states that they stand beside
+            cash[:, :, list(twins)] += cash[:, :, list(twins.values())]
+            cash = np.delete(cash, list(twins.values()), axis=2)
         lengths = (cash.any(axis=2) * np.arange(1, cash.shape[1] + 1)).max(axis=1)
         return {group: flows[:length] for group, flows, length in zip(groups, cash, lengths, strict=True) if length}

@@ -32,7 +32,12 @@ def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: St
         since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
         period_start = steps - since_first % np.reshape(points.whole((PERIOD, a)), (-1, 1))
         by_step = by_step * schedules.values[0].take(schedules.start[:, None].astype(int) + period_start, mode="clip")
-    starts = np.arange(0, by_step.size, len(steps), dtype=np.int32) - first
+    return policy_path(by_step, first)
+
+
+def policy_path(by_step: Floats, first: int = 0) -> StepPath[Numbers]:
+    """From [policy][step], whose first column is for the step `first`."""
+    starts = np.arange(0, by_step.size, by_step.shape[1], dtype=np.int32) - first
     return StepPath(np.ascontiguousarray(by_step).reshape(1, -1), starts)
 
 

@@ -46,8 +46,7 @@ class Pool:
     def __init__(self, product: ProductModel, std: bool, example: Contracts) -> None:
         self.product = product
         self.batches: list[PooledRows] = []
-        # With sojourn-dependent states, second moments come from the backward sweep.
-        self._model = product.cash_flow_model(second_moments=std and not product.sojourn_dependent)
+        self._model = product.cash_flow_model(second_moments=std and not product.has_backward_variance)
         self._at_issue = PointTable(example.at_issue)
         self._in_force = PointTable(example.in_force)
 
@@ -149,7 +148,9 @@ class PricedPool:
             weight=joined(lambda batch: batch.rows.weight),
             technical_stated=joined(lambda batch: batch.rows.reserve_amounts.table()) if has_technical else None,
             net_premium=joined(lambda batch: batch.premiums.net) if product.has_net_premium else None,
-            path_sources=[PATH_SOURCES[source] for source in dict.fromkeys(path.source for path in product.paths)],
+            path_sources=[
+                work for source, work in PATH_SOURCES.items() if any(path.source == source for path in product.paths)
+            ],
             given={
                 name: np.concatenate([batch.rows.given[name] for batch in batches]) for name in batches[0].rows.given
             },

@@ -15,7 +15,7 @@ from ...basis.curve import Curve
 from ..policies.model_points import GROUP, ModelPoints
 from ..product.model import ProductModel
 from .discount import lay_discount
-from .payment_paths import StepAmounts, payment_path
+from .payment_paths import StepAmounts, payment_path, policy_path
 from .rates import rate_path, yearly_rate
 from .sojourns import SojournClasses, SojournLayout, refuse_too_much_memory
 from .step_paths import TooManyPaths, clocks_today
@@ -93,12 +93,13 @@ class Task:
         self, step_amounts: StepAmounts | None = None, until: int = 0, output_bytes: int = 0
     ) -> PointData[Numbers]:
         """`step_amounts` are its members', if the product has paths. `output_bytes` are for results by cohort."""
+        step_amounts = step_amounts or {}
         sojourns = [self._sojourns(state, until) for state in self.model.sojourn_dependent]
         if sojourns:
             refuse_too_much_memory(self.product, sum(each.bytes for each in sojourns) + output_bytes)
         model, layout = self.model, self.points.layout(self.model.fields)
         paths = [
-            payment_path(self.product, a, self.member_points, step_amounts or {}) if payment.has_path else None
+            payment_path(self.product, a, self.member_points, step_amounts) if payment.has_path else None
             for a, payment in enumerate(model.payments)
         ]
         return PointData(
@@ -107,6 +108,10 @@ class Task:
             constant=layout.constants,
             rates=tuple(self._rate(r) for r in range(len(model.intensities))),
             paths=tuple(paths),
+            edge_paths=tuple(
+                policy_path(step_amounts[move.path]) if edge.has_path and move.path else None
+                for edge, move in zip(model.edges, self.product.transitions, strict=True)
+            ),
             sojourns=tuple(each.data() for each in sojourns),
         )
 

@@ -1,4 +1,4 @@
-"""The technical reserve of each policy at each step, which surrender values are shares of."""
+"""The technical reserve of each policy at each step, which surrender values and paid-up sums come from."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,8 @@ from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timi
 
 from ...workers import Workers
 from ..policies.model_points import FieldName, Fields, PerPolicy
-from ..product.parts import RESERVE_PATH, PolicyPath
+from ..product.model import ProductModel
+from ..product.parts import KEPT, LOST, RESERVE_PATH, PolicyPath
 from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
@@ -55,4 +56,14 @@ def _swept(policies: PricedPolicies, steps: int, fields: Fields, read: Reading) 
             by_policy[solver.members] = solver.by_member(np.maximum(read(solver.model, swept, path), 0))
 
     solve_each(policies.technical.changed(fields), fill, Workers())
-    return found
+    return found | _conversions(policies.product, found)
+
+
+def _conversions(product: ProductModel, reserves: StepAmounts) -> dict[PolicyPath, Floats]:
+    """A policy that is made paid up keeps the share of its benefits that its reserve will buy."""
+    shares = {}
+    for path in (path for path in product.paths if path.source == KEPT):
+        left, entered = (reserves[PolicyPath(RESERVE_PATH, state)] for state in (path.state, path.target))
+        shares[path] = np.divide(left, entered, out=np.zeros(left.shape), where=entered > 0)
+        shares[path._replace(source=LOST)] = 1 - shares[path]
+    return shares
