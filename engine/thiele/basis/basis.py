@@ -82,8 +82,12 @@ def _check_clocks(product: Product, rates: Mapping[str, Rate]) -> None:
         lambda move: move.technical_rate, [p for p in product.payments.values() if p.is_technical]
     )
     if state := min(sojourn_dependent(lambda move: move.rate, product.payments.values()) | priced, default=None):
-        for number in (number for number, move in enumerate(product.transitions, 1) if move.paid_up):
-            raise ValueError(f"transitions[{number}]: paid_up cannot go with time in state, which '{state}' has")
+        for number, move in enumerate(product.transitions, 1):
+            if move.paid_up or product.is_dynamic(move):
+                what = "paid_up" if move.paid_up else "a multiplier that reads the account"
+                raise ValueError(f"transitions[{number}]: {what} cannot go with time in state, which '{state}' has")
+    if product.account and product.account.cover and rates[product.account.cover.rate].by_sojourn:
+        raise ValueError("account.cover.rate: the cost of cover cannot depend on the time in a state")
     chain = any(rates[move.rate].spec.kind == "probability" and not move.at for move in product.transitions)
     for name, payment in product.payments.items():
         if chain and payment.by_sojourn:

@@ -25,7 +25,7 @@ CURVE_KEYS = ("by", "columns", "sheet", "decimal")
 _ALTERNATIVES = (
     {"rate", "curve"},
     {"q", "force", "survivors", "probability"},
-    {"amount", "share_of_premium", "share_of_reserve"},
+    {"amount", "share_of_premium", "share_of_reserve", "share_of_account"},
     {"number", "share_of_actives", "actives_path", "actives_index"},
     {"salary_scale", "salary_scale_by_sex"},
 )

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 from ..errors import suggest
 from ..expressions import Expression, parse
+from .accounts import ACCOUNT, CHARGES, GUARANTEES
 
 STD, BOOKED, EXCHANGE_RATE = "reserve_std", "booked", "exchange_rate"
 NET_PREMIUM, TECHNICAL_RESERVE, SURRENDER_VALUE = "net_premium", "technical_reserve", "surrender_value"
@@ -12,6 +13,8 @@ TECHNICAL_FIGURES = (NET_PREMIUM, TECHNICAL_RESERVE, SURRENDER_VALUE)
 PREMIUMS = ("equivalence_premium", "premium", NET_PREMIUM)
 OF_EACH_KIND = {"pv_benefits": "benefit", "pv_expenses": "expense", "pv_premiums": "premium", "pv_ceded": "ceded"}
 FIGURES = ("count", *PREMIUMS, *OF_EACH_KIND, "reserve", "net_reserve", STD, *TECHNICAL_FIGURES[1:], EXCHANGE_RATE)
+NON_UNIT_RESERVE = "non_unit_reserve"
+OF_ACCOUNTS = (f"pv_{GUARANTEES}", f"pv_{CHARGES}", ACCOUNT, NON_UNIT_RESERVE)
 # The other names that stand beside a result, in some table or in run.json.
 _TAKEN = (
     "policy_id product state age duration policies scenario difference table curve"

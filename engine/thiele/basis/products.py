@@ -7,8 +7,22 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression, parse
+from .accounts import ACCOUNT, Account
 from .documents import Section, one_of
-from .ranges import AMOUNT, FREQUENCY, IN_STATE, MULTIPLIER, SIGNED, TERM, YEARLY_RATE, Result, Time, within
+from .dynamic import dynamic_multiplier
+from .ranges import (
+    AMOUNT,
+    FREQUENCY,
+    IN_STATE,
+    MULTIPLIER,
+    SHARE_OF_ACCOUNT,
+    SIGNED,
+    TERM,
+    YEARLY_RATE,
+    Result,
+    Time,
+    within,
+)
 
 MOST_STATES = 100
 MOST_TRANSITIONS = 1000
@@ -60,6 +74,9 @@ class Payment(Section):
     amount: Annotated[Expression | None, within(SIGNED)] = None
     share_of_premium: Annotated[Expression | None, within(SIGNED)] = None
     share_of_reserve: Annotated[Expression | None, within(SIGNED)] = None
+    share_of_account: Annotated[Expression | None, within(SHARE_OF_ACCOUNT)] = None
+    at_least: Annotated[Expression | None, within(AMOUNT)] = None  # a guarantee, as it stands on the valuation date
+    ratchet: bool = False
     frequency: Annotated[Expression, within(FREQUENCY)] = parse(1)
     timing: Literal["advance", "arrears", "continuous"] | None = None
     start: Time = None
@@ -92,7 +109,8 @@ class Payment(Section):
 
     @property
     def is_continuous(self) -> bool:
-        return self.timing == "continuous" or (self.timing is None and self.on is not None)
+        is_at_the_moment = self.timing is None and self.on is not None and not self.share_of_account
+        return self.timing == "continuous" or is_at_the_moment
 
     @property
     def least_frequency(self) -> int:
@@ -119,10 +137,10 @@ class Payment(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         one_of(self, "while_in", "on")
-        if self.kind == "premium" and (self.share_of_premium or self.share_of_reserve):
+        if self.kind == "premium" and (self.share_of_premium or self.share_of_reserve or self.share_of_account):
             raise ValueError("a premium is no share: it is the policy's `premium`, or else a fixed `amount`")
         if not self.is_the_premium:
-            key = one_of(self, "amount", "share_of_premium", "share_of_reserve")
+            key = one_of(self, "amount", "share_of_premium", "share_of_reserve", "share_of_account")
             allowed, size = AMOUNT if key == "amount" else MULTIPLIER, getattr(self, key).constant
             if self.kind != "ceded" and size is not None and not allowed.low <= size <= allowed.high:
                 raise ValueError(f"{key}: should be {allowed.wording}, not {size:g}")
@@ -138,12 +156,28 @@ class Payment(Section):
             raise ValueError("until comes before after, so nothing would be paid; both count from entering the state")
         if self.at and (clash := self.model_fields_set & {"on", "end", "frequency", "timing"}):
             raise ValueError(f"`at` is one payment to those in the while_in states; it cannot go with `{min(clash)}`")
+        self._check_share_of_account()
         frequency = self.frequency.constant or self.growth_frequency  # a policy's own is checked with its row
         if frequency % 1:
             raise ValueError(f"frequency: should be a whole number of times a year, not {frequency:g}")
         if frequency % self.growth_frequency:
             raise ValueError(f"growth_frequency, {self.growth_frequency}, does not divide frequency, {frequency:g}")
         return self
+
+    def _check_share_of_account(self) -> None:
+        if self.at_least and not (self.share_of_account and self.kind == "benefit"):
+            raise ValueError("at_least guarantees a benefit that is a share_of_account")
+        if self.ratchet and not self.at_least:
+            raise ValueError("ratchet needs `at_least`, the guarantee that it raises")
+        if not self.share_of_account:
+            return
+        if not (self.on or self.at):
+            raise ValueError("share_of_account is paid `on` a move or `at` a date")
+        others = {"timing", "frequency", "increase", "growth_frequency", "after", "until", "growth_in_state"}
+        if clash := self.model_fields_set & others:
+            raise ValueError(f"share_of_account cannot go with `{min(clash)}`; a move is paid at the end of its step")
+        if self.growth.constant != 0 and not self.at_least:
+            raise ValueError("growth rolls up a guarantee, and there is no `at_least`")
 
 
 class Product(Section):
@@ -155,6 +189,7 @@ class Product(Section):
     mass_lapse: float | None = Field(None, ge=0, le=1)  # the share that leaves, in place of the capital rules'
     reserve_method: Literal["gross", "net", "zillmer"] = "gross"
     zillmer: Annotated[Expression | None, within(AMOUNT)] = None
+    account: Account | None = None
     transitions: list[Transition] = Field([], max_length=MOST_TRANSITIONS)
     payments: dict[str, Payment] = Field(min_length=1, max_length=MOST_PAYMENTS)
     results: dict[str, Result] = Field({})  # in place of the basis's of the same names
@@ -162,6 +197,10 @@ class Product(Section):
     @property
     def premium(self) -> Payment | None:
         return next((payment for payment in self.payments.values() if payment.is_the_premium), None)
+
+    def is_dynamic(self, move: Transition) -> bool:
+        """Whether its multiplier reads the account. In a product with none, that is a column like any other."""
+        return self.account is not None and ACCOUNT in move.multiplier.columns
 
     def reached_from(self, state: str) -> set[str]:
         """In zero or more moves."""
@@ -208,6 +247,39 @@ class Product(Section):
             if name in ("benefits", "expenses", "premiums", *{"ceded"} & set(kinds)) and not is_its_total:
                 raise ValueError(f"payments.{name}: pv_{name} is the sum of all {name}; choose another name")
         return self
+
+    @model_validator(mode="after")
+    def _check_account(self) -> Self:
+        first = self.states[0]
+        for name, payment in self.payments.items():
+            if payment.share_of_account and not self.account:
+                raise ValueError(f"payments.{name}.share_of_account: the product has no account")
+            if payment.share_of_account and payment.states != {first}:
+                raise ValueError(f"payments.{name}.share_of_account: the account runs only in the state '{first}'")
+            if self.account and payment.share_of_reserve:
+                raise ValueError(f"payments.{name}: a product with an account pays share_of_account, not of a reserve")
+            is_in_advance = first in (payment.while_in or ()) and payment.timing in (None, "advance")
+            if self.account and payment.is_the_premium and (payment.by_sojourn or not is_in_advance):
+                raise ValueError(f"payments.{name}: a premium that goes into an account is in advance, while '{first}'")
+        if self.account and self.reserve_method != "gross":
+            raise ValueError("reserve_method: the technical reserve of a product with an account is the account")
+        for number, move in enumerate(self.transitions if self.account else (), 1):
+            try:
+                self._check_move_with_account(move)
+            except ValueError as error:
+                raise ValueError(f"transitions[{number}]: {error}") from None
+        return self
+
+    def _check_move_with_account(self, move: Transition) -> None:
+        first = self.states[0]
+        if move.to == first:
+            raise ValueError(f"the account ends when a life leaves '{first}', so none can return there")
+        if move.paid_up:
+            raise ValueError("paid_up cannot go with an account, which has no sum to reduce")
+        if self.is_dynamic(move):
+            if move.source != first or move.at:
+                raise ValueError(f"only a force out of '{first}' can read the account")
+            dynamic_multiplier(move.multiplier)
 
     def _check_states(self, key: str, states: list[str]) -> None:
         for state in states:

@@ -108,7 +108,7 @@ def stress_basis(document: Document, scenario: Scenario) -> StressOutcome:
     products = content["products"].values()
     expenses = [p for product in products for p in product["payments"].values() if p.get("kind") == "expense"]
     for payment in expenses:
-        for key in payment.keys() & {"amount", "increase", "share_of_premium", "share_of_reserve"}:
+        for key in payment.keys() & {"amount", "increase", "share_of_premium", "share_of_reserve", "share_of_account"}:
             payment[key] = times(payment[key], scenario.expenses)
 
     moves = [(name, *move) for name, product in spec.products.items() for move in enumerate(product.transitions, 1)]

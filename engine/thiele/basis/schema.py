@@ -8,8 +8,9 @@ from pydantic import Field, PlainValidator, model_validator
 from ..errors import suggest
 from ..expressions import Expression
 from ..files.names import table_key
+from .accounts import ACCOUNT, CHARGES, GUARANTEES
 from .documents import CURVE_KEYS, Section, one_of
-from .figures import BOOKED, FIGURES, TECHNICAL_FIGURES, Results, check_results, in_order
+from .figures import BOOKED, FIGURES, OF_ACCOUNTS, TECHNICAL_FIGURES, Results, check_results, in_order
 from .inheritance import with_whole_products
 from .products import Product, Transition
 from .ranges import ANY, YEARLY_RATE, Formula, Range, Result, within
@@ -152,6 +153,13 @@ class BasisSpec(Section):
                     f"products.{name}.transitions: rates given as probability cannot mix with the others,"
                     " unless they have a date `at`"
                 )
+            if product.account and (cover := product.account.cover) and cover.rate not in self.rates:
+                key = f"products.{name}.account.cover.rate"
+                raise ValueError(f"{key}: unknown rate '{cover.rate}'{suggest(cover.rate, self.rates)}")
+            for label in product.payments.keys() & {ACCOUNT, CHARGES, GUARANTEES} if self.has_accounts else ():
+                raise ValueError(
+                    f"products.{name}.payments.{label}: accounts have a figure of that name; choose another"
+                )
             per_year = product.steps_per_year or self.steps_per_year
             for label, payment in product.payments.items():
                 if per_year % payment.least_frequency:
@@ -169,6 +177,10 @@ class BasisSpec(Section):
         return any(each.kind == "ceded" for product in self.products.values() for each in product.payments.values())
 
     @property
+    def has_accounts(self) -> bool:
+        return any(product.account for product in self.products.values())
+
+    @property
     def shows_technical_reserves(self) -> bool:
         is_stated = any("reserve_method" in product.model_fields_set for product in self.products.values())
         return is_stated or any(map(self.results_read, TECHNICAL_FIGURES))
@@ -177,7 +189,7 @@ class BasisSpec(Section):
     def figures(self) -> list[str]:
         """The names of all that a valuation can give a policy, but for the results."""
         payments = (f"pv_{name}" for product in self.products.values() for name in product.payments)
-        return list(dict.fromkeys([*FIGURES, *payments]))
+        return list(dict.fromkeys([*FIGURES, *payments, *(OF_ACCOUNTS if self.has_accounts else ())]))
 
     @property
     def result_names(self) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 from .screen import say, show, show_text
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
-_TECHNICAL = ("technical_reserve", "surrender_value")
+_OTHERS = ("account", "non_unit_reserve", "pv_guarantees", "technical_reserve", "surrender_value")
 _LISTS = {
     "defaults": "columns that take their defaults",
     "unread_columns": "columns not read",
@@ -20,7 +20,7 @@ MOST_LISTED = 100  # run.json has them all
 
 def valuation(summary: dict[str, Any]) -> None:
     portfolio = summary["portfolio"]
-    columns = [column for column in (*_SUMS, *_TECHNICAL, *summary["results"]) if column in portfolio]
+    columns = [column for column in dict.fromkeys([*_SUMS, *_OTHERS, *summary["results"]]) if column in portfolio]
     rows = [*summary["totals"].items(), ("total", portfolio)]
     show(
         ["product", "policies", *columns],

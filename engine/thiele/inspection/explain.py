@@ -36,6 +36,7 @@ class Explanation:
     policy: its row of `Valuation.policies`.
     steps: for each step, `force_*` (the mean over the coming step), `p_*`, `discount`, `expected_*`
         (each payment), `pv_*` (its present value), `reserve_*` (in each state) and `at_risk_*` (on each move).
+        A policy with an account also has `account`, its movements `account_*`, and each `guarantee_*`.
     """
 
     policy: dict[str, Any]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from thiele_kernels.accounts.model import ALLOCATED, LEFT
 from thiele_kernels.arrays import Floats, Mask
 from thiele_kernels.markov.model import (
     AGE,
@@ -21,6 +22,7 @@ from thiele_kernels.markov.model import (
     Timing,
 )
 
+from ..basis.accounts import ACCOUNT
 from ..basis.table_rows import IN_STATE
 from ..runs.job import Piece
 from ..valuation.policies.model_points import ModelPoints
@@ -28,6 +30,7 @@ from ..valuation.policies.times import step_dates
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.single import PolicyMatrices
+from ..valuation.solving.accounts import account_data, followed_accounts
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
 from ..valuation.solving.expanded_states import ExpandedStates
 from ..valuation.solving.priced import PricedPolicies
@@ -77,13 +80,15 @@ class StepColumns:
         times.append(pl.Series("age", (point[AGE] + point[DURATION] + steps) / product.per_year))
 
         probabilities, reserves = (each[0, :, :, 0] for each in self._expanded.by_state(self._swept))
-        expected = dict(zip(product.payments, self._cash[:, len(product.states) : -1].T, strict=True))
+        expected = dict(zip(product.flows, self._cash[:, len(product.states) : -1].T, strict=True))
+        paid = [name for name, kind in product.flows.items() if kind != ACCOUNT]
         known = _has_reserve(product, point, self._last)
         columns = _forces(self._solver, self._last)
         columns |= {f"p_{state}": probabilities[:, i] for i, state in enumerate(product.states)}
+        columns |= _account(self._solver.policies, self._last)
         columns["discount"] = self._discount
         columns |= {f"expected_{name}": flows for name, flows in expected.items()}
-        columns |= {f"pv_{name}": self._present_values(name, flows) for name, flows in expected.items()}
+        columns |= {f"pv_{name}": self._present_values(name, expected[name]) for name in paid}
         for i, state in enumerate(product.states):
             columns[f"reserve_{state}"] = np.where(known[:, i], reserves[:, i], np.nan)
         columns |= self._sums_at_risk(known[:-1])
@@ -121,6 +126,25 @@ class StepColumns:
         return columns
 
 
+def _account(policy: PricedPolicies, last: int) -> dict[str, Floats]:
+    """For a life that stays in the first state."""
+    account = policy.product.account
+    if account is None or policy.points[STATE] != 0:
+        return {}
+    paths, by_step = followed_accounts(policy, last + 1), account_data(policy, last + 1).by_step[:, 0, :last]
+    before = paths.balance[0, :last]
+    columns = {
+        "account": paths.balance[0],
+        "account_withdrawn": before * (1 - by_step[LEFT]),
+        "account_allocated": by_step[ALLOCATED],
+        "account_charges": paths.charges[0, :last],
+    }
+    invested = before * by_step[LEFT] + by_step[ALLOCATED] - paths.charges[0, :last]
+    columns["account_return"] = paths.balance[0, 1:] - invested
+    guaranteed = ((p, name) for p, (name, payment) in enumerate(account.payments.items()) if payment.at_least)
+    return columns | {f"guarantee_{name}": paths.guarantee[p, 0] for p, name in guaranteed}
+
+
 def _has_reserve(product: ProductModel, point: ModelPoints, last: int) -> Mask:
     """[step][state]: a life that could meet a missing rate has none. Rates by sojourn are left out of the test."""
     matrices = PolicyMatrices.of(product, point)
@@ -141,6 +165,8 @@ def _forces(solver: BackwardSolver, last: int) -> dict[str, Floats]:
         if move.is_copy:
             continue
         multiplier = point[MULTIPLIER, e]
+        if move.path and product.spec.is_dynamic(move.spec):
+            multiplier = solver.paths[move.path][0, :last]
         values = np.where(multiplier > 0, _rate_by_step(product, e, point, last), 0) * multiplier
         if move.spec.at:
             date = point[AT, e] - point[DURATION]

@@ -9,9 +9,21 @@ import polars as pl
 from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.markov.model import Model
 
-from ..basis.figures import BOOKED, EXCHANGE_RATE, NET_PREMIUM, OF_EACH_KIND, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ..basis.accounts import ACCOUNT
+from ..basis.figures import (
+    BOOKED,
+    EXCHANGE_RATE,
+    NET_PREMIUM,
+    NON_UNIT_RESERVE,
+    OF_ACCOUNTS,
+    OF_EACH_KIND,
+    STD,
+    SURRENDER_VALUE,
+    TECHNICAL_RESERVE,
+)
 from ..expressions import Column, text_column
 from ..valuation.policies.columns import ResultInputs
+from ..valuation.product.account import BALANCE
 from ..valuation.product.model import ProductModel
 from ..valuation.product.needs import ColumnUse
 from ..valuation.results.formulas import ResultValues
@@ -114,6 +126,10 @@ class YearlyReserves:
             return policies.premium[:, None, None] if self._product.has_premium else None
         if name == NET_PREMIUM:
             return None if policies.net_premium is None else policies.net_premium[:, None, None]
+        if name == ACCOUNT or (name == TECHNICAL_RESERVE and self._product.account):
+            return self._account(state)
+        if name == NON_UNIT_RESERVE:
+            return self._value("reserve", state) - self._account(state)
         if name == TECHNICAL_RESERVE:
             return self._technical_reserves(state) * self._share_kept(state)
         if name == SURRENDER_VALUE:
@@ -122,7 +138,9 @@ class YearlyReserves:
             return at_full_size * self._share_kept(state)
         if name == "net_reserve":
             return self._value("reserve", state) - self._value("pv_ceded", state)
-        is_known = name in ("reserve", *OF_EACH_KIND) or name.removeprefix("pv_") in self._product.payments
+        is_known = (
+            name in ("reserve", *OF_EACH_KIND, *OF_ACCOUNTS) or name.removeprefix("pv_") in self._product.payments
+        )
         return self._value(name, state) if is_known else None
 
     def _value(self, name: str, state: int) -> Floats:
@@ -140,6 +158,11 @@ class YearlyReserves:
         solver, kind = self._solver, OF_EACH_KIND.get(name)
         chosen = [each.spec.kind == kind if kind else f"pv_{each.name}" == name for each in self._product.components]
         return solver.sweep(self.steps.tolist(), amounts=solver.policies.amounts * chosen, by_cohort=True).reserves
+
+    def _account(self, state: int) -> Floats:
+        if state != 0 or not self._product.account:
+            return np.zeros((1, 1, 1))
+        return self._solver.paths[BALANCE][:, self.steps, None]
 
     def _share_kept(self, state: int) -> Floats | float:
         """Of their benefits, by those who have been made paid up."""
@@ -183,7 +206,7 @@ def cannot_project(product: ProductModel) -> str | None:
     fact = f"{product.basis.document.name}: the profit of {product.name} cannot be tested"
     if of_today := read & set(_OF_TODAY_ALONE):
         return f"{fact}: booked reads {min(of_today)}, which is known only for the valuation date"
-    if not read & {TECHNICAL_RESERVE, SURRENDER_VALUE}:
+    if product.account or not read & {TECHNICAL_RESERVE, SURRENDER_VALUE}:
         return None
     technical = product.technical
     has_own_clock = set(technical.sojourn_dependent) - set(product.sojourn_dependent)

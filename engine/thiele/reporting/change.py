@@ -36,6 +36,7 @@ def _walk(run: Run, t: Language) -> PageSection:
         "interest": t("Interest"),
         "exits": t("Exits"),
         "policy_changes": t("Changes to policies"),
+        "accounts": t("Accounts against expected"),
         "interest_change": t("Change of interest"),
         "exchange_rates": t("Exchange rates"),
         "other": t("Other changes of basis"),

@@ -14,8 +14,10 @@ from ..basis.curve import NO_CURVES, NO_INTEREST, Curve, Curves
 from ..basis.steps import to_steps
 from ..runs.job import Piece
 from ..runs.series import Key
+from ..valuation.policies.fields import EXPECTED_ACCOUNT
 from ..valuation.policies.model_points import GROUP, also_technical
 from ..valuation.policies.times import rounded_duration
+from ..valuation.product.account import BALANCE
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.solving.backward import BackwardSolver, solve_each
@@ -58,7 +60,18 @@ class ExpectedClosing(Grouped):
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         by_state = [f"{figure} {state}" for figure in ("chance", "experience") for state in self.states]
         by_source = [f"payments {source}" for source in OF_PAYMENTS if self.by_source]
-        return [GROUP, "payments", "expected", "stayed", "closed", "reachable", "ended", *by_state, *by_source]
+        return [
+            GROUP,
+            "payments",
+            "expected",
+            "stayed",
+            "closed",
+            "reachable",
+            "ended",
+            EXPECTED_ACCOUNT,
+            *by_state,
+            *by_source,
+        ]
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
         policies, product = analysed.policies, analysed.policies.product
@@ -127,6 +140,8 @@ class ExpectedClosing(Grouped):
         has_sojourn = np.isin(state, solver.product.sojourn_dependent)
         closed = np.where(has_sojourn, figures["closed"][rows], reserves[np.arange(len(rows)), state])
 
+        if solver.product.account:
+            figures[EXPECTED_ACCOUNT][rows] = solver.paths[BALANCE].take(steps, axis=1, mode="clip")
         figures["stayed"][rows] = stayed
         figures["closed"][rows] = np.where(state < 0, stayed, closed)
         figures["expected"][rows] = (chances * reserves).sum(1)

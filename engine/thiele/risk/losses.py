@@ -18,6 +18,7 @@ from ..valuation.product.model import ProductModel
 from ..valuation.product.parts import LOST
 from ..valuation.solving.backward import BackwardSolver
 from ..valuation.solving.expanded_states import ExpandedStates
+from ..valuation.solving.surrender_values import paid_from_account
 from ..valuation.solving.technical_reserves import technical_reserves_on_dates
 from .rules import Module
 
@@ -136,6 +137,10 @@ class Losses:
         if product.reads_technical_reserves:  # those who leave do not pay that date's premium, nor get it back
             paths = solver.policies.step_amounts(technical_reserves_on_dates)
             swept = swept._replace(due=solver.sweep(self.anniversaries, paths=paths, due=True).due)
+        if from_account := paid_from_account(solver.policies, np.array(self.anniversaries)):
+            swept = swept._replace(due=swept.due.copy())  # they are paid now, and not at the end of the step
+            for a, paid in from_account.items():
+                swept.due[:, :, [a]] = solver.in_lanes(paid[:, :, None]) * product.components[a].unit.sign
         loss = np.full(swept.reserves.shape, np.nan)
         for e in edges:
             move = product.transitions[e]

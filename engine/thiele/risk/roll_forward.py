@@ -21,6 +21,7 @@ from ..runs.findings import add_findings, findings_of
 from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
 from ..valuation.policies.contracts import BOUND_PREMIUMS, GIVEN
+from ..valuation.policies.fields import EXPECTED_ACCOUNT
 from ..valuation.policies.model_points import GROUP
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
@@ -125,6 +126,8 @@ class RollForward:
         rows = self._rows_of(products)
         batch = self.pair.new.take(rows)
         batch.put("product", coded_text(self._old_product[rows], self.opening.valuer.products))
+        if not self._stages:
+            batch.put(EXPECTED_ACCOUNT, self.pair.at_new_rows(self.opening.results[EXPECTED_ACCOUNT])[rows])
         for column, premiums in self._premiums.items():
             batch.put(column, premiums[rows])
         return batch

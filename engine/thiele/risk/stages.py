@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from ..basis.basis import Basis
 from ..basis.documents import by_contents
 
+ACCOUNTS = "accounts"
+
 
 class Stage(NamedTuple):
     step: str
@@ -18,6 +20,8 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     """The first is the old basis, `years` later."""
     basis, products = replace(old, curves=old.curves.later(years)), old.spec.products
     yield Stage("policy_changes", basis, list(products))
+    if old.spec.has_accounts:  # until here, each account stands as it was expected to
+        yield Stage(ACCOUNTS, basis, [name for name, product in products.items() if product.account])
     old_rates, new_rates = _meanings(old), _meanings(new)
     for name, spec in new.spec.rates.items():
         before, after = old_rates.get(name), new_rates[name]

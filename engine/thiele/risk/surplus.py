@@ -16,6 +16,7 @@ from ..valuation.results.tables import by_group
 from .ledger import AMOUNT, INCOME, LEDGER_REJECTED, LedgerPayments, PairCash, PairLedger
 from .roll_forward import RollForward, ValuedSide, sums_by_group
 from .sources import INVESTMENT, OF_PAYMENTS, OTHER_BENEFITS, SOURCES, sources_of
+from .stages import ACCOUNTS
 
 SURPLUS = "surplus"
 _WITH_TOTAL = (*SOURCES, SURPLUS)
@@ -68,16 +69,18 @@ class SurplusAnalysis:
         is_own = closed.good & ~pair.at_new_rows(roll.opening.results.good)
         gains = dict(zip(SOURCES, cash.of_pairs[:, pair.where] * closed.exchange_rate * is_own, strict=True))
         net_cash, is_new = np.sum([gains[source] for source in OF_PAYMENTS], axis=0), pair.where >= len(pair.old)
-        of_basis = (amounts for step, amounts in steps.items() if step not in (*_DATA, "new_business", "closing"))
+        of_basis = (each for step, each in steps.items() if step not in (*_DATA, ACCOUNTS, "new_business", "closing"))
+        of_accounts = steps.get(ACCOUNTS, np.zeros(len(pair.new)))
+        income = gains[INVESTMENT] if self.has_income else of_accounts
         return {
-            INVESTMENT: gains[INVESTMENT],
+            INVESTMENT: income - of_accounts,
             "new_business": net_cash * is_new - steps["new_business"],
             "assumptions": -np.sum(list(of_basis), axis=0),
             "data": net_cash * ~is_new - steps["policy_changes"] - steps["rejected"],
             "margins": steps["closing"] - closed.booked,
             "closing_booked": closed.booked,
             "net_cash": net_cash,
-            INCOME: gains[INVESTMENT],
+            INCOME: income,
         }
 
     def finish(self, series: Series, labels: list[str]) -> Outcome:

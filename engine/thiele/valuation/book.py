@@ -108,6 +108,8 @@ def lacking_columns(products: Mapping[str, ProductModel], book: Book) -> dict[st
     for name, product in products.items():
         needs = product.needs
         wanted: list[tuple[str, ...]] = [(c,) for c in needs.roles if needs.requires(c) and c not in CALENDAR]
+        if product.account and product.has_premium:
+            wanted.append(("premium",))
         if product.has_partner:
             wanted.append(tuple(_PARTNER))
         for alternatives in wanted:

@@ -13,8 +13,8 @@ from ..arrays import Floats, Ints, read_only
 from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
-KINDS = ("benefit", "expense", "premium", "ceded")  # of payment
-BENEFIT, EXPENSE, PREMIUM, CEDED = range(len(KINDS))
+KINDS = ("benefit", "expense", "premium", "ceded", "memorandum")  # of payment; the last is in no total
+BENEFIT, EXPENSE, PREMIUM, CEDED, MEMORANDUM = range(len(KINDS))
 AHEAD = 24  # policies; model points lie scattered, so their rows are fetched early
 
 
@@ -152,7 +152,7 @@ def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values:
                 expenses += value
             elif column.kind == PREMIUM:
                 premiums += value
-            else:
+            elif column.kind == CEDED:
                 ceded += value
         reserve = benefits + expenses - premiums
         totals[0, i], totals[1, i], totals[2, i], totals[3, i] = benefits, expenses, premiums, reserve

@@ -52,6 +52,7 @@ class PaymentCalendar:
         self._begin = begin
         self._anchor = block[FIRST, a] - block[DURATION]  # where its periods count from
         ends_a_step = payment.timing == Timing.ARREARS or a in block.model.paid_on_point_masses
+        rounding = splat(0) if payment.is_stock else rounding
         self._first = maximum(self._anchor, begin + _first_step(payment.timing, ends_a_step, rounding))
         is_single = payment.period == 0
         stop = minimum(block[FIRST, a], block[TERM]) + 1 if is_single else minimum(block[STOP, a], block[TERM])

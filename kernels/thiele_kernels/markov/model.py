@@ -94,6 +94,7 @@ class UnitPayment(NamedTuple):
     stepwise: bool = False  # which is read at each step, and not at each period's start
     waits: bool = False  # it starts after some sojourn
     changes: bool = False  # it ends, or grows, with the sojourn
+    is_stock: bool = False  # it is no payment, but what stands on each date, whatever the date rounding
 
     @property
     def accrues(self) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
-from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE
+from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
 from ...basis.ranges import OLDEST
 from ...basis.schema import Currency
 from ...files.batch import Batch
 from ...files.names import table_key
+from ..product.account import OPENING
 from ..product.model import ProductModel
 from ..product.needs import CURRENCY
 from .columns import PolicyColumns, ResultInputs
@@ -45,6 +46,7 @@ class PolicyRows:
     equivalence: Floats | None  # if an earlier valuation has priced them
     net_premium: Floats | None  # likewise
     zillmer: Floats | None
+    account: Floats | None  # on the valuation date, if the product has one
     amounts: Amounts
     technical_amounts: Amounts
     reserve_amounts: Amounts  # those that the product's reserve method counts
@@ -69,7 +71,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
         currency = product.basis.spec.currency
         exchange_rate = _exchange_rates(currency, batch) if currency else None
-        premium = _contractual_premium(batch) if product.has_premium else None
+        premium = _contractual_premium(batch, bool(product.account)) if product.has_premium else None
 
         columns = PolicyColumns(product, batch, times, state)
         reader = FieldReader(batch, times, columns)
@@ -97,6 +99,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
         net_premium=batch.table[NET].to_numpy() if NET in batch else None,
         zillmer=technical.values.get("zillmer"),
+        account=_account_today(terms, times, state, len(batch)) if product.account else None,
         amounts=amounts[0],
         technical_amounts=amounts[-1],
         reserve_amounts=_without_expenses(product.technical, amounts[-1]) if product.has_net_premium else amounts[-1],
@@ -105,6 +108,11 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
     )
     groups = batch_groups(product, batch, times, rows.state, by) if by else None
     return Contracts(rows, technical.fields | dict.fromkeys(today, 0), in_force, groups)
+
+
+def _account_today(terms: PolicyTerms, times: PolicyTimes, state: Ints, size: int) -> Floats:
+    is_running = (state == 0) & (times.duration + (times.date_rounding < 0) <= np.asarray(terms.fields[TERM]))
+    return np.broadcast_to(np.where(is_running, terms.values[OPENING], 0), size)
 
 
 def _exchange_rates(currency: Currency, batch: Batch) -> Floats:
@@ -116,8 +124,8 @@ def _exchange_rates(currency: Currency, batch: Batch) -> Floats:
     )
 
 
-def _contractual_premium(batch: Batch) -> Floats | None:
-    stated = batch.sizes("premium", False) if "premium" in batch else None
+def _contractual_premium(batch: Batch, needed: bool) -> Floats | None:
+    stated = batch.sizes("premium", needed) if "premium" in batch else None
     return np.asarray(batch.table[PAID].to_numpy()) if PAID in batch else stated
 
 

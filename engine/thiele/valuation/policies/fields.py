@@ -13,12 +13,14 @@ from ...basis.ranges import YEARLY_RATE, Range
 from ...basis.steps import to_steps
 from ...expressions import Expression
 from ...files.batch import Batch
+from ..product.account import ACCOUNT_INTEREST, COVER_KEY, OPENING
 from ..product.model import ProductModel
 from ..product.parts import PaymentComponent, PolicyExpression
 from .columns import Keys, PolicyColumns
 from .model_points import CURVE, SCHEDULE_YEAR, PolicyFields, ScheduleField
 from .times import PolicyTimes
 
+EXPECTED_ACCOUNT = "expected account"  # a column that no file can have, which stands in for the opening account
 A = TypeVar("A", bound=Numbers)
 ExpressionValues = dict[str, Floats]  # by key; with no axis if the value is the same for any policy
 
@@ -62,6 +64,13 @@ class FieldReader:
         for a, component in enumerate(product.components):
             for name, value in self._payment_fields(product, component, values, term).items():
                 fields[name, a] = value
+        if account := product.account:
+            if EXPECTED_ACCOUNT in self._batch:
+                values[OPENING] = self._batch.table[EXPECTED_ACCOUNT].to_numpy()
+            fields |= {each.key: values[each.key] for each in account.expressions}
+            fields[ACCOUNT_INTEREST] = fields[kernels.INTEREST]
+            if rate := account.cover_rate:
+                fields[COVER_KEY] = self._key_of(rate.by, rate.keys, "", rate.label)
         for schedule in product.schedules:
             for name, role in schedule.columns.items():
                 column = self._columns.get(name, role)
@@ -79,7 +88,7 @@ class FieldReader:
         per_year, rises = product.per_year, component.spec.growth_frequency
 
         def given(key: str, convert: Callable[[Floats], Numbers], otherwise: Numbers | float) -> Numbers | float:
-            value = values.get(f"{component.name}.{key}")
+            value = values.get(f"{component.dates_of or component.name}.{key}")
             return otherwise if value is None else convert(value)
 
         def rounded(years: Floats) -> Numbers:
@@ -98,17 +107,18 @@ class FieldReader:
             kernels.ORIGIN: start,
             kernels.FIRST: term if component.spec.at_maturity else given("at", rounded, start),
             kernels.STOP: given("end", rounded, kernels.NEVER),
-            kernels.PERIOD: self._period(product, component, values[f"{component.name}.frequency"]),
+            kernels.PERIOD: self._period(product, component, values),
             kernels.GROWTH: given("growth", per_rise, 0.0),
             kernels.AFTER: given("after", exact, 0.0),
             kernels.UNTIL: given("until", exact, kernels.NEVER),
             kernels.GROWTH_IN_STATE: given("growth_in_state", self._as_force, 0.0),
         }
 
-    def _period(self, product: ProductModel, component: PaymentComponent, frequency: Floats) -> Numbers | float:
+    def _period(self, product: ProductModel, component: PaymentComponent, values: ExpressionValues) -> Numbers | float:
         if component.unit.period is not None:
             return component.unit.period or 1
         per_year, expression, rises = product.per_year, component.spec.frequency, component.spec.growth_frequency
+        frequency = values[f"{component.name}.frequency"]
         if (expression.text, rises) not in self._checked:
             self._checked.add((expression.text, rises))
             key, what = f"{component.name}.frequency", f"{component.name}.frequency ({expression.text[:80]})"

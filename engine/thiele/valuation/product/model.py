@@ -18,11 +18,13 @@ from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
+from .account import ProductAccount, multiplier_path
 from .intensities import intensity_of
 from .needs import CURRENCY, ColumnNeeds, ColumnUse
 from .paid_up import with_twins
 from .parts import (
     KEPT,
+    ONE,
     RESERVE_PATH,
     PaymentComponent,
     PolicyExpression,
@@ -77,7 +79,8 @@ class ProductModel:
                 source, target = self.states.index(move.source), self.states.index(move.to)
                 prefix = "partner_" if move.life == "partner" else ""
                 key = f"transitions[{number}]"
-                transitions.append(ProductTransition(source, target, self.basis.rates[rate], prefix, key, move))
+                path = multiplier_path(key) if self.spec.is_dynamic(move) else None
+                transitions.append(ProductTransition(source, target, self.basis.rates[rate], prefix, key, move, path))
         return ProductGraph(self.spec, *with_twins(self.spec, transitions), self.per_year)
 
     @property
@@ -107,7 +110,30 @@ class ProductModel:
     @cached_property
     def components(self) -> list[PaymentComponent]:
         """One for each of the kernels' unit payments."""
-        return list(components_of(self.payments, self._graph, self.basis))
+        components = list(components_of(self.payments, self._graph, self.basis))
+        return [*components, *(self.account.memorandum_components(components) if self.account else ())]
+
+    def first_component(self, payment: str) -> int:
+        return next(a for a, component in enumerate(self.components) if component.name == payment)
+
+    @cached_property
+    def flows(self) -> dict[str, str]:
+        """The kind of each payment, and of each of an account's memoranda, in the order of the sweeps."""
+        kinds: dict[str, str] = {name: payment.kind for name, payment in self.payments.items()}
+        return kinds | (self.account.memoranda if self.account else {})
+
+    @cached_property
+    def account(self) -> ProductAccount | None:
+        """Its cost of cover is the contract's, so no change of the basis reaches that."""
+        if self.spec.account is None:
+            return None
+        cover, rates = self.spec.account.cover, self.basis.rates | (self.priced_on or self.basis).rates
+        return ProductAccount(self.spec, self.spec.account, rates[cover.rate] if cover else None)
+
+    @property
+    def is_priced(self) -> bool:
+        """A premium that goes into an account is never solved for."""
+        return self.has_premium and not self.account
 
     @property
     def has_premium(self) -> bool:
@@ -115,7 +141,8 @@ class ProductModel:
 
     @cached_property
     def schedules(self) -> list[Schedule]:
-        return list(dict.fromkeys(schedule for component in self.components for schedule in component.schedules))
+        names = (name for payment in self.payments.values() for name in payment.schedule)
+        return [self.basis.schedules[name] for name in dict.fromkeys(names)]
 
     @cached_property
     def paths(self) -> list[PolicyPath]:
@@ -178,7 +205,7 @@ class ProductModel:
 
     @property
     def has_technical_reserves(self) -> bool:
-        return self.reads_technical_reserves or self.shows_technical_reserves
+        return (self.reads_technical_reserves or self.shows_technical_reserves) and not self.account
 
     @property
     def has_net_premium(self) -> bool:
@@ -195,7 +222,7 @@ class ProductModel:
     @cached_property
     def on_each_basis(self) -> list["ProductModel"]:
         """Itself, and then its technical model if that is needed."""
-        needed = not self.is_technical and (self.has_premium or self.has_technical_reserves)
+        needed = not self.is_technical and (self.is_priced or self.has_technical_reserves)
         return [self, self.technical] if needed else [self]
 
     # Its results.
@@ -224,11 +251,14 @@ class ProductModel:
             key = "interest.pricing_rate" if self._has_pricing_rate else "interest.rate"
             found.append(PolicyExpression(key, self._flat_rate, ranges.YEARLY_RATE))
         for move in (move for move in self.transitions if not move.is_copy):
-            found.append(PolicyExpression(f"{move.key}.multiplier", move.spec.multiplier, ranges.MULTIPLIER))
+            multiplier = parse(1) if self.spec.is_dynamic(move.spec) else move.spec.multiplier
+            found.append(PolicyExpression(f"{move.key}.multiplier", multiplier, ranges.MULTIPLIER))
             if move.spec.at:
                 found.append(PolicyExpression(f"{move.key}.at", move.spec.at, ranges.TIME))
         for name, payment in self.payments.items():
             found += payment_expressions(name, payment)
+        if self.account:
+            found += [PolicyExpression(ONE, parse(1), ranges.ANY), *self.account.expressions]
         if self.is_technical and self.spec.zillmer:
             found.append(PolicyExpression("zillmer", self.spec.zillmer, ranges.AMOUNT))
         return [self._for_this_product(each) for each in found]
@@ -266,10 +296,15 @@ class ProductModel:
         keys = [column for model in self.on_each_basis for column in model.curves.by]
         return ColumnNeeds(
             [*(each.expression for model in self.on_each_basis for each in model.expressions), *self._result_columns],
-            [intensity for model in self.on_each_basis for intensity in model.intensities],
+            [intensity for model in self.on_each_basis for intensity in model._rates_read],
             [schedule for model in self.on_each_basis for schedule in model.schedules],
             [*keys, CURRENCY] if self.basis.spec.currency else keys,
         )
+
+    @property
+    def _rates_read(self) -> list[RateForLife]:
+        cover = self.account and self.account.cover_rate
+        return [*self.intensities, *([RateForLife(cover, "")] if cover else [])]
 
     @property
     def has_partner(self) -> bool:
@@ -277,7 +312,7 @@ class ProductModel:
 
     @cached_property
     def is_generational(self) -> bool:
-        dated = [f"rate {rate.name}" for rate, _ in self.intensities if "year" in rate.clocks]
+        dated = [f"rate {rate.name}" for rate, _ in self._rates_read if "year" in rate.clocks]
         dated += [f"schedule {schedule.name}" for schedule in self.schedules if "year" in schedule.clocks]
         if dated and self.today is None:
             raise InputError(f"{dated[0]} depends on the calendar year: give --valuation-date")

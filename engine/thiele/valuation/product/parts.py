@@ -13,7 +13,8 @@ from ...basis.rates import Rate
 from ...basis.schedules import Schedule
 from ...expressions import Expression, parse
 
-RESERVE_PATH = "technical reserve"  # a source of paths
+RESERVE_PATH, ACCOUNT_PATH = "technical reserve", "account"  # sources of paths
+ONE = "one"  # the key of the amount of a component that its path alone gives
 KEPT, LOST = "share that is kept", "share that is lost"  # of the benefits, when a policy is made paid up
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
@@ -34,6 +35,7 @@ class PolicyPath(NamedTuple):
     state: int
     on_date: bool = False  # it is for point masses: by date, before that date's payments, and not by step
     target: int = -1  # the state that is entered, if it is of a conversion
+    name: str = ""  # which of an account's it is
 
 
 class ProductTransition(NamedTuple):
@@ -62,6 +64,7 @@ class PaymentComponent(NamedTuple):
     schedules: tuple[Schedule, ...]  # that multiply it
     path: PolicyPath | None = None  # which multiplies it too
     after_paid_up: bool = False  # it is reduced, and is paid only in states that a paid-up policy can be in
+    dates_of: str = ""  # the payment whose window it has, if that is not its own
 
     @property
     def is_in_net_premium_reserve(self) -> bool:
@@ -85,6 +88,9 @@ class ProductGraph(NamedTuple):
 def components_of(payments: Mapping[str, Payment], graph: ProductGraph, basis: Basis) -> Iterator[PaymentComponent]:
     for place, (name, payment) in enumerate(payments.items()):
         unit = _unit_payment(payment, place, graph)
+        if payment.share_of_account:
+            yield from _by_kind_of_move(_of_account(name, payment, unit), graph)
+            continue
         key = "amount" if payment.amount else "share_of_reserve" if payment.share_of_reserve else "share_of_premium"
         schedules = tuple(basis.schedules[each] for each in payment.schedule)
         level = PaymentComponent(name, payment, f"{name}.{key}", key == "share_of_premium", unit, schedules)
@@ -93,6 +99,8 @@ def components_of(payments: Mapping[str, Payment], graph: ProductGraph, basis: B
             rising = unit._replace(counts_years=True)
             of_premium = bool(payment.share_of_premium)
             components.append(level._replace(amount=f"{name}.increase", of_premium=of_premium, unit=rising))
+        if graph.spec.account:
+            components = [part for component in components for part in _by_kind_of_move(component, graph)]
         if payment.is_reduced and graph.twins:
             components = [part for component in components for part in _before_and_after_paid_up(component, graph)]
         for component in components:
@@ -122,6 +130,23 @@ def _unit_payment(payment: Payment, place: int, graph: ProductGraph) -> UnitPaym
         waits=payment.after is not None,
         changes=payment.until is not None or payment.growth_in_state is not None,
     )
+
+
+def _of_account(name: str, payment: Payment, unit: UnitPayment) -> PaymentComponent:
+    """Its share, schedules and guarantee are all in its path."""
+    unit = unit._replace(timing=Timing.ON_ARREARS if payment.on else unit.timing, rises=0, has_path=True, stepwise=True)
+    path = PolicyPath(ACCOUNT_PATH, 0, on_date=bool(payment.on), name=f"{name}.share_of_account")
+    return PaymentComponent(name, payment, ONE, False, unit, (), path)
+
+
+def _by_kind_of_move(component: PaymentComponent, graph: ProductGraph) -> list[PaymentComponent]:
+    """An economy weighs apart the dated moves, and each whose force depends on the account."""
+    by_kind: dict[object, list[int]] = {}
+    for e in component.unit.edges:
+        move = graph.transitions[e]
+        by_kind.setdefault((move.path, bool(move.spec.at)), []).append(e)
+    parts = [component._replace(unit=component.unit._replace(edges=tuple(edges))) for edges in by_kind.values()]
+    return parts or [component]
 
 
 def _before_and_after_paid_up(component: PaymentComponent, graph: ProductGraph) -> Iterator[PaymentComponent]:

@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pyarrow as pa
 
-from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...basis.accounts import ACCOUNT
+from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, OF_ACCOUNTS, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
 from ...errors import BasisError
 from ...runs.job import LABEL
 from ..product.model import ProductModel
@@ -44,7 +45,9 @@ class ResultColumns:
         shows_technical = any(product.shows_technical_reserves for product in every)
         self._technical = [TECHNICAL_RESERVE, SURRENDER_VALUE] if shows_technical else []
         self.results = list(dict.fromkeys(name for product in every for name in product.results))
-        self.sums = [*self._by_kind, *self._technical, *self.results]
+        self.has_accounts = basis.spec.has_accounts
+        self._of_accounts = list(OF_ACCOUNTS) if self.has_accounts else []
+        self.sums = [*self._by_kind, *self._of_accounts, *self._technical, *self.results]
         for name in set(self.results) & set(self.more):
             raise BasisError(f"{basis.document.name}: results.{name}: this run has such a column; choose another name")
 
@@ -53,12 +56,14 @@ class ResultColumns:
         self.schema = pa.schema([*own, *(beside(field, own.names) for field in carried if field.name != "state")])
 
     def present_values(self, product: ProductModel) -> list[str]:
-        """Of each payment and each kind, and the reserve."""
-        return [*(f"pv_{name}" for name in product.payments), *self._by_kind]
+        """Of each of its flows and each kind, and the reserve. The account's own place takes today's balance."""
+        return [*(name if kind == ACCOUNT else f"pv_{name}" for name, kind in product.flows.items()), *self._by_kind]
 
     def totalled(self, product: ProductModel) -> list[str]:
         """A product's figures that are added up, after the policies and the lives."""
-        return [*self.present_values(product), *self._technical, *product.results, *([STD] if self.std else [])]
+        linear = self.present_values(product)
+        of_accounts = (name for name in self._of_accounts if name not in linear)
+        return [*linear, *of_accounts, *self._technical, *product.results, *([STD] if self.std else [])]
 
     @property
     def amounts(self) -> list[str]:

@@ -8,7 +8,8 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.amounts import present_values, variances
 from thiele_kernels.markov.model import SOJOURN
 
-from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...basis.accounts import ACCOUNT
+from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, NON_UNIT_RESERVE, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
 from ..product.model import ProductModel
 from ..solving.pool import PricedPool, PricedRows
 from ..solving.surrender_values import surrender_values
@@ -24,7 +25,7 @@ class ValuedRows(NamedTuple):
     product: ProductModel
     priced: PricedRows
     unit_values: Floats  # of its pool's model points
-    more: Figures  # those that are not sums of unit values
+    more: Figures  # those that are not sums of unit values, or that take their place
 
 
 class RowFigures(NamedTuple):
@@ -33,16 +34,22 @@ class RowFigures(NamedTuple):
 
 
 def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
-    """A result that has yet to be worked out is NaN."""
+    """What the product lacks of an account's figures is 0, and so is a result that has yet to be worked out."""
     product, (rows, point, premiums, _), unit_values, more = valued
     names, linear = columns.totalled(product), len(columns.present_values(product))
     totalled = np.empty((len(names), len(point)))
     present_values(rows.amounts, point, premiums.paid, unit_values, totalled[:linear])
-    for name, values in zip(names[linear:], totalled[linear:], strict=True):
-        if name == STD and STD not in more:
+    for place, (name, values) in enumerate(zip(names, totalled, strict=True)):
+        if name in more:
+            values[:] = more[name]
+        elif name == STD:
             np.sqrt(variances(rows.amounts, point, premiums.paid, unit_values), out=values)
-        else:
-            values[:] = more.get(name, np.nan)
+        elif name == ACCOUNT and columns.has_accounts:
+            values[:] = 0 if rows.account is None else rows.account
+        elif name == NON_UNIT_RESERVE and columns.has_accounts:
+            np.subtract(totalled[names.index("reserve")], totalled[names.index(ACCOUNT)], out=values)
+        elif place >= linear:
+            values[:] = 0
 
     found = {**more, **dict(zip(names, totalled, strict=True)), "count": rows.count}
     if product.has_premium:
@@ -70,7 +77,7 @@ def result_figures(columns: ResultColumns, valued: ValuedRows) -> Figures:
 def technical_figures(pool: PricedPool, priced: PricedRows) -> Figures:
     """Of the valuation date, if the product shows them."""
     product, reserve = pool.product, priced.technical_reserve
-    if reserve is None:
+    if reserve is None or not product.shows_technical_reserves:
         return {}
     surrender_value = np.zeros(len(reserve))
     if states := {product.transitions[e].source for e in product.lapses_with_benefits}:

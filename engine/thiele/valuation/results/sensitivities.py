@@ -10,17 +10,21 @@ import numpy as np
 import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
+from thiele_kernels.markov import model as kernels
 
 from ...errors import BasisError
 from ...runs.job import LABEL, Outcome, Piece, Stream, Summary
 from ...runs.series import Series, Term, added
 from ...workers import Workers
+from ..policies.model_points import GROUP
 from ..product.model import ProductModel
+from ..solving.accounts import account_paths
 from ..solving.backward import BackwardSolver, solve_tasks
 from .analysis import AnalysedPolicies, Analysis
 from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
 
 INTEREST = "interest"
+SHIFT = 1e-7  # of interest, in a central difference
 _FIELDS = [("factor", LABEL), ("age", pa.int64()), ("year", pa.int64()), ("amount", pa.float64())]
 
 
@@ -80,7 +84,32 @@ def _differentiate(figures: dict[str, Floats], solver: BackwardSolver) -> ByAge:
         figures[f"d_{factor}"][solver.members] += derivatives
         for group, table in zip(solver.task.groups.codes.tolist(), swept.tangents_by_age[:, direction], strict=True):
             by_age.setdefault(GroupFactor(group, factor), []).append(_cropped(table))
+    if solver.product.account and not solver.product.account.spec.yearly_return:
+        by_year = _through_account(solver)
+        figures[f"d_{INTEREST}"][solver.members] += by_year.sum(1)
+        weighted = by_year * solver.policies.weight[:, None]
+        for group in solver.task.groups.codes.tolist():
+            members = np.broadcast_to(solver.points.whole(GROUP) == group, len(weighted))
+            by_age[GroupFactor(group, INTEREST)].append(weighted[members].sum(0, keepdims=True))
     return by_age
+
+
+def _through_account(solver: BackwardSolver) -> Floats:
+    """[member][year]: the derivative in the interest that the account earns. Tangents hold its paths still.
+
+    It is a central difference, since guarantees put kinks in the paths anyway.
+    """
+    per_year, dates = solver.product.per_year, int(solver.points.horizons.max()) + 2
+    steps = np.arange(0, dates - 1, per_year)
+    flat = np.exp(-np.reshape(solver.points[kernels.INTEREST], (-1, 1)) * np.arange(len(steps)))
+
+    def still_owed(shift: float) -> Floats:
+        paths = account_paths(solver.policies, dates, shift=shift)
+        swept = solver.sweep(steps.tolist(), paths=paths, probabilities=True, by_cohort=True)
+        expected = solver.by_member((swept.reserves * swept.probabilities).sum(2))
+        return np.asarray(expected * flat * solver.task.discount().factor[steps])
+
+    return -np.diff((still_owed(SHIFT) - still_owed(-SHIFT)) / (2 * SHIFT), append=0)
 
 
 def _by_age_and_year(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:

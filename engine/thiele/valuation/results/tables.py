@@ -102,8 +102,8 @@ def cash_flows(products: Mapping[str, ProductModel], series: Series, labels: lis
 
     def table(product: ProductModel, sums: GroupSums) -> pa.Table:
         """A row for each group, step and item."""
-        names = [*product.states, *product.payments, "reserve"]
-        kinds = ["lives"] * len(product.states) + [payment.kind for payment in product.payments.values()] + ["reserve"]
+        names = [*product.states, *product.flows, "reserve"]
+        kinds = [*["lives"] * len(product.states), *product.flows.values(), "reserve"]
         lengths = [len(flows) for _, flows in sums]
         step = np.concatenate([np.arange(length) for length in lengths]).repeat(len(names))
         group = np.arange(len(sums), dtype=np.int32).repeat(np.multiply(lengths, len(names)))

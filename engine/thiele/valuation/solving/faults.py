@@ -12,6 +12,7 @@ from ...errors import BasisError
 from ...files.batch import Batch
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
+from ..product.parts import ACCOUNT_PATH
 from .forward import ForwardSolver
 from .payment_paths import schedule_clocks
 from .step_paths import Clocks, clocks_today
@@ -45,6 +46,8 @@ def describe_fault(
     if why == Fault.OVERFLOW:
         reason = "the present value overflows: check the interest and growth rates"
         return FaultDescription("interest.rate", [reason] * len(points), np.zeros(len(points), int))
+    if why == Fault.NO_SCHEDULE and (path := product.components[culprit].path) and path.source == ACCOUNT_PATH:
+        return _of_account(product, points, step)
     if why == Fault.NO_SCHEDULE:
         return _of_schedule(product, culprit, points, step)
 
@@ -53,6 +56,9 @@ def describe_fault(
     if why == Fault.EXCESS_PROBABILITY:
         cause = f"the probabilities of leaving {move.spec.source} add up to more than 1 at"
         return _at_clocks(cause, today, move.prefix, product, points, step)
+    if product.spec.is_dynamic(move.spec):
+        fault = f"{move.key}.multiplier is negative or not finite, or the account or {move.rate.label} has no value, at"
+        return _at_clocks(fault, today, move.prefix, product, points, step)
     suspects = [move.rate]
     if move.rate.by_sojourn:  # the sweep cannot tell a state's exits apart
         suspects = [each.rate for each in product.transitions if each.source == move.source and each.rate.by_sojourn]
@@ -61,6 +67,13 @@ def describe_fault(
             step = np.where(is_there, -points.whole(SOJOURN), step)
     cause = f"{' or '.join(rate.label for rate in suspects)} has no rate for"
     return _at_clocks(cause, today, move.prefix, product, points, step)
+
+
+def _of_account(product: ProductModel, points: ModelPoints, step: Ints) -> FaultDescription:
+    cover = product.account and product.account.cover_rate
+    suspects = [*([cover.label] if cover else []), *(f"schedule {each.name}" for each in product.schedules)]
+    cause = f"the account has no value, since {' or '.join(suspects)} has none, by"
+    return _at_clocks(cause, clocks_today(["age"], "", points), "", product, points, step)
 
 
 def _of_schedule(product: ProductModel, a: int, points: ModelPoints, step: Ints) -> FaultDescription:

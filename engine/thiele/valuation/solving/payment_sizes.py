@@ -5,6 +5,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.markov.model import (
     AFTER,
+    DATE_ROUNDING,
     DURATION,
     FIRST,
     GROWTH,
@@ -39,6 +40,14 @@ def payment_sizes(product: ProductModel, a: int, points: ModelPoints, steps: Int
         period_starts = (steps - (dates - first) % of_point((PERIOD, a))).astype(int)
         sizes = sizes * schedule_factors(component.schedules, points, product.per_year, period_starts)
     return np.where((first <= dates) & (dates < stop), sizes, 0)
+
+
+def due_in_advance(product: ProductModel, a: int, points: ModelPoints, steps: Ints) -> Floats:
+    """[point][step from 0]: the size of a payment in advance on the dates that it falls due, and else 0."""
+    since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
+    is_past = (steps == 0) & np.reshape(points[DATE_ROUNDING] < 0, (-1, 1))
+    is_due = (since_first % np.reshape(points.whole((PERIOD, a)), (-1, 1)) == 0) & ~is_past
+    return np.where(is_due, payment_sizes(product, a, points, steps), 0)
 
 
 def sizes_by_sojourn(product: ProductModel, a: int, points: ModelPoints, sojourns: Floats) -> Floats:

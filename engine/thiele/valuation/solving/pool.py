@@ -15,7 +15,8 @@ from ...workers import Workers
 from ..policies.contracts import Contracts, PolicyRows
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
-from ..product.parts import RESERVE_PATH
+from ..product.parts import ACCOUNT_PATH, RESERVE_PATH
+from .accounts import account_paths
 from .faults import reject_faulty
 from .forward import ForwardSolver, GroupFlows
 from .point_table import PointTable
@@ -24,7 +25,7 @@ from .pricing import Premiums, known_premiums, needs_pricing, solved_premiums
 from .technical_faults import reject_without_technical_reserve
 from .technical_reserves import technical_reserves
 
-PATH_SOURCES: dict[str, PathSource] = {RESERVE_PATH: technical_reserves}
+PATH_SOURCES: dict[str, PathSource] = {RESERVE_PATH: technical_reserves, ACCOUNT_PATH: account_paths}
 POOL_BYTES = 200 << 20  # of model points; beyond it they are solved and forgotten
 SMALL = 50_000  # model points
 
@@ -39,7 +40,7 @@ class PricedRows(NamedTuple):
     rows: PolicyRows
     point: Ints
     premiums: Premiums
-    technical_reserve: Floats | None  # on the valuation date, if the product shows it
+    technical_reserve: Floats | None  # on the valuation date, if the product shows it or has an account
 
 
 class Pool:
@@ -72,7 +73,8 @@ class Pool:
     def price(self, workers: Workers) -> "PricedPool":
         product, points = self.product, self._in_force.points
         pricing = _technical_solver(product, self._at_issue.points, workers) if len(self._at_issue) else None
-        today = _technical_solver(product, points.technical, workers) if product.shows_technical_reserves else None
+        is_swept = product.shows_technical_reserves and not product.account
+        today = _technical_solver(product, points.technical, workers) if is_swept else None
         places = [batch.point for batch in self.batches]
         if product.paths:  # a path is not linear in the amounts, so each policy is a model point
             points, places = points.take(np.concatenate(places)), _in_turn(self.batches)
@@ -91,7 +93,7 @@ class Pool:
                 premiums = known_premiums(product, rows)
             else:
                 premiums = solved_premiums(product, rows, at_issue, pricing, any_fault)
-            technical_reserve = _technical_reserve(rows, point, premiums, today) if today else None
+            technical_reserve = _technical_reserve(rows, point, premiums, today) if today else rows.account
             return PricedRows(rows, places[place], premiums, technical_reserve)
 
         return PricedPool(list(workers.map(priced, range(len(places)))), reserving)

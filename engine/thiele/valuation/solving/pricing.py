@@ -25,7 +25,7 @@ class Premiums(NamedTuple):
 
 def needs_pricing(product: ProductModel, rows: PolicyRows) -> bool:
     lacks_net_premium = product.has_net_premium and rows.net_premium is None
-    return product.has_premium and (rows.equivalence is None or lacks_net_premium)
+    return product.is_priced and (rows.equivalence is None or lacks_net_premium)
 
 
 def known_premiums(product: ProductModel, rows: PolicyRows) -> Premiums:

@@ -12,8 +12,9 @@ from thiele_kernels.markov.model import Model, RateForm
 from ...basis.lookup import CLOCKS
 from ...basis.ranges import OLDEST
 from ...basis.rates import Rate
+from ..policies.model_points import ModelPoints
 from ..product.intensities import form_of, stated_clocks
-from .step_paths import Clocks, lay_path
+from .step_paths import Clocks, clocks_today, lay_path
 
 _NO_IMPROVEMENT: RateTable[Numbers] = RateTable(np.ones((1, 1, 1, 1)), 0.0)
 
@@ -46,3 +47,13 @@ def rate_path(rate: Rate, key: Ints, today: Clocks, horizons: Ints, model: Model
         return np.minimum(found, INFINITE)
 
     return lay_path(forces, [key], today, horizons, times_per_step=model.forces_per_step)
+
+
+def mean_forces(rate: Rate, key: Ints, prefix: str, points: ModelPoints, steps: int, per_year: int) -> Floats:
+    """[point][step]: the mean over each step. Those after a point's term are not its own."""
+
+    def forces(traits: list[Floats], clocks: Clocks) -> Floats:
+        return rate.forces(traits[0].astype(int), clocks, per_year, 1)
+
+    path = lay_path(forces, [key], clocks_today(rate.clocks, prefix, points), points.horizons)
+    return np.asarray(path.values[0].take(np.reshape(path.start, (-1, 1)) + np.arange(steps), mode="clip"), float)

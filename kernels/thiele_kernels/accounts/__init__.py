@@ -1,0 +1,1 @@
+"""A policy's account, step by step: on one path of returns, or in many economic scenarios at once."""
