@@ -11,6 +11,7 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .audit.api import audit_pack
+    from .economies.generating import economy
     from .files.format import FileFormat
     from .fitting.cohort import fit_cohort
     from .fitting.mortality import fit_law, fit_select
@@ -49,6 +50,7 @@ _HOMES = {
     "check": "inspection.checking",
     "compare": "runs.movement",
     "describe": "inspection.checking",
+    "economy": "economies.generating",
     "explain": "inspection.explain",
     "fit_cohort": "fitting.cohort",
     "fit_law": "fitting.mortality",
@@ -86,6 +88,7 @@ __all__ = [
     "check",
     "compare",
     "describe",
+    "economy",
     "explain",
     "fit_cohort",
     "fit_law",

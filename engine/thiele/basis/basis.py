@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import BasisError, InputError, suggest
 from ..files.locations import Location
 from ..files.names import table_key
-from .curve import NO_CURVES, Curves, read_curves
+from .curve import NO_CURVES, Curve, Curves, read_curves
 from .documents import Document, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary
@@ -44,6 +44,13 @@ class Basis:
         found = {"interest": self.curves.summary}
         found |= {f"schedules.{name}": each.table.summary for name, each in self.schedules.items() if each.table}
         return tables_of(self.rates) | {key: summary for key, summary in found.items() if summary}
+
+    @property
+    def reporting_curve(self) -> Curve | None:
+        """The only one, or that of the reporting currency. None if there is no such curve."""
+        currency = self.spec.currency
+        key = (table_key(currency.reporting),) if currency and self.curves.by == ("currency",) else ()
+        return self.curves.of_key.get(key) if self.spec.interest.curve else None
 
     def record(self) -> dict[str, Any]:
         specs = [*self.spec.rates.values(), *self.spec.schedules.values()]

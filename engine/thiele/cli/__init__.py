@@ -8,7 +8,7 @@ import typer
 
 from ..errors import ThieleError
 from ..version import __version__
-from . import fitting, inspecting, presenting, risk, running
+from . import economy, fitting, inspecting, presenting, risk, running
 from .help import Command, CommandGroup
 from .process import tune_process
 
@@ -26,7 +26,7 @@ for _panel, _commands in {
     "Run": (running.value, risk.capital, risk.profit, risk.change, running.project, running.check, running.compare),
     "Inspect": (inspecting.explain, inspecting.grid, inspecting.table, running.sustain),
     "Show": (presenting.report, presenting.serve),
-    "Prepare": (running.sample,),
+    "Prepare": (running.sample, economy.economy),
 }.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel, cls=Command)(_command)

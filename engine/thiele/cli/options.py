@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -90,6 +91,10 @@ LedgerColumns = Annotated[
     list[str] | None, _reading("--ledger-column", "As --column, for the ledger; repeatable.", metavar="OURS=THEIRS")
 ]
 LedgerSheet = Annotated[str | None, _reading("--ledger-sheet", "As --sheet, for the ledger.", metavar="NAME")]
+EconomyColumns = Annotated[
+    list[str] | None, _reading("--economy-column", "As --column, for the economy; repeatable.", metavar="OURS=THEIRS")
+]
+EconomySheet = Annotated[str | None, _reading("--economy-sheet", "As --sheet, for the economy.", metavar="NAME")]
 
 
 def pairs(given: list[str] | None, flag: str) -> dict[str, str]:
@@ -110,3 +115,8 @@ def file_format(columns: list[str] | None, ignore: list[str] | None, *settings: 
     return FileFormat(
         columns=pairs(columns, "--column"), ignore=ignore or (), **dict(zip(names, settings, strict=True))
     )
+
+
+def other_format(of_book: "FileFormat", columns: list[str] | None, sheet: str | None, flag: str) -> "FileFormat":
+    """Of a ledger or an economy."""
+    return replace(of_book._for_other_file(), columns=pairs(columns, flag), sheet=sheet)

@@ -116,14 +116,10 @@ def change(
 
     It values both books. For a quick check of two finished runs, use `thiele compare`.
     """
-    from ..files.format import FileFormat
     from ..risk.api import change as analyse
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    ledger_form = FileFormat(
-        columns=o.pairs(ledger_columns, "--ledger-column"), decimal=decimal, encoding=encoding, sheet=ledger_sheet
-    )
-    cash = {"ledger": ledger, "ledger_format": ledger_form}
+    cash = {"ledger": ledger, "ledger_format": o.other_format(form, ledger_columns, ledger_sheet, "--ledger-column")}
     publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

@@ -25,6 +25,9 @@ def value(
     ] = False,
     by: o.By = None,
     scenarios: o.Scenarios = None,
+    economy: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Economic scenarios: accounts are valued in each of them.")
+    ] = None,
     report: o.Report = False,
     lang: o.Language = "en",
     threads: o.Threads = None,
@@ -38,6 +41,8 @@ def value(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     ignore: o.Ignore = None,
+    economy_columns: o.EconomyColumns = None,
+    economy_sheet: o.EconomySheet = None,
 ) -> None:
     """Value a book: premiums, reserves and cash flows."""
     from ..valuation.api import value as value_book
@@ -50,6 +55,8 @@ def value(
         "sensitivities": sensitivities,
         "by": by or (),
         "scenarios": scenarios,
+        "economy": economy,
+        "economy_format": o.other_format(form, economy_columns, economy_sheet, "--economy-column"),
     }
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
     publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)

@@ -1,5 +1,6 @@
 """The closing tables of a run."""
 
+from itertools import islice
 from typing import Any
 
 from .screen import say, show, show_text
@@ -30,6 +31,8 @@ def valuation(summary: dict[str, Any]) -> None:
     if summary["options"]["std"]:
         print(f"\nAssuming {portfolio['percentiles_assume']}:")
         show(["reserve at 75%", "reserve at 99.5%"], [[portfolio["reserve_75"], portfolio["reserve_99_5"]]])
+    if "economy" in summary:
+        _economy(summary["economy"])
     if "sensitivities" in summary:
         print()
         show(["factor", "derivative of the reserve"], summary["sensitivities"].items())
@@ -42,6 +45,13 @@ def valuation(summary: dict[str, Any]) -> None:
             stressed.append([name, *(cell for total, base in totals for cell in (total, total - base))])
         print()
         show(["scenario", *(heading for figure in figures for heading in (figure, "difference"))], stressed)
+
+
+def _economy(economy: dict[str, Any]) -> None:
+    tails = {f"tail mean at {level.replace('_', '.')}%": mean for level, mean in economy["tail_means"].items()}
+    figures = {"standard error": economy["reserve_error"], "time value": economy["time_value"], **tails}
+    print(f"\nOver {economy['scenarios']:,} economic scenarios:")
+    show(list(figures), [list(figures.values())])
 
 
 def _currency(summary: dict[str, Any]) -> None:
@@ -121,7 +131,7 @@ def projection(summary: dict[str, Any]) -> None:
 def _reading(book: dict[str, Any]) -> None:
     """Which column became what."""
     read = (ours if ours == theirs else f"'{theirs}' as {ours}" for ours, theirs in book["columns"].items())
-    say(f"columns read: {', '.join(read)}")
+    say(f"columns read: {', '.join(islice(read, MOST_LISTED))}")
     for key, label in _LISTS.items():
         if listed := book[key]:
             more = f", and {len(listed) - MOST_LISTED:,} more" * (len(listed) > MOST_LISTED)
@@ -135,6 +145,9 @@ def rows(summary: dict[str, Any], verb: str) -> int:
         if key in summary["input"]:
             say(f"and in the {name}:")
             _reading(summary["input"][key])
+    if "economy_file" in summary:
+        say("and in the economy:")
+        _reading(summary["economy_file"])
     for note in summary["notes"]:
         say(f"note: {note}")
     for warning in summary["warnings"]:

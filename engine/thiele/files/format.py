@@ -32,6 +32,10 @@ class FileFormat:
     sheet: str | None = None
     ignore: Sequence[str] = ()
 
+    def _for_other_file(self) -> "FileFormat":
+        """What holds for a ledger or an economy that comes with the book."""
+        return FileFormat(decimal=self.decimal, encoding=self.encoding)
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {plain_name(ours): theirs for ours, theirs in self.columns.items()})
         object.__setattr__(self, "ignore", (self.ignore,) if isinstance(self.ignore, str) else tuple(self.ignore))

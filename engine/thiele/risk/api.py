@@ -116,7 +116,7 @@ def change(
     opening = BookAtDate(old, old_basis, start)
     closing = BookAtDate(new, load_basis(new_basis) if new_basis else old_basis, end)
     form = file_format or FileFormat()
-    ledger_form = ledger_format or FileFormat(decimal=form.decimal, encoding=form.encoding)
+    ledger_form = ledger_format or form._for_other_file()
     lines = None if ledger is None else LedgerFile(ledger, ledger_form)
     job, book = open_change(opening, closing, lines, method, form, by, threads)
     return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Change)

@@ -11,14 +11,11 @@ from thiele_kernels.arrays import Floats
 from thiele_kernels.markov.model import INTEREST
 
 from ..basis.basis import Basis, record
-from ..basis.curve import Curve
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
-from ..files.names import table_key
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel
-from ..valuation.product.needs import CURRENCY
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import by_group
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
@@ -91,7 +88,7 @@ class LifeCapital(Analysis):
         }
         notes = []
         rate = basis.spec.interest.rate
-        if rate.constant is None if rate else _reporting_curve(basis) is None:
+        if rate.constant is None if rate else basis.reporting_curve is None:
             notes.append("interest differs by policy, so the risk margin takes the lives' mean discount factors")
         shares = by_group(series, "losses", products, labels, {"module": list(rules.modules)}, ["amount"])
         return Outcome({"capital": table, "capital_by_group": shares}, summary, notes=notes)
@@ -110,7 +107,7 @@ class LifeCapital(Analysis):
         """The cost of holding each year's capital, paid at that year's end."""
         years, cost = np.arange(len(capital)), self.rules.risk_margin
         lives = added([np.zeros(OLDEST + 2), *(sums for _, sums in series.sums("discount"))])
-        curve = _reporting_curve(basis)
+        curve = basis.reporting_curve  # as Article 37 asks
         discount = curve.discount(years.astype(float) + 1) if curve else lives[years + 1] / (lives[0] or 1)
         return float(cost.cost_of_capital * (np.maximum(cost.decay**years, cost.floor) * capital * discount).sum())
 
@@ -123,13 +120,6 @@ def _discounted_lives(solver: BackwardSolver) -> Floats:
     return np.asarray(
         (np.exp(-np.outer(years, forces)) * np.bincount(of_policy, weight)).sum(1) * curve.discount(years)
     )
-
-
-def _reporting_curve(basis: Basis) -> Curve | None:
-    """The only one, or that of the reporting currency, which Article 37 asks for. None if there is no such curve."""
-    curves, currency = basis.curves, basis.spec.currency
-    key = (table_key(currency.reporting),) if currency and curves.by == (CURRENCY,) else ()
-    return curves.of_key.get(key) if basis.spec.interest.curve else None
 
 
 def _risks_taken(products: list[ProductModel]) -> list[Summary]:

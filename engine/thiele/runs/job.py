@@ -27,6 +27,7 @@ class Piece:
     rows: dict[str, pa.Table] = field(default_factory=dict)  # appended in order
     terms: list[Term] = field(default_factory=list)  # added up
     findings: Findings = field(default_factory=dict)
+    worked: int = 0  # rows that a long calculation has got through, though their results are still to come
 
     def valued(self, batch: Batch) -> Mask:
         """The rows of its batch that were not rejected."""

@@ -38,7 +38,11 @@ class PartDone(NamedTuple):
     processor: str  # results are the same to the last bit only on like ones
 
 
-Event = ResultRows | list[Term] | PartDone
+class Worked(NamedTuple):
+    rows: int
+
+
+Event = ResultRows | list[Term] | Worked | PartDone
 
 
 def part_starts(book: Book) -> range:
@@ -62,6 +66,8 @@ def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encod
         yield from rows
         if rest.terms:
             yield rest.terms
+        if rest.worked:
+            yield Worked(rest.worked)
     yield PartDone(findings, f"{processor.NAME} with {processor.WIDTH} lanes")
 
 

@@ -18,7 +18,7 @@ from ..workers import Workers
 from .findings import Finding, Findings, add_findings, warnings_of
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
-from .parts import PartDone, local_parts, part_starts
+from .parts import PartDone, Worked, local_parts, part_starts
 from .repeats import repeated_ids
 from .results import FORMAT, Run
 from .stores import MemoryStore, StagingStore
@@ -193,7 +193,13 @@ class _Execution:
             events = cluster_parts(job, book, left, settings.scheduler, settings.threads or 1, self.store.encode)
         else:
             events = local_parts(job, book, left, self.workers, self.store.encode)
+        ahead = 0  # of the rows that are done
         for event in events:
+            if isinstance(event, Worked):
+                ahead += event.rows
+                if settings.progress:
+                    settings.progress(min(self._done + ahead, book.rows), book.rows)
+                continue
             if isinstance(event, PartDone):
                 add_findings(self.findings, event.findings)
                 self.processors.add(event.processor)
@@ -208,8 +214,9 @@ class _Execution:
                 self._note_faults(event.table, pl.DataFrame(event.faults))
             self.store.append(event.table, event.data, event.size)
             self.rows[event.table] += event.size
+            ahead = max(ahead - event.size * (event.table == job.main_table), 0)
             if settings.progress:
-                settings.progress(self._done, book.rows)
+                settings.progress(min(self._done + ahead, book.rows), book.rows)
 
     def _note_faults(self, table: str, faults: pl.DataFrame) -> None:
         if self.settings.strict:

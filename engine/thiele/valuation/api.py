@@ -7,6 +7,7 @@ import polars as pl
 
 from ..basis.basis import load_basis
 from ..basis.scenarios import apply_scenarios, stress_basis
+from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
@@ -37,6 +38,11 @@ class Valuation(Run):
         return self.table("totals")
 
     @property
+    def economy(self) -> pl.DataFrame:
+        """The reserve in each economic scenario, by product and group, if there was an economy."""
+        return self.table("economy")
+
+    @property
     def sensitivities(self) -> pl.DataFrame:
         """The book's derivatives by factor, age and year, if they were asked for."""
         return self.table("sensitivities")
@@ -59,6 +65,8 @@ def value(
     scheduler: str | None = None,
     progress: Progress | None = None,
     sensitivities: bool = False,
+    economy: Data | None = None,
+    economy_format: FileFormat | None = None,
 ) -> Valuation:
     """Value a book of policies.
 
@@ -78,12 +86,21 @@ def value(
         scheduler: the address of a Dask scheduler to run on.
         progress: called with the rows done and the rows in all.
         sensitivities: also the derivative of each reserve in every rate and in interest.
+        economy: economic scenarios, as a file or a frame. Policies with an account are valued in each.
+        economy_format: what that file cannot say about itself. By default it has the book's decimal mark and encoding.
 
     Raises:
         ThieleError: for any fault other than a faulty row, which goes to `rejected`.
     """
     settings = Settings(out, threads, strict, resume, scheduler, progress)
-    analysis = Sensitivities() if sensitivities else None
+    analysis: Analysis | None = Sensitivities() if sensitivities else None
+    if economy is not None:
+        from ..economies.valuing import open_economy
+
+        if std or sensitivities:
+            raise InputError(f"an economy cannot go with {'--std' if std else '--sensitivities'}; run that without it")
+        form = economy_format or (file_format or FileFormat())._for_other_file()
+        analysis = open_economy(economy, load_basis(basis), form, threads)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Valuation
     )

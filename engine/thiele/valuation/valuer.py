@@ -129,7 +129,8 @@ class Valuer:
             return batch_results(self.columns, each.batch, rows, each.unvalued, groups)
 
         # A small pool has too few tasks to share out, so several are solved at once.
-        small = [name for name, each in pools.items() if each.is_small and len(groups) < FEW_GROUPS]
+        is_quick = len(groups) < FEW_GROUPS and not (self.analysis and self.analysis.revalues)
+        small = [name for name, each in pools.items() if each.is_small and is_quick]
         for pieces in workers.map(lambda name: list(solve(name, Workers())), small):
             yield from pieces
         for name in list(pools):

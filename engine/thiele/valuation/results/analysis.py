@@ -1,6 +1,6 @@
 """More figures for each policy, from backward sweeps, and the tables that come of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class AnalysedPolicies(NamedTuple):
     groups: list[Key]  # what their GROUP is a place in
     figures: dict[str, Floats]  # zeros for each of the analysis's columns, which it is to fill
     batches: Sequence[PricedRows]  # the same policies, as they were read
+    before: Callable[[str], Floats]  # one of the valuation's own figures
 
     def reject(self, faulty: Mask, column: str, reason: str) -> None:
         """For an analysis that `rejects`. It must leave them out of its own sums."""
@@ -39,6 +40,7 @@ class Analysis:
 
     reserved: tuple[str, ...] = ()  # columns of its tables, which a group cannot be called
     rejects = False  # whether it can reject rows that were valued
+    revalues = False  # whether its figures take the place of the valuation's own, so that results read them
 
     def describe(self) -> Summary:
         """For run.json."""

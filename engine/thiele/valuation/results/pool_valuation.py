@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from thiele_kernels.arrays import Floats
+
 from ...basis.figures import STD
 from ...runs.job import Piece
 from ...runs.series import Key, Term
@@ -15,7 +17,7 @@ from ..solving.pool import PricedPool
 from ..solving.variances import loss_variances
 from .analysis import AnalysedPolicies, Analysis
 from .columns import ResultColumns
-from .figures import Figures, ValuedRows, result_figures, technical_figures
+from .figures import Figures, ValuedRows, result_figures, row_figures, technical_figures
 
 FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
@@ -46,10 +48,11 @@ class PoolValuation:
 
         if self._columns.std and self._pool.product.has_backward_variance:
             self._add_deviations()
-        for _ in self._workers.map(self._add_results, self.valued):
-            pass
-        if analysis:
-            yield from self._analyse(analysis)
+        if analysis and analysis.revalues:
+            yield from self._revalue(analysis)
+        else:
+            self._add_results()
+            yield from self._analyse(analysis) if analysis else ()
         if may_reject:
             yield from self._cash_flows(held if can_hold and self._good_rows == good_rows else self._pool.reserve())
 
@@ -71,16 +74,38 @@ class PoolValuation:
         solve_each(self._pool.policies(), fill, self._workers, second_moments=True)
         self._share_out({STD: deviations})
 
-    def _add_results(self, valued: ValuedRows) -> None:
-        valued.more.update(technical_figures(self._pool, valued.priced))
-        valued.more.update(result_figures(self._columns, valued))
+    def _add_results(self) -> None:
+        def add(valued: ValuedRows) -> None:
+            valued.more.update(technical_figures(self._pool, valued.priced))
+            valued.more.update(result_figures(self._columns, valued))
+
+        for _ in self._workers.map(add, self.valued):
+            pass
+
+    def _revalue(self, analysis: Analysis) -> Iterator[Piece]:
+        """If its figures reject a row, it runs again, so that its sums leave that row out."""
+        good_rows, is_first = -1, True
+        while good_rows != self._good_rows:
+            good_rows, sums = self._good_rows, []
+            for piece in self._analyse(analysis):
+                sums += piece.terms
+                yield Piece(worked=piece.worked * is_first)
+            self._add_results()
+            is_first = False
+        yield Piece(terms=sums)
+
+    def _before(self, figure: str) -> Floats:
+        own = (row_figures(self._columns, valued._replace(more={})).by_column[figure] for valued in self.valued)
+        return np.concatenate([np.where(batch.good, each, 0) for batch, each in zip(self._batches, own, strict=True)])
 
     def _analyse(self, analysis: Analysis) -> Iterator[Piece]:
         figures = {column: np.zeros(self._ends[-1]) for column in self._columns.more}
         chunks = [chunk for batch in self._batches for chunk in batch.table[0].chunks]
         ids = pa.chunked_array(chunks, self._columns.id_field.type)
         valued = np.concatenate([batch.good for batch in self._batches])
-        analysed = AnalysedPolicies(self._pool.policies(), ids, valued, self._groups, figures, self._pool.batches)
+        analysed = AnalysedPolicies(
+            self._pool.policies(), ids, valued, self._groups, figures, self._pool.batches, self._before
+        )
         yield from analysis.run(analysed, self._workers)
         self._share_out(figures)
 

@@ -1,0 +1,51 @@
+"""The command that generates economic scenarios."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from . import screen
+
+
+def economy(
+    out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
+    years: Annotated[int, typer.Option(metavar="N", help="At least as long as the longest policy has to run.")],
+    curve: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The spot rates to fit, as a basis has them.")
+    ] = None,
+    rate: Annotated[float | None, typer.Option(metavar="RATE", help="One yearly rate, in place of a curve.")] = None,
+    paths: Annotated[int, typer.Option(metavar="N", help="The number of scenarios.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
+    rate_volatility: Annotated[float, typer.Option(metavar="X", help="Of the short rate; 1% is 0.01.")] = 0.0,
+    reversion: Annotated[float, typer.Option(metavar="X", help="The speed of the short rate's mean reversion.")] = 0.1,
+    index: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VOLATILITY", help="A fund's index, as equity=0.2; repeatable.")
+    ] = None,
+    correlation: Annotated[float, typer.Option(metavar="X", help="Of each index with the short rate.")] = 0.0,
+) -> None:
+    """Generate risk-neutral economic scenarios, for value --economy."""
+    from ..economies.generating import economy as generate
+
+    try:
+        indexes = {name: float(volatility) for name, volatility in o.pairs(index, "--index").items()}
+    except ValueError:
+        raise typer.BadParameter("should be a name and a volatility, as equity=0.2", param_hint="--index") from None
+    with warnings.catch_warnings(record=True) as told:
+        generate(
+            out,
+            years=years,
+            paths=paths,
+            curve=curve,
+            rate=rate,
+            rate_volatility=rate_volatility,
+            reversion=reversion,
+            indexes=indexes,
+            correlation=correlation,
+            seed=seed,
+        )
+    for warning in told:
+        screen.say(f"warning: {warning.message}")
+    screen.say(f"wrote {paths:,} scenarios of {years} years to {out}")
