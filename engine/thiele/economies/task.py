@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thiele_kernels.accounts import scenarios as kernels
-from thiele_kernels.accounts.scenarios import Expected, Flow, Moment, ScenarioModel, ScenarioOutputs
+from thiele_kernels.accounts.scenarios import ExpectedFlows, Flow, Moment, ScenarioModel, ScenarioOutputs
 from thiele_kernels.arrays import Floats, Mask
 from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.model import INTEREST, KEY, MULTIPLIER, Method, Model, Timing
@@ -26,6 +26,7 @@ from ..workers import Workers
 from .economy import EconomicScenarios, lay_tiles
 
 CERTAIN = 50.0  # a hazard; a larger one leaves nobody either
+LARGEST_EXPONENT = 600.0  # well short of an overflow
 
 
 class TaskValues(NamedTuple):
@@ -91,7 +92,7 @@ class ProductInEconomy:
         means |= {CHARGES: out.values[:, -1] / scenarios, GUARANTEES: guarantees.mean(1)}
         return TaskValues(means, reserves, guarantees, accounts, np.isfinite(out.values).all(1) & (out.lowest >= 0))
 
-    def _expected(self, policies: PricedPolicies) -> Expected[Floats]:
+    def _expected(self, policies: PricedPolicies) -> ExpectedFlows[Floats]:
         product, points = self._product, policies.points
         flows, values = self._cash_flows(policies)
         dates = np.arange(flows.shape[2] - 1)
@@ -100,16 +101,16 @@ class ProductInEconomy:
         rows[kernels.CHARGED] = flows[product.first_component(CHARGES), :, :-1]
         years = slice(0, len(dates), product.per_year)
         rows[kernels.IN_FORCE, :, years] = flows[product.first_component(ACCOUNT), :, years] * policies.weight[:, None]
-        exposed = self._fill_hazards(rows, policies) if self._account.multipliers else 1.0
 
         for row, a, flow in zip(rows[first_flow:], self._paid, self._model.flows, strict=True):
             row[:] = flows[a, :, 1:] if flow.moment in (Moment.MIDDLE, Moment.END) else flows[a, :, :-1]
             if flow.moment == Moment.MIDDLE:
                 row *= self._to_middle(row, values[a], policies)
-            if flow.moment != Moment.DATE:
-                row /= exposed
+        if self._account.multipliers:
+            self._fill_hazards(rows[kernels.FIXED_HAZARD : first_flow], policies)
+            self._undo_forces(rows, first_flow)
         lengths = (rows[first_flow:].any(0) | (rows[kernels.CHARGED] != 0)) * (dates + 1)
-        return Expected(rows, lengths.max(1).astype(np.int32), (dates // product.per_year).astype(np.int32))
+        return ExpectedFlows(rows, lengths.max(1).astype(np.int32), (dates // product.per_year).astype(np.int32))
 
     def _cash_flows(self, policies: PricedPolicies) -> tuple[Floats, Floats]:
         """[component][policy][date], and their present values on the basis: [component][policy]."""
@@ -130,8 +131,8 @@ class ProductInEconomy:
         at_middle = (paid * discount).sum(1)
         return np.asarray(np.divide(value, at_middle, out=np.ones(len(value)), where=at_middle != 0)[:, None])
 
-    def _fill_hazards(self, rows: Floats, policies: PricedPolicies) -> Floats:
-        """Returns the share of each step that a life is there for, at multipliers of 1."""
+    def _fill_hazards(self, rows: Floats, policies: PricedPolicies) -> None:
+        """The first row has the fixed forces, and each other one those of a multiplier."""
         product, points, steps = self._product, policies.points, rows.shape[2]
         dynamic, in_force = list(self._account.multipliers), np.arange(steps) < points.horizons[:, None]
         for e, move in enumerate(product.transitions):
@@ -139,11 +140,17 @@ class ProductInEconomy:
                 key = points.whole((KEY, product.intensities.index(move.intensity)))
                 forces = np.nan_to_num(mean_forces(move.rate, key, move.prefix, points, steps, product.per_year))
                 hazards = np.minimum(forces / product.per_year, 1e9) * np.reshape(points[MULTIPLIER, e], (-1, 1))
-                row = kernels.HAZARDS + dynamic.index(move.key) if move.key in dynamic else kernels.FIXED_HAZARD
+                row = 1 + dynamic.index(move.key) if move.key in dynamic else 0
                 rows[row] += np.minimum(hazards, CERTAIN) * in_force
-        hazard = rows[kernels.FIXED_HAZARD] + rows[kernels.HAZARDS : kernels.HAZARDS + len(dynamic)].sum(0)
-        rows[kernels.REGAINED] = np.exp(hazard)
-        return np.asarray(np.divide(-np.expm1(-hazard), hazard, out=np.ones(hazard.shape), where=hazard > 0))
+
+    def _undo_forces(self, rows: Floats, first_flow: int) -> None:
+        """The kernel applies them again, with each scenario's multipliers."""
+        hazard = rows[kernels.FIXED_HAZARD : first_flow].sum(0)
+        on_date = np.exp(np.minimum(hazard.cumsum(1) - hazard, LARGEST_EXPONENT))
+        in_step = on_date * np.divide(-hazard, np.expm1(-hazard), out=np.ones(hazard.shape), where=hazard > 0)
+        rows[: kernels.FIXED_HAZARD] *= on_date
+        for row, flow in zip(rows[first_flow:], self._model.flows, strict=True):
+            row *= on_date if flow.moment == Moment.DATE else in_step
 
 
 def cannot_value(product: ProductModel) -> str | None:

@@ -29,7 +29,7 @@ from .statistics import ACCOUNTS, COSTS, RESERVES, economy_outcome, standard_err
 from .task import ProductInEconomy, cannot_value
 
 ERROR, TIME_VALUE = "reserve_error", "time_value"
-POLICIES_PER_TASK = 64
+POLICIES_PER_TASK = 256
 UNSOUND = "in some scenario, a multiplier that reads the account is negative or not finite"
 
 

@@ -2,15 +2,16 @@
 
 What a policy is expected to be paid on each date, for each unit of its account or of a fixed amount, is worked out once
 by the forward sweep. A scenario then multiplies that by its discount factor and its account. If forces depend on the
-account, it also multiplies it by the chance of being in force there, over that chance at multipliers of 1.
+account, it also multiplies it by the chance that no force has taken the life by then.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import reduce
 from typing import Generic, NamedTuple
+
+import numpy as np
 
 from ..lanes import (
     Memory,
@@ -18,11 +19,11 @@ from ..lanes import (
     Variable,
     exp,
     fma,
+    horner,
     least,
     loop,
     maximum,
     minimum,
-    polynomial,
     scratch,
     some,
     splat,
@@ -37,10 +38,11 @@ from .model import AccountData, AccountModel
 
 VECTORS = 4  # in a tile of scenarios. Their recursions overlap, which hides each one's wait for its last result
 POLICIES_AT_ONCE = 8  # whose rows stay in the cache while the tiles go by
-SMALL_HAZARD = 1 / 16  # below it, the series leaves out less than 1e-15
-_SERIES = [(-1) ** k / math.factorial(k + 1) for k in range(8)]  # of (1 - exp(-x)) / x
-# The first rows of `Expected.by_step`. Those of the multipliers' hazards follow, and then those of the flows.
-CHARGED, IN_FORCE, FIXED_HAZARD, REGAINED, HAZARDS = range(5)
+SMALL_HAZARD = 1 / 16  # below it, this polynomial is (1 - exp(-x)) / x to 1e-14
+_SHARE_OF_STEP = np.polynomial.Chebyshev.interpolate(lambda x: -np.expm1(-x) / x, 5, (0, SMALL_HAZARD))
+_POWERS = list(map(float, _SHARE_OF_STEP.convert(kind=np.polynomial.Polynomial).coef))
+# The first rows of `ExpectedFlows.by_step`. Those of the multipliers' hazards follow, and then those of the flows.
+CHARGED, IN_FORCE, FIXED_HAZARD, HAZARDS = range(4)
 
 
 class Moment(Enum):
@@ -65,11 +67,12 @@ class ScenarioModel:
     flows: tuple[Flow, ...]
 
 
-class Expected(NamedTuple, Generic[A]):
+class ExpectedFlows(NamedTuple, Generic[A]):
     """Of each policy, at multipliers of 1. A hazard is a force times the step.
 
     CHARGED is the chance that the step's charges are taken. IN_FORCE weighs the account in `ScenarioOutputs.accounts`,
-    and is 0 on the dates that are not wanted there. REGAINED is 1 over the chance of staying through the step.
+    and is 0 on the dates that are not wanted there.
+    If forces depend on the account, these and the flows are for a life whom no force has taken.
     """
 
     by_step: A  # [row][policy][date]
@@ -97,7 +100,7 @@ class ScenarioOutputs(NamedTuple, Generic[A]):
 def value_in_scenarios(
     model: ScenarioModel,
     data: AccountData[Memory],
-    expected: Expected[Memory],
+    expected: ExpectedFlows[Memory],
     tiles: Tiles[Memory],
     out: ScenarioOutputs[Memory],
 ) -> None:
@@ -116,7 +119,7 @@ class PolicyInTile:
         self,
         model: ScenarioModel,
         data: AccountData[Memory],
-        expected: Expected[Memory],
+        expected: ExpectedFlows[Memory],
         tiles: Tiles[Memory],
         out: ScenarioOutputs[Memory],
         policy: Value,
@@ -206,16 +209,14 @@ class PolicyInTile:
             minimum, [*(each for of_vector in multipliers for each in of_vector), self._lowest.now]
         )
 
-        shares = [Variable(polynomial(hazard, _SERIES)) for hazard in hazards]
-        staying = [Variable(fma(-hazard, share.now, 1)) for hazard, share in zip(hazards, shares, strict=True)]
+        shares = [Variable(horner(hazard, _POWERS)) for hazard in hazards]
         with when(some(reduce(maximum, hazards) > SMALL_HAZARD), rarely=True):
-            for hazard, share, stays in zip(hazards, shares, staying, strict=True):
-                stays.now = where(hazard > SMALL_HAZARD, exp(-hazard), stays.now)
-                share.now = where(hazard > SMALL_HAZARD, (1 - stays.now) / hazard, share.now)
+            for hazard, share in zip(hazards, shares, strict=True):
+                share.now = where(hazard > SMALL_HAZARD, (1 - exp(-hazard)) / hazard, share.now)
 
         exposed = [in_force.now * share.now for in_force, share in zip(self._in_force, shares, strict=True)]
-        for in_force, stays in zip(self._in_force, staying, strict=True):
-            in_force.now *= stays.now * self._rows[REGAINED][step]
+        for in_force, hazard, time in zip(self._in_force, hazards, exposed, strict=True):
+            in_force.now = fma(-hazard, time, in_force.now)
         return exposed
 
     def _pay_fixed(self, flows: Sequence[int], step: Value, weights: Sequence[Value]) -> None:

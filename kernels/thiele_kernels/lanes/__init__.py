@@ -7,7 +7,7 @@ registers. `loop`, `repeat` and `when` are the control flow that remains. docs/a
 
 from ..jit.processor import WIDTH
 from .control import downward, each, loop, repeat, when
-from .functions import exp, log1p, polynomial
+from .functions import exp, horner, log1p, polynomial
 from .memory import Memory, Variable, constant, scratch, with_tangents
 from .operations import (
     absolute,
@@ -50,6 +50,7 @@ __all__ = [
     "fma",
     "gather",
     "halves",
+    "horner",
     "lane",
     "lane_numbers",
     "least",

@@ -16,10 +16,11 @@ _BITS = INT.of_width(WIDTH)
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """From the constant term up. Even and odd terms are summed apart, which halves the wait."""
     square = x * x
-    return fma(_horner(square, coefficients[1::2]), x, _horner(square, coefficients[::2]))
+    return fma(horner(square, coefficients[1::2]), x, horner(square, coefficients[::2]))
 
 
-def _horner(x: Value, coefficients: Sequence[float]) -> Value:
+def horner(x: Value, coefficients: Sequence[float]) -> Value:
+    """The same in the fewest operations, for a caller that has other work to do while it waits."""
     result = splat(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         result = fma(result, x, coefficient)

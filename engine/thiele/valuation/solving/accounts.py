@@ -15,7 +15,7 @@ from ..policies.model_points import CURVE, ModelPoints
 from ..product.account import ACCOUNT_INTEREST, COVER_KEY, OPENING, ProductAccount
 from ..product.parts import ACCOUNT_PATH
 from .payment_paths import StepAmounts, schedule_factors
-from .payment_sizes import due_in_advance
+from .payment_sizes import due_in_advance, falls_due
 from .priced import PricedPolicies
 from .rates import mean_forces
 
@@ -100,7 +100,7 @@ def _by_step(policies: PricedPolicies, steps: Ints, on_dates: bool) -> Floats:
     # Charges are in advance, so those of a date just past have been taken.
     rows[kernels.FEE : kernels.COVER_RATE + 1, :, 0] *= points[DATE_ROUNDING] >= 0
     if any(payment.ratchet for payment in account.payments.values()):
-        rows[kernels.IS_ANNIVERSARY] = (np.reshape(points.whole(DURATION), (-1, 1)) + steps) % product.per_year == 0
+        rows[kernels.IS_ANNIVERSARY] = falls_due(points.whole(DURATION), product.per_year, steps)
         rows[kernels.IS_ANNIVERSARY, :, 0] *= (points[DATE_ROUNDING] > 0) & (points[DURATION] > 0)
 
     rows[kernels.LEFT] = 1

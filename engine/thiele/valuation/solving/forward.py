@@ -77,5 +77,6 @@ class ForwardSolver:
         if twins := self.product.twins:  # their lives are shown in the states that they stand beside
             cash[:, :, list(twins)] += cash[:, :, list(twins.values())]
             cash = np.delete(cash, list(twins.values()), axis=2)
-        lengths = (cash.any(axis=2) * np.arange(1, cash.shape[1] + 1)).max(axis=1)
+        backwards = (cash != 0).reshape(len(cash), -1)[:, ::-1]
+        lengths = (cash.shape[1] - backwards.argmax(axis=1) // cash.shape[2]) * backwards.any(axis=1)
         return {group: flows[:length] for group, flows, length in zip(groups, cash, lengths, strict=True) if length}

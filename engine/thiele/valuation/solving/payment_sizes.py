@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.markov.model import (
     AFTER,
     DATE_ROUNDING,
@@ -44,10 +44,16 @@ def payment_sizes(product: ProductModel, a: int, points: ModelPoints, steps: Int
 
 def due_in_advance(product: ProductModel, a: int, points: ModelPoints, steps: Ints) -> Floats:
     """[point][step from 0]: the size of a payment in advance on the dates that it falls due, and else 0."""
-    since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
+    is_due = falls_due(points.whole(DURATION) - points.whole((FIRST, a)), points.whole((PERIOD, a)), steps)
+    sizes = payment_sizes(product, a, points, steps)
     is_past = (steps == 0) & np.reshape(points[DATE_ROUNDING] < 0, (-1, 1))
-    is_due = (since_first % np.reshape(points.whole((PERIOD, a)), (-1, 1)) == 0) & ~is_past
-    return np.where(is_due, payment_sizes(product, a, points, steps), 0)
+    return np.where(is_due & ~is_past, sizes, 0)
+
+
+def falls_due(since: Ints, period: Ints | int, steps: Ints) -> Mask:
+    """[point][step]: whether a whole number of periods has gone. The remainders are taken apart, being slow."""
+    periods = np.reshape(period, (-1, 1))
+    return np.asarray(steps % periods == -np.reshape(since, (-1, 1)) % periods)
 
 
 def sizes_by_sojourn(product: ProductModel, a: int, points: ModelPoints, sojourns: Floats) -> Floats:
