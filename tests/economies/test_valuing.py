@@ -1,0 +1,112 @@
+"""Accounts in the scenarios of an economy."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import thiele
+from savings import COLUMNS, DEATH, INTEREST, LAPSE, POLICIES, TERM, followed, unit_linked
+from support import assert_same_tables, book, cover, told, write_basis
+
+PATHS = 37  # more than one tile, and not a whole number of them
+
+
+@pytest.fixture(scope="module")
+def economy():
+    volatilities = {"rate_volatility": 0.01, "indexes": {"equity": 0.25}, "correlation": -0.3}
+    return thiele.economy(years=TERM, paths=PATHS, rate=INTEREST, **volatilities)
+
+
+@pytest.mark.parametrize("dynamic", [False, True])
+def test_every_scenario_meets_the_recursion(basis, economy, dynamic):
+    policies = book(**COLUMNS, count=[1, 2, 3], agent=["a", "a", "b"])
+    run = thiele.value(policies, basis(**unit_linked(dynamic)), economy=economy, by=["agent"])
+    paths = [(each["discount"].to_numpy(), each["equity"].to_numpy()) for each in economy.partition_by("scenario")]
+    values = [pl.concat([followed(policy, *path, dynamic) for path in paths]) for policy in policies.to_dicts()]
+    means = pl.concat([each.mean() for each in values], how="diagonal")
+    assert_frame_equal(run.policies.select(means.columns), means, rel_tol=1e-10, abs_tol=1e-9)
+
+    reserves = np.array([each["reserve"] for each in values])
+    certain = [followed(policy, dynamic=dynamic)["reserve"][0] for policy in policies.to_dicts()]
+    assert run.policies["reserve_error"].to_list() == pytest.approx(reserves.std(1, ddof=1) / math.sqrt(PATHS))
+    assert run.policies["time_value"].to_list() == pytest.approx(reserves.mean(1) - certain)
+    assert run.economy.filter(agent="b")["reserve"].to_list() == pytest.approx(3 * reserves[2])
+    worst = np.sort([1, 2, 3] @ reserves)[::-1]
+    assert run.summary["economy"]["tail_means"]["90"] == pytest.approx((worst[:3].sum() + 0.7 * worst[3]) / 3.7)
+
+
+def test_one_scenario_that_is_the_forward_curve_changes_nothing(basis, file):
+    curve = file("term,rate\n1,0.01\n3,0.03\n10,0.04\n", "spot.csv")
+    keys = unit_linked(dynamic=True) | {"interest": {"curve": "spot.csv"}}
+    forward = thiele.economy(years=TERM, paths=1, curve=curve, indexes={"equity": 0})
+    without, within = (thiele.value(POLICIES, basis(**keys), economy=each).policies for each in (None, forward))
+    assert_frame_equal(within.select(without.columns), without, rel_tol=1e-11, abs_tol=1e-9)
+
+
+def test_a_maturity_guarantee_is_a_black_scholes_put(basis):
+    keys = unit_linked()
+    keys["products"]["unit_linked"] |= {
+        "account": {"opening": 900, "fund": "equity"},
+        "payments": {"maturity": {"while_in": ["alive"], "share_of_account": 1, "at_least": 1000, "at": "maturity"}},
+    }
+    economy = thiele.economy(years=TERM, paths=4000, rate=INTEREST, indexes={"equity": 0.2})
+    cost = thiele.value(book(age=50), basis(**keys), economy=economy).summary["economy"]["all_guarantees"]
+    strike, spread, normal = 1000 / (1 + INTEREST) ** TERM, 0.2 * math.sqrt(TERM), NormalDist().cdf
+    d1 = math.log(900 / strike) / spread + spread / 2
+    put = strike * normal(spread - d1) - 900 * normal(-d1)
+    assert abs(cost["cost"] - math.exp(-(DEATH + LAPSE) * TERM) * put) < 3 * cost["error"] < 0.07 * cost["cost"]
+
+
+def test_the_bits_are_the_same_at_any_thread_count(basis, economy, small_batches):
+    rng = np.random.default_rng(1)
+    values = {"duration": rng.uniform(0, 4.9, 600).tolist(), "value": rng.uniform(0, 2000, 600).tolist()}
+    policies, path = book(age=50, amount=1000, premium=100.0, **values), basis(**unit_linked(dynamic=True))
+    assert_same_tables(*(thiele.value(policies, path, economy=economy, threads=each) for each in (1, 3)))
+
+
+def test_a_product_with_no_account_stays_on_the_basis(basis, economy):
+    run = thiele.value(book(age=50, amount=1000), basis(**cover()), economy=economy)
+    assert run.policies.select("reserve", "time_value").row(0) == pytest.approx((50, 0))
+    assert "stray from the basis's interest" in told(run)
+
+
+def test_a_file_with_a_column_for_each_time_gives_the_same(basis, economy, tmp_path):
+    wide = economy.unpivot(index=["scenario", "time"]).pivot("time", index=["scenario", "variable"], values="value")
+    wide.write_csv(tmp_path / "wide.csv")
+    forms = (economy.reverse(), tmp_path / "wide.csv")
+    long, wide = (thiele.value(POLICIES, basis(**unit_linked()), economy=each).policies for each in forms)
+    assert_frame_equal(long, wide, rel_tol=1e-12)
+
+
+RETURNS = pl.col("equity").pct_change().over("scenario").fill_null(0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda frame: frame.filter(pl.col("time") <= 4), "too short"),
+        (lambda frame: frame.filter((pl.col("scenario") != 2) | (pl.col("time") != 1)), "ragged"),
+        (lambda frame: frame.rename({"equity": "equities"}), "no index 'equity'"),
+        (lambda frame: frame.with_columns(discount=pl.col("discount") * (pl.col("time") != 2)), "positive"),
+        (lambda frame: frame.with_columns(equity=RETURNS), "returns"),
+        (lambda frame: frame.with_columns(equity=RETURNS + 1), "returns"),
+    ],
+)
+def test_a_bad_economy_is_refused(basis, economy, spoil, message):
+    with pytest.raises(thiele.InputError, match=message):
+        thiele.value(POLICIES, basis(**unit_linked()), economy=spoil(economy))
+
+
+def test_what_cannot_go_with_an_economy_is_refused(basis, economy, tmp_path):
+    shift = write_basis(tmp_path / "stress.toml", scenarios={"low": {"interest_shift": -0.01}})
+    for message, keywords in {
+        "std": {"std": True},
+        "sensitiv": {"sensitivities": True},
+        "interest": {"scenarios": shift},
+    }.items():
+        with pytest.raises(thiele.InputError, match=message):
+            thiele.value(POLICIES, basis(**unit_linked()), economy=economy, **keywords)

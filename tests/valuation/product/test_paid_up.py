@@ -1,0 +1,79 @@
+"""Paid-up policies, against a list of every way in which a yearly endowment can end."""
+
+import numpy as np
+import pytest
+
+import thiele
+from support import PREMIUM, book, move
+
+TERM, AMOUNT, TECHNICAL, PRUDENT, STOPPING = 4, 1000, 0.03, 0.02, 0.2
+BOTH = ["alive", "paid_up"]
+
+
+def endowment(q, interest, upkeep=0, steps=1, kind="probability", **stopping):
+    deaths = [move(state, "dead", pricing="prudent") for state in BOTH]
+    payments = {
+        "death": {"on": [f"{state} -> dead" for state in BOTH], "amount": AMOUNT, "timing": "arrears"},
+        "maturity": {"while_in": BOTH, "amount": AMOUNT, "at": "maturity"},
+        "upkeep": {"kind": "expense", "while_in": BOTH, "amount": upkeep, "priced": False},
+        "premium": PREMIUM,
+    }
+    moves = [*deaths, move("alive", "paid_up", "stopping", paid_up=True, **stopping)]
+    return {
+        "steps_per_year": steps,
+        "interest": {"rate": interest, "pricing_rate": TECHNICAL},
+        "rates": {"death": {kind: q}, "prudent": {kind: PRUDENT}, "stopping": {kind: STOPPING}},
+        "products": {
+            "endowment": {"states": [*BOTH, "dead"], "term": TERM, "transitions": moves, "payments": payments}
+        },
+    }
+
+
+def technical_reserve(year, premium):
+    """Just after that year's premium."""
+    later = AMOUNT if year == TERM - 1 else technical_reserve(year + 1, premium) - premium
+    return (PRUDENT * AMOUNT + (1 - PRUDENT) * later) / (1 + TECHNICAL)
+
+
+def endings(year, share, premium, q, v, upkeep):
+    """Pairs of a chance and a present value. A policy that still pays has no `share`."""
+    amount = AMOUNT * (1 if share is None else share)
+    if year == TERM:
+        return [(1, amount)]
+    now, ways = upkeep - (premium if share is None else 0), {share: 1 - q}
+    if share is None:
+        ways = {None: 1 - q - STOPPING, max(technical_reserve(year, premium), 0) / technical_reserve(year, 0): STOPPING}
+    later = [(p * c, x) for to, p in ways.items() for c, x in endings(year + 1, to, premium, q, v, upkeep)]
+    return [(chance, now + v * value) for chance, value in [(q, amount), *later]]
+
+
+def test_the_mean_and_the_variance_are_those_of_all_the_endings(basis):
+    """The last premium is so high that its technical reserve starts below 0."""
+    policies = book(age=50, duration=[0, 2, 0], premium=[240.0, 240.0, 400.0])
+    got = thiele.value(policies, basis(**endowment(0.01, 0.05, upkeep=7)), std=True).policies
+    for policy, row in zip(policies.to_dicts(), got.to_dicts(), strict=True):
+        chances, values = np.array(endings(policy["duration"], None, policy["premium"], 0.01, 1 / 1.05, 7)).T
+        assert row["reserve"] == pytest.approx(chances @ values, rel=1e-11)
+        assert row["reserve_std"] ** 2 == pytest.approx(chances @ (values - chances @ values) ** 2, rel=1e-9)
+
+
+def test_a_policy_that_is_paid_up_has_its_own_amounts(basis):
+    got = thiele.value(book(age=50, duration=1, premium=0.0, state="paid_up"), basis(**endowment(PRUDENT, TECHNICAL)))
+    assert got.policies["reserve"][0] == pytest.approx(technical_reserve(1, 0), rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["expm", "rk4"])
+def test_conversion_on_the_technical_basis_leaves_the_reserve_up_to_the_step(basis, method):
+    def moved(steps):
+        keys = endowment(PRUDENT, TECHNICAL, steps=steps, kind="force", multiplier="may")
+        policies = book(age=50, duration=1, premium=240.0, may=[0, 1])
+        reserves = thiele.value(policies, basis(**keys), method=method).policies["reserve"]
+        return abs(reserves[1] / reserves[0] - 1)
+
+    assert moved(48) < moved(12) / 3 < 1e-3
+
+
+@pytest.mark.parametrize("key", [{"pricing": "prudent"}, {"at": 2}])
+def test_what_a_conversion_cannot_have_is_refused(basis, key):
+    with pytest.raises(thiele.BasisError, match=r"paid.up"):
+        thiele.value(book(age=50), basis(**endowment(0.01, 0.05, **key)))
