@@ -35,7 +35,7 @@ Policies = Annotated[
     typer.Argument(metavar="POLICIES", help="Parquet (a file, folder, glob or URL), CSV, Arrow IPC, xlsx or a zip."),
 ]
 Basis = Annotated[
-    str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis: iess, imss, office, textbook.")
+    str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis: iess, imss, office, savings, textbook.")
 ]
 Folder = Annotated[
     str, typer.Option("--out", metavar="DIR", help="The folder, or s3:// URL, to publish the results in.")

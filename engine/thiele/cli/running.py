@@ -244,7 +244,9 @@ def sample(
     out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
     kind: Annotated[
         str,
-        typer.Option(help="Policies for a bundled basis (iess, imss, office, textbook), couples for iess, or members."),
+        typer.Option(
+            help="Policies for a bundled basis (iess, imss, office, savings, textbook), couples for iess, or members."
+        ),
     ] = "iess",
     rows: Annotated[int, typer.Option(min=1, metavar="N", help="Members stand for the whole IESS at any size.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same book.")] = 0,

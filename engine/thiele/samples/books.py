@@ -25,11 +25,16 @@ OFFICE = (
     "joint_annuity",
     "reinsured_term",
 )
+SAVINGS = ("unit_linked", "universal_life", "variable_annuity", "endowment")
 Columns = dict[str, Any]
 
 
 def _labels(labels: Sequence[str], places: Numbers | Mask) -> pl.Series:
     return pl.Series(list(labels)).gather(places.astype(np.int64))
+
+
+def _only(rows: Mask, values: Numbers | pl.Series) -> pl.Series:
+    return pl.Series(values).set(pl.Series(~rows), None)
 
 
 def _disability(rng: Generator, rows: int, duration: Floats) -> Columns:
@@ -91,22 +96,35 @@ def _office(rng: Generator, rows: int) -> Columns:
         income & (rng.random(rows) < 0.06),
     )
 
-    def only(rows: Mask, values: Numbers | pl.Series) -> pl.Series:
-        return pl.Series(values).set(pl.Series(~rows), None)
-
     return {
         "product": _labels(OFFICE, product),
         "sex": _labels("FM", sex),
         "age": age,
         "duration": duration,
-        "term": only(~income & ~annuity, rng.choice([15, 20, 25], rows)),
+        "term": _only(~income & ~annuity, rng.choice([15, 20, 25], rows)),
         "state": _labels(["alive", "healthy", "sick", "both"], income + sick.astype(int) + 3 * annuity),
-        "time_in_state": only(sick, (duration * rng.random(rows) ** 2).round(2)),
+        "time_in_state": _only(sick, (duration * rng.random(rows) ** 2).round(2)),
         "amount": rng.integers(5, 40, rows) * np.where(income | annuity, 50, 5000),
-        "deferred_weeks": only(income, rng.choice([4, 13, 26], rows)),
-        "loan_rate": only(product == 2, rng.choice([0.06, 0.08, 0.1], rows)),
-        "partner_sex": only(annuity, _labels("MF", sex)),
-        "partner_age": only(annuity, (age + rng.normal(np.where(sex == 1, -3, 3), 3)).round(2)),
+        "deferred_weeks": _only(income, rng.choice([4, 13, 26], rows)),
+        "loan_rate": _only(product == 2, rng.choice([0.06, 0.08, 0.1], rows)),
+        "partner_sex": _only(annuity, _labels("MF", sex)),
+        "partner_age": _only(annuity, (age + rng.normal(np.where(sex == 1, -3, 3), 3)).round(2)),
+    }
+
+
+def _savings(rng: Generator, rows: int) -> Columns:
+    product, duration = rng.integers(0, len(SAVINGS), rows), rng.uniform(0, 9, rows).round(2)
+    term, amount = rng.choice([10, 15, 20, 25], rows), rng.integers(4, 40, rows) * 2500
+    is_single, premium = product == 2, (amount / (12 * term)).round()
+    invested = np.where(is_single, amount, 12 * premium * duration)
+    return {
+        "product": _labels(SAVINGS, product),
+        "age": (rng.uniform(25, 55, rows) + duration).round(2),
+        "duration": duration,
+        "term": term,
+        "amount": amount,
+        "premium": _only(product < 2, premium),
+        "account_value": _only(product < 3, (invested * rng.lognormal(0.01 * duration, 0.06 * duration**0.5)).round(2)),
     }
 
 
@@ -115,6 +133,7 @@ _BOOKS: dict[str, Callable[[Generator, int], Columns]] = {
     "couples": _couples,
     "imss": _imss,
     "office": _office,
+    "savings": _savings,
     "textbook": _textbook,
 }
 KINDS = (*_BOOKS, "members")
