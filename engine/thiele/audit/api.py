@@ -7,6 +7,7 @@ from ..errors import InputError, RunError
 from ..files.export import CellFormula, Heading, SheetRows, frame_rows, write_sheets
 from ..files.locations import Location, display, is_remote
 from ..files.source import Data
+from ..reporting.economy import economy_sections
 from ..reporting.language import Language
 from ..reporting.parts import PageSection
 from ..reporting.provenance import basis_used, in_plain_words, what_was_read
@@ -47,11 +48,15 @@ def audit_pack(
         raise InputError(f"an audit pack is of a valuation, capital or a profit test, and this run is of `{command}`")
     if not 0 <= sample <= LARGEST_SAMPLE or seed < 0:
         raise InputError(f"the sample should be of 0 to {LARGEST_SAMPLE} policies, and the seed 0 or more")
+    if sample and "economy" in opened.summary:
+        fact = "under an economy a reserve is a mean over scenarios, which no sheet of steps can reperform"
+        raise InputError(f"{fact}; ask for a sample of 0, or for the pack of a run with no economy")
 
     totals = totals_sheet(opened, t)
     sheets = {t("Totals"): totals.rows, t("Controls"): controls_sheet(opened, totals.cells, t)}
     for table in filter(None, (section.table for section in way_to_booked(opened, t))):
         sheets[t("Booked reserve")] = frame_rows(table.headed)._replace(formats=[MONEY] * len(table.columns))
+    sheets |= {each.title: frame_rows(each.table.headed) for each in economy_sections(opened, t) if each.table}
     if command in _MORE_TABLES:
         title = t("Capital") if command == "capital" else t("Profit signature")
         sheets[title] = frame_rows(opened.table(_MORE_TABLES[command]))

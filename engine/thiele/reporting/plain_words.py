@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..basis.accounts import Account
 from ..basis.products import Payment, Product, Transition
 from ..basis.risks import Risks
 from ..basis.schema import BasisSpec, Currency, RateSpec, ScheduleSpec, TableKeys
@@ -34,6 +35,8 @@ def basis_in_words(record: Mapping[str, Any], t: Language, products: list[str] |
     chosen = {name: product for name, product in spec.products.items() if products is None or name in products}
     moves = [move for product in chosen.values() for move in product.transitions]
     rates = dict.fromkeys(rate for move in moves for rate in (move.rate, move.technical_rate) if rate)
+    accounts = (product.account for product in chosen.values() if product.account)
+    rates |= dict.fromkeys(account.cover.rate for account in accounts if account.cover)
     payments = (payment for product in chosen.values() for payment in product.payments.values())
     schedules = dict.fromkeys(name for payment in payments for name in payment.schedule)
 
@@ -176,6 +179,8 @@ class ProductWords:
         if product.mass_lapse is not None:
             words += "; " + t("a mass lapse takes {x}", x=t.number(product.mass_lapse, ".0%"))
         yield Statement(t("the policy"), words)
+        if product.account:
+            yield Statement(t("the account"), self._account(product.account))
         for name, payment in product.payments.items():
             yield Statement(name, self._payment(payment))
         for move in product.transitions:
@@ -185,8 +190,31 @@ class ProductWords:
         for name, expression in self._results.items():
             yield Statement(name, t("is {x}", x=_value(expression, t)))
 
+    def _account(self, account: Account) -> str:
+        t = self._t
+        parts = [t("opens at {x}", x=self._factor(account.opening))]
+        if self._product.premium:
+            parts.append(t("gains {x} of each premium", x=self._factor(account.allocation, "%")))
+        if account.fee.constant != 0:
+            parts.append(t("is charged {x} of itself a year", x=self._factor(account.fee, "%")))
+        if account.charge.constant != 0:
+            parts.append(t("is charged {x} a year", x=self._factor(account.charge)))
+        if cover := account.cover:
+            parts.append(
+                t("pays for cover up to {x} by the rate {name}", x=self._factor(cover.amount), name=cover.rate)
+            )
+        earned = account.yearly_return
+        parts.append(t("earns {x} a year", x=self._factor(earned, "%")) if earned else t("earns the forward rates"))
+        if account.fund:
+            parts.append(t("follows the index {name} in an economy", name=account.fund))
+        if account.least_return:
+            parts.append(t("never earns less than {x} a year", x=self._factor(account.least_return, "%")))
+        return "; ".join(parts)
+
     def _reserve_method(self) -> str:
         t, product = self._t, self._product
+        if product.account:
+            return t("is the account")
         if product.reserve_method == "gross":
             return t("is of all priced payments, with the premium that is paid")
         words = t("is of the priced benefits, less a net premium")
@@ -237,8 +265,12 @@ class ProductWords:
             parts.append(t("until {x} years in the state", x=self._factor(payment.until, ".4g")))
         if payment.increase:
             parts.append(t("with {x} more each year", x=self._factor(payment.increase)))
+        if payment.at_least:
+            parts.append(t("with a guarantee of {x}", x=self._factor(payment.at_least)))
         if payment.growth.constant != 0:
             parts.append(t("growing by {x} a year", x=self._factor(payment.growth, "%")))
+        if payment.ratchet:
+            parts.append(t("raised to the account on each anniversary"))
         if payment.growth_in_state:
             parts.append(t("growing by {x} for each year in the state", x=self._factor(payment.growth_in_state, "%")))
         parts += [t("times the schedule {name}", name=name) for name in payment.schedule]
@@ -252,6 +284,8 @@ class ProductWords:
         t = self._t
         if payment.share_of_reserve:
             return t("{x} of the technical reserve", x=self._factor(payment.share_of_reserve, "%"))
+        if payment.share_of_account:
+            return t("{x} of the account", x=self._factor(payment.share_of_account, "%"))
         if payment.share_of_premium:
             return t("{x} of one premium", x=self._factor(payment.share_of_premium, "%"))
         return self._factor(payment.amount) if payment.amount else t("the premium")
@@ -265,6 +299,8 @@ class ProductWords:
             moves = t(" or ").join(" -> ".join(move) for move in payment.moves)
             if payment.is_continuous:
                 return t("at the moment of {moves}", moves=moves)
+            if payment.share_of_account:
+                return t("at the end of the step of {moves}", moves=moves)
             if payment.timing == "advance":
                 return t("at the start of the {period} of {moves}", period=period, moves=moves)
             return t("at the end of the {period} of {moves}", period=period, moves=moves)

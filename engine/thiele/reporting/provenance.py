@@ -81,6 +81,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Input"), summary["input"]["path"]),
         (t("New book"), summary["input"].get("new", {}).get("path")),
         (t("Ledger"), summary["input"].get("ledger", {}).get("path")),
+        (t("Economy"), summary.get("economy_file", {}).get("path")),
         (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
@@ -88,6 +89,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
         (f"SHA-256, {t('New book').lower()}", summary["input"].get("new", {}).get("sha256")),
         (f"SHA-256, {t('Ledger').lower()}", summary["input"].get("ledger", {}).get("sha256")),
+        (f"SHA-256, {t('Economy').lower()}", summary.get("economy_file", {}).get("sha256")),
         *(
             (f"SHA-256, {name}", digest)
             for name, digest in {basis["name"]: basis["sha256"], **basis["extends"], **basis["tables"]}.items()
@@ -100,6 +102,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         }
         moves = [move for product in products.values() for move in product.get("transitions", [])]
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}
+        used |= {product.get("account", {}).get("cover", {}).get("rate") for product in products.values()}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
     note = t("As the basis file states them.")

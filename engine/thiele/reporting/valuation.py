@@ -10,6 +10,7 @@ from ..basis.figures import BOOKED
 from ..runs.job import Summary
 from ..runs.results import Run
 from . import risk
+from .economy import economy_sections
 from .language import Language
 from .parts import PERCENT, TEXT, WHOLE, Page, PageSection, Table, largest_series, series_chart, spread, summed
 from .profit import profit_headlines, profit_sections
@@ -23,7 +24,7 @@ def valuation_page(run: Run, t: Language) -> Page:
     reserves = [(label, t.number(total[name])) for name, label in _reserves(run, t).items()]
     details = [(t("Value of benefits"), t.number(total["pv_benefits"]))]
     details.append((t("Value of premiums"), t.number(total["pv_premiums"])))
-    sections = [*way_to_booked(run, t), _totals(run, t), *_risk(run, t), *_groups(run, t)]
+    sections = [*way_to_booked(run, t), _totals(run, t), *economy_sections(run, t), *_risk(run, t), *_groups(run, t)]
     sections += [*(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
     headlines = [*reserves, *details][:3]
     if "capital" in summary:
@@ -63,6 +64,10 @@ def _figure_names(run: Run, t: Language) -> dict[str, str]:
         "reserve": _reserves(run, t)["reserve"],
         "pv_ceded": t("Ceded"),
         "net_reserve": t("Net reserve"),
+        "account": t("Accounts"),
+        "non_unit_reserve": t("Non-unit reserve"),
+        "pv_guarantees": t("Guarantees"),
+        "pv_charges": t("Charges"),
         "technical_reserve": t("Technical reserve"),
         "surrender_value": t("Surrender value"),
     }

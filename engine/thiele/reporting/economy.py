@@ -1,0 +1,91 @@
+"""The sections of a valuation under an economy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ..runs.job import Summary
+from ..runs.results import Run
+from .language import Language
+from .parts import CENTS, COLOURS, TEXT, WHOLE, PageSection, Table, chart, summed, trace, unit
+
+MOST_BARS = 40
+RATIO = ",.4f"
+_SHADE = "rgba(0, 114, 178, 0.2)"  # the first colour; the inner band lies on the outer
+
+
+def economy_sections(run: Run, t: Language) -> Iterator[PageSection]:
+    if not (found := run.summary.get("economy")):
+        return
+    if found["guarantees"]:
+        yield from (_guarantees(found, t), _spread(run, t), _fan(run.table("accounts"), t))
+    yield _martingale_test(found["martingale_test"], t)
+
+
+def _guarantees(found: Summary, t: Language) -> PageSection:
+    costs = [*found["guarantees"].items(), (t("Total"), found["all_guarantees"])]
+    figures = {"cost": t("Cost of guarantees"), "error": t("Standard error"), "time_value": t("Time value")}
+    rows = [{"product": name, **cost} for name, cost in costs]
+    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
+    columns = {"product": (t("Product"), TEXT)} | {name: (label, WHOLE) for name, label in figures.items()}
+    note = t(
+        "The cost is what benefits pay beyond their share of the account."
+        " The time value is the mean reserve less the reserve with no economy."
+    )
+    return PageSection(t("Guarantees"), note, Table(frame, columns, total=True))
+
+
+def _spread(run: Run, t: Language) -> PageSection:
+    found, totals = run.summary["economy"], summed(run, "economy", ["scenario"], ["reserve"])
+    figures = {t("Mean"): run.summary["portfolio"]["reserve"], t("Standard error"): found["reserve_error"]}
+    for level, mean in found["tail_means"].items():
+        figures[t("Tail mean at {x}%", x=t.number(float(level.replace("_", ".")), ".3g"))] = mean
+    row = pl.DataFrame([figures], dict.fromkeys(figures, pl.Float64))
+
+    divisor, name = unit(t, totals["reserve"])
+    counts, edges = np.histogram(totals["reserve"].to_numpy() / divisor, min(MOST_BARS, int(len(totals) ** 0.5)))
+    bars = trace("bar", t("Scenarios"), pl.Series((edges[:-1] + edges[1:]) / 2), pl.Series(counts))
+    figure = chart(t, [bars], _in_unit(t("Total reserve"), name), t("Scenarios"), bargap=0.05)
+    note = t(
+        "Over {n} economic scenarios. A tail mean at 90% is the mean of the largest tenth of the totals.",
+        n=t.number(found["scenarios"]),
+    )
+    data = Table(totals, {"scenario": (t("Scenario"), TEXT), "reserve": (t("Total reserve"), CENTS)})
+    table = Table(row, {label: (label, WHOLE) for label in figures})
+    return PageSection(t("The reserve over scenarios"), note, table, [figure], data)
+
+
+def _fan(accounts: pl.DataFrame, t: Language) -> PageSection:
+    divisor, name = unit(t, accounts["percentile_95"])
+    labels = {f"percentile_{each}": t("Percentile {n}", n=each) for each in (5, 95, 25, 75, 50)}
+    lines = [trace("line", label, accounts["year"], accounts[column] / divisor) for column, label in labels.items()]
+    for low, high in (lines[0:2], lines[2:4]):
+        low["line"] = high["line"] = {"width": 0, "color": COLOURS[0]}
+        high |= {"fill": "tonexty", "fillcolor": _SHADE}
+    lines[-1]["line"] = {"color": COLOURS[0]}
+    figure = chart(t, lines, t("Years"), _in_unit(t("Accounts"), name), showlegend=False)
+    note = t("The line is the median. The bands hold the middle half of the scenarios, and nine tenths of them.")
+    columns = {column: (labels.get(column, t("Mean")), CENTS) for column in accounts.columns[1:]}
+    data = Table(accounts, {"year": (t("Year"), TEXT)} | columns)
+    return PageSection(t("Accounts in force"), note, charts=[figure], data=data)
+
+
+def _in_unit(label: str, name: str) -> str:
+    return f"{label} ({name})" if name else label
+
+
+def _martingale_test(tests: Summary, t: Language) -> PageSection:
+    """A row for each time, and two columns for each index."""
+    frame = pl.DataFrame({"time": [t.number(row["time"], ".4g") for row in next(iter(tests.values()))]})
+    columns = {"time": (t("Years"), TEXT)}
+    for name, rows in tests.items():
+        label = t("Discount factor") if name == "discount" else name
+        for key, heading in {"mean": label, "error": t("Error of {x}", x=label.lower())}.items():
+            frame = frame.with_columns(pl.Series(f"{key} of {name}", [row[key] for row in rows], pl.Float64))
+            columns[f"{key} of {name}"] = (heading, RATIO)
+    note = t(
+        "Each mean should be 1, within a few standard errors:"
+        " that of a discounted index, and that of the discount factor over the basis's."
+    )
+    return PageSection(t("Martingale test"), note, Table(frame, columns))
