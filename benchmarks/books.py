@@ -44,6 +44,29 @@ def policies(kind: str, rows: int, first_id: int = 0) -> pl.DataFrame:
     )
 
 
+def savings(rows: int) -> pl.DataFrame:
+    """For savings.toml. Ages and durations are in whole months, as baseline_accounts.py takes them."""
+    rng = np.random.default_rng(2026)
+    months, amount = rng.integers(120, size=rows), 100 * rng.lognormal(6.4, 0.6, rows).round()
+    is_annuity = rng.random(rows) < 0.6
+    columns = {
+        "product": np.where(is_annuity, "variable_annuity", "unit_linked"),
+        "age": (rng.integers(360, 720, rows) + months) / 12,
+        "duration": months / 12,
+        "term": 5 * rng.integers(3, 7, rows),
+        "amount": amount,
+        "premium": pl.Series(amount / 300).set(pl.Series(is_annuity), None),
+        "account_value": amount * np.where(is_annuity, rng.uniform(0.7, 1.5, rows), months / 300),
+    }
+    return pl.DataFrame({"policy_id": np.arange(rows), **columns})
+
+
+def guarantees(rows: int) -> pl.DataFrame:
+    """For peers/maturity_guarantee.toml."""
+    accounts = np.random.default_rng(2026).uniform(300_000, 500_000, rows)
+    return pl.DataFrame({"policy_id": np.arange(rows), "age": 20, "amount": 500_000, "account_value": accounts})
+
+
 def write_policies(path: Path, kind: str, rows: int) -> None:
     with pq.ParquetWriter(path, policies(kind, 1).to_arrow().schema, compression="zstd") as writer:
         for start in range(0, rows, ROW_GROUP):
@@ -68,5 +91,7 @@ if __name__ == "__main__":
         pl.scan_parquet(sys.argv[4]).sink_csv(target)
     elif which == "peer":
         write_peer_book(target, size)
+    elif which in ("savings", "guarantees"):
+        (savings if which == "savings" else guarantees)(size).write_parquet(target)
     else:
         write_policies(target, which, size)

@@ -82,6 +82,12 @@ class Bench:
             scratch.rename(path)
         return path
 
+    def economy(self, paths: int) -> Path:
+        if not (path := self.work / f"economy_{paths}.parquet").exists():
+            model = ("--curve", HERE / "spot.csv", "--rate-volatility", 0.01, "--index", "equity=0.2")
+            timed((*THIELE, "economy", path, "--years", 30, "--paths", paths, *model))
+        return path
+
     def office(self, rows: int, series: int = 3) -> Path:
         if not (folder := self.work / f"office_{rows}_{series}").exists():
             timed(script("office.py", scratch := self.work / "writing", rows, series))

@@ -6,14 +6,14 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from measuring import HERE, THIELE, Bench, Command, Trial, script, timed
+from measuring import HERE, START_UP_ROWS, THIELE, Bench, Command, Trial, script, timed
 
 PEERS = HERE / "peers"
 RATES = HERE.parent / "engine/thiele/bundled/tables/imss_2014.csv"  # the men's
 ROWS = 4_000_000
 # The pip commands that set each one up. A plain install of pyprotolinc falls back to an older release.
 INSTALLS = {
-    "lifelib": [["lifelib==0.17.2", "modelx", "pandas", "openpyxl", "pyarrow"]],
+    "lifelib": [["lifelib==0.17.2", "modelx", "pandas", "openpyxl", "pyarrow", "scipy"]],
     "gaspatchio": [["gaspatchio==0.9.0"]],
     "pyprotolinc": [["pyprotolinc", "pandas<3", "pyarrow"], ["--no-deps", "pyprotolinc==0.1.7"]],
 }
@@ -62,3 +62,23 @@ def race_peers(bench: Bench) -> Iterator[tuple[str, float]]:
         (ours,) = bench.race({f"thiele on {name}'s model": Trial(by_thiele, rows)}).values()
         print(timed(script("peers/agreement.py", name, bench.out, theirs)).output, end="")
         yield name, peer.work / ours.work
+
+
+def race_guarantees(bench: Bench) -> Iterator[tuple[str, float]]:
+    """lifelib takes fewer policies, so the ratio is of the time for each."""
+    if (python := environment(bench.work, "lifelib")) is None:
+        return
+    theirs, few, many = bench.work / "guarantees.parquet", 3 * START_UP_ROWS, bench.rows(100_000) + START_UP_ROWS
+
+    def by_peer(rows: int) -> Command:
+        return (python, PEERS / "with_lifelib_savings.py", bench.book("guarantees", rows), theirs)
+
+    def by_thiele(rows: int) -> Command:
+        model = ("--basis", PEERS / "maturity_guarantee.toml", "--economy", bench.work / "lifelib_economy.parquet")
+        return (*THIELE, "value", bench.book("guarantees", rows), *model, "--out", bench.out)
+
+    (peer,) = bench.race({"CashValue_ME_EX4": Trial(by_peer, few)}, 1).values()
+    bench.run(by_thiele(few))
+    print(timed(script("peers/agreement.py", "CashValue_ME_EX4", bench.out, theirs)).output, end="")
+    (ours,) = bench.race({"thiele on CashValue_ME_EX4's model": Trial(by_thiele, many)}).values()
+    yield "CashValue_ME_EX4", peer.work / (few - START_UP_ROWS) / (ours.work / (many - START_UP_ROWS))

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from measuring import HERE, THIELE, Bench, Command, Timing, Trial, script, timed
-from peering import race_peers
+from measuring import HERE, START_UP_ROWS, THIELE, Bench, Command, Timing, Trial, script, timed
+from peering import race_guarantees, race_peers
 
 STEPS_PER_POLICY = 600  # on average: 330 to price it and 270 to reserve for it
+STEPS_PER_ACCOUNT = 210.5  # on average: a term of 270 months, of which 59.5 have gone
 # The least that any program on these libraries can take.
 LIBRARIES = (sys.executable, "-c", "import numba, polars, pyarrow.parquet; numba.njit(lambda x: x + 1)(1)")
 
@@ -151,6 +152,33 @@ def closing(bench: Bench) -> Iterator[Figure]:
     yield Figure("ledger: peak MB", surplus.megabytes, "lower")
 
 
+def savings(bench: Bench) -> Iterator[Figure]:
+    rows, paths = 50_000, 1000
+
+    def in_economy(rows: int, paths: int) -> Trial:
+        economy = ("--economy", bench.economy(paths))
+        return valuing(bench, "savings", rows, *economy, basis=HERE / "savings.toml")
+
+    def beyond_start_up(rows: int) -> int:
+        """The start-up's own rows take long enough to count."""
+        return max(bench.rows(rows) - START_UP_ROWS, 1)
+
+    trials = {
+        "scalar accounts": script("baseline_accounts.py", bench.book("savings", 1000), bench.economy(paths)),
+        "savings": in_economy(rows, paths),
+        "savings, 4 times the policies": in_economy(4 * rows, paths),
+        "savings, 4 times the scenarios": in_economy(rows, 4 * paths),
+    }
+    scalar, plain, policies, scenarios = bench.race(trials).values()
+    rate = beyond_start_up(rows) * paths * STEPS_PER_ACCOUNT / plain.work
+    print(f"  {rate / 1e6:.0f} million steps a second; the scalar loop takes {float(scalar.output) / 1e6:.0f}")
+    yield Figure("savings: over the scalar loop", rate / float(scalar.output), "higher")
+    yield Figure("savings: peak MB", plain.megabytes, "lower")
+    for name, timing in {"policies": policies, "scenarios": scenarios}.items():
+        yield Figure(f"4 times the {name}: time", timing.work / plain.work, "lower")
+        yield Figure(f"4 times the {name}: peak MB", timing.megabytes, "lower")
+
+
 def couples(bench: Bench) -> Iterator[Figure]:
     rows = 1_000_000
     trials = {
@@ -211,9 +239,9 @@ def huge_office(bench: Bench) -> Iterator[Figure]:
 
 
 def peers(bench: Bench) -> Iterator[Figure]:
-    for name, ratio in race_peers(bench):
+    for name, ratio in (*race_peers(bench), *race_guarantees(bench)):
         yield Figure(f"throughput over {name}'s", ratio, "higher")
 
 
-USUAL = (standard, rated, office, risk, closing, couples, members, startup, kernel)
+USUAL = (standard, rated, office, risk, closing, savings, couples, members, startup, kernel)
 SUITES = {suite.__name__: suite for suite in (*USUAL, huge, huge_office, peers)}

@@ -7,7 +7,10 @@ import sys
 import numpy as np
 import pytest
 
+import baseline_accounts
 import baseline_scalar
+import books
+import thiele
 from measuring import Timing
 from run import regressions
 from suites import Figure
@@ -48,3 +51,12 @@ def test_the_scalar_baseline_solves_its_model():
     expected = (0.6 * disabled[1:].sum() + 12 * (1 - healthy[-1] - disabled[-1])) / healthy[:-1].sum()
     got = baseline_scalar.premiums(np.array([2.0]), 0.01 * ones, 0.01 * ones, 0.05 * ones, np.ones(601))
     assert got[0] == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_baseline_of_accounts_does_the_engines_work():
+    economy = thiele.economy(years=30, paths=5, rate=0.03, rate_volatility=0.01, indexes={"equity": 0.2})
+    policies, others = baseline_accounts.inputs(book := books.savings(20), economy)
+    got = thiele.value(book, ROOT / "benchmarks/savings.toml", economy=economy).policies["reserve"]
+    assert got.to_list() == pytest.approx(
+        [baseline_accounts.mean_reserve(each, *others) for each in policies], rel=1e-9
+    )
