@@ -9,6 +9,7 @@ import pytest
 
 import thiele
 from browsing import assert_charts, visiting
+from savings import followed, unit_linked
 from support import command
 from thiele.basis.basis import load_basis
 from thiele.quoting.form import fields
@@ -101,3 +102,13 @@ def test_the_parts_of_a_premium_add_up_to_it():
         for *parts, total in costs.select("value", "part"):
             assert sum(round(100 * float(f"{part:.2f}")) for part in parts) == round(100 * total)
         assert dict(costs.select("name", "part").rows())["policy_fee"] == pytest.approx(-9, abs=0.01)
+
+
+def test_an_accounts_premium_is_asked_for_and_its_parts_add_up(basis):
+    (product,) = product_models(load_basis(basis(**unit_linked(dynamic=True))), "expm", dt.date(2026, 12, 31)).values()
+    t = Language.of("es")
+    assert {"premium", "value", "amount"} <= {each.name for each in fields(product, t) if each.needed}
+    policy = {"age": 50.0, "duration": 0.0, "amount": 1000.0, "value": 200.0, "premium": 150.0}
+    costs = quote(product, policy, "expm", t).sections[0].table.frame
+    assert costs["part"][:-1].sum() == pytest.approx(150)
+    assert costs["value"][-2] == pytest.approx(200 - followed(policy, dynamic=True)["reserve"][0], abs=0.01)

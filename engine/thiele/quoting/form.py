@@ -26,6 +26,8 @@ _LABELS = {
     "monthly_pension": "Monthly pension",
     "survivor_pension": "Survivor pension",
     "amount": "Amount",
+    "premium": "Premium",
+    "account_value": "Opening account",
     "currency": "Currency",
     "term": "Term (years)",
     "deferral": "Deferral (years)",
@@ -50,6 +52,7 @@ class Field:
 def fields(product: ProductModel, t: Language) -> list[Field]:
     roles = {"age": "number", **({"sex": "sex"} if "sex" in product.needs.roles else {})}
     roles |= {"partner_age": "number"} if product.has_partner else {}
+    roles |= {"premium": "number"} if product.account and product.has_premium else {}  # it is never solved for
     keys = {
         p + c: {key[i]: key[i] for key in rate.keys} for rate, p in product.intensities for i, c in enumerate(rate.by)
     }

@@ -75,10 +75,12 @@ def _premium_label(premium: Payment, columns: Mapping[str, Any], t: Language) ->
 
 
 def _costs(product: ProductModel, totals: dict[str, Any], t: Language) -> Table:
-    """Fixed income counts against them. The margin is what is left, since the premium has a basis of its own."""
+    """Fixed income and the account count against them. The margin is what is left: the premium has its own basis."""
     payments = product.spec.payments
     signs = {name: -1 if each.kind == "premium" else 1 for name, each in payments.items() if each.kind != "ceded"}
     rows = [(name, sign * totals[f"pv_{name}"]) for name, sign in signs.items() if not payments[name].is_the_premium]
+    if product.account and totals["account"]:
+        rows.append((t("Opening account"), -totals["account"]))
     costs = math.fsum(value for _, value in rows)
     of_premium = math.fsum(totals[f"pv_{name}"] for name, payment in payments.items() if payment.is_the_premium)
     columns = {"name": (t("Payment"), TEXT), "value": (t("Present value"), CENTS)}
