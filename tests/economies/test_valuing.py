@@ -39,6 +39,14 @@ def test_every_scenario_meets_the_recursion(basis, economy, dynamic):
     assert run.summary["economy"]["tail_means"]["90"] == pytest.approx((worst[:3].sum() + 0.7 * worst[3]) / 3.7)
 
 
+def test_large_forces_meet_it_too(basis, economy):
+    keys, path = unit_linked(dynamic=True), economy.filter(scenario=1)
+    keys["rates"]["death"] = {"force": 3}
+    got = thiele.value(POLICIES, basis(**keys), economy=path).policies["reserve"]
+    values = (followed(each, path["discount"], path["equity"], True, 3) for each in POLICIES.to_dicts())
+    assert got.to_list() == pytest.approx([each["reserve"][0] for each in values], rel=1e-10)
+
+
 def test_one_scenario_that_is_the_forward_curve_changes_nothing(basis, file):
     curve = file("term,rate\n1,0.01\n3,0.03\n10,0.04\n", "spot.csv")
     keys = unit_linked(dynamic=True) | {"interest": {"curve": "spot.csv"}}
@@ -76,7 +84,8 @@ def test_a_product_with_no_account_stays_on_the_basis(basis, economy):
 
 def test_a_file_with_a_column_for_each_time_gives_the_same(basis, economy, tmp_path):
     wide = economy.unpivot(index=["scenario", "time"]).pivot("time", index=["scenario", "variable"], values="value")
-    wide.write_csv(tmp_path / "wide.csv")
+    in_capitals = pl.when(scenario=2).then(pl.col("variable").str.to_uppercase()).otherwise("variable")
+    wide.with_columns(variable=in_capitals).rename({"1.0": "1e+00"}).write_csv(tmp_path / "wide.csv")
     forms = (economy.reverse(), tmp_path / "wide.csv")
     long, wide = (thiele.value(POLICIES, basis(**unit_linked()), economy=each).policies for each in forms)
     assert_frame_equal(long, wide, rel_tol=1e-12)

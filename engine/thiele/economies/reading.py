@@ -21,7 +21,7 @@ from .economy import SAME_TIME, EconomicScenarios
 
 SCENARIO, TIME, DISCOUNT, VARIABLE = "scenario", "time", "discount", "variable"
 _FLAG = "--economy-column"
-_TIME_HEADING = re.compile(r"(?i)\s*(?:t|time|year|y|a[ñn]o)?[\s_=]*(\d+(?:[.,]\d+)?)\s*y?\s*")
+_TIME_HEADING = re.compile(r"(?i)\s*(?:t|time|year|y|a[ñn]o)?[\s_=]*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*y?\s*")
 _GRIDS = (1, 2, 4, 12, 24, 26, 52, 365)  # steps a year
 
 
@@ -90,6 +90,8 @@ def _read_wide(data: Data, source: Source, funds: Collection[str], form: FileFor
     )
     book.require(VARIABLE, why=", to say what each row is of")
     rows, order = _rows(book, list(columns), optional=()), np.argsort(times)
+    spellings = {each: plain_name(each) for each in rows[VARIABLE].unique()}
+    rows = rows.with_columns(pl.col(VARIABLE).first().over(pl.col(VARIABLE).replace(spellings)))
     labels, stated = (rows[column].unique(maintain_order=True) for column in (SCENARIO, VARIABLE))
     scenario, variable = _places(rows[SCENARIO], labels), _places(rows[VARIABLE], stated)
     _refuse_ragged(book, labels, scenario, variable, stated.to_list())
