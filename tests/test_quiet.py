@@ -30,6 +30,7 @@ def assert_quiet(policies, basis, **columns):
         ("imss.csv", "imss"),
         ("textbook.csv", "textbook"),
         ("office.csv", "office"),
+        ("savings.csv", "savings"),
     ],
 )
 def test_the_sample_books(name, basis):

@@ -10,6 +10,7 @@ import pytest
 
 import thiele
 from browsing import assert_charts, visiting
+from savings import POLICIES, TERM, unit_linked
 from support import ANNUITY, ROOT, SAMPLES, life
 from thiele.reporting.language import Language
 from thiele.reporting.parts import largest_series, spread
@@ -141,3 +142,17 @@ def test_every_phrase_has_its_spanish():
     }
     assert len(phrases) > 50
     assert phrases <= set(tomllib.loads((package / "reporting/assets/es.toml").read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize(("lang", "width"), [("en", 1000), ("es", 375)])
+def test_the_report_under_an_economy(browser, basis, tmp_path, lang, width):
+    economy = thiele.economy(years=TERM, paths=50, rate=0.03, indexes={"equity": 0.2})
+    run = thiele.value(POLICIES, basis(**unit_linked()), economy=economy)
+    thiele.report(run, tmp_path / "report.html", lang=lang, xlsx=True)
+    with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:
+        assert_charts(page, 6)
+        assert {"en": "90% of the account", "es": "90% de la cuenta"}[lang] in page.inner_text("main")
+    costs = list(openpyxl.load_workbook(tmp_path / "report.xlsx").worksheets[1].values)
+    assert costs[-1][1] == pytest.approx(run.policies["pv_guarantees"].sum())
+    with pytest.raises(thiele.InputError, match="mean over scenarios"):
+        thiele.audit_pack(run, tmp_path / "pack.xlsx")

@@ -11,7 +11,8 @@ import pytest
 from pyarrow import fs
 
 import thiele
-from support import assert_same_tables
+from savings import TERM, unit_linked
+from support import assert_same_tables, book
 
 distributed = pytest.importorskip("distributed")
 
@@ -58,6 +59,13 @@ def test_capital_profit_and_change(cluster, small_batches):
     change = partial(thiele.change, policies[:500], policies[100:], ledger=ledger, **dates)
     for run in (partial(thiele.capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
         assert_same_tables(run("imss", scheduler=cluster.scheduler_address), run("imss"))
+
+
+def test_an_economy(cluster, basis, small_batches):
+    policies = book(age=50, amount=1000, premium=100.0, value=list(range(600)))
+    economy = thiele.economy(years=TERM, paths=40, rate=0.03, indexes={"equity": 0.2})
+    run = partial(thiele.value, policies, basis(**unit_linked()), economy=economy)
+    assert_same_tables(run(scheduler=cluster.scheduler_address), run())
 
 
 def test_a_workers_complaint_arrives_whole(cluster):

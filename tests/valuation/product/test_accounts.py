@@ -91,6 +91,43 @@ def test_explain_shows_the_account_step_by_step(basis):
     assert (steps["account"] + moved)[:41].to_list() == pytest.approx(steps["account"][1:42].to_list())
 
 
+def test_a_change_shows_what_the_accounts_earned_beyond_the_basis(basis):
+    old = book(age=50, duration=1, amount=1000, premium=0.0, value=3000.0)
+    new = old.with_columns(age=51, duration=2, value=3300.0)
+    got = thiele.change(old, new, basis(**unit_linked()), from_date="2026-12-31", to_date="2027-12-31").summary[
+        "change"
+    ]
+    expected = 3000
+    for _ in range(12):
+        expected = (expected * (1 - 0.012 / 12) - 0.5) * (1 + INTEREST) ** (1 / 12)
+    reserves = [followed(new.to_dicts()[0] | {"value": each})["reserve"][0] for each in (expected, 3300)]
+    assert got["accounts"] == pytest.approx(reserves[1] - reserves[0])
+    assert (got["policy_changes"], got["other"]) == pytest.approx((0, 0), abs=1e-8)
+
+
+def test_an_account_earns_the_curve_of_its_currency(basis, file):
+    curves = file(f"currency,term,rate\nUSD,1,0.08\nEUR,1,{INTEREST}\n", "curves.csv")
+    currency = {"reporting": "USD", "rates": {"EUR": 1.1}}
+    keys = unit_linked() | {"interest": {"curve": curves, "by": ["currency"]}, "currency": currency}
+    run = thiele.value(book(**COLUMNS, currency="EUR"), basis(**keys))
+    assert_followed(run.policies)
+    assert run.summary["portfolio"]["account"] == pytest.approx(1.1 * sum(COLUMNS["value"]))
+
+
+def test_a_multiplier_is_worked_out_alike_from_the_account_and_from_a_column(basis):
+    """The account stands still, so that a column can hold it."""
+    formula = (
+        "case when X between 1 and 800 and not X = 5 then power(X / amount, 1.5) + abs(floor(X / 300) - 9)"
+        " when X > 1000 or X < -1 then ln(X) * exp(-sqrt(X) / 50) else greatest(ceil(X / 7), 0.3) end"
+    )
+    keys = unit_linked(allocation=0, fee=0, charge=0, cover={"amount": 0, "rate": "cost"}, **{"return": 0})
+    reserves = []
+    for name in ("account", "value"):
+        keys["products"]["unit_linked"]["transitions"][1]["multiplier"] = formula.replace("X", name)
+        reserves.append(thiele.value(POLICIES, basis(**keys)).policies["reserve"].to_list())
+    assert reserves[0] == pytest.approx(reserves[1], rel=1e-11)
+
+
 def test_bad_rows_are_rejected(basis):
     policies = book(age=50, amount=1000, premium=10.0, value=[100, -5, 100], fee=[0.01, 0.01, 1.2])
     rejected = thiele.value(policies, basis(**unit_linked(fee="fee"))).rejected
