@@ -47,6 +47,24 @@ def test_large_forces_meet_it_too(basis, economy):
     assert got.to_list() == pytest.approx([each["reserve"][0] for each in values], rel=1e-10)
 
 
+def test_a_stress_and_the_results_are_under_the_economy_too(basis, economy, tmp_path):
+    stress = write_basis(tmp_path / "stress.toml", scenarios={"harsh": {"scale": [{"risks": ["mortality"], "by": 2}]}})
+    keys, path = unit_linked() | {"results": {"booked": "greatest(reserve, account)"}}, economy.filter(scenario=1)
+    got = thiele.value(POLICIES, basis(**keys), economy=path, scenarios=stress).table("policies", "harsh")
+    values = (followed(each, path["discount"], path["equity"], death=2 * DEATH) for each in POLICIES.to_dicts())
+    reserves = [each["reserve"][0] for each in values]
+    assert got["reserve"].to_list() == pytest.approx(reserves)
+    assert got["booked"].to_list() == pytest.approx(list(map(max, reserves, COLUMNS["value"])))
+
+
+def test_a_multiplier_that_is_negative_in_some_scenario_rejects_its_row(basis, economy):
+    keys = unit_linked()
+    keys["products"]["unit_linked"]["transitions"][1]["multiplier"] = "3 - account / amount"
+    run = thiele.value(book(age=50, amount=1000, premium=0.0, value=[10, 2500]), basis(**keys), economy=economy)
+    assert "in some scenario" in run.rejected["reason"].item()
+    assert run.economy["reserve"].mean() == pytest.approx(run.policies["reserve"].item())
+
+
 def test_one_scenario_that_is_the_forward_curve_changes_nothing(basis, file):
     curve = file("term,rate\n1,0.01\n3,0.03\n10,0.04\n", "spot.csv")
     keys = unit_linked(dynamic=True) | {"interest": {"curve": "spot.csv"}}

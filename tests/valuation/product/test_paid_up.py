@@ -73,6 +73,23 @@ def test_conversion_on_the_technical_basis_leaves_the_reserve_up_to_the_step(bas
     assert moved(48) < moved(12) / 3 < 1e-3
 
 
+def test_sensitivities_profit_and_change_follow_the_conversions(basis):
+    def reserve(year, interest=0.05):
+        chances, values = np.array(endings(year, None, 240, 0.01, 1 / (1 + interest), 7)).T
+        return chances @ values
+
+    path, policy = basis(**endowment(0.01, 0.05, upkeep=7)), book(age=50, duration=0, premium=240.0)
+    slope = (reserve(0, 0.05 + 1e-6) - reserve(0, 0.05 - 1e-6)) / 2e-6
+    assert thiele.value(policy, path, sensitivities=True).policies["d_interest"][0] == pytest.approx(slope, rel=1e-6)
+    assert thiele.profit(policy, path, hurdle=0.05).policies["npv"][0] == pytest.approx(-reserve(0), rel=1e-9)
+
+    later = policy.with_columns(age=51, duration=1)
+    steps = thiele.change(policy, later, path, from_date="2026-12-31", to_date="2027-12-31").summary["change"]
+    paid_up = np.prod(endings(1, technical_reserve(0, 240) / technical_reserve(0, 0), 240, 0.01, 1 / 1.05, 7), 1).sum()
+    assert steps["interest"] == pytest.approx(0.05 * (reserve(0) + 240 - 7))
+    assert steps["experience_paid_up"] == pytest.approx(-STOPPING * (paid_up - reserve(1)))
+
+
 @pytest.mark.parametrize("key", [{"pricing": "prudent"}, {"at": 2}])
 def test_what_a_conversion_cannot_have_is_refused(basis, key):
     with pytest.raises(thiele.BasisError, match=r"paid.up"):
