@@ -36,6 +36,15 @@ def test_documented_commands_run(lines, tmp_path):
         assert done.returncode == 0, (line, done.stderr)
     if (tmp_path / "out/surplus").exists():
         assert_the_lesson_shows_its_files_and_figures(tmp_path / "out")
+    if (tmp_path / "out/guarantees").exists():
+        assert_the_savings_example_shows_its_figures(tmp_path / "out")
+
+
+def assert_the_savings_example_shows_its_figures(out):
+    runs = [thiele.open_run(out / name).summary["totals"]["variable_annuity"] for name in ("savings", "guarantees")]
+    page = (ROOT / "docs/savings.md").read_text(encoding="utf-8")
+    for figure in ("account", "pv_guarantees", "reserve"):
+        assert f"| {runs[0][figure]:,.0f} | {runs[1][figure]:,.0f} |" in page
 
 
 def assert_the_lesson_shows_its_files_and_figures(out):
