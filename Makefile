@@ -8,7 +8,7 @@ demo: .venv/has-all
 	$(BIN)/thiele project sample_data/members.parquet --reform no_state_share --out out/projection --report
 
 test: .venv/has-test
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 5 --dist worksteal
 
 lint: .venv/has-lint .venv/has-all
 	$(BIN)/ruff check .

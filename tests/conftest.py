@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -16,7 +17,9 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each command would compile th
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 os.environ.setdefault("NUMBA_OPT", "0")
 
-import pytest
+gc.set_threshold(200_000, 50, 50)  # as the command line does: compiling makes many objects, and little garbage
+
+import pytest  # noqa: E402
 
 pytest.register_assert_rewrite("browsing", "random_models")
 
