@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench quick-install
+.PHONY: demo test test-all lint bench quick-install
 
 demo: .venv/has-all
 	$(BIN)/thiele value sample_data/policies.parquet --basis iess --out out/valuation --report
 	$(BIN)/thiele project sample_data/members.parquet --reform no_state_share --out out/projection --report
 
 test: .venv/has-test
+	$(BIN)/pytest -n 5 --dist worksteal -m "not slow"
+
+test-all: .venv/has-test
 	$(BIN)/pytest -n 5 --dist worksteal
 
 lint: .venv/has-lint .venv/has-all

@@ -26,6 +26,27 @@ pytest.register_assert_rewrite("browsing", "random_models")
 import thiele  # noqa: E402
 from support import cover, write_basis  # noqa: E402
 
+# Most of their time goes to kernels or processes of their own. `make test` leaves them to `make test-all`.
+SLOW = {
+    "test_the_projection",
+    "test_both_sweeps[income_protection]",
+    "test_the_office_basis_works_with_every_feature[rk4]",
+    "test_each_derivative_meets_a_central_difference[rk4]",
+    "test_a_clock_that_changes_nothing_gives_the_markov_answer[rk4]",
+    "test_random_models_with_every_feature[2-rk4]",
+    "test_random_models[expm-varying-2-2]",
+    "test_random_models[rk4-varying-2-2]",
+    "test_a_kill_while_publishing_never_mixes_two_runs[own folder-value]",
+    "test_a_run_writes_json_and_fails_on_a_regression",
+    "test_the_reports_that_close_a_quarter[en-700]",
+    "test_a_projection_from_a_text_file",
+}
+
+
+def pytest_itemcollected(item):
+    if item.name in SLOW:
+        item.add_marker("slow")
+
 
 def pytest_collection_modifyitems(config, items):
     """Each random model is compiled. So that none is left for the end, every worker's share starts with some."""
