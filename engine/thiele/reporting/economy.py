@@ -8,7 +8,7 @@ import polars as pl
 from ..runs.job import Summary
 from ..runs.results import Run
 from .language import Language
-from .parts import CENTS, COLOURS, TEXT, WHOLE, PageSection, Table, chart, summed, trace, unit
+from .parts import CENTS, COLOURS, TEXT, WHOLE, PageSection, Table, chart, in_unit, product_table, summed, trace, unit
 
 MOST_BARS = 40
 RATIO = ",.4f"
@@ -27,13 +27,11 @@ def _guarantees(found: Summary, t: Language) -> PageSection:
     costs = [*found["guarantees"].items(), (t("Total"), found["all_guarantees"])]
     figures = {"cost": t("Cost of guarantees"), "error": t("Standard error"), "time_value": t("Time value")}
     rows = [{"product": name, **cost} for name, cost in costs]
-    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
-    columns = {"product": (t("Product"), TEXT)} | {name: (label, WHOLE) for name, label in figures.items()}
     note = t(
         "The cost is what benefits pay beyond their share of the account."
         " The time value is the mean reserve less the reserve with no economy."
     )
-    return PageSection(t("Guarantees"), note, Table(frame, columns, total=True))
+    return PageSection(t("Guarantees"), note, product_table(rows, figures, t))
 
 
 def _spread(run: Run, t: Language) -> PageSection:
@@ -46,7 +44,7 @@ def _spread(run: Run, t: Language) -> PageSection:
     divisor, name = unit(t, totals["reserve"])
     counts, edges = np.histogram(totals["reserve"].to_numpy() / divisor, min(MOST_BARS, int(len(totals) ** 0.5)))
     bars = trace("bar", t("Scenarios"), pl.Series((edges[:-1] + edges[1:]) / 2), pl.Series(counts))
-    figure = chart(t, [bars], _in_unit(t("Total reserve"), name), t("Scenarios"), bargap=0.05)
+    figure = chart(t, [bars], in_unit(t("Total reserve"), name), t("Scenarios"), bargap=0.05)
     note = t(
         "Over {n} economic scenarios. A tail mean at 90% is the mean of the largest tenth of the totals.",
         n=t.number(found["scenarios"]),
@@ -64,15 +62,11 @@ def _fan(accounts: pl.DataFrame, t: Language) -> PageSection:
         low["line"] = high["line"] = {"width": 0, "color": COLOURS[0]}
         high |= {"fill": "tonexty", "fillcolor": _SHADE}
     lines[-1]["line"] = {"color": COLOURS[0]}
-    figure = chart(t, lines, t("Years"), _in_unit(t("Accounts"), name), showlegend=False)
+    figure = chart(t, lines, t("Years"), in_unit(t("Accounts"), name), showlegend=False)
     note = t("The line is the median. The bands hold the middle half of the scenarios, and nine tenths of them.")
     columns = {column: (labels.get(column, t("Mean")), CENTS) for column in accounts.columns[1:]}
     data = Table(accounts, {"year": (t("Year"), TEXT)} | columns)
     return PageSection(t("Accounts in force"), note, charts=[figure], data=data)
-
-
-def _in_unit(label: str, name: str) -> str:
-    return f"{label} ({name})" if name else label
 
 
 def _martingale_test(tests: Summary, t: Language) -> PageSection:

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from ..runs.job import Summary
 from ..runs.results import Run
 from .language import Language
 
@@ -75,6 +76,13 @@ class Page:
     notice: str = ""  # above all else
 
 
+def product_table(rows: list[Summary], figures: dict[str, str], t: Language) -> Table:
+    """The last row is the total."""
+    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
+    columns = {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}
+    return Table(frame, columns, total=True)
+
+
 def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: str = ",~r", **layout: Any) -> Figure:
     """`layout` goes to Plotly; its xaxis and yaxis add to the usual ones."""
     axis = {
@@ -129,12 +137,17 @@ def unit(t: Language, *amounts: pl.Series) -> tuple[float, str]:
     return (1e6, t("millions")) if largest >= 5e6 else (1e3, t("thousands")) if largest >= 5e4 else (1, "")
 
 
+def in_unit(label: str, name: str) -> str:
+    """An axis's title, with the name that `unit` gave."""
+    return f"{label} ({name})" if name else label
+
+
 def series_chart(t: Language, kind: str, table: Table, label: str, **layout: Any) -> Figure:
     """The table's first column is x, and each other one a series."""
     (x, (x_label, _)), *rest = table.columns.items()
     divisor, name = unit(t, *(table.frame[column] for column, _ in rest))
     traces = [trace(kind, heading, table.frame[x], table.frame[column] / divisor) for column, (heading, _) in rest]
-    return chart(t, traces, x_label, f"{label} ({name})" if name else label, **layout)
+    return chart(t, traces, x_label, in_unit(label, name), **layout)
 
 
 def summed(run: Run, table: str, keys: list[str], figures: Sequence[str] = ("amount",)) -> pl.DataFrame:

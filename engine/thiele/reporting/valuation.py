@@ -7,12 +7,23 @@ from dataclasses import replace
 import polars as pl
 
 from ..basis.figures import BOOKED
-from ..runs.job import Summary
 from ..runs.results import Run
 from . import risk
 from .economy import economy_sections
 from .language import Language
-from .parts import PERCENT, TEXT, WHOLE, Page, PageSection, Table, largest_series, series_chart, spread, summed
+from .parts import (
+    PERCENT,
+    TEXT,
+    WHOLE,
+    Page,
+    PageSection,
+    Table,
+    largest_series,
+    product_table,
+    series_chart,
+    spread,
+    summed,
+)
 from .profit import profit_headlines, profit_sections
 from .waterfall import Level, waterfall
 
@@ -86,7 +97,7 @@ def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
     rows = [{"product": name, **summary["totals"][name], **each} for name, each in summary.get("margins", {}).items()]
     margins = {key: math.fsum(row[key] for row in rows) for key in names}
     columns = {"reserve": t("Best estimate"), **names, BOOKED: t("Booked reserve")}
-    table = _by_product([*rows, {"product": t("Total"), **total, **margins}], columns, t)
+    table = product_table([*rows, {"product": t("Total"), **total, **margins}], columns, t)
     start, *steps, end = (Level(label, (total | margins)[key]) for key, label in columns.items())
     note = t(
         "What is booked above a policy's best estimate counts first towards 0, and then towards its surrender value."
@@ -95,16 +106,9 @@ def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("From the best estimate to the booked reserve"), note, table, [figure])
 
 
-def _by_product(rows: list[Summary], figures: dict[str, str], t: Language) -> Table:
-    """The last row is the total."""
-    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
-    columns = {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}
-    return Table(frame, columns, total=True)
-
-
 def _totals(run: Run, t: Language) -> PageSection:
     rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
-    table = _by_product([{"product": name, **each} for name, each in rows], _figure_names(run, t), t)
+    table = product_table([{"product": name, **each} for name, each in rows], _figure_names(run, t), t)
     note = t("Expected present values. The reserve is benefits plus expenses less premiums.")
     if BOOKED in run.summary["portfolio"]:
         note = t("Expected present values. The best estimate is benefits plus expenses less premiums.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from .language import Language
-from .parts import COLOURS, TEXT, WHOLE, Figure, Table, chart, inert, unit
+from .parts import COLOURS, TEXT, WHOLE, Figure, Table, chart, in_unit, inert, unit
 
 ROW_HEIGHT, AXIS_HEIGHT = 27, 70  # pixels
 
@@ -55,7 +55,7 @@ def waterfall(start: Level | None, steps: Sequence[Level], end: Level, label: st
     return chart(
         t,
         [trace, marks],
-        f"{label} ({size})" if size else label,
+        in_unit(label, size),
         "",
         xaxis={"showgrid": True, "zeroline": True, "tickformat": ",~r"},
         yaxis={"type": "category", "categoryarray": names, "range": [len(names) - 0.5, -0.5], "showgrid": False},
