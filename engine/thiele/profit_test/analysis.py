@@ -102,10 +102,7 @@ class ProfitTest(Analysis):
     def finish(
         self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
     ) -> Outcome:
-        by_product = {
-            name: added([np.zeros(2), *(sums for _, sums in series.sums(f"profit/{name}"))])
-            for name in totals["totals"]
-        }
+        by_product = {name: series.total(f"profit/{name}", 2) for name in totals["totals"]}
         summary = {
             "profit": self._measures(added([np.zeros(2), *by_product.values()])),
             "profit_by_product": {name: self._measures(sums) for name, sums in by_product.items()},

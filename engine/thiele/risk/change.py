@@ -24,7 +24,7 @@ from ..files.pairs import Pair, PairedBook
 from ..files.source import Data
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, Summary, rejected_schema
 from ..runs.repeats import repeated_ids
-from ..runs.series import Series, added
+from ..runs.series import Series
 from ..valuation.book import POLICY_ID, group_names, open_book
 from ..valuation.job import valuer_of
 from ..valuation.product.model import product_models
@@ -142,7 +142,7 @@ class ChangeJob:
             "currency": self.currency,
         }
         if any(BOOKED in valuer.columns.results for valuer in (self.opening, self.closing)):
-            booked = added([np.zeros(2), *(sums for _, sums in series.sums(BOOKED))])
+            booked = series.total(BOOKED, 2)
             summary[BOOKED] = dict(zip(("opening", "closing"), booked.tolist(), strict=True))
         more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
         tables = {"change": change, "experience": experience, **more.tables}

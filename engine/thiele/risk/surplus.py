@@ -11,7 +11,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..runs.job import Outcome, Piece, Stream, Summary
-from ..runs.series import Series, Term, added
+from ..runs.series import Series, Term
 from ..valuation.results.tables import by_group
 from .ledger import AMOUNT, INCOME, LEDGER_REJECTED, LedgerPayments, PairCash, PairLedger
 from .roll_forward import RollForward, ValuedSide, sums_by_group
@@ -84,21 +84,18 @@ class SurplusAnalysis:
         }
 
     def finish(self, series: Series, labels: list[str]) -> Outcome:
-        def total(name: str, size: int) -> Floats:
-            return added([np.zeros(size), *(sums.ravel() for _, sums in series.sums(name))])
-
         def named(sums: Floats) -> dict[str, float]:
             return dict(zip(_WITH_TOTAL, (sums + 0.0).tolist(), strict=True))
 
         products = [name for name in self.payments.products if series.keys(f"{SURPLUS}/{name}")]
-        by_product = {name: total(f"{SURPLUS}/{name}", len(_WITH_TOTAL)) for name in products}
-        of_office = total("office", len(_WITH_TOTAL))
+        by_product = {name: series.total(f"{SURPLUS}/{name}", len(_WITH_TOTAL)) for name in products}
+        of_office = series.total("office", len(_WITH_TOTAL))
         office = named(of_office)
         summary = {
             SURPLUS: named(np.sum([of_office, *by_product.values()], axis=0)),
             "surplus_by_product": {name: named(sums) for name, sums in by_product.items()},
             "surplus_of_office": office,
-            **_accounts(dict(zip(_TOTALS, total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
+            **_accounts(dict(zip(_TOTALS, series.total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
             LEDGER_REJECTED: _rejected_lines(series),
         }
         opening = self.payments.opening

@@ -55,6 +55,10 @@ class Series:
         part._places = {name.removeprefix(prefix): at for name, at in self._places.items() if name.startswith(prefix)}
         return part
 
+    def total(self, name: str, size: int) -> Floats:
+        """Over all its keys, with at least so many figures."""
+        return added([np.zeros(size), *(sums.ravel() for _, sums in self.sums(name))])
+
     @property
     def names(self) -> list[str]:
         return list(self._places)
