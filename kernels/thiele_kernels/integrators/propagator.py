@@ -11,6 +11,7 @@ from ..lanes import (
     each,
     loop,
     maximum,
+    power_of_two_over,
     repeat,
     scratch,
     some,
@@ -130,7 +131,7 @@ class Propagator:
 
 def halve(span: Value, fastest: Value, limit: float) -> Value:
     """Halve each lane's span until span * fastest is within the limit."""
-    short = Variable(span)
-    for _ in repeat(lambda: some(short.now * fastest > limit)):
-        short.now = where(short.now * fastest > limit, short.now * 0.5, short.now)
+    short, excess = Variable(span), (span * fastest).primal * (1 / limit)
+    with when(some(excess > 1), rarely=True):
+        short.now = where(excess > 1, span * power_of_two_over(excess), span)
     return short.now

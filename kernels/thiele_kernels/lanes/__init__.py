@@ -7,7 +7,7 @@ registers. `loop`, `repeat` and `when` are the control flow that remains. docs/a
 
 from ..jit.processor import WIDTH
 from .control import downward, each, loop, repeat, when
-from .functions import exp, horner, log1p, polynomial
+from .functions import exp, horner, log1p, log_of_growth, polynomial, power_of_two_over
 from .memory import Memory, Variable, constant, scratch, with_tangents
 from .operations import (
     absolute,
@@ -55,11 +55,13 @@ __all__ = [
     "lane_numbers",
     "least",
     "log1p",
+    "log_of_growth",
     "loop",
     "maximum",
     "minimum",
     "most",
     "polynomial",
+    "power_of_two_over",
     "repeat",
     "scratch",
     "some",

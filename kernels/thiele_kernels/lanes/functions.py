@@ -4,19 +4,25 @@ import math
 from collections.abc import Sequence
 
 from ..jit.processor import WIDTH
-from .operations import floor, fma, maximum, minimum, where
+from .control import when
+from .memory import Variable, with_tangents
+from .operations import absolute, floor, fma, maximum, minimum, some, where
 from .values import INT, LANES, Value, chained, reinterpreted, splat
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole multiple of the first is exact
 _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023  # of a float
 _WHOLE = 2.0**_FRACTION_BITS  # a float from here on holds an integer in its last bits
 _BITS = INT.of_width(WIDTH)
+_LARGEST_R = 0.172  # in the series for artanh; 2 artanh of it is just over half of log 2
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """From the constant term up. Even and odd terms are summed apart, which halves the wait."""
-    square = x * x
-    return fma(horner(square, coefficients[1::2]), x, horner(square, coefficients[::2]))
+    """From the constant term up, by Estrin's scheme: neighbours are summed in pairs, which shortens the wait."""
+    terms, power = [splat(coefficient) for coefficient in coefficients], x
+    while len(terms) > 1:
+        pairs = [fma(odd, power, even) for even, odd in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], power * power
+    return terms[0]
 
 
 def horner(x: Value, coefficients: Sequence[float]) -> Value:
@@ -39,15 +45,28 @@ def exp(x: Value) -> Value:
 
 
 def log1p(x: Value) -> Value:
-    """Of lanes above -1: as n log 2 + log(1 + r), with a small r."""
-    y = x.primal + 1
-    exponent = reinterpreted(y * math.sqrt(2), _BITS) >> _FRACTION_BITS
-    n = reinterpreted(exponent | reinterpreted(splat(_WHOLE), _BITS), LANES) - (_WHOLE + _EXPONENT_BIAS)
-    scaled = y * _power_of_two(2 * _EXPONENT_BIAS - exponent)  # from 0.71 to 1.41
-    r = where(n == 0, x.primal, scaled - 1)
-    ratio = r / (r + 2)
-    result = fma(ratio, polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(11)]), n * math.log(2))
-    return chained(result, (x, 1 / y)) if x.tangents else result
+    """Of lanes above -1."""
+    result = log_of_growth(x.primal, splat(1))
+    return chained(result, (x, 1 / (x.primal + 1))) if x.tangents else result
+
+
+def log_of_growth(gain: Value, base: Value) -> Value:
+    """log(1 + gain / base) with one division, as n log 2 + 2 artanh(r) for a small r. It takes no tangents."""
+    with with_tangents(0):
+        r, n = Variable(gain / fma(base, 2, gain)), Variable(splat(0))
+    is_large = absolute(r.now) > _LARGEST_R
+    with when(some(is_large), rarely=True):
+        y = (base + gain) / base
+        exponent = reinterpreted(y * math.sqrt(2), _BITS) >> _FRACTION_BITS
+        doublings = reinterpreted(exponent | reinterpreted(splat(_WHOLE), _BITS), LANES) - (_WHOLE + _EXPONENT_BIAS)
+        scaled = y * _power_of_two(2 * _EXPONENT_BIAS - exponent)  # from 0.71 to 1.41
+        r.now, n.now = where(is_large, (scaled - 1) / (scaled + 1), r.now), where(is_large, doublings, 0)
+    return fma(r.now, polynomial(r.now * r.now, [2 / (2 * k + 1) for k in range(11)]), n.now * math.log(2))
+
+
+def power_of_two_over(x: Value) -> Value:
+    """The greatest power of two that takes x below 1, for a positive x. It takes no tangents."""
+    return _power_of_two(2 * _EXPONENT_BIAS - 1 - (reinterpreted(x, _BITS) >> _FRACTION_BITS))
 
 
 def _power_of_two(exponent: Value) -> Value:

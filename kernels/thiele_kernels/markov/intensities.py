@@ -1,7 +1,7 @@
 """Read each intensity's force, for the lanes of a block at a step. NaN stands for a missing rate."""
 
 from ..integrators.propagator import INFINITE
-from ..lanes import Memory, Value, fma, log1p, maximum, minimum, scratch, where, whole, with_tangents
+from ..lanes import Memory, Value, fma, log_of_growth, maximum, minimum, scratch, splat, where, whole, with_tangents
 from .block import Block
 from .inputs import RateTable, StepPath, YearlyRate
 from .model import KEY, SCALE_KEY, RateForm
@@ -41,7 +41,9 @@ class Intensities:
                 if not self._model.intensities[r].udd:
                     self.force[time, r] = self._this_year[r]
                 elif times == 1:
-                    self.force[time, r] = _as_force(self._uniform_chance(r, step), self._model.steps_per_year)
+                    self.force[time, r] = _as_force(
+                        self._this_year[r], self._exposed(r, step), self._model.steps_per_year
+                    )
                 else:
                     self.force[time, r] = self.uniform_force_at_start(r, step)
 
@@ -50,17 +52,17 @@ class Intensities:
         return self._from_path(r, 0, date) if r in self._paths else self._from_table(r, date)
 
     def uniform_force_at_start(self, r: int, step: Value) -> Value:
-        return self._uniform_chance(r, step) * self._model.steps_per_year
+        return self._this_year[r] / self._exposed(r, step) * self._model.steps_per_year
 
     def is_in_last_year(self, r: int) -> Value:
         """Of a table under UDD."""
         return self._this_year[r] >= 1
 
-    def _uniform_chance(self, r: int, step: Value) -> Value:
-        """Under UDD: of moving within the step, for one who has not moved yet."""
+    def _exposed(self, r: int, step: Value) -> Value:
+        """Under UDD: the lives that are left at this step, of a group from which q move in each step of the year."""
         per_year, q = self._model.steps_per_year, self._this_year[r]
         clock = self._block.clock(str(self._model.intensities[r].udd)) + step
-        return q / (per_year - into_period(clock, per_year) * q)
+        return per_year - into_period(clock, per_year) * q
 
     def _from_table(self, r: int, step: Value) -> Value:
         intensity, rate = self._model.intensities[r], self._tables[r]
@@ -73,7 +75,7 @@ class Intensities:
             value = where(value > 1, 1, value)
             value = maximum(value * rate.shock_scale, value - rate.greatest_fall)
         q = where((stated >= 1) | (value > 1), 1, value)  # a certain move stays certain
-        return q if intensity.udd else _as_force(q, 1)
+        return q if intensity.udd else _as_force(q, splat(1), 1)
 
     def _look_up(self, table: RateTable[Memory], key: Value, clocks: tuple[str | None, ...], step: Value) -> Value:
         place = key
@@ -94,7 +96,6 @@ class Intensities:
         return path.values.row(time).look_up(place)
 
 
-def _as_force(chance: Value, per_year: int) -> Value:
-    """The constant force that gives this chance in 1 / per_year years."""
-    force = where(chance >= 1, INFINITE, log1p(-chance) * -per_year)
-    return where(chance == chance, force, chance)
+def _as_force(moving: Value, exposed: Value, per_year: int) -> Value:
+    """The constant force under which so many of the exposed move in 1 / per_year years."""
+    return where(moving >= exposed, INFINITE, log_of_growth(-moving, exposed) * -per_year)
