@@ -32,6 +32,7 @@ from .inputs import A, Blocks, Discount, PointData
 from .model import NEVER, Model
 from .point_masses import PointMasses
 from .process import MarkovProcess
+from .reserve_paths import PathRequests, write_reserve_paths
 from .tangents import TangentSums
 
 
@@ -42,6 +43,7 @@ class ThieleInputs(NamedTuple, Generic[A]):
     until: int  # go at least this far, even past every term
     output_place: A  # [step]: its place among the output steps, or -1
     restart: A  # like `ThieleOutputs.reserves`, or empty: after each output step, carry on from these
+    paths: PathRequests[A]
 
 
 class ThieleOutputs(NamedTuple, Generic[A]):
@@ -58,6 +60,7 @@ class ThieleOutputs(NamedTuple, Generic[A]):
     variance: A  # [block]: of the loss from the policy's state
     tangents: A  # [block][direction]
     tangents_by_age: A  # added to, by count and not in lanes: [group][direction][completed years of age - year][year]
+    paths: A  # not in lanes: [path][policy][step]
 
 
 class BackwardWorkspace:
@@ -69,6 +72,7 @@ class BackwardWorkspace:
             self.factor = scratch(dates)
             self.due = scratch((dates + 1, len(model.payments) + len(model.paid_on_point_masses)))
         self.history = scratch((dates, model.states))
+        self.reserves = scratch((dates, model.states))  # kept only for paths
         self.new_operator = scratch(dates, INT)  # 1 if the step's differs from that of the one before
         self.new_year = scratch(dates, INT)  # 1 if a table's rates may
 
@@ -133,7 +137,12 @@ class BackwardSweep:
             place = self._inputs.output_place[step]
             with when(place >= 0):
                 self._output(step, place)
+            with when(self._out.paths.shape[0] > 0):
+                for state in each(self._model.states):
+                    workspace.reserves[step, state] = reserves.V[state].primal
 
+        paths, due = self._inputs.paths, self._due.amount
+        write_reserve_paths(self._block, paths, workspace.reserves, due, workspace.factor, self._out.paths)
         if self._tangents:
             self._tangents.store(self._out.tangents.in_lanes.row(self._block.number))
         if self._model.second_moments:

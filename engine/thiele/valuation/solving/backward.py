@@ -12,6 +12,7 @@ from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.backward import ThieleInputs, ThieleOutputs
 from thiele_kernels.markov.model import DATE_ROUNDING
+from thiele_kernels.markov.reserve_paths import PathRequests
 from thiele_kernels.sweeps import backward
 
 from ...basis.curve import Curve
@@ -29,6 +30,7 @@ T = TypeVar("T")
 N = TypeVar("N", bound=np.generic)
 COPIES_OF_OUTPUTS = 6  # the reserves, the probabilities, and what an analysis makes of them
 _NO_RESTART = np.empty((0, 0, 0, WIDTH))
+_NO_PATHS: PathRequests[Numbers] = PathRequests(np.empty(0, np.int32), np.empty((0, 2, 0)))
 
 
 class BackwardSolver:
@@ -80,12 +82,14 @@ class BackwardSolver:
         probabilities: bool = False,
         due: bool = False,
         by_cohort: bool = False,
+        reserve_paths: PathRequests[Numbers] = _NO_PATHS,
     ) -> ThieleOutputs[Floats]:
         """Args:
         product, fields, amounts, paths, curve: in place of the policies' own. Paths do not follow the others.
         begin, begin_rounding, until, restart: as in `ThieleInputs`. The rounding is that of step 0 unless it is given.
         probabilities, due: whether those outputs are wanted.
         by_cohort: whether sojourn-dependent states are expanded by the step of entry.
+        reserve_paths: those that are wanted, from step 0.
         """
         task, model = self.task, self.model
         if product or fields:
@@ -102,7 +106,7 @@ class BackwardSolver:
         counted = np.column_stack([self.amounts if amounts is None else amounts, self.policies.weight])
         rounding = np.empty((len(counted), 1))
         rounding[:, 0] = task.points[DATE_ROUNDING] if begin_rounding is None else begin_rounding
-        inputs = ThieleInputs(counted, int(begin), rounding, int(until), output_place, restart)
+        inputs = ThieleInputs(counted, int(begin), rounding, int(until), output_place, restart, reserve_paths)
 
         years = steps // model.steps_per_year + 1
         out = ThieleOutputs(
@@ -112,6 +116,7 @@ class BackwardSolver:
             variance=np.zeros((blocks, WIDTH)),
             tangents=np.zeros((blocks, model.directions, WIDTH)),
             tangents_by_age=np.zeros((len(task.groups.codes), model.directions, OLDEST + 3, years)),
+            paths=np.zeros((len(reserve_paths.state), len(counted), steps + 1)),
         )
         backward(model, data, discount, task.blocks(), inputs, out)
         return out

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
-from thiele_kernels.markov.backward import ThieleOutputs
+from thiele_kernels.arrays import Floats, Numbers
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timing
+from thiele_kernels.markov.reserve_paths import PathRequests
 
 from ...workers import Workers
 from ..policies.model_points import FieldName, Fields, PerPolicy
@@ -16,7 +16,7 @@ from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
 
-Reading = Callable[[Model, ThieleOutputs[Floats], PolicyPath], Floats]  # gives [block][date][lane]
+Multiples = Callable[[Model, PolicyPath], Floats]  # gives one path's `PathRequests.multiple`
 
 
 def technical_reserves(policies: PricedPolicies, steps: int) -> StepAmounts:
@@ -31,32 +31,34 @@ def technical_reserves(policies: PricedPolicies, steps: int) -> StepAmounts:
 
 def technical_reserves_on_dates(policies: PricedPolicies, steps: int) -> StepAmounts:
     """As they would be reported on each date: a payment in advance that is due then has not been made."""
-    return _swept(policies, steps, {}, lambda model, swept, path: swept.reserves[:, :, path.state])
+    return _swept(policies, steps, {}, lambda model, path: np.zeros((2, len(model.payments))))
 
 
-def _at_moves(model: Model, swept: ThieleOutputs[Floats], path: PolicyPath) -> Floats:
-    def due(timing: Timing) -> Floats:
-        paid = [a for a, each in enumerate(model.payments) if each.timing == timing and path.state in each.states]
-        return np.asarray(swept.due[:, :, paid].sum(2))
+def _at_moves(model: Model, path: PolicyPath) -> Floats:
+    def is_due(timing: Timing) -> Floats:
+        return np.array([each.timing == timing and path.state in each.states for each in model.payments], float)
 
-    arrears = due(Timing.ARREARS)
-    reserves = swept.reserves[:, :, path.state].copy()
-    reserves[:, 0] -= arrears[:, 0]  # only that date's reserve holds them
-    return reserves + arrears if path.on_date else reserves - due(Timing.ADVANCE)
+    later = is_due(Timing.ARREARS) if path.on_date else -is_due(Timing.ADVANCE)
+    return np.stack([later - is_due(Timing.ARREARS), later])  # only the reserve of step 0 holds its arrears
 
 
-def _swept(policies: PricedPolicies, steps: int, fields: Fields, read: Reading) -> StepAmounts:
+def _swept(policies: PricedPolicies, steps: int, fields: Fields, multiples: Multiples) -> StepAmounts:
     """None is below 0."""
     paths = [path for path in policies.product.paths if path.source == RESERVE_PATH]
-    found = {path: np.empty((len(policies.points), steps)) for path in paths}
+    model = policies.product.technical.kernel_model
+    requests: PathRequests[Numbers] = PathRequests(
+        state=np.array([path.state for path in paths], np.int32),
+        multiple=np.array([multiples(model, path) for path in paths]),
+    )
+    found = np.zeros((len(paths), len(policies.points), steps))
 
     def fill(solver: BackwardSolver) -> None:
-        swept = solver.sweep(range(steps), due=True)
-        for path, by_policy in found.items():
-            by_policy[solver.members] = solver.by_member(np.maximum(read(solver.model, swept, path), 0))
+        swept = solver.sweep(reserve_paths=requests).paths
+        found[:, solver.members, : swept.shape[2]] = swept
 
     solve_each(policies.technical.changed(fields), fill, Workers())
-    return found | _conversions(policies.product, found)
+    reserves = dict(zip(paths, found, strict=True))
+    return reserves | _conversions(policies.product, reserves)
 
 
 def _conversions(product: ProductModel, reserves: StepAmounts) -> dict[PolicyPath, Floats]:
