@@ -97,6 +97,24 @@ def test_the_error_falls_with_the_square_of_the_step(basis):
     assert errors[2] < 1e-3  # as docs/products.md states
 
 
+def over_the_exact_sum(basis, onset, steps):
+    """The forward sweep's reserve, over that of the backward sweep, which takes each cohort by itself."""
+    keys = illness(FALLING, {"income": INCOME | {"after": 0.3}}, steps, returns=False, term=30)
+    keys["rates"]["onset"] = {"force": onset}
+    explained = thiele.explain(book(age=40), basis(**keys), 1)
+    return explained.policy["reserve"] / explained.steps["reserve_well"][0]
+
+
+@pytest.mark.parametrize("steps", [6, 12])
+def test_merged_cohorts_keep_to_the_exact_sum(basis, steps):
+    assert 1e-13 < abs(over_the_exact_sum(basis, 0.1, steps) - 1) < 1e-6  # some are merged
+
+
+def test_entrants_that_come_in_bursts_are_not_merged(basis):
+    every_third_month = "0.4 * (floor(12 * age) - 3 * floor(4 * age) < 1)"
+    assert over_the_exact_sum(basis, every_third_month, 12) == pytest.approx(1, abs=1e-13)
+
+
 @METHODS
 def test_bands_shorter_than_a_step_and_a_claim_in_payment(basis, file, method):
     file("weeks_in_state,force\n0,6\n2,3\n13,0.5\n", "bands.csv")

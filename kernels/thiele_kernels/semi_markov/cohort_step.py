@@ -110,7 +110,7 @@ class CohortStep:
         return self._read(paid, Quantity.TOTAL, steps_on) + float(self._store.is_difference(paid))
 
     def _lost_to_hazard(self, paid: SojournPayment, steps_on: int) -> Value:
-        if self._model.second_moments:  # a node is one time of entry
+        if self._model.second_moments or not self._store.has_competing_hazard:  # a node is one time of entry
             return splat(0)
         return self._hazard * self._read(paid, Quantity.SOJOURN_COVARIANCE, steps_on)
 

@@ -4,13 +4,12 @@ What leaves the state in a step, and what it pays, is a convolution: the sum ove
 times the sojourn table.
 """
 
-from ..lanes import Memory, Value, Variable, fma, loop, maximum, scratch, some, splat, sum_of, when, where, whole
-from ..markov.model import SojournPayment
+from ..lanes import Value, Variable, fma, loop, maximum, scratch, some, splat, sum_of, when, where, whole
+from .merging import Terms, TermWorkspace
 from .sojourn_table import (
     ENTRANTS,
     INITIAL,
     MISSING,
-    SURVIVAL,
     TILE,
     DatedEntry,
     Flow,
@@ -42,8 +41,7 @@ class EntryCohorts:
     hazard: the competing hazard of the step that is under way, or has just ended.
     """
 
-    def __init__(self, sojourns: SojournTable, room: Memory) -> None:
-        """`room` has a place for each step of entry."""
+    def __init__(self, sojourns: SojournTable, room: TermWorkspace) -> None:
         self.sojourns = sojourns
         self.store = store = sojourns.store
         self.stayers = sojourns.block.graph.stayers(store.state)
@@ -55,7 +53,7 @@ class EntryCohorts:
         self.hazard = Variable(splat(0))
 
         # Entrants are held divided by `_lasting` as it was then, so the competing hazard is one product for all.
-        self._entered = room
+        self._terms = Terms(sojourns, room)
         self._lasting = Variable(splat(1))
         self._from_earlier_tiles = scratch((store.columns, TILE), in_registers=False)
         self._sums = scratch(store.columns)
@@ -63,10 +61,11 @@ class EntryCohorts:
 
     def flow(self, flow: Flow) -> StepFlow:
         """In the coming step, before the competing hazard acts in it."""
-        total, first_moment, covariance = (self._sums[self.store.column(flow, quantity)] for quantity in Quantity)
-        if isinstance(flow, SojournPayment):
-            total -= self.hazard.now * covariance
-        return StepFlow(total, first_moment)
+        sums = {quantity: self._sums[self.store.column(flow, quantity)] for quantity in self.store.quantities(flow)}
+        total = sums[Quantity.TOTAL]
+        if Quantity.SOJOURN_COVARIANCE in sums:
+            total -= self.hazard.now * sums[Quantity.SOJOURN_COVARIANCE]
+        return StepFlow(total, sums.get(Quantity.FIRST_MOMENT, splat(0)))
 
     @property
     def missing(self) -> Value:
@@ -78,7 +77,7 @@ class EntryCohorts:
         for cohort in self.dated:
             cohort.probability.now *= (1 - cohort.exits.now) * spared
         self._spare(spared, step)
-        self._entered[step] = entrants / self._lasting.now
+        self._terms.entered[step] = entrants / self._lasting.now
         self._convolve(step + 1)
 
     def jump(self, date: Value, entrants: Value, spared: Value) -> None:
@@ -88,7 +87,7 @@ class EntryCohorts:
         for cohort in self.dated:
             cohort.probability.now *= spared
         self._spare(spared, date)
-        for column in self.store.used_columns:
+        for column in self.store.summed_columns:
             self._sums[column] *= spared
 
         for cohort in self.dated[1:]:  # where several have this date, the first takes all
@@ -105,8 +104,7 @@ class EntryCohorts:
     def _rescale(self, entries: Value) -> None:
         is_tiny = self._lasting.now < TINY
         factor = where(is_tiny, self._lasting.now, 1)
-        for entry in loop(0, entries):
-            self._entered[entry] *= factor
+        self._terms.scale(entries, factor)
         for place in loop(0, self.store.columns * TILE):
             self._from_earlier_tiles.flat[place] *= factor
         self._lasting.now = where(is_tiny, 1, self._lasting.now)
@@ -116,14 +114,15 @@ class EntryCohorts:
         sojourns, time = self.sojourns, self.sojourns.today + step
         tile_start = maximum(step - time % TILE, 0)
         with when(tile_start == step):
-            for column in loop(0, self.store.columns):
+            self._terms.begin_tile(step)
+            for column in loop(MISSING, self.store.columns):
                 self._sum_earlier_tiles(column, step)
 
-        sums = {column: Variable(self._from_earlier_tiles[column, time % TILE]) for column in self.store.used_columns}
+        sums = {column: Variable(self._from_earlier_tiles[column, time % TILE]) for column in self.store.summed_columns}
         for entry in loop(tile_start, step):
             for used, running in sums.items():
                 per_entrant = sojourns.at(ENTRANTS, used, sojourns.today + entry, time).primal
-                running.now = fma(self._entered[entry], per_entrant, running.now)
+                running.now = fma(self._terms.entered[entry], per_entrant, running.now)
         for used, running in sums.items():
             self._sums[used] = running.now * self._lasting.now
         for cohort in self.dated:
@@ -132,10 +131,10 @@ class EntryCohorts:
     def _sum_earlier_tiles(self, column: Value, step: Value) -> None:
         sojourns = self.sojourns
         tile = sojourns.tile(ENTRANTS, column, sojourns.today + step)
-        oldest = where(column == SURVIVAL, step, maximum(step - self.store.longest[column], 0))
+        oldest = maximum(step - self.store.longest[column], 0)
         sums = [Variable(splat(0)) for _ in range(TILE)]
-        for entry in loop(oldest, step):
-            entrants, per_entrant = self._entered[entry], tile.row(sojourns.row(ENTRANTS, sojourns.today + entry))
+        for entrants, row in self._terms.since(oldest):
+            per_entrant = tile.row(row)
             for place, running in enumerate(sums):
                 running.now = fma(entrants, per_entrant[place].primal, running.now)
         for place, running in enumerate(sums):
@@ -144,12 +143,14 @@ class EntryCohorts:
     def _add_dated(self, cohort: DatedCohort, lives: Value, step: Value) -> None:
         """To the sums of this step. They entered at one time, so they have no covariance."""
         sojourns, store = self.sojourns, self.store
-        covariances = {store.column(flow, Quantity.SOJOURN_COVARIANCE) for flow in store.flows}
+        columns = [MISSING]
+        for flow in store.flows:
+            columns += [
+                store.column(flow, each) for each in store.quantities(flow) if each != Quantity.SOJOURN_COVARIANCE
+            ]
         with when(some(cohort.since <= step)):
             shares = {
-                column: sojourns.at(INITIAL, column, cohort.entry, sojourns.today + step).primal
-                for column in store.used_columns
-                if column not in covariances
+                column: sojourns.at(INITIAL, column, cohort.entry, sojourns.today + step).primal for column in columns
             }
             exits = sum_of(shares[store.column(edge)] for edge in store.exits)
             cohort.exits.now = where(cohort.probability.now != 0, exits, 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..lanes import Memory, Value, scratch, splat, with_tangents
+from ..lanes import Memory, Value, splat, with_tangents
 from ..markov.block import Block
 from ..markov.forces import EntrantForce
 from ..markov.inputs import Discount, PointData
@@ -11,6 +11,7 @@ from ..markov.process import MarkovProcess
 from ..markov.step import StepOperators
 from .cohort_reserves import CohortReserves, CohortWorkspace
 from .cohorts import EntryCohorts
+from .merging import TermWorkspace
 from .probabilities import SemiMarkovProbabilities
 from .reserves import SemiMarkovReserves
 from .sojourn_table import SojournStore
@@ -23,7 +24,7 @@ class SemiMarkovProcess(MarkovProcess):
         with with_tangents(model.directions):
             states = zip(model.sojourn_dependent, data.sojourns, strict=True)
             self._stores = [SojournStore(model, state, sojourns) for state, sojourns in states]
-        self._entrants = [scratch(store.entries) for store in self._stores]
+        self._entrants = [TermWorkspace(store) for store in self._stores]
         dates = discount.factor.shape[0]
         self._workspaces = [CohortWorkspace(store, dates) for store in self._stores] if model.backward else []
 

@@ -14,13 +14,14 @@ from ..markov.inputs import SojournData
 from ..markov.model import NEVER, SOJOURN, STATE, Model, SojournPayment
 
 Flow = int | SojournPayment  # an exit's edge, or a payment
-TILE = 8  # steps that lie together in a table
+TILE = 12  # steps that lie together in a table. Where those are months, tiles begin on the clock's anniversaries
+MERGED_ROWS = 3  # that can stand for those of a tile's entries. They lie after the rows of all entries
 
 # The tables. In the first, each number is for one who ended the step of entry in the state. In the others it is for
 # one who begins the later step there, and entered at a step's start; or within a step, or at each node within it.
 ENTRANTS, INITIAL, CONDITIONAL = range(3)
-# The first columns: 1 where a force is missing, and the share that no exit has taken by the step's start.
-MISSING, SURVIVAL = 0, 1
+# The first columns: the share that no exit has taken by the step's start, and 1 where a force is missing.
+SURVIVAL, MISSING = 0, 1
 
 
 class Quantity(IntEnum):
@@ -79,33 +80,33 @@ class SojournStore:
         self.exits = model.sojourn_exits(state)
         self.payments = [paid for paid in model.sojourn_payments if paid.state == state]
         self.flows: list[Flow] = [*self.exits, *self.payments]
-        self.columns = 2 + len(Quantity) * len(self.flows)
+        self.has_competing_hazard = sum(edge.source == state for edge in model.edges) > len(self.exits)
+        self._of_flows = [(flow, quantity) for flow in self.flows for quantity in self.quantities(flow)]
+        self.columns = 2 + len(self._of_flows)
+        self.summed_columns = range(MISSING, self.columns)  # over the cohorts
         self.nodes = whole(data.nodes.shape[1] if model.second_moments else 1)
         self.tables = CONDITIONAL + self.nodes if model.backward else whole(CONDITIONAL)
 
         steps = whole(data.ranges.most_steps)
         self.entries = maximum(steps, data.ranges.most_entries) + TILE + WIDTH
         tiles = (steps + TILE) // TILE + 2
-        self.values = scratch((self.tables, self.columns, tiles, self.entries, TILE), FLOAT)
+        rows = self.entries + MERGED_ROWS * tiles
+        self.values = scratch((self.tables, self.columns, tiles, rows, TILE), FLOAT)
         self.in_entry_step = scratch((self.entries, len(self.flows)), FLOAT)
         self.node_weight = scratch((self.tables, self.entries), FLOAT)
         self.longest = scratch(self.columns, INT)  # the sojourn beyond which a column of ENTRANTS is 0
 
     def column(self, flow: Flow, quantity: Quantity = Quantity.TOTAL) -> int:
-        return 2 + len(Quantity) * self.flows.index(flow) + quantity
+        return 2 + self._of_flows.index((flow, quantity))
 
     def quantities(self, flow: Flow) -> list[Quantity]:
         """Those that the sweeps read."""
         quantities = [Quantity.TOTAL]
         if not self.is_dated(flow):
             quantities.append(Quantity.FIRST_MOMENT)
-        if isinstance(flow, SojournPayment):
+        if isinstance(flow, SojournPayment) and (self.has_competing_hazard or self.model.second_moments):
             quantities.append(Quantity.SOJOURN_COVARIANCE)
         return quantities
-
-    @property
-    def used_columns(self) -> list[int]:
-        return [MISSING, *(self.column(flow, quantity) for flow in self.flows for quantity in self.quantities(flow))]
 
     def is_dated(self, flow: Flow) -> bool:
         """Whether it is paid to those who are there on a date."""
@@ -158,6 +159,10 @@ class SojournTable:
 
     def row(self, table: Index, entry: Value) -> Value:
         return entry - where(whole(table) == INITIAL, self.earliest_entry, self.first)
+
+    def merged_row(self, entry: Value) -> Value:
+        """The first of those for the tile of this entry."""
+        return self.store.entries + MERGED_ROWS * (entry // TILE - self.first // TILE)
 
     def in_entry_step(self, flow: Flow, step: Value) -> Value:
         """For this step's entrants, within it: an exit's constant force, or the share of a payment that is made."""

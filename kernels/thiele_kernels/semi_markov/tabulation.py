@@ -34,6 +34,7 @@ from ..lanes import (
 )
 from ..markov.block import Block
 from ..markov.model import SojournPayment, Timing
+from .merging import merge_rows
 from .sojourn_table import (
     CONDITIONAL,
     ENTRANTS,
@@ -42,7 +43,6 @@ from .sojourn_table import (
     SURVIVAL,
     TILE,
     Flow,
-    Quantity,
     SojournStore,
     SojournTable,
 )
@@ -62,6 +62,7 @@ def sojourn_table(block: Block, store: SojournStore) -> SojournTable:
             entries = where(sojourns.node(table).weight > 0, stop - first, 0)
             for vector in loop(0, (entries + WIDTH - 1) // WIDTH):
                 Tabulation(sojourns, table, first + vector * WIDTH).run()
+        merge_rows(sojourns)
     return sojourns
 
 
@@ -216,23 +217,23 @@ class Tabulation:
                 if isinstance(flow, SojournPayment):
                     grown = self._grown(flow, start + 0.5) if self._model.second_moments else 0
                     covariance = where(is_spread, first_moment - (mean_x - 0.5) * total, grown)
-            for quantity, value in zip(Quantity, (total, first_moment, covariance), strict=True):
-                columns[store.column(flow, quantity)] = value
+            for quantity in store.quantities(flow):
+                columns[store.column(flow, quantity)] = (total, first_moment, covariance)[quantity]
         return columns
 
     def _store_step(self, lag: Value, columns: dict[int, Value], left: Value) -> None:
         sojourns, store, table = self._sojourns, self._store, self._table
         columns = columns | self._without_slight_moments(columns, left)
-        scale, stored = where(table == ENTRANTS, left, 1), [SURVIVAL, *store.used_columns]
+        scale = where(table == ENTRANTS, left, 1)
         by_entry = scratch(store.columns)
-        for column in stored:
+        for column in columns:
             by_entry[column] = value = columns[column] * scale
             with when(some(value != 0) & (table == ENTRANTS)):
                 store.longest[column] = maximum(store.longest[column], lag)
         for place in loop(0, minimum(sojourns.end - self._entry - lag + 1, WIDTH)):
             row, time = sojourns.row(table, self._entry + place), self._entry + place + lag
             with when(time >= sojourns.first):
-                for column in stored:
+                for column in columns:
                     sojourns.tile(table, column, time)[row, time % TILE] = by_entry.of_lane(column, place)
 
     def _without_slight_moments(self, columns: dict[int, Value], left: Value) -> dict[int, Value]:
@@ -241,7 +242,7 @@ class Tabulation:
         share = where(self._is_spread & (not self._model.tangents), SLIGHT, 0.0)
         for flow, so_far in self._flow_so_far.items():
             so_far.now += absolute((columns[store.column(flow)] * left).primal)
-            for quantity in (Quantity.FIRST_MOMENT, Quantity.SOJOURN_COVARIANCE):
+            for quantity in store.quantities(flow)[1:]:
                 column = store.column(flow, quantity)
                 is_slight = absolute((columns[column] * left).primal) < so_far.now * share
                 moments[column] = where(is_slight, 0, columns[column])

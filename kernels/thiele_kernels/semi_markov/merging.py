@@ -1,0 +1,128 @@
+"""Merge old cohorts, so that the convolution has fewer terms.
+
+The entrants of one tile's steps mostly lie on a parabola. Its three coefficients then stand for them all, each with the
+same sum of their rows of the sojourn table. Entrants that do not lie on one stay apart, so nothing is smoothed over.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import and_
+from typing import NamedTuple
+
+from ..lanes import INT, Value, Variable, absolute, fma, loop, maximum, scratch, some, when, where
+from .sojourn_table import ENTRANTS, MERGED_ROWS, MISSING, TILE, SojournStore, SojournTable
+
+CLOSE = 1e-4  # the share by which a merged cohort may differ from its own entrants
+
+# Gram's polynomials of degree 0, 1 and 2, which are orthogonal over the steps of a tile.
+_FROM_MIDDLE = [step - (TILE - 1) / 2 for step in range(TILE)]
+_POLYNOMIALS = ([1.0] * TILE, _FROM_MIDDLE, [x * x - (TILE * TILE - 1) / 12 for x in _FROM_MIDDLE])
+
+
+def merge_rows(sojourns: SojournTable) -> None:
+    """Of the table of ENTRANTS, once it is worked out: as far back from each tile as a column is read."""
+    store = sojourns.store
+    for tile in loop(sojourns.first // TILE, sojourns.end // TILE + 1):
+        for column in loop(MISSING, store.columns):
+            values = sojourns.tile(ENTRANTS, column, tile * TILE)
+            oldest = maximum(tile * TILE - store.longest[column], sojourns.first + TILE - 1)
+            for earlier in loop(oldest // TILE, tile - 1):
+                first, merged = sojourns.row(ENTRANTS, earlier * TILE), sojourns.merged_row(earlier * TILE)
+                for time in loop(0, TILE):
+                    flows = [values[first + step, time].primal for step in range(TILE)]
+                    for degree, polynomial in enumerate(_POLYNOMIALS):
+                        values[merged + degree, time] = _weighted(flows, polynomial)
+
+
+def _weighted(values: list[Value], weights: list[float]) -> Value:
+    total = values[0] * weights[0]
+    for value, weight in zip(values[1:], weights[1:], strict=True):
+        total = fma(value, weight, total)
+    return total
+
+
+class Term(NamedTuple):
+    """Of the convolution."""
+
+    entrants: Value
+    row: Value  # of the sojourn table
+
+
+class TermWorkspace:
+    """Memory that each block uses in turn."""
+
+    def __init__(self, store: SojournStore) -> None:
+        tiles = store.entries // TILE + 2
+        self.entered = scratch(store.entries)  # by step
+        self.entrants = scratch(tiles * (TILE + MERGED_ROWS))  # by term
+        self.row = scratch(tiles * (TILE + MERGED_ROWS), INT)
+        self.first_term = scratch(tiles, INT)  # by tile, from that of the valuation date
+
+
+class Terms:
+    """A block's entrants so far. Those of the last tile are never merged, since young cohorts differ most.
+
+    Attributes:
+        entered: by step, as they were given.
+    """
+
+    def __init__(self, sojourns: SojournTable, workspace: TermWorkspace) -> None:
+        self._sojourns = sojourns
+        self._room = workspace
+        self.entered = workspace.entered
+        self._count = Variable(0)
+        workspace.first_term[0] = 0
+
+    def begin_tile(self, step: Value) -> None:
+        """At its first step. The tile before the last is merged, and the last is added."""
+        room, tile = self._room, self._tile_of(step)
+        with when(tile > 1):
+            self._count.now = room.first_term[tile - 2]
+            with when(step >= 2 * TILE):
+                self._merge(step - 2 * TILE)
+            with when(step < 2 * TILE):
+                self._add_apart(0, step - TILE)
+        with when(tile > 0):
+            room.first_term[tile - 1] = self._count.now
+            self._add_apart(maximum(step - TILE, 0), step)
+            room.first_term[tile] = self._count.now
+
+    def since(self, step: Value) -> Iterator[Term]:
+        """A loop over those of earlier tiles, from the tile of this step on."""
+        for term in loop(self._room.first_term[self._tile_of(step)], self._count.now):
+            yield Term(self._room.entrants[term], self._room.row[term])
+
+    def scale(self, steps: Value, factor: Value) -> None:
+        """All that entered in the first `steps`."""
+        for step in loop(0, steps):
+            self.entered[step] *= factor
+        for term in loop(0, self._count.now):
+            self._room.entrants[term] *= factor
+
+    def _merge(self, first: Value) -> None:
+        entered = [self.entered[first + step] for step in range(TILE)]
+        coefficients = [_weighted(entered, each) * (1 / sum(x * x for x in each)) for each in _POLYNOMIALS]
+        fitted = [_weighted(coefficients, list(at_step)) for at_step in zip(*_POLYNOMIALS, strict=True)]
+        is_close = reduce(and_, (absolute(fit - own) <= own * CLOSE for fit, own in zip(fitted, entered, strict=True)))
+        with when(some(is_close)):
+            row = self._sojourns.merged_row(self._sojourns.today + first)
+            for degree, coefficient in enumerate(coefficients):
+                self._add(Term(where(is_close, coefficient, 0), row + degree))
+        with when(some(~is_close)):
+            for step in loop(first, first + TILE):
+                self._add(Term(where(is_close, 0, self.entered[step]), self._row_of(step)))
+
+    def _add_apart(self, first: Value | int, stop: Value) -> None:
+        for step in loop(first, stop):
+            self._add(Term(self.entered[step], self._row_of(step)))
+
+    def _add(self, term: Term) -> None:
+        self._room.entrants[self._count.now], self._room.row[self._count.now] = term
+        self._count.now += 1
+
+    def _row_of(self, step: Value) -> Value:
+        return self._sojourns.row(ENTRANTS, self._sojourns.today + step)
+
+    def _tile_of(self, step: Value) -> Value:
+        today = self._sojourns.today
+        return (today + step) // TILE - today // TILE
