@@ -53,7 +53,7 @@ def _swept(policies: PricedPolicies, steps: int, fields: Fields, multiples: Mult
     found = np.zeros((len(paths), len(policies.points), steps))
 
     def fill(solver: BackwardSolver) -> None:
-        swept = solver.sweep(reserve_paths=requests).paths
+        swept = solver.sweep(reserve_paths=requests).paths[:, :, :steps]
         found[:, solver.members, : swept.shape[2]] = swept
 
     solve_each(policies.technical.changed(fields), fill, Workers())
