@@ -5,7 +5,7 @@ times the sojourn table.
 """
 
 from ..lanes import Value, Variable, fma, loop, maximum, scratch, some, splat, sum_of, when, where, whole
-from .merging import Terms, TermWorkspace
+from .merging import Summands, SummandWorkspace
 from .sojourn_table import (
     ENTRANTS,
     INITIAL,
@@ -41,7 +41,7 @@ class EntryCohorts:
     hazard: the competing hazard of the step that is under way, or has just ended.
     """
 
-    def __init__(self, sojourns: SojournTable, room: TermWorkspace) -> None:
+    def __init__(self, sojourns: SojournTable, room: SummandWorkspace) -> None:
         self.sojourns = sojourns
         self.store = store = sojourns.store
         self.stayers = sojourns.block.graph.stayers(store.state)
@@ -53,7 +53,7 @@ class EntryCohorts:
         self.hazard = Variable(splat(0))
 
         # Entrants are held divided by `_lasting` as it was then, so the competing hazard is one product for all.
-        self._terms = Terms(sojourns, room)
+        self._summands = Summands(sojourns, room)
         self._lasting = Variable(splat(1))
         self._from_earlier_tiles = scratch((store.columns, TILE), in_registers=False)
         self._sums = scratch(store.columns)
@@ -77,7 +77,7 @@ class EntryCohorts:
         for cohort in self.dated:
             cohort.probability.now *= (1 - cohort.exits.now) * spared
         self._spare(spared, step)
-        self._terms.entered[step] = entrants / self._lasting.now
+        self._summands.entered[step] = entrants / self._lasting.now
         self._convolve(step + 1)
 
     def jump(self, date: Value, entrants: Value, spared: Value) -> None:
@@ -104,7 +104,7 @@ class EntryCohorts:
     def _rescale(self, entries: Value) -> None:
         is_tiny = self._lasting.now < TINY
         factor = where(is_tiny, self._lasting.now, 1)
-        self._terms.scale(entries, factor)
+        self._summands.scale(entries, factor)
         for place in loop(0, self.store.columns * TILE):
             self._from_earlier_tiles.flat[place] *= factor
         self._lasting.now = where(is_tiny, 1, self._lasting.now)
@@ -114,7 +114,7 @@ class EntryCohorts:
         sojourns, time = self.sojourns, self.sojourns.today + step
         tile_start = maximum(step - time % TILE, 0)
         with when(tile_start == step):
-            self._terms.begin_tile(step)
+            self._summands.begin_tile(step)
             for column in loop(MISSING, self.store.columns):
                 self._sum_earlier_tiles(column, step)
 
@@ -122,7 +122,7 @@ class EntryCohorts:
         for entry in loop(tile_start, step):
             for used, running in sums.items():
                 per_entrant = sojourns.at(ENTRANTS, used, sojourns.today + entry, time).primal
-                running.now = fma(self._terms.entered[entry], per_entrant, running.now)
+                running.now = fma(self._summands.entered[entry], per_entrant, running.now)
         for used, running in sums.items():
             self._sums[used] = running.now * self._lasting.now
         for cohort in self.dated:
@@ -133,7 +133,7 @@ class EntryCohorts:
         tile = sojourns.tile(ENTRANTS, column, sojourns.today + step)
         oldest = maximum(step - self.store.longest[column], 0)
         sums = [Variable(splat(0)) for _ in range(TILE)]
-        for entrants, row in self._terms.since(oldest):
+        for entrants, row in self._summands.since(oldest):
             per_entrant = tile.row(row)
             for place, running in enumerate(sums):
                 running.now = fma(entrants, per_entrant[place].primal, running.now)

@@ -1,4 +1,4 @@
-"""Merge old cohorts, so that the convolution has fewer terms.
+"""Merge old cohorts, so that the convolution has fewer summands.
 
 The entrants of one tile's steps mostly lie on a parabola. Its three coefficients then stand for them all, each with the
 same sum of their rows of the sojourn table. Entrants that do not lie on one stay apart, so nothing is smoothed over.
@@ -41,63 +41,63 @@ def _weighted(values: list[Value], weights: list[float]) -> Value:
     return total
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """Of the convolution."""
 
     entrants: Value
     row: Value  # of the sojourn table
 
 
-class TermWorkspace:
+class SummandWorkspace:
     """Memory that each block uses in turn."""
 
     def __init__(self, store: SojournStore) -> None:
         tiles = store.entries // TILE + 2
         self.entered = scratch(store.entries)  # by step
-        self.entrants = scratch(tiles * (TILE + MERGED_ROWS))  # by term
+        self.entrants = scratch(tiles * (TILE + MERGED_ROWS))  # by summand
         self.row = scratch(tiles * (TILE + MERGED_ROWS), INT)
-        self.first_term = scratch(tiles, INT)  # by tile, from that of the valuation date
+        self.first_summand = scratch(tiles, INT)  # by tile, from that of the valuation date
 
 
-class Terms:
+class Summands:
     """A block's entrants so far. Those of the last tile are never merged, since young cohorts differ most.
 
     Attributes:
         entered: by step, as they were given.
     """
 
-    def __init__(self, sojourns: SojournTable, workspace: TermWorkspace) -> None:
+    def __init__(self, sojourns: SojournTable, workspace: SummandWorkspace) -> None:
         self._sojourns = sojourns
         self._room = workspace
         self.entered = workspace.entered
         self._count = Variable(0)
-        workspace.first_term[0] = 0
+        workspace.first_summand[0] = 0
 
     def begin_tile(self, step: Value) -> None:
         """At its first step. The tile before the last is merged, and the last is added."""
         room, tile = self._room, self._tile_of(step)
         with when(tile > 1):
-            self._count.now = room.first_term[tile - 2]
+            self._count.now = room.first_summand[tile - 2]
             with when(step >= 2 * TILE):
                 self._merge(step - 2 * TILE)
             with when(step < 2 * TILE):
                 self._add_apart(0, step - TILE)
         with when(tile > 0):
-            room.first_term[tile - 1] = self._count.now
+            room.first_summand[tile - 1] = self._count.now
             self._add_apart(maximum(step - TILE, 0), step)
-            room.first_term[tile] = self._count.now
+            room.first_summand[tile] = self._count.now
 
-    def since(self, step: Value) -> Iterator[Term]:
+    def since(self, step: Value) -> Iterator[Summand]:
         """A loop over those of earlier tiles, from the tile of this step on."""
-        for term in loop(self._room.first_term[self._tile_of(step)], self._count.now):
-            yield Term(self._room.entrants[term], self._room.row[term])
+        for summand in loop(self._room.first_summand[self._tile_of(step)], self._count.now):
+            yield Summand(self._room.entrants[summand], self._room.row[summand])
 
     def scale(self, steps: Value, factor: Value) -> None:
         """All that entered in the first `steps`."""
         for step in loop(0, steps):
             self.entered[step] *= factor
-        for term in loop(0, self._count.now):
-            self._room.entrants[term] *= factor
+        for summand in loop(0, self._count.now):
+            self._room.entrants[summand] *= factor
 
     def _merge(self, first: Value) -> None:
         entered = [self.entered[first + step] for step in range(TILE)]
@@ -107,17 +107,17 @@ class Terms:
         with when(some(is_close)):
             row = self._sojourns.merged_row(self._sojourns.today + first)
             for degree, coefficient in enumerate(coefficients):
-                self._add(Term(where(is_close, coefficient, 0), row + degree))
+                self._add(Summand(where(is_close, coefficient, 0), row + degree))
         with when(some(~is_close)):
             for step in loop(first, first + TILE):
-                self._add(Term(where(is_close, 0, self.entered[step]), self._row_of(step)))
+                self._add(Summand(where(is_close, 0, self.entered[step]), self._row_of(step)))
 
     def _add_apart(self, first: Value | int, stop: Value) -> None:
         for step in loop(first, stop):
-            self._add(Term(self.entered[step], self._row_of(step)))
+            self._add(Summand(self.entered[step], self._row_of(step)))
 
-    def _add(self, term: Term) -> None:
-        self._room.entrants[self._count.now], self._room.row[self._count.now] = term
+    def _add(self, summand: Summand) -> None:
+        self._room.entrants[self._count.now], self._room.row[self._count.now] = summand
         self._count.now += 1
 
     def _row_of(self, step: Value) -> Value:

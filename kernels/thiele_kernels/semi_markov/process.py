@@ -11,7 +11,7 @@ from ..markov.process import MarkovProcess
 from ..markov.step import StepOperators
 from .cohort_reserves import CohortReserves, CohortWorkspace
 from .cohorts import EntryCohorts
-from .merging import TermWorkspace
+from .merging import SummandWorkspace
 from .probabilities import SemiMarkovProbabilities
 from .reserves import SemiMarkovReserves
 from .sojourn_table import SojournStore
@@ -24,7 +24,7 @@ class SemiMarkovProcess(MarkovProcess):
         with with_tangents(model.directions):
             states = zip(model.sojourn_dependent, data.sojourns, strict=True)
             self._stores = [SojournStore(model, state, sojourns) for state, sojourns in states]
-        self._entrants = [TermWorkspace(store) for store in self._stores]
+        self._entrants = [SummandWorkspace(store) for store in self._stores]
         dates = discount.factor.shape[0]
         self._workspaces = [CohortWorkspace(store, dates) for store in self._stores] if model.backward else []
 
