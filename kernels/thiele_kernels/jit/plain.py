@@ -1,6 +1,9 @@
 """Decorators for plain Numba code: ordinary Python on numbers, arrays and records.
 
 A `kernel` is called from Python. Its caller allocates, and it fills. The others are called from a kernel.
+
+Only a `summation` may fuse a * b + c. LLVM fuses a loop's body and its remainder in different ways, so elsewhere a
+row's last digit would depend on its place among the others.
 """
 
 from collections.abc import Callable, Hashable
@@ -14,7 +17,6 @@ from .compiling import OPTIONS, Compiled, compile_as, is_cached, types_of, uniqu
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_FUSED = {"contract"}  # a * b + c may be rounded once, not twice
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -35,17 +37,19 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def routine(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a kernel that has loops of its own."""
-    return cast(Callable[P, R], register_jitable(forceinline=False, fastmath=_FUSED, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=False, **OPTIONS)(function))
 
 
 def summation(function: Callable[P, R]) -> Callable[P, R]:
     """A routine whose sums may be regrouped, so that they are vectorized. One processor always groups them alike."""
-    return cast(Callable[P, R], register_jitable(forceinline=False, fastmath={"reassoc", *_FUSED}, **OPTIONS)(function))
+    return cast(
+        Callable[P, R], register_jitable(forceinline=False, fastmath={"reassoc", "contract"}, **OPTIONS)(function)
+    )
 
 
 def formula(function: Callable[P, R]) -> Callable[P, R]:
     """A few lines that are written into their caller, so that a loop around them can be vectorized."""
-    return cast(Callable[P, R], register_jitable(forceinline=True, fastmath=_FUSED, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 @formula
