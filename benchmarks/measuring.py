@@ -58,10 +58,15 @@ def timed(command: Command, **environment: str) -> Timing:
 
 
 class Bench:
-    def __init__(self, work: Path, scale: float, repeats: int) -> None:
+    def __init__(self, work: Path, scale: float, repeats: int, **environment: str) -> None:
         self.work, self.scale, self.repeats, self.out = work, scale, repeats, work / "out"
+        self.environment = environment  # of the commands that are timed
         self.timings: dict[str, dict[str, float]] = {}
         work.mkdir(parents=True, exist_ok=True)
+
+    def compiling_for(self, processor: str) -> "Bench":
+        """With the same books, and timings of its own."""
+        return Bench(self.work, self.scale, self.repeats, NUMBA_CPU_NAME=processor)
 
     def rows(self, full: int) -> int:
         return max(int(full * self.scale), START_UP_ROWS)
@@ -115,7 +120,7 @@ class Bench:
     def run(self, command: Command, **environment: str) -> Timing:
         """Into an empty folder."""
         self.clear()
-        return timed(command, **environment)
+        return timed(command, **self.environment, **environment)
 
     def first_run(self, name: str, command: Command) -> Timing:
         """With an empty cache."""

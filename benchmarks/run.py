@@ -26,7 +26,7 @@ def regressions(figures: list[Figure], saved: dict[str, float], tolerance: float
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all but the last three by default"
+        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all but the last four by default"
     )
     parser.add_argument("--scale", type=float, default=1, help="of the books' sizes")
     parser.add_argument("--repeats", type=int, default=3)
@@ -51,7 +51,7 @@ def main() -> int:
     for suite in [SUITES[name] for name in options.suites] or USUAL:
         print(suite.__name__, flush=True)
         figures += suite(bench)
-    print(*(f"{name:<44}{figure:10,.2f}" for name, figure, _ in figures), sep="\n")
+    print(*(f"{name:<52}{figure:10,.2f}" for name, figure, _ in figures), sep="\n")
     result = {
         "machine": {"platform": platform.platform(), "cores": os.cpu_count(), "python": platform.python_version()},
         "instructions": instructions,

@@ -29,6 +29,10 @@ def valuing(bench: Bench, kind: str, rows: int, *more: object, basis: object = H
     return Trial(lambda size: value(bench, bench.book(kind, size), *more, basis=basis), bench.rows(rows))
 
 
+def valuing_claims(bench: Bench, rows: int) -> Trial:
+    return valuing(bench, "claims", rows, basis=HERE / "claims.toml")
+
+
 def of_office(bench: Bench, folder: Path, *more: object, job: str = "value", basis: str = "basis") -> Command:
     return value(bench, folder / "book.parquet", "--by", "cohort", *more, basis=folder / f"{basis}.toml", job=job)
 
@@ -79,9 +83,8 @@ def rated(bench: Bench) -> Iterator[Figure]:
         "rated rk4, four stages under UDD": valuing(bench, "rated", fewer, "--method", "rk4", basis=HERE / "udd.toml"),
         "rated --std": valuing(bench, "rated", rows, "--std"),
         "rated --threads 1": valuing(bench, "rated", rows, "--threads", 1),
-        "claims": valuing(bench, "claims", fewer, basis=HERE / "claims.toml"),
     }
-    scalar, expm, taylor, stages, std, one, claims = bench.race(trials).values()
+    scalar, expm, taylor, stages, std, one = bench.race(trials).values()
     bench.timings["scalar loop"]["steps_per_second"] = rate = float(scalar.output)
     print(f"  the scalar loop takes {rate / 1e6:.0f} million steps a second")
     yield Figure("rated: expm over the scalar loop", over_scalar_loop(bench, rows, expm, scalar), "higher")
@@ -90,23 +93,39 @@ def rated(bench: Bench) -> Iterator[Figure]:
     yield Figure("rated: all threads over one", one.work / expm.work, "higher")
     yield Figure("rated: --std over plain", std.work / expm.work, "lower")
     yield Figure("rated: peak MB", expm.megabytes, "lower")
-    for_each = claims.work / bench.rows(fewer) / (expm.work / bench.rows(rows))
-    yield Figure("claims: a policy's time over a rated one's", for_each, "lower")
-    yield Figure("claims: peak MB", claims.megabytes, "lower")
+
+
+def claims(bench: Bench) -> Iterator[Figure]:
+    rows = 1_000_000
+    trials = {"as many rated": valuing(bench, "rated", rows), "claims": valuing_claims(bench, rows)}
+    plain, clocked = bench.race(trials).values()
+    yield Figure("claims: time over as many rated policies'", clocked.work / plain.work, "lower")
+    yield Figure("claims: peak MB", clocked.megabytes, "lower")
+
+
+def office_books(bench: Bench, rows: int) -> dict[str, Trial]:
+    bases = {"office": "basis", "surrender": "surrender", "booked": "booked"}
+    return {name: valuing_office(bench, rows, basis=basis) for name, basis in bases.items()}
 
 
 def office(bench: Bench) -> Iterator[Figure]:
     rows = 2_000_000
-    scalar, whole = bench.race({"scalar loop": scalar_loop(bench), "office": valuing_office(bench, rows)}).values()
-    crowds = {
-        "office, 9,000 groups": valuing_office(bench, 50_000, "--by", "branch"),
-        "office, 200 products": valuing_office(bench, 1_000_000, series=25),
+    timings = bench.race({"scalar loop, with office": scalar_loop(bench), **office_books(bench, rows)})
+    scalar, plain = timings.pop("scalar loop, with office"), timings["office"]
+    yield Figure("office: over the scalar loop", over_scalar_loop(bench, rows, plain, scalar), "higher")
+    for name, timing in timings.items():
+        if timing is not plain:
+            yield Figure(f"{name}: time over the office book's", timing.work / plain.work, "lower")
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
+def crowds(bench: Bench) -> Iterator[Figure]:
+    trials = {
+        "9,000 groups": valuing_office(bench, 50_000, "--by", "branch"),
+        "200 products": valuing_office(bench, 1_000_000, series=25),
     }
-    groups, products = bench.race(crowds, 1).values()
-    yield Figure("office: over the scalar loop", over_scalar_loop(bench, rows, whole, scalar), "higher")
-    yield Figure("office: peak MB", whole.megabytes, "lower")
-    yield Figure("9,000 groups: peak MB", groups.megabytes, "lower")
-    yield Figure("200 products: peak MB", products.megabytes, "lower")
+    for name, timing in bench.race(trials, 1).items():
+        yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
 
 
 def changing(bench: Bench, rows: int, with_ledger: bool = False) -> Trial:
@@ -224,18 +243,32 @@ def kernel(bench: Bench) -> Iterator[Figure]:
     yield Figure("kernel: share of peak", found["gflops"] / found["peak_gflops"], "higher")
 
 
-def huge(bench: Bench) -> Iterator[Figure]:
-    trials = {f"standard, {bench.rows(rows):,}": valuing(bench, "standard", rows) for rows in (10_000_000, 100_000_000)}
-    small, large = bench.race(trials, 1).values()
-    yield Figure("ten times the book: time", large.work / small.work, "lower")
-    yield Figure("ten times the book: peak MB", large.megabytes, "lower")
+def tenfold(bench: Bench) -> Iterator[Figure]:
+    def books(times: int) -> dict[str, Trial]:
+        return {
+            "standard": valuing(bench, "standard", times * 10_000_000),
+            **office_books(bench, times * 2_000_000),
+            "claims": valuing_claims(bench, times * 1_000_000),
+        }
+
+    for (name, usual), more in zip(books(1).items(), books(10).values(), strict=True):
+        small, large = bench.race({f"{name}, {trial.rows:,}": trial for trial in (usual, more)}, 1).values()
+        yield Figure(f"{name}, ten times the rows: time", large.work / small.work, "lower")
+        yield Figure(f"{name}, ten times the rows: peak MB", large.megabytes, "lower")
 
 
-def huge_office(bench: Bench) -> Iterator[Figure]:
+def huge_risk(bench: Bench) -> Iterator[Figure]:
     trials = {f"{name}, 4 million": trial for name, trial in explaining(bench, 4_000_000).items()}
-    trials["office, 20 million"] = valuing_office(bench, 20_000_000)
     for name, timing in bench.race(trials, 1).items():
         yield Figure(f"{name}: peak MB", timing.megabytes, "lower")
+
+
+def avx2(bench: Bench) -> Iterator[Figure]:
+    """On a processor with AVX-512, this shows what one without it would do."""
+    haswell = bench.compiling_for("haswell")
+    for figure in (*office(haswell), *claims(haswell)):
+        yield figure._replace(name=f"AVX2, {figure.name}")
+    bench.timings |= {f"AVX2, {name}": timing for name, timing in haswell.timings.items()}
 
 
 def peers(bench: Bench) -> Iterator[Figure]:
@@ -243,5 +276,5 @@ def peers(bench: Bench) -> Iterator[Figure]:
         yield Figure(f"throughput over {name}'s", ratio, "higher")
 
 
-USUAL = (standard, rated, office, risk, closing, savings, couples, members, startup, kernel)
-SUITES = {suite.__name__: suite for suite in (*USUAL, huge, huge_office, peers)}
+USUAL = (standard, rated, claims, office, crowds, risk, closing, savings, couples, members, startup, kernel)
+SUITES = {suite.__name__: suite for suite in (*USUAL, tenfold, huge_risk, avx2, peers)}
