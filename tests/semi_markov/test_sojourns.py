@@ -97,9 +97,9 @@ def test_the_error_falls_with_the_square_of_the_step(basis):
     assert errors[2] < 1e-3  # as docs/products.md states
 
 
-def over_the_exact_sum(basis, onset, steps):
+def over_the_exact_sum(basis, onset, steps, recovery=FALLING):
     """The forward sweep's reserve, over that of the backward sweep, which takes each cohort by itself."""
-    keys = illness(FALLING, {"income": INCOME | {"after": 0.3}}, steps, returns=False, term=30)
+    keys = illness(recovery, {"income": INCOME | {"after": 0.3}}, steps, returns=False, term=30)
     keys["rates"]["onset"] = {"force": onset}
     explained = thiele.explain(book(age=40), basis(**keys), 1)
     return explained.policy["reserve"] / explained.steps["reserve_well"][0]
@@ -108,6 +108,13 @@ def over_the_exact_sum(basis, onset, steps):
 @pytest.mark.parametrize("steps", [6, 12])
 def test_merged_cohorts_keep_to_the_exact_sum(basis, steps):
     assert 1e-13 < abs(over_the_exact_sum(basis, 0.1, steps) - 1) < 1e-6  # some are merged
+
+
+@pytest.mark.parametrize("years", [1.3, 1.5, 1.75, 2.5])
+def test_merging_leaves_nobody_in_a_state_that_all_must_leave(basis, years):
+    """An onset of 0.25 is the steepest that is merged."""
+    capped = {"force": f"0.1 + 1000 * (time_in_state > {years})"}
+    assert over_the_exact_sum(basis, 0.25, 12, capped) == pytest.approx(1, abs=1e-5)
 
 
 def test_entrants_that_come_in_bursts_are_not_merged(basis):

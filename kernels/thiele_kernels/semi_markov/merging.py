@@ -4,13 +4,13 @@ The entrants of one tile's steps mostly lie on a parabola. Its three coefficient
 same sum of their rows of the sojourn table. Entrants that do not lie on one stay apart, so nothing is smoothed over.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
-from ..lanes import INT, Value, Variable, absolute, fma, loop, maximum, scratch, some, when, where
-from .sojourn_table import ENTRANTS, MERGED_ROWS, MISSING, TILE, SojournStore, SojournTable
+from ..lanes import INT, Operand, Value, Variable, absolute, fma, loop, maximum, scratch, some, when, where
+from .sojourn_table import ENTRANTS, MERGED_ROWS, MISSING, SURVIVAL, TILE, SojournStore, SojournTable
 
 CLOSE = 1e-4  # the share by which a merged cohort may differ from its own entrants
 
@@ -34,7 +34,7 @@ def merge_rows(sojourns: SojournTable) -> None:
                         values[merged + degree, time] = _weighted(flows, polynomial)
 
 
-def _weighted(values: list[Value], weights: list[float]) -> Value:
+def _weighted(values: Sequence[Value], weights: Sequence[Operand]) -> Value:
     total = values[0] * weights[0]
     for value, weight in zip(values[1:], weights[1:], strict=True):
         total = fma(value, weight, total)
@@ -79,7 +79,7 @@ class Summands:
         with when(tile > 1):
             self._count.now = room.first_summand[tile - 2]
             with when(step >= 2 * TILE):
-                self._merge(step - 2 * TILE)
+                self._merge(step - 2 * TILE, step)
             with when(step < 2 * TILE):
                 self._add_apart(0, step - TILE)
         with when(tile > 0):
@@ -99,18 +99,28 @@ class Summands:
         for summand in loop(0, self._count.now):
             self._room.entrants[summand] *= factor
 
-    def _merge(self, first: Value) -> None:
+    def _merge(self, first: Value, now: Value) -> None:
+        """The tile that begins at the step `first`."""
         entered = [self.entered[first + step] for step in range(TILE)]
         coefficients = [_weighted(entered, each) * (1 / sum(x * x for x in each)) for each in _POLYNOMIALS]
-        fitted = [_weighted(coefficients, list(at_step)) for at_step in zip(*_POLYNOMIALS, strict=True)]
+        fitted = [_weighted(coefficients, at_step) for at_step in zip(*_POLYNOMIALS, strict=True)]
         is_close = reduce(and_, (absolute(fit - own) <= own * CLOSE for fit, own in zip(fitted, entered, strict=True)))
         with when(some(is_close)):
             row = self._sojourns.merged_row(self._sojourns.today + first)
+            # The same lives must be left in the state, or the difference would never leave it.
+            left, left_if_merged = (self._left(first, each, now) for each in (entered, fitted))
+            scale = where(left_if_merged > 0, left / left_if_merged, 1)
             for degree, coefficient in enumerate(coefficients):
-                self._add(Summand(where(is_close, coefficient, 0), row + degree))
+                self._add(Summand(where(is_close, coefficient * scale, 0), row + degree))
         with when(some(~is_close)):
             for step in loop(first, first + TILE):
                 self._add(Summand(where(is_close, 0, self.entered[step]), self._row_of(step)))
+
+    def _left(self, first: Value, entered: list[Value], now: Value) -> Value:
+        """Of those who entered from the step `first` on: whom no exit has taken."""
+        today = self._sojourns.today
+        survival = [self._sojourns.at(ENTRANTS, SURVIVAL, today + first + step, today + now) for step in range(TILE)]
+        return _weighted(entered, [each.primal for each in survival])
 
     def _add_apart(self, first: Value | int, stop: Value) -> None:
         for step in loop(first, stop):
