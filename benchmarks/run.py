@@ -26,7 +26,7 @@ def regressions(figures: list[Figure], saved: dict[str, float], tolerance: float
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all but the last four by default"
+        "suites", nargs="*", metavar="SUITE", help=f"all, or of {', '.join(SUITES)}; by default not the last four"
     )
     parser.add_argument("--scale", type=float, default=1, help="of the books' sizes")
     parser.add_argument("--repeats", type=int, default=3)
@@ -39,7 +39,8 @@ def main() -> int:
     parser.add_argument("--compare", type=Path, help="an earlier result: exit with status 1 if a figure is now worse")
     parser.add_argument("--tolerance", type=float, default=0.25, help="by how much a figure may be worse")
     options = parser.parse_args()
-    if unknown := set(options.suites) - set(SUITES):
+    names = list(SUITES) if options.suites == ["all"] else options.suites
+    if unknown := set(names) - set(SUITES):
         parser.error(f"unknown suite {min(unknown)}")
     saved = json.loads(options.compare.read_text()) if options.compare else {"scale": options.scale, "figures": {}}
     if saved["scale"] != options.scale:
@@ -48,7 +49,7 @@ def main() -> int:
     bench, figures = Bench(options.work, options.scale, options.repeats), []
     asking = "from thiele_kernels.jit.processor import NAME, WIDTH; print(NAME, 'with', WIDTH, 'lanes')"
     print(instructions := timed((sys.executable, "-c", asking)).output.strip())
-    for suite in [SUITES[name] for name in options.suites] or USUAL:
+    for suite in [SUITES[name] for name in names] or USUAL:
         print(suite.__name__, flush=True)
         figures += suite(bench)
     print(*(f"{name:<52}{figure:10,.2f}" for name, figure, _ in figures), sep="\n")

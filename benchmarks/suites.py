@@ -159,7 +159,7 @@ def risk(bench: Bench) -> Iterator[Figure]:
 def closing(bench: Bench) -> Iterator[Figure]:
     rows = 1_000_000
     trials = {
-        "booked": valuing_office(bench, rows, basis="booked"),
+        "booked, before its profit": valuing_office(bench, rows, basis="booked"),
         "profit": valuing_office(bench, rows, "--hurdle", 0.1, job="profit", basis="booked"),
         "change with no ledger": changing(bench, rows),
         "change with a ledger": changing(bench, rows, with_ledger=True),
