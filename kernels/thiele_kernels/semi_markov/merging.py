@@ -76,15 +76,13 @@ class Summands:
     def begin_tile(self, step: Value) -> None:
         """At its first step. The tile before the last is merged, and the last is added."""
         room, tile = self._room, self._tile_of(step)
-        with when(tile > 1):
+        with when(step >= 2 * TILE):  # one that the valuation date cuts short stays as it was added
             self._count.now = room.first_summand[tile - 2]
-            with when(step >= 2 * TILE):
-                self._merge(step - 2 * TILE, step)
-            with when(step < 2 * TILE):
-                self._add_apart(0, step - TILE)
+            self._merge(step - 2 * TILE, step)
         with when(tile > 0):
             room.first_summand[tile - 1] = self._count.now
-            self._add_apart(maximum(step - TILE, 0), step)
+            for entry in loop(maximum(step - TILE, 0), step):
+                self._add(Summand(self.entered[entry], self._row_of(entry)))
             room.first_summand[tile] = self._count.now
 
     def since(self, step: Value) -> Iterator[Summand]:
@@ -121,10 +119,6 @@ class Summands:
         today = self._sojourns.today
         survival = [self._sojourns.at(ENTRANTS, SURVIVAL, today + first + step, today + now) for step in range(TILE)]
         return _weighted(entered, [each.primal for each in survival])
-
-    def _add_apart(self, first: Value | int, stop: Value) -> None:
-        for step in loop(first, stop):
-            self._add(Summand(self.entered[step], self._row_of(step)))
 
     def _add(self, summand: Summand) -> None:
         self._room.entrants[self._count.now], self._room.row[self._count.now] = summand
