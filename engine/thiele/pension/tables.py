@@ -1,11 +1,12 @@
 """A scheme's tables for the kernel: its chances for some years, and its law by age."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.pension.layout import Formula, Tables
+from thiele_kernels.pension.records import from_columns
 
 from ..files.names import SEXES
 from .chances import ChancesByAge, chances_by_age
@@ -79,15 +80,16 @@ def _months_needed(spec: SchemeSpec, years: Ints) -> Floats:
     return needed
 
 
-def _formula(spec: SchemeSpec) -> Formula:
+def _formula(spec: SchemeSpec) -> Sequence[Formula]:
     pension, years = spec.pension, np.arange(spec.last_age + 1)
     beyond_table = np.maximum(years - pension.coefficient.keys[-1], 0)
     maximum = pension.maximum.steps(years)
     for_disability = pension.disability_maximum
-    return Formula(
+    return from_columns(
+        Formula,
         coefficient=pension.coefficient.linear(years) + beyond_table * pension.coefficient_beyond,
         minimum=pension.minimum.steps(years),
         maximum=maximum,
-        disability_maximum=maximum if for_disability is None else np.full(len(years), for_disability, float),
-        stop=spec.inactive.stop.steps(years) if spec.inactive else np.zeros(len(years)),
+        disability_maximum=maximum if for_disability is None else for_disability,
+        stop=spec.inactive.stop.steps(years) if spec.inactive else 0,
     )

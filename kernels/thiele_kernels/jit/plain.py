@@ -53,6 +53,11 @@ def formula(function: Callable[P, R]) -> Callable[P, R]:
 
 
 @formula
+def unsigned(index: int) -> int:
+    """An unsigned index cannot count from the end. Numba then leaves out that test, and can vectorize a loop."""
+    return np.uint64(index)  # type: ignore[return-value]
+
+
+@formula
 def unsigned_range(first: int, stop: int) -> range:
-    """An unsigned index cannot count from the end. Numba then leaves out that test, and can vectorize the loop."""
-    return range(np.uint64(first), np.uint64(stop))
+    return range(unsigned(first), unsigned(stop))

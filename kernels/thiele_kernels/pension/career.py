@@ -40,7 +40,7 @@ def recall_career(
     _set_base(n, members, career, best, years.base_years[cohort.start], 0)
 
 
-@routine
+@formula
 def work_year(
     n: int,
     cohort: Cohort,

@@ -2,63 +2,83 @@
 
 from collections.abc import Sequence
 
-from ..arrays import Floats
 from ..jit.plain import routine, summation, unsigned_range
-from .chances import View
+from .chances import YearChances
 from .layout import MemberFlows, PartnerFlows
-from .service import YearLaw
+from .setting import ServiceSetting
 from .state import BlockState
-from .year import of_all, of_those
-
-
-@routine
-def add_flows(n: int, state: BlockState, funeral_grant: float, flows: MemberFlows) -> None:
-    lives, end, paid, orphaned = state.members.lives, state.end, state.paid, state.family.orphaned
-    deaths = _total(n, lives, end.deaths)
-    flows.retired += _total(n, lives, end.retired)
-    flows.disabled += _total(n, lives, end.disabled)
-    flows.special += _total(n, lives, end.special)
-    flows.deaths += deaths
-    flows.payroll += _total(n, lives, paid.salaries)
-    flows.old_age += _total(n, lives, paid.old_age)
-    flows.disability += _total(n, lives, paid.disability)
-    flows.bonuses += _total(n, lives, paid.bonuses)
-    flows.funeral += deaths * funeral_grant
-    flows.pv_salaries += _total(n, lives, paid.pv_salaries)
-    flows.pv_pensions += _total(n, lives, paid.pv_pensions)
-    flows.pv_funeral += _total(n, lives, paid.pv_funeral)
-    flows.orphaned_families += _total(n, lives, orphaned.heads)
-    flows.orphans_awarded += _total(n, lives, orphaned.amount)
+from .stocks import Stocks
+from .work import of_actives
 
 
 @summation
-def _total(n: int, lives: Floats, column: Floats) -> float:
-    total = 0.0
+def add_flows(n: int, state: BlockState, stocks: Stocks, funeral_grant: float, flows: MemberFlows) -> None:
+    end, paid, orphaned = stocks.end, state.paid, stocks.orphaned
+    retired = disabled = special = deaths = old_age = disability = bonuses = 0.0
+    pv_pensions = pv_funeral = families = awarded = 0.0
     for m in range(n):
-        total += lives[m] * column[m]
-    return total
+        lives = state.members.lives[m]
+        retired += lives * end.retired[m]
+        disabled += lives * end.disabled[m]
+        special += lives * end.special[m]
+        deaths += lives * end.deaths[m]
+        old_age += lives * paid.old_age[m]
+        disability += lives * paid.disability[m]
+        bonuses += lives * paid.bonuses[m]
+        pv_pensions += lives * paid.pv_pensions[m]
+        pv_funeral += lives * paid.pv_funeral[m]
+        families += lives * orphaned.heads[m]
+        awarded += lives * orphaned.amount[m]
+    flows.retired += retired
+    flows.disabled += disabled
+    flows.special += special
+    flows.deaths += deaths
+    flows.old_age += old_age
+    flows.disability += disability
+    flows.bonuses += bonuses
+    flows.funeral += deaths * funeral_grant
+    flows.pv_pensions += pv_pensions
+    flows.pv_funeral += pv_funeral
+    flows.orphaned_families += families
+    flows.orphans_awarded += awarded
 
 
 @summation
-def add_working_flows(n: int, state: BlockState, end: View, law: YearLaw, flows: MemberFlows) -> None:
-    """Of those who began the year with no pension. `end` is the view of the year's end."""
-    rights = state.rights
-    too_old = end.waiting.active - law.stays_waiting
+def add_payroll(
+    n: int, state: BlockState, chances: YearChances, density: float, discount: float, flows: MemberFlows
+) -> None:
+    cash, worth = chances.cash, chances.worth
+    payroll = pv_salaries = 0.0
+    for m in range(n):
+        salaries = state.members.lives[m] * state.career.salary[m]
+        payroll += salaries * of_actives(m, state.sums, cash.waiting.active, cash.eligible.active)
+        pv_salaries += salaries * of_actives(m, state.sums, worth.waiting.active, worth.eligible.active)
+    flows.payroll += payroll * density
+    flows.pv_salaries += pv_salaries * density * discount
+
+
+@summation
+def add_working_flows(
+    n: int, state: BlockState, stocks: Stocks, chances: YearChances, year: ServiceSetting, flows: MemberFlows
+) -> None:
+    """The heads and moves of those who began the year with no pension."""
+    sums, rights, end = state.sums, stocks.rights, chances.end
+    too_old = end.waiting.active - year.stays_waiting
     disabled_waiting = end.waiting.disabled + end.waiting.died_disabled
     disabled_eligible = end.eligible.disabled + end.eligible.died_disabled
-    died_waiting, died_eligible = end.waiting.died_retired, end.eligible.died_retired
     actives = inactives = new_retirees = exits = 0.0
     for m in range(n):
         lives = state.members.lives[m]
-        active = of_those(m, rights.active, law.stays_waiting, law.stays_eligible)
-        inactive = of_those(m, rights.inactive, law.stays_waiting, law.stays_eligible)
-        special_if_inactive = rights.special.heads[m] - rights.special_if_active[m]
-        disabled = of_all(m, state, disabled_waiting, disabled_eligible)
-        uninsured = disabled - of_those(m, rights.insured, disabled_waiting, disabled_eligible)
-        actives += lives * (active - rights.special_if_active[m])
-        inactives += lives * max(inactive - special_if_inactive, 0.0)
-        new_retirees += lives * (state.end.newly_retired[m] + of_all(m, state, died_waiting, died_eligible))
-        exits += lives * (of_all(m, state, too_old, 0.0) + uninsured)
+        inactive_eligible = sums.old_age.heads[m] - sums.active_eligible[m]
+        inactive_waiting = sums.heads[m] - sums.active[m] - inactive_eligible
+        inactive = inactive_waiting * year.stays_waiting + inactive_eligible * year.stays_eligible
+        uninsured_waiting = rights.working.waiting[m] - rights.insured.waiting[m]
+        uninsured_eligible = rights.working.eligible[m] - rights.insured.eligible[m]
+        uninsured = uninsured_waiting * disabled_waiting + uninsured_eligible * disabled_eligible
+        actives += lives * (of_actives(m, sums, year.stays_waiting, year.stays_eligible) - sums.active_special[m])
+        inactives += lives * max(inactive - (sums.special.heads[m] - sums.active_special[m]), 0.0)
+        new_retirees += lives * (stocks.end.newly_retired[m] + rights.working.eligible[m] * end.eligible.died_retired)
+        exits += lives * (rights.working.waiting[m] * too_old + uninsured)
     flows.actives += actives
     flows.inactive += inactives
     flows.new_retirees += new_retirees
@@ -66,23 +86,25 @@ def add_working_flows(n: int, state: BlockState, end: View, law: YearLaw, flows:
 
 
 @routine
-def add_partner_flows(n: int, year: int, state: BlockState, rows: Sequence[Sequence[PartnerFlows]]) -> None:
+def add_partner_flows(
+    n: int, year: int, state: BlockState, stocks: Stocks, rows: Sequence[Sequence[PartnerFlows]]
+) -> None:
     """Survivors are counted under their own sex and age. Members with like partners stand together."""
     members, first = state.members, 0
     while first < n:
-        _add_partners(first, members.alike_until[first], state, rows[members.partner_row[first]][year])
+        _add_partners(first, members.alike_until[first], state, stocks, rows[members.partner_row[first]][year])
         first = members.alike_until[first]
 
 
 @summation
-def _add_partners(first: int, stop: int, state: BlockState, flows: PartnerFlows) -> None:
-    members, family, dying = state.members, state.family, state.end.providing_deaths
+def _add_partners(first: int, stop: int, state: BlockState, stocks: Stocks, flows: PartnerFlows) -> None:
+    members, partner, dying = state.members, state.partner, stocks.end.providing_deaths
     survivors = new_survivors = pensions = concurrent = bonuses = 0.0
     for m in unsigned_range(first, stop):
         lives = members.lives[m]
         partners = lives * members.partner_paid[m]
-        survivors += partners * (family.widowed.heads[m] + dying[m]) * family.partner_at_end[m]
-        new_survivors += partners * dying[m] * family.partner_at_middle[m]
+        survivors += partners * (stocks.widowed.heads[m] + dying[m]) * partner.end[m]
+        new_survivors += partners * dying[m] * partner.middle[m]
         pensions += lives * state.paid.survivor[m]
         concurrent += lives * state.paid.concurrent[m]
         bonuses += lives * state.paid.partner_bonuses[m]

@@ -50,14 +50,14 @@ class Years(NamedTuple):
     orphan_wage: Floats
 
 
-class Formula(NamedTuple):
-    """By whole years contributed. Limits are in basic wages."""
+class Formula(Record):
+    """For some whole years contributed. Limits are in basic wages."""
 
-    coefficient: Floats  # of the base
-    minimum: Floats
-    maximum: Floats
-    disability_maximum: Floats
-    stop: Floats  # the chance of ceasing to contribute
+    coefficient: float  # of the base
+    minimum: float
+    maximum: float
+    disability_maximum: float
+    stop: float  # the chance of ceasing to contribute
 
 
 class Tables(NamedTuple):
@@ -69,7 +69,7 @@ class Tables(NamedTuple):
     partner: Floats  # [year][sex][age][survival to the year's middle, to its end]
     needed: Floats  # [year][age]: the months of contributions that allow retirement
     scale: Floats  # [sex][age]: of salaries
-    formula: Formula
+    formula: Sequence[Formula]  # [whole years contributed]
     resume: Floats  # [age]: the chance of contributing again
     special: Floats  # [sex][age]: the chance of a special pension
     children: Floats  # [age]: the chance of leaving any

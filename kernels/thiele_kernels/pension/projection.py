@@ -10,7 +10,8 @@ from .chances import YearChances
 from .layout import Assumptions, Cohort, MemberBlocks, MemberColumns, MemberValues, ProjectionOutputs
 from .member import project_member
 from .records import allocate
-from .state import Award, BestYear, BlockMembers, BlockState, ServiceRow, Workspace, Worth
+from .state import BestYear, BlockMembers, BlockState, ServiceRow, Workspace
+from .stocks import Award, Pensions
 
 VECTOR = 8  # a block is filled up to a multiple of this, so that no loop ends with members taken one by one
 
@@ -23,6 +24,7 @@ def project(given: Assumptions, blocks: MemberBlocks, members: MemberColumns, ou
         state=allocate(BlockState, 1),
         best_years=allocate(BestYear, int(given.years.base_years.max())),
         service=allocate(ServiceRow, rows),
+        pensions=allocate(Pensions, 1),
         awards=allocate(Award, 3 * rows),
         chances=chances,
         chance_numbers=cast(Floats, chances).view(np.float64),
@@ -43,7 +45,7 @@ def _project(
         )
         _load(n, chosen, members, work.state[0].members)
         project_member(n, cohort, given, work, out.members[blocks.row[b]], out.partners)
-        _store(chosen, work.state[0].values, out.values)
+        _store(chosen, work, out.values)
 
 
 @routine
@@ -69,10 +71,11 @@ def _load(n: int, chosen: Ints, members: MemberColumns, block: BlockMembers) -> 
 
 
 @routine
-def _store(chosen: Ints, values: Worth, out: MemberValues) -> None:
+def _store(chosen: Ints, work: Workspace, out: MemberValues) -> None:
+    earned, values = work.state[0].values, work.pensions[0].whole.values
     for m, i in enumerate(chosen):
-        out.salaries[i] = values.salaries[m]
-        out.contributions[i] = values.contributions[m]
+        out.salaries[i] = earned.salaries[m]
+        out.contributions[i] = earned.contributions[m]
         out.old_age[i] = values.old_age[m]
         out.disability[i] = values.disability[m]
         out.survivor[i] = values.survivor[m]

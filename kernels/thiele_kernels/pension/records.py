@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..jit.plain import formula, routine
@@ -41,6 +42,14 @@ def dtype_of(record: type[Record]) -> np.dtype[np.void]:
     return np.dtype({"names": names, "formats": formats, "itemsize": size}, align=True)
 
 
+def from_columns(record: type[R], **columns: ArrayLike) -> Sequence[R]:
+    """An array of records of plain numbers, of the shape that the columns broadcast to."""
+    records = np.zeros(np.broadcast_shapes(*map(np.shape, columns.values())), dtype_of(record))
+    for name in record.__annotations__:
+        records[name] = columns[name]
+    return cast(Sequence[R], records)
+
+
 def allocate(record: type[R], count: int) -> Sequence[R]:
     """Zeroed records that start on a cache line."""
     dtype = dtype_of(record)
@@ -53,6 +62,12 @@ def allocate(record: type[R], count: int) -> Sequence[R]:
 def unless_negligible(chance: float) -> float:
     """Member by member, so that a result does not depend on the others in the block."""
     return chance if chance > NEGLIGIBLE else 0.0
+
+
+@formula
+def per(total: float, heads: float) -> float:
+    """The mean over nobody is 0."""
+    return total / heads if heads > 0 else 0.0
 
 
 @routine

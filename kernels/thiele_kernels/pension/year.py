@@ -1,19 +1,13 @@
-"""Who draws, works and dies in a year, for one member m and in one view of the year."""
+"""Who draws a pension and who dies in a year, for one member m and in one view of the year."""
 
 from typing import NamedTuple
 
 from ..jit.plain import formula, routine
 from .awards import within_family_limits
 from .chances import View
-from .layout import SchemeRules
-from .state import BlockState, ByEligibility, YearEnd
-
-
-class YearSetting(NamedTuple):
-    """What a block's members have in common in one year."""
-
-    rules: SchemeRules
-    real_wage: float  # the basic wage, divided by the pension index as pensions are
+from .records import unless_negligible
+from .setting import FamilySetting
+from .stocks import ByEligibility, Drawn, Stocks, YearEnd
 
 
 class Expected(NamedTuple):
@@ -30,19 +24,36 @@ class Expected(NamedTuple):
     providing_deaths: float  # those that leave the right to a survivor pension
     estates: float  # the pensions that they end, or stand for
     bequests: float  # the survivor pensions that they leave
-    salaries: float
 
 
 @routine
-def end_year(n: int, state: BlockState, end: View, year: YearSetting, working: bool, must_retire: float) -> None:
-    """Set `state.end`. Special pensions begin then, and those of the eligible who reach the last age."""
+def begin_stocks(n: int, stocks: Stocks) -> None:
+    """With no pension drawn, and nothing paid."""
+    values = stocks.values
+    for m in range(n):
+        _clear(m, stocks.retired)
+        _clear(m, stocks.disabled)
+        _clear(m, stocks.special)
+        stocks.widowed.heads[m] = stocks.widowed.amount[m] = 0.0
+        values.old_age[m] = values.disability[m] = values.survivor[m] = 0.0
+        values.concurrent[m] = values.bonuses[m] = values.funeral[m] = 0.0
+
+
+@formula
+def _clear(m: int, drawn: Drawn) -> None:
+    drawn.heads[m] = drawn.amount[m] = drawn.bequest[m] = 0.0
+
+
+@routine
+def end_year(n: int, stocks: Stocks, end: View, family: FamilySetting, working: bool, must_retire: float) -> None:
+    """Set `stocks.end`. Special pensions begin then, and those of the eligible who reach the last age."""
     if not working:
         for m in range(n):
-            _store_end(m, expect(m, state, end, year, False), 0.0, 0.0, state.end)
+            _store_end(m, expect(m, stocks, end, family, False), 0.0, 0.0, stocks.end)
         return
     for m in range(n):
-        too_old = of_all(m, state, 0.0, must_retire)
-        _store_end(m, expect(m, state, end, year, True), too_old, state.rights.special.heads[m], state.end)
+        too_old = stocks.rights.working.eligible[m] * must_retire
+        _store_end(m, expect(m, stocks, end, family, True), too_old, stocks.rights.newly_special[m], stocks.end)
 
 
 @formula
@@ -58,10 +69,22 @@ def _store_end(m: int, expected: Expected, too_old: float, newly_special: float,
     out.bequests[m] = expected.bequests
 
 
+@routine
+def carry_forward(n: int, stocks: Stocks) -> None:
+    """The year's end is the next one's start."""
+    end = stocks.end
+    for m in range(n):
+        stocks.retired.heads[m] = unless_negligible(end.retired[m])
+        stocks.disabled.heads[m] = unless_negligible(end.disabled[m])
+        stocks.special.heads[m] = unless_negligible(end.special[m])
+        stocks.widowed.heads[m] += end.providing_deaths[m]
+        stocks.widowed.amount[m] += end.bequests[m]
+
+
 @formula
-def expect(m: int, state: BlockState, view: View, year: YearSetting, working: bool) -> Expected:
+def expect(m: int, stocks: Stocks, view: View, family: FamilySetting, working: bool) -> Expected:
     """`working` says that some begin the year with no pension. A special pensioner dies as a retired one does."""
-    retired, disabled, special = state.retired.drawn, state.disabled.drawn, state.special.drawn
+    retired, disabled, special = stocks.retired, stocks.disabled, stocks.special
     lives, dies = view.retired.alive, view.retired.dead
     deaths = (retired.heads[m] + special.heads[m]) * dies + disabled.heads[m] * view.disabled.dead
     pensioners = Expected(
@@ -76,28 +99,26 @@ def expect(m: int, state: BlockState, view: View, year: YearSetting, working: bo
         providing_deaths=deaths,
         estates=(retired.amount[m] + special.amount[m]) * dies + disabled.amount[m] * view.disabled.dead,
         bequests=(retired.bequest[m] + special.bequest[m]) * dies + disabled.bequest[m] * view.disabled.dead,
-        salaries=0.0,
     )
-    return _with_members(m, state, view, year, pensioners) if working else pensioners
+    return _with_members(m, stocks, view, family, pensioners) if working else pensioners
 
 
 @formula
-def _with_members(m: int, state: BlockState, view: View, year: YearSetting, pensioners: Expected) -> Expected:
-    rights, waiting, eligible = state.rights, view.waiting, view.eligible
-    old_age, disability, estate = rights.old_age.pension[m], rights.disability.pension[m], rights.estate[m]
-    retiring = of_all(m, state, waiting.retired, eligible.retired)
+def _with_members(m: int, stocks: Stocks, view: View, family: FamilySetting, pensioners: Expected) -> Expected:
+    rights, waiting, eligible = stocks.rights, view.waiting, view.eligible
+    old_age, disability, estate = rights.old_age[m], rights.disability[m], rights.estate[m]
+    retiring = rights.working.eligible[m] * eligible.retired
+    died_retired = rights.working.eligible[m] * eligible.died_retired
     disabled = of_those(m, rights.insured, waiting.disabled, eligible.disabled)
-    died_active = of_all(m, state, waiting.died_active, eligible.died_active)
-    died_providing = of_those(m, rights.providing, waiting.died_active, eligible.died_active)
-    died_retired = of_all(m, state, waiting.died_retired, eligible.died_retired)
     died_disabled = of_those(m, rights.insured, waiting.died_disabled, eligible.died_disabled)
+    died_active = of_those(m, rights.working, waiting.died_active, eligible.died_active)
+    died_providing = of_those(m, rights.providing, waiting.died_active, eligible.died_active)
     estates = died_providing * estate + died_retired * old_age + died_disabled * disability
     bequests = (
-        died_providing * _bequest(estate, year)
-        + died_retired * _bequest(old_age, year)
-        + died_disabled * _bequest(disability, year)
+        died_providing * _bequest(estate, family)
+        + died_retired * _bequest(old_age, family)
+        + died_disabled * _bequest(disability, family)
     )
-    contributing = of_those(m, rights.active, waiting.active, eligible.active)
     return Expected(
         retired=pensioners.retired + retiring,
         disabled=pensioners.disabled + disabled,
@@ -110,7 +131,6 @@ def _with_members(m: int, state: BlockState, view: View, year: YearSetting, pens
         providing_deaths=pensioners.providing_deaths + died_providing + died_retired + died_disabled,
         estates=pensioners.estates + estates,
         bequests=pensioners.bequests + bequests,
-        salaries=contributing * state.career.salary[m] * year.rules.density,
     )
 
 
@@ -121,14 +141,5 @@ def of_those(m: int, who: ByEligibility, if_waiting: float, if_eligible: float) 
 
 
 @formula
-def of_all(m: int, state: BlockState, if_waiting: float, if_eligible: float) -> float:
-    """The same, for all who draw no pension."""
-    active, inactive = state.rights.active, state.rights.inactive
-    waiting = active.waiting[m] + inactive.waiting[m]
-    eligible = active.eligible[m] + inactive.eligible[m]
-    return float(waiting * if_waiting + eligible * if_eligible)
-
-
-@formula
-def _bequest(pension: float, year: YearSetting) -> float:
-    return within_family_limits(year.rules.survivor_share * pension, year.rules, year.real_wage)
+def _bequest(pension: float, family: FamilySetting) -> float:
+    return within_family_limits(family.survivor_share * pension, 1.0, family)
