@@ -215,7 +215,7 @@ def members(bench: Bench) -> Iterator[Figure]:
         return (*THIELE, "project", bench.book("members", size), "--out", bench.out)
 
     rows = 7_000_000
-    trials = {"members: Polars": polars(bench, "members", rows, 11), "members": Trial(project, bench.rows(rows))}
+    trials = {"members: Polars": polars(bench, "members", rows, 14), "members": Trial(project, bench.rows(rows))}
     baseline, projected = bench.race(trials).values()
     yield Figure("members: time over Polars'", projected.work / baseline.work, "lower")
     yield Figure("members: peak MB", projected.megabytes, "lower")

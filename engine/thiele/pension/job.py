@@ -30,7 +30,7 @@ from ..workers import Workers
 from . import fund
 from .entrants import entrants
 from .members import STATUSES, SYNTHETIC, read_members
-from .projector import FIGURES, FLOWS, Projector
+from .projector import AMOUNTS, FIGURES, FLOWS, Projector
 
 MEMBERS = "members"
 NOTICEABLE = 0.0005
@@ -49,7 +49,7 @@ class ProjectionJob:
 
     @property
     def _schema(self) -> pa.Schema:
-        figures = [pa.field(name, pa.float64(), name == "equivalence_rate") for name in ("count", *FIGURES)]
+        figures = [pa.field(name, pa.float64(), name not in ("count", *AMOUNTS)) for name in ("count", *FIGURES)]
         return pa.schema([self.id_field, ("status", LABEL), *figures])
 
     def describe(self) -> Summary:
@@ -72,9 +72,9 @@ class ProjectionJob:
         given = [batch.table[batch.id_column].filter(batch.good), coded_text(members.status, STATUSES), members.count]
         for name, projector in self.projectors.items() if batch.good.any() else ():
             figures, flows = projector.project(members)
-            columns = [pa.array(values, from_pandas=column == "equivalence_rate") for column, values in figures.items()]
+            columns = [pa.array(values, from_pandas=column not in AMOUNTS) for column, values in figures.items()]
             piece.rows[in_scenario(name, MEMBERS)] = pa.table(given + columns, schema=self._schema)
-            weights = {"members": None, "count": members.count} | {c: figures[c] * members.count for c in FIGURES[:-1]}
+            weights = {"members": None, "count": members.count} | {c: figures[c] * members.count for c in AMOUNTS}
             totals = np.array([np.bincount(members.status, each, len(STATUSES)) for each in weights.values()], float)
             piece.terms += [
                 Term(in_scenario(name, "totals"), (), totals.T),
@@ -89,7 +89,7 @@ class ProjectionJob:
             sums = {table: dict(series.sums(in_scenario(name, table))).get(()) for table in ("totals", "flows")}
             rows = zip(STATUSES, [] if sums["totals"] is None else sums["totals"].tolist(), strict=False)
             totals = {
-                s: dict(zip(("members", "count", *FIGURES[:-1]), (int(row[0]), *row[1:]), strict=True))
+                s: dict(zip(("members", "count", *AMOUNTS), (int(row[0]), *row[1:]), strict=True))
                 for s, row in rows
                 if row[0]
             }
@@ -97,7 +97,10 @@ class ProjectionJob:
             joined[name] = float(joining.sum())
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
-            summaries[name or BASE] = fund.balance(projector, projection) | {"totals": totals}
+            summaries[name or BASE] = fund.balance(projector, projection) | {
+                "accrued_liability": sum((row["pv_accrued"] for row in totals.values()), 0.0),
+                "totals": totals,
+            }
         summary = summaries[BASE] | {SYNTHETIC: bool(series.keys(SYNTHETIC))}
         if len(summaries) > 1:
             frames["scenarios"] = _differences(summaries)

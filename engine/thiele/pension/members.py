@@ -47,6 +47,11 @@ class Members:
     partner_pension: Floats
     start: Ints  # the year of the projection in which they join
 
+    @property
+    def is_working(self) -> Mask:
+        """Active or inactive, and so with no pension yet."""
+        return np.asarray((self.status == ACTIVE) | (self.status == INACTIVE))
+
 
 def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Members:
     """The batch's rows that are good under each of these schemes."""

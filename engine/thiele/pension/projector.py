@@ -21,6 +21,7 @@ from thiele_kernels.pension.layout import (
     MemberValues,
     PartnerFlows,
     ProjectionOutputs,
+    Retirement,
     Years,
 )
 from thiele_kernels.pension.projection import project
@@ -33,7 +34,9 @@ from .scheme import Scheme, SchemeSpec
 from .tables import yearly_tables
 
 BENEFITS = ("old_age", "disability", "survivor", "bonuses", "funeral")
-FIGURES = [*(f"pv_{name}" for name in MemberValues._fields), "pv_benefits", "reserve", "equivalence_rate"]
+_PAID = ("salaries", "contributions", "old_age", "disability", "survivor", "concurrent", "bonuses", "funeral")
+AMOUNTS = (*(f"pv_{name}" for name in _PAID), "pv_benefits", "reserve", "pv_accrued")  # they add up over members
+FIGURES = (*AMOUNTS[:-1], "equivalence_rate", "pv_accrued", "retirement_age", "replacement_rate")
 FLOWS = list(dict.fromkeys([*MEMBER_FLOWS, *PARTNER_FLOWS, "orphans"]))
 BORN_BY = 200  # years after the first; generations are numbered from this one back
 _STATUSES, _ENTRY_YEARS, _QUARTERS = 8, 160, 256  # more than there can be, to combine them in one number
@@ -41,6 +44,7 @@ _STATUSES, _ENTRY_YEARS, _QUARTERS = 8, 160, 256  # more than there can be, to c
 
 class Projected(NamedTuple):
     values: MemberValues
+    retirement: Retirement
     members: Floats  # [row][year][MEMBER_FLOWS]
     partners: Floats  # [generation][year][PARTNER_FLOWS]
 
@@ -88,18 +92,20 @@ class Projector:
         group = np.select([members.status == WIDOWED, members.status == ORPHAN], [1, 2], 0)
         row = group * 2 * self.generations + self.generation(members.sex, members.age, members.start)
         projected = self.by_row(members, row, joining)
-        return self._figures(members, projected.values), self._flows(projected)
+        return self._figures(members, projected.values, projected.retirement), self._flows(projected)
 
     def by_row(self, members: Members, row: Ints, joining: bool) -> Projected:
         """Each member's flows go to the given row. Those who are `joining` have their first year's salary."""
         columns = self._with_partners(members)
         projected = Projected(
             values=MemberValues(*np.empty((len(MemberValues._fields), len(members.age)))),
+            retirement=Retirement(*np.empty((len(Retirement._fields), len(members.age)))),
             members=np.zeros((6 * self.generations, self.horizon, len(MEMBER_FLOWS))),
             partners=np.zeros((2 * self.generations, self.horizon, len(PARTNER_FLOWS))),
         )
         out = ProjectionOutputs(
             projected.values,
+            projected.retirement,
             cast(Sequence[Sequence[MemberFlows]], projected.members.view(dtype_of(MemberFlows))[..., 0]),
             cast(Sequence[Sequence[PartnerFlows]], projected.partners.view(dtype_of(PartnerFlows))[..., 0]),
         )
@@ -164,7 +170,7 @@ class Projector:
             partner_loaded=paid + married * spec.survivor.orphans,
         )
 
-    def _figures(self, members: Members, values: MemberValues) -> dict[str, Floats]:
+    def _figures(self, members: Members, values: MemberValues, retirement: Retirement) -> dict[str, Floats]:
         # The kernel pays the pension of a survivor or an orphan as if it were an old-age one.
         bereaved = np.flatnonzero(_bereaved(members))
         values.survivor[bereaved] = values.old_age[bereaved]
@@ -175,7 +181,14 @@ class Projector:
 
         benefits = values.old_age + values.disability + values.survivor + values.bonuses + values.funeral
         rate = np.divide(benefits, values.salaries, out=np.full(len(benefits), np.nan), where=values.salaries > 0)
-        return dict(zip(FIGURES, [*values, benefits, benefits - values.contributions, rate], strict=True))
+        return {f"pv_{name}": getattr(values, name) for name in _PAID} | {
+            "pv_benefits": benefits,
+            "reserve": benefits - values.contributions,
+            "equivalence_rate": rate,
+            "pv_accrued": np.where(members.is_working, values.accrued, benefits),
+            "retirement_age": retirement.age,
+            "replacement_rate": retirement.replacement_rate,
+        }
 
     def _flows(self, projected: Projected) -> Floats:
         flows = np.zeros((2 * self.generations, self.horizon, len(FLOWS)))

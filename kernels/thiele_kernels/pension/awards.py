@@ -36,28 +36,41 @@ def add_present_pensions(n: int, members: BlockMembers, pool: AwardPool, awards:
         drawn.heads[m] = present.heads[m] = 1.0
         present.pensions[m] = members.amount[m]
         present.floors[m] = members.floor[m]
+        present.accrued_share[m] = 1.0
 
 
 @routine
 def draw_awards(
-    n: int, floor_wage: float, family: FamilySetting, pool: AwardPool, awards: Sequence[Award], drawn: Drawn
+    n: int,
+    floor_wage: float,
+    family: FamilySetting,
+    pool: AwardPool,
+    awards: Sequence[Award],
+    drawn: Drawn,
+    accrued: Drawn,
 ) -> None:
     """Set the amounts that are drawn at a year's start. `floor_wage` is the basic wage that minimums keep up with."""
     if pool.first_row == pool.stop_row:
         return
     lasting = pool.lasting
     for m in range(n):
-        drawn.amount[m] = drawn.bequest[m] = 0.0
+        drawn.amount[m] = drawn.bequest[m] = accrued.amount[m] = accrued.bequest[m] = 0.0
     for row in range(pool.first_row, pool.stop_row):
         award = awards[row]
         for m in range(n):
             pensions = max(award.pensions[m], award.floors[m] * floor_wage)
+            bequests = within_family_limits(family.survivor_share * pensions, award.heads[m], family)
+            accrued_share = award.accrued_share[m]
             drawn.amount[m] += pensions
-            drawn.bequest[m] += within_family_limits(family.survivor_share * pensions, award.heads[m], family)
+            drawn.bequest[m] += bequests
+            accrued.amount[m] += pensions * accrued_share
+            accrued.bequest[m] += bequests * accrued_share
     for m in range(n):
         alive = lasting if drawn.heads[m] > 0 else 0.0
         drawn.amount[m] *= alive
         drawn.bequest[m] *= alive
+        accrued.amount[m] *= alive
+        accrued.bequest[m] *= alive
 
 
 @routine
@@ -87,11 +100,13 @@ def add_awards(
         pool.stop_row += 1
         fresh = awards[pool.stop_row - 1]
         for m in range(n):
-            fresh.heads[m] = fresh.pensions[m] = fresh.floors[m] = 0.0
+            fresh.heads[m] = fresh.pensions[m] = fresh.floors[m] = fresh.accrued_share[m] = 0.0
     award, scale = awards[pool.stop_row - 1], 1 / pool.lasting
     for m in range(n):
         chance = heads[m] * scale
         share = per(chance, right.heads[m])
+        accrued = award.accrued_share[m] * award.pensions[m] + share * right.accrued_pensions[m] * real_wage
         award.heads[m] += chance
         award.pensions[m] += share * right.pensions[m] * real_wage
         award.floors[m] += share * right.floors[m]
+        award.accrued_share[m] = per(accrued, award.pensions[m])

@@ -52,7 +52,7 @@ def work_year(
 ) -> None:
     """Set this year's salary, and the base at its middle. The base counts years that end at mid-year."""
     years = given.years
-    growth = _merit(cohort, given, year - cohort.start + cohort.raised) * years.wage[year]
+    growth = salary_growth(cohort, year, given)
     ceiling, basic_wage, on_bonuses = years.ceiling[year], years.basic_wage[year], years.on_bonuses[year]
     for m in range(n):
         salary = min(members.amount[m] * growth, ceiling)
@@ -62,6 +62,12 @@ def work_year(
         career.last_base[m] = career.base[m]
     _enter_among_best(n, career, best)
     _set_base(n, members, career, best, years.base_years[year], year - cohort.start + 1)
+
+
+@formula
+def salary_growth(cohort: Cohort, year: int, given: Assumptions) -> float:
+    """The salary in a year, over the one at the start."""
+    return float(_merit(cohort, given, year - cohort.start + cohort.raised) * given.years.wage[year])
 
 
 @formula

@@ -133,6 +133,14 @@ class MemberValues(NamedTuple):
     concurrent: Floats  # the part of `survivor` that is paid beside a pension of the partner's
     bonuses: Floats
     funeral: Floats
+    accrued: Floats  # the part of all benefits that is earned so far, by one who draws no pension yet
+
+
+class Retirement(NamedTuple):
+    """Means by member, given an old-age pension. They are NaN where none can start."""
+
+    age: Floats  # in years
+    replacement_rate: Floats  # the first pension over the last salary
 
 
 class MemberFlows(Record):
@@ -168,6 +176,7 @@ class PartnerFlows(Record):
 
 class ProjectionOutputs(NamedTuple):
     values: MemberValues
+    retirement: Retirement
     members: Sequence[Sequence[MemberFlows]]  # added to: [row][year]
     partners: Sequence[Sequence[PartnerFlows]]  # the same, under the partner's sex and age
 

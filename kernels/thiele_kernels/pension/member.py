@@ -14,7 +14,7 @@ from .rights import find_entitlements
 from .service import begin_service, serve_year
 from .setting import family_setting, prices_of, real_wage, service_setting
 from .state import Workspace
-from .work import begin_work_values, value_salaries
+from .work import add_retirements, begin_work_values, value_salaries
 from .year import begin_stocks, carry_forward, end_year
 
 
@@ -30,7 +30,7 @@ def project_member(
     """Follow each of the block's n members to the end of both lives. The flows are added for as long as they go."""
     rules, years, tables = given
     state, chances, pensions, awards = work.state[0], work.chances[0], work.pensions[0], work.awards
-    stocks, sums = pensions.whole, state.sums
+    stocks, accrued, sums = pensions.whole, pensions.accrued, state.sums
     _begin(n, cohort, given, work)
     elapsed = 0  # months
     for year in range(cohort.start, cohort.stop):
@@ -41,24 +41,28 @@ def project_member(
         prices = prices_of(cohort, year, given)
         wage = real_wage(year, given)
         working = state.first_service < state.stop_service
+        must_retire = chances.end.eligible.active - service.stays_eligible
 
         # The rights at the year's start and middle.
-        draw_awards(n, wage * rules.minimum_follows, family, pensions.retired, awards, stocks.retired)
-        draw_awards(n, wage * rules.minimum_follows, family, pensions.disabled, awards, stocks.disabled)
-        draw_awards(n, wage * rules.minimum_follows, family, pensions.special, awards, stocks.special)
-        raise_to_minimum(n, family.least * rules.minimum_follows, stocks.widowed)
+        floor_wage = wage * rules.minimum_follows
+        draw_awards(n, floor_wage, family, pensions.retired, awards, stocks.retired, accrued.retired)
+        draw_awards(n, floor_wage, family, pensions.disabled, awards, stocks.disabled, accrued.disabled)
+        draw_awards(n, floor_wage, family, pensions.special, awards, stocks.special, accrued.special)
         age_partners(n, state, tables.partner[year], elapsed)
         if working:
             work_year(n, cohort, year, given, state.members, state.career, work.best_years)
             serve_year(n, cohort, service, given, state, work.service)
-            find_entitlements(n, service, sums, wage, stocks.rights)
+            find_entitlements(n, service, sums, wage, pensions)
             value_salaries(n, state, chances.worth, prices.discount * rules.density, years.contribution_rate[year])
+            add_retirements(n, state, chances, must_retire, age, years.months[year], years.basic_wage[year])
 
         # Who draws and dies, and what they are paid.
-        end_year(n, stocks, chances.end, family, working, chances.end.eligible.active - service.stays_eligible)
-        leave_orphans(n, state, stocks, family)
         spreads = chances.after_disabled if cohort.status == DISABLED else chances.after_retired
-        value_year(n, state, stocks, chances, spreads.worth, family, prices, working)
+        for each in (accrued, stocks):
+            raise_to_minimum(n, family.least * rules.minimum_follows, each.widowed)
+            end_year(n, each, chances.end, family, working, must_retire)
+            leave_orphans(n, state, each, family)
+            value_year(n, state, each, chances, spreads.worth, family, prices, working)
         if year < len(flows):
             pay_year(n, state, stocks, chances.cash, spreads.cash, family, prices, working)
             add_flows(n, state, stocks, prices.funeral, flows[year])
@@ -69,6 +73,7 @@ def project_member(
 
         # On to the next year.
         carry_forward(n, stocks)
+        carry_forward(n, accrued)
         age_awards(n, chances.end.retired.alive, pensions.retired, awards)
         age_awards(n, chances.end.disabled.alive, pensions.disabled, awards)
         age_awards(n, chances.end.retired.alive, pensions.special, awards)
@@ -88,6 +93,7 @@ def _begin(n: int, cohort: Cohort, given: Assumptions, work: Workspace) -> None:
     begin_work_values(n, state.values)
     begin_partners(n, state.partner)
     begin_stocks(n, pensions.whole)
+    begin_stocks(n, pensions.accrued)
     begin_pool(0, pensions.retired)
     begin_pool(rows, pensions.disabled)
     begin_pool(2 * rows, pensions.special)

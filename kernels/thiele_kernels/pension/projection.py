@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..jit.plain import kernel, routine
 from .chances import YearChances
-from .layout import Assumptions, Cohort, MemberBlocks, MemberColumns, MemberValues, ProjectionOutputs
+from .layout import Assumptions, Cohort, MemberBlocks, MemberColumns, MemberValues, ProjectionOutputs, Retirement
 from .member import project_member
-from .records import allocate
+from .records import NEGLIGIBLE, allocate
 from .state import BestYear, BlockMembers, BlockState, ServiceRow, Workspace
 from .stocks import Award, Pensions
 
@@ -46,6 +46,7 @@ def _project(
         _load(n, chosen, members, work.state[0].members)
         project_member(n, cohort, given, work, out.members[blocks.row[b]], out.partners)
         _store(chosen, work, out.values)
+        _store_retirement(chosen, work.state[0], out.retirement)
 
 
 @routine
@@ -72,7 +73,7 @@ def _load(n: int, chosen: Ints, members: MemberColumns, block: BlockMembers) -> 
 
 @routine
 def _store(chosen: Ints, work: Workspace, out: MemberValues) -> None:
-    earned, values = work.state[0].values, work.pensions[0].whole.values
+    earned, values, accrued = work.state[0].values, work.pensions[0].whole.values, work.pensions[0].accrued.values
     for m, i in enumerate(chosen):
         out.salaries[i] = earned.salaries[m]
         out.contributions[i] = earned.contributions[m]
@@ -82,3 +83,14 @@ def _store(chosen: Ints, work: Workspace, out: MemberValues) -> None:
         out.concurrent[i] = values.concurrent[m]
         out.bonuses[i] = values.bonuses[m]
         out.funeral[i] = values.funeral[m]
+        pensions = accrued.old_age[m] + accrued.disability[m] + accrued.survivor[m]
+        out.accrued[i] = pensions + accrued.bonuses[m] + accrued.funeral[m]
+
+
+@routine
+def _store_retirement(chosen: Ints, state: BlockState, out: Retirement) -> None:
+    for m, i in enumerate(chosen):
+        chance, salary = state.values.retirements[m], state.members.amount[m]
+        retires = chance > NEGLIGIBLE
+        out.age[i] = state.values.ages[m] / chance / 12 if retires else np.nan
+        out.replacement_rate[i] = state.values.first_pensions[m] / chance / salary if retires and salary > 0 else np.nan

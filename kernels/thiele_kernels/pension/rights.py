@@ -6,13 +6,14 @@ from ..jit.plain import formula, routine
 from .records import per
 from .setting import ServiceSetting
 from .state import Right, ServiceSums, Terms
-from .stocks import ByEligibility, Entitlements
+from .stocks import ByEligibility, Entitlements, Pensions
 
 
 class PossiblePensions(NamedTuple):
     """Of one member with some months of contributions. Amounts are in basic wages, and times the chance `heads`."""
 
     months: float
+    accrued_share: float
     heads: float
     floors: float
     old_age: float
@@ -31,6 +32,8 @@ class Claim(NamedTuple):
     heads: float
     pensions: float
     floors: float
+    accrued_heads: float
+    accrued_pensions: float
 
 
 @formula
@@ -42,6 +45,7 @@ def possible_pensions(m: int, year: ServiceSetting, terms: Terms, heads: float, 
     earned = max(in_wages * terms.coefficient[m], least)
     return PossiblePensions(
         months=terms.months[m],
+        accrued_share=terms.accrued_share[m],
         heads=heads,
         floors=least,
         old_age=min(earned, most),
@@ -67,12 +71,20 @@ def add_survivor(
 
 @formula
 def add_old_age(
-    m: int, year: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
+    m: int,
+    year: ServiceSetting,
+    active: PossiblePensions,
+    inactive: PossiblePensions,
+    inactive_growth: float,
+    sums: ServiceSums,
 ) -> ByStatus:
-    """Returns the shares that neither retire, nor die, nor are disabled in the year."""
+    """Returns the shares that stay through the year. `inactive_growth` is as in `ServiceRow`."""
     active_may, inactive_may = active.months >= year.old_age_months, inactive.months >= year.old_age_months
     if_active = _claim(active_may, active, active.old_age)
-    _add(m, if_active, _claim(inactive_may, inactive, inactive.old_age), 1.0, sums.old_age)
+    if_inactive = _claim(inactive_may, inactive, inactive.old_age)
+    _add(m, if_active, if_inactive, 1.0, sums.old_age)
+    over_last_salary = per(inactive.heads, inactive_growth)
+    sums.first_pensions[m] += if_active.pensions * (1 / year.growth) + if_inactive.pensions * over_last_salary
     sums.active_eligible[m] += if_active.heads
     return ByStatus(
         year.stays_eligible if active_may else year.stays_waiting,
@@ -101,10 +113,14 @@ def _covered(possible: PossiblePensions, months_needed: float) -> Claim:
 
 @formula
 def _claim(has_right: bool, possible: PossiblePensions, pensions: float) -> Claim:
+    heads = possible.heads if has_right else 0.0
+    claimed = pensions if has_right else 0.0
     return Claim(
-        heads=possible.heads if has_right else 0.0,
-        pensions=pensions if has_right else 0.0,
+        heads=heads,
+        pensions=claimed,
         floors=possible.floors if has_right else 0.0,
+        accrued_heads=heads * possible.accrued_share,
+        accrued_pensions=claimed * possible.accrued_share,
     )
 
 
@@ -113,12 +129,15 @@ def _add(m: int, active: Claim, inactive: Claim, chance: float, right: Right) ->
     right.heads[m] += (active.heads + inactive.heads) * chance
     right.pensions[m] += (active.pensions + inactive.pensions) * chance
     right.floors[m] += (active.floors + inactive.floors) * chance
+    right.accrued_heads[m] += (active.accrued_heads + inactive.accrued_heads) * chance
+    right.accrued_pensions[m] += (active.accrued_pensions + inactive.accrued_pensions) * chance
 
 
 @routine
 def clear_sums(n: int, sums: ServiceSums) -> None:
     for m in range(n):
-        sums.heads[m] = sums.active[m] = sums.promoted[m] = sums.active_eligible[m] = sums.active_special[m] = 0.0
+        sums.heads[m] = sums.accrued_heads[m] = sums.promoted[m] = sums.first_pensions[m] = 0.0
+        sums.active[m] = sums.active_eligible[m] = sums.active_special[m] = 0.0
         _clear(m, sums.disability)
         _clear(m, sums.old_age)
         _clear(m, sums.special)
@@ -127,21 +146,37 @@ def clear_sums(n: int, sums: ServiceSums) -> None:
 
 @formula
 def _clear(m: int, right: Right) -> None:
-    right.heads[m] = right.pensions[m] = right.floors[m] = 0.0
+    right.heads[m] = right.pensions[m] = right.floors[m] = right.accrued_heads[m] = right.accrued_pensions[m] = 0.0
 
 
 @routine
-def find_entitlements(n: int, year: ServiceSetting, sums: ServiceSums, real_wage: float, out: Entitlements) -> None:
-    old_age, disability = sums.old_age, sums.disability
-    survivor = disability if year.survivor_months == year.disability_months else sums.survivor
+def find_entitlements(n: int, year: ServiceSetting, sums: ServiceSums, real_wage: float, out: Pensions) -> None:
+    survivor = sums.disability if year.survivor_months == year.disability_months else sums.survivor
+    _entitle(n, sums, survivor, real_wage, out.whole.rights, False)
+    _entitle(n, sums, survivor, real_wage, out.accrued.rights, True)
+
+
+@formula
+def _entitle(n: int, sums: ServiceSums, survivor: Right, real_wage: float, out: Entitlements, accrued: bool) -> None:
     for m in range(n):
-        _split(m, sums.heads[m], old_age.heads[m], out.working)
-        _split(m, disability.heads[m], old_age.heads[m], out.insured)
-        _split(m, survivor.heads[m], old_age.heads[m], out.providing)
-        out.old_age[m] = per(old_age.pensions[m], old_age.heads[m]) * real_wage
-        out.disability[m] = per(disability.pensions[m], disability.heads[m]) * real_wage
-        out.estate[m] = per(survivor.pensions[m], survivor.heads[m]) * real_wage
-        out.newly_special[m] = sums.special.heads[m]
+        eligible = _heads(m, sums.old_age, accrued)
+        _split(m, sums.accrued_heads[m] if accrued else sums.heads[m], eligible, out.working)
+        _split(m, _heads(m, sums.disability, accrued), eligible, out.insured)
+        _split(m, _heads(m, survivor, accrued), eligible, out.providing)
+        out.old_age[m] = _mean_pension(m, sums.old_age, accrued) * real_wage
+        out.disability[m] = _mean_pension(m, sums.disability, accrued) * real_wage
+        out.estate[m] = _mean_pension(m, survivor, accrued) * real_wage
+        out.newly_special[m] = _heads(m, sums.special, accrued)
+
+
+@formula
+def _heads(m: int, right: Right, accrued: bool) -> float:
+    return float(right.accrued_heads[m] if accrued else right.heads[m])
+
+
+@formula
+def _mean_pension(m: int, right: Right, accrued: bool) -> float:
+    return per(right.accrued_pensions[m] if accrued else right.pensions[m], _heads(m, right, accrued))
 
 
 @formula

@@ -28,7 +28,7 @@ def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState,
         state.fewest_months = min(state.fewest_months, state.members.months[m])
         state.most_months = max(state.most_months, state.members.months[m])
         row.active[m] = active
-        row.inactive[m] = 1 - active
+        row.inactive[m] = row.inactive_growth[m] = 1 - active
         row.inactive_bases[m] = (1 - active) * state.career.base[m]
 
 
@@ -42,7 +42,7 @@ def serve_year(
         row = _new_row(n, cohort, given, state, rows)
         for m in range(n):
             row.active[m] = state.sums.promoted[m]
-            row.inactive[m] = row.inactive_bases[m] = 0.0
+            row.inactive[m] = row.inactive_bases[m] = row.inactive_growth[m] = 0.0
     while state.first_service < state.stop_service:
         row = rows[state.first_service]
         if any_positive(n, row.active) or any_positive(n, row.inactive):
@@ -88,17 +88,19 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
         stopped = row.active[m] * (row.stop[m] * year.stops)
         net_resumed = row.inactive[m] * year.resume - stopped
         inactive_bases = row.inactive_bases[m] * (1 - year.resume) + stopped * career.last_base[m]
+        inactive_growth = row.inactive_growth[m] * (1 - year.resume) + stopped * year.last_growth
         heads = row.active[m] + net_resumed
         active = possible_pensions(m, year, row.if_active, heads, heads * career.base[m])
         inactive = possible_pensions(m, year, row.if_inactive, row.inactive[m] - net_resumed, inactive_bases)
 
         sums.heads[m] += active.heads + inactive.heads
+        sums.accrued_heads[m] += active.heads * active.accrued_share + inactive.heads * inactive.accrued_share
         sums.active[m] += active.heads
         active_stays = inactive_stays = year.stays_waiting
         if rights >= COVER:
             add_cover(m, year, active, inactive, sums)
         if rights >= OLD_AGE:
-            active_stays, inactive_stays = add_old_age(m, year, active, inactive, sums)
+            active_stays, inactive_stays = add_old_age(m, year, active, inactive, inactive_growth, sums)
         if rights >= SPECIAL_PENSION:
             active_leaves, inactive_leaves = add_special(m, year, active, inactive, sums)
             active_stays, inactive_stays = active_stays - active_leaves, inactive_stays - inactive_leaves
@@ -109,6 +111,7 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
         sums.promoted[m] = active.heads * active_stays
         row.inactive[m] = inactive.heads * inactive_stays
         row.inactive_bases[m] = inactive_bases * inactive_stays
+        row.inactive_growth[m] = inactive_growth * inactive_stays
 
 
 @formula
@@ -128,14 +131,16 @@ def _new_row(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows
 @routine
 def _look_up_terms(n: int, contributed: Floats, formulas: Sequence[Formula], row: ServiceRow) -> None:
     for m in range(n):
-        _set_terms(m, contributed[m] + row.months_if_active, formulas, row.if_active)
-        row.stop[m] = _set_terms(m, contributed[m] + row.months, formulas, row.if_inactive).stop
+        _set_terms(m, contributed[m], row.months_if_active, formulas, row.if_active)
+        row.stop[m] = _set_terms(m, contributed[m], row.months, formulas, row.if_inactive).stop
 
 
 @formula
-def _set_terms(m: int, months: float, formulas: Sequence[Formula], out: Terms) -> Formula:
+def _set_terms(m: int, contributed: float, more: float, formulas: Sequence[Formula], out: Terms) -> Formula:
+    months = contributed + more
     found = formulas[unsigned(min(int(months * (1 / 12)), len(formulas) - 1))]
     out.months[m] = months
+    out.accrued_share[m] = contributed / months
     out.coefficient[m] = found.coefficient
     out.minimum[m] = found.minimum
     out.maximum[m] = found.maximum

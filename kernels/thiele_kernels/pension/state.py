@@ -66,6 +66,9 @@ class WorkValues(Record):
 
     salaries: Floats
     contributions: Floats
+    retirements: Floats  # the chance of an old-age pension; the rest are times it
+    ages: Floats  # in months
+    first_pensions: Floats  # each over the growth in salary up to the last
 
 
 class Terms(Record):
@@ -76,6 +79,7 @@ class Terms(Record):
     minimum: Floats
     maximum: Floats
     disability_maximum: Floats
+    accrued_share: Floats  # of these months, that had been contributed at the start
 
 
 class ServiceRow(Record):
@@ -84,6 +88,7 @@ class ServiceRow(Record):
     active: Floats
     inactive: Floats
     inactive_bases: Floats  # their chance, times the base that they had on stopping
+    inactive_growth: Floats  # likewise the last salary, over the one at the start
     stop: Floats  # the chance that an active one does
     if_active: Terms  # at the middle of the next year worked
     if_inactive: Terms
@@ -97,17 +102,21 @@ class Right(Record):
     heads: Floats
     pensions: Floats
     floors: Floats
+    accrued_heads: Floats  # see `Pensions`
+    accrued_pensions: Floats
 
 
 class ServiceSums(Record):
     """Over the rows of service. Chances are at the year's start."""
 
     heads: Floats
+    accrued_heads: Floats
     active: Floats
     promoted: Floats  # the active who end the year with one more year worked
     disability: Right
     active_eligible: Floats
     old_age: Right
+    first_pensions: Floats  # the old-age ones, each over the growth in salary up to the last
     active_special: Floats
     special: Right  # of those who take it, at the year's end
     survivor: Right  # to leave one; its pension is the member's, that survivors' are shares of

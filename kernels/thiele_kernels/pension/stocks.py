@@ -10,6 +10,7 @@ class Award(Record):
     heads: Floats
     pensions: Floats
     floors: Floats  # their minimums, in basic wages
+    accrued_share: Floats  # of `pensions`
 
 
 class AwardPool(Record):
@@ -94,7 +95,10 @@ class Stocks(Record):
 
 
 class Pensions(Record):
+    """In `accrued`, each chance is times the share of the months at exit that had been contributed at the start."""
+
     whole: Stocks
+    accrued: Stocks
     retired: AwardPool
     disabled: AwardPool
     special: AwardPool
