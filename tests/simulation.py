@@ -132,7 +132,7 @@ BREAKS = {
     "inactive": {"stop": {0: 0.3, 5: 0.1}, "resume": {0: 0.2, 62: 0}, "last_age": 75},
     "special": {"share": 0.6875, "months": 300, "chance": {"F": 0.05, "M": 0.05}},
     "orphans": {"share": 0.4, "until_age": 18, "children": {30: 0.8, 70: 0}, "per_family": 2},
-    "pension": {"disability_maximum": 4.5, "minimum_follows_basic_wage": True},
+    "pension": {"disability_maximum": 4.5, "minimum_follows_basic_wage": True, "thirteenth": 0, "fourteenth": 0},
     "survivor": {"orphans": 0},
     "rates": {"retirement": {"multiplier": 5}}
     | {f"{who}_death": {"improvement": {"rate": 0.02, "base_year": 2018}} for who in ("retired", "survivor")},
@@ -156,7 +156,7 @@ def live_with_breaks(member, rng):
         return member.get("monthly_salary", 0) * 1.02154 ** (year + 1) * scale(age + year + 1) / scale(age)
 
     earned = [(salary(-n) + salary(-n - 1)) / 2 for n in range(1, past + 1)]
-    base = sum(earned) / max(past, 1)
+    base, last_salary, at_exit = sum(earned) / max(past, 1), salary(-1), None
     for year in range(121 - int(min(age, member.get("partner_age", age)))):
         wage, drawn, left = basic_wage(2021 + year), drawn * INDEX, left * INDEX
         drawn, left = drawn and max(drawn, least * wage), left and max(left, 0.5 * wage)
@@ -166,8 +166,9 @@ def live_with_breaks(member, rng):
             state = "active"
         earned.append((salary(year) + salary(year - 1)) / 2)
         if state == "active":
-            base = sum(sorted(earned)[-5:]) / min(len(earned), 5)
+            base, last_salary = sum(sorted(earned)[-5:]) / min(len(earned), 5), salary(year)
         paid, months = months + 6 * DENSITY * (state == "active") + 1e-9, months + 12 * DENSITY * (state == "active")
+        at_exit = paid if state in ("active", "inactive") else at_exit
         eligible = any(age + year + 0.5 >= a and paid >= m for a, m in ((0, 480), (60, 360), (65, 180), (70, 120)))
         floor, most = (pension(extreme, int(paid / 12), wage) for extreme in (0, 1e9))
         old_age = pension(base, int(paid / 12), wage)
@@ -184,6 +185,9 @@ def live_with_breaks(member, rng):
                     break
                 (to,) = rng.choices(list(exits), list(exits.values()))
                 drawn, least = (old_age if to == "retired" else disability, floor / wage) if working else (drawn, least)
+                if to == "retired":
+                    values.update(retirement_age=age + year + month / 12, replacement_rate=old_age / last_salary)
+                values["funeral"] += v * 1357.73 * INDEX ** (year + 1) * (to == "dead" and state != "orphan")
                 if to == "dead" and state != "orphan" and drawn:
                     left, both, alone = (min(max(share * drawn, 0.5 * wage), 4.5 * wage) for share in (0.6, 1, 0.4))
                     if rng.random() < 0.8 * min(max((70 - age - year) / 40, 0), 1):
@@ -209,8 +213,12 @@ def live_with_breaks(member, rng):
             least = floor / wage
             if age + year + 1 >= 75:
                 state, drawn = ("retired", old_age) if eligible else ("gone", 0)
+                if eligible:
+                    values.update(retirement_age=age + year + 1, replacement_rate=old_age / last_salary)
             elif paid >= 300 and not eligible and rng.random() < 0.05:
                 state, drawn = "special", min(max(0.6875 * base, floor), most)
         if (state in ("dead", "gone") or (state == "orphan" and age < 18 < age + year)) and not (left and partner):
             break
+    benefits = sum(values[name] for name in ("old_age", "disability", "survivor", "funeral"))
+    values["accrued"] = benefits * (member["months_contributed"] / at_exit if at_exit else 1)
     return values

@@ -38,10 +38,12 @@ def test_a_simulation_of_the_new_moves_agrees(tmp_path, member):
     got = thiele.project(members(member), released_with(tmp_path, **simulation.BREAKS), years=1).members.row(
         0, named=True
     )
-    for name in ("contributions", "old_age", "disability", "survivor"):
-        drawn = [values[name] for values in lives]
-        error = statistics.stdev(drawn) / len(drawn) ** 0.5
-        assert got[f"pv_{name}"] == pytest.approx(statistics.fmean(drawn), abs=3.5 * error), name
+    amounts = ("contributions", "old_age", "disability", "survivor", "funeral", "accrued")
+    draws = {f"pv_{name}": [values[name] for values in lives] for name in amounts}
+    draws |= {name: [each[name] for each in lives if name in each] for name in ("retirement_age", "replacement_rate")}
+    for name, drawn in draws.items():
+        error = statistics.stdev(drawn) / len(drawn) ** 0.5 if drawn else 0
+        assert got[name] == (pytest.approx(statistics.fmean(drawn), abs=3.5 * error) if drawn else None), name
 
 
 def test_the_economy_year_by_year_and_the_minimum(tmp_path):

@@ -50,7 +50,9 @@ def test_a_table_that_spans_the_schemes_takes_its_place(reformed):
     ("keys", "words"),
     [
         ({"pension": {"coefficient": {10: 0.5, 36: 0.9}}}, "keeps the scheme's own values at 5, 35, 37"),
-        ({"pension": {"minimum": {2030: 0.6}}}, "calendar years change nothing"),
+        ({"inactive": {"resume": {2030: 0.6}}}, "calendar years change nothing"),
+        ({"pension": {"maximum": {2030: {40: 5}}}}, "maximum.2030 keeps the scheme's own values at 0, 15, 20"),
+        ({"pension": {"thirteenth": {2015: 0}}}, "all pensions in payment are taken to have started under it"),
         ({"economy": {"pension_growth": {2025: 0}}}, "keeps the scheme's own values at 2026, 2027;"),
         (
             {"eligibility": {"old_age": [{"age": {2030: 63}, "months": 360}]}},

@@ -21,6 +21,7 @@ from ..runs.results import Run
 from ..runs.runner import Progress, Settings, execute, valuation_day
 from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
+from .law import changed_before
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .overlays import read_scheme
 from .projector import Projector
@@ -129,5 +130,12 @@ def open_projection(
     book.warnings += dict.fromkeys(warning for scheme in schemes.values() for warning in scheme.warnings)
     book.notes += dict.fromkeys(note for scheme in schemes.values() for note in scheme.document.notes)
     calendar, awarded_under = Calendar.starting(today), schemes[None].spec
+    book.warnings += [
+        f"{scheme.document.name}: a rule is dated before the valuation date; all pensions in payment are taken to have"
+        " started under it"
+        for name, scheme in schemes.items()
+        if changed_before(scheme.spec, calendar.valuation_year)
+        and (name is None or not changed_before(awarded_under, calendar.valuation_year))
+    ]
     projectors = {name: Projector.of(scheme, calendar, years, awarded_under) for name, scheme in schemes.items()}
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book

@@ -34,9 +34,9 @@ class ChancesByAge(NamedTuple):
     partner: Floats  # [sex][age][survival to the year's middle, to its end]
 
 
-def chances_by_age(scheme: Scheme, year: int, months: int, interest: float) -> ChancesByAge:
-    """For a calendar year of which this many months are left."""
-    views = _month_ends(scheme, year, months)
+def chances_by_age(scheme: Scheme, year: int, months: int, interest: float, grown_up: int) -> ChancesByAge:
+    """For a calendar year of which this many months are left. Today's orphans draw until the age `grown_up`."""
+    views = _month_ends(scheme, year, months, grown_up)
     discount = (1.0 + interest) ** (-np.arange(1, months + 1) / 12)
     weights = np.array(  # of each month's end, in the order of the views of YearChances
         [
@@ -58,7 +58,7 @@ def chances_by_age(scheme: Scheme, year: int, months: int, interest: float) -> C
     return ChancesByAge(member, np.stack([at_middle, alive[-1]], axis=-1))
 
 
-def _month_ends(scheme: Scheme, year: int, months: int) -> Floats:
+def _month_ends(scheme: Scheme, year: int, months: int, grown_up: int) -> Floats:
     """[month][sex][age at the year's start][the numbers of a View], from the start to the last month's end."""
     moves = np.array([[_monthly(scheme, sex, eligible, year) for eligible in (False, True)] for sex in SEXES])
     ages = moves.shape[2] - 12
@@ -76,7 +76,7 @@ def _month_ends(scheme: Scheme, year: int, months: int) -> Floats:
             from_state = path[:, 0, :, _LIVING.index(state)]
             view[name]["alive"] = from_state[..., _STATES.index(state)]
             view[name]["dead"] = from_state[..., _STATES.index(f"died_{state}")]
-        view["child"]["alive"] = view["widowed"]["alive"] * (np.arange(ages) + month < 12 * scheme.spec.grown_up)
+        view["child"]["alive"] = view["widowed"]["alive"] * (np.arange(ages) + month < 12 * grown_up)
     return views[..., None].view(np.float64)
 
 

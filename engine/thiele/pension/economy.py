@@ -36,25 +36,12 @@ class Calendar:
 
 
 def scheme_rules(spec: SchemeSpec, calendar: Calendar) -> SchemeRules:
-    survivor, eligibility, pension = spec.survivor, spec.eligibility, spec.pension
-    values = {
-        "density": spec.actives.density,
-        "disability_months": eligibility.disability_months,
-        "survivor_months": eligibility.survivor_months,
-        "special_months": spec.special.months if spec.special else 0,
-        "special_share": spec.special.share if spec.special else 0,
-        "survivor_share": survivor.share,
-        "orphan_share": spec.orphans.share if spec.orphans else 0,
-        "survivor_minimum": survivor.minimum,
-        "survivor_maximum": survivor.maximum,
-        "minimum_follows": pension.minimum_follows_basic_wage,
-        "thirteenth": pension.thirteenth / 12,
-        "fourteenth": pension.fourteenth / 12 * (1 + pension.loading),
-        "salary_growth": spec.economy.salary_growth.steps(calendar.valuation_year),
-        "last_age": 12 * spec.inactive.last_age if spec.inactive else np.inf,
-        "pooled_years": POOLED_YEARS if spec.inactive else 1,
-    }
-    return SchemeRules(**{name: float(value) for name, value in values.items()})
+    return SchemeRules(
+        density=float(spec.actives.density),
+        salary_growth=float(spec.economy.salary_growth.steps(calendar.valuation_year)),
+        last_age=float(12 * spec.inactive.last_age if spec.inactive else np.inf),
+        pooled_years=float(POOLED_YEARS if spec.inactive else 1),
+    )
 
 
 def basic_wage(spec: SchemeSpec, years: ArrayLike) -> Floats:
@@ -94,7 +81,6 @@ def yearly_economy(spec: SchemeSpec, calendar: Calendar, count: int) -> Years:
         wage=wage(years) / wage(calendar.valuation_year),
         rise=1 + economy.salary_growth.steps(years),
         pension_index=indexed,
-        loaded_index=indexed * (1 + spec.pension.loading),
         basic_wage=basic_wage(spec, years),
         contribution_rate=fund.contribution_rate.steps(years),
         ceiling=np.where(ceiling > 0, ceiling, np.inf),

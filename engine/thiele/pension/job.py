@@ -122,7 +122,7 @@ class ProjectionJob:
 
     def _notes(self, summaries: Mapping[str, Summary], entrants: Mapping[str | None, float]) -> Iterator[str]:
         """What moves the figures in a way that a reader would not expect."""
-        if loading := self.projectors[None].scheme.spec.pension.loading:
+        if loading := float(self.projectors[None].scheme.spec.pension.loading.steps(self.today.year)):
             yield f"every pension is loaded by {loading:.1%}, as pension.loading says, to meet the fund's accounts"
         for name in self.reforms:
             rules = self.projectors[name].scheme.spec.entrants

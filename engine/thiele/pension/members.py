@@ -73,7 +73,7 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
 
     batch.require_ids()
     status, sex, member_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
-    if (is_young_survivor := (status == WIDOWED) & (member_age < 12 * specs[0].grown_up)).any():
+    if (is_young_survivor := (status == WIDOWED) & (member_age < 12 * specs[0].grown_up(today.year))).any():
         is_montepio = batch.coded("status", lambda label: plain_name(str(label)) == "montepio", "", False) == 1
         status = np.where(is_young_survivor & is_montepio, ORPHAN, status).astype(np.int32)  # it is paid to both
     reason = f"only an orphan can be a member under the age of {YOUNGEST}"

@@ -5,26 +5,39 @@ Their pensions run from the middle of that year to the middle of the one in whic
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
-from thiele_kernels.pension.layout import SchemeRules, Years
+from thiele_kernels.arrays import Floats, Mask
+from thiele_kernels.pension.layout import Tables, Years
 
 from .scheme import Orphans
+
+
+class OrphanYear(NamedTuple):
+    """One year of the families whose children were of one age when they were orphaned."""
+
+    awarded: Mask  # the years of death that it is for: those with its age limit
+    later: int  # years after the death
+    age: int
+    drawing: float  # the share of all the families that it is, if they still draw at its end
+    paid: float  # the same share, times the part of the year that is paid
 
 
 @dataclass(frozen=True)
 class Orphanhood:
     spec: Orphans
     years: Years
+    first_year: int
 
-    def _ages(self) -> Iterator[tuple[int, int, float]]:
-        """The years since the death, the age then, and the share of that year which is paid."""
-        limit = self.spec.until_age
-        for later in range(limit + 1):
-            for age in range(later, min(later + limit, limit + 1)):
-                yield later, age, 0.5 if later == 0 or age == limit else 1.0
+    def _orphan_years(self) -> Iterator[OrphanYear]:
+        limits = self.spec.until_age.steps(self.first_year + np.arange(len(self.years.months))).astype(int)
+        for limit in np.unique(limits).tolist():
+            for later in range(limit + 1):
+                for age in range(later, min(later + limit, limit + 1)):
+                    paid = 0.5 if later == 0 or age == limit else 1.0
+                    yield OrphanYear(limits == limit, later, age, (age < limit) / limit, paid / limit)
 
     @property
     def _worth(self) -> Floats:
@@ -34,26 +47,36 @@ class Orphanhood:
         return np.asarray(discount * sum(monthly**month * (month <= months) for month in range(1, 13)))
 
     def priced(self) -> Years:
-        shares = np.zeros(self.spec.until_age + 1)
-        for later, _, share in self._ages():
-            shares[later] += share / self.spec.until_age
-
-        def ahead(amounts: Floats) -> Floats:
-            return np.correlate(np.append(amounts * self._worth, np.zeros(len(shares) - 1)), shares)
-
+        count = len(self.years.months)
+        shares = np.zeros((count, count))  # [year of death][year of payment]
+        for each in self._orphan_years():
+            died = np.flatnonzero(each.awarded[: count - each.later])
+            shares[died, died + each.later] += each.paid
+        worth = shares * self._worth
         return self.years._replace(
-            orphan_pension=ahead(self.years.loaded_index), orphan_wage=ahead(self.years.basic_wage)
+            orphan_pension=(worth * self.years.pension_index).sum(axis=1),
+            orphan_wage=(worth * self.years.basic_wage).sum(axis=1),
         )
 
-    def flows(self, families: Floats, awarded: Floats, rules: SchemeRules) -> dict[str, Floats]:
+    def flows(self, families: Floats, pensions: Floats, tables: Tables) -> dict[str, Floats]:
         """[age][year], from the families orphaned in each year and their monthly pensions before indexing."""
-        limit, horizon = self.spec.until_age, len(families)
-        heads, paid, pensions = np.zeros((3, limit + 1, horizon))
-        for later, age, share in (each for each in self._ages() if each[0] < horizon):
-            heads[age, later:] += families[: horizon - later] * (age < limit) * self.spec.per_family / limit
-            paid[age, later:] += families[: horizon - later] * share / limit
-            pensions[age, later:] += awarded[: horizon - later] * share / limit
-        monthly, months = pensions * self.years.loaded_index[:horizon], self.years.months[:horizon]
-        bonuses = monthly * rules.thirteenth + paid * self.years.basic_wage[:horizon] * rules.fourteenth
-        worth = (monthly + bonuses) * self._worth[:horizon]
-        return {"orphans": heads, "survivor": monthly * months, "bonuses": bonuses * months, "pv_pensions": worth}
+        horizon = len(families)
+        tranches = np.asarray(tables.tranches)[np.asarray(tables.law)["tranche"][:horizon]]
+        loaded = pensions * tranches["loading"]
+        thirteenths = loaded * tranches["thirteenth"]
+        fourteenths = families * tranches["fourteenth"]
+
+        heads, monthly, thirteenth, fourteenth = np.zeros((4, int(self.spec.until_age.values.max()) + 1, horizon))
+        for each in (each for each in self._orphan_years() if each.later < horizon):
+            died = np.flatnonzero(each.awarded[: horizon - each.later])
+            place = each.age, died + each.later
+            heads[place] += families[died] * each.drawing * self.spec.per_family
+            monthly[place] += loaded[died] * each.paid
+            thirteenth[place] += thirteenths[died] * each.paid
+            fourteenth[place] += fourteenths[died] * each.paid
+
+        index, months = self.years.pension_index[:horizon], self.years.months[:horizon]
+        survivor = monthly * index
+        bonuses = thirteenth * index + fourteenth * self.years.basic_wage[:horizon]
+        worth = (survivor + bonuses) * self._worth[:horizon]
+        return {"orphans": heads, "survivor": survivor * months, "bonuses": bonuses * months, "pv_pensions": worth}

@@ -3,13 +3,19 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from ..basis.documents import Document, Merged, merge, read_document
 from ..files.locations import Location
+from .keyed import FIRST_YEAR, is_year
 
-FIRST_YEAR = 1900  # a smaller key is an age, or a number of years
-_DEFAULTS = {"fund.ceiling": 0, "fund.on_bonuses": 0}
+Table = dict[str, Any]  # by keys that are numbers
+BEFORE = "0"
+_DEFAULTS = {"fund.ceiling": 0, "fund.on_bonuses": 0, "pension.loading": 0, "pension.minimum_follows_basic_wage": False}
+_DATED_TABLES = ("pension.coefficient", "pension.minimum", "pension.maximum")  # by years contributed, and by year
 # These are points on a path, or shares that must add up to 1, so each key stands by itself.
 _BY_KEY = (
     "economy.basic_wage",
@@ -26,47 +32,106 @@ def read_scheme(location: Location) -> Document:
 
 def laid_over(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
     """A rule that is dated leaves earlier years as they were. A table that spans the base's takes its place."""
-    base, warnings, notes = copy.deepcopy(base), list(_early_routes(base, overlay)), []
-    for place, section, key, table in _keyed_tables(base, overlay):
-        stated, keys = section.get(key, _DEFAULTS.get(place)), sorted(map(float, table))
-        if stated is None or place in _BY_KEY:
+    tables, merged = _TableMerger(list(_early_routes(base, overlay))), copy.deepcopy(merge(base, overlay))
+    for path, stated, table in _keyed_tables(base, overlay):
+        place = ".".join(path)
+        stated = _DEFAULTS.get(place) if stated is None else stated
+        if place in _BY_KEY:
             continue
-        kept = [each for each in stated if float(each) not in keys] if _is_keyed(stated) else []
-        if keys[0] >= FIRST_YEAR and any(0 < float(each) < FIRST_YEAR for each in kept):
-            warnings.append(f"{place} is by age or years contributed, so calendar years change nothing in it")
+        if stated is None:
+            if (year := min(map(float, table))) > _first_year(base):
+                tables.warnings.append(_holds_from_the_start(place, year))
             continue
-        if keys[0] >= FIRST_YEAR:
-            section[key] = {"0": _first(stated)} | (stated if kept else {})
-            kept = [year for year in kept if float(year) > keys[0]]
-        elif kept and all(keys[0] < float(each) < keys[-1] for each in kept):
-            notes.append(f"{place} takes the place of the whole table, since it has its first and last keys")
-            section[key], kept = {}, []
-        if kept:
-            warnings.append(f"{place} keeps the scheme's own values at {', '.join(kept)}; state them if that is meant")
-    return Merged(merge(base, overlay), tuple(warnings), tuple(notes))
+        lay = tables.dated_tables if place in _DATED_TABLES else tables.numbers
+        reduce(getitem, path[:-1], merged)[path[-1]] = lay(place, stated, table)
+    return Merged(merged, tuple(tables.warnings), tuple(tables.notes))
+
+
+@dataclass
+class _TableMerger:
+    """Lays an overlay's table on what the scheme states, which may be a number, and tells what was left open."""
+
+    warnings: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    def numbers(self, place: str, stated: Any, table: Table) -> Table:
+        if not is_year(min(table, key=float)):
+            return self._undated(place, stated, table)
+        if _is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
+            self.warnings.append(f"{place} is by age or years contributed, so calendar years change nothing in it")
+            return {**stated, **table}
+        kept = _others(stated, table)
+        self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
+        return {BEFORE: _first(stated), **kept, **table}
+
+    def dated_tables(self, place: str, stated: Any, table: Table) -> Table:
+        """Each year's table is laid on the one that was in force then. That with no year holds before them all."""
+        earlier, later = _by_year(stated), _by_year(table)
+        result = {**earlier, BEFORE: _first(earlier)}
+        for year in sorted(later, key=float):
+            in_force = result[max((key for key in result if float(key) <= float(year)), key=float)]
+            name = place if year == BEFORE else f"{place}.{year}"
+            result[year] = self._undated(name, in_force, later[year]) if _is_keyed(later[year]) else later[year]
+        self._keeps(place, [year for year in _others(earlier, later) if float(year) > min(map(float, later))])
+        undated = result.pop(BEFORE)
+        return (undated if isinstance(undated, dict) else {"0": undated}) | result
+
+    def _undated(self, place: str, stated: Any, table: Table) -> Table:
+        kept, keys = _others(stated, table), sorted(map(float, table))
+        if kept and all(keys[0] < float(key) < keys[-1] for key in kept):
+            self.notes.append(f"{place} takes the place of the whole table, since it has its first and last keys")
+            return table
+        self._keeps(place, list(kept))
+        return kept | table
+
+    def _keeps(self, place: str, keys: list[str]) -> None:
+        if keys:
+            self.warnings.append(
+                f"{place} keeps the scheme's own values at {', '.join(keys)}; state them if that is meant"
+            )
+
+
+def _others(stated: Any, table: Table) -> Table:
+    """What is stated under keys that the table lacks."""
+    keys = set(map(float, table))
+    return {key: value for key, value in stated.items() if float(key) not in keys} if _is_keyed(stated) else {}
+
+
+def _by_year(rule: Any) -> Table:
+    """One of the `_DATED_TABLES`, with its undated part under BEFORE."""
+    if not _is_keyed(rule):
+        return {BEFORE: rule}
+    undated = {key: value for key, value in rule.items() if not is_year(key)}
+    return ({BEFORE: undated} if undated else {}) | {key: value for key, value in rule.items() if is_year(key)}
 
 
 def _keyed_tables(
-    base: dict[str, Any], overlay: Mapping[str, Any], above: str = ""
-) -> Iterator[tuple[str, dict[str, Any], str, Mapping[str, Any]]]:
-    """Of the overlay: each one's full name, the base's section that it belongs in, its key there, and itself."""
+    base: Mapping[str, Any], overlay: Mapping[str, Any], above: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any, Table]]:
+    """Of the overlay: the keys that lead to each, what the base states there, and itself."""
     for key, value in overlay.items():
         if _is_keyed(value):
-            yield above + key, base, key, value
+            yield (*above, key), base.get(key), value
         elif isinstance(value, dict) and isinstance(base.get(key), dict):
-            yield from _keyed_tables(base[key], value, f"{above}{key}.")
+            yield from _keyed_tables(base[key], value, (*above, key))
 
 
 def _early_routes(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> Iterator[str]:
     """Routes are replaced as a list, so a dated one has nothing but its own first value for the years before."""
     known = [(_first(route.get("age")), _first(route.get("months"))) for route in _routes(base)]
-    first_year = getattr(base.get("valuation_date"), "year", FIRST_YEAR) + 1
     for number, route in enumerate(_routes(overlay), 1):
         rules: tuple[Any, Any] = (route.get("age"), route.get("months"))
         year = max((min(map(float, rule)) for rule in rules if _is_keyed(rule)), default=0)
-        if year > first_year and tuple(map(_first, rules)) not in known:
-            fact = f"eligibility.old_age[{number}] is dated from {year:g}, but holds from the start"
-            yield f"{fact}; give its value for the years before"
+        if year > _first_year(base) and tuple(map(_first, rules)) not in known:
+            yield _holds_from_the_start(f"eligibility.old_age[{number}]", year)
+
+
+def _first_year(base: Mapping[str, Any]) -> int:
+    return int(getattr(base.get("valuation_date"), "year", FIRST_YEAR)) + 1
+
+
+def _holds_from_the_start(place: str, year: float) -> str:
+    return f"{place} is dated from {year:g}, but holds from the start; give its value for the years before"
 
 
 def _routes(content: Mapping[str, Any]) -> list[dict[str, Any]]:

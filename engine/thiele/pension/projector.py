@@ -64,7 +64,7 @@ class Projector:
         count = horizon + scheme.spec.last_age + 3
         years = yearly_economy(scheme.spec, calendar, count)
         if scheme.spec.orphans:
-            years = Orphanhood(scheme.spec.orphans, years).priced()
+            years = Orphanhood(scheme.spec.orphans, years, calendar.first_year).priced()
         assumptions = Assumptions(scheme_rules(scheme.spec, calendar), years, yearly_tables(scheme, calendar, count))
         return cls(scheme, calendar, horizon, assumptions, awarded_under or scheme.spec)
 
@@ -114,7 +114,9 @@ class Projector:
 
     def _blocks(self, members: Members, columns: MemberColumns, row: Ints, joining: bool) -> MemberBlocks:
         ages = self._last_age + 1
-        is_child = (members.status == ORPHAN) & (members.age < 12 * self.scheme.spec.grown_up)
+        is_child = (members.status == ORPHAN) & (
+            members.age < 12 * self.scheme.spec.grown_up(self.calendar.valuation_year)
+        )
         status = np.where(is_child, CHILD, members.status)
         life = (row.astype(np.int64) * 2 + members.sex) * ages + members.age
         classes = (life * _STATUSES + status) * _ENTRY_YEARS + members.start
@@ -124,7 +126,8 @@ class Projector:
             classes, [(columns.partner_sex * ages + columns.partner_age) * _QUARTERS + quarters], BLOCK
         )
 
-        partner_age = np.where(columns.partner_loaded > 0, columns.partner_age, self._last_age)
+        may_be_married = columns.partner_unpensioned + columns.partner_pensioned > 0
+        partner_age = np.where(may_be_married, columns.partner_age, self._last_age)
         youngest = np.minimum.reduceat(np.minimum(members.age, partner_age)[blocking.order], blocking.bounds[:-1])
         leaders = blocking.leaders
         shared = {
@@ -149,13 +152,12 @@ class Projector:
         age = age.clip(0, self._last_age).astype(np.int32)
         assumed_pension = by_sex(spec.partners.own_pension)[sex]
         has_pension = np.where(np.isnan(members.partner_pension), assumed_pension, members.partner_pension > 0)
-        concurrent = married * has_pension * spec.survivor.concurrence
-        paid = married * (1 - has_pension) + concurrent
 
         # A pension that is below its minimum already keeps its ratio to the basic wage.
-        awarded = self.awarded_under
-        minimum = np.where(bereaved, awarded.survivor.minimum, awarded.pension.minimum.steps(members.months // 12))
-        floor = np.minimum(minimum, members.amount / basic_wage(awarded, self.calendar.valuation_year))
+        awarded, year = self.awarded_under, self.calendar.valuation_year
+        own_minimum = awarded.pension.minimum.in_year(year).steps(members.months // 12)
+        minimum = np.where(bereaved, awarded.survivor.minimum.steps(year), own_minimum)
+        floor = np.minimum(minimum, members.amount / basic_wage(awarded, year))
         return MemberColumns(
             lives=np.array(members.count),
             amount=np.array(members.amount),
@@ -165,9 +167,8 @@ class Projector:
             partner_sex=sex,
             partner_age=age,
             partner_row=self.generation(sex, age, members.start),
-            partner_paid=paid,
-            partner_concurrent=concurrent,
-            partner_loaded=paid + married * spec.survivor.orphans,
+            partner_unpensioned=married * (1 - has_pension),
+            partner_pensioned=married * has_pension,
         )
 
     def _figures(self, members: Members, values: MemberValues, retirement: Retirement) -> dict[str, Floats]:
@@ -210,8 +211,9 @@ class Projector:
             return
         families = flows[..., FLOWS.index("orphaned_families")].sum(0)
         awarded = flows[..., FLOWS.index("orphans_awarded")].sum(0)
-        age, year = np.indices((spec.until_age + 1, self.horizon))
-        for name, values in Orphanhood(spec, self.years).flows(families, awarded, self.assumptions.rules).items():
+        orphanhood = Orphanhood(spec, self.years, self.calendar.first_year)
+        for name, values in orphanhood.flows(families, awarded, self.assumptions.tables).items():
+            age, year = np.indices(values.shape)
             for sex in (0, 1):
                 flows[sex * self.generations + BORN_BY + age - year, year, FLOWS.index(name)] += values / 2
 

@@ -4,11 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field, PlainValidator, model_validator
-
-from thiele_kernels.arrays import Floats
+from pydantic import Field, model_validator
 
 from ..basis.basis import load_rates, record
 from ..basis.documents import Document, Section, one_of
@@ -17,6 +13,7 @@ from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
 from ..basis.schema import RateSpec
 from ..basis.understood import table_warnings, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
+from .keyed import FIRST_YEAR, DatedTables, Keyed, constant, dated, dated_flag, dated_tables, keyed
 
 # Each rate of a scheme, and the state that it leads to.
 RATES = {
@@ -27,36 +24,6 @@ RATES = {
 _RISKS: dict[str, str | bool] = {"dead": "mortality", "disabled": "disability"}
 
 
-@dataclass(frozen=True)
-class Keyed:
-    """Values by a number: a year, an age, years contributed."""
-
-    keys: Floats
-    values: Floats
-
-    def steps(self, at: ArrayLike) -> Floats:
-        """Each value holds from its key on, and the first one before that too."""
-        return np.asarray(self.values[np.maximum(np.searchsorted(self.keys, at, side="right") - 1, 0)])
-
-    def linear(self, at: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(at, float), self.keys, self.values))
-
-
-def keyed(low: float, high: float) -> PlainValidator:
-    def check(given: Any) -> Keyed:
-        try:
-            pairs = sorted((float(k), v) for k, v in (given if isinstance(given, dict) else {0: given}).items())
-        except ValueError:
-            pairs = []
-        if not pairs or not all(key >= 0 and type(value) in (int, float) for key, value in pairs):
-            raise ValueError("should be a number, or a table from whole numbers to numbers, as { 2021 = 0.1 }")
-        if odd := [value for _, value in pairs if not low <= value <= high]:
-            raise ValueError(f"should be from {low:g} to {high:g}, not {odd[0]}")
-        return Keyed(*np.array(pairs, float).T)
-
-    return PlainValidator(check)
-
-
 Share = Annotated[float, Field(ge=0, le=1)]
 Growth = Annotated[float, Field(ge=-0.5, le=0.5)]
 Size = Annotated[float, Field(ge=0)]
@@ -64,7 +31,10 @@ Shares = Annotated[Keyed, keyed(0, 1)]
 Growths = Annotated[Keyed, keyed(-0.5, 0.5)]
 Sizes = Annotated[Keyed, keyed(0, 1e18)]
 Positive = Annotated[Keyed | None, keyed(1e-6, 1e12)]
-NONE = Keyed(np.zeros(1), np.zeros(1))
+DatedShare = Annotated[Keyed, dated(0, 1)]
+DatedSize = Annotated[Keyed, dated(0, 1e18)]
+DatedFlag = Annotated[Keyed, dated_flag()]
+NONE = constant(0)
 
 
 class Sourced(Section):
@@ -80,7 +50,7 @@ class Economy(Sourced):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.basic_wage.keys[0] < 1900:
+        if self.basic_wage.keys[0] < FIRST_YEAR:
             raise ValueError("basic_wage: should be a table by calendar year, as { 2020 = 400 }")
         return self
 
@@ -102,21 +72,21 @@ class Route(Section):
 
 class Eligibility(Sourced):
     old_age: list[Route]
-    disability_months: Size
-    survivor_months: Size
+    disability_months: DatedSize
+    survivor_months: DatedSize
 
 
 class Pension(Sourced):
     base_years: Annotated[Keyed, keyed(1, 60)]
-    coefficient: Annotated[Keyed, keyed(0, 5)]
-    coefficient_beyond: Share
-    minimum: Annotated[Keyed, keyed(0, 1e6)]
-    maximum: Annotated[Keyed, keyed(0, 1e6)]
-    thirteenth: Size
-    fourteenth: Size
-    disability_maximum: Size | None = None
-    minimum_follows_basic_wage: bool = False
-    loading: float = Field(0.0, ge=-0.5, le=0.5)  # what the accounts pay beyond the roll of pensions
+    coefficient: Annotated[DatedTables, dated_tables(0, 5)]
+    coefficient_beyond: DatedShare
+    minimum: Annotated[DatedTables, dated_tables(0, 1e6)]
+    maximum: Annotated[DatedTables, dated_tables(0, 1e6)]
+    thirteenth: DatedSize
+    fourteenth: DatedSize
+    disability_maximum: Annotated[Keyed | None, dated(0, 1e18)] = None
+    minimum_follows_basic_wage: DatedFlag = NONE
+    loading: Annotated[Keyed, dated(-0.5, 0.5)] = NONE  # what the accounts pay beyond the roll of pensions
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -126,11 +96,11 @@ class Pension(Sourced):
 
 
 class Survivor(Sourced):
-    share: Share
-    minimum: Size
-    maximum: Size
-    concurrence: bool
-    orphans: Size
+    share: DatedShare
+    minimum: DatedSize
+    maximum: DatedSize
+    concurrence: DatedFlag
+    orphans: DatedSize
 
 
 class Funeral(Sourced):
@@ -165,8 +135,8 @@ class Inactive(Sourced):
 
 
 class Orphans(Sourced):
-    share: Share
-    until_age: int = Field(ge=1, le=40)
+    share: DatedShare
+    until_age: Annotated[Keyed, dated(1, 40, whole=True)]
     children: Shares  # the chance of leaving any, by the member's age
     per_family: Size
 
@@ -177,8 +147,8 @@ class SharesBySex(Section):
 
 
 class Special(Sourced):
-    share: Share  # of the base
-    months: Size
+    share: DatedShare  # of the base
+    months: DatedSize
     chance: SharesBySex  # a year, for those with the months who cannot retire otherwise
 
 
@@ -235,10 +205,9 @@ class SchemeSpec(Section):
     orphans: Orphans | None = None
     rates: dict[str, SchemeRate]
 
-    @property
-    def grown_up(self) -> int:
-        """The age at which an orphan's pension ends. One who draws it beyond that age keeps it for life."""
-        return self.orphans.until_age if self.orphans else 18
+    def grown_up(self, year: int) -> int:
+        """The age at which an orphan's pension of this year ends. One who draws it beyond that age has it for life."""
+        return int(self.orphans.until_age.steps(year)) if self.orphans else 18
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,17 +1,17 @@
 """A scheme's tables for the kernel: its chances for some years, and its law by age."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints
-from thiele_kernels.pension.layout import Formula, Tables
-from thiele_kernels.pension.records import from_columns
+from thiele_kernels.arrays import Ints
+from thiele_kernels.pension.layout import Tables
 
 from ..files.names import SEXES
 from .chances import ChancesByAge, chances_by_age
 from .economy import Calendar
-from .scheme import Scheme, SchemeSpec
+from .law import months_needed, yearly_law
+from .scheme import Scheme
 
 _IMPROVED = np.array([0, 5, 10, 20, 30, 40, 55, 70, 90, 120, 160, 220])  # the years for which improvement is worked out
 MOST_KEPT = 40
@@ -28,15 +28,17 @@ def yearly_tables(scheme: Scheme, calendar: Calendar, count: int) -> Tables:
     after = np.minimum(before + 1, len(known) - 1)
 
     ages = np.arange(spec.last_age * 12 + 1) / 12
-    none = np.zeros(len(ages))
+    none, law = np.zeros(len(ages)), yearly_law(spec, calendar, count)
     return Tables(
         chances=np.array([each.member for each in chances]),
         known=before,
         beyond=beyond,
         partner=partner[before] + (partner[after] - partner[before]) * beyond[:, None, None, None],
-        needed=_months_needed(spec, calendar.first_year + years),
+        needed=months_needed(spec, calendar.first_year + years),
         scale=np.array([spec.actives.scale_of(sex).linear(ages) for sex in SEXES]),
-        formula=_formula(spec),
+        law=law.law,
+        formulas=law.formulas,
+        tranches=law.tranches,
         resume=spec.inactive.resume.steps(ages) if spec.inactive else none,
         special=np.array([none + (getattr(spec.special.chance, sex) if spec.special else 0) for sex in SEXES]),
         children=spec.orphans.children.linear(ages) if spec.orphans else none,
@@ -62,34 +64,10 @@ def _chances(scheme: Scheme, calendar: Calendar, place: int) -> ChancesByAge:
     months = calendar.first_months if place == 0 else 12
     interest = float(spec.economy.interest.steps(year))
     rates = repr((scheme.document.content["rates"], scheme.record()["tables"], spec.last_age))
-    key = (rates, year if _improves(scheme) else None, months, interest, spec.grown_up)
+    grown_up = spec.grown_up(calendar.valuation_year)
+    key = (rates, year if _improves(scheme) else None, months, interest, grown_up)
     if (chances := _KEPT.get(key)) is None:
         if len(_KEPT) >= MOST_KEPT:
             _KEPT.clear()
-        chances = _KEPT[key] = chances_by_age(scheme, year, months, interest)
+        chances = _KEPT[key] = chances_by_age(scheme, year, months, interest, grown_up)
     return chances
-
-
-def _months_needed(spec: SchemeSpec, years: Ints) -> Floats:
-    """[year][age in months]: by the easiest route that is open."""
-    ages = np.arange(spec.last_age * 12 + 1)
-    needed = np.full((len(years), len(ages)), np.inf)
-    for route in spec.eligibility.old_age:
-        is_open = ages >= 12 * route.age.steps(years[:, None])
-        needed = np.minimum(needed, np.where(is_open, route.months.steps(years[:, None]), np.inf))
-    return needed
-
-
-def _formula(spec: SchemeSpec) -> Sequence[Formula]:
-    pension, years = spec.pension, np.arange(spec.last_age + 1)
-    beyond_table = np.maximum(years - pension.coefficient.keys[-1], 0)
-    maximum = pension.maximum.steps(years)
-    for_disability = pension.disability_maximum
-    return from_columns(
-        Formula,
-        coefficient=pension.coefficient.linear(years) + beyond_table * pension.coefficient_beyond,
-        minimum=pension.minimum.steps(years),
-        maximum=maximum,
-        disability_maximum=maximum if for_disability is None else for_disability,
-        stop=spec.inactive.stop.steps(years) if spec.inactive else 0,
-    )

@@ -15,8 +15,9 @@ from ..basis.documents import Section, read_document
 from ..errors import BasisError, InputError
 from ..files.locations import Location
 from ..files.names import SEXES
+from ..pension.keyed import Keyed, keyed
 from ..pension.members import STATUSES
-from ..pension.scheme import Keyed, Share, Size, Sourced, keyed
+from ..pension.scheme import Share, Size, Sourced
 
 ByAge = Annotated[Keyed, keyed(0, 1e12)]
 FEWEST_ROWS = 8

@@ -1,12 +1,12 @@
 """A member's partner and orphans."""
 
 from ..arrays import Floats
-from ..jit.plain import routine, unsigned_range
+from ..jit.plain import formula, routine, unsigned_range
 from .awards import within_family_limits
 from .records import unless_negligible
 from .setting import FamilySetting
-from .state import BlockState, PartnerSurvival
-from .stocks import Stock, Stocks
+from .state import BlockMembers, BlockState, PartnerSurvival
+from .stocks import Stock, Stocks, YearEnd
 
 
 @routine
@@ -30,6 +30,12 @@ def age_partners(n: int, state: BlockState, survival: Floats, elapsed: int) -> N
         first = members.alike_until[first]
 
 
+@formula
+def partner_paid(m: int, members: BlockMembers, concurrence: float) -> float:
+    """The chance of a partner who would be paid a survivor pension."""
+    return float(members.partner_unpensioned[m] + members.partner_pensioned[m] * concurrence)
+
+
 @routine
 def raise_to_minimum(n: int, least_pension: float, widowed: Stock) -> None:
     for m in range(n):
@@ -49,10 +55,17 @@ def leave_orphans(n: int, state: BlockState, stocks: Stocks, family: FamilySetti
         partner_alone = within_family_limits(family.survivor_share * estates, deaths, family)
         children_alone = within_family_limits(family.orphan_share * estates, deaths, family)
         together = within_family_limits((family.survivor_share + family.orphan_share) * estates, deaths, family)
-        has_partner = state.members.partner_paid[m] * state.partner.middle[m]
+        has_partner = partner_paid(m, state.members, family.concurrence) * state.partner.middle[m]
         added = has_partner * (together - partner_alone) + (1 - has_partner) * children_alone
         orphaned.heads[m] = deaths * family.children
         orphaned.amount[m] = added * family.children
+
+
+@routine
+def leave_partners(n: int, end: YearEnd, widowed: Stock) -> None:
+    for m in range(n):
+        widowed.heads[m] += end.providing_deaths[m]
+        widowed.amount[m] += end.bequests[m]
 
 
 @routine

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ..jit.plain import routine, summation, unsigned_range
 from .chances import YearChances
+from .family import partner_paid
 from .layout import MemberFlows, PartnerFlows
-from .setting import ServiceSetting
+from .setting import Prices, ServiceSetting
 from .state import BlockState
 from .stocks import Stocks
 from .work import of_actives
@@ -87,24 +88,28 @@ def add_working_flows(
 
 @routine
 def add_partner_flows(
-    n: int, year: int, state: BlockState, stocks: Stocks, rows: Sequence[Sequence[PartnerFlows]]
+    n: int, year: int, state: BlockState, stocks: Stocks, prices: Prices, rows: Sequence[Sequence[PartnerFlows]]
 ) -> None:
     """Survivors are counted under their own sex and age. Members with like partners stand together."""
     members, first = state.members, 0
     while first < n:
-        _add_partners(first, members.alike_until[first], state, stocks, rows[members.partner_row[first]][year])
-        first = members.alike_until[first]
+        stop = members.alike_until[first]
+        _add_partners(first, stop, state, stocks, prices, rows[members.partner_row[first]][year])
+        first = stop
 
 
 @summation
-def _add_partners(first: int, stop: int, state: BlockState, stocks: Stocks, flows: PartnerFlows) -> None:
+def _add_partners(
+    first: int, stop: int, state: BlockState, stocks: Stocks, prices: Prices, flows: PartnerFlows
+) -> None:
     members, partner, dying = state.members, state.partner, stocks.end.providing_deaths
     survivors = new_survivors = pensions = concurrent = bonuses = 0.0
     for m in unsigned_range(first, stop):
         lives = members.lives[m]
-        partners = lives * members.partner_paid[m]
-        survivors += partners * (stocks.widowed.heads[m] + dying[m]) * partner.end[m]
-        new_survivors += partners * dying[m] * partner.middle[m]
+        widowed = lives * stocks.widowed.heads[m] * partner_paid(m, members, prices.running.concurrence)
+        newly_widowed = lives * dying[m] * partner_paid(m, members, prices.beginning.concurrence)
+        survivors += (widowed + newly_widowed) * partner.end[m]
+        new_survivors += newly_widowed * partner.middle[m]
         pensions += lives * state.paid.survivor[m]
         concurrent += lives * state.paid.concurrent[m]
         bonuses += lives * state.paid.partner_bonuses[m]

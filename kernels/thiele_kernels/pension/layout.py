@@ -11,23 +11,38 @@ ACTIVE, RETIRED, DISABLED, WIDOWED, INACTIVE, SPECIAL, ORPHAN, CHILD = range(8)
 
 
 class SchemeRules(NamedTuple):
-    """Limits are in basic wages."""
+    """What holds in all years."""
 
     density: float  # the share of its months for which an active member contributes
+    salary_growth: float  # in the years before the valuation date
+    last_age: float  # in months: by then those who can retire do, and the others leave
+    pooled_years: float  # whose awards are held as one
+
+
+class Law(Record):
+    """For the pensions that start in one year. Limits are in basic wages."""
+
     disability_months: float  # of contributions, for the right to each pension
     survivor_months: float
     special_months: float
     special_share: float  # of the base
     survivor_share: float  # of the member's pension
     orphan_share: float
-    survivor_minimum: float
     survivor_maximum: float
-    minimum_follows: float  # 1 if pensions in payment keep up with their minimum
+    formula: int  # of `Tables.formulas`
+    tranche: int  # of `Tables.tranches`
+
+
+class Tranche(Record):
+    """The rules that pensions keep for as long as they are paid. A change in any of them begins the next tranche."""
+
+    loading: float  # a factor
     thirteenth: float  # of each monthly pension
-    fourteenth: float  # basic wages a month
-    salary_growth: float  # in the years before the valuation date
-    last_age: float  # in months: by then those who can retire do, and the others leave
-    pooled_years: float  # whose awards are held as one
+    fourteenth: float  # basic wages a month, with the loading
+    minimum_follows: float  # 1 if the pensions keep up with their minimum
+    survivor_minimum: float  # in basic wages
+    concurrence: float  # 1 if a survivor pension is paid beside an own pension
+    orphans: float  # a loading on survivor pensions
 
 
 class Years(NamedTuple):
@@ -38,14 +53,14 @@ class Years(NamedTuple):
     wage: Floats  # an index, 1 at the valuation date
     rise: Floats  # its factor in January
     pension_index: Floats  # 1 at the valuation date
-    loaded_index: Floats  # the same, with the loading on pensions
     basic_wage: Floats
     contribution_rate: Floats
     ceiling: Floats
     on_bonuses: Floats  # 1 if contributions are paid on them
     base_years: Floats
     funeral: Floats
-    # The present value of orphans' pensions that begin in the year: of 1 a month before indexing, and of a basic wage.
+    # The present value of orphans' pensions that begin in the year, before any loading: of 1 a month before indexing,
+    # and of a basic wage.
     orphan_pension: Floats
     orphan_wage: Floats
 
@@ -69,7 +84,9 @@ class Tables(NamedTuple):
     partner: Floats  # [year][sex][age][survival to the year's middle, to its end]
     needed: Floats  # [year][age]: the months of contributions that allow retirement
     scale: Floats  # [sex][age]: of salaries
-    formula: Sequence[Formula]  # [whole years contributed]
+    law: Sequence[Law]  # [year]
+    formulas: Sequence[Sequence[Formula]]  # [each that is in force in turn][whole years contributed]
+    tranches: Sequence[Tranche]  # the first has the pensions in payment at the valuation date
     resume: Floats  # [age]: the chance of contributing again
     special: Floats  # [sex][age]: the chance of a special pension
     children: Floats  # [age]: the chance of leaving any
@@ -92,9 +109,8 @@ class MemberColumns(NamedTuple):
     partner_sex: Ints
     partner_age: Ints
     partner_row: Ints  # of `ProjectionOutputs.partners`
-    partner_paid: Floats  # the chance of a partner who would be paid a survivor pension
-    partner_concurrent: Floats  # the part of that in which the partner has a pension already
-    partner_loaded: Floats  # `partner_paid`, with the scheme's loading for orphans
+    partner_unpensioned: Floats  # the chance of a partner who has no pension of their own
+    partner_pensioned: Floats  # and of one who has
 
 
 class MemberBlocks(NamedTuple):

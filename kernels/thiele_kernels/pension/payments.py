@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from ..jit.plain import formula, routine
 from .chances import PartnerWeights, Spread, View, YearChances
-from .setting import FamilySetting, Prices
+from .family import partner_paid
+from .setting import FamilySetting, Payable, Prices
 from .state import BlockState, PartnerSurvival, YearPayments
 from .stocks import Stocks
 from .year import Expected, expect
@@ -17,6 +18,12 @@ class Benefits(NamedTuple):
     concurrent: float
     bonuses: float
     partner_bonuses: float
+
+
+class PartnerBenefits(NamedTuple):
+    survivor: float
+    concurrent: float
+    bonuses: float
 
 
 @routine
@@ -52,7 +59,7 @@ def value_year(
     prices: Prices,
     working: bool,
 ) -> None:
-    """Add the same to the present values."""
+    """Add the same to the present values. The `prices` are discounted."""
     if working:
         for m in range(n):
             deaths = expect(m, stocks, chances.rises, family, True).deaths
@@ -79,19 +86,19 @@ def _value(
 ) -> None:
     """Orphans' pensions are valued whole in the year in which they begin."""
     benefits = _benefits(m, state, stocks, expected, spread, prices)
-    discount, orphaned, values = prices.discount, stocks.orphaned, stocks.values
-    bonuses = (benefits.bonuses + benefits.partner_bonuses) * discount
-    funeral = deaths * (prices.funeral * discount)
+    orphaned, values = stocks.orphaned, stocks.values
+    bonuses = benefits.bonuses + benefits.partner_bonuses
+    funeral = deaths * prices.funeral
     orphans = orphaned.amount[m] * prices.orphan_pension
-    orphan_bonuses = orphans * prices.thirteenth + orphaned.heads[m] * prices.orphan_wage
+    orphan_bonuses = orphans * prices.beginning.thirteenth + orphaned.heads[m] * prices.orphan_bonus
 
-    values.old_age[m] += benefits.old_age * discount
-    values.disability[m] += benefits.disability * discount
-    values.survivor[m] += benefits.survivor * discount + orphans
-    values.concurrent[m] += benefits.concurrent * discount
+    values.old_age[m] += benefits.old_age
+    values.disability[m] += benefits.disability
+    values.survivor[m] += benefits.survivor + orphans
+    values.concurrent[m] += benefits.concurrent
     values.bonuses[m] += bonuses + orphan_bonuses
     values.funeral[m] += funeral
-    state.paid.pv_pensions[m] = (benefits.old_age + benefits.disability + benefits.survivor) * discount + bonuses
+    state.paid.pv_pensions[m] = benefits.old_age + benefits.disability + benefits.survivor + bonuses
     state.paid.pv_funeral[m] = funeral
 
 
@@ -99,23 +106,34 @@ def _value(
 def _benefits(
     m: int, state: BlockState, stocks: Stocks, expected: Expected, spread: Spread, prices: Prices
 ) -> Benefits:
-    members, thirteenth = state.members, prices.thirteenth
-    old_age = expected.old_age * prices.loaded_index
-    disability = expected.disability * prices.loaded_index
+    old_age = expected.old_age * prices.running.loaded_index
+    disability = expected.disability * prices.running.loaded_index
     pensioners = expected.retired + expected.disabled + expected.special
-
-    running = _partner_alive(m, state.partner, spread.running)
-    beginning = _partner_alive(m, state.partner, spread.beginning)
-    widowed = stocks.widowed.heads[m] * running + expected.providing_deaths * beginning
-    pensions = (stocks.widowed.amount[m] * running + expected.bequests * beginning) * prices.loaded_index
-    survivor = pensions * members.partner_loaded[m]
+    running = _to_partner(m, state, stocks.widowed.heads[m], stocks.widowed.amount[m], spread.running, prices.running)
+    beginning = _to_partner(m, state, expected.providing_deaths, expected.bequests, spread.beginning, prices.beginning)
     return Benefits(
         old_age=old_age,
         disability=disability,
+        survivor=running.survivor + beginning.survivor,
+        concurrent=running.concurrent + beginning.concurrent,
+        bonuses=(old_age + disability) * prices.running.thirteenth + pensioners * prices.running.fourteenth,
+        partner_bonuses=running.bonuses + beginning.bonuses,
+    )
+
+
+@formula
+def _to_partner(
+    m: int, state: BlockState, deaths: float, bequests: float, weights: PartnerWeights, payable: Payable
+) -> PartnerBenefits:
+    members, alive = state.members, _partner_alive(m, state.partner, weights)
+    paid = partner_paid(m, members, payable.concurrence)
+    married = members.partner_unpensioned[m] + members.partner_pensioned[m]
+    pensions = bequests * alive * payable.loaded_index
+    survivor = pensions * (paid + married * payable.orphans)
+    return PartnerBenefits(
         survivor=survivor,
-        concurrent=pensions * members.partner_concurrent[m],
-        bonuses=(old_age + disability) * thirteenth + pensioners * prices.fourteenth,
-        partner_bonuses=survivor * thirteenth + widowed * members.partner_paid[m] * prices.fourteenth,
+        concurrent=pensions * (members.partner_pensioned[m] * payable.concurrence),
+        bonuses=survivor * payable.thirteenth + deaths * alive * paid * payable.fourteenth,
     )
 
 

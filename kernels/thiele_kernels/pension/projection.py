@@ -5,13 +5,13 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..jit.plain import kernel, routine
+from ..jit.plain import formula, kernel, routine
 from .chances import YearChances
 from .layout import Assumptions, Cohort, MemberBlocks, MemberColumns, MemberValues, ProjectionOutputs, Retirement
 from .member import project_member
 from .records import NEGLIGIBLE, allocate
 from .state import BestYear, BlockMembers, BlockState, ServiceRow, Workspace
-from .stocks import Award, Pensions
+from .stocks import Award, BenefitValues, Pensions
 
 VECTOR = 8  # a block is filled up to a multiple of this, so that no loop ends with members taken one by one
 
@@ -24,7 +24,7 @@ def project(given: Assumptions, blocks: MemberBlocks, members: MemberColumns, ou
         state=allocate(BlockState, 1),
         best_years=allocate(BestYear, int(given.years.base_years.max())),
         service=allocate(ServiceRow, rows),
-        pensions=allocate(Pensions, 1),
+        pensions=allocate(Pensions, len(given.tables.tranches)),
         awards=allocate(Award, 3 * rows),
         chances=chances,
         chance_numbers=cast(Floats, chances).view(np.float64),
@@ -62,9 +62,8 @@ def _load(n: int, chosen: Ints, members: MemberColumns, block: BlockMembers) -> 
         block.partner_sex[m] = members.partner_sex[i]
         block.partner_age[m] = members.partner_age[i]
         block.partner_row[m] = members.partner_row[i]
-        block.partner_paid[m] = members.partner_paid[i]
-        block.partner_concurrent[m] = members.partner_concurrent[i]
-        block.partner_loaded[m] = members.partner_loaded[i]
+        block.partner_unpensioned[m] = members.partner_unpensioned[i]
+        block.partner_pensioned[m] = members.partner_pensioned[i]
     block.alike_until[n - 1] = n
     for m in range(n - 2, -1, -1):
         alike = block.partner_sex[m] == block.partner_sex[m + 1] and block.partner_age[m] == block.partner_age[m + 1]
@@ -73,18 +72,32 @@ def _load(n: int, chosen: Ints, members: MemberColumns, block: BlockMembers) -> 
 
 @routine
 def _store(chosen: Ints, work: Workspace, out: MemberValues) -> None:
-    earned, values, accrued = work.state[0].values, work.pensions[0].whole.values, work.pensions[0].accrued.values
+    state = work.state[0]
     for m, i in enumerate(chosen):
-        out.salaries[i] = earned.salaries[m]
-        out.contributions[i] = earned.contributions[m]
-        out.old_age[i] = values.old_age[m]
-        out.disability[i] = values.disability[m]
-        out.survivor[i] = values.survivor[m]
-        out.concurrent[i] = values.concurrent[m]
-        out.bonuses[i] = values.bonuses[m]
-        out.funeral[i] = values.funeral[m]
-        pensions = accrued.old_age[m] + accrued.disability[m] + accrued.survivor[m]
-        out.accrued[i] = pensions + accrued.bonuses[m] + accrued.funeral[m]
+        old_age = disability = survivor = concurrent = bonuses = funeral = accrued = 0.0
+        for tranche in range(state.first_tranche, state.last_tranche + 1):
+            values = work.pensions[tranche].whole.values
+            old_age += values.old_age[m]
+            disability += values.disability[m]
+            survivor += values.survivor[m]
+            concurrent += values.concurrent[m]
+            bonuses += values.bonuses[m]
+            funeral += values.funeral[m]
+            accrued += _all_benefits(m, work.pensions[tranche].accrued.values)
+        out.salaries[i] = state.values.salaries[m]
+        out.contributions[i] = state.values.contributions[m]
+        out.old_age[i] = old_age
+        out.disability[i] = disability
+        out.survivor[i] = survivor
+        out.concurrent[i] = concurrent
+        out.bonuses[i] = bonuses
+        out.funeral[i] = funeral
+        out.accrued[i] = accrued
+
+
+@formula
+def _all_benefits(m: int, values: BenefitValues) -> float:
+    return float(values.old_age[m] + values.disability[m] + values.survivor[m] + values.bonuses[m] + values.funeral[m])
 
 
 @routine

@@ -21,6 +21,7 @@ ROUNDING = 1e-9  # of a month, which must not cost a right
 @formula
 def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]) -> None:
     """After the career has been recalled."""
+    state.formula = given.tables.law[cohort.start].formula
     active = 1.0 if cohort.status == ACTIVE else 0.0
     row = _new_row(n, cohort, given, state, rows)
     state.fewest_months = state.most_months = state.members.months[0]
@@ -37,6 +38,10 @@ def serve_year(
     n: int, cohort: Cohort, year: ServiceSetting, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]
 ) -> None:
     """Add up the year's rights in `state.sums`, and move the rows to the year's end."""
+    if year.formula != state.formula:
+        state.formula = year.formula
+        for further_years in range(state.first_service, state.stop_service):
+            _look_up_terms(n, state.members.months, given.tables.formulas[state.formula], rows[further_years])
     _serve_rows(n, year, state, rows)
     if any_positive(n, state.sums.promoted):
         row = _new_row(n, cohort, given, state, rows)
@@ -123,7 +128,7 @@ def _new_row(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows
     next_year = first_months if further_years == 0 else 12
     row.months = given.rules.density * worked + ROUNDING
     row.months_if_active = given.rules.density * (worked + next_year / 2) + ROUNDING
-    _look_up_terms(n, state.members.months, given.tables.formula, row)
+    _look_up_terms(n, state.members.months, given.tables.formulas[state.formula], row)
     state.stop_service += 1
     return row
 

@@ -21,9 +21,8 @@ class BlockMembers(Record):
     partner_age: Ints
     partner_row: Ints
     alike_until: Ints  # the next member whose partner has another sex or age
-    partner_paid: Floats
-    partner_concurrent: Floats
-    partner_loaded: Floats
+    partner_unpensioned: Floats
+    partner_pensioned: Floats
 
 
 class Career(Record):
@@ -133,6 +132,9 @@ class BlockState(Record):
     most_months: float
     first_service: int  # the rows of `Workspace.service` that have anyone
     stop_service: int
+    formula: int  # that the rows have their terms from
+    first_tranche: int  # of `Workspace.pensions` that are in use
+    last_tranche: int  # that new pensions join
 
 
 class Workspace(NamedTuple):
@@ -141,7 +143,7 @@ class Workspace(NamedTuple):
     state: Sequence[BlockState]  # one
     best_years: Sequence[BestYear]  # by rank: salaries, falling
     service: Sequence[ServiceRow]  # by further years worked
-    pensions: Sequence[Pensions]  # one
+    pensions: Sequence[Pensions]  # by tranche
     awards: Sequence[Award]  # a third of them for each kind of pension
     chances: Sequence[YearChances]  # one
     chance_numbers: Floats  # the same memory

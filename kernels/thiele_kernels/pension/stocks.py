@@ -95,7 +95,10 @@ class Stocks(Record):
 
 
 class Pensions(Record):
-    """In `accrued`, each chance is times the share of the months at exit that had been contributed at the start."""
+    """Those of one tranche.
+
+    In `accrued`, each chance is times the share of the months at exit that had been contributed at the start.
+    """
 
     whole: Stocks
     accrued: Stocks

@@ -77,8 +77,6 @@ def carry_forward(n: int, stocks: Stocks) -> None:
         stocks.retired.heads[m] = unless_negligible(end.retired[m])
         stocks.disabled.heads[m] = unless_negligible(end.disabled[m])
         stocks.special.heads[m] = unless_negligible(end.special[m])
-        stocks.widowed.heads[m] += end.providing_deaths[m]
-        stocks.widowed.amount[m] += end.bequests[m]
 
 
 @formula
