@@ -26,7 +26,7 @@ def test_a_pensioner_has_earned_all_and_a_newcomer_nothing():
 
 @pytest.fixture
 def certain(tmp_path):
-    """Everyone retires on the day that they may, and dies on reaching 80. Salaries grow by 2%, and nothing else does."""
+    """All retire on the day that they may, and die on reaching 80. Salaries grow by 2%, and nothing else does."""
     rates = {"disablement": NOTHING, "active_death": NOTHING, "retirement": {"force": 1e6}}
     rates["retired_death"] = {"force": "case when age >= 80 then 1e6 else 0 end"}
     economy = {"salary_growth": 0.02, "pension_growth": 0, "basic_wage_growth": 0}

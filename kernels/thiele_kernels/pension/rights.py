@@ -75,16 +75,15 @@ def add_old_age(
     year: ServiceSetting,
     active: PossiblePensions,
     inactive: PossiblePensions,
-    inactive_growth: float,
+    relative_pensions: float,
     sums: ServiceSums,
 ) -> ByStatus:
-    """Returns the shares that stay through the year. `inactive_growth` is as in `ServiceRow`."""
+    """Returns the shares that stay through the year. For `relative_pensions` see `ServiceRow.relative`."""
     active_may, inactive_may = active.months >= year.old_age_months, inactive.months >= year.old_age_months
     if_active = _claim(active_may, active, active.old_age)
     if_inactive = _claim(inactive_may, inactive, inactive.old_age)
     _add(m, if_active, if_inactive, 1.0, sums.old_age)
-    over_last_salary = per(inactive.heads, inactive_growth)
-    sums.first_pensions[m] += if_active.pensions * (1 / year.growth) + if_inactive.pensions * over_last_salary
+    sums.first_pensions[m] += if_active.pensions * year.per_growth + (relative_pensions if inactive_may else 0.0)
     sums.active_eligible[m] += if_active.heads
     return ByStatus(
         year.stays_eligible if active_may else year.stays_waiting,

@@ -29,8 +29,8 @@ def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState,
         state.fewest_months = min(state.fewest_months, state.members.months[m])
         state.most_months = max(state.most_months, state.members.months[m])
         row.active[m] = active
-        row.inactive[m] = row.inactive_growth[m] = 1 - active
-        row.inactive_bases[m] = (1 - active) * state.career.base[m]
+        row.inactive[m] = row.relative[m] = 1 - active
+        row.inactive_bases[m] = row.relative_bases[m] = (1 - active) * state.career.base[m]
 
 
 @formula
@@ -47,7 +47,7 @@ def serve_year(
         row = _new_row(n, cohort, given, state, rows)
         for m in range(n):
             row.active[m] = state.sums.promoted[m]
-            row.inactive[m] = row.inactive_bases[m] = row.inactive_growth[m] = 0.0
+            row.inactive[m] = row.inactive_bases[m] = row.relative[m] = row.relative_bases[m] = 0.0
     while state.first_service < state.stop_service:
         row = rows[state.first_service]
         if any_positive(n, row.active) or any_positive(n, row.inactive):
@@ -92,8 +92,10 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
     for m in range(n):
         stopped = row.active[m] * (row.stop[m] * year.stops)
         net_resumed = row.inactive[m] * year.resume - stopped
-        inactive_bases = row.inactive_bases[m] * (1 - year.resume) + stopped * career.last_base[m]
-        inactive_growth = row.inactive_growth[m] * (1 - year.resume) + stopped * year.last_growth
+        stopped_bases = stopped * career.last_base[m]
+        inactive_bases = row.inactive_bases[m] * (1 - year.resume) + stopped_bases
+        relative = row.relative[m] * (1 - year.resume) + stopped * year.per_last_growth
+        relative_bases = row.relative_bases[m] * (1 - year.resume) + stopped_bases * year.per_last_growth
         heads = row.active[m] + net_resumed
         active = possible_pensions(m, year, row.if_active, heads, heads * career.base[m])
         inactive = possible_pensions(m, year, row.if_inactive, row.inactive[m] - net_resumed, inactive_bases)
@@ -105,7 +107,8 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
         if rights >= COVER:
             add_cover(m, year, active, inactive, sums)
         if rights >= OLD_AGE:
-            active_stays, inactive_stays = add_old_age(m, year, active, inactive, inactive_growth, sums)
+            relative_pensions = possible_pensions(m, year, row.if_inactive, relative, relative_bases).old_age
+            active_stays, inactive_stays = add_old_age(m, year, active, inactive, relative_pensions, sums)
         if rights >= SPECIAL_PENSION:
             active_leaves, inactive_leaves = add_special(m, year, active, inactive, sums)
             active_stays, inactive_stays = active_stays - active_leaves, inactive_stays - inactive_leaves
@@ -116,7 +119,8 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
         sums.promoted[m] = active.heads * active_stays
         row.inactive[m] = inactive.heads * inactive_stays
         row.inactive_bases[m] = inactive_bases * inactive_stays
-        row.inactive_growth[m] = inactive_growth * inactive_stays
+        row.relative[m] = relative * inactive_stays
+        row.relative_bases[m] = relative_bases * inactive_stays
 
 
 @formula

@@ -12,8 +12,8 @@ class ServiceSetting(NamedTuple):
     """For those who draw no pension yet."""
 
     per_wage: float  # 1 over the basic wage
-    growth: float  # this year's salary in an unbroken career, over the one at the start
-    last_growth: float  # last year's
+    per_growth: float  # the salary at the start, over this year's in an unbroken career
+    per_last_growth: float  # and over last year's
     old_age_months: float  # of contributions, for the right to each pension
     disability_months: float
     survivor_months: float
@@ -79,8 +79,8 @@ def service_setting(cohort: Cohort, year: int, age: int, given: Assumptions, end
     may_stay = 1.0 if age + years.months[year] < rules.last_age else 0.0
     return ServiceSetting(
         per_wage=1 / years.basic_wage[year],
-        growth=salary_growth(cohort, year, given),
-        last_growth=salary_growth(cohort, year - 1, given) if year > cohort.start else 1.0,
+        per_growth=1 / salary_growth(cohort, year, given),
+        per_last_growth=1 / salary_growth(cohort, year - 1, given) if year > cohort.start else 1.0,
         old_age_months=tables.needed[year, middle],
         disability_months=law.disability_months,
         survivor_months=law.survivor_months,

@@ -87,7 +87,8 @@ class ServiceRow(Record):
     active: Floats
     inactive: Floats
     inactive_bases: Floats  # their chance, times the base that they had on stopping
-    inactive_growth: Floats  # likewise the last salary, over the one at the start
+    relative: Floats  # the last two again, each over the growth in salary up to the stop
+    relative_bases: Floats
     stop: Floats  # the chance that an active one does
     if_active: Terms  # at the middle of the next year worked
     if_inactive: Terms
