@@ -113,6 +113,19 @@ def test_a_survivor_pension_has_the_rules_of_the_year_of_death(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("before", "after"), [(5, 20), (20, 3)])
+def test_a_dated_base_reaches_those_who_stopped_before_it(tmp_path, before, after):
+    """Nobody draws before 2026, so the date makes no difference. One has stopped already, and the others may."""
+    keys = {"inactive": {"stop": 0.2, "resume": 0, "last_age": 75}}
+    keys["rates"] = {rate: {"multiplier": 0} for rate in ("disablement", "active_death")}
+    rows = members(active(58, 900, 200) | {"status": "inactive"}, active(58, 900, 200), active(40, 900, 30))
+    dated, undated = (
+        thiele.project(rows, write_basis(tmp_path / "scheme.toml", extends=RELEASED, pension=rule, **keys), years=1)
+        for rule in ({"base_years": {2021: before, 2026: after}}, {"base_years": after})
+    )
+    assert_frame_equal(dated.members, undated.members, rel_tol=1e-12)
+
+
 def test_a_dated_table_is_laid_on_the_one_in_force(tmp_path):
     first = write_basis(tmp_path / "first.toml", extends="iess", pension={"maximum": {2030: {0: 2, 40: 4}}})
     later = write_basis(tmp_path / "later.toml", pension={"maximum": {2025: 3, 2035: {40: 5}}})

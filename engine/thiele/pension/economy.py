@@ -85,7 +85,7 @@ def yearly_economy(spec: SchemeSpec, calendar: Calendar, count: int) -> Years:
         contribution_rate=fund.contribution_rate.steps(years),
         ceiling=np.where(ceiling > 0, ceiling, np.inf),
         on_bonuses=fund.on_bonuses.steps(years),
-        base_years=spec.pension.base_years.steps(years),
+        base_years=spec.pension.base_years.steps(years).astype(np.int64),
         funeral=spec.funeral.grant * index(years) / index(spec.funeral.year),
         orphan_pension=none,
         orphan_wage=none,

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..jit.plain import formula, routine
 from .layout import Assumptions, Cohort
-from .state import BestYear, BlockMembers, Career
+from .records import per
+from .state import BestYear, BlockMembers, Career, Workspace
 
 STATED_YEARS = 5  # that a member's `base` is the mean of
 
@@ -15,7 +16,7 @@ STATED_YEARS = 5  # that a member's `base` is the mean of
 def recall_career(
     n: int, cohort: Cohort, given: Assumptions, members: BlockMembers, career: Career, best: Sequence[BestYear]
 ) -> None:
-    """Past years are the stated base, or else today's salary taken back along its path."""
+    """As many past years as there are `best`: the stated base, or else today's salary taken back along its path."""
     years, growth = given.years, 1 + given.rules.salary_growth
     wage = years.wage[cohort.start] / years.rise[cohort.start]
     last_year = _merit(cohort, given, cohort.raised - 1) * wage
@@ -37,7 +38,7 @@ def recall_career(
             recalled = base * stated if base > 0 else salary * ((later + earlier) / 2)
             career.candidate[m] = recalled if np.floor(members.months[m] / 12) > back else 0.0
         _enter_among_best(n, career, best)
-    _set_base(n, members, career, best, years.base_years[cohort.start], 0)
+    _set_base(n, members, career, best, 0)
 
 
 @formula
@@ -61,7 +62,30 @@ def work_year(
         career.salary[m] = salary + (salary + basic_wage) * (on_bonuses / 12)
         career.last_base[m] = career.base[m]
     _enter_among_best(n, career, best)
-    _set_base(n, members, career, best, years.base_years[year], year - cohort.start + 1)
+    _set_base(n, members, career, best, year - cohort.start + 1)
+
+
+@routine
+def restate_bases(n: int, cohort: Cohort, year: int, given: Assumptions, work: Workspace) -> None:
+    """The law now counts another number of years, so go through the career again.
+
+    The base of those who have stopped changes as that of an unbroken career with as many years worked.
+    """
+    state, best = work.state[0], work.best_years[: given.years.base_years[year]]
+    recall_career(n, cohort, given, state.members, state.career, best)
+    worked_until = cohort.start
+    for further_years in range(state.first_service, state.stop_service):
+        row = work.service[further_years]
+        for past_year in range(worked_until, row.reached):
+            work_year(n, cohort, past_year, given, state.members, state.career, best)
+        worked_until = row.reached
+        for m in range(n):
+            change = per(state.career.base[m], row.unbroken_base[m])
+            row.unbroken_base[m] = state.career.base[m]
+            row.inactive_bases[m] *= change
+            row.relative_bases[m] *= change
+    for past_year in range(worked_until, year):
+        work_year(n, cohort, past_year, given, state.members, state.career, best)
 
 
 @formula
@@ -88,14 +112,12 @@ def _enter_among_best(n: int, career: Career, best: Sequence[BestYear]) -> None:
 
 
 @routine
-def _set_base(
-    n: int, members: BlockMembers, career: Career, best: Sequence[BestYear], counted: float, further_years: int
-) -> None:
+def _set_base(n: int, members: BlockMembers, career: Career, best: Sequence[BestYear], further_years: int) -> None:
     for m in range(n):
         career.base[m] = 0.0
-    for rank in range(min(int(np.ceil(counted)), len(best))):
+    for rank in range(len(best)):
         for m in range(n):
             career.base[m] += best[rank].salary[m]
     for m in range(n):
         worked = max(np.floor(members.months[m] / 12) + further_years, 1.0)
-        career.base[m] /= min(worked, counted)
+        career.base[m] /= min(worked, len(best))

@@ -57,7 +57,7 @@ class Years(NamedTuple):
     contribution_rate: Floats
     ceiling: Floats
     on_bonuses: Floats  # 1 if contributions are paid on them
-    base_years: Floats
+    base_years: Ints  # the best years, that the base is the mean of
     funeral: Floats
     # The present value of orphans' pensions that begin in the year, before any loading: of 1 a month before indexing,
     # and of a basic wage.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..jit.plain import formula
 from .awards import add_awards, add_present_pensions
-from .career import recall_career, work_year
+from .career import recall_career, restate_bases, work_year
 from .family import age_partners, anyone_paid, begin_partners
 from .flows import add_payroll, add_working_flows
 from .layout import ACTIVE, DISABLED, INACTIVE, SPECIAL, Assumptions, Cohort, MemberFlows, PartnerFlows
@@ -66,7 +66,8 @@ def _begin(n: int, cohort: Cohort, given: Assumptions, work: Workspace) -> None:
     state.first_service = state.stop_service = 0
     if cohort.status in (ACTIVE, INACTIVE):
         open_first_tranche(n, given.tables.law[cohort.start].tranche, work)
-        recall_career(n, cohort, given, state.members, state.career, work.best_years)
+        best = work.best_years[: given.years.base_years[cohort.start]]
+        recall_career(n, cohort, given, state.members, state.career, best)
         begin_service(n, cohort, given, state, work.service)
         return
     open_first_tranche(n, 0, work)
@@ -85,8 +86,10 @@ def _work(
 ) -> None:
     """The year of those who begin it with no pension: their salaries, and their rights at its middle."""
     state, chances, years = work.state[0], work.chances[0], given.years
-    work_year(n, cohort, year, given, state.members, state.career, work.best_years)
-    serve_year(n, cohort, service, given, state, work.service)
+    if year > cohort.start and years.base_years[year] != years.base_years[year - 1]:
+        restate_bases(n, cohort, year, given, work)
+    work_year(n, cohort, year, given, state.members, state.career, work.best_years[: years.base_years[year]])
+    serve_year(n, cohort, year, service, given, work)
     find_entitlements(n, service, state.sums, real_wage(year, given), work.pensions[state.last_tranche])
     value_salaries(n, state, chances.worth, years.discount[year] * given.rules.density, years.contribution_rate[year])
     add_retirements(n, state, chances, service.must_retire, age, years.months[year], years.basic_wage[year])

@@ -11,7 +11,7 @@ from .layout import ACTIVE, Assumptions, Cohort, Formula
 from .records import any_positive
 from .rights import add_cover, add_old_age, add_special, add_survivor, clear_sums, possible_pensions
 from .setting import ServiceSetting
-from .state import BlockState, ServiceRow, Terms
+from .state import BlockState, ServiceRow, Terms, Workspace
 
 # The rights that a row's members may have. Each includes those before it.
 NO_RIGHTS, COVER, OLD_AGE, SPECIAL_PENSION, SEPARATE_COVERS = range(5)
@@ -23,7 +23,7 @@ def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState,
     """After the career has been recalled."""
     state.formula = given.tables.law[cohort.start].formula
     active = 1.0 if cohort.status == ACTIVE else 0.0
-    row = _new_row(n, cohort, given, state, rows)
+    row = _new_row(n, cohort, cohort.start, given, state, rows)
     state.fewest_months = state.most_months = state.members.months[0]
     for m in range(n):
         state.fewest_months = min(state.fewest_months, state.members.months[m])
@@ -34,17 +34,16 @@ def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState,
 
 
 @formula
-def serve_year(
-    n: int, cohort: Cohort, year: ServiceSetting, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]
-) -> None:
+def serve_year(n: int, cohort: Cohort, year: int, setting: ServiceSetting, given: Assumptions, work: Workspace) -> None:
     """Add up the year's rights in `state.sums`, and move the rows to the year's end."""
-    if year.formula != state.formula:
-        state.formula = year.formula
+    state, rows, tables = work.state[0], work.service, given.tables
+    if tables.law[year].formula != state.formula:
+        state.formula = tables.law[year].formula
         for further_years in range(state.first_service, state.stop_service):
-            _look_up_terms(n, state.members.months, given.tables.formulas[state.formula], rows[further_years])
-    _serve_rows(n, year, state, rows)
+            _look_up_terms(n, state.members.months, tables.formulas[state.formula], rows[further_years])
+    _serve_rows(n, setting, state, rows)
     if any_positive(n, state.sums.promoted):
-        row = _new_row(n, cohort, given, state, rows)
+        row = _new_row(n, cohort, year + 1, given, state, rows)
         for m in range(n):
             row.active[m] = state.sums.promoted[m]
             row.inactive[m] = row.inactive_bases[m] = row.relative[m] = row.relative_bases[m] = 0.0
@@ -124,12 +123,17 @@ def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow,
 
 
 @formula
-def _new_row(n: int, cohort: Cohort, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]) -> ServiceRow:
+def _new_row(
+    n: int, cohort: Cohort, reached: int, given: Assumptions, state: BlockState, rows: Sequence[ServiceRow]
+) -> ServiceRow:
     """For one more year worked, with its terms. An active member's short first year counts as one."""
     further_years, row = state.stop_service, rows[state.stop_service]
     first_months = given.years.months[cohort.start] if cohort.status == ACTIVE else 12
     worked = 0 if further_years == 0 else first_months + 12 * (further_years - 1)
     next_year = first_months if further_years == 0 else 12
+    row.reached = reached
+    for m in range(n):
+        row.unbroken_base[m] = state.career.base[m]
     row.months = given.rules.density * worked + ROUNDING
     row.months_if_active = given.rules.density * (worked + next_year / 2) + ROUNDING
     _look_up_terms(n, state.members.months, given.tables.formulas[state.formula], row)

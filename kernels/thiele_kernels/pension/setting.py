@@ -19,7 +19,6 @@ class ServiceSetting(NamedTuple):
     survivor_months: float
     special_months: float
     special_share: float
-    formula: int
     special: float  # the chance of a special pension, for one who has the months for it
     stops: float  # 1 if the year begins on 1 January, when members stop and resume
     resume: float
@@ -77,16 +76,16 @@ def service_setting(cohort: Cohort, year: int, age: int, given: Assumptions, end
     middle = min(age + years.months[year] // 2, tables.needed.shape[1] - 1)
     january = 1.0 if year > cohort.start or cohort.raised else 0.0
     may_stay = 1.0 if age + years.months[year] < rules.last_age else 0.0
+    last_growth = salary_growth(cohort, year - 1, given) if year > cohort.start else 1.0
     return ServiceSetting(
         per_wage=1 / years.basic_wage[year],
         per_growth=1 / salary_growth(cohort, year, given),
-        per_last_growth=1 / salary_growth(cohort, year - 1, given) if year > cohort.start else 1.0,
+        per_last_growth=1 / last_growth,
         old_age_months=tables.needed[year, middle],
         disability_months=law.disability_months,
         survivor_months=law.survivor_months,
         special_months=law.special_months,
         special_share=law.special_share,
-        formula=law.formula,
         special=tables.special[cohort.sex, age],
         stops=january,
         resume=january * tables.resume[age],

@@ -92,6 +92,8 @@ class ServiceRow(Record):
     stop: Floats  # the chance that an active one does
     if_active: Terms  # at the middle of the next year worked
     if_inactive: Terms
+    unbroken_base: Floats  # of one who has never stopped, on reaching the row
+    reached: int  # the year at whose start that is
     months: float  # contributed since the valuation date, as the two terms have them
     months_if_active: float
 
