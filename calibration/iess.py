@@ -19,7 +19,7 @@ import thiele
 BUNDLED = Path(thiele.__file__).parent / "bundled"
 FILES = ("schemes/iess.toml", "populations/iess.toml")
 RETURNS = {0: 1, 35: 0.5, 45: 0.25, 60: 0}  # assumed: the chance of coming back from each age, against the young's
-ROWS = 200_000
+ROWS, ROUNDS = 200_000, 12
 
 CONTRIBUTIONS, CONTRIBUTION_RATE, BENEFITS, BASIC_WAGE = 2_466e6, 0.0986, 4_550e6, 400  # of 2020
 DECEMBER, FALL, PAYERS = 2_847_077, 0.0851, 3_520_000  # contributing; the fall since 2019; those who paid in 2020
@@ -76,27 +76,33 @@ def from_turnover(members: pl.DataFrame) -> Values:
     }
 
 
-def lines(v: Values) -> dict[str, str]:
+def lines(v: Values, more_digits: int = 0) -> dict[str, str]:
     """By how each starts."""
+
+    def shown(value: float, digits: int) -> str:
+        return f"{value:.{digits + more_digits}f}"
+
+    children = shown(v["children"], 2)
+    returns = ", ".join(f"{age} = {shown(v['resume'] * share, 3)}" for age, share in RETURNS.items())
     return {
-        "loading =": f"{v['loading']:.3f}",
-        "children =": f"{{ 18 = 0, 32 = {v['children']:.2f}, 45 = {v['children']:.2f}, 65 = 0 }}",
-        "chance =": f"{{ F = {v['special F']:.4f}, M = {v['special M']:.4f} }}",
-        "density =": f"{v['density']:.3f}",
-        "stop =": f"{{ 0 = {v['stop_early']:.3f}, 5 = {v['stop_late']:.3f} }}",
-        "resume =": "{ " + ", ".join(f"{age} = {v['resume'] * share:.3f}" for age, share in RETURNS.items()) + " }",
-        "service_premium =": f"{v['service']:.1f}",
-        "married =": f"{{ F = {v['survivor M']:.2f}, M = {v['survivor F']:.2f} }}",
-        "  + (case": f'when sex = \'F\' then {v["retired F"]:.2f} else {v["retired M"]:.2f} end)"""',
-        "multiplier =": f"{v['disabled']:.2f}",
+        "loading =": shown(v["loading"], 3),
+        "children =": f"{{ 18 = 0, 32 = {children}, 45 = {children}, 65 = 0 }}",
+        "chance =": f"{{ F = {shown(v['special F'], 4)}, M = {shown(v['special M'], 4)} }}",
+        "density =": shown(v["density"], 3),
+        "stop =": f"{{ 0 = {shown(v['stop_early'], 3)}, 5 = {shown(v['stop_late'], 3)} }}",
+        "resume =": f"{{ {returns} }}",
+        "service_premium =": shown(v["service"], 1),
+        "married =": f"{{ F = {shown(v['survivor M'], 2)}, M = {shown(v['survivor F'], 2)} }}",
+        "  + (case": f'when sex = \'F\' then {shown(v["retired F"], 2)} else {shown(v["retired M"], 2)} end)"""',
+        "multiplier =": shown(v["disabled"], 2),
     }
 
 
-def write(values: Values, folder: Path) -> list[Path]:
+def write(values: Values, folder: Path, more_digits: int = 0) -> list[Path]:
     """The bundled scheme and population, with these values."""
     for name in FILES:
         text = (BUNDLED / name).read_text(encoding="utf-8")
-        for start, rest in lines(values).items():
+        for start, rest in lines(values, more_digits).items():
             text = re.sub(rf"(?m)^{re.escape(start)} .*  # calibrated$", f"{start} {rest}  # calibrated", text)
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
@@ -111,8 +117,8 @@ def from_growth(members: pl.DataFrame, values: Values, folder: Path) -> Values:
         | {f"{s} {sex}": x for s, x in start.items() for sex in "FM"}
         | {"service": 1, "disabled": 1, "children": 0.5}
     )
-    for _ in range(8):
-        scheme, population = write(values, folder)
+    for _ in range(ROUNDS):
+        scheme, population = write(values, folder, more_digits=4)  # rounded values would swing for ever
         members = thiele.sample("members", ROWS, population=population)
         year = thiele.project(members, scheme, years=1).by_age
 

@@ -29,6 +29,7 @@ from support import cover, write_basis  # noqa: E402
 # Most of their time goes to kernels or processes of their own. `make test` leaves them to `make test-all`.
 SLOW = {
     "test_the_projection",
+    "test_the_calibrated_lines_are_what_the_script_writes",
     "test_both_sweeps[income_protection]",
     "test_the_office_basis_works_with_every_feature[rk4]",
     "test_each_derivative_meets_a_central_difference[rk4]",

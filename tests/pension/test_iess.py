@@ -119,7 +119,12 @@ def whole():
     return thiele.sample("members", calibration.ROWS)
 
 
-def test_the_scheme_is_what_the_calibration_gives(whole):
+def test_the_calibrated_lines_are_what_the_script_writes(tmp_path):
+    for written, name in zip(calibration.write(calibration.calibrate(), tmp_path), calibration.FILES, strict=True):
+        assert written.read_text(encoding="utf-8") == (calibration.BUNDLED / name).read_text(encoding="utf-8")
+
+
+def test_the_scheme_meets_the_figures_that_it_was_calibrated_on(whole):
     values = calibration.from_accounts(whole) | calibration.from_turnover(whole)
     scheme = (calibration.BUNDLED / calibration.FILES[0]).read_text(encoding="utf-8")
     assert all(
