@@ -61,6 +61,14 @@ def test_one_who_contributes_no_more_has_earned_it_all(certain, status):
     assert (got["retirement_age"], got["replacement_rate"]) == pytest.approx((65, 0.5625))
 
 
+def test_the_funds_means_are_over_the_pensions_that_start(certain):
+    """Three lives retire at 65, and one at 70. The last never qualifies."""
+    scheme = certain(inactive={"stop": 1, "resume": 0, "last_age": 75})
+    rows = members(active(60, 1000, 240, count=3), active(60, 1000, 120, count=1), active(60, 1000, 12, count=50))
+    summary = thiele.project(rows.with_columns(pension_base=1000), scheme, years=1).summary
+    assert (summary["retirement_age"], summary["replacement_rate"]) == pytest.approx((66.25, (3 * 0.625 + 0.5) / 4))
+
+
 def test_one_who_cannot_qualify_has_no_retirement_age(certain):
     scheme = certain(inactive={"stop": 0, "resume": 0, "last_age": 75})
     got = thiele.project(members(active(70, 1000, 12), active(64, 0, 240)), scheme, years=1).members

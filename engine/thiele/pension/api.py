@@ -19,13 +19,15 @@ from ..files.source import Data
 from ..files.unread import passed_over
 from ..runs.results import Run
 from ..runs.runner import Progress, Settings, execute, valuation_day
+from .distribution import DISTRIBUTION
 from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
 from .law import changed_before
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .overlays import read_scheme
 from .projector import Projector
-from .scheme import load_scheme, stress_scheme
+from .scheme import load_scheme
+from .stresses import stress_scheme
 
 MOST_YEARS = 150
 _IN_PLACE_OF = {"partner_age": "partner_birth_date"}
@@ -48,6 +50,11 @@ class Projection(Run):
     def by_age(self) -> pl.DataFrame:
         """Heads, income and costs by calendar year, sex and age."""
         return self.table("projection_by_age")
+
+    @property
+    def distribution(self) -> pl.DataFrame:
+        """The change in the members' reserves under each reform or scenario, by sex, status, generation and salary."""
+        return self.table(DISTRIBUTION)
 
 
 def project(

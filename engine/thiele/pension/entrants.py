@@ -43,6 +43,7 @@ def entrants(projector: Projector, opening: float, present: Floats) -> Members:
         partner_sex=np.full(len(start), -1, np.int32),
         partner_age=unknown,
         partner_pension=unknown,
+        birth_year=(projector.calendar.first_year + start - np.ceil(ages)).astype(np.int32),
         start=start,
     )
     if given.actives_path is None and given.actives_index is None:

@@ -24,13 +24,16 @@ from ..runs.job import (
     in_scenario,
     rejected_rows,
     rejected_schema,
+    scenario_piece,
 )
 from ..runs.series import Series, Term
 from ..workers import Workers
 from . import fund
+from .distribution import DISTRIBUTION, distribution_table, distribution_terms, groups_of
 from .entrants import entrants
 from .members import STATUSES, SYNTHETIC, read_members
 from .projector import AMOUNTS, FIGURES, FLOWS, Projector
+from .totals import balance_range, counted, differences, member_totals, total_terms
 
 MEMBERS = "members"
 NOTICEABLE = 0.0005
@@ -69,42 +72,45 @@ class ProjectionJob:
             FLAGS.get(plain_code(mark).lower()) for mark in batch.table[SYNTHETIC].unique().to_pylist()
         ):
             piece.terms.append(Term(SYNTHETIC, (), np.ones(1)))
+        if not batch.good.any():
+            return piece
         given = [batch.table[batch.id_column].filter(batch.good), coded_text(members.status, STATUSES), members.count]
-        for name, projector in self.projectors.items() if batch.good.any() else ():
-            figures, flows = projector.project(members)
-            columns = [pa.array(values, from_pandas=column not in AMOUNTS) for column, values in figures.items()]
-            piece.rows[in_scenario(name, MEMBERS)] = pa.table(given + columns, schema=self._schema)
-            weights = {"members": None, "count": members.count} | {c: figures[c] * members.count for c in AMOUNTS}
-            totals = np.array([np.bincount(members.status, each, len(STATUSES)) for each in weights.values()], float)
-            piece.terms += [
-                Term(in_scenario(name, "totals"), (), totals.T),
-                Term(in_scenario(name, "flows"), (), flows),
-            ]
+        groups = groups_of(members) if len(self.projectors) > 1 else {}
+        for name, projector in self.projectors.items():
+            results = projector.project(members)
+            columns = [pa.array(results.figures[column], from_pandas=column not in AMOUNTS) for column in FIGURES]
+            terms = [*total_terms(members, results), Term("flows", (), results.flows)]
+            own = scenario_piece(name, Piece({MEMBERS: pa.table(given + columns, schema=self._schema)}, terms))
+            piece.rows |= own.rows
+            piece.terms += own.terms
+            if name is None:
+                reserves = results.figures["reserve"]
+            else:
+                piece.terms += distribution_terms(name, groups, members.count, results.figures["reserve"] - reserves)
         return piece
 
     def finish(self, series: Series) -> Outcome:
         frames: dict[str, pl.DataFrame | Stream] = {}
         summaries, joined = {}, {}
         for name, projector in self.projectors.items():
-            sums = {table: dict(series.sums(in_scenario(name, table))).get(()) for table in ("totals", "flows")}
-            rows = zip(STATUSES, [] if sums["totals"] is None else sums["totals"].tolist(), strict=False)
-            totals = {
-                s: dict(zip(("members", "count", *AMOUNTS), (int(row[0]), *row[1:]), strict=True))
-                for s, row in rows
-                if row[0]
-            }
-            flows, joining = self._with_entrants(projector, sums["flows"], totals.get("active", {}).get("count", 0))
+            own = series.under(in_scenario(name, ""))
+            totals = member_totals(own)
+            actives = totals["totals"].get("active", {}).get("count", 0)
+            flows, joining = self._with_entrants(projector, dict(own.sums("flows")).get(()), actives)
             joined[name] = float(joining.sum())
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
-            summaries[name or BASE] = fund.balance(projector, projection) | {
-                "accrued_liability": sum((row["pv_accrued"] for row in totals.values()), 0.0),
-                "totals": totals,
-            }
-        summary = summaries[BASE] | {SYNTHETIC: bool(series.keys(SYNTHETIC))}
-        if len(summaries) > 1:
-            frames["scenarios"] = _differences(summaries)
-            summary = summary | {"scenarios": {name: each for name, each in summaries.items() if name != BASE}}
+            summaries[name or BASE] = fund.balance(projector, projection) | totals
+        base = self.projectors[None]
+        summary = summaries[BASE] | {
+            "currency": base.scheme.spec.currency,
+            "last_year": base.calendar.first_year + base.horizon - 1,
+            "balance_range": balance_range(summaries, self.reforms),
+            SYNTHETIC: bool(series.keys(SYNTHETIC)),
+        }
+        if variants := {name: each for name, each in summaries.items() if name != BASE}:
+            frames |= {"scenarios": differences(summaries), DISTRIBUTION: distribution_table(variants, series)}
+            summary |= {"reforms": list(self.reforms), "scenarios": variants}
         return Outcome(frames, summary, self._warnings(counted(summary)), list(self._notes(summaries, joined)))
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
@@ -115,7 +121,7 @@ class ProjectionJob:
         if not self.closed:
             new = entrants(projector, actives, flows[..., FLOWS.index("actives")].sum(0))
             if new.count.any():
-                flows += projector.project(new, joining=True)[1]
+                flows += projector.project(new, joining=True).flows
                 np.add.at(joining, (projector.generation(new.sex, new.age, new.start), new.start), new.count)
         projector.add_orphans(flows)
         return flows, joining
@@ -146,11 +152,6 @@ class ProjectionJob:
         return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
 
 
-def counted(summary: Summary) -> float:
-    """The lives that a scheme's `fund.members` counts: all but the inactive."""
-    return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
-
-
 def _in_payment(summary: Summary) -> float:
     """The value of the pensioners' own pensions, with the bonuses of those who can leave no survivor."""
     own = {
@@ -161,18 +162,3 @@ def _in_payment(summary: Summary) -> float:
         "orphan": "benefits",
     }
     return float(sum(row[f"pv_{own[status]}"] for status, row in summary["totals"].items() if status in own))
-
-
-def _differences(summaries: dict[str, Summary]) -> pl.DataFrame:
-    measures = {
-        "actuarial_balance": pl.Float64,
-        "general_average_premium": pl.Float64,
-        "last_year_with_positive_fund": pl.Int64,
-    }
-    rows = [
-        {"scenario": name, **each, "reserve": sum(row["reserve"] for row in each["totals"].values())}
-        for name, each in summaries.items()
-    ]
-    table = pl.DataFrame(rows, {"scenario": pl.String, **measures, "fund_runs_out": pl.Boolean, "reserve": pl.Float64})
-    changes = pl.col(*measures, "reserve")
-    return table.with_columns((changes - changes.first()).name.suffix("_difference"))

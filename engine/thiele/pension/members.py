@@ -12,7 +12,7 @@ from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN, WIDOWED
 from ..basis.steps import to_steps
 from ..files.batch import Batch
 from ..files.names import SEXES, Role, plain_name
-from ..valuation.policies.times import elapsed
+from ..valuation.policies.times import Elapsed, elapsed
 from .scheme import SchemeSpec
 
 MEMBER_ID = "member_id"
@@ -45,6 +45,7 @@ class Members:
     partner_sex: Ints
     partner_age: Floats
     partner_pension: Floats
+    birth_year: Ints
     start: Ints  # the year of the projection in which they join
 
     @property
@@ -63,16 +64,20 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
             return np.full(size, np.nan)
         return batch.sizes(column, needed)
 
-    def age(prefix: str) -> Floats:
+    def since_birth(prefix: str) -> Elapsed:
         if f"{prefix}age" not in batch and f"{prefix}birth_date" not in batch:
-            return np.full(size, np.nan)
-        months = to_steps(elapsed(batch, f"{prefix}age", f"{prefix}birth_date", today, not prefix).years, 12)
+            return Elapsed(np.full(size, np.nan))
+        return elapsed(batch, f"{prefix}age", f"{prefix}birth_date", today, not prefix)
+
+    def age(prefix: str, lived: Elapsed) -> Floats:
+        months = to_steps(lived.years, 12)
         column = f"{prefix}birth_date" if f"{prefix}birth_date" in batch else f"{prefix}age"
         batch.reject(months >= 12 * last_age, column, f"{prefix}age is not below the scheme's last age, {last_age}")
         return months
 
     batch.require_ids()
-    status, sex, member_age = batch.choice("status", STATUSES), batch.sexes("sex"), age("")
+    status, sex, lived = batch.choice("status", STATUSES), batch.sexes("sex"), since_birth("")
+    member_age = age("", lived)
     if (is_young_survivor := (status == WIDOWED) & (member_age < 12 * specs[0].grown_up(today.year))).any():
         is_montepio = batch.coded("status", lambda label: plain_name(str(label)) == "montepio", "", False) == 1
         status = np.where(is_young_survivor & is_montepio, ORPHAN, status).astype(np.int32)  # it is paid to both
@@ -96,11 +101,20 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
         "months": np.nan_to_num(months),
         "base": base,
         "partner_sex": batch.sexes("partner_sex", False) if "partner_sex" in batch else np.full(size, -1, np.int32),
-        "partner_age": age("partner_"),
+        "partner_age": age("partner_", since_birth("partner_")),
         "partner_pension": sizes("partner_pension"),
+        "birth_year": _birth_years(lived, today),
         "start": np.zeros(size, np.int32),
     }
     return Members(**(columns if batch.good.all() else {name: array[batch.good] for name, array in columns.items()}))
+
+
+def _birth_years(lived: Elapsed, today: dt.date) -> Ints:
+    part_of_year = (today.timetuple().tm_yday - 0.5) / dt.date(today.year, 12, 31).timetuple().tm_yday
+    years = np.floor(today.year + part_of_year - np.nan_to_num(lived.years)).clip(0, today.year)
+    if lived.day is not None:
+        years = np.where(lived.dated, lived.day.astype("M8[D]").astype("M8[Y]").astype(int) + 1970, years)
+    return np.asarray(years, np.int32)
 
 
 def by_sex(section: Any) -> Floats:

@@ -36,7 +36,8 @@ from .tables import yearly_tables
 BENEFITS = ("old_age", "disability", "survivor", "bonuses", "funeral")
 _PAID = ("salaries", "contributions", "old_age", "disability", "survivor", "concurrent", "bonuses", "funeral")
 AMOUNTS = (*(f"pv_{name}" for name in _PAID), "pv_benefits", "reserve", "pv_accrued")  # they add up over members
-FIGURES = (*AMOUNTS[:-1], "equivalence_rate", "pv_accrued", "retirement_age", "replacement_rate")
+RETIREMENT = ("retirement_age", "replacement_rate")
+FIGURES = (*AMOUNTS[:-1], "equivalence_rate", "pv_accrued", *RETIREMENT)
 FLOWS = list(dict.fromkeys([*MEMBER_FLOWS, *PARTNER_FLOWS, "orphans"]))
 BORN_BY = 200  # years after the first; generations are numbered from this one back
 _STATUSES, _ENTRY_YEARS, _QUARTERS = 8, 160, 256  # more than there can be, to combine them in one number
@@ -47,6 +48,12 @@ class Projected(NamedTuple):
     retirement: Retirement
     members: Floats  # [row][year][MEMBER_FLOWS]
     partners: Floats  # [generation][year][PARTNER_FLOWS]
+
+
+class MemberResults(NamedTuple):
+    figures: dict[str, Floats]  # each member's FIGURES
+    retiring: Floats  # each member's chance of an old-age pension
+    flows: Floats  # of all: [generation][year][FLOWS]
 
 
 @dataclass(frozen=True)
@@ -87,12 +94,12 @@ class Projector:
         age_at_year_end = (age + self.years.months[start]) // 12
         return np.asarray(sex * self.generations + age_at_year_end - start + BORN_BY)
 
-    def project(self, members: Members, joining: bool = False) -> tuple[dict[str, Floats], Floats]:
-        """Each member's FIGURES, and the flows of all as [generation][year][FLOWS]."""
+    def project(self, members: Members, joining: bool = False) -> MemberResults:
         group = np.select([members.status == WIDOWED, members.status == ORPHAN], [1, 2], 0)
         row = group * 2 * self.generations + self.generation(members.sex, members.age, members.start)
         projected = self.by_row(members, row, joining)
-        return self._figures(members, projected.values, projected.retirement), self._flows(projected)
+        figures = self._figures(members, projected.values, projected.retirement)
+        return MemberResults(figures, projected.retirement.chance, self._flows(projected))
 
     def by_row(self, members: Members, row: Ints, joining: bool) -> Projected:
         """Each member's flows go to the given row. Those who are `joining` have their first year's salary."""

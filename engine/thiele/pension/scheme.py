@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 from ..basis.basis import load_rates, record
 from ..basis.documents import Document, Section, one_of
 from ..basis.rates import Rate
-from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
 from ..basis.schema import RateSpec
 from ..basis.understood import table_warnings, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
@@ -21,7 +20,6 @@ RATES = {
     "disablement": "disabled",
     **dict.fromkeys(("active_death", "retired_death", "disabled_death", "survivor_death"), "dead"),
 }
-_RISKS: dict[str, str | bool] = {"dead": "mortality", "disabled": "disability"}
 
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -190,6 +188,7 @@ class SchemeRate(RateSpec):
 class SchemeSpec(Section):
     description: str = ""
     valuation_date: dt.date
+    currency: str | None = None  # a label for the results
     last_age: int = Field(ge=80, le=140)
     economy: Economy
     fund: Fund
@@ -243,21 +242,3 @@ def load_scheme(document: Document) -> Scheme:
                 " with or without improvement"
             )
     return Scheme(document, spec, rates)
-
-
-def stress_scheme(document: Document, scenario: Scenario) -> StressOutcome:
-    document.validate(SchemeSpec)
-    content = document.content
-    rates, shift = content["economy"]["interest"], scenario.interest_shift
-    content["economy"]["interest"] = (
-        {year: rate + shift for year, rate in rates.items()} if isinstance(rates, dict) else rates + shift
-    )
-    content["fund"]["administration"] *= scenario.expenses
-    moves = [
-        {"rate": name, "to": to, "multiplier": content["rates"][name].get("multiplier", 1)}
-        for name, to in RATES.items()
-    ]
-    idle = scale_transitions(moves, [_RISKS.get(to, False) for to in RATES.values()], scenario)
-    for move in moves:
-        content["rates"][move["rate"]]["multiplier"] = move["multiplier"]
-    return StressOutcome(idle, [])

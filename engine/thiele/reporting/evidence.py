@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ..basis.documents import BUNDLED
-from ..pension.job import counted
+from ..pension.totals import counted
 from ..runs.job import Summary
 from ..runs.results import Run
 from .language import Language

@@ -51,7 +51,8 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, 
         raise RunError(f"the runs do not both have a figure '{figure}'{suggest(figure, totals['figure'])}")
 
     def reserves(run: Run) -> Iterator[pl.DataFrame]:
-        factors = [figure, "count", *(["exchange_rate"] if run.summary.get("currency") else [])]
+        is_converted = run.summary.get("currency") and command != "project"
+        factors = [figure, "count", *(["exchange_rate"] if is_converted else [])]
         weighted = math.prod(map(pl.col, factors), start=pl.lit(1.0)).fill_null(0)
         for frame in run._batches(table, [name, state, *factors]):
             yield frame.select(id=pl.col(name).cast(pl.String), state=state, reserve=weighted)

@@ -153,8 +153,9 @@ class MemberValues(NamedTuple):
 
 
 class Retirement(NamedTuple):
-    """Means by member, given an old-age pension. They are NaN where none can start."""
+    """By member: the chance of an old-age pension, and means given one. They are NaN where none can start."""
 
+    chance: Floats
     age: Floats  # in years
     replacement_rate: Floats  # the first pension over the last salary
 

@@ -105,5 +105,6 @@ def _store_retirement(chosen: Ints, state: BlockState, out: Retirement) -> None:
     for m, i in enumerate(chosen):
         chance, salary = state.values.retirements[m], state.members.amount[m]
         retires = chance > NEGLIGIBLE
+        out.chance[i] = chance
         out.age[i] = state.values.ages[m] / chance / 12 if retires else np.nan
         out.replacement_rate[i] = state.values.first_pensions[m] / chance / salary if retires and salary > 0 else np.nan
