@@ -74,7 +74,9 @@ def test_the_range_is_over_the_scenarios_and_not_the_reforms(tmp_path):
 def test_a_scheme_without_an_assumption_goes_without_its_scenarios(tmp_path):
     scale = {"stop": {"scale": [{"rates": ["stop"], "by": 2}], "optional": True}}
     scale |= {"all": {"scale": [{"rates": ["*"], "by": 2}]}, "full": {"scale": [{"rates": ["density"], "by": 2}]}}
-    run = thiele.project(MEMBERS.head(9), RELEASED, years=1, scenarios=write_basis(tmp_path / "s.toml", scenarios=scale))
+    run = thiele.project(
+        MEMBERS.head(9), RELEASED, years=1, scenarios=write_basis(tmp_path / "s.toml", scenarios=scale)
+    )
     densities = {name: each["definition"]["actives"]["density"] for name, each in run.summary["scenario_bases"].items()}
     assert densities == {"all": 0.9, "full": 1}
     assert "scenario stop was left out" in run.summary["notes"][0]

@@ -77,7 +77,7 @@ def project(
         typer.Option(
             metavar="FILE",
             help="An overlay to run beside the scheme; repeatable. Bundled: no_state_share, later_retirement,"
-            " higher_contribution, longer_base, no_concurrence, proposal_2023.",
+            " higher_contribution, longer_base, no_concurrence, proposal_2023, draft_base, draft_service, draft_both.",
         ),
     ] = None,
     scenarios: o.Scenarios = None,
