@@ -1,4 +1,4 @@
-"""The corrected model of the IESS: its moves, its population, and how it compares."""
+"""The model of the IESS: its moves, its population, and how it compares."""
 
 import random
 import statistics
@@ -136,12 +136,14 @@ def test_the_scheme_meets_the_figures_that_it_was_calibrated_on(whole):
         assert year[column][0] == pytest.approx(opening + growth, abs=0.002 * opening), status
 
 
-def test_the_projection_meets_figures_that_it_was_not_calibrated_on(tmp_path, whole):
+def test_the_projection_stays_as_near_to_the_years_after_2020_as_the_manual_says(tmp_path, whole):
+    """Those years were seen while the model was chosen. So this guards against drift, and is no test of foresight."""
     third = write_basis(tmp_path / "third.toml", fund={"state_share": 0.3133})
     run = thiele.project(whole, reforms=["no_state_share", third], years=15)
     year = {row["year"]: row for row in run.projection.iter_rows(named=True)}
     assert np.mean([year[2023]["retired"], year[2024]["retired"]]) == pytest.approx(510_710, rel=0.05)
     assert year[2024]["benefits"] == pytest.approx(6370e6, rel=0.1)
-    assert year[2023]["contributions"] == pytest.approx(3059e6, rel=0.07)
+    assert 2 / 3 < (year[2024]["benefits"] - 4550e6) / (6370e6 - 4550e6) < 1  # of the growth since 2020
+    assert year[2023]["contributions"] == pytest.approx(3059e6, rel=0.07)  # which follow from inputs
     last = {name: each["last_year_with_positive_fund"] for name, each in run.summary["scenarios"].items()}
     assert (2022 <= last["no_state_share"] <= 2024, 2026 <= last["third"] <= 2034) == (True, True)

@@ -45,13 +45,15 @@ def test_a_projections_report(browser, tmp_path, lang, width):
     run = thiele.project(thiele.sample("members", 300), reforms=["no_state_share"], out=tmp_path)
     thiele.report(run, lang=lang, xlsx=True)
     with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:
-        assert_charts(page, 10)
+        assert_charts(page, 12)
         assert ("synthetic" if lang == "en" else "sintéticos") in page.inner_text(".warning")
-        assert "rates.retired_death" in page.inner_text(
+        assert ("Mortality of the retired" if lang == "en" else "Mortalidad de los jubilados") in page.inner_text(
             f"section:has-text('{'without a source' if lang == 'en' else 'sin fuente'}')"
         )
         last = run.summary["scenarios"]["no_state_share"]["last_year_with_positive_fund"]
-        assert page.inner_text("tr:has-text('no_state_share')").split()[-1] == str(last)
+        reforms = page.locator("section", has=page.locator("h2", has_text=re.compile("^Reform")))
+        assert reforms.locator("td").last.inner_text() == str(last)
+        assert page.evaluate("[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth + 1)")
 
 
 @pytest.mark.parametrize(("lang", "width"), [("en", 1200), ("es", 375)])

@@ -141,16 +141,24 @@ def sustain(
     start: Annotated[
         int | None, typer.Option("--from", metavar="YEAR", help="When the change begins; at once by default.")
     ] = None,
+    lang: o.Language = "en",
 ) -> None:
     """Find the contribution rate, or the State share, that keeps the fund positive to a year."""
     from ..pension.sustain import sustain as solve
+    from ..reporting.language import Language
+
+    t = Language.of(lang)
 
     def shown(share: float | None) -> str:
-        return "none is enough" if share is None else f"{math.ceil(share * 1e4 - 1e-9) / 1e4:.2%}"
+        return t("none is enough") if share is None else t.number(math.ceil(share * 1e4 - 1e-9) / 1e4, ".2%")
 
-    rows = solve(run, until, start=start).rows()
+    try:
+        rows = solve(run, until, start=start).rows()
+    except ThieleError as error:
+        raise type(error)(t.message(str(error))) from None
     screen.show(
-        ["scenario", "contribution rate", "or State share"], ([name, *map(shown, shares)] for name, *shares in rows)
+        [t("scenario"), t("contribution rate"), t("or State share")],
+        ([t.bundled(name), *map(shown, shares)] for name, *shares in rows),
     )
 
 

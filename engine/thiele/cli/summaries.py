@@ -103,7 +103,7 @@ def change(summary: dict[str, Any]) -> None:
 def projection(summary: dict[str, Any]) -> None:
     if summary["synthetic"]:
         say("the members are synthetic")
-    columns = ("count", "pv_contributions", "pv_benefits", "reserve")
+    columns = ("count", "pv_contributions", "pv_benefits", "reserve", "pv_accrued")
     show(
         ["status", *columns],
         ([name, *(t[c] for c in columns)] for name, t in summary["totals"].items()),
@@ -126,6 +126,20 @@ def projection(summary: dict[str, Any]) -> None:
         rows,
         "{:z,.0f}".format,
     )
+    show_text(f"\n{_headline(summary)}", end="\n")
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    def amount(value: float) -> str:
+        return f"{value:z,.0f} {summary['currency'] or ''}".rstrip()
+
+    lines = [f"The actuarial balance to {summary['last_year']} is {amount(summary['actuarial_balance'])}."]
+    if span := summary["balance_range"]:
+        low, high = (f"{amount(span[end])} ({span[f'{end}_scenario']})" for end in ("low", "high"))
+        lines.append(f"Over the scenarios it ranges from {low} to {high}.")
+    else:
+        lines.append("It has no range, since no scenarios were run; see --scenarios.")
+    return "\n".join([*lines, f"The accrued liability is {amount(summary['accrued_liability'])}."])
 
 
 def _reading(book: dict[str, Any]) -> None:

@@ -1,8 +1,9 @@
-"""How far a projection can be trusted: what was observed, what was assumed, and what that matters."""
+"""How far a projection of the IESS can be trusted: what it gives beside what was observed, and what that shows."""
 
-import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from ..basis.documents import BUNDLED
@@ -10,7 +11,19 @@ from ..pension.totals import counted
 from ..runs.job import Summary
 from ..runs.results import Run
 from .language import Language
-from .parts import COLOURS, TEXT, WHOLE, PageSection, Table, chart, inert, trace, unit
+from .parts import COLOURS, TEXT, WHOLE, Figure, PageSection, Table, chart, trace, unit
+
+CALIBRATED_ON = 2020
+MODELLED = ("retired", "benefits")  # the figures whose growth since then is the model's own, and not an input
+
+
+class Comparison(NamedTuple):
+    figure: str
+    time: float  # a year's end for heads, so that the middle of 2024 is 2023.5
+    observed: float
+    projected: float
+    growth_given: float | None  # the share of the observed growth since 2020
+    source: str
 
 
 def is_whole_iess(summary: Summary) -> bool:
@@ -22,82 +35,62 @@ def is_whole_iess(summary: Summary) -> bool:
     return as_bundled and abs(counted(summary) / whole - 1) < 0.05
 
 
+def _points() -> pl.DataFrame:
+    return pl.read_csv(BUNDLED / "tables/iess_observed.csv")
+
+
+def comparisons(run: Run) -> Iterator[Comparison]:
+    """With each figure after 2020 that the projection reaches."""
+    years, points = run.table("projection"), _points()
+    at_start = dict(points.filter(time=CALIBRATED_ON).select("figure", "value").rows())
+    for figure, time, value, source in points.filter(pl.col("time") > CALIBRATED_ON).rows():
+        if figure in years.columns and time <= years["year"][-1]:
+            projected = float(np.interp(time, years["year"], years[figure]))
+        elif figure in run.summary and time == years["year"][-1] and run.summary["options"].get("opening_fund") is None:
+            projected = run.summary[figure]
+        else:
+            continue
+        growth = (projected - at_start[figure]) / (value - at_start[figure]) if figure in MODELLED else None
+        yield Comparison(figure, time, value, projected, growth, source)
+
+
 def observed(run: Run, t: Language) -> Iterator[PageSection]:
-    """A time is that of a year's figure: its end for heads, so that the middle of 2024 is 2023.5."""
     if not is_whole_iess(run.summary):
         return
-    points, years = pl.read_csv(BUNDLED / "tables/iess_observed.csv"), run.table("projection").head(10)
     labels = {"retired": t("Old-age pensioners"), "benefits": t("Benefits"), "contributions": t("Contributions")}
-    charts = []
-    for names in (["retired"], ["benefits", "contributions"]):
-        (divisor, size), traces = unit(t, years[names[0]]), []
-        for name, colour in zip(names, COLOURS, strict=False):
-            observed, style = points.filter(figure=name), {"marker": {"color": colour, "size": 10}}
-            traces.append(trace("line", labels[name], years["year"], years[name] / divisor, line={"color": colour}))
-            traces.append(
-                trace("line", t("Observed"), observed["time"], observed["value"] / divisor, mode="markers", **style)
-            )
-        charts.append(
-            chart(t, traces, t("Year"), size.capitalize(), yaxis={"rangemode": "tozero"}, hovermode="closest")
-        )
+    years = run.table("projection").head(10)
+    charts = [_chart(years, {name: labels[name] for name in names}, t) for names in (["retired"], [*labels][1:])]
+
+    labels["actuarial_balance"] = t("Actuarial balance")
+    compared = list(comparisons(run))
+    frame = pl.DataFrame(compared, Comparison._fields, orient="row").with_columns(
+        figure=pl.Series([f"{labels[each.figure]}, {_when(each.time, t)}" for each in compared], dtype=pl.String),
+        source=pl.Series([t.bundled(each.source) for each in compared], dtype=pl.String),
+    )
     columns = {
         "figure": (t("Item"), TEXT),
-        "time": (t("Year"), TEXT),
-        "value": (t("Observed"), WHOLE),
         "source": (t("Source"), TEXT),
+        "observed": (t("Observed or audited"), WHOLE),
+        "projected": (t("Projected"), WHOLE),
+        "growth_given": (t("Share of the growth since 2020"), ".0%"),
     }
     note = t(
-        "Lines are projected and points observed; heads are at the year's end. Only those of 2020 were calibrated on."
+        "This is not a blind test: the years to 2024 were seen while the model was chosen, though only figures to 2020"
+        " were calibrated on. Contributions follow almost wholly from inputs, the numbers in work and the wage. For"
+        " pensioners and benefits the fair measure is the share of their growth since 2020 that the model gives. In the"
+        " charts, lines are projected and points observed."
     )
-    yield PageSection(t("Beside what was observed"), note, charts=charts, data=Table(points, columns))
+    yield PageSection(t("Beside what was observed"), note, Table(frame, columns) if compared else None, charts)
 
 
-def movers(run: Run, t: Language) -> Iterator[PageSection]:
-    """Scenarios named alike, apart from _up and _down, share a row."""
-    if "scenarios" not in run.summary:
-        return
-    base = run.summary["actuarial_balance"]
-    rows = [(name, each["actuarial_balance"] - base) for name, each in run.summary["scenarios"].items()]
-    frame = pl.DataFrame(rows, ["name", "change"], orient="row").with_columns(
-        row=pl.col("name").str.replace("_(up|down)$", "")
-    )
-    frame = frame.with_columns(reach=pl.col("change").abs().max().over("row")).sort("reach", "name")
-    (divisor, size), traces = unit(t, frame["change"]), []
-    endings = pl.col("name").str.extract("_(up|down)$").fill_null("")
-    for ending, label in {"up": t("Higher"), "down": t("Lower"), "": t("Scenario")}.items():
-        if len(bars := frame.filter(endings == ending)):
-            traces.append(
-                trace("bar", label, bars["change"] / divisor, pl.Series(map(inert, bars["row"])), orientation="h")
-            )
-    order = {
-        "type": "category",
-        "categoryarray": list(map(inert, frame["row"].unique(maintain_order=True))),
-        "tickformat": "",
-    }
-    label = t("Change in the balance") + (f" ({size})" if size else "")
-    figure = chart(
-        t,
-        traces,
-        label,
-        "",
-        barmode="relative",
-        hovermode="closest",
-        yaxis=order,
-        xaxis={"zeroline": True, "tickformat": ",~r"},
-    )
-    yield PageSection(t("What moves the balance most"), charts=[figure])
+def _when(time: float, t: Language) -> str:
+    return t("mid-{year}", year=int(time) + 1) if time % 1 else str(int(time))
 
 
-def unsourced(run: Run, t: Language) -> Iterator[PageSection]:
-    scheme = run.summary["basis"]["definition"]
-    sections = {name: section for name, section in scheme.items() if isinstance(section, dict) and name != "rates"}
-    rows = []
-    for name, section in (sections | {f"rates.{name}": section for name, section in scheme["rates"].items()}).items():
-        source = section.get("source", "")
-        if not source or re.search(r"(?i)assum|without a source|supuest", source):
-            rows.append((name, source.rpartition("Assumed: ")[2] or t("No source is given.")))
-    if rows:
-        table = Table(
-            pl.DataFrame(rows, ["key", "what"], orient="row"), {"key": (t("Item"), TEXT), "what": (t("Assumed"), TEXT)}
-        )
-        yield PageSection(t("Assumptions without a source"), t("In the scheme file's own words."), table)
+def _chart(years: pl.DataFrame, labels: dict[str, str], t: Language) -> Figure:
+    (divisor, size), traces = unit(t, *(years[name] for name in labels)), []
+    for (name, label), colour in zip(labels.items(), COLOURS, strict=False):
+        points, style = _points().filter(figure=name), {"marker": {"color": colour, "size": 10}}
+        traces.append(trace("line", label, years["year"], years[name] / divisor, line={"color": colour}))
+        traces.append(trace("line", t("Observed"), points["time"], points["value"] / divisor, mode="markers", **style))
+    return chart(t, traces, t("Year"), size.capitalize(), yaxis={"rangemode": "tozero"}, hovermode="closest")

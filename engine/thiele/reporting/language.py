@@ -21,6 +21,11 @@ def _messages() -> list[tuple[re.Pattern[str], str]]:
     ]
 
 
+@cache
+def _bundled() -> dict[str, dict[str, str]]:
+    return tomllib.loads((ASSETS / "es_bundled.toml").read_text(encoding="utf-8"))
+
+
 @dataclass(frozen=True)
 class Language:
     code: str
@@ -38,17 +43,27 @@ class Language:
     def __call__(self, english: str, **values: object) -> str:
         return (english if self.words is None else self.words[english]).format(**values)
 
+    def bundled(self, text: str) -> str:
+        """A name, a description or a source from one of thiele's own files. A user's own words stay as they are."""
+        return _bundled()["texts"].get(text, text) if self.words else text
+
+    def terms(self, text: str) -> str:
+        """With the names of a scheme's columns, and the words of its formulas, in this language."""
+        terms = _bundled()["terms"] if self.words else {}
+        return re.sub(r"case when|\w+", lambda found: terms.get(found[0], found[0]), text)
+
     def message(self, english: str) -> str:
         """A reason or a warning, which runs keep in English. Names from the user's files stay as they are."""
         for pattern, spanish in _messages() if self.words else ():
             if match := pattern.fullmatch(english):
-                parts = match.groupdict().items()
-                return spanish.format(
-                    **{k: self.message(v) if k.startswith("text") else self._figure(k, v) for k, v in parts}
-                )
+                return spanish.format(**{name: self._part(name, text) for name, text in match.groupdict().items()})
         return english
 
-    def _figure(self, name: str, text: str) -> str:
+    def _part(self, name: str, text: str) -> str:
+        if name.startswith("text"):
+            return self.message(text)
+        if name == "variant":
+            return self.bundled(text)
         return text.translate(str.maketrans(".,", self.marks)) if name in ("n", "m") else text
 
     def number(self, value: Any, form: str = ",.0f") -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ..pension.fund import PENSIONERS
+from ..runs.job import Summary
 from ..runs.results import Run
 from . import evidence
 from .language import Language
@@ -20,31 +21,64 @@ from .parts import (
     PageSection,
     Table,
     chart,
+    in_unit,
     series_chart,
     trace,
     unit,
 )
+from .reforms import last_positive_year, variants
+from .scheme_words import unsourced
 
 
 def projection_page(run: Run, t: Language) -> Page:
     summary = run.summary
-    headlines = [
-        (t("Actuarial balance"), t.number(summary["actuarial_balance"])),
+    title = t("Projection of a closed group") if summary["options"]["closed"] else t("Projection of an open group")
+    sections = [*_totals(run, t), *_retirement(summary, t), *evidence.observed(run, t), *_years(run, t)]
+    sections += [*_pyramids(run, t), *variants(run, t), *unsourced(summary["basis"], t)]
+    notice = t("The members are synthetic: no figure here comes from a real person's record.")
+    return Page(title, _headlines(run, t), sections, notice if summary.get("synthetic") else "")
+
+
+def _headlines(run: Run, t: Language) -> list[tuple[str, str]]:
+    """Runs of earlier releases have no currency, range or accrued liability."""
+    summary, currency = run.summary, run.summary.get("currency")
+    balance = t("Actuarial balance to {year}", year=run.table("projection")["year"][-1])
+    headlines = [(in_unit(balance, currency or ""), t.number(summary["actuarial_balance"]))]
+    if span := summary.get("balance_range"):
+        divisor, size = unit(t, pl.Series([span["low"], span["high"]]))
+        ends = {end: t.number(span[end] / divisor) for end in ("low", "high")}
+        headlines.append((in_unit(t("Its range over the scenarios"), size), t("{low} to {high}", **ends)))
+    elif "balance_range" in summary:
+        headlines.append((t("Its range over the scenarios"), t("none were run")))
+    if "accrued_liability" in summary:
+        headlines.append((in_unit(t("Accrued liability"), currency or ""), t.number(summary["accrued_liability"])))
+    return [
+        *headlines,
         (t("General average premium"), t.number(summary["general_average_premium"], PERCENT)),
-        (t("Fund positive until"), _last_year(summary, t)),
+        (t("Fund positive until"), last_positive_year(summary, t)),
         (t("Members"), t.number(sum(each["count"] for each in summary["totals"].values()))),
     ]
-    title = t("Projection of a closed group") if summary["options"]["closed"] else t("Projection of an open group")
-    sections = [*_totals(run, t), *evidence.observed(run, t), *_years(run, t), *_pyramids(run, t), *_reforms(run, t)]
-    notice = t("The members are synthetic: no figure here comes from a real person's record.") * summary.get(
-        "synthetic", False
+
+
+def _retirement(summary: Summary, t: Language) -> Iterator[PageSection]:
+    if summary.get("retirement_age") is None:
+        return
+    runs = [
+        (t("base"), summary),
+        *((t.bundled(name), summary["scenarios"][name]) for name in summary.get("reforms", ())),
+    ]
+    columns = {
+        "name": (t("Scenario"), TEXT),
+        "retirement_age": (t("Retirement age"), ",.1f"),
+        "replacement_rate": (t("Replacement rate"), ",.1%"),
+        "accrued_liability": (t("Accrued liability"), WHOLE),
+    }
+    frame = pl.DataFrame([{key: (each | {"name": name})[key] for key in columns} for name, each in runs])
+    note = t(
+        "Means over the old-age pensions that today's members will start. The replacement rate is the first pension"
+        " over the last salary."
     )
-    return Page(title, headlines, [*sections, *evidence.movers(run, t), *evidence.unsourced(run, t)], notice)
-
-
-def _last_year(summary: dict[str, Any], t: Language) -> str:
-    last = summary["last_year_with_positive_fund"]
-    return t.number(last, TEXT) if summary["fund_runs_out"] else t("{year} or later", year=last)
+    yield PageSection(t("What members will get"), note, Table(frame, columns))
 
 
 def _totals(run: Run, t: Language) -> Iterator[PageSection]:
@@ -56,6 +90,12 @@ def _totals(run: Run, t: Language) -> Iterator[PageSection]:
         "pv_benefits": t("Benefits"),
         "reserve": t("Reserve"),
     }
+    note = t("Present values to the end of life, without new entrants.")
+    if "accrued_liability" in run.summary:
+        figures["pv_accrued"] = t("Accrued liability")
+        note += " " + t(
+            "The accrued liability is the part of the benefits that has been earned by the months paid so far."
+        )
     rows: list[dict[str, Any]] = [
         {"status": statuses[name]} | {key: each[key] for key in figures} for name, each in run.summary["totals"].items()
     ]
@@ -65,7 +105,7 @@ def _totals(run: Run, t: Language) -> Iterator[PageSection]:
         {"status": (t("Status"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()},
         total=True,
     )
-    yield PageSection(t("Present members"), t("Present values to the end of life, without new entrants."), table)
+    yield PageSection(t("Present members"), note, table)
 
 
 def _years(run: Run, t: Language) -> Iterator[PageSection]:
@@ -104,7 +144,7 @@ def _years(run: Run, t: Language) -> Iterator[PageSection]:
                 },
             }
         ]
-    note = t("At each year's end. Last year with a positive fund: {year}.", year=_last_year(run.summary, t))
+    note = t("At each year's end. Last year with a positive fund: {year}.", year=last_positive_year(run.summary, t))
     yield PageSection(t("The fund"), note, charts=[figure], data=fund)
 
     from_zero = {"yaxis": {"rangemode": "tozero"}}
@@ -156,36 +196,3 @@ def _pyramid(frame: pl.DataFrame, year: int, t: Language) -> Figure:
     }
     label = f"{year}: {t('Lives').lower()}" + (f" ({name})" if name else "")
     return chart(t, bars, label, t("Age"), barmode="relative", bargap=0.1, xaxis=axis, yaxis={"range": [0, 105]})
-
-
-def _reforms(run: Run, t: Language) -> Iterator[PageSection]:
-    if "scenarios" not in run.summary:
-        return
-    variants = {None: run.summary, **run.summary["scenarios"]}
-    base = run.summary["actuarial_balance"]
-    rows = [
-        (
-            name or t("base"),
-            each["actuarial_balance"],
-            each["actuarial_balance"] - base,
-            each["general_average_premium"],
-            _last_year(each, t),
-        )
-        for name, each in variants.items()
-    ]
-    columns = {
-        "name": (t("Scenario"), TEXT),
-        "balance": (t("Actuarial balance"), WHOLE),
-        "change": (t("Difference"), WHOLE),
-    }
-    columns |= {"rate": (t("General average premium"), PERCENT), "last": (t("Fund positive until"), WHOLE)}
-    funds = pl.DataFrame(
-        {"year": run.table("projection")["year"]}
-        | {str(i): run.table("projection", name)["fund"] for i, name in enumerate(variants)}
-    )
-    paths = Table(
-        funds, {"year": (t("Year"), TEXT)} | {str(i): (name or t("base"), WHOLE) for i, name in enumerate(variants)}
-    )
-    table = Table(pl.DataFrame(rows, list(columns), orient="row"), columns)
-    yield PageSection(t("Reforms and stresses"), table=table)
-    yield PageSection(t("The fund under each"), charts=[series_chart(t, "line", paths, t("Fund"))], data=paths)

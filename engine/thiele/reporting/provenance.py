@@ -9,7 +9,8 @@ import polars as pl
 from ..runs.results import Run
 from .language import Language
 from .parts import TEXT, WHOLE, PageSection, Table
-from .plain_words import basis_in_words, rates_in_words
+from .plain_words import basis_in_words
+from .scheme_words import assumptions
 
 
 def rejected_rows(run: Run, t: Language) -> PageSection:
@@ -31,7 +32,6 @@ def rejected_rows(run: Run, t: Language) -> PageSection:
 def what_was_read(run: Run, t: Language) -> list[PageSection]:
     """Runs of earlier releases list less."""
     labels = {
-        "defaults": t("Columns that take their defaults"),
         "unread_columns": t("Columns not read"),
         "ignored_columns": t("Columns ignored"),
         "sheets": t("Sheets read"),
@@ -43,28 +43,37 @@ def what_was_read(run: Run, t: Language) -> list[PageSection]:
         t("How the new book was read"): run.summary["input"].get("new"),
         t("How the ledger was read"): run.summary["input"].get("ledger"),
     }
+    named = t.terms if _is_projection(run) else str  # a book of members has thiele's columns alone
     sections = []
     for title, book in books.items():
         if book:
-            read = (ours if ours == theirs else f"{theirs} → {ours}" for ours, theirs in book["columns"].items())
+            read = (
+                named(ours) if ours == theirs else f"{theirs} → {named(ours)}"
+                for ours, theirs in book["columns"].items()
+            )
             rows = [(t("Columns read"), ", ".join(read))]
+            if book.get("defaults"):
+                rows.append((t("Columns that take their defaults"), ", ".join(map(named, book["defaults"]))))
             rows += [(label, ", ".join(book[key])) for key, label in labels.items() if book.get(key)]
             sections.append(PageSection(title, table=_two_columns(rows, t("Item"), t("Value"))))
     return sections
 
 
 def in_plain_words(run: Run, t: Language) -> list[PageSection]:
-    """Runs of earlier releases did not record what their tables held."""
+    """Runs of earlier releases did not record what their tables held. A scheme's words are among its assumptions."""
     basis = run.summary["basis"]
-    if "understood" not in basis:
+    if "understood" not in basis or _is_projection(run):
         return []
-    is_scheme = run.summary["command"] == "project"
-    passages = rates_in_words(basis, t) if is_scheme else basis_in_words(basis, t, list(run.summary["totals"]))
+    passages = basis_in_words(basis, t, list(run.summary["totals"]))
     rows = [(title, *statement) for title, statements in passages for statement in statements]
     frame = pl.DataFrame(rows, ["of", "subject", "words"], orient="row")
     columns = {"of": (t("Of"), TEXT), "subject": (t("Item"), TEXT), "words": (t("What was understood"), TEXT)}
     shown = frame.with_columns(of=pl.when(pl.col("of").is_first_distinct()).then("of").otherwise(pl.lit("")))
     return [PageSection(t("In plain words"), table=Table(shown, columns, prose=True), data=Table(frame, columns))]
+
+
+def _is_projection(run: Run) -> bool:
+    return bool(run.summary["command"] == "project")
 
 
 def _two_columns(rows: Sequence[tuple[str, object]], first: str, second: str) -> Table:
@@ -85,7 +94,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
-        (t("Processor"), ", ".join(summary.get("processors", ())) or None),
+        (t("Processor"), ", ".join(map(t.message, summary.get("processors", ()))) or None),
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
         (f"SHA-256, {t('New book').lower()}", summary["input"].get("new", {}).get("sha256")),
         (f"SHA-256, {t('Ledger').lower()}", summary["input"].get("ledger", {}).get("sha256")),
@@ -95,6 +104,9 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
             for name, digest in {basis["name"]: basis["sha256"], **basis["extends"], **basis["tables"]}.items()
         ),
     ]
+    facts_section = PageSection(t("The run"), table=_two_columns(facts, t("Item"), t("Value")))
+    if _is_projection(run):
+        return [facts_section, *assumptions(basis, t)]
     definition = dict(basis["definition"])
     if "products" in definition:  # only what this book uses
         products = definition["products"] = {
@@ -107,7 +119,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
 
     note = t("As the basis file states them.")
     return [
-        PageSection(t("The run"), table=_two_columns(facts, t("Item"), t("Value"))),
+        facts_section,
         PageSection(t("Assumptions"), note, _two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
     ]
 
