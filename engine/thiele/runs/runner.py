@@ -169,9 +169,8 @@ class _Execution:
 
     def _identity(self) -> Summary:
         """All that must be the same for a run to go on from another's parts."""
-        return _as_json(
-            {"version": __version__, "input": self.input(), **self.description, "part size": self.starts.step}
-        )
+        layout = {"part size": self.starts.step, "layout": [schema.names for schema in self.job.schemas().values()]}
+        return _as_json({"version": __version__, "input": self.input(), **self.description, **layout})
 
     def _resume_or_start(self) -> None:
         if isinstance(self.store, MemoryStore):
