@@ -70,6 +70,9 @@ def test_the_public_api():
         "format_1_additions/sensitivities",
         "format_1_additions/capital",
         "format_1_additions/projection",
+        "format_1_savings_and_reforms/profit",
+        "format_1_savings_and_reforms/guarantees",
+        "format_1_savings_and_reforms/projection",
     ],
 )
 def test_run_folders_of_format_1_open_whole(name, tmp_path):
@@ -80,8 +83,9 @@ def test_run_folders_of_format_1_open_whole(name, tmp_path):
     assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
 
 
-def test_a_stored_analysis_of_change_opens_whole(tmp_path):
-    run = thiele.open_run(HERE / "stored/format_1_additions/change")
+@pytest.mark.parametrize("name", ["format_1_additions/change", "format_1_savings_and_reforms/surplus"])
+def test_a_stored_analysis_of_change_opens_whole(name, tmp_path):
+    run = thiele.open_run(HERE / "stored" / name)
     assert isinstance(run, thiele.Change)
     assert all(len(run.table(name)) for name in ("change", "policies"))
     assert len(run.table("rejected")) == run.summary["rows_rejected"]
@@ -97,6 +101,13 @@ def test_the_keys_that_were_added_to_format_1_are_read():
     assert thiele.value(book(age=40, time_in_state=0), stored / "tables.toml").summary["rows_valued"] == 1
     members = thiele.sample("members", 40, population=stored / "population.toml")
     assert thiele.project(members, stored / "scheme.toml", years=1).summary["rows_valued"] == 40
+
+
+def test_the_keys_of_savings_and_of_dated_rules_are_read():
+    stored = HERE / "stored/format_1_savings_and_reforms"
+    assert "the account" in thiele.describe(stored / "savings.toml")
+    assert "zillmer_endowment" in thiele.describe(stored / "office.toml")
+    assert thiele.project(thiele.sample("members", 8), stored / "dated.toml", years=1).summary["currency"] == "USD"
 
 
 def test_toml_files_of_format_1_open():
