@@ -40,6 +40,12 @@ def test_documented_commands_run(lines, tmp_path):
         assert_the_savings_example_shows_its_figures(tmp_path / "out")
 
 
+def test_the_readme_shows_what_the_demo_prints(tmp_path):
+    (shown,) = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    done = cli("value", SAMPLES / "policies.parquet", "--basis", "iess", "--out", tmp_path)
+    assert done.stdout.split() == shown.split()
+
+
 def assert_the_savings_example_shows_its_figures(out):
     runs = [thiele.open_run(out / name).summary["totals"]["variable_annuity"] for name in ("savings", "guarantees")]
     page = (ROOT / "docs/savings.md").read_text(encoding="utf-8")
