@@ -1,6 +1,6 @@
 """Individual lives in the IESS scheme, drawn one at a time in plain Python. It shares no code with the engine.
 
-The law is written out here from its own statement, and the timing from docs/projection.md. It starts on 1 January 2021.
+The law is written out here from its own statement, and the timing from docs/scheme.md. It starts on 1 January 2021.
 """
 
 import csv
