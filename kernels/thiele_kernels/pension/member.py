@@ -99,7 +99,8 @@ def _work(
 def _award(n: int, year: int, given: Assumptions, work: Workspace) -> None:
     """The pensions that began in the year, and are still drawn at its end."""
     sums, pensions = work.state[0].sums, work.pensions[work.state[0].last_tranche]
-    period, wage, end = int(year // given.rules.pooled_years), real_wage(year, given), pensions.whole.end
+    wage, end = real_wage(year, given), pensions.whole.end
+    period = int(year // given.rules.pooled_years) + given.tables.law[year].formula  # a new formula starts one too
     add_awards(n, period, end.newly_retired, sums.old_age, wage, pensions.retired, work.awards)
     add_awards(n, period, end.newly_disabled, sums.disability, wage, pensions.disabled, work.awards)
     add_awards(n, period, sums.special.heads, sums.special, wage, pensions.special, work.awards)
