@@ -26,7 +26,7 @@ from .law import changed_before
 from .members import COLUMNS, MEMBER_ID, OPTIONAL
 from .overlays import read_scheme
 from .projector import Projector
-from .scheme import load_scheme
+from .scheme import Scheme, load_scheme
 from .stresses import stress_scheme
 
 MOST_YEARS = 150
@@ -137,12 +137,13 @@ def open_projection(
     book.warnings += dict.fromkeys(warning for scheme in schemes.values() for warning in scheme.warnings)
     book.notes += dict.fromkeys(note for scheme in schemes.values() for note in scheme.document.notes)
     calendar, awarded_under = Calendar.starting(today), schemes[None].spec
-    book.warnings += [
-        f"{scheme.document.name}: a rule is dated before the valuation date; all pensions in payment are taken to have"
-        " started under it"
-        for name, scheme in schemes.items()
-        if changed_before(scheme.spec, calendar.valuation_year)
-        and (name is None or not changed_before(awarded_under, calendar.valuation_year))
-    ]
+    book.warnings += _earlier_rules(schemes, calendar.valuation_year)
     projectors = {name: Projector.of(scheme, calendar, years, awarded_under) for name, scheme in schemes.items()}
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book
+
+
+def _earlier_rules(schemes: dict[str | None, Scheme], year: int) -> list[str]:
+    """A book does not say when its pensions started. A variant is named only if the base gives no such warning."""
+    changed = [name for name, scheme in schemes.items() if changed_before(scheme.spec, year)]
+    fact = "a rule is dated before the valuation date; all pensions in payment are taken to have started under it"
+    return [f"{schemes[name].document.name}: {fact}" for name in ([None] if None in changed else changed)]

@@ -41,7 +41,7 @@ NOTICEABLE = 0.0005
 
 @dataclass(frozen=True)
 class ProjectionJob:
-    projectors: dict[str | None, Projector]  # the base's is under None
+    projectors: dict[str | None, Projector]  # the base's comes first, under None
     id_field: pa.Field
     today: dt.date
     closed: bool

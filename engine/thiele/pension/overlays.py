@@ -12,7 +12,7 @@ from ..basis.documents import Document, Merged, merge, read_document
 from ..files.locations import Location
 from .keyed import FIRST_YEAR, is_year
 
-Table = dict[str, Any]  # by keys that are numbers
+KeyedTable = dict[str, Any]  # by keys that are numbers
 BEFORE = "0"
 _DEFAULTS = {"fund.ceiling": 0, "fund.on_bonuses": 0, "pension.loading": 0, "pension.minimum_follows_basic_wage": False}
 _DATED_TABLES = ("pension.coefficient", "pension.minimum", "pension.maximum")  # by years contributed, and by year
@@ -54,7 +54,7 @@ class _TableMerger:
     warnings: list[str]
     notes: list[str] = field(default_factory=list)
 
-    def numbers(self, place: str, stated: Any, table: Table) -> Table:
+    def numbers(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         if not is_year(min(table, key=float)):
             return self._undated(place, stated, table)
         if _is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
@@ -64,7 +64,7 @@ class _TableMerger:
         self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
         return {BEFORE: _first(stated), **kept, **table}
 
-    def dated_tables(self, place: str, stated: Any, table: Table) -> Table:
+    def dated_tables(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         """Each year's table is laid on the one that was in force then. That with no year holds before them all."""
         earlier, later = _by_year(stated), _by_year(table)
         result = {**earlier, BEFORE: _first(earlier)}
@@ -76,7 +76,7 @@ class _TableMerger:
         undated = result.pop(BEFORE)
         return (undated if isinstance(undated, dict) else {"0": undated}) | result
 
-    def _undated(self, place: str, stated: Any, table: Table) -> Table:
+    def _undated(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         kept, keys = _others(stated, table), sorted(map(float, table))
         if kept and all(keys[0] < float(key) < keys[-1] for key in kept):
             self.notes.append(f"{place} takes the place of the whole table, since it has its first and last keys")
@@ -91,13 +91,13 @@ class _TableMerger:
             )
 
 
-def _others(stated: Any, table: Table) -> Table:
+def _others(stated: Any, table: KeyedTable) -> KeyedTable:
     """What is stated under keys that the table lacks."""
     keys = set(map(float, table))
     return {key: value for key, value in stated.items() if float(key) not in keys} if _is_keyed(stated) else {}
 
 
-def _by_year(rule: Any) -> Table:
+def _by_year(rule: Any) -> KeyedTable:
     """One of the `_DATED_TABLES`, with its undated part under BEFORE."""
     if not _is_keyed(rule):
         return {BEFORE: rule}
@@ -107,7 +107,7 @@ def _by_year(rule: Any) -> Table:
 
 def _keyed_tables(
     base: Mapping[str, Any], overlay: Mapping[str, Any], above: tuple[str, ...] = ()
-) -> Iterator[tuple[tuple[str, ...], Any, Table]]:
+) -> Iterator[tuple[tuple[str, ...], Any, KeyedTable]]:
     """Of the overlay: the keys that lead to each, what the base states there, and itself."""
     for key, value in overlay.items():
         if _is_keyed(value):

@@ -60,11 +60,11 @@ def add_payroll(
 
 @summation
 def add_working_flows(
-    n: int, state: BlockState, stocks: Stocks, chances: YearChances, year: ServiceSetting, flows: MemberFlows
+    n: int, state: BlockState, stocks: Stocks, chances: YearChances, setting: ServiceSetting, flows: MemberFlows
 ) -> None:
     """The heads and moves of those who began the year with no pension."""
     sums, rights, end = state.sums, stocks.rights, chances.end
-    too_old = end.waiting.active - year.stays_waiting
+    too_old = end.waiting.active - setting.stays_waiting
     disabled_waiting = end.waiting.disabled + end.waiting.died_disabled
     disabled_eligible = end.eligible.disabled + end.eligible.died_disabled
     actives = inactives = new_retirees = exits = 0.0
@@ -72,11 +72,11 @@ def add_working_flows(
         lives = state.members.lives[m]
         inactive_eligible = sums.old_age.heads[m] - sums.active_eligible[m]
         inactive_waiting = sums.heads[m] - sums.active[m] - inactive_eligible
-        inactive = inactive_waiting * year.stays_waiting + inactive_eligible * year.stays_eligible
+        inactive = inactive_waiting * setting.stays_waiting + inactive_eligible * setting.stays_eligible
         uninsured_waiting = rights.working.waiting[m] - rights.insured.waiting[m]
         uninsured_eligible = rights.working.eligible[m] - rights.insured.eligible[m]
         uninsured = uninsured_waiting * disabled_waiting + uninsured_eligible * disabled_eligible
-        actives += lives * (of_actives(m, sums, year.stays_waiting, year.stays_eligible) - sums.active_special[m])
+        actives += lives * (of_actives(m, sums, setting.stays_waiting, setting.stays_eligible) - sums.active_special[m])
         inactives += lives * max(inactive - (sums.special.heads[m] - sums.active_special[m]), 0.0)
         new_retirees += lives * (stocks.end.newly_retired[m] + rights.working.eligible[m] * end.eligible.died_retired)
         exits += lives * (rights.working.waiting[m] * too_old + uninsured)

@@ -26,7 +26,7 @@ class ByStatus(NamedTuple):
     inactive: float
 
 
-class Claim(NamedTuple):
+class RightPart(NamedTuple):
     """One status's part of a `Right`."""
 
     heads: float
@@ -37,9 +37,9 @@ class Claim(NamedTuple):
 
 
 @formula
-def possible_pensions(m: int, year: ServiceSetting, terms: Terms, heads: float, bases: float) -> PossiblePensions:
+def possible_pensions(m: int, setting: ServiceSetting, terms: Terms, heads: float, bases: float) -> PossiblePensions:
     """`bases` is the pension base times the chance `heads`."""
-    in_wages = bases * year.per_wage
+    in_wages = bases * setting.per_wage
     least = terms.minimum[m] * heads
     most = terms.maximum[m] * heads
     earned = max(in_wages * terms.coefficient[m], least)
@@ -50,81 +50,87 @@ def possible_pensions(m: int, year: ServiceSetting, terms: Terms, heads: float, 
         floors=least,
         old_age=min(earned, most),
         disability=min(earned, terms.disability_maximum[m] * heads),
-        special=min(max(in_wages * year.special_share, least), most),
+        special=min(max(in_wages * setting.special_share, least), most),
     )
 
 
 @formula
 def add_cover(
-    m: int, year: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
+    m: int, setting: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
 ) -> None:
     """Against disability. Where survivors need the same months, it stands for their right too."""
-    _add(m, _covered(active, year.disability_months), _covered(inactive, year.disability_months), 1.0, sums.disability)
+    _add(
+        m,
+        _covered(active, setting.disability_months),
+        _covered(inactive, setting.disability_months),
+        1.0,
+        sums.disability,
+    )
 
 
 @formula
 def add_survivor(
-    m: int, year: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
+    m: int, setting: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
 ) -> None:
-    _add(m, _covered(active, year.survivor_months), _covered(inactive, year.survivor_months), 1.0, sums.survivor)
+    _add(m, _covered(active, setting.survivor_months), _covered(inactive, setting.survivor_months), 1.0, sums.survivor)
 
 
 @formula
 def add_old_age(
     m: int,
-    year: ServiceSetting,
+    setting: ServiceSetting,
     active: PossiblePensions,
     inactive: PossiblePensions,
     relative_pensions: float,
     sums: ServiceSums,
 ) -> ByStatus:
-    """Returns the shares that stay through the year. For `relative_pensions` see `ServiceRow.relative`."""
-    active_may, inactive_may = active.months >= year.old_age_months, inactive.months >= year.old_age_months
-    if_active = _claim(active_may, active, active.old_age)
-    if_inactive = _claim(inactive_may, inactive, inactive.old_age)
+    """Returns the shares that stay through the year. `relative_pensions` is as `ServiceRow.relative_bases`."""
+    active_may, inactive_may = active.months >= setting.old_age_months, inactive.months >= setting.old_age_months
+    if_active = _if_entitled(active_may, active, active.old_age)
+    if_inactive = _if_entitled(inactive_may, inactive, inactive.old_age)
     _add(m, if_active, if_inactive, 1.0, sums.old_age)
-    sums.first_pensions[m] += if_active.pensions * year.per_growth + (relative_pensions if inactive_may else 0.0)
+    sums.first_pensions[m] += if_active.pensions * setting.per_growth + (relative_pensions if inactive_may else 0.0)
     sums.active_eligible[m] += if_active.heads
     return ByStatus(
-        year.stays_eligible if active_may else year.stays_waiting,
-        year.stays_eligible if inactive_may else year.stays_waiting,
+        setting.stays_eligible if active_may else setting.stays_waiting,
+        setting.stays_eligible if inactive_may else setting.stays_waiting,
     )
 
 
 @formula
 def add_special(
-    m: int, year: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
+    m: int, setting: ServiceSetting, active: PossiblePensions, inactive: PossiblePensions, sums: ServiceSums
 ) -> ByStatus:
     """Returns the shares that take that pension. It is for those who have its months, and cannot retire."""
-    chance = year.stays_waiting * year.special
-    active_may = (active.months >= year.special_months) & (active.months < year.old_age_months)
-    inactive_may = (inactive.months >= year.special_months) & (inactive.months < year.old_age_months)
-    if_active = _claim(active_may, active, active.special)
-    _add(m, if_active, _claim(inactive_may, inactive, inactive.special), chance, sums.special)
+    chance = setting.stays_waiting * setting.special
+    active_may = (active.months >= setting.special_months) & (active.months < setting.old_age_months)
+    inactive_may = (inactive.months >= setting.special_months) & (inactive.months < setting.old_age_months)
+    if_active = _if_entitled(active_may, active, active.special)
+    _add(m, if_active, _if_entitled(inactive_may, inactive, inactive.special), chance, sums.special)
     sums.active_special[m] += if_active.heads * chance
     return ByStatus(chance if active_may else 0.0, chance if inactive_may else 0.0)
 
 
 @formula
-def _covered(possible: PossiblePensions, months_needed: float) -> Claim:
-    return _claim(possible.months >= months_needed, possible, possible.disability)
+def _covered(possible: PossiblePensions, months_needed: float) -> RightPart:
+    return _if_entitled(possible.months >= months_needed, possible, possible.disability)
 
 
 @formula
-def _claim(has_right: bool, possible: PossiblePensions, pensions: float) -> Claim:
+def _if_entitled(has_right: bool, possible: PossiblePensions, pensions: float) -> RightPart:
     heads = possible.heads if has_right else 0.0
-    claimed = pensions if has_right else 0.0
-    return Claim(
+    entitled_to = pensions if has_right else 0.0
+    return RightPart(
         heads=heads,
-        pensions=claimed,
+        pensions=entitled_to,
         floors=possible.floors if has_right else 0.0,
         accrued_heads=heads * possible.accrued_share,
-        accrued_pensions=claimed * possible.accrued_share,
+        accrued_pensions=entitled_to * possible.accrued_share,
     )
 
 
 @formula
-def _add(m: int, active: Claim, inactive: Claim, chance: float, right: Right) -> None:
+def _add(m: int, active: RightPart, inactive: RightPart, chance: float, right: Right) -> None:
     right.heads[m] += (active.heads + inactive.heads) * chance
     right.pensions[m] += (active.pensions + inactive.pensions) * chance
     right.floors[m] += (active.floors + inactive.floors) * chance
@@ -149,8 +155,8 @@ def _clear(m: int, right: Right) -> None:
 
 
 @routine
-def find_entitlements(n: int, year: ServiceSetting, sums: ServiceSums, real_wage: float, out: Pensions) -> None:
-    survivor = sums.disability if year.survivor_months == year.disability_months else sums.survivor
+def find_entitlements(n: int, setting: ServiceSetting, sums: ServiceSums, real_wage: float, out: Pensions) -> None:
+    survivor = sums.disability if setting.survivor_months == setting.disability_months else sums.survivor
     _entitle(n, sums, survivor, real_wage, out.whole.rights, False)
     _entitle(n, sums, survivor, real_wage, out.accrued.rights, True)
 

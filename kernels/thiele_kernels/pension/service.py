@@ -29,7 +29,7 @@ def begin_service(n: int, cohort: Cohort, given: Assumptions, state: BlockState,
         state.fewest_months = min(state.fewest_months, state.members.months[m])
         state.most_months = max(state.most_months, state.members.months[m])
         row.active[m] = active
-        row.inactive[m] = row.relative[m] = 1 - active
+        row.inactive[m] = row.relative_heads[m] = 1 - active
         row.inactive_bases[m] = row.relative_bases[m] = (1 - active) * state.career.base[m]
 
 
@@ -46,7 +46,7 @@ def serve_year(n: int, cohort: Cohort, year: int, setting: ServiceSetting, given
         row = _new_row(n, cohort, year + 1, given, state, rows)
         for m in range(n):
             row.active[m] = state.sums.promoted[m]
-            row.inactive[m] = row.inactive_bases[m] = row.relative[m] = row.relative_bases[m] = 0.0
+            row.inactive[m] = row.inactive_bases[m] = row.relative_heads[m] = row.relative_bases[m] = 0.0
     while state.first_service < state.stop_service:
         row = rows[state.first_service]
         if any_positive(n, row.active) or any_positive(n, row.inactive):
@@ -55,70 +55,70 @@ def serve_year(n: int, cohort: Cohort, year: int, setting: ServiceSetting, given
 
 
 @routine
-def _serve_rows(n: int, year: ServiceSetting, state: BlockState, rows: Sequence[ServiceRow]) -> None:
-    """Most of a projection's time is spent here. So the loop is compiled apart for each set of rights."""
+def _serve_rows(n: int, setting: ServiceSetting, state: BlockState, rows: Sequence[ServiceRow]) -> None:
+    """No loop of a projection takes longer than this one. So it is compiled apart for each set of rights."""
     clear_sums(n, state.sums)
     for further_years in range(state.first_service, state.stop_service):
         row = rows[further_years]
-        rights = _possible_rights(year, state.fewest_months + row.months, state.most_months + row.months_if_active)
+        rights = _possible_rights(setting, state.fewest_months + row.months, state.most_months + row.months_if_active)
         if rights == NO_RIGHTS:
-            _serve_row(n, year, state, row, NO_RIGHTS)
+            _serve_row(n, setting, state, row, NO_RIGHTS)
         elif rights == COVER:
-            _serve_row(n, year, state, row, COVER)
+            _serve_row(n, setting, state, row, COVER)
         elif rights == OLD_AGE:
-            _serve_row(n, year, state, row, OLD_AGE)
+            _serve_row(n, setting, state, row, OLD_AGE)
         elif rights == SPECIAL_PENSION:
-            _serve_row(n, year, state, row, SPECIAL_PENSION)
+            _serve_row(n, setting, state, row, SPECIAL_PENSION)
         else:
-            _serve_row(n, year, state, row, SEPARATE_COVERS)
+            _serve_row(n, setting, state, row, SEPARATE_COVERS)
 
 
 @formula
-def _possible_rights(year: ServiceSetting, fewest_months: float, most_months: float) -> int:
-    if year.survivor_months != year.disability_months:
+def _possible_rights(setting: ServiceSetting, fewest_months: float, most_months: float) -> int:
+    if setting.survivor_months != setting.disability_months:
         return SEPARATE_COVERS
-    some_must_wait = max(fewest_months, year.special_months) < year.old_age_months
-    if year.special > 0 and most_months >= year.special_months and some_must_wait:
+    some_must_wait = max(fewest_months, setting.special_months) < setting.old_age_months
+    if setting.special > 0 and most_months >= setting.special_months and some_must_wait:
         return SPECIAL_PENSION
-    if most_months >= year.old_age_months:
+    if most_months >= setting.old_age_months:
         return OLD_AGE
-    return COVER if most_months >= year.disability_months else NO_RIGHTS
+    return COVER if most_months >= setting.disability_months else NO_RIGHTS
 
 
 @formula
-def _serve_row(n: int, year: ServiceSetting, state: BlockState, row: ServiceRow, rights: int) -> None:
+def _serve_row(n: int, setting: ServiceSetting, state: BlockState, row: ServiceRow, rights: int) -> None:
     career, sums = state.career, state.sums
     for m in range(n):
-        stopped = row.active[m] * (row.stop[m] * year.stops)
-        net_resumed = row.inactive[m] * year.resume - stopped
+        stopped = row.active[m] * (row.stop[m] * setting.stops)
+        net_resumed = row.inactive[m] * setting.resume - stopped
         stopped_bases = stopped * career.last_base[m]
-        inactive_bases = row.inactive_bases[m] * (1 - year.resume) + stopped_bases
-        relative = row.relative[m] * (1 - year.resume) + stopped * year.per_last_growth
-        relative_bases = row.relative_bases[m] * (1 - year.resume) + stopped_bases * year.per_last_growth
+        inactive_bases = row.inactive_bases[m] * (1 - setting.resume) + stopped_bases
+        relative_heads = row.relative_heads[m] * (1 - setting.resume) + stopped * setting.per_last_growth
+        relative_bases = row.relative_bases[m] * (1 - setting.resume) + stopped_bases * setting.per_last_growth
         heads = row.active[m] + net_resumed
-        active = possible_pensions(m, year, row.if_active, heads, heads * career.base[m])
-        inactive = possible_pensions(m, year, row.if_inactive, row.inactive[m] - net_resumed, inactive_bases)
+        active = possible_pensions(m, setting, row.if_active, heads, heads * career.base[m])
+        inactive = possible_pensions(m, setting, row.if_inactive, row.inactive[m] - net_resumed, inactive_bases)
 
         sums.heads[m] += active.heads + inactive.heads
         sums.accrued_heads[m] += active.heads * active.accrued_share + inactive.heads * inactive.accrued_share
         sums.active[m] += active.heads
-        active_stays = inactive_stays = year.stays_waiting
+        active_stays = inactive_stays = setting.stays_waiting
         if rights >= COVER:
-            add_cover(m, year, active, inactive, sums)
+            add_cover(m, setting, active, inactive, sums)
         if rights >= OLD_AGE:
-            relative_pensions = possible_pensions(m, year, row.if_inactive, relative, relative_bases).old_age
-            active_stays, inactive_stays = add_old_age(m, year, active, inactive, relative_pensions, sums)
+            relative_pensions = possible_pensions(m, setting, row.if_inactive, relative_heads, relative_bases).old_age
+            active_stays, inactive_stays = add_old_age(m, setting, active, inactive, relative_pensions, sums)
         if rights >= SPECIAL_PENSION:
-            active_leaves, inactive_leaves = add_special(m, year, active, inactive, sums)
+            active_leaves, inactive_leaves = add_special(m, setting, active, inactive, sums)
             active_stays, inactive_stays = active_stays - active_leaves, inactive_stays - inactive_leaves
         if rights >= SEPARATE_COVERS:
-            add_survivor(m, year, active, inactive, sums)
+            add_survivor(m, setting, active, inactive, sums)
 
         row.active[m] = sums.promoted[m]  # from the row before
         sums.promoted[m] = active.heads * active_stays
         row.inactive[m] = inactive.heads * inactive_stays
         row.inactive_bases[m] = inactive_bases * inactive_stays
-        row.relative[m] = relative * inactive_stays
+        row.relative_heads[m] = relative_heads * inactive_stays
         row.relative_bases[m] = relative_bases * inactive_stays
 
 

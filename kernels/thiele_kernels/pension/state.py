@@ -87,7 +87,7 @@ class ServiceRow(Record):
     active: Floats
     inactive: Floats
     inactive_bases: Floats  # their chance, times the base that they had on stopping
-    relative: Floats  # the last two again, each over the growth in salary up to the stop
+    relative_heads: Floats  # the last two again, each over the growth in salary up to the stop, for replacement rates
     relative_bases: Floats
     stop: Floats  # the chance that an active one does
     if_active: Terms  # at the middle of the next year worked
