@@ -35,13 +35,9 @@ def is_whole_iess(summary: Summary) -> bool:
     return as_bundled and abs(counted(summary) / whole - 1) < 0.05
 
 
-def _points() -> pl.DataFrame:
-    return pl.read_csv(BUNDLED / "tables/iess_observed.csv")
-
-
-def comparisons(run: Run) -> Iterator[Comparison]:
+def comparisons(run: Run, points: pl.DataFrame) -> Iterator[Comparison]:
     """With each figure after 2020 that the projection reaches."""
-    years, points = run.table("projection"), _points()
+    years = run.table("projection")
     at_start = dict(points.filter(time=CALIBRATED_ON).select("figure", "value").rows())
     for figure, time, value, source in points.filter(pl.col("time") > CALIBRATED_ON).rows():
         if figure in years.columns and time <= years["year"][-1]:
@@ -58,11 +54,13 @@ def observed(run: Run, t: Language) -> Iterator[PageSection]:
     if not is_whole_iess(run.summary):
         return
     labels = {"retired": t("Old-age pensioners"), "benefits": t("Benefits"), "contributions": t("Contributions")}
-    years = run.table("projection").head(10)
-    charts = [_chart(years, {name: labels[name] for name in names}, t) for names in (["retired"], [*labels][1:])]
+    points, years = pl.read_csv(BUNDLED / "tables/iess_observed.csv"), run.table("projection").head(10)
+    charts = [
+        _chart(years, points, {name: labels[name] for name in names}, t) for names in (["retired"], [*labels][1:])
+    ]
 
     labels["actuarial_balance"] = t("Actuarial balance")
-    compared = list(comparisons(run))
+    compared = list(comparisons(run, points))
     frame = pl.DataFrame(compared, Comparison._fields, orient="row").with_columns(
         figure=pl.Series([f"{labels[each.figure]}, {_when(each.time, t)}" for each in compared], dtype=pl.String),
         source=pl.Series([t.bundled(each.source) for each in compared], dtype=pl.String),
@@ -87,10 +85,10 @@ def _when(time: float, t: Language) -> str:
     return t("mid-{year}", year=int(time) + 1) if time % 1 else str(int(time))
 
 
-def _chart(years: pl.DataFrame, labels: dict[str, str], t: Language) -> Figure:
+def _chart(years: pl.DataFrame, points: pl.DataFrame, labels: dict[str, str], t: Language) -> Figure:
     (divisor, size), traces = unit(t, *(years[name] for name in labels)), []
     for (name, label), colour in zip(labels.items(), COLOURS, strict=False):
-        points, style = _points().filter(figure=name), {"marker": {"color": colour, "size": 10}}
+        seen, style = points.filter(figure=name), {"marker": {"color": colour, "size": 10}}
         traces.append(trace("line", label, years["year"], years[name] / divisor, line={"color": colour}))
-        traces.append(trace("line", t("Observed"), points["time"], points["value"] / divisor, mode="markers", **style))
+        traces.append(trace("line", t("Observed"), seen["time"], seen["value"] / divisor, mode="markers", **style))
     return chart(t, traces, t("Year"), size.capitalize(), yaxis={"rangemode": "tozero"}, hovermode="closest")

@@ -76,6 +76,20 @@ class Page:
     notice: str = ""  # above all else
 
 
+def two_columns(rows: Iterable[tuple[str, object]], first: str, second: str, prose: bool = False) -> Table:
+    """Rows that have no value are left out."""
+    frame = pl.DataFrame([row for row in rows if row[1] is not None], ["key", "value"], orient="row")
+    return Table(frame, {"key": (first, TEXT), "value": (second, TEXT)}, prose=prose)
+
+
+def grouped_section(title: str, note: str, rows: list[tuple[str, str, str]], heading: str, t: Language) -> PageSection:
+    """Each row is a group, an item and its words. The page names a group once, and the workbook in every row."""
+    frame = pl.DataFrame(rows, ["of", "item", "words"], orient="row")
+    columns = {"of": (t("Of"), TEXT), "item": (t("Item"), TEXT), "words": (heading, TEXT)}
+    shown = frame.with_columns(of=pl.when(pl.col("of").is_first_distinct()).then("of").otherwise(pl.lit("")))
+    return PageSection(title, note, Table(shown, columns, prose=True), data=Table(frame, columns))
+
+
 def product_table(rows: list[Summary], figures: dict[str, str], t: Language) -> Table:
     """The last row is the total."""
     frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))

@@ -1,14 +1,14 @@
 """The closing sections of any report: what was read and rejected, and what the run rests on."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
 from ..runs.results import Run
 from .language import Language
-from .parts import TEXT, WHOLE, PageSection, Table
+from .parts import TEXT, WHOLE, PageSection, Table, grouped_section, two_columns
 from .plain_words import basis_in_words
 from .scheme_words import assumptions
 
@@ -55,7 +55,7 @@ def what_was_read(run: Run, t: Language) -> list[PageSection]:
             if book.get("defaults"):
                 rows.append((t("Columns that take their defaults"), ", ".join(map(named, book["defaults"]))))
             rows += [(label, ", ".join(book[key])) for key, label in labels.items() if book.get(key)]
-            sections.append(PageSection(title, table=_two_columns(rows, t("Item"), t("Value"))))
+            sections.append(PageSection(title, table=two_columns(rows, t("Item"), t("Value"))))
     return sections
 
 
@@ -66,19 +66,11 @@ def in_plain_words(run: Run, t: Language) -> list[PageSection]:
         return []
     passages = basis_in_words(basis, t, list(run.summary["totals"]))
     rows = [(title, *statement) for title, statements in passages for statement in statements]
-    frame = pl.DataFrame(rows, ["of", "subject", "words"], orient="row")
-    columns = {"of": (t("Of"), TEXT), "subject": (t("Item"), TEXT), "words": (t("What was understood"), TEXT)}
-    shown = frame.with_columns(of=pl.when(pl.col("of").is_first_distinct()).then("of").otherwise(pl.lit("")))
-    return [PageSection(t("In plain words"), table=Table(shown, columns, prose=True), data=Table(frame, columns))]
+    return [grouped_section(t("In plain words"), "", rows, t("What was understood"), t)]
 
 
 def _is_projection(run: Run) -> bool:
     return bool(run.summary["command"] == "project")
-
-
-def _two_columns(rows: Sequence[tuple[str, object]], first: str, second: str) -> Table:
-    frame = pl.DataFrame([tuple(row) for row in rows if row[1] is not None], ["key", "value"], orient="row")
-    return Table(frame, {"key": (first, TEXT), "value": (second, TEXT)})
 
 
 def basis_used(run: Run, t: Language) -> list[PageSection]:
@@ -104,7 +96,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
             for name, digest in {basis["name"]: basis["sha256"], **basis["extends"], **basis["tables"]}.items()
         ),
     ]
-    facts_section = PageSection(t("The run"), table=_two_columns(facts, t("Item"), t("Value")))
+    facts_section = PageSection(t("The run"), table=two_columns(facts, t("Item"), t("Value")))
     if _is_projection(run):
         return [facts_section, *assumptions(basis, t)]
     definition = dict(basis["definition"])
@@ -120,7 +112,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
     note = t("As the basis file states them.")
     return [
         facts_section,
-        PageSection(t("Assumptions"), note, _two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
+        PageSection(t("Assumptions"), note, two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
     ]
 
 

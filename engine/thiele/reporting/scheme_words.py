@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-import polars as pl
-
 from ..pension.keyed import is_year
 from ..runs.job import Summary
 from .language import Language
-from .parts import TEXT, PageSection, Table
+from .parts import TEXT, PageSection, grouped_section, two_columns
 from .plain_words import rates_in_words
 
 _ASSUMED = re.compile(r"(?i)assum|without a source|supuest")
@@ -114,42 +112,37 @@ def items(t: Language) -> dict[str, Item]:
 
 def assumptions(basis: Summary, t: Language) -> Iterator[PageSection]:
     """After their sources, since a report's workbook is known by its last sheet."""
-    scheme, named, rows = basis["definition"], items(t), []
-    sources = [(titles(t)[name], t.bundled(source) or t("No source is given.")) for name, source in _sources(scheme)]
-    yield PageSection(t("Sources"), table=_by_item(sources, t("Source"), t))
+    scheme, named, titled, rows = basis["definition"], items(t), titles(t), []
+    sources = [(titled[name], t.bundled(source) or t("No source is given.")) for name, source in _sources(scheme)]
+    yield PageSection(t("Sources"), table=two_columns(sources, t("Item"), t("Source"), prose=True))
 
     for name, section in scheme.items():
         if not isinstance(section, dict):
             rows.append((t("Scheme"), named[name].label, t.bundled(str(section))))
         elif name != "rates":
             stated = ((named[f"{name}.{key}"], key, value) for key, value in section.items() if key != "source")
-            rows += [(titles(t)[name], item.label, _value(value, item, t, key)) for item, key, value in stated]
-    rows += [(t("Rates"), titles(t)[name], t.terms(words)) for name, words in _rates(basis, t)]
-    frame = pl.DataFrame(rows, ["of", "item", "value"], orient="row")
-    columns = {"of": (t("Of"), TEXT), "item": (t("Item"), TEXT), "value": (t("Value"), TEXT)}
-    shown = frame.with_columns(of=pl.when(pl.col("of").is_first_distinct()).then("of").otherwise(pl.lit("")))
+            rows += [(titled[name], item.label, _value(value, item, t, key)) for item, key, value in stated]
+    rows += [(t("Rates"), titled[name], t.terms(words)) for name, words in _rates(basis, t)]
     note = t("In a table by year, each value holds from its year on.")
-    yield PageSection(t("Assumptions"), note, Table(shown, columns, prose=True), data=Table(frame, columns))
+    yield grouped_section(t("Assumptions"), note, rows, t("Value"), t)
 
 
 def unsourced(basis: Summary, t: Language) -> Iterator[PageSection]:
+    titled = titles(t)
     rows = [
-        (titles(t)[name], _BEFORE_ASSUMED.sub("", t.bundled(source)) or t("No source is given."))
+        (titled[name], _BEFORE_ASSUMED.sub("", t.bundled(source)) or t("No source is given."))
         for name, source in _sources(basis["definition"])
         if not source or _ASSUMED.search(source)
     ]
     if rows:
-        yield PageSection(t("Assumptions without a source"), table=_by_item(rows, t("Assumed"), t))
+        yield PageSection(
+            t("Assumptions without a source"), table=two_columns(rows, t("Item"), t("Assumed"), prose=True)
+        )
 
 
 def _sources(scheme: Summary) -> list[tuple[str, str]]:
     sections = {name: section for name, section in scheme.items() if isinstance(section, dict) and name != "rates"}
     return [(name, section.get("source", "")) for name, section in (sections | scheme["rates"]).items()]
-
-
-def _by_item(rows: list[tuple[str, str]], heading: str, t: Language) -> Table:
-    frame = pl.DataFrame(rows, ["item", "words"], orient="row")
-    return Table(frame, {"item": (t("Item"), TEXT), "words": (heading, TEXT)}, prose=True)
 
 
 def _rates(basis: Summary, t: Language) -> list[tuple[str, str]]:
