@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import BasisError, InputError, RunError, ThieleError
-from .version import __version__ as __version__
+from .version import version as _version
 
 if TYPE_CHECKING:
     from .audit.api import audit_pack
@@ -107,6 +107,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _version()
     if name not in _HOMES:
         raise AttributeError(f"module 'thiele' has no attribute '{name}'")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ThieleError
-from ..version import __version__
+from ..version import version as this_version
 from . import economy, fitting, inspecting, presenting, risk, running
 from .help import Command, CommandGroup
 from .process import tune_process
@@ -35,7 +35,7 @@ app.add_typer(fitting.app, name="fit", rich_help_panel="Prepare")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"thiele {__version__}")
+        print(f"thiele {this_version()}")
         raise typer.Exit
 
 

@@ -240,6 +240,8 @@ def compare(
     if len(movement.movers):
         print()
         screen.show(movement.movers.columns, movement.movers.rows())
+    for note in movement.notes:
+        screen.say(f"note: {note}")
     if out:
         screen.show_or_write(causes, out)
     if threshold and abs(change) > (limit * abs(movement.opening) / 100 if threshold.endswith("%") else limit):

@@ -86,6 +86,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Old basis"), summary.get("old_basis", {}).get("name")),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
+        (t("Commit"), summary.get("commit")),
         (t("Processor"), ", ".join(map(t.message, summary.get("processors", ()))) or None),
         (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
         (f"SHA-256, {t('New book').lower()}", summary["input"].get("new", {}).get("sha256")),

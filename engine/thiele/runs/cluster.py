@@ -11,10 +11,10 @@ from typing import Any
 from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
 from ..files.book import Book, BookFiles
-from ..version import __version__
 from ..workers import Workers
 from .job import Job
 from .parts import Encoder, Event, run_part
+from .release import THIS_RELEASE
 
 RETRIES = 3
 PATIENCE = 60  # seconds that a cluster may be without workers
@@ -24,12 +24,12 @@ class _Task:
     """An object, not a tuple, so that Dask does not search its contents for other tasks."""
 
     def __init__(self, rows: BookFiles | list[Batch], start: int, batches: int, threads: int, encode: Encoder):
-        self.version, self.rows, self.start = __version__, rows, start
+        self.release, self.rows, self.start = THIS_RELEASE, rows, start
         self.batches, self.threads, self.encode = batches, threads, encode
 
     def run(self, job: Job) -> list[Event]:
-        if self.version != __version__:
-            raise RunError(f"a worker has thiele {__version__}, and this machine has {self.version}")
+        if self.release.fingerprint != THIS_RELEASE.fingerprint:
+            raise RunError(f"a worker has thiele {THIS_RELEASE}, and this machine has {self.release}")
         if isinstance(self.rows, BookFiles):
             self.rows.check_unchanged()
             batches = islice(self.rows.batches(self.start), self.batches)

@@ -25,6 +25,7 @@ class Movement:
     causes: for each cause, its policies, their opening and closing reserves, and the change.
     movers: the policies whose reserves changed most.
     totals: the opening and closing totals, and the change, of the reserve and of each result that both runs have.
+    notes: what else could have moved the figures, such as a change of thiele's version.
     """
 
     opening: float
@@ -32,6 +33,7 @@ class Movement:
     causes: pl.DataFrame
     movers: pl.DataFrame
     totals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    notes: list[str] = field(default_factory=list)
 
 
 def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, figure: str = "reserve") -> Movement:
@@ -83,7 +85,19 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, 
         .fill_null(0)
     )
     top = _largest(pl.concat(largest), movers).rename({"id": name})
-    return Movement(float(causes["opening"].sum()), float(causes["closing"].sum()), causes, top, totals)
+    return Movement(float(causes["opening"].sum()), float(causes["closing"].sum()), causes, top, totals, _notes(runs))
+
+
+def _notes(runs: list[Run]) -> list[str]:
+    """Two commits can have the same code, and two states of one checkout the same version."""
+    before, after = (run.summary for run in runs)
+    if before["version"] != after["version"]:
+        fact = f"the runs come from different versions of thiele, {before['version']} and {after['version']}"
+    elif before.get("fingerprint") != after.get("fingerprint"):
+        fact = f"the runs come from different code under one version of thiele, {after['version']}"
+    else:
+        return []
+    return [f"{fact}; CHANGELOG.md says which figures that can move"]
 
 
 def _totals(runs: list[Run]) -> pl.DataFrame:

@@ -13,12 +13,12 @@ import polars as pl
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
-from ..version import __version__
 from ..workers import Workers
 from .findings import Finding, Findings, add_findings, warnings_of
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
 from .parts import PartDone, Worked, local_parts, part_starts
+from .release import THIS_RELEASE
 from .repeats import repeated_ids
 from .results import FORMAT, Run
 from .stores import MemoryStore, StagingStore
@@ -137,7 +137,7 @@ class _Execution:
         ]
         record = {
             "format": FORMAT,
-            "version": __version__,
+            **THIS_RELEASE._asdict(),
             "processors": sorted(self.processors),
             **self.description,
             "options": self.description["options"] | {"strict": self.settings.strict, "threads": workers.threads},
@@ -170,7 +170,7 @@ class _Execution:
     def _identity(self) -> Summary:
         """All that must be the same for a run to go on from another's parts."""
         layout = {"part size": self.starts.step, "layout": [schema.names for schema in self.job.schemas().values()]}
-        return _as_json({"version": __version__, "input": self.input(), **self.description, **layout})
+        return _as_json({"code": THIS_RELEASE.fingerprint, "input": self.input(), **self.description, **layout})
 
     def _resume_or_start(self) -> None:
         if isinstance(self.store, MemoryStore):
