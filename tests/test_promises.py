@@ -4,13 +4,16 @@ Lines may be added to public_api.txt. None may change or go."""
 
 import dataclasses
 import inspect
+import json
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 import typer.main
 
 import thiele
+from stored_figures import CASES, figures
 from support import SAMPLES, book
 from thiele.cli import app
 
@@ -73,6 +76,8 @@ def test_the_public_api():
         "format_1_savings_and_reforms/profit",
         "format_1_savings_and_reforms/guarantees",
         "format_1_savings_and_reforms/projection",
+        *(f"92da9f4/{kind}" for kind in ("value", "sensitivities", "capital", "project")),
+        *(f"9bea1bc/{kind}" for kind in ("value", "sensitivities", "economy", "capital", "profit", "project")),
     ],
 )
 def test_run_folders_of_format_1_open_whole(name, tmp_path):
@@ -83,7 +88,9 @@ def test_run_folders_of_format_1_open_whole(name, tmp_path):
     assert Path(thiele.report(run, tmp_path / "report.html")).is_file()
 
 
-@pytest.mark.parametrize("name", ["format_1_additions/change", "format_1_savings_and_reforms/surplus"])
+@pytest.mark.parametrize(
+    "name", ["format_1_additions/change", "format_1_savings_and_reforms/surplus", "92da9f4/change", "9bea1bc/change"]
+)
 def test_a_stored_analysis_of_change_opens_whole(name, tmp_path):
     run = thiele.open_run(HERE / "stored" / name)
     assert isinstance(run, thiele.Change)
@@ -118,3 +125,11 @@ def test_toml_files_of_format_1_open():
         in thiele.value(policies, stored / "basis.toml", scenarios=stored / "scenarios.toml").summary["scenarios"]
     )
     assert thiele.project(thiele.sample("members", 8), stored / "scheme.toml", years=1).summary["rows_valued"] == 8
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_stored_figure_moves_only_if_it_is_listed_as_moved(case):
+    released = json.loads((HERE / "stored/9bea1bc/figures.json").read_text())[case]
+    moved, now = tomllib.loads((HERE / "moved_figures.toml").read_text()).get(case, {}), figures(case)
+    assert {name: now[name] for name in released | moved} == pytest.approx(released | moved, rel=1e-9, abs=1e-6)
+    assert not [name for name in moved if moved[name] == pytest.approx(released.get(name), rel=1e-9, abs=1e-6)]
