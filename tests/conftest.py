@@ -28,12 +28,10 @@ from support import cover, write_basis  # noqa: E402
 
 # Most of their time goes to kernels or processes of their own. `make test` leaves them to `make test-all`.
 SLOW = {
-    "test_the_projection",
     "test_the_steps_and_the_remainder_add_up_to_the_gap",
     "test_every_kind_of_product_adds_up_and_meets_both_valuations[rk4]",
     "test_random_models[rk4-constant-1-1]",
     "test_the_calibrated_lines_are_what_the_script_writes",
-    "test_both_sweeps[income_protection]",
     "test_the_office_basis_works_with_every_feature[rk4]",
     "test_each_derivative_meets_a_central_difference[rk4]",
     "test_a_clock_that_changes_nothing_gives_the_markov_answer[rk4]",

@@ -28,3 +28,10 @@ def test_both_sweeps(product, tmp_path):
 
 def test_the_projection(tmp_path):
     assert_a_user_gets_the_same(tmp_path, "project", SAMPLES / "members.parquet")
+
+
+def test_accounts_in_an_economy(tmp_path):
+    """The product has a guarantee, a ratchet, and lapses that read the account."""
+    pl.read_csv(SAMPLES / "savings.csv").filter(product="variable_annuity").write_csv(book := tmp_path / "book.csv")
+    thiele.economy(economy := tmp_path / "economy.parquet", years=25, paths=40, rate=0.035, indexes={"equity": 0.2})
+    assert_a_user_gets_the_same(tmp_path, "value", book, "--basis", "savings", "--economy", economy)
