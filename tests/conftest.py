@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import tempfile
 
 # Before any S3 client is imported: it must never look for credentials or a region on the network.
 os.environ.update(
@@ -10,6 +11,9 @@ os.environ.update(
     AWS_ACCESS_KEY_ID="testing",
     AWS_SECRET_ACCESS_KEY="testing",
 )
+
+STATE = tempfile.TemporaryDirectory()  # for the checksums of CSV files
+os.environ["XDG_STATE_HOME"] = STATE.name
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each command would compile the package again
 

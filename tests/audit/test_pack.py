@@ -107,7 +107,7 @@ def test_refusals(folder):
     change = ROOT / "tests/stored/format_1_additions/change"
     for run, name, message in [
         (folder / "run", "mine.xlsx", "is there already"),
-        (folder / "run", "pack.html", "ends in .xlsx"),
+        (folder / "run", "pack.html", "should end in .xlsx"),
         (change, "pack.xlsx", "this run is of `change`"),
     ]:
         with pytest.raises(thiele.ThieleError, match=message):

@@ -6,7 +6,7 @@ import pytest
 
 import thiele
 from support import book, claims, cover, told
-from thiele.files.export import write_table
+from thiele.files.export import table_output, write_table
 
 HEADER = "policy_id,age,amount\n"
 
@@ -37,7 +37,9 @@ def test_a_total_may_be_named_in_a_column_that_is_not_read(covered, tmp_path, mo
     monkeypatch.setattr("thiele.files.text.CHUNK", 40)
     rows = [("A", 11, 30, 1000), ("A", 12, 40, 1000), ("Subtotal", 2, 35, 2000), ("B", 13, 50, 1000)]
     rows += [("B Total", None, None, 1000), ("Grand Total", None, None, 3000)]
-    write_table(pl.DataFrame(rows, ["scheme", "policy_id", "age", "amount"], orient="row"), tmp_path / name)
+    write_table(
+        pl.DataFrame(rows, ["scheme", "policy_id", "age", "amount"], orient="row"), table_output(tmp_path / name)
+    )
     run = covered(tmp_path / name)
     assert (claims(run), told(run), run.summary["rows_read"]) == ([30, 40, 50], "", 3)
 

@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
-from thiele.files.export import write_table
+from thiele.files.export import table_output, write_table
 
 CLEAN = pl.DataFrame(
     {
@@ -215,7 +215,7 @@ def test_one_large_row_group_is_read_from_any_row(tmp_path, monkeypatch, small_b
 
 @pytest.mark.parametrize("name", ["book.parquet", "book.csv"])
 def test_no_rows(tmp_path, name):
-    write_table(CLEAN.clear(), tmp_path / name)
+    write_table(CLEAN.clear(), table_output(tmp_path / name))
     run = thiele.value(tmp_path / name, "iess", out=tmp_path / "out", valuation_date="2026-12-31", by=["sex"])
     assert (run.summary["rows_read"], run.summary["portfolio"]["reserve"]) == (0, 0)
     assert run.policies.drop("sex").schema == value(CLEAN).policies.schema
@@ -234,8 +234,8 @@ def test_members_in_spanish(file):
 
 def test_text_never_becomes_a_formula(tmp_path):
     frame = pl.DataFrame({"=name": ["=1+1", "+1", "@x", "-a", "plain"], "number": [-1.5] * 5})
-    write_table(frame, tmp_path / "out.csv")
-    write_table(frame, tmp_path / "out.xlsx")
+    write_table(frame, table_output(tmp_path / "out.csv"))
+    write_table(frame, table_output(tmp_path / "out.xlsx"))
     assert (tmp_path / "out.csv").read_text().split() == [
         "'=name,number",
         "'=1+1,-1.5",

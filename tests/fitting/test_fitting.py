@@ -50,7 +50,7 @@ def test_the_mid_year_rule_and_inconsistent_counts(tmp_path):
 
 def test_a_fit_does_not_overwrite_a_basis_of_ones_own(tmp_path):
     (tmp_path / "basis.toml").write_text("format = 1")
-    with pytest.raises(thiele.RunError, match="not from a fit"):
+    with pytest.raises(thiele.RunError, match="thiele did not write it"):
         thiele.fit_cohort(TABLES / "iess_married_cohort_aged_90.csv").write(tmp_path)
 
 

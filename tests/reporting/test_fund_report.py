@@ -20,7 +20,7 @@ from thiele.reporting.scheme_words import items, titles
 
 SPANISH = Language.of("es")
 # The same in both languages, or proper names.
-SHARED = {"actuarial", "balance", "base", "general", "no", "real", "total", "ln", "sha", "usd", "utc"}
+SHARED = {"actuarial", "balance", "base", "commit", "general", "no", "real", "total", "ln", "sha", "usd", "utc"}
 SHARED |= {"ecuador", "expreso", "iess", "inec", "ivm", "sbu", "thiele"}
 
 
@@ -49,8 +49,9 @@ def text_of(path):
 
 
 def words(text):
-    """Names of files and processors, and hashes, are not words."""
-    return set(re.findall(r"\b[^\W\d]{2,}\b", re.sub(r"\S+\.csv|\S+ (with|con) \d+ ", "", text).lower()))
+    """Names of files and processors, versions and hashes are not words."""
+    names = rf"\S+\.csv|\S+ (with|con) \d+ |{re.escape(thiele.__version__)}|\b[0-9a-f]{{7}}\b"
+    return set(re.findall(r"\b[^\W\d]{2,}\b", re.sub(names, "", text).lower()))
 
 
 def test_nothing_in_the_spanish_report_is_left_in_english(run, tmp_path):

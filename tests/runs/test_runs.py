@@ -142,7 +142,7 @@ def test_the_second_run_on_a_folder_is_refused(job):
 def test_other_peoples_files_are_never_lost(tmp_path):
     policies = thiele.sample("imss", 5)
     policies.write_parquet(tmp_path / "policies.parquet")
-    with pytest.raises(thiele.RunError, match="not from a run of thiele"):
+    with pytest.raises(thiele.RunError, match="is an input of this command"):
         thiele.value(tmp_path / "policies.parquet", "imss", out=tmp_path)
     assert pl.read_parquet(tmp_path / "policies.parquet").equals(policies)
     assert [path.name for path in tmp_path.iterdir()] == ["policies.parquet"]
@@ -193,7 +193,7 @@ def test_only_thieles_own_reports_go_with_their_run(tmp_path):
     assert not list(tmp_path.glob("report.*"))
     for name in ("report.html", "report.xlsx"):
         (tmp_path / name).write_text("mine")
-    with pytest.raises(thiele.RunError, match="is not thiele's"):
+    with pytest.raises(thiele.RunError, match="thiele did not write it"):
         thiele.report(run)
     thiele.value(policies, "imss", out=tmp_path)
     assert [path.read_text() for path in tmp_path.glob("report.*")] == ["mine", "mine"]

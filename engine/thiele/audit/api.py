@@ -1,18 +1,19 @@
 """`thiele.audit_pack`."""
 
 import os
-from pathlib import Path
 
-from ..errors import InputError, RunError
+from ..basis.basis import load_basis
+from ..errors import InputError
 from ..files.export import CellFormula, Heading, SheetRows, frame_rows, write_sheets
-from ..files.locations import Location, display, is_remote
+from ..files.locations import Location
+from ..files.run_record import inputs_of
 from ..files.source import Data
+from ..files.writer import Output
 from ..reporting.economy import economy_sections
 from ..reporting.language import Language
 from ..reporting.parts import PageSection
 from ..reporting.provenance import basis_used, in_plain_words, what_was_read
 from ..reporting.valuation import way_to_booked
-from ..runs.reports import is_untouched_workbook
 from ..runs.results import Run
 from .controls import MONEY, controls_sheet, totals_sheet
 from .policy_sheet import policy_sheet, shown
@@ -31,6 +32,7 @@ def audit_pack(
     seed: int = 0,
     book: Data | None = None,
     basis: Location | None = None,
+    force: bool = False,
 ) -> str:
     """Write one workbook for a reviewer of a valuation, of capital or of a profit test, and return where it is.
 
@@ -41,8 +43,13 @@ def audit_pack(
         sample: how many policies get a sheet of their steps.
         seed: the same one gives the same policies.
         book, basis: those that the run read, if they have moved or were not files. Any others are refused.
+        force: replace a file that thiele did not write, or that has been changed since.
     """
-    opened, t, path = run if isinstance(run, Run) else Run._open(run), Language.of(lang), _target(out)
+    opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
+    moved = [*([book] if isinstance(book, str | os.PathLike) else []), *(load_basis(basis).files if basis else [])]
+    output = Output(out, [*inputs_of(opened.summary), *moved], force)
+    if output.suffix != ".xlsx":
+        raise InputError(f"the pack's name should end in .xlsx, not be {output.name}")
     command = opened.summary["command"]
     if command not in ("value", *_MORE_TABLES):
         raise InputError(f"an audit pack is of a valuation, capital or a profit test, and this run is of `{command}`")
@@ -65,17 +72,8 @@ def audit_pack(
     sheets[t("Files")] = _text_sheet(the_run, *what_was_read(opened, t))
     sheets[t("Warnings")] = _warnings(opened, t)
     sheets |= _sample(list(sampled_policies(opened, book, basis, sample, seed)), seed, t)
-    write_sheets(sheets, path)
-    return display(out)
-
-
-def _target(out: Location) -> Path:
-    if is_remote(out) or not os.fspath(out).lower().endswith(".xlsx"):
-        raise InputError(f"the pack should be a local file whose name ends in .xlsx, not {display(out)}")
-    path = Path(out).expanduser()
-    if path.exists() and not is_untouched_workbook(path):
-        raise RunError(f"{path.name} is there already, and is not as thiele left it; give the pack another name")
-    return path
+    write_sheets(sheets, output)
+    return output.name
 
 
 def _text_sheet(*sections: PageSection) -> SheetRows:

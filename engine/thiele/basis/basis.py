@@ -10,7 +10,7 @@ from ..errors import BasisError, InputError, suggest
 from ..files.locations import Location
 from ..files.names import table_key
 from .curve import NO_CURVES, Curve, Curves, read_curves
-from .documents import Document, portable, read_document
+from .documents import BUNDLED, Document, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary
 from .products import Payment, Product, Transition
@@ -52,12 +52,14 @@ class Basis:
         key = (table_key(currency.reporting),) if currency and self.curves.by == ("currency",) else ()
         return self.curves.of_key.get(key) if self.spec.interest.curve else None
 
+    @property
+    def files(self) -> list[Path]:
+        """Of its tables and its curve."""
+        return table_files([*self.spec.rates.values(), *self.spec.schedules.values()], self.spec.interest.curve)
+
     def record(self) -> dict[str, Any]:
-        specs = [*self.spec.rates.values(), *self.spec.schedules.values()]
         whole = replace(self.document, content=with_whole_products(self.document.content))
-        return (
-            record(whole, specs, self.spec.interest.curve) | understood(self.tables) | {"path": self.document.location}
-        )
+        return record(whole, self.files) | understood(self.tables) | {"path": self.document.location}
 
 
 def load_basis(basis: Location | Document) -> Basis:
@@ -127,11 +129,19 @@ def load_rates(document: Document, specs: Mapping[str, RateSpec]) -> dict[str, R
     return rates
 
 
-def record(document: Document, rates: Iterable[TableKeys], curve: str | None = None) -> dict[str, Any]:
-    """What run.json says of the assumptions."""
+def table_files(rates: Iterable[TableKeys], curve: str | None = None) -> list[Path]:
     parts = [part for rate in rates for part in (rate, getattr(rate, "improvement", None)) if part]
     named = [curve, *(file for part in parts for file in part.files)]
-    paths = list(dict.fromkeys(Path(path) for path in named if path))
+    return list(dict.fromkeys(Path(path) for path in named if path))
+
+
+def own_tables(files: Iterable[Path]) -> dict[str, list[str]]:
+    """What run.json says of where the user's tables are, so that nothing which is written later replaces one."""
+    return {"table_files": [str(path) for path in dict.fromkeys(files) if not path.is_relative_to(BUNDLED.resolve())]}
+
+
+def record(document: Document, paths: list[Path]) -> dict[str, Any]:
+    """What run.json says of the assumptions, whose tables are at these paths."""
     names = [path.name for path in paths]
     (_, sha256), *extended = document.sha256.items()
     return {

@@ -11,7 +11,7 @@ from . import screen
 
 
 def economy(
-    out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
+    out: Annotated[str, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
     years: Annotated[int, typer.Option(metavar="N", help="At least as long as the longest policy has to run.")],
     curve: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The spot rates to fit, as a basis has them.")
@@ -25,9 +25,11 @@ def economy(
         list[str] | None, typer.Option(metavar="NAME=VOLATILITY", help="A fund's index, as equity=0.2; repeatable.")
     ] = None,
     correlation: Annotated[float, typer.Option(metavar="X", help="Of each index with the short rate.")] = 0.0,
+    force: o.Force = False,
 ) -> None:
     """Generate risk-neutral economic scenarios, for value --economy."""
     from ..economies.generating import economy as generate
+    from ..files.locations import display
 
     try:
         indexes = {name: float(volatility) for name, volatility in o.pairs(index, "--index").items()}
@@ -45,7 +47,8 @@ def economy(
             indexes=indexes,
             correlation=correlation,
             seed=seed,
+            force=force,
         )
     for warning in told:
         screen.say(f"warning: {warning.message}")
-    screen.say(f"wrote {paths:,} scenarios of {years} years to {out}")
+    screen.say(f"wrote {paths:,} scenarios of {years} years to {display(out)}")

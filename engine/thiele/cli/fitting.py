@@ -1,10 +1,10 @@
 """`thiele fit`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from . import options as o
 from . import screen
 from .help import Command, CommandGroup
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=CommandGroup, no_args_is_help=True)
 
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="A rate table in any form that a basis reads.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for basis.toml and fitted.csv.")]
+Out = Annotated[str, typer.Option(metavar="DIR", help="The folder for basis.toml and fitted.csv.")]
 Interest = Annotated[float, typer.Option(min=-0.99, max=1, metavar="RATE", help="Of the written basis.")]
 Q = Annotated[str | None, typer.Option("--q", metavar="EXPRESSION", help="What gives q; the column q by default.")]
 Survivors = Annotated[str | None, typer.Option(metavar="EXPRESSION", help="What gives l, in place of --q.")]
@@ -32,11 +32,12 @@ def cohort(
         float, typer.Option(min=0, metavar="LIVES", help="By how much rounded counts may disagree.")
     ] = 1,
     interest: Interest = 0.05,
+    force: o.Force = False,
 ) -> None:
     """One-year transition probabilities from cohort counts. Inconsistent counts give status 3."""
     from ..fitting.cohort import fit_cohort
 
-    _write(fit_cohort(counts, tolerance=tolerance), out, interest)
+    _write(fit_cohort(counts, tolerance=tolerance), out, interest, force)
 
 
 @app.command(cls=Command)
@@ -48,11 +49,12 @@ def select(
     by_sex: BySex = False,
     where: Where = None,
     interest: Interest = 0.05,
+    force: o.Force = False,
 ) -> None:
     """Forces between select and ultimate sub-states, from a select table."""
     from ..fitting.mortality import fit_select
 
-    _write(fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest)
+    _write(fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest, force)
 
 
 def _law(
@@ -66,19 +68,20 @@ def _law(
     by_sex: BySex = False,
     where: Where = None,
     interest: Interest = 0.05,
+    force: o.Force = False,
 ) -> None:
     from ..fitting.mortality import fit_law
 
     law, ages = str(context.info_name), (first_age, last_age)
-    _write(fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest)
+    _write(fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest, force)
 
 
 app.command("gompertz", cls=Command, help="Gompertz's law, B c^age, from a table.")(_law)
 app.command("makeham", cls=Command, help="Makeham's law, A + B c^age, from a table.")(_law)
 
 
-def _write(fit: "Fit", out: Path, interest: float) -> NoReturn:
-    path = fit.write(out, interest)
+def _write(fit: "Fit", out: str, interest: float, force: bool) -> NoReturn:
+    path = fit.write(out, interest, force=force)
     screen.show_or_write(fit.parameters if len(fit.parameters) else fit.table, None)
     for warning in fit.warnings:
         screen.say(f"warning: {warning}")

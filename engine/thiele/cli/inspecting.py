@@ -21,6 +21,7 @@ def explain(
     valuation_date: o.Date = None,
     method: o.Method = None,
     out: o.File = None,
+    force: o.Force = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -32,9 +33,10 @@ def explain(
     """Show one policy step by step: forces, probabilities, payments and reserves."""
     from ..inspection.explain import explain as explain_policy
 
+    output = o.output(out, force, policies, basis=basis)
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     found = explain_policy(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
-    screen.show_or_write(found.steps, out)
+    screen.show_or_write(found.steps, output)
     print()
     screen.show(["total", "per life"], found.policy.items(), "{:z,.6f}".format)
 
@@ -58,10 +60,12 @@ def grid(
     method: o.Method = None,
     std: o.Std = False,
     out: o.File = None,
+    force: o.Force = False,
 ) -> None:
     """Print a rate book of premiums or costs. The last --vary runs across the page."""
     from ..inspection.rate_book import grid as rate_book
 
+    output = o.output(out, force, basis=basis)
     axes = {name: _values(text) for name, text in o.pairs(vary, "--vary").items()}
     fixed = {name: _typed(text) for name, text in o.pairs(settings, "--set").items()} | (
         {"product": product} if product else {}
@@ -80,7 +84,7 @@ def grid(
         if down:
             screen.say(f"{figure}, by {', '.join(down)} and {across}")
             book = book.pivot(across, index=down, values=figure, maintain_order=True)
-    screen.show_or_write(book, out)
+    screen.show_or_write(book, output)
     for reason in reasons.head(10):
         screen.say(f"left empty: {reason}")
     raise typer.Exit(3 if len(reasons) else 0)
@@ -117,15 +121,16 @@ def table(
     issue_age: Annotated[int | None, typer.Option(min=0, metavar="AGE", help="For a select rate's own table.")] = None,
     born: Annotated[int | None, typer.Option(metavar="YEAR", help="For a generational rate.")] = None,
     out: o.File = None,
+    force: o.Force = False,
 ) -> None:
     """Print a rate's life table and commutation columns."""
     from ..inspection.life_table import life_table
 
-    keys = o.pairs(settings, "--set")
+    output, keys = o.output(out, force, basis=basis), o.pairs(settings, "--set")
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         frame = life_table(
             basis, rate, keys, interest=interest, first_age=first_age, radix=radix, issue_age=issue_age, born=born
         )
-    screen.show_or_write(frame, out)
+    screen.show_or_write(frame, output)
     for warning in caught or ():
         screen.say(f"warning: {warning.message}")

@@ -3,13 +3,13 @@
 import datetime as dt
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 if TYPE_CHECKING:
     from ..files.format import FileFormat
+    from ..files.writer import Output
 
 
 def _cap_threads(threads: int | None) -> int | None:
@@ -41,7 +41,10 @@ Folder = Annotated[
     str, typer.Option("--out", metavar="DIR", help="The folder, or s3:// URL, to publish the results in.")
 ]
 File = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
+    str | None, typer.Option("--out", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a file that thiele did not write, or that was changed. Never an input.")
 ]
 Date = Annotated[dt.datetime | None, date_option("--valuation-date", "Needed where rows give dates.")]
 Method = Annotated[
@@ -66,6 +69,9 @@ Threads = Annotated[
 ]
 Strict = Annotated[bool, _running("--strict", "Publish nothing if a row is faulty or an id repeated.")]
 Resume = Annotated[bool, _running("--resume", "Continue an interrupted run from its finished parts.")]
+ForceRun = Annotated[
+    bool, _running("--force", "Replace a run of a later date, or files that are not as thiele left them.")
+]
 Scheduler = Annotated[str | None, _running("--scheduler", "Run on this Dask cluster.", metavar="ADDRESS")]
 
 Columns = Annotated[
@@ -120,3 +126,21 @@ def file_format(columns: list[str] | None, ignore: list[str] | None, *settings: 
 def other_format(of_book: "FileFormat", columns: list[str] | None, sheet: str | None, flag: str) -> "FileFormat":
     """Of a ledger or an economy."""
     return replace(of_book._for_other_file(), columns=pairs(columns, flag), sheet=sheet)
+
+
+def output(
+    out: str | None, force: bool, *inputs: str | None, basis: str | None = None, scheme: str | None = None
+) -> "Output | None":
+    """From `--out FILE`, for a command that reads these inputs, and the tables of this basis or scheme."""
+    if out is None:
+        return None
+    from ..basis.basis import load_basis
+    from ..files.export import table_output
+
+    tables = load_basis(basis).files if basis else []
+    if scheme:
+        from ..pension.overlays import read_scheme
+        from ..pension.scheme import load_scheme
+
+        tables += load_scheme(read_scheme(scheme)).files
+    return table_output(out, [*filter(None, inputs), *tables], force)

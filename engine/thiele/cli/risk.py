@@ -28,6 +28,7 @@ def capital(
     strict: o.Strict = False,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
+    force: o.ForceRun = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -42,6 +43,7 @@ def capital(
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"rules": rules, "valuation_date": valuation_date, "method": method, "std": std, "by": by or ()}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    how |= {"force": force}
     keywords = what | how | {"scenarios": scenarios}
     publish(find_capital, (policies, basis), keywords, out, lang if report else None, summaries.capital)
 
@@ -65,6 +67,7 @@ def profit(
     strict: o.Strict = False,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
+    force: o.ForceRun = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -79,6 +82,7 @@ def profit(
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "method": method, "std": std, "by": by or (), "scenarios": scenarios}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    how |= {"force": force}
     keywords = what | how | {"hurdle": hurdle, "target_margin": target_margin}
     publish(find_profit, (policies, basis), keywords, out, lang if report else None, summaries.profit)
 
@@ -102,6 +106,7 @@ def change(
     strict: o.Strict = False,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
+    force: o.ForceRun = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -121,5 +126,6 @@ def change(
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    how |= {"force": force}
     cash = {"ledger": ledger, "ledger_format": o.other_format(form, ledger_columns, ledger_sheet, "--ledger-column")}
     publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

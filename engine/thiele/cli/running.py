@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -34,6 +34,7 @@ def value(
     strict: o.Strict = False,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
+    force: o.ForceRun = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -59,6 +60,7 @@ def value(
         "economy_format": o.other_format(form, economy_columns, economy_sheet, "--economy-column"),
     }
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    how |= {"force": force}
     publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
 
 
@@ -87,6 +89,7 @@ def project(
     strict: o.Strict = False,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
+    force: o.ForceRun = False,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -101,6 +104,7 @@ def project(
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
     how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
+    how |= {"force": force}
     variants = {"reforms": reform or (), "scenarios": scenarios}
     publish(project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection)
 
@@ -115,22 +119,31 @@ def publish(
 ) -> NoReturn:
     from ..files.locations import display
 
-    for module in ("jinja2", "plotly") if report else ():
-        require(module, "report")
+    write_report = _report_writer(out, report, keywords["force"]) if report else None
     spare_pandas()
     with screen.progress("valued") as progress:
         result = run(*inputs, out=out, progress=progress, **keywords)
     close(result.summary)
     status = summaries.rows(result.summary, "valued")
     screen.say(f"results are in {display(out)}")
-    if report:
-        from ..reporting.api import report as write_report
-
+    if write_report:
         try:
-            screen.say(f"wrote {write_report(result, lang=report)}")
+            screen.say(f"wrote {write_report(result)}")
         except ThieleError as error:  # status 1 would say that nothing was published
             screen.say(f"warning: no report: {error}")
     raise typer.Exit(status)
+
+
+def _report_writer(out: str, lang: str, force: bool) -> Callable[[Any], str]:
+    """Made before the run, which removes the last report. The new one is to have that one's permissions."""
+    for module in ("jinja2", "plotly"):
+        require(module, "report")
+    from ..files.writer import Output
+    from ..reporting.api import write_report
+    from ..reporting.language import Language
+    from ..runs.reports import is_report, report_in
+
+    return partial(write_report, t=Language.of(lang), html=Output(report_in(out), (), force, is_report))
 
 
 def sustain(
@@ -170,8 +183,9 @@ def check(
     scheme: Annotated[str | None, typer.Option(metavar="SCHEME", help="For members.")] = None,
     valuation_date: o.Date = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the faulty rows as .csv, .parquet or .xlsx.")
+        str | None, typer.Option(metavar="FILE", help="Write the faulty rows as .csv, .parquet or .xlsx.")
     ] = None,
+    force: o.Force = False,
     lang: o.Language = "en",
     columns: o.Columns = None,
     decimal: o.Decimal = None,
@@ -195,9 +209,10 @@ def check(
         screen.say(f"{basis or scheme} has no faults")
         return
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
+    output = o.output(out, force, book, basis=basis, scheme=scheme)
     result = check_book(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
     if out or len(result.rejected):
-        screen.show_or_write(result.rejected if out else result.rejected.head(10), out)
+        screen.show_or_write(result.rejected if out else result.rejected.head(10), output)
     raise typer.Exit(summaries.rows(result.summary, "sound"))
 
 
@@ -213,8 +228,9 @@ def compare(
     figure: Annotated[str, typer.Option(metavar="NAME", help="The reserve, or a result such as booked.")] = "reserve",
     movers: Annotated[int, typer.Option(min=0, metavar="N", help="How many of the largest movers to list.")] = 10,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the causes as .csv, .parquet or .xlsx.")
+        str | None, typer.Option(metavar="FILE", help="Also write the causes as .csv, .parquet or .xlsx.")
     ] = None,
+    force: o.Force = False,
 ) -> None:
     """Check two finished runs against each other, quickly, with no valuation.
 
@@ -228,6 +244,7 @@ def compare(
         limit = math.nan
     if not limit >= 0:
         raise typer.BadParameter("should be an amount such as 250000, or a share such as 2%", param_hint="--threshold")
+    output = o.output(out, force)
     movement = compare_runs(before, after, movers=movers, figure=figure)
     change, causes = movement.closing - movement.opening, movement.causes
     screen.show(
@@ -242,8 +259,8 @@ def compare(
         screen.show(movement.movers.columns, movement.movers.rows())
     for note in movement.notes:
         screen.say(f"note: {note}")
-    if out:
-        screen.show_or_write(causes, out)
+    if output:
+        screen.show_or_write(causes, output)
     if threshold and abs(change) > (limit * abs(movement.opening) / 100 if threshold.endswith("%") else limit):
         what = "the reserve" if figure == "reserve" else figure
         screen.say(f"{what} moved by {change:,.2f}, which is more than the threshold of {threshold}")
@@ -251,7 +268,7 @@ def compare(
 
 
 def sample(
-    out: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
+    out: Annotated[str, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
     kind: Annotated[
         str,
         typer.Option(
@@ -264,9 +281,11 @@ def sample(
         str | None,
         typer.Option(metavar="FILE", help="For members: a TOML file of published totals, in place of the IESS's."),
     ] = None,
+    force: o.Force = False,
 ) -> None:
     """Write a synthetic book."""
+    from ..files.export import table_output
     from ..samples.books import write_sample
 
-    write_sample(out, kind, rows, seed, population)
-    screen.say(f"wrote {rows:,} synthetic rows to {out}")
+    write_sample(output := table_output(out, force=force), kind, rows, seed, population)
+    screen.say(f"wrote {rows:,} synthetic rows to {output.name}")

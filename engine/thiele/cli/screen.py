@@ -5,12 +5,13 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from ..files.writer import Output
 
 
 def _printable(text: str) -> str:
@@ -83,11 +84,11 @@ def show(
     Console(width=100_000).print(table)
 
 
-def show_or_write(frame: "pl.DataFrame", out: Path | None) -> None:
+def show_or_write(frame: "pl.DataFrame", out: "Output | None") -> None:
     from ..files.export import write_table
 
     if out is None:
         show(frame.columns, frame.iter_rows(), lambda x: f"{x:z,.2f}" if abs(x) >= 1e4 else f"{x:z.7g}")
     else:
         write_table(frame, out)
-        say(f"wrote {out}")
+        say(f"wrote {out.name}")

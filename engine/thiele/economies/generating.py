@@ -7,7 +7,6 @@ drawn from their joint normal distribution, so the step brings no error.
 import math
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -18,7 +17,7 @@ from ..basis.curve import Curve, read_curves
 from ..basis.ranges import OLDEST, YEARLY_RATE
 from ..basis.schema import Interest
 from ..errors import InputError
-from ..files.export import write_table
+from ..files.export import table_output, write_table
 from ..files.locations import Location
 from ..files.names import plain_name
 from .reading import DISCOUNT, SCENARIO, TIME, VARIABLE
@@ -41,6 +40,7 @@ def economy(
     indexes: Mapping[str, float] | None = None,
     correlation: float = 0.0,
     seed: int = 0,
+    force: bool = False,
 ) -> pl.DataFrame:
     """Generate risk-neutral scenarios, month by month, as `value` takes them for its `economy`.
 
@@ -53,9 +53,11 @@ def economy(
         indexes: each one's yearly volatility, by its name. The index "cash" is always there.
         correlation: of each index with the short rate. They have no other link with one another.
         seed: the same one gives the same scenarios, and more paths add to them.
+        force: replace an `out` that thiele did not write, or that has been changed since.
     """
     volatilities = dict(indexes or {})
     _check(years, paths, rate_volatility, reversion, volatilities, correlation, seed)
+    output = None if out is None else table_output(out, [curve] if curve else [], force)
     months = 12 * years
     times = np.linspace(0, years, months + 1)
     draws = np.random.default_rng(seed).standard_normal((paths, 2 + len(volatilities), months))
@@ -71,8 +73,8 @@ def economy(
         logs[name] = _running_sum(volatility * moves - volatility**2 * MONTH / 2) - log_discount
     keys = {SCENARIO: np.arange(1, paths + 1).repeat(months + 1), TIME: np.tile(times, paths)}
     frame = pl.DataFrame(keys | {name: np.exp(values).ravel() for name, values in logs.items()})
-    if out is not None:
-        write_table(frame, Path(out))
+    if output:
+        write_table(frame, output)
     return frame
 
 

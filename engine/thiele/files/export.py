@@ -1,54 +1,28 @@
-"""Write small tables as CSV, Parquet or xlsx, whole or not at all. Text never becomes a formula."""
+"""Tables as CSV, Parquet or xlsx, for the one writer. Text never becomes a formula."""
 
-import errno
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, repeat
-from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
+import pyarrow.parquet as pq
 
-from ..errors import InputError, RunError, first_line
+from ..errors import InputError
+from ..version import version
+from .checksums import BLANK
+from .locations import Location
+from .writer import Output
 
 SHEET_ROWS = 1_048_575
-CREATOR = "thiele"  # of a workbook
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once it is written."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {first_line(error)}") from None
-
-
-def force(path: Path) -> None:
-    """Wait until a file, or a folder's list of names, is on the disk."""
-    if os.name == "posix" or path.is_file():
-        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
-                raise
-        finally:
-            os.close(descriptor)
-
-
-def start_writing(file: IO[bytes]) -> None:
-    """Send a file's end to the disk without waiting, so that `force` finds little to do; and free what is there."""
-    if hasattr(os, "posix_fadvise"):
-        file.flush()
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+def table_output(location: Location, inputs: Iterable[Location] = (), force: bool = False) -> Output:
+    """The file for one table, whose suffix gives the format."""
+    output = Output(location, inputs, force)
+    if output.suffix not in (".csv", ".parquet", ".xlsx"):
+        raise InputError(f"cannot tell the format of {output.name}: end its name in .csv, .parquet or .xlsx")
+    return output
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
@@ -59,16 +33,31 @@ def inert(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.rename(dict(zip(frame.columns, names, strict=True)))
 
 
-def write_table(frame: pl.DataFrame, path: Path) -> None:
-    """The suffix gives the format."""
-    suffix = path.suffix.lower()
-    if suffix == ".xlsx":
-        write_workbook({"table": frame}, path)
-    elif suffix in (".csv", ".parquet"):
-        with replacing(path) as scratch:
-            inert(frame).write_csv(scratch) if suffix == ".csv" else frame.write_parquet(scratch)
+def write_table(frame: pl.DataFrame, output: Output) -> None:
+    if output.suffix == ".xlsx":
+        write_workbook({"table": frame}, output)
+    elif output.suffix == ".parquet":
+        write_parquet([frame], output)
     else:
-        raise InputError(f"cannot tell the format of {path}: end its name in .csv, .parquet or .xlsx")
+        with output.writing() as scratch:
+            inert(frame).write_csv(scratch)
+
+
+def write_parquet(frames: Iterable[pl.DataFrame], output: Output) -> None:
+    """Frame by frame, so the table can be of any size."""
+    tables = (frame.to_arrow() for frame in frames)
+    first = next(tables)
+    with output.writing() as scratch, pq.ParquetWriter(scratch, first.schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+        writer.add_key_value_metadata({"checksum": BLANK})
+
+
+def write_text(text: str, output: Output) -> None:
+    """HTML or TOML."""
+    comment = f"# {BLANK}" if output.suffix == ".toml" else f"<!-- {BLANK} -->"
+    with output.writing() as scratch:
+        scratch.write_bytes(f"{text.rstrip()}\n{comment}\n".encode())
 
 
 class CellFormula(NamedTuple):
@@ -93,13 +82,13 @@ def frame_rows(frame: pl.DataFrame) -> SheetRows:
     return SheetRows(rows, [max(len(name) + 2, 16) for name in frame.columns])
 
 
-def write_workbook(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
+def write_workbook(sheets: Mapping[str, pl.DataFrame], output: Output) -> None:
     if any(len(frame) > SHEET_ROWS for frame in sheets.values()):
-        raise InputError(f"{path} would have more rows than a sheet holds; write CSV or Parquet")
-    write_sheets({title: frame_rows(frame) for title, frame in sheets.items()}, path)
+        raise InputError(f"{output.name} would have more rows than a sheet holds; write CSV or Parquet")
+    write_sheets({title: frame_rows(frame) for title, frame in sheets.items()}, output)
 
 
-def write_sheets(sheets: Mapping[str, SheetRows], path: Path) -> None:
+def write_sheets(sheets: Mapping[str, SheetRows], output: Output) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.styles import Font
@@ -117,9 +106,9 @@ def write_sheets(sheets: Mapping[str, SheetRows], path: Path) -> None:
         number.number_format = number_format
         return number
 
-    with replacing(path) as scratch, scratch.open("wb") as stream:
+    with output.writing() as scratch, scratch.open("w+b") as stream:
         book = Workbook(write_only=True)
-        book.properties.creator = CREATOR
+        book.properties.creator = f"thiele {version()}"
         for title, (rows, widths, frozen, formats) in sheets.items():
             sheet = book.create_sheet(title[:31])
             sheet.freeze_panes = frozen
@@ -128,3 +117,5 @@ def write_sheets(sheets: Mapping[str, SheetRows], path: Path) -> None:
             for row in rows:
                 sheet.append([cell(*each) for each in zip(row, chain(formats, repeat(None)), strict=False)])
         book.save(stream)
+        with zipfile.ZipFile(stream, "a") as archive:
+            archive.comment = BLANK.encode()

@@ -1,5 +1,7 @@
 """One-year probabilities of a married-widowed-dead chain, from a cohort's yearly counts."""
 
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 
@@ -73,4 +75,5 @@ def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | 
         for name, column in _RATES.items()
     )
     fitted = pl.DataFrame({"age": ages.astype(int), **table}).select("age", *_RATES.values(), "survives")
-    return Fit(fitted, rates + _PRODUCT.format(end=int(ages[-1]) + 1), warnings=warnings)
+    inputs = [counts] if isinstance(counts, str | Path) else []
+    return Fit(fitted, rates + _PRODUCT.format(end=int(ages[-1]) + 1), warnings=warnings, _inputs=inputs)

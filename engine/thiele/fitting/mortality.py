@@ -91,7 +91,11 @@ def fit_law(
         formulas.append(f"when sex = '{key[0].upper()}' then {formula}" if key else formula)
     force = f"case {' '.join(formulas)} end" if by_sex else formulas[0]
     return Fit(
-        pl.concat(frames), f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}', pl.DataFrame(laws), _doubts(lookup)
+        pl.concat(frames),
+        f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}',
+        pl.DataFrame(laws),
+        _doubts(lookup),
+        [table],
     )
 
 
@@ -146,6 +150,7 @@ def fit_select(
         pl.DataFrame(rows),
         "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n{ignore}' for n in names) + _SELECT_PRODUCT,
         warnings=_doubts(lookup),
+        _inputs=[table],
     )
 
 

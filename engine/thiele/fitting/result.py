@@ -1,16 +1,18 @@
 """What a fit gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
-from ..errors import RunError
-from ..files.export import replacing, write_table
-from ..files.locations import Location
+from ..errors import InputError
+from ..files.export import write_table, write_text
+from ..files.locations import Location, display, is_remote
+from ..files.writer import Output
 
-TABLE = "fitted.csv"
-_MARK = "# Written by thiele fit."
+BASIS, TABLE = "basis.toml", "fitted.csv"
+_HEADING = "# Written by thiele fit. Extend it from a basis of your own: once it is edited, no fit replaces it."
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,16 @@ class Fit:
     _sections: str = field(repr=False)
     parameters: pl.DataFrame = field(default_factory=pl.DataFrame)
     warnings: list[str] = field(default_factory=list)
+    _inputs: Sequence[Location] = field(default=(), repr=False)
 
-    def write(self, folder: Location, interest: float = 0.05) -> Path:
-        """Write fitted.csv and basis.toml, which has the rates and an example product. Returns the basis's path."""
-        basis, table = Path(folder, "basis.toml"), Path(folder, TABLE)
-        ours = basis.is_file() and basis.read_bytes().startswith(_MARK.encode())
-        if not ours and (basis.exists() or table.exists()):
-            raise RunError(f"{folder} holds a basis.toml or {TABLE} that is not from a fit; choose another folder")
-        with replacing(basis) as scratch:
-            text = f"{_MARK} The next fit replaces it, so extend it from a basis of your own.\nformat = 1\n"
-            scratch.write_text(f"{text}\n[interest]\nrate = {interest!r}\n{self._sections}", encoding="utf-8")
-            write_table(self.table, table)
-        return basis
+    def write(self, folder: Location, interest: float = 0.05, *, force: bool = False) -> Path:
+        """Write fitted.csv and basis.toml, which has the rates and an example product. Returns the basis's path.
+
+        With `force`, it also replaces files that no fit wrote, or that have been changed since.
+        """
+        if is_remote(folder):
+            raise InputError(f"a basis is read from local files, so a fit cannot be written to {display(folder)}")
+        basis, table = (Output(Path(folder, name), self._inputs, force) for name in (BASIS, TABLE))
+        write_table(self.table, table)
+        write_text(f"{_HEADING}\nformat = 1\n\n[interest]\nrate = {interest!r}\n{self._sections}", basis)
+        return Path(folder, BASIS)

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
+from ..basis.basis import own_tables
 from ..basis.documents import Document, read_document
 from ..basis.scenarios import apply_scenarios, check_names
 from ..errors import InputError
@@ -74,6 +75,7 @@ def project(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> Projection:
     """Project a pension fund, member by member. Arguments not listed here are as for `value`.
 
@@ -106,7 +108,7 @@ def project(
     job.description["options"]["opening_fund"] = opening_fund
     book.notes += notes
     job = replace(job, reforms=[Path(reform).stem for reform in reforms])
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Projection)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force), Projection)
 
 
 def open_projection(
@@ -132,6 +134,7 @@ def open_projection(
         book.require("months_contributed")
     options = {"valuation_date": today, "years": years, "closed": closed, "opening_fund": None}
     description = {"command": "project", "options": options, "basis": schemes[None].record()}
+    description |= own_tables(file for scheme in schemes.values() for file in scheme.files)
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
     book.warnings += dict.fromkeys(warning for scheme in schemes.values() for warning in scheme.warnings)

@@ -2,11 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from ..basis.basis import load_rates, record
+from ..basis.basis import load_rates, record, table_files
 from ..basis.documents import Document, Section, one_of
 from ..basis.rates import Rate
 from ..basis.schema import RateSpec
@@ -227,8 +228,13 @@ class Scheme:
     def warnings(self) -> list[str]:
         return [*self.document.warnings, *table_warnings(tables_of(self.rates)), *unused_rate_warnings(self.rates)]
 
+    @property
+    def files(self) -> list[Path]:
+        """Of its tables."""
+        return table_files(self.spec.rates.values())
+
     def record(self) -> dict[str, Any]:
-        return record(self.document, self.spec.rates.values()) | understood(tables_of(self.rates))
+        return record(self.document, self.files) | understood(tables_of(self.rates))
 
 
 def load_scheme(document: Document) -> Scheme:

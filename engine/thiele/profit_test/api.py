@@ -40,6 +40,7 @@ def profit(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> Profit:
     """Value a book, and find what each policy earns, year by year, after the reserve that is booked for it.
 
@@ -47,7 +48,7 @@ def profit(
     would earn it. The other arguments are as for `value`.
     """
     analysis = ProfitTest(float(hurdle), None if target_margin is None else float(target_margin))
-    settings = Settings(out, threads, strict, resume, scheduler, progress)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Profit
     )

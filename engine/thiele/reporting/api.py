@@ -1,15 +1,13 @@
 """`thiele.report`."""
 
 import os
-import tempfile
-from pathlib import Path
 
-from pyarrow import fs
-
-from ..errors import InputError, RunError, first_line
-from ..files.export import replacing, write_workbook
-from ..files.locations import Location, display, is_remote, locate
-from ..runs.reports import is_report
+from ..errors import InputError
+from ..files.export import write_text, write_workbook
+from ..files.locations import Location, display
+from ..files.run_record import inputs_of
+from ..files.writer import Output
+from ..runs.reports import is_report, report_in
 from ..runs.results import Run
 from .change import change_page
 from .html import chart_script, render
@@ -27,7 +25,9 @@ _PAGES = {
 }
 
 
-def report(run: Run | Location, out: Location | None = None, *, lang: str = "en", xlsx: bool = False) -> str:
+def report(
+    run: Run | Location, out: Location | None = None, *, lang: str = "en", xlsx: bool = False, force: bool = False
+) -> str:
     """Write the report of a run, and return where it is.
 
     Args:
@@ -35,6 +35,7 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
         out: an HTML file; report.html in the run's folder by default.
         lang: "en" or "es".
         xlsx: also write the tables as a workbook of the same name.
+        force: replace a file that thiele did not write, or that has been changed since.
     """
     opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
     if opened.summary["command"] not in _PAGES or (out is None and opened._folder is None):
@@ -42,32 +43,19 @@ def report(run: Run | Location, out: Location | None = None, *, lang: str = "en"
             "a report needs a valuation, capital, a profit test, a change or a projection,"
             " and a file to write if it has no folder"
         )
-    target = os.fspath(out) if out else f"{os.fspath(opened._folder or '').rstrip('/')}/report.html"
+    target = os.fspath(out) if out else report_in(opened._folder or "")
     if not target.lower().endswith((".html", ".htm")):
         raise InputError(f"the report's name should end in .html, not be {display(target)}")
+    names = [target, *[f"{target.rpartition('.')[0]}.xlsx"] * xlsx]
+    return write_report(opened, t, *(Output(name, inputs_of(opened.summary), force, is_report) for name in names))
+
+
+def write_report(opened: Run, t: Language, html: Output, workbook: Output | None = None) -> str:
     page = _PAGES[opened.summary["command"]](opened, t)
     page.sections += [rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
     page.sections += basis_used(opened, t)
-    system, path = locate(target)
-    for name in [path] * (out is None) + [f"{path.rpartition('.')[0]}.xlsx"] * xlsx:
-        if system.get_file_info(name).is_file and not is_report(system, name):
-            raise RunError(
-                f"{name.rpartition('/')[2]} is there already, and is not thiele's; give the report another name"
-            )
-    with tempfile.TemporaryDirectory() as outbox:
-        local = Path(outbox, Path(path).name) if is_remote(target) else Path(path)
-        with replacing(local) as scratch:
-            scratch.write_text(
-                render("report.html", page=page, summary=opened.summary, t=t, script=chart_script()), "utf-8"
-            )
-        if xlsx:
-            tables = {section.title: section.data or section.table for section in page.sections}
-            write_workbook(
-                {title: table.headed for title, table in tables.items() if table}, local.with_suffix(".xlsx")
-            )
-        for file in Path(outbox).iterdir():
-            try:
-                fs.copy_files(str(file), f"{path.rpartition('/')[0]}/{file.name}", destination_filesystem=system)
-            except OSError as error:
-                raise RunError(f"cannot write {display(target)}: {first_line(error)}") from None
-    return display(target)
+    write_text(render("report.html", page=page, summary=opened.summary, t=t, script=chart_script()), html)
+    if workbook:
+        tables = {section.title: section.data or section.table for section in page.sections}
+        write_workbook({title: table.headed for title, table in tables.items() if table}, workbook)
+    return html.name

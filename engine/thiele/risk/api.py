@@ -70,6 +70,7 @@ def capital(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> Capital:
     """Value a book, and find its life underwriting capital and risk margin.
 
@@ -77,7 +78,7 @@ def capital(
     """
     document = read_document(rules, "rules")
     analysis = LifeCapital(document, document.validate(CapitalRules))
-    settings = Settings(out, threads, strict, resume, scheduler, progress)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
     )
@@ -100,6 +101,7 @@ def change(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
     ledger: Data | None = None,
     ledger_format: FileFormat | None = None,
 ) -> Change:
@@ -119,4 +121,4 @@ def change(
     ledger_form = ledger_format or form._for_other_file()
     lines = None if ledger is None else LedgerFile(ledger, ledger_form)
     job, book = open_change(opening, closing, lines, method, form, by, threads)
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress), Change)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force), Change)

@@ -14,7 +14,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.dates import years_between
 
-from ..basis.basis import Basis, refuse_other_currency
+from ..basis.basis import Basis, own_tables, refuse_other_currency
 from ..basis.figures import BOOKED
 from ..errors import InputError
 from ..files.batch import Batch
@@ -205,6 +205,7 @@ def open_change(
             "options": options,
             "basis": new.basis.record(),
             "old_basis": old.basis.record(),
+            **own_tables([*old.basis.files, *new.basis.files]),
         },
         surplus=SurplusAnalysis(payments, lines.has_income) if lines else None,
     )

@@ -7,6 +7,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Self
@@ -15,11 +16,13 @@ from filelock import FileLock, Timeout
 from pyarrow import fs
 
 from ..errors import RunError
-from ..files.export import force
+from ..files.checksums import checksum_of_end
+from ..files.disk import Permissions, force_to_disk
 from ..files.locations import Location, display, is_remote, locate
+from ..files.run_record import RECORD, read_record
+from ..files.writer import not_ours, refuse_inputs
 from .job import Summary
 from .reports import REPORTS, is_report
-from .stores import RECORD
 
 STAGING = ".thiele-staging"
 LOCK = ".thiele-lock"
@@ -28,21 +31,12 @@ _REPLACED = "replaced-files.json"
 _CURRENT = "current"  # in the staging folder: a link to the run that the folder's names lead to
 
 
-def read_record(system: fs.FileSystem, folder: str) -> Summary | None:
-    """The run.json of a folder, if it has one that thiele wrote."""
-    if system.get_file_info(f"{folder}/{RECORD}").type != fs.FileType.File:
-        return None
-    with system.open_input_stream(f"{folder}/{RECORD}") as stream, suppress(ValueError):
-        record = json.loads(stream.read())
-        if isinstance(record, dict) and {"format", "command", "files", "rows_read"} <= record.keys():
-            return record
-    return None
-
-
 class RunFolder:
     """A context manager that holds the folder's lock."""
 
-    def __init__(self, out: Location) -> None:
+    def __init__(self, out: Location, inputs: Sequence[Location] = (), force: bool = False) -> None:
+        """`inputs` and `force` are as for the one writer's `Output`."""
+        self._inputs, self._force = inputs, force
         self.name, self._remote = display(out), is_remote(out)
         self.system, self.path = locate(out)
         key = hashlib.sha256(self.name.rstrip("/").encode()).hexdigest()[:16]
@@ -92,10 +86,33 @@ class RunFolder:
         return [name for name in REPORTS if is_report(self.system, f"{self.path}/{name}")]
 
     def refuse_to_overwrite(self, files: list[str]) -> None:
-        ours = self._ours()
-        for file in [RECORD, *files]:
-            if file not in ours and self.system.get_file_info(f"{self.path}/{file}").type != fs.FileType.NotFound:
-                raise RunError(f"{self.name} holds a {file} that is not from a run of thiele; choose another folder")
+        """Raise if a run of these files would take the place of an input, or of a file that is the user's."""
+        ours, checksums = self._ours(), (self.published() or {}).get("checksums", {})
+        lost = {file: f"{self.path}/{file}" for file in [*ours, RECORD, *files]}
+        refuse_inputs(self.system, lost.values(), self._inputs)
+        for file, path in lost.items():
+            kind = self.system.get_file_info(path).type
+            if kind == fs.FileType.Directory:
+                raise RunError(f"{self.name} holds a folder {file}, and the run has a file of that name")
+            if kind == fs.FileType.NotFound or self._force:
+                continue
+            if file not in ours or (file in checksums and checksums[file] != checksum_of_end(self.system, path)):
+                raise not_ours(f"{self.name.rstrip('/')}/{file}")
+
+    def refuse_to_go_back(self, date: str | None) -> None:
+        """Raise if the published run has a later valuation date than this one, as 2026-12-31."""
+        earlier = self.published()
+        later = earlier and earlier["options"].get("valuation_date")
+        if date and later and later > date and not self._force:
+            fact = f"{self.name} holds a run at {later}, which is later than this one's {date}"
+            raise RunError(f"{fact}; choose another folder, or give --force to replace it")
+
+    def _keep_permissions(self) -> None:
+        """A scenario's table that is new takes those of the base's. The staging folder was closed until now."""
+        for staged in [*self.staging.rglob("*"), self.staging]:
+            same = self._home / staged.relative_to(self.staging)
+            if permissions := Permissions.of(same) or Permissions.of(self._home / staged.name):
+                permissions.give(staged)
 
     def publish(self) -> None:
         """Publish the complete run in `staging`."""
@@ -123,7 +140,7 @@ class RunFolder:
         try:
             exchange = ctypes.CDLL(None).renameat2
             os.chown(self.staging, home.stat().st_uid, home.stat().st_gid)
-            shutil.copystat(home, self.staging)
+            self._keep_permissions()
             self.staging.rename(self._aside)
         except (AttributeError, OSError):
             return False
@@ -131,7 +148,7 @@ class RunFolder:
             (self._aside / LOCK).hardlink_to(home / LOCK)
             here, both = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
             if exchange(here, os.fsencode(self._aside), here, os.fsencode(home), both) == 0:
-                force(home.parent)
+                force_to_disk(home.parent)
                 self._clear_aside()
                 return True
         self._aside.rename(self.staging)
@@ -162,6 +179,8 @@ class RunFolder:
                 self.discard()
             return
         if self.system.get_file_info(f"{inbox}/{_REPLACED}").type != fs.FileType.File:
+            if not self._remote:
+                self._keep_permissions()
             with self.system.open_output_stream(f"{inbox}/listing") as stream:
                 stream.write(json.dumps(self._ours()).encode())
             self.system.move(f"{inbox}/listing", f"{inbox}/{_REPLACED}")
@@ -178,7 +197,7 @@ class RunFolder:
             self._move(f"{inbox}/{file}", file)
         if not self._remote:
             for folder in {(self._home / file).parent for file in new}:
-                force(folder)
+                force_to_disk(folder)
         with suppress(FileNotFoundError):
             self.system.delete_dir(inbox)
 

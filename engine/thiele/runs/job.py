@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -11,11 +11,11 @@ import pyarrow as pa
 from thiele_kernels.arrays import Mask, Numbers
 
 from ..files.batch import Batch
+from ..files.run_record import Summary as Summary
 from ..workers import Workers
 from .findings import Findings
 from .series import Series, Term
 
-Summary = dict[str, Any]  # a part of run.json
 REJECTED = "rejected"
 LABEL = pa.dictionary(pa.int32(), pa.string())
 

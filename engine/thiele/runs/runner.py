@@ -13,6 +13,7 @@ import polars as pl
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
+from ..files.run_record import inputs_of
 from ..workers import Workers
 from .findings import Finding, Findings, add_findings, warnings_of
 from .folder import RunFolder
@@ -38,6 +39,7 @@ class Settings:
     resume: bool = False
     scheduler: str | None = None
     progress: Progress | None = None
+    force: bool = False
 
 
 def valuation_day(date: dt.date | str | None) -> dt.date | None:
@@ -61,13 +63,13 @@ def execute(job: Job, book: Book, settings: Settings, result: type[R]) -> R:
     if settings.out is None:
         memory = MemoryStore(job.schemas())
         return result(run(memory), memory.frames, None)
-    folder = RunFolder(settings.out)
+    description = _as_json(job.describe())
+    inputs = [*(source.location for source in book.sources if source.location), *inputs_of(description)]
+    folder = RunFolder(settings.out, inputs, settings.force)
     try:
         with folder:
             folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
-            for source in book.sources:
-                if any(file.path == f"{folder.path}/{job.main_table}.parquet" for file in source.files):
-                    raise RunError(f"the results would take the place of the input, {source.name}")
+            folder.refuse_to_go_back(description["options"]["valuation_date"])
             try:
                 record = run(StagingStore(folder.staging, job.schemas()), folder)
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming

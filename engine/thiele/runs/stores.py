@@ -10,15 +10,17 @@ from typing import IO
 
 import polars as pl
 import pyarrow as pa
+from pyarrow import fs
 
 from ..errors import RunError
 from ..files import splice
-from ..files.export import force, replacing, start_writing
+from ..files.checksums import checksum_of_end
+from ..files.disk import force_to_disk, replacing, start_writing
+from ..files.run_record import RECORD
 from ..workers import Workers
 from .job import LABEL, Stream, Summary
 from .series import Series, Term, write_terms
 
-RECORD = "run.json"
 _PROGRESS, _TERMS = "progress", "terms"
 
 
@@ -72,7 +74,8 @@ class StagingStore:
 
     def start(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
-        self._progress.mkdir(parents=True)
+        self._folder.mkdir(0o700)  # until its files have the permissions of those that they replace
+        self._progress.mkdir()
         self._pages(_TERMS).touch()
         self._sizes[_TERMS] = 0
         for table in self._schemas:
@@ -122,7 +125,7 @@ class StagingStore:
         self._checkpoints += 1
         saved = {"number": self._checkpoints, "sizes": self._sizes, "groups": self._groups, "rows": self._rows}
         for table in self._sizes:
-            force(self._pages(table))
+            force_to_disk(self._pages(table))
         with replacing(self._progress / "checkpoint.json") as scratch:
             scratch.write_text(json.dumps(saved | {"state": state}))
 
@@ -144,7 +147,7 @@ class StagingStore:
             self.append(name, encoded, rows)
 
     def finish(self, record: Summary) -> None:
-        """Leave a complete run in the folder, and on the disk. Its record comes last."""
+        """Leave a complete run in the folder, and on the disk. Its record gains their checksums, and comes last."""
         for file in self._reading:
             file.close()
         for table, schema in self._schemas.items():
@@ -155,8 +158,11 @@ class StagingStore:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)
         for path in self._folder.rglob("*"):
-            force(path)
+            force_to_disk(path)
+        record["checksums"] = {
+            file: checksum_of_end(fs.LocalFileSystem(), str(self._folder / file)) for file in record["files"]
+        }
         with replacing(self._folder / RECORD) as scratch:
             scratch.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-            force(scratch)
-        force(self._folder)
+            force_to_disk(scratch)
+        force_to_disk(self._folder)

@@ -1,7 +1,6 @@
 """`thiele.sample`: seeded synthetic books of any size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from numpy.random import Generator
 from thiele_kernels.arrays import Floats, Mask, Numbers
 
 from ..errors import InputError, suggest
-from ..files.export import replacing, write_table
+from ..files.export import write_parquet, write_table
 from ..files.locations import Location
+from ..files.writer import Output
 from .population import Population
 
 CHUNK = 250_000
@@ -159,20 +159,14 @@ def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: L
     return pl.concat(_chunks(kind, rows, seed, population))
 
 
-def write_sample(out: Location, kind: str, rows: int, seed: int, population: Location | None = None) -> None:
+def write_sample(output: Output, kind: str, rows: int, seed: int, population: Location | None = None) -> None:
     """Parquet is written chunk by chunk, so it can be of any size."""
-    import pyarrow.parquet as pq
-
-    if Path(out).suffix.lower() != ".parquet":
-        write_table(sample(kind, rows, seed=seed, population=population), Path(out))
-        return
     _check(kind, rows, seed, population)
-    tables = (chunk.to_arrow() for chunk in _chunks(kind, rows, seed, population))
-    first = next(tables)
-    with replacing(Path(out)) as scratch, pq.ParquetWriter(scratch, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
+    chunks = _chunks(kind, rows, seed, population)
+    if output.suffix == ".parquet":
+        write_parquet(chunks, output)
+    else:
+        write_table(pl.concat(chunks), output)
 
 
 def _check(kind: str, rows: int, seed: int, population: Location | None) -> None:

@@ -64,6 +64,7 @@ def value(
     resume: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
     sensitivities: bool = False,
     economy: Data | None = None,
     economy_format: FileFormat | None = None,
@@ -85,6 +86,7 @@ def value(
         resume: continue an interrupted run in `out` from its finished parts.
         scheduler: the address of a Dask scheduler to run on.
         progress: called with the rows done and the rows in all.
+        force: replace a run of a later date, or files in `out` that thiele did not write or that were changed since.
         sensitivities: also the derivative of each reserve in every rate and in interest.
         economy: economic scenarios, as a file or a frame. Policies with an account are valued in each.
         economy_format: what that file cannot say about itself. By default it has the book's decimal mark and encoding.
@@ -92,7 +94,7 @@ def value(
     Raises:
         ThieleError: for any fault other than a faulty row, which goes to `rejected`.
     """
-    settings = Settings(out, threads, strict, resume, scheduler, progress)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
     analysis: Analysis | None = Sensitivities() if sensitivities else None
     if economy is not None:
         from ..economies.valuing import open_economy

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..basis.basis import Basis, refuse_other_currency
+from ..basis.basis import Basis, own_tables, refuse_other_currency
 from ..basis.figures import STD
 from ..basis.scenarios import BASE
 from ..files.batch import Batch
@@ -147,6 +147,7 @@ def open_valuation(
     std = valuers[BASE].std
     options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
     description = {"command": "value", "options": options, "basis": basis.record()} | more.describe()
+    description |= own_tables(file for each in bases.values() for file in each.files)
     if stressed:
         description["scenario_bases"] = {name: each.record() for name, each in stressed.items()}
     return ValuationJob(valuers.pop(BASE), valuers, list(groups.values()), description), book

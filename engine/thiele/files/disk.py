@@ -1,0 +1,81 @@
+"""Put a local file in another's place: whole or not at all, and open to no more people than it was."""
+
+import errno
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from ..errors import RunError, first_line
+
+_ACCESS_LIST = "system.posix_acl_access"
+
+
+class Permissions(NamedTuple):
+    mode: int
+    owner: int
+    group: int
+    access_list: bytes | None
+
+    @classmethod
+    def of(cls, path: Path) -> "Permissions | None":
+        if not path.exists():
+            return None
+        status, access_list = path.stat(), None
+        with suppress(AttributeError, OSError):  # only Linux has them, and few files there
+            access_list = os.getxattr(path, _ACCESS_LIST)
+        return cls(stat.S_IMODE(status.st_mode), status.st_uid, status.st_gid, access_list)
+
+    def give(self, path: Path) -> None:
+        """A group that cannot be kept passes its rights to no other."""
+        for owner in (-1, self.owner):  # only root can give a file away
+            with suppress(AttributeError, OSError):
+                os.chown(path, owner, self.group)
+        with suppress(AttributeError, OSError):
+            if self.access_list:
+                os.setxattr(path, _ACCESS_LIST, self.access_list)
+            else:  # one may have come from the folder
+                os.removexattr(path, _ACCESS_LIST)
+        with suppress(PermissionError):  # some mounted shares have one mode for all their files
+            path.chmod(self.mode if path.stat().st_gid == self.group else self.mode & ~stat.S_IRWXG)
+
+
+@contextmanager
+def replacing(path: Path, permissions: Permissions | None = None) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once it is written. `permissions` serve if none is there."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        permissions = Permissions.of(path) or permissions
+        try:
+            scratch.touch(0o600 if permissions else 0o666)
+            yield scratch
+            if permissions:
+                permissions.give(scratch)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {first_line(error)}") from None
+
+
+def force_to_disk(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    if os.name == "posix" or path.is_file():
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def start_writing(file: IO[bytes]) -> None:
+    """Send a file's end to the disk, and free it, without waiting. `force_to_disk` then finds little to do."""
+    if hasattr(os, "posix_fadvise"):
+        file.flush()
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
