@@ -46,7 +46,7 @@ def from_accounts(members: pl.DataFrame) -> Values:
         own = members.filter(status=status)
         cost = float((own["count"] * (13 * own["monthly_pension"] + BASIC_WAGE)).sum())
         paid += cost * (1 - growth / 2 / float(own["count"].sum()))
-    grants = float(thiele.project(members, years=1, closed=True).projection["funeral"][0])
+    grants = float(thiele.project(members, years=1, closed=True, opening_fund=0).projection["funeral"][0])
     return {"density": CONTRIBUTIONS / CONTRIBUTION_RATE / (12 * roll), "loading": (BENEFITS - grants) / paid - 1}
 
 
@@ -120,7 +120,7 @@ def from_growth(members: pl.DataFrame, values: Values, folder: Path) -> Values:
     for _ in range(ROUNDS):
         scheme, population = write(values, folder, more_digits=4)  # rounded values would swing for ever
         members = thiele.sample("members", ROWS, population=population)
-        year = thiele.project(members, scheme, years=1).by_age
+        year = thiele.project(members, scheme, years=1, opening_fund=0).by_age
 
         def shortfall(status: str, sexes: str, year: pl.DataFrame = year, members: pl.DataFrame = members) -> float:
             """As a share of the year's new pensions, which are taken to be its growth and 5% of the stock."""
@@ -147,7 +147,8 @@ def mean_award(members: pl.DataFrame, scheme: Path) -> float:
     """Of the first year's old-age pensions, at the prices of 2020: the second year's cost over its mean heads."""
     level = scheme.with_name("level.toml")
     level.write_text(f'format = 1\nextends = "{scheme.name}"\neconomy.pension_growth = 0\npension.loading = 0\n')
-    years = thiele.project(members.filter(pl.col("monthly_pension").is_null()), level, years=2, closed=True).projection
+    working = members.filter(pl.col("monthly_pension").is_null())
+    years = thiele.project(working, level, years=2, closed=True, opening_fund=0).projection
     return float(years["old_age"][1]) / (6 * float(years["retired"].sum()))
 
 

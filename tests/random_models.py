@@ -181,6 +181,7 @@ def run_engine(case, method, policies):
             Path(folder, name).write_text("\n".join(lines))
         interest = {"curve": "spot.csv"} if case.interest == "curve" else {"rate": case.interest}
         keys = {"interest": interest, "rates": RATES, "schedules": SCHEDULES, "products": {"random": case.product}}
+        keys["accept"] = ["percent"]  # steep growth makes an error easier to see
         basis = write_basis(Path(folder, "basis.toml"), steps_per_year=case.per_year, **keys)
         run = thiele.value(policies, basis, method=method, std=True)
         return run, thiele.explain(policies, basis, len(policies), method=method).steps

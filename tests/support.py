@@ -7,11 +7,15 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+
+import thiele
+from thiele.reporting.language import Language
 
 ROOT = Path(__file__).parent.parent
 TABLES = ROOT / "engine/thiele/bundled/tables"
@@ -120,6 +124,22 @@ def claims(run):
 
 def told(run):
     return " ".join(run.summary["warnings"])
+
+
+@contextmanager
+def doubted(name, words=""):
+    """The block stops on doubts of this name alone. One says these words, and what each saw can be said in Spanish."""
+    with pytest.raises(thiele.DoubtError) as raised:
+        yield
+    doubts = raised.value.doubts
+    assert {doubt.name for doubt in doubts} == {name}, raised.value
+    assert words in str(raised.value)
+    assert all(Language.of("es").message(doubt.text) != doubt.text for doubt in doubts)
+
+
+def project(people, scheme="iess", **keywords):
+    """Members who are not the whole IESS have no fund."""
+    return thiele.project(people, scheme, **{"opening_fund": 0} | keywords)
 
 
 def assert_same_tables(one, other):

@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Everything else may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .doubts import DoubtError
 from .errors import BasisError, InputError, RunError, ThieleError
 from .version import version as _version
 
@@ -71,6 +72,7 @@ __all__ = [
     "BasisError",
     "Capital",
     "Change",
+    "DoubtError",
     "Explanation",
     "FileFormat",
     "Fit",

@@ -56,7 +56,14 @@ def folder(basis, tmp_path):
     )
     policies.write_csv(tmp_path / "book.csv")
     form = thiele.FileFormat(columns={"policy_id": "Number"})
-    thiele.profit(tmp_path / "book.csv", basis(**endowment(FLOORS)), hurdle=0.1, out=tmp_path / "run", file_format=form)
+    thiele.profit(
+        tmp_path / "book.csv",
+        basis(**endowment(FLOORS)),
+        hurdle=0.1,
+        out=tmp_path / "run",
+        file_format=form,
+        accept=["repeated_id"],
+    )
     return tmp_path
 
 

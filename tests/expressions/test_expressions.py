@@ -24,7 +24,7 @@ def amounts(basis, expression, **columns):
         ("a / b", {"a": 1, "b": 8}, 0.125),
         ("round(a / 3, 2)", {"a": 1}, 0.33),
         ("2 * Monthly_Salary", {"monthly salary": "3"}, 6),
-        ("issue_age + duration", {"duration": 0.0}, 40),
+        ("issue_age + duration_today", {"duration": 0.0}, 40),
         ("case when smoker then 2 else 1 end", {"smoker": "Sí"}, 2),
         ("case when smoker = 'yes' and a between b and 9 then 2 else 1 end", {"smoker": "yes", "a": 2, "b": 1}, 2),
         ("case grade when '01' then 5 else 1 end", {"grade": "01"}, 5),

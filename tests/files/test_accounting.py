@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import book, claims, cover, told
+from support import book, claims, cover, doubted, told
 from thiele.files.export import table_output, write_table
 
 HEADER = "policy_id,age,amount\n"
@@ -50,9 +50,13 @@ def test_a_word_alone_drops_no_row(covered, file):
     assert claims(covered(file(named + "Total,2,35,2000,,,,\n"))) == [30, 40]
     run = covered(file("plan," + HEADER + "".join(f"Total,P{n},40,1000\n" for n in range(50))))
     assert (claims(run), told(run)) == ([40] * 50, "")
-    run = covered(file(HEADER + "1,30,1000\n2,40,1000\nTotal,,3000\n"))
-    assert "'Total | 3000' is called a total, but its figures are not the sums" in told(run)
-    assert run.summary["rows_rejected"] == 1
+
+
+def test_a_total_that_does_not_add_up_is_a_doubt_and_never_a_policy(covered, file):
+    path = file(HEADER + "1,30,1000\n2,40,1000\nTotal,40,3000\n")
+    with doubted("control_total", "are not the sums of the others (such as 'Total | 40 | 3000')"):
+        covered(path)
+    assert claims(covered(path, accept=["control_total"])) == [30, 40]
 
 
 def test_all_that_a_workbook_holds_is_listed(covered, tmp_path):

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import thiele
-from support import PREMIUM, book, claims, cover, told
+from support import PREMIUM, book, claims, cover, doubted
 
 HEADER = ["policy_id", "age", "amount"]
 BORN = dt.date(1980, 12, 25)
@@ -86,7 +86,7 @@ def test_each_file_has_its_own_types_and_conventions(covered, file, tmp_path):
     file("policy_id;sex;birth_date;amount\nA;M;25/12/1980;1.000,50\nB;H;25/12/1980;1000\n", "in/1.csv")
     file("policy_id,sex,birth_date,amount\nC,M,12/25/1980,1.125\nD,F,12/25/1980,1000\n", "in/2.csv")
     for name, born, amount in (("3", BORN, "2,5"), ("4", 19801225, 1.125)):
-        book(sex="F", birth_date=born, amount=amount).write_parquet(tmp_path / f"in/{name}.parquet")
+        book(sex="F", birth_date=born, amount=amount, policy_id=name).write_parquet(tmp_path / f"in/{name}.parquet")
     run = covered(tmp_path / "in", cover("if(sex = 'M', 2, 1) * amount"))
     assert claims(run) == [0.046 * amount for amount in (1000.5, 2000, 2.25, 1000, 2.5, 1.125)]
     for text, flag in (("E,F,01/11/1980,1", "--date-order"), ("E,M,12/25/1980,1", "--sex-codes")):
@@ -122,7 +122,9 @@ def test_a_hidden_sheet_is_read_only_by_name(covered, workbook):
 
 def test_policies_on_several_sheets(covered, workbook):
     path = workbook(north=[[*HEADER, "count"], [1, 30, 1000, 1]], south=[HEADER, [2, 40, 1000]], notes=[["None"]])
-    assert "sheet 'south' was not read" in told(covered(path))
+    with doubted("left_out", "sheet 'south' was not read"):
+        covered(path)
+    assert claims(covered(path, form={"sheet": "north"})) == [30]
     assert claims(covered(path, form={"sheet": "*", "ignore": ["count"]})) == [30, 40]
 
 

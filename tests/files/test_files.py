@@ -12,6 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
+from support import doubted, project
 from thiele.files.export import table_output, write_table
 
 CLEAN = pl.DataFrame(
@@ -216,7 +217,10 @@ def test_one_large_row_group_is_read_from_any_row(tmp_path, monkeypatch, small_b
 @pytest.mark.parametrize("name", ["book.parquet", "book.csv"])
 def test_no_rows(tmp_path, name):
     write_table(CLEAN.clear(), table_output(tmp_path / name))
-    run = thiele.value(tmp_path / name, "iess", out=tmp_path / "out", valuation_date="2026-12-31", by=["sex"])
+    keywords = {"out": tmp_path / "out", "valuation_date": "2026-12-31", "by": ["sex"]}
+    with doubted("no_rows"):
+        thiele.value(tmp_path / name, "iess", **keywords)
+    run = thiele.value(tmp_path / name, "iess", accept=["no_rows"], **keywords)
     assert (run.summary["rows_read"], run.summary["portfolio"]["reserve"]) == (0, 0)
     assert run.policies.drop("sex").schema == value(CLEAN).policies.schema
     assert run.cashflows.is_empty()
@@ -227,9 +231,7 @@ def test_members_in_spanish(file):
     text += "01;H;40,5;Activo;1.200,50;120;\n02;M;70;Jubilada;;;500\n"
     clean = {"member_id": ["01", "02"], "sex": ["M", "F"], "age": [40.5, 70], "status": ["active", "retired"]}
     clean |= {"monthly_salary": [1200.5, None], "months_contributed": [120, None], "monthly_pension": [None, 500]}
-    assert_frame_equal(
-        thiele.project(file(text.encode("cp1252"))).members, thiele.project(pl.DataFrame(clean, strict=False)).members
-    )
+    assert_frame_equal(project(file(text.encode("cp1252"))).members, project(pl.DataFrame(clean, strict=False)).members)
 
 
 def test_text_never_becomes_a_formula(tmp_path):

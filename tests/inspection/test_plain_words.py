@@ -23,7 +23,7 @@ def test_check_needs_no_book(basis, keys):
     coupon = {"while_in": ["alive"], "amount": 10, "start": 10.4, "end": 5}
     keys["products"]["life"]["payments"] |= {"coupon": coupon, "premium": PREMIUM}
     done = cli("check", "--basis", basis(**keys))
-    assert done.returncode == 0
+    assert done.returncode == 1
     assert CLAIM in done.stdout and DEATH in done.stdout
     assert "coupon: pays 10 each year in advance while alive, from year 10 to year 5" in done.stdout
     assert "coupon is never due" in done.stderr

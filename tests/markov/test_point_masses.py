@@ -5,7 +5,7 @@ import math
 import pytest
 
 import thiele
-from support import PREMIUM, book, life, move, told
+from support import PREMIUM, book, doubted, life, move
 
 WEEK = 1 / 52
 
@@ -54,7 +54,8 @@ def test_a_change_knows_on_which_side_of_a_move_each_date_is(basis, opening, sta
 def test_a_policy_that_has_missed_a_certain_move_is_told(basis):
     keys = VESTING | {"rates": {"vest": {"probability": 1}}}
     policies = book(age=65, duration=[10 - WEEK, 10 + WEEK, 12, 12], state=[*["deferred"] * 3, "paying"])
-    assert "so they never will (rows: 2; such as 2, 3)" in told(thiele.value(policies, basis(**keys), std=True))
+    with doubted("missed_move", "all leave that state (rows: 2; such as 2, 3)"):
+        thiele.value(policies, basis(**keys), std=True)
 
 
 def test_moves_into_and_out_of_a_state_with_a_clock(basis):

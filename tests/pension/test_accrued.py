@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import RELEASED, active, members, write_basis
+from support import RELEASED, active, members, project, write_basis
 
 NOTHING = {"multiplier": 0}
 
@@ -14,7 +14,7 @@ def test_a_pensioner_has_earned_all_and_a_newcomer_nothing():
     newcomers = sample.filter(pl.col("monthly_pension").is_null()).with_columns(
         pl.col("member_id") + 300, pl.col("months_contributed") * 0
     )
-    run = thiele.project(pl.concat([sample, newcomers]), years=1)
+    run = project(pl.concat([sample, newcomers]), years=1)
     pensioners = run.members.filter(~pl.col("status").is_in(["active", "inactive"]))
     assert pensioners["pv_accrued"].equals(pensioners["pv_benefits"])
     assert pensioners.select("retirement_age", "replacement_rate").null_count().row(0) == (len(pensioners),) * 2
@@ -45,7 +45,7 @@ def test_a_member_who_is_certain_to_retire_at_65(certain):
     """Rights are judged at mid-2026, on 240 + 66 months: 25 years, which give 68.75% of the last five years' mean."""
     salaries = [1000 * 1.02**year for year in range(7)]  # 2020 to 2026
     pension = 0.6875 * (salaries[1] / 2 + sum(salaries[2:6]) + salaries[6] / 2) / 5
-    got = thiele.project(members(active(60, 1000, 240)), certain(), years=1).members.row(0, named=True)
+    got = project(members(active(60, 1000, 240)), certain(), years=1).members.row(0, named=True)
     assert got["pv_benefits"] == pytest.approx(by_hand(pension))
     assert got["pv_accrued"] == pytest.approx(by_hand(pension) * 240 / 306)
     assert (got["retirement_age"], got["replacement_rate"]) == pytest.approx((65, pension / salaries[6]))
@@ -56,7 +56,7 @@ def test_one_who_contributes_no_more_has_earned_it_all(certain, status):
     """The active one stops at once. Twenty years give 62.5% of the base, and the last salary stays that of 2020."""
     scheme = certain(inactive={"stop": 1, "resume": 0, "last_age": 75})
     row = active(60, 1000, 240, pension_base=900) | {"status": status}
-    got = thiele.project(members(row), scheme, years=1).members.row(0, named=True)
+    got = project(members(row), scheme, years=1).members.row(0, named=True)
     assert (got["pv_accrued"], got["pv_benefits"]) == pytest.approx((by_hand(562.5),) * 2)
     assert (got["retirement_age"], got["replacement_rate"]) == pytest.approx((65, 0.5625))
 
@@ -65,11 +65,11 @@ def test_the_funds_means_are_over_the_pensions_that_start(certain):
     """Three lives retire at 65, and one at 70. The last never qualifies."""
     scheme = certain(inactive={"stop": 1, "resume": 0, "last_age": 75})
     rows = members(active(60, 1000, 240, count=3), active(60, 1000, 120, count=1), active(60, 1000, 12, count=50))
-    summary = thiele.project(rows.with_columns(pension_base=1000), scheme, years=1).summary
+    summary = project(rows.with_columns(pension_base=1000), scheme, years=1).summary
     assert (summary["retirement_age"], summary["replacement_rate"]) == pytest.approx((66.25, (3 * 0.625 + 0.5) / 4))
 
 
 def test_one_who_cannot_qualify_has_no_retirement_age(certain):
     scheme = certain(inactive={"stop": 0, "resume": 0, "last_age": 75})
-    got = thiele.project(members(active(70, 1000, 12), active(64, 0, 240)), scheme, years=1).members
+    got = project(members(active(70, 1000, 12), active(64, 0, 240)), scheme, years=1).members
     assert got.select("retirement_age", "replacement_rate").rows() == [(None, None), (pytest.approx(65), None)]

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
-from support import RELEASED, active, members, pensioner, told, write_basis
+from support import RELEASED, active, members, pensioner, project, told, write_basis
 
 MEMBERS = thiele.sample("members", 150)
 CHANGES = {
@@ -94,7 +94,7 @@ def test_each_pension_keeps_the_formula_and_the_bonuses_of_its_start(tmp_path):
     keys["pension"] = {"coefficient": {2023: {5: 0.25, 40: 0.6}}, "thirteenth": {2023: 0}, "fourteenth": {2023: 2}}
     scheme = write_basis(tmp_path / "scheme.toml", extends=RELEASED, **keys)
     rows = members(active(64, 1000, 240, "F"), active(63, 1000, 240, "M"))
-    paid = thiele.project(rows, scheme, years=4, closed=True).by_age.filter(year=2024).sort("sex")
+    paid = project(rows, scheme, years=4, closed=True).by_age.filter(year=2024).sort("sex")
     assert paid["old_age"].to_list() == pytest.approx([12 * 625, 12 * 400])
     assert paid["bonuses"].to_list() == pytest.approx([625 + 460, 2 * 460])
 
@@ -106,7 +106,7 @@ def test_a_survivor_pension_has_the_rules_of_the_year_of_death(tmp_path):
     keys["pension"] = {"thirteenth": {2023: 0}, "fourteenth": 0}
     scheme = write_basis(tmp_path / "scheme.toml", extends=RELEASED, **keys)
     rows = members(*(pensioner("retired", age, 1000, partner_age=age - 20, partner_pension=1) for age in (70, 68, 66)))
-    paid = thiele.project(rows, scheme, years=7, closed=True).by_age.filter(year=2027, sex="F").sort("age")
+    paid = project(rows, scheme, years=7, closed=True).by_age.filter(year=2027, sex="F").sort("age")
     assert paid.select("age", "survivor", "concurrent", "bonuses").rows() == [
         pytest.approx((55, 6000, 6000, 0)),
         pytest.approx((57, 7200, 7200, 600)),
@@ -120,7 +120,7 @@ def test_a_dated_base_reaches_those_who_stopped_before_it(tmp_path, before, afte
     keys["rates"] = {rate: {"multiplier": 0} for rate in ("disablement", "active_death")}
     rows = members(active(58, 900, 200) | {"status": "inactive"}, active(58, 900, 200), active(40, 900, 30))
     dated, undated = (
-        thiele.project(rows, write_basis(tmp_path / "scheme.toml", extends=RELEASED, pension=rule, **keys), years=1)
+        project(rows, write_basis(tmp_path / "scheme.toml", extends=RELEASED, pension=rule, **keys), years=1)
         for rule in ({"base_years": {2021: before, 2026: after}}, {"base_years": after})
     )
     assert_frame_equal(dated.members, undated.members, rel_tol=1e-12)
@@ -129,10 +129,10 @@ def test_a_dated_base_reaches_those_who_stopped_before_it(tmp_path, before, afte
 def test_a_dated_table_is_laid_on_the_one_in_force(tmp_path):
     first = write_basis(tmp_path / "first.toml", extends="iess", pension={"maximum": {2030: {0: 2, 40: 4}}})
     later = write_basis(tmp_path / "later.toml", pension={"maximum": {2025: 3, 2035: {40: 5}}})
-    run = thiele.project(MEMBERS.head(1), first, years=1, opening_fund=0, reforms=[later])
+    run = project(MEMBERS.head(1), first, years=1, reforms=[later], accept=["dated_rule"])
     maximum = run.summary["scenario_bases"]["later"]["definition"]["pension"]["maximum"]
     assert [maximum[key] for key in ("15", "2025", "2030", "2035")] == [3, 3, {"0": 2, "40": 4}, {"0": 2, "40": 5}]
-    assert "pension.maximum keeps the scheme's own values at 2030" in told(run)
+    assert "pension.maximum keeps the scheme's own values at 2030" in str(run.summary["accepted"])
 
 
 @pytest.mark.parametrize(

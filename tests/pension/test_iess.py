@@ -10,7 +10,7 @@ import pytest
 import iess as calibration
 import simulation
 import thiele
-from support import MEMBERSHIP, RELEASED, active, members, pensioner, write_basis
+from support import MEMBERSHIP, RELEASED, active, members, pensioner, project, write_basis
 
 MEMBERS = thiele.sample("members", 600)
 
@@ -35,9 +35,7 @@ def released_with(tmp_path, **keys):
 def test_a_simulation_of_the_new_moves_agrees(tmp_path, member):
     rng = random.Random(2020)
     lives = [simulation.live_with_breaks(member, rng) for _ in range(2500)]
-    got = thiele.project(members(member), released_with(tmp_path, **simulation.BREAKS), years=1).members.row(
-        0, named=True
-    )
+    got = project(members(member), released_with(tmp_path, **simulation.BREAKS), years=1).members.row(0, named=True)
     amounts = ("contributions", "old_age", "disability", "survivor", "funeral", "accrued")
     draws = {f"pv_{name}": [values[name] for values in lives] for name in amounts}
     draws |= {name: [each[name] for each in lives if name in each] for name in ("retirement_age", "replacement_rate")}
@@ -50,7 +48,7 @@ def test_the_economy_year_by_year_and_the_minimum(tmp_path):
     economy = {"interest": {2021: 0.02, 2023: 0.1}, "pension_growth": {2021: 0, 2022: 0.03, 2023: -0.02}}
     keys = {"rates": {"retired_death": {"multiplier": 0}}, "pension": {"minimum_follows_basic_wage": True}}
     rows = members(pensioner("retired", 70, 1000, "F"), pensioner("retired", 70, 200, "M"))
-    run = thiele.project(rows, released_with(tmp_path, economy=economy, **keys), years=3, closed=True)
+    run = project(rows, released_with(tmp_path, economy=economy, **keys), years=3, closed=True)
     paid = run.by_age.filter(pl.col("old_age") > 0).sort("sex", "year")["old_age"] / 12
     assert paid.to_list() == pytest.approx([1000, 1030, 1030, 200, 212.5, 225])
     worth = [
@@ -66,13 +64,13 @@ def test_reforms_phase_in_by_date(tmp_path):
     fund = {"ceiling": {2021: 0, 2022: 8000}, "on_bonuses": {2021: 0, 2023: 1}}
     routes = {"old_age": [{"age": {2021: 70, 2024: 60}, "months": 120}]}
     scheme = released_with(tmp_path, fund=fund, eligibility=routes, **still)
-    got = thiele.project(members(active(62, 10_000, 200)), scheme, years=4, closed=True).projection
+    got = project(members(active(62, 10_000, 200)), scheme, years=4, closed=True).projection
     assert got["payroll"][:3].to_list() == pytest.approx([120_000, 96_000, 13 * 8000 + 450])
     assert (got["new_retirees"] > 0).to_list() == [False, False, False, True]
 
     def pension(base_years):
         row = members(active(66, 1200, 300, pension_base=600))
-        return thiele.project(
+        return project(
             row, released_with(tmp_path, pension={"base_years": base_years}, **still), years=3, closed=True
         ).projection["old_age"]
 
@@ -85,7 +83,7 @@ def test_entrants_fill_the_gap_to_a_path(tmp_path, date):
     path = write_basis(
         tmp_path / "path.toml", extends="iess", entrants={"actives_path": {2022: 3e6, 2024: 3.2e6}, "growth": 0.01}
     )
-    got = thiele.project(MEMBERS, path, years=5, valuation_date=date).projection["actives"]
+    got = project(MEMBERS, path, years=5, valuation_date=date).projection["actives"]
     assert got[1:].to_list() == pytest.approx([3e6, 3.1e6, 3.2e6, 3.232e6])
 
 
@@ -106,7 +104,7 @@ def test_impossible_members_are_rejected():
         pensioner("orphan", 12, 100, monthly_salary=400),
         active(30, 500, 150) | {"status": "cesante"},
     )
-    run = thiele.project(rows, years=1)
+    run = project(rows, years=1)
     assert run.rejected["reason"].to_list() == [
         "months_contributed is more than a working life from the age of 14",
         "an orphan who draws a pension has no salary",

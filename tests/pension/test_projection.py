@@ -10,7 +10,18 @@ from polars.testing import assert_frame_equal
 
 import simulation
 import thiele
-from support import ANNUITY, RELEASED, active, assert_same_tables, book, life, members, pensioner, write_basis
+from support import (
+    ANNUITY,
+    RELEASED,
+    active,
+    assert_same_tables,
+    book,
+    life,
+    members,
+    pensioner,
+    project,
+    write_basis,
+)
 
 MEMBERS = thiele.sample("members", 400)
 FLAT = {
@@ -24,7 +35,7 @@ def pensions(tmp_path, rows, year):
     rates = {"retirement": {"multiplier": 0}, "active_death": {"multiplier": 0}, "disablement": {"multiplier": 1e6}}
     economy = FLAT["economy"] | {"basic_wage": dict.fromkeys(range(2015, 2026), {2019: 394, 2022: 425}[year])}
     scheme = write_basis(tmp_path / "flat.toml", extends=RELEASED, **FLAT | {"economy": economy, "rates": rates})
-    values = thiele.project(members(pensioner("disabled", 60, 1, "F"), *rows), scheme).members["pv_disability"]
+    values = project(members(pensioner("disabled", 60, 1, "F"), *rows), scheme).members["pv_disability"]
     return values[1:] / values[0]
 
 
@@ -54,15 +65,15 @@ def test_the_edges_of_eligibility(tmp_path):
     }
     scheme = write_basis(tmp_path / "flat.toml", extends=RELEASED, **FLAT)
     for (age, months), eligible in cases.items():
-        got = thiele.project(members(active(age, 800, months)), scheme, years=1, closed=True).projection
+        got = project(members(active(age, 800, months)), scheme, years=1, closed=True).projection
         assert (got["retired"][0] > 0) == eligible, (age, months)
-    got = thiele.project(members(active(50, 800, 59), active(50, 800, 60)), scheme).members
+    got = project(members(active(50, 800, 59), active(50, 800, 60)), scheme).members
     assert [(value > 0) for column in ("pv_disability", "pv_survivor") for value in got[column]] == [False, True] * 2
 
 
 @pytest.mark.parametrize("date", ["2020-12-31", "2021-08-31"])
 def test_heads_are_conserved_and_the_fund_rolls_forward(date):
-    run = thiele.project(MEMBERS, valuation_date=date, years=60)
+    run = thiele.project(MEMBERS, valuation_date=date, years=60, opening_fund=7_695_000_000)
     year = {name: run.projection[name].to_numpy() for name in run.projection.columns}
     opening = MEMBERS.filter(~pl.col("status").is_in(["survivor", "orphan"]))["count"].sum()
     change = np.diff(
@@ -115,16 +126,14 @@ def test_a_pension_is_worth_its_monthly_payments_in_arrears(basis):
     )
     monthly = thiele.value(book(sex="M", age=ages), basis(**keys)).policies["pv_own"].to_list()
     for status, column in (("retired", "pv_old_age"), ("survivor", "pv_survivor")):
-        got = thiele.project(members(*(pensioner(status, age, 1) for age in ages)), RELEASED).members
+        got = project(members(*(pensioner(status, age, 1) for age in ages)), RELEASED).members
         assert got[column].to_list() == pytest.approx(monthly, rel=1e-10)
 
 
 @pytest.mark.parametrize(("age", "partner_age"), [(65, 62), (95, 50), (70, 97), (102, 99)])
 def test_a_survivor_pension_is_worth_its_monthly_payments_too(basis, tmp_path, age, partner_age):
     scheme = write_basis(tmp_path / "plain.toml", extends=RELEASED, survivor={"minimum": 0, "orphans": 0})
-    got = thiele.project(members(pensioner("retired", age, 500, partner_age=partner_age)), scheme).members[
-        "pv_survivor"
-    ][0]
+    got = project(members(pensioner("retired", age, 500, partner_age=partner_age)), scheme).members["pv_survivor"][0]
     moves = [("both", "widow", "self"), ("both", "none", "partner"), ("widow", "none", "partner")]
     product = {
         "states": ["both", "widow", "none"],
@@ -167,7 +176,7 @@ def test_a_survivor_pension_is_worth_its_monthly_payments_too(basis, tmp_path, a
 def test_a_simulation_of_individual_lives_agrees(member):
     rng, years = random.Random(2020), list(simulation.career(member)) if member["status"] == "active" else []
     lives = [simulation.live(member, years, rng) for _ in range(4000)]
-    got = thiele.project(members(member), RELEASED).members.row(0, named=True)
+    got = project(members(member), RELEASED).members.row(0, named=True)
     names = ["contributions", "old_age", "disability", "survivor", "bonuses", "funeral", "concurrent"]
     for name in names[: -1 if member["status"] == "survivor" else None]:
         drawn = [values[name] for values in lives]
@@ -184,8 +193,8 @@ def test_entrants_are_members_who_join_later(tmp_path):
         "salaries": dict.fromkeys((400, 550, 1500), 0) | {800: 1},
     }
     scheme = write_basis(tmp_path / "open.toml", extends=RELEASED, entrants=entrants, actives={"salary_scale": 1})
-    joined = thiele.project(MEMBERS.clear(), scheme, years=2).projection
-    present = thiele.project(members(active(30, 800, 0)), scheme, years=2, closed=True).projection
+    joined = project(MEMBERS.clear(), scheme, years=2, accept=["no_rows"]).projection
+    present = project(members(active(30, 800, 0)), scheme, years=2, closed=True).projection
     assert joined["new_entrants"].to_list() == [10, 15]
     payroll = present["payroll"]
     assert joined["payroll"].to_list() == pytest.approx([10 * payroll[0], 10 * payroll[1] + 15 * 1.02154 * payroll[0]])
@@ -226,7 +235,7 @@ def test_faulty_members_and_schemes(tmp_path):
         pensioner("fired", 70, 1),
         pensioner("retired", 125, 1),
     ]
-    run = thiele.project(members(*rows))
+    run = project(members(*rows))
     assert run.rejected["column"].to_list() == [
         "monthly_salary",
         "months_contributed",
@@ -235,7 +244,6 @@ def test_faulty_members_and_schemes(tmp_path):
         "age",
     ]
     assert run.members["pv_disability"][0] > 0
-    assert "--opening-fund" in run.summary["warnings"][0]
     for keys, message in [
         ({"fund": {"state_shar": 0}}, "fund.state_shar: unknown key; did you mean 'state_share'"),
         ({"fund": {"contribution_rate": 11.06}}, "fund.contribution_rate: should be from 0 to 1"),
@@ -251,7 +259,7 @@ def test_results_do_not_depend_on_threads_and_members_not_on_each_other(small_ba
     crowd = pl.concat([partnered, partnered.with_columns(pl.col("partner_age") + 3)] * 2).with_columns(
         member_id=pl.int_range(1600)
     )
-    run = thiele.project(crowd.sort("age"), threads=1)
-    assert_same_tables(run, thiele.project(crowd.sort("age"), threads=3))
-    assert_frame_equal(run.members.filter(member_id=5), thiele.project(crowd[5]).members, check_exact=True)
-    assert_frame_equal(run.by_age, thiele.project(crowd).by_age, rel_tol=1e-10)
+    run = project(crowd.sort("age"), threads=1)
+    assert_same_tables(run, project(crowd.sort("age"), threads=3))
+    assert_frame_equal(run.members.filter(member_id=5), project(crowd[5]).members, check_exact=True)
+    assert_frame_equal(run.by_age, project(crowd).by_age, rel_tol=1e-10)

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import active, members, pensioner, told, write_basis
+from support import active, doubted, members, pensioner, project, told, write_basis
 
 RETIREE = members(pensioner("retired", 70, 300, months_contributed=360))
 
@@ -53,15 +53,16 @@ def test_a_table_that_spans_the_schemes_takes_its_place(reformed):
         ({"inactive": {"resume": {2030: 0.6}}}, "calendar years change nothing"),
         ({"pension": {"maximum": {2030: {40: 5}}}}, "maximum.2030 keeps the scheme's own values at 0, 15, 20"),
         ({"pension": {"thirteenth": {2015: 0}}}, "all pensions in payment are taken to have started under it"),
-        ({"economy": {"pension_growth": {2025: 0}}}, "keeps the scheme's own values at 2026, 2027;"),
+        ({"economy": {"pension_growth": {2025: 0}}}, "keeps the scheme's own values at 2026, 2027\n"),
         (
             {"eligibility": {"old_age": [{"age": {2030: 63}, "months": 360}]}},
             "dated from 2030, but holds from the start",
         ),
     ],
 )
-def test_what_a_reform_leaves_open_is_told(reformed, keys, words):
-    assert words in told(reformed(**keys))
+def test_what_a_reform_leaves_open_is_a_doubt(reformed, keys, words):
+    with doubted("dated_rule", words):
+        reformed(**keys)
 
 
 def test_pensions_in_payment(reformed):
@@ -73,12 +74,12 @@ def test_pensions_in_payment(reformed):
 
 def test_entrants_that_a_reform_displaces_are_noted():
     people = members(active(30, 500, 96, count=1000), active(60, 500, 400, count=50))
-    assert "take their places" in noted(thiele.project(people, years=3, reforms=["later_retirement"]))
+    assert "take their places" in noted(project(people, years=3, reforms=["later_retirement"]))
 
 
 def test_entrants_are_paid_at_the_prices_of_the_valuation_date():
     def pay(date):
-        table = thiele.project(members(active(50, 900, 240, count=1000)), valuation_date=date, years=1).by_age
+        table = project(members(active(50, 900, 240, count=1000)), valuation_date=date, years=1).by_age
         young = table.filter(pl.col("age") < 30)
         return young["payroll"].sum() / young["new_entrants"].sum()
 
@@ -88,9 +89,7 @@ def test_entrants_are_paid_at_the_prices_of_the_valuation_date():
 def test_everyday_spanish(file):
     rows = ["1,F,40,ACTIVO,800,120,", "2,F,70,VIUDEDAD,,,300", "3,M,58,DISCAPACIDAD,,,500"]
     rows += ["4,F,9,MONTEPÍO,,,200", "5,F,60,MONTEPÍO,,,200", "6,F,9,VIUDA,,,200"]
-    run = thiele.project(
-        file("\n".join(["Cédula,Sexo,Edad,Estado,Sueldo,Número de imposiciones,Valor pensión", *rows]))
-    )
+    run = project(file("\n".join(["Cédula,Sexo,Edad,Estado,Sueldo,Número de imposiciones,Valor pensión", *rows])))
     assert run.members["status"].to_list() == ["active", "survivor", "special", "orphan", "survivor"]
-    assert run.members[0, "reserve"] == thiele.project(members(active(40, 800, 120))).members["reserve"].item()
+    assert run.members[0, "reserve"] == project(members(active(40, 800, 120))).members["reserve"].item()
     assert "only an orphan" in run.rejected["reason"].item()

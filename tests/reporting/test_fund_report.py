@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import thiele
-from support import ROOT, active, members, write_basis
+from support import ROOT, active, members, project, write_basis
 from thiele.basis.documents import BUNDLED
 from thiele.cli import app
 from thiele.pension.scheme import RATES, SchemeSpec
@@ -112,7 +112,7 @@ def test_the_headline_and_the_comparison_claim_no_more_than_they_show(run, tmp_p
 def test_dated_rules_and_a_users_own_words(tmp_path):
     pension = {"source": "Ley <b>propia</b>", "coefficient": {2030: {5: 0.3, 40: 0.6}}, "thirteenth": {2030: 0}}
     scheme = write_basis(tmp_path / "mine.toml", extends="iess", pension=pension)
-    thiele.report(thiele.project(members(active(40, 800, 100)), scheme, years=1), tmp_path / "report.html", lang="es")
+    thiele.report(project(members(active(40, 800, 100)), scheme, years=1), tmp_path / "report.html", lang="es")
     text = " ".join(text_of(tmp_path / "report.html").split())
     assert all(part in text for part in ("2030: (5: 30 %; 40: 60 %)", "al principio: 1; 2030: 0", "Ley <b>propia</b>"))
 

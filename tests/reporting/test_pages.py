@@ -103,7 +103,10 @@ def test_users_text_stays_text(browser, basis, tmp_path):
     keys = life({"force": 0.1}, states=[HOSTILE], transitions=[], payments={HOSTILE: ANNUITY | {"while_in": [HOSTILE]}})
     keys["products"] = {"=" + HOSTILE: keys["products"]["life"]}
     run = thiele.value(
-        pl.DataFrame({"policy_id": [HOSTILE] * 2, "age": 40, "branch": HOSTILE}), basis(**keys), by=["branch"]
+        pl.DataFrame({"policy_id": [HOSTILE] * 2, "age": 40, "branch": HOSTILE}),
+        basis(**keys),
+        by=["branch"],
+        accept=["repeated_id", "lives_left"],
     )
     thiele.report(run, tmp_path / "report.html", xlsx=True)
     with visiting(browser, (tmp_path / "report.html").as_uri()) as page:
@@ -119,11 +122,13 @@ def test_users_text_stays_text(browser, basis, tmp_path):
 def test_runs_without_rows_have_reports(tmp_path):
     no_lines = pl.DataFrame(schema={"policy_id": pl.Int64, "payment": pl.String, "amount": pl.Float64})
     for run in (
-        thiele.value(none := thiele.sample().clear(), "iess", sensitivities=True),
-        thiele.capital(none, "iess"),
-        thiele.profit(none, "office", hurdle=0.1, by=["sex"]),
-        thiele.change(none, none, "iess", from_date="2026-01-01", to_date="2027-01-01", ledger=no_lines),
-        thiele.project(thiele.sample("members", 8).clear(), closed=True),
+        thiele.value(none := thiele.sample().clear(), "iess", sensitivities=True, accept="no_rows"),
+        thiele.capital(none, "iess", accept="no_rows"),
+        thiele.profit(none, "office", hurdle=0.1, by=["sex"], accept="no_rows"),
+        thiele.change(
+            none, none, "iess", from_date="2026-01-01", to_date="2027-01-01", ledger=no_lines, accept="no_rows"
+        ),
+        thiele.project(thiele.sample("members", 8).clear(), closed=True, opening_fund=0, accept="no_rows"),
     ):
         thiele.report(run, tmp_path / "report.html", xlsx=True)
         assert "0 rows read" in (tmp_path / "report.html").read_text(encoding="utf-8")

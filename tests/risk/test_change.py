@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import DEATH, PREMIUM, assert_same_tables, book, cover, life, told, write_basis
+from support import DEATH, PREMIUM, assert_same_tables, book, cover, doubted, life, write_basis
 
 YEAR = {"from_date": "2026-12-31", "to_date": "2027-12-31"}
 TERM = life({"q": 0.1}, 0.05, 1, {"death": DEATH | {"amount": "amount"}, "premium": PREMIUM}, term=3)
@@ -100,10 +100,12 @@ def test_every_kind_of_product_adds_up_and_meets_both_valuations(tmp_path, metho
         "interest": {"rate": 0.04},
     }
     later = write_basis(tmp_path / "new.toml", extends="office", **changes)
-    run = thiele.change(old, new, "office", new_basis=later, by=["state"], method=method, **YEAR)
+    run = thiele.change(
+        old, new, "office", new_basis=later, by=["state"], method=method, accept=["unmatched_ids"], **YEAR
+    )
     assert_adds_up(run)
-    (warning,) = run.summary["warnings"]  # the ten that the old book lacks were in force already
-    assert run.summary["rows_rejected"] == 0 and "issued before its date" in warning and "rows: 10;" in warning
+    (doubt,) = run.summary["accepted"]  # the ten that the old book lacks were in force already
+    assert run.summary["rows_rejected"] == 0 and "issued before its date (rows: 10;" in doubt["seen"]
     assert run.policies["policy_changes"].abs().max() < 1e-5 * run.policies["opening"].abs().max()
     for step, policies, basis, date in (
         ("opening", old, "office", "2026-12-31"),
@@ -136,6 +138,7 @@ def test_dated_policies_that_only_grow_older_change_nothing(tmp_path, file, smal
         product="income_to_65", sex="F", birth_date=dt.date(1985, 3, 7), issue_date=issued.tolist(), monthly_salary=900
     )
     dates = {"from_date": "2026-12-31", "to_date": dt.date(2026, 12, 31) + dt.timedelta(days)}
+    dates["accept"] = ["unmatched_ids", "part_steps"]
     shuffled = policies.sample(fraction=1, shuffle=True, seed=1).cast({"policy_id": pl.String})
     run = thiele.change(policies[:600], shuffled, basis, threads=1, **dates)
     assert_adds_up(run)
@@ -178,22 +181,25 @@ def test_repeated_ids_wrong_dates_and_empty_books(basis):
         thiele.change(old, pl.concat([old, old]), basis, **YEAR)
     with pytest.raises(thiele.InputError, match="dates are in the wrong order"):
         thiele.change(old, old, basis, from_date="2027-01-01", to_date="2026-12-31")
-    fresh = thiele.change(old.clear(), older(old).with_columns(premium=1), basis, **YEAR).summary["change"]
+    fresh = thiele.change(
+        old.clear(), older(old).with_columns(premium=1), basis, accept="unmatched_ids", **YEAR
+    ).summary["change"]
     assert fresh["new_business"] == fresh["closing"] != 0
-    assert_adds_up(thiele.change(old, old.clear(), basis, **YEAR))
+    assert_adds_up(thiele.change(old, old.clear(), basis, accept="no_rows", **YEAR))
 
 
 @pytest.mark.parametrize(
-    ("ids", "growth", "end", "words"),
+    ("ids", "growth", "end", "name", "words"),
     [
-        (["1", "2"], 1, "2027-12-31", "no policy_id in common"),
-        (["1", "002"], 1, "2027-12-31", "were issued before its date"),
-        (["001", "002"], -1, "2027-12-31", "the books may be swapped"),
-        (["001", "002"], 0, "2027-12-31", "or of one date"),
-        (["001", "002"], 0.25, "2027-03-31", "the period is 0.25 of its steps"),
+        (["1", "2", "3"], 1, "2027-12-31", "unmatched_ids", "no policy_id in common"),
+        (["1", "002"], 1, "2027-12-31", "unmatched_ids", "were issued before its date"),
+        (["001", "002"], -1, "2027-12-31", "swapped_books", "the books look swapped"),
+        (["001", "002"], 0, "2027-12-31", "swapped_books", "or of one date"),
+        (["001", "002"], 0.25, "2027-03-31", "part_steps", "the period is 0.25 of its steps"),
     ],
 )
-def test_books_and_dates_that_do_not_belong_together(basis, ids, growth, end, words):
-    old = book(policy_id=["001", "002"], age=40, duration=5, amount=1)
+def test_books_and_dates_that_do_not_belong_together(basis, ids, growth, end, name, words):
+    old = book(policy_id=["001", "002", "003"], age=40, duration=5, amount=1)
     new = book(policy_id=ids, age=40 + growth, duration=5 + growth, amount=1)
-    assert words in told(thiele.change(old, new, basis(**cover(term=20)), from_date="2026-12-31", to_date=end))
+    with doubted(name, words):
+        thiele.change(old, new, basis(**cover(term=20)), from_date="2026-12-31", to_date=end)

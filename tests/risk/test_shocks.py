@@ -5,7 +5,7 @@ import math
 import pytest
 
 import thiele
-from support import PREMIUM, book, life, move, told
+from support import PREMIUM, book, doubted, life, move
 from thiele.basis.risks import Risks
 from thiele.basis.schema import BasisSpec
 
@@ -100,6 +100,8 @@ def test_a_risk_is_told_by_a_whole_word_or_not_at_all(moves, risk):
 def test_a_stress_finds_a_risk_as_capital_does(basis):
     moves = move("alive", "gone", "mu", risk="mortality"), move("alive", "away", "nu")
     keys = two_exits(*moves, {"mu": {"force": 0.04}, "nu": {"force": 0}})
-    run = thiele.value(book(age=40, first=1, second=0, maturity=0), basis(**keys), scenarios="standard")
+    policy = book(age=40, first=1, second=0, maturity=0)
+    with doubted("unknown_risk", "cannot tell what risk 'alive -> away'"):
+        thiele.value(policy, basis(**keys), scenarios="standard")
+    run = thiele.value(policy, basis(**keys), scenarios="standard", accept=["unknown_risk"])
     assert run.table("policies", "mortality_up")["pv_first"].item() == pytest.approx(-math.expm1(-0.046))
-    assert "cannot tell what risk 'alive -> away'" in told(run)

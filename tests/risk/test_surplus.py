@@ -17,7 +17,7 @@ from closing import (
     net_premium,
     technical_reserves,
 )
-from support import SAMPLES, assert_same_tables, book, cli, move, told, write_basis
+from support import SAMPLES, assert_same_tables, book, cli, doubted, move, told, write_basis
 
 YEAR = {"from_date": "2026-12-31", "to_date": "2027-12-31"}
 BEST, BOOKED = best_estimates(1000, 190), booked_reserves(1000, 190)
@@ -183,18 +183,19 @@ def test_reversed_signs_stop_the_run(surplus, reversed_, kind):
         surplus(endowments(), older(endowments()), ledger)
 
 
-def test_one_reversed_payment_is_warned_of(surplus):
-    run = surplus(endowments(), older(endowments()), lines((1, "premium", 190), (1, "premium", 190), (1, "fee", -2)))
-    assert "most lines of fee are negative" in told(run)
+def test_one_reversed_payment_is_a_doubt(surplus):
+    with doubted("reversed_sign", "most lines of fee are negative"):
+        surplus(endowments(), older(endowments()), lines((1, "premium", 190), (1, "premium", 190), (1, "fee", -2)))
 
 
 def test_a_ledger_as_an_accountant_saves_it(surplus, file):
     old = endowments(duration=[2, 2])
     text = "Libro mayor\n\nPóliza;Concepto;Importe\n"
     text += "1;Premium;190,50\n2;PREMIUM;1.009,50\n;commission;1.200,00\nTotal;;2.400,00\n"
-    run = surplus(old, older(old), file(text.encode("cp1252"), "ledger.csv"))
+    with doubted("control_total", "has no id and is the sum of others"):
+        surplus(old, older(old), ledger := file(text.encode("cp1252"), "ledger.csv"))
+    run = surplus(old, older(old), ledger, accept=["control_total"])
     assert (run.summary["accounts"]["net_cash"], run.summary["cash"]["premiums"]["actual"]) == (0, 1200)
-    assert "has no id and is the sum of others, but it was read as one of them" in told(run)
     assert not run.summary["ledger_rejected"]
     blank = pl.DataFrame({"policy_id": ["1", " "], "payment": ["premium", "commission"], "amount": [9, 5]})
     assert surplus(old, older(old), blank).summary["accounts"]["net_cash"] == 4
@@ -225,7 +226,12 @@ def test_a_policy_closes_in_the_last_state_that_its_claims_lead_to(basis, tmp_pa
     )
     old = book(age=40, duration=[0, 0])
     run = thiele.change(
-        old, old.clear(), path, ledger=lines((1, "death", 10), (1, "illness", 10), (2, "illness", 10)), **YEAR
+        old,
+        old.clear(),
+        path,
+        ledger=lines((1, "death", 10), (1, "illness", 10), (2, "illness", 10)),
+        accept="no_rows",
+        **YEAR,
     )
     assert dict(run.experience.select("to", "actual").rows()) == {"alive": 0, "sick": 1, "dead": 1}
     assert run.policies["exits"].to_list() == pytest.approx([0, -10 * (1 - 0.8**2)])

@@ -56,7 +56,9 @@ def test_a_projection_from_a_text_file(cluster, tmp_path, small_batches):
 def test_capital_profit_and_change(cluster, small_batches):
     policies, dates = thiele.sample("imss", 600), {"from_date": "2026-12-31", "to_date": "2027-01-01"}
     ledger = thiele.sample("imss", 700).select("policy_id", payment=pl.lit("premium"), amount="age")
-    change = partial(thiele.change, policies[:500], policies[100:], ledger=ledger, **dates)
+    change = partial(
+        thiele.change, policies[:500], policies[100:], ledger=ledger, accept=["unmatched_ids", "part_steps"], **dates
+    )
     for run in (partial(thiele.capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
         assert_same_tables(run("imss", scheduler=cluster.scheduler_address), run("imss"))
 

@@ -9,7 +9,7 @@ import pytest
 
 import thiele
 from support import ROOT
-from thiele.runs import cluster, runner
+from thiele.runs import cluster, execution
 from thiele.runs.release import THIS_RELEASE
 
 OTHER = THIS_RELEASE._replace(fingerprint="0" * 16)
@@ -50,7 +50,7 @@ def test_parts_of_other_code_are_not_resumed(tmp_path, small_batches, monkeypatc
     thiele.sample("imss", 1000).write_parquet(book := tmp_path / "book.parquet")
     with pytest.raises(KeyboardInterrupt):
         thiele.value(book, "imss", out=tmp_path / "out", progress=stop)
-    monkeypatch.setattr(runner, "THIS_RELEASE", OTHER)
+    monkeypatch.setattr(execution, "THIS_RELEASE", OTHER)
     with pytest.raises(thiele.RunError, match="cannot resume: the code changed"):
         thiele.value(book, "imss", out=tmp_path / "out", resume=True)
 

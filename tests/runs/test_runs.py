@@ -53,6 +53,7 @@ def job(request, tmp_path):
     more += [tmp_path / "book.parquet", "--from", "2026-12-01", "--to", "2026-12-02"] * (request.param == "change")
     more += ["--hurdle", 0.1] * (request.param == "profit")
     if request.param == "change":
+        more += ["--accept", "part_steps"]
         rows[4:].select(pl.first(), payment=pl.lit("premium"), amount="age").write_parquet(tmp_path / "ledger.parquet")
         more += ["--ledger", tmp_path / "ledger.parquet"]
     return [request.param, tmp_path / "book.parquet", "--out", tmp_path / "out", *more]
@@ -182,7 +183,7 @@ def test_a_book_with_no_valid_row_leaves_the_last_run(tmp_path):
     thiele.value(policies, "imss", out=tmp_path)
     for book, cause in ((policies.clear(), "has no valid row"), (policies.with_columns(age=-1), "5: age is negative")):
         with pytest.raises(thiele.InputError, match=cause):
-            thiele.value(book, "imss", out=tmp_path)
+            thiele.value(book, "imss", out=tmp_path, accept=["no_rows"])
         assert len(thiele.open_run(tmp_path).policies) == 5
 
 

@@ -64,7 +64,9 @@ def test_a_simulation_with_exact_jump_times_agrees(basis, method):
         "lump": {"on": ["ill -> dead"], "amount": 3, "after": 0.5, "growth_in_state": 0.5},
     }
     policies = book(age=40, duration=0, state=["well", "ill"], time_in_state=[0, 0.75])
-    got = thiele.value(policies, basis(**illness(FALLING, payments)), method=method, std=True).policies
+    got = thiele.value(
+        policies, basis(**illness(FALLING, payments), accept=["percent"]), method=method, std=True
+    ).policies
     rng, lives = np.random.default_rng(12), 400_000
     for row, since in enumerate((0, 0.75)):
         now, entered, ill, paid = (

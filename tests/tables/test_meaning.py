@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import thiele
-from support import book, claims, cover, told
+from support import book, claims, cover, doubted, told
 from thiele.basis.basis import load_basis
 
 SELECT = "issue_age,1,2,{}\n" + "".join(f"{x},0.001,0.002,{(x + 2) / 1000},{x + 2}\n" for x in range(40, 50))
@@ -86,23 +86,42 @@ def test_the_last_band_ends_where_it_says(covered, rate):
 @pytest.mark.parametrize(
     ("content", "keys", "words"),
     [
-        (",q\n39,0.1\n40,0.2\n", {}, "its unnamed column was read as age"),
-        (BY_BIRTH.format(""), {"extend": True}, "may be years of birth"),
         ("age,q,q_smoker\n40,0.1,0.2\n", {}, "no rate reads its column 'q_smoker'"),
         ("age,q,q_rated\n40,1.5,2.5\n", {"q": "q / 1000"}, "no rate reads its column 'q_rated'"),
-        ("Death claims\nissue_age,1,2\n40,0.1,0.2\n", {}, "though it speaks of 'claims'"),
-        ("duration,q\n0-4,0.1\n5-9,0.05\n", {"fill": "hold"}, "last band of duration ends at 9"),
     ],
 )
-def test_a_guess_is_never_silent(covered, rate, content, keys, words):
+def test_rates_that_nothing_reads_are_warned_of(covered, rate, content, keys, words):
     assert words in told(covered(book(age=40, amount=1), cover(rate=rate(content, **keys))))
 
 
-def test_a_life_table_and_a_fit_tell_a_guess_too(basis, rate):
-    unnamed = rate(",q\n60,0.1\n61,0.2\n62,0.3\n63,0.4\n64,1\n")
-    with pytest.warns(UserWarning, match="unnamed column"):
-        thiele.life_table(basis(**cover(rate=unnamed)))
-    assert "unnamed column" in thiele.fit_law(unnamed["table"], "gompertz").warnings[0]
+def test_ages_under_no_name_are_noted(covered, rate):
+    run = covered(book(age=40, amount=1), cover(rate=rate(",q\n39,0.1\n40,0.2\n")))
+    assert (claims(run), run.summary["notes"]) == ([0.2], ["table.csv: its unnamed column was read as age"])
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (BY_BIRTH.format(""), "may be years of birth"),
+        ("Death claims\nissue_age,1,2\n40,0.1,0.2\n", "though it speaks of 'claims'"),
+    ],
+)
+def test_a_guess_at_a_layout_is_a_doubt_wherever_the_table_is_read(covered, basis, rate, content, words):
+    keys = cover(rate=rate(content, extend=True))
+    with doubted("table_layout", words):
+        covered(book(age=40, amount=1), keys)
+    with doubted("table_layout", words):
+        thiele.life_table(basis(**keys), born=1960)
+
+
+@pytest.mark.parametrize("content", ["duration,q\n0-4,0.1\n5-9,0.05\n", "policy_year,q\n1-5,0.1\n6-10,0.05\n"])
+def test_a_band_is_a_doubt_only_for_policies_that_outrun_it(covered, rate, content):
+    keys = cover(rate=rate(content, fill="hold"), term="term")
+    assert claims(covered(book(age=40, duration=9, term=10, amount=1), keys)) == [0.05]
+    later = book(age=40, duration=10, term=11, amount=1)
+    with doubted("held_band", "its last band of duration ends at 10 years"):
+        covered(later, keys)
+    assert claims(covered(later, cover(rate=rate(content, fill="hold", extend=True), term="term"))) == [0.05]
 
 
 def test_a_supervisors_curves(basis, file):

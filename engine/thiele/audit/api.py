@@ -12,7 +12,7 @@ from ..files.writer import Output
 from ..reporting.economy import economy_sections
 from ..reporting.language import Language
 from ..reporting.parts import PageSection
-from ..reporting.provenance import basis_used, in_plain_words, what_was_read
+from ..reporting.provenance import basis_used, in_plain_words, messages_in_words, what_was_read
 from ..reporting.valuation import way_to_booked
 from ..runs.results import Run
 from .controls import MONEY, controls_sheet, totals_sheet
@@ -69,7 +69,7 @@ def audit_pack(
         sheets[title] = frame_rows(opened.table(_MORE_TABLES[command]))
     the_run, stated = basis_used(opened, t)
     sheets |= {section.title: _text_sheet(section) for section in [*in_plain_words(opened, t), stated]}
-    sheets[t("Files")] = _text_sheet(the_run, *what_was_read(opened, t))
+    sheets[t("Files")] = _text_sheet(the_run, *what_was_read(opened, t, with_lines=True))
     sheets[t("Warnings")] = _warnings(opened, t)
     sheets |= _sample(list(sampled_policies(opened, book, basis, sample, seed)), seed, t)
     write_sheets(sheets, output)
@@ -84,8 +84,8 @@ def _text_sheet(*sections: PageSection) -> SheetRows:
 
 
 def _warnings(run: Run, t: Language) -> SheetRows:
-    kinds = {"warnings": t("Warning"), "notes": t("Note")}
-    rows = [[kind, t.message(text)] for key, kind in kinds.items() for text in run.summary.get(key, ())]
+    levels = {"doubt": t("Doubt"), "warning": t("Warning"), "note": t("Note")}
+    rows = [[levels[each.level], each.text] for each in messages_in_words(run, t, with_ids=True)]
     return SheetRows(rows or [[t("The run gave no warning and no note.")]], [16, 160], frozen=None)
 
 

@@ -9,8 +9,10 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats
 
+from ..doubts import Doubt
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name, table_key
+from ..messages import Message
 from ..tables.layouts import Layout
 from ..tables.reading import read_table
 from .lookup import TableSummary
@@ -77,7 +79,7 @@ def read_curves(interest: Interest) -> Curves:
     roles: dict[str, Role] = {column: "sex" if column == "sex" else "text" for column in by}
     form = FileFormat(columns=interest.columns, sheet=interest.sheet, decimal=interest.decimal)
     table = read_table(path, roles | {"term": "number", "rate": "number"}, None, form, Layout(first_column="term"))
-    frame, curves, warnings = table.frame.sort("term"), {}, list(table.left_out.warnings)
+    frame, curves, messages = table.frame.sort("term"), {}, list(table.left_out.messages)
     for column in (column for column in (*by, "term", "rate") if frame[column].has_nulls()):
         raise ValueError(f"{path.name} has an empty {column if column in by else 'term or rate'}")
 
@@ -87,10 +89,10 @@ def read_curves(interest: Interest) -> Curves:
         name = ", ".join([path.name, *(f"{column} {value.upper()}" for column, value in zip(by, key, strict=True))])
         terms, rates = rows["term"].to_numpy(), rows["rate"].to_numpy()
         curves[key] = _curve(name, terms, rates + interest.shift)
-        warnings += [f"{name}: {warning}" for warning in _plausibility_checks(terms[terms > 0], rates[terms > 0])]
+        messages += [each.about(name) for each in _doubts(terms[terms > 0], rates[terms > 0])]
 
     terms, rates = frame.filter(pl.col("term") > 0).select("term", "rate").to_numpy().T
-    left_out = table.left_out._replace(warnings=tuple(warnings))
+    left_out = table.left_out._replace(messages=tuple(messages))
     summary = TableSummary(path.name, by, {"term": (terms[0], terms[-1])}, rates.min(), rates.max(), left_out)
     return Curves(by, curves, summary)
 
@@ -108,9 +110,13 @@ def _curve(name: str, terms: Floats, rates: Floats) -> Curve:
     return Curve(terms[:-1], forwards, np.diff(terms / (1 + rates)) / np.diff(terms))
 
 
-def _plausibility_checks(terms: Floats, rates: Floats) -> Iterator[str]:
+def _doubts(terms: Floats, rates: Floats) -> Iterator[Message]:
     if rates.max() > HIGH:
-        yield f"a spot rate of {rates.max():g} is {rates.max():.0%} a year; if the rates are in percent, 4% is 0.04"
+        yield in_percent(f"a spot rate of {rates.max():g} is {rates.max():.0%} a year")
     given = set(terms.tolist())
     if terms[-1] > OLDEST or ({12, 24} <= given and not given & {5, 10, 20}):
-        yield f"the terms run to {terms[-1]:g} and look like months; they must be years"
+        yield Doubt.MONTHS(f"the terms run to {terms[-1]:g} and look like months", "divide the terms by 12")
+
+
+def in_percent(seen: str, example: str = "4% is 0.04") -> Message:
+    return Doubt.PERCENT(f"{seen}, and may be in percent", f"divide it by 100: {example}")

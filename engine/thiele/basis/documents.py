@@ -8,13 +8,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
+from ..doubts import known_names
 from ..errors import BasisError, InputError, first_line, suggest
 from ..files.encodings import decode
 from ..files.locations import Location
+from ..messages import Message
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
 FORMAT = 1
@@ -36,6 +38,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
+Accept = Annotated[list[str], AfterValidator(known_names)]  # the names of doubts
 S = TypeVar("S", bound=Section)
 
 
@@ -48,8 +51,7 @@ def one_of(section: Section, *keys: str) -> str:
 
 class Merged(NamedTuple):
     content: dict[str, Any]
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
 
 Merging = Callable[[dict[str, Any], Mapping[str, Any]], Merged]  # lays an overlay on a document's content
@@ -65,8 +67,7 @@ class Document:
     content: dict[str, Any]  # with `extends` merged in, and paths absolute
     sha256: dict[str, str]  # of the file, then of those that it extends
     merging: Merging = _plainly
-    warnings: tuple[str, ...] = ()  # of the overlays that it was made by
-    notes: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()  # of the overlays that it was made by
     location: str | None = None  # its absolute path or its bundled name, if it is a file as that stands
 
     def overlaid(self, name: str, overlay: Mapping[str, Any], sha256: Mapping[str, str] | None = None) -> "Document":
@@ -77,8 +78,7 @@ class Document:
             content=merged.content,
             sha256={**(sha256 or {}), **self.sha256},
             merging=self.merging,
-            warnings=(*self.warnings, *(f"{name}: {warning}" for warning in merged.warnings)),
-            notes=(*self.notes, *(f"{name}: {note}" for note in merged.notes)),
+            messages=(*self.messages, *(each.about(name) for each in merged.messages)),
         )
 
     def validate(self, schema: type[S]) -> S:

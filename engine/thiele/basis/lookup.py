@@ -31,6 +31,7 @@ class TableSummary(NamedTuple):
     low: float
     high: float
     left_out: LeftOut
+    band_ends: Mapping[str, float] = {}  # as in `TableRows`
 
     def record(self) -> dict[str, Any]:
         """For run.json."""
@@ -134,7 +135,7 @@ def _summary(name: str, table: TableRows) -> TableSummary:
         return float(rows[column].to_numpy().min()), float(rows[column].to_numpy().max())
 
     ranges = {clock: extremes(clock) for clock in reversed(table.clocks)}
-    return TableSummary(name, table.by, ranges, *extremes(VALUE), table.left_out)
+    return TableSummary(name, table.by, ranges, *extremes(VALUE), table.left_out, table.band_ends)
 
 
 def _refuse_gaps(lookup: Lookup) -> None:

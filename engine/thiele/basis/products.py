@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression, parse
+from ..expressions.syntax import Node
 from .accounts import ACCOUNT, Account
 from .documents import Section, one_of
 from .dynamic import dynamic_multiplier
@@ -111,6 +112,11 @@ class Payment(Section):
     def is_continuous(self) -> bool:
         is_at_the_moment = self.timing is None and self.on is not None and not self.share_of_account
         return self.timing == "continuous" or is_at_the_moment
+
+    @property
+    def times_a_year(self) -> Node:
+        """How often its amount is paid. That of a continuous payment is for a year."""
+        return (parse(1) if self.timing == "continuous" else self.frequency).tree
 
     @property
     def least_frequency(self) -> int:

@@ -8,6 +8,7 @@ from pydantic import PlainValidator
 from ..expressions import Expression, parse
 
 OLDEST = 150  # years, for an age and for a term
+LARGEST_MULTIPLIER = 25  # a larger one is more likely a percentage
 
 
 class Range(NamedTuple):

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from pydantic import Field
 
+from ..doubts import Doubt
 from ..files.names import name_words, plain_name
+from ..messages import Message
 from .documents import Section
 from .products import RISKS, Risk, Transition
 from .schema import BasisSpec
@@ -107,10 +109,9 @@ def _count(name: str, pattern: str) -> int:
     return sum(bool(re.fullmatch(pattern, word)) and before not in _NEGATIONS for before, word in after)
 
 
-def cannot_tell(product: str, number: int, move: Transition, rate: str) -> str:
-    """What to ask of the user. Transitions are numbered from 1."""
+def unknown_risk(product: str, number: int, move: Transition, rate: str, figure: str) -> Message:
+    """Transitions are numbered from 1. `figure` is what goes by their risks."""
     choices = ", ".join(f'"{risk}"' for risk in RISKS)
-    return (
-        f"products.{product}.transitions[{number}]: cannot tell what risk '{move.source} -> {move.to}' on rate {rate}"
-        f" is; add risk = {choices} or false"
-    )
+    key, named = f"products.{product}.transitions[{number}]", f"{move.source} -> {move.to}"
+    seen = f"{key}: cannot tell what risk '{named}' on rate {rate} is, and {figure} depends on it"
+    return Doubt.UNKNOWN_RISK(seen, f"add risk = {choices} or false to the move")

@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 
 from ..errors import BasisError
 from ..files.locations import Location
+from ..messages import Message, distinct, note
 from .documents import Document, Section, read_document
 from .inheritance import with_whole_products
 from .products import Risk
-from .risks import Names, Risks, cannot_tell
+from .risks import Names, Risks, unknown_risk
 from .schema import BasisSpec
 
 BASE = "base"
@@ -51,9 +52,12 @@ def check_names(names: list[str]) -> None:
             )
 
 
+ByProduct = dict[str, list[Message]]  # a run tells them only if its book has such policies
+
+
 class StressOutcome(NamedTuple):
     idle: list[str]  # the parts of the scenario that found nothing to change
-    warnings: list[str]
+    doubts: ByProduct
 
 
 Stress = Callable[[Document, Scenario], StressOutcome]  # it changes the document's content in place
@@ -61,23 +65,25 @@ Stress = Callable[[Document, Scenario], StressOutcome]  # it changes the documen
 
 class Scenarios(NamedTuple):
     documents: dict[str, Document]
-    warnings: list[str]
-    notes: list[str]
+    doubts: ByProduct
+    notes: list[Message]
 
 
 def apply_scenarios(location: Location | None, base: Document, stress: Stress) -> Scenarios:
-    found = Scenarios({}, [], [])
+    found = Scenarios({}, {}, [])
     if not location:
         return found
     file = read_document(location, "scenarios")
     for name, scenario in file.validate(ScenarioFile).scenarios.items():
         document = copy.deepcopy(base.overlaid(f"{file.name}: scenario {name}", scenario.overlay))
-        idle, warnings = stress(document, scenario)
-        found.warnings.extend(warning for warning in warnings if warning not in found.warnings)
+        idle, doubts = stress(document, scenario)
+        for product, more in doubts.items():
+            found.doubts[product] = distinct([*found.doubts.get(product, []), *more])
         if not idle:
             found.documents[name] = document
         elif scenario.optional:
-            found.notes.append(f"scenario {name} was left out: its {idle[0]} finds nothing to change in {base.name}")
+            why = f"its {idle[0]} finds nothing to change in {base.name}"
+            found.notes.append(note(f"scenario {name} was left out: {why}"))
         else:
             raise BasisError(f"{file.name}: scenarios.{name}.{idle[0]}: finds nothing to change in {base.name}")
     return found
@@ -116,9 +122,8 @@ def stress_basis(document: Document, scenario: Scenario) -> StressOutcome:
     idle = scale_transitions([move for product in products for move in product.get("transitions", [])], risks, scenario)
     if scenario.expenses != 1 and not expenses:
         idle.append("expenses")
-    warnings = [
-        f"{cannot_tell(name, number, move, move.rate)}. Until then, no stress of a risk changes it"
-        for (name, number, move), risk in zip(moves, risks, strict=True)
-        if risk is True and any(scale.risks for scale in scenario.scale)
-    ]
-    return StressOutcome(idle, warnings)
+    doubts: ByProduct = {}
+    for (name, number, move), risk in zip(moves, risks, strict=True):
+        if risk is True and any(scale.risks and not scale.fits(move.rate, move.to) for scale in scenario.scale):
+            doubts.setdefault(name, []).append(unknown_risk(name, number, move, move.rate, "a stress"))
+    return StressOutcome(idle, doubts)

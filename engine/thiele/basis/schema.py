@@ -9,7 +9,7 @@ from ..errors import suggest
 from ..expressions import Expression
 from ..files.names import table_key
 from .accounts import ACCOUNT, CHARGES, GUARANTEES
-from .documents import CURVE_KEYS, Section, one_of
+from .documents import CURVE_KEYS, Accept, Section, one_of
 from .figures import BOOKED, FIGURES, OF_ACCOUNTS, TECHNICAL_FIGURES, Results, check_results, in_order
 from .inheritance import with_whole_products
 from .products import Product, Transition
@@ -128,6 +128,7 @@ class ScheduleSpec(TableKeys):
 
 class BasisSpec(Section):
     description: str = ""
+    accept: Accept = Field([])
     steps_per_year: int = Field(12, ge=1, le=366)
     method: Literal["expm", "rk4"] = "expm"
     interest: Interest

@@ -85,4 +85,5 @@ def _summary(name: str, by: tuple[str, ...], summaries: list[TableSummary]) -> T
     by_kind = zip(*(each.left_out for each in summaries), strict=True)
     left_out = LeftOut(*(tuple(dict.fromkeys(item for items in of_kind for item in items)) for of_kind in by_kind))
     low, high = min(each.low for each in summaries), max(each.high for each in summaries)
-    return TableSummary(name, by, ranges, low, high, left_out)
+    ends = dict(sorted((end for each in summaries for end in each.band_ends.items()), reverse=True))  # the earliest
+    return TableSummary(name, by, ranges, low, high, left_out, ends)

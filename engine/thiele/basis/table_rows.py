@@ -1,6 +1,5 @@
 """The rows of a basis's table: checked, with its expression worked out, and keyed by attained age."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +34,7 @@ class TableRows(NamedTuple):
     clocks: tuple[str, ...]
     select_only: bool
     left_out: LeftOut
+    band_ends: dict[str, float]  # years, by clock: where its last band ends, if it says so and is not extended
 
 
 def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
@@ -49,8 +49,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     frame, ages, select_only, left_out = read_table(path, needed, _OWN, form, layout)
     if POLICY_YEAR in frame.columns and "duration" not in frame.columns and POLICY_YEAR not in by:
         frame = frame.with_columns(duration=pl.col(POLICY_YEAR) - pl.col(POLICY_YEAR).min().clip(0, 1))
-    if not extended:
-        left_out = left_out._replace(warnings=(*left_out.warnings, *_held_beyond_its_end(frame, path.name)))
+    ends = {} if extended else _last_band_ends(frame)
     frame = frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW), pl.Series(VALUE, _worked(expression, frame)))
     frame = frame.filter(_worked(spec.where, frame) == 1) if spec.where else frame
     if frame.is_empty():
@@ -77,7 +76,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     if ages == "issue" and {"age", "duration"} <= set(clocks):
         shift = pl.col("duration") * (1 - pl.col(ATTAINED) if ATTAINED in frame.columns else 1)
         frame = frame.with_columns(pl.col("age") + shift).filter(pl.col("age") <= OLDEST)
-    return TableRows(frame, by, clocks, select_only, left_out)
+    return TableRows(frame, by, clocks, select_only, left_out, ends)
 
 
 def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
@@ -89,11 +88,14 @@ def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
     return np.broadcast_to(expression({name: column(frame[name]) for name in expression.columns}), len(frame))
 
 
-def _held_beyond_its_end(frame: pl.DataFrame, name: str) -> Iterator[str]:
+def _last_band_ends(frame: pl.DataFrame) -> dict[str, float]:
+    """The band 5-9 runs to 10. Policy years count from 1, so their band 6-10 does too."""
+    ends = {}
     for clock in ("duration", POLICY_YEAR, *_PER_YEAR):
-        if band_end(clock) in frame.columns and (end := frame.sort(clock)[band_end(clock)][-1]) is not None:
-            fact = f"{name}: its last band of {clock} ends at {end:g}, and is held beyond"
-            yield f"{fact}; if that is meant, set extend = true"
+        if band_end(clock) in frame.columns and (last := frame.sort(clock)[band_end(clock)][-1]) is not None:
+            from_one = clock == POLICY_YEAR and frame[clock].min() != 0
+            ends[IN_STATE if clock in _PER_YEAR else "duration"] = (last + (not from_one)) / _PER_YEAR.get(clock, 1)
+    return ends
 
 
 def _in_years(frame: pl.DataFrame, name: str) -> pl.DataFrame:

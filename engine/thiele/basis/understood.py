@@ -1,4 +1,4 @@
-"""Account for a basis's tables: what each was read as, what was left of it, and any doubts."""
+"""Account for a basis's tables: what each was read as, and what was left of it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 from ..expressions import Expression
 from ..files.names import plain_name
+from ..messages import Message, warning
 from .documents import BUNDLED
 from .lookup import Lookup, TableSummary
 from .rates import Rate
@@ -22,7 +23,7 @@ def refuse_unused_rates(spec: TableKeys, table: Lookup | None, every: Iterable[R
             )
 
 
-def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[ScheduleSpec] = ()) -> list[str]:
+def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[ScheduleSpec] = ()) -> list[Message]:
     """Of the other columns of rates. One file often holds several, as the bundled ones do, so they are no error."""
     every: list[RateSpec | ScheduleSpec] = [*(rate.spec for rate in rates.values()), *schedules]
     warnings = []
@@ -31,7 +32,7 @@ def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[Schedule
         if rate.table and rate.table.summary and not is_bundled:
             for column in _unused(rate.table.summary.left_out.other_rates, rate.spec, every):
                 fact = f"{rate.table.name}: no rate reads its column '{column}'"
-                warnings.append(f'{fact}; if that is meant, give ignore = ["{column}"]')
+                warnings.append(warning(f'{fact}; if that is meant, give ignore = ["{column}"]'))
     return list(dict.fromkeys(warnings))
 
 
@@ -63,5 +64,5 @@ def understood(tables: Mapping[str, TableSummary]) -> dict[str, Any]:
     return {"understood": {key: summary.record() for key, summary in tables.items()}}
 
 
-def table_warnings(tables: Mapping[str, TableSummary]) -> list[str]:
-    return list(dict.fromkeys(warning for summary in tables.values() for warning in summary.left_out.warnings))
+def table_messages(tables: Mapping[str, TableSummary]) -> list[Message]:
+    return list(dict.fromkeys(each for summary in tables.values() for each in summary.left_out.messages))

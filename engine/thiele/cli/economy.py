@@ -1,6 +1,5 @@
 """The command that generates economic scenarios."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +25,7 @@ def economy(
     ] = None,
     correlation: Annotated[float, typer.Option(metavar="X", help="Of each index with the short rate.")] = 0.0,
     force: o.Force = False,
+    accept: o.Accept = None,
 ) -> None:
     """Generate risk-neutral economic scenarios, for value --economy."""
     from ..economies.generating import economy as generate
@@ -35,20 +35,18 @@ def economy(
         indexes = {name: float(volatility) for name, volatility in o.pairs(index, "--index").items()}
     except ValueError:
         raise typer.BadParameter("should be a name and a volatility, as equity=0.2", param_hint="--index") from None
-    with warnings.catch_warnings(record=True) as told:
-        generate(
-            out,
-            years=years,
-            paths=paths,
-            curve=curve,
-            rate=rate,
-            rate_volatility=rate_volatility,
-            reversion=reversion,
-            indexes=indexes,
-            correlation=correlation,
-            seed=seed,
-            force=force,
-        )
-    for warning in told:
-        screen.say(f"warning: {warning.message}")
+    generate(
+        out,
+        years=years,
+        paths=paths,
+        curve=curve,
+        rate=rate,
+        rate_volatility=rate_volatility,
+        reversion=reversion,
+        indexes=indexes,
+        correlation=correlation,
+        seed=seed,
+        force=force,
+        accept=accept or (),
+    )
     screen.say(f"wrote {paths:,} scenarios of {years} years to {display(out)}")

@@ -48,13 +48,15 @@ def select(
     survivors: Survivors = None,
     by_sex: BySex = False,
     where: Where = None,
+    accept: o.Accept = None,
     interest: Interest = 0.05,
     force: o.Force = False,
 ) -> None:
     """Forces between select and ultimate sub-states, from a select table."""
     from ..fitting.mortality import fit_select
 
-    _write(fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where), out, interest, force)
+    fit = fit_select(table, q=q, survivors=survivors, by_sex=by_sex, where=where, accept=accept or ())
+    _write(fit, out, interest, force)
 
 
 def _law(
@@ -67,13 +69,15 @@ def _law(
     survivors: Survivors = None,
     by_sex: BySex = False,
     where: Where = None,
+    accept: o.Accept = None,
     interest: Interest = 0.05,
     force: o.Force = False,
 ) -> None:
     from ..fitting.mortality import fit_law
 
     law, ages = str(context.info_name), (first_age, last_age)
-    _write(fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages), out, interest, force)
+    fit = fit_law(table, law, q=q, survivors=survivors, by_sex=by_sex, where=where, ages=ages, accept=accept or ())
+    _write(fit, out, interest, force)
 
 
 app.command("gompertz", cls=Command, help="Gompertz's law, B c^age, from a table.")(_law)

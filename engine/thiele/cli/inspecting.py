@@ -22,6 +22,7 @@ def explain(
     method: o.Method = None,
     out: o.File = None,
     force: o.Force = False,
+    accept: o.Accept = None,
     columns: o.Columns = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -35,7 +36,9 @@ def explain(
 
     output = o.output(out, force, policies, basis=basis)
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
-    found = explain_policy(policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form)
+    found = explain_policy(
+        policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form, accept=accept or ()
+    )
     screen.show_or_write(found.steps, output)
     print()
     screen.show(["total", "per life"], found.policy.items(), "{:z,.6f}".format)
@@ -61,6 +64,7 @@ def grid(
     std: o.Std = False,
     out: o.File = None,
     force: o.Force = False,
+    accept: o.Accept = None,
 ) -> None:
     """Print a rate book of premiums or costs. The last --vary runs across the page."""
     from ..inspection.rate_book import grid as rate_book
@@ -70,7 +74,7 @@ def grid(
     fixed = {name: _typed(text) for name, text in o.pairs(settings, "--set").items()} | (
         {"product": product} if product else {}
     )
-    book = rate_book(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std)
+    book = rate_book(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std, accept=accept or ())
     reasons = book["reason"].drop_nulls().unique(maintain_order=True)
     if show != "all":
         figures = [column for column in book.columns if column not in (*axes, "reason")]
@@ -122,6 +126,7 @@ def table(
     born: Annotated[int | None, typer.Option(metavar="YEAR", help="For a generational rate.")] = None,
     out: o.File = None,
     force: o.Force = False,
+    accept: o.Accept = None,
 ) -> None:
     """Print a rate's life table and commutation columns."""
     from ..inspection.life_table import life_table
@@ -129,7 +134,15 @@ def table(
     output, keys = o.output(out, force, basis=basis), o.pairs(settings, "--set")
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         frame = life_table(
-            basis, rate, keys, interest=interest, first_age=first_age, radix=radix, issue_age=issue_age, born=born
+            basis,
+            rate,
+            keys,
+            interest=interest,
+            first_age=first_age,
+            radix=radix,
+            issue_age=issue_age,
+            born=born,
+            accept=accept or (),
         )
     screen.show_or_write(frame, output)
     for warning in caught or ():

@@ -43,6 +43,9 @@ Folder = Annotated[
 File = Annotated[
     str | None, typer.Option("--out", metavar="FILE", help="Write a .csv, .parquet or .xlsx file instead.")
 ]
+Accept = Annotated[
+    list[str] | None, typer.Option("--accept", metavar="NAME", help="Go on in spite of this doubt; repeatable.")
+]
 Force = Annotated[
     bool, typer.Option("--force", help="Replace a file that thiele did not write, or that was changed. Never an input.")
 ]
@@ -91,7 +94,7 @@ Sheet = Annotated[
     str | None, _reading("--sheet", "The workbook's sheet, or '*' for all with the table.", metavar="NAME")
 ]
 Ignore = Annotated[
-    list[str] | None, _reading("--ignore", "Leave this column unread, with no warning; repeatable.", metavar="COLUMN")
+    list[str] | None, _reading("--ignore", "Leave this column unread, with no doubt; repeatable.", metavar="COLUMN")
 ]
 LedgerColumns = Annotated[
     list[str] | None, _reading("--ledger-column", "As --column, for the ledger; repeatable.", metavar="OURS=THEIRS")
@@ -121,6 +124,20 @@ def file_format(columns: list[str] | None, ignore: list[str] | None, *settings: 
     return FileFormat(
         columns=pairs(columns, "--column"), ignore=ignore or (), **dict(zip(names, settings, strict=True))
     )
+
+
+def running(
+    form: "FileFormat",
+    accept: list[str] | None,
+    threads: int | None,
+    strict: bool,
+    resume: bool,
+    scheduler: str | None,
+    force: bool,
+) -> dict[str, object]:
+    """The keywords that every job takes."""
+    limits = {"accept": accept or (), "strict": strict, "force": force}
+    return {"file_format": form, "threads": threads, "resume": resume, "scheduler": scheduler, **limits}
 
 
 def other_format(of_book: "FileFormat", columns: list[str] | None, sheet: str | None, flag: str) -> "FileFormat":

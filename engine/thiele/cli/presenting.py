@@ -48,9 +48,11 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 8000,
     lang: o.Language = "en",
     valuation_date: o.Date = None,
+    accept: o.Accept = None,
 ) -> None:
     """Serve a quoting page for a basis's products."""
     require("shiny", "serve")
     from ..quoting.app import serve as run
 
-    run(basis, lang, valuation_date.date() if valuation_date else dt.date.today(), host, port, screen.say)
+    today = valuation_date.date() if valuation_date else dt.date.today()
+    run(basis, lang, today, host, port, screen.say, accept or ())

@@ -24,6 +24,7 @@ def capital(
     scenarios: o.Scenarios = None,
     report: o.Report = False,
     lang: o.Language = "en",
+    accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
     resume: o.Resume = False,
@@ -42,8 +43,7 @@ def capital(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"rules": rules, "valuation_date": valuation_date, "method": method, "std": std, "by": by or ()}
-    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    how |= {"force": force}
+    how = o.running(form, accept, threads, strict, resume, scheduler, force)
     keywords = what | how | {"scenarios": scenarios}
     publish(find_capital, (policies, basis), keywords, out, lang if report else None, summaries.capital)
 
@@ -63,6 +63,7 @@ def profit(
     scenarios: o.Scenarios = None,
     report: o.Report = False,
     lang: o.Language = "en",
+    accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
     resume: o.Resume = False,
@@ -81,8 +82,7 @@ def profit(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "method": method, "std": std, "by": by or (), "scenarios": scenarios}
-    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    how |= {"force": force}
+    how = o.running(form, accept, threads, strict, resume, scheduler, force)
     keywords = what | how | {"hurdle": hurdle, "target_margin": target_margin}
     publish(find_profit, (policies, basis), keywords, out, lang if report else None, summaries.profit)
 
@@ -102,6 +102,7 @@ def change(
     by: o.By = None,
     report: o.Report = False,
     lang: o.Language = "en",
+    accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
     resume: o.Resume = False,
@@ -125,7 +126,6 @@ def change(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
-    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    how |= {"force": force}
+    how = o.running(form, accept, threads, strict, resume, scheduler, force)
     cash = {"ledger": ledger, "ledger_format": o.other_format(form, ledger_columns, ledger_sheet, "--ledger-column")}
     publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

@@ -30,6 +30,7 @@ def value(
     ] = None,
     report: o.Report = False,
     lang: o.Language = "en",
+    accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
     resume: o.Resume = False,
@@ -59,8 +60,7 @@ def value(
         "economy": economy,
         "economy_format": o.other_format(form, economy_columns, economy_sheet, "--economy-column"),
     }
-    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    how |= {"force": force}
+    how = o.running(form, accept, threads, strict, resume, scheduler, force)
     publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
 
 
@@ -85,6 +85,7 @@ def project(
     scenarios: o.Scenarios = None,
     report: o.Report = False,
     lang: o.Language = "en",
+    accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
     resume: o.Resume = False,
@@ -103,8 +104,7 @@ def project(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
-    how = {"file_format": form, "threads": threads, "strict": strict, "resume": resume, "scheduler": scheduler}
-    how |= {"force": force}
+    how = o.running(form, accept, threads, strict, resume, scheduler, force)
     variants = {"reforms": reform or (), "scenarios": scenarios}
     publish(project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection)
 
@@ -186,6 +186,7 @@ def check(
         str | None, typer.Option(metavar="FILE", help="Write the faulty rows as .csv, .parquet or .xlsx.")
     ] = None,
     force: o.Force = False,
+    accept: o.Accept = None,
     lang: o.Language = "en",
     columns: o.Columns = None,
     decimal: o.Decimal = None,
@@ -204,13 +205,16 @@ def check(
         raise typer.BadParameter("give one of them", param_hint="--basis or --scheme")
     screen.show_text(describe(basis, scheme=scheme, lang=lang))
     if book is None:
-        for warning in check_assumptions(basis, scheme):
-            screen.say(f"warning: {Language.of(lang).message(warning)}")
+        for message in check_assumptions(basis, scheme, accept or ()):
+            label = f"accepted {message.name}" if message.name else message.level
+            screen.say(f"{label}: {Language.of(lang).message(message.told)}")
         screen.say(f"{basis or scheme} has no faults")
         return
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     output = o.output(out, force, book, basis=basis, scheme=scheme)
-    result = check_book(book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form)
+    result = check_book(
+        book, basis, scheme=scheme, valuation_date=valuation_date, file_format=form, accept=accept or ()
+    )
     if out or len(result.rejected):
         screen.show_or_write(result.rejected if out else result.rejected.head(10), output)
     raise typer.Exit(summaries.rows(result.summary, "sound"))

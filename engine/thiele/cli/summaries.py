@@ -166,6 +166,8 @@ def rows(summary: dict[str, Any], verb: str) -> int:
         say(f"note: {note}")
     for warning in summary["warnings"]:
         say(f"warning: {warning}")
+    for doubt in summary["accepted"]:
+        say(f"accepted {doubt['name']}: {doubt['seen']}")
     reasons = list(summary["rejected_by_reason"].items())
     for reason, count in reasons[:MOST_REASONS]:
         say(f"rejected {count:,}: {reason}")

@@ -10,6 +10,7 @@ from thiele_kernels.accounts.scenarios import VECTORS, Tiles
 from thiele_kernels.arrays import Floats
 from thiele_kernels.lanes import WIDTH
 
+from ..messages import Message
 from ..runs.job import Summary
 
 TILE = VECTORS * WIDTH  # scenarios
@@ -26,7 +27,7 @@ class EconomicScenarios:
     discount: Floats
     indexes: dict[str, Floats]  # over their levels at time 0
     record: Summary  # of its file
-    warnings: list[str]
+    messages: list[Message]  # of its reading
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -5,17 +5,17 @@ drawn from their joint normal distribution, so the step brings no error.
 """
 
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.curve import Curve, read_curves
+from ..basis.curve import HIGH, Curve, in_percent, read_curves
 from ..basis.ranges import OLDEST, YEARLY_RATE
 from ..basis.schema import Interest
+from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.export import table_output, write_table
 from ..files.locations import Location
@@ -41,6 +41,7 @@ def economy(
     correlation: float = 0.0,
     seed: int = 0,
     force: bool = False,
+    accept: Sequence[str] = (),
 ) -> pl.DataFrame:
     """Generate risk-neutral scenarios, month by month, as `value` takes them for its `economy`.
 
@@ -54,18 +55,17 @@ def economy(
         correlation: of each index with the short rate. They have no other link with one another.
         seed: the same one gives the same scenarios, and more paths add to them.
         force: replace an `out` that thiele did not write, or that has been changed since.
+        accept: the names of doubts about the curve or the rate that are not to stop it.
     """
     volatilities = dict(indexes or {})
     _check(years, paths, rate_volatility, reversion, volatilities, correlation, seed)
     output = None if out is None else table_output(out, [curve] if curve else [], force)
-    months = 12 * years
+    fitted, months = _fitted(curve, rate, accept), 12 * years
     times = np.linspace(0, years, months + 1)
     draws = np.random.default_rng(seed).standard_normal((paths, 2 + len(volatilities), months))
     of_rate = draws[:, 0] * math.sqrt(MONTH)  # the moves of its Brownian motion
     integral, variance = _integrated_rate(of_rate, draws[:, 1], reversion)
-    log_discount = (
-        _fitted(curve, rate).log_discount(times) - rate_volatility * integral - rate_volatility**2 * variance / 2
-    )
+    log_discount = fitted.log_discount(times) - rate_volatility * integral - rate_volatility**2 * variance / 2
 
     logs = {DISCOUNT: log_discount, CASH: -log_discount}
     for place, (name, volatility) in enumerate(volatilities.items(), 2):
@@ -103,19 +103,19 @@ def _running_sum(steps: Floats) -> Floats:
     return np.insert(np.cumsum(steps, axis=-1), 0, 0, axis=-1)
 
 
-def _fitted(curve: Location | None, rate: float | None) -> Curve:
+def _fitted(curve: Location | None, rate: float | None, accept: Sequence[str]) -> Curve:
     if (curve is None) == (rate is None):
         raise InputError("give either a curve or a rate, for the scenarios to be fitted to")
     if rate is not None:
         if not YEARLY_RATE.low <= rate <= YEARLY_RATE.high:
             raise InputError(f"the rate should be {YEARLY_RATE.wording}, not {rate:g}")
+        stop_on_doubts([in_percent(f"the rate is {rate:.0%} a year")] if rate > HIGH else [], accept)
         return Curve(np.zeros(1), np.log1p([rate]))
     try:
         curves = read_curves(Interest.model_validate({"curve": str(curve)}))
     except ValueError as error:
         raise InputError(str(error)) from None
-    for warning in curves.summary.left_out.warnings if curves.summary else ():
-        warnings.warn(warning, stacklevel=3)
+    stop_on_doubts(curves.summary.left_out.messages if curves.summary else (), accept)
     return curves[0]
 
 

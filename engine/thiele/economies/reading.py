@@ -46,7 +46,7 @@ def read_economy(data: Data, funds: Collection[str], form: FileFormat, threads: 
     _check_times(name, times)
     if DISCOUNT not in tables:
         raise InputError(f"{name} has no variable {DISCOUNT}{suggest(DISCOUNT, tables)}")
-    logs, warnings = {}, list(book.warnings)
+    logs, messages = {}, [each.at("in the economy") for each in book.messages]
     for variable, levels in tables.items():
         try:
             logs[variable] = _logarithms(variable, levels, labels, times)
@@ -56,7 +56,7 @@ def read_economy(data: Data, funds: Collection[str], form: FileFormat, threads: 
     record = book.source.identity() | book.describe()
     record["columns"] = {ours: each for ours, each in record["columns"].items() if ours in logs or ours not in tables}
     record["unread_columns"] += [book.source.columns.get(each, each) for each in tables if each not in logs]
-    return EconomicScenarios(name, labels, _on_its_grid(times), logs.pop(DISCOUNT), logs, record, warnings)
+    return EconomicScenarios(name, labels, _on_its_grid(times), logs.pop(DISCOUNT), logs, record, messages)
 
 
 def _read_long(data: Data, source: Source, funds: Collection[str], form: FileFormat, threads: int | None) -> Levels:

@@ -11,6 +11,8 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..basis.basis import Basis
+from ..doubts import Doubt
+from ..messages import Message, note, warning
 from ..runs.job import LABEL, Outcome, Stream, Summary
 from ..runs.series import Key, Series, added
 from ..valuation.product.model import ProductModel
@@ -22,6 +24,7 @@ TAILS = {"70": 0.7, "90": 0.9, "99_5": 0.995}
 PERCENTILES = (5, 25, 50, 75, 95)
 TEST_YEARS = (1, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100)
 STRAY, STANDARD_ERRORS = 0.005, 4  # a mean that is this share away, and so many of its errors, is warned of
+DOUBTFUL_ERRORS, FEWEST_SCENARIOS = 5, 100  # with these, it is no chance
 
 
 def standard_error(values: Floats) -> Floats:
@@ -63,10 +66,10 @@ def economy_outcome(
         "economy": _by_scenario(economy, products, series, labels, reserves),
         "accounts": _fan(series),
     }
-    notes = ["the cash flows are those with no economy"]
+    text = "the cash flows are those with no economy"
     if not guarantees:
-        notes = ["no policy has an account, so the economy changes no figure"]
-    return Outcome(tables, {"economy": summary}, [*economy.warnings, *_warnings(economy, tests)], notes)
+        text = "no policy has an account, so the economy changes no figure"
+    return Outcome(tables, {"economy": summary}, [note(text), *_discount_warnings(economy, tests.get("discount", []))])
 
 
 def _number(value: Floats) -> float | None:
@@ -106,20 +109,24 @@ def _fan(series: Series) -> pl.DataFrame:
 
 def _martingale_tests(economy: EconomicScenarios, basis: Basis) -> dict[str, list[Summary]]:
     """Each mean should be 1: of a discounted index, and of the discount factor over the basis's."""
+    times = _test_times(economy)
+    tests = {name: _means(economy, economy.at(index, times)) for name, index in economy.indexes.items()}
+    of_basis = _log_discount(basis, times)
+    return tests if of_basis is None else {"discount": _means(economy, -of_basis), **tests}
+
+
+def _test_times(economy: EconomicScenarios) -> Floats:
     last = economy.times[-1]
-    times = np.array([*(year for year in TEST_YEARS if year < last), last])
-    discount = economy.at(economy.discount, times)
-    tested = {name: economy.at(index, times) + discount for name, index in economy.indexes.items()}
-    if (of_basis := _log_discount(basis, times)) is not None:
-        tested = {"discount": discount - of_basis, **tested}
-    rows = {name: zip(times.tolist(), np.exp(logs).T, strict=True) for name, logs in tested.items()}
-    return {
-        name: [
-            {"time": time, "mean": float(values.mean()), "error": _number(standard_error(values))}
-            for time, values in each
-        ]
-        for name, each in rows.items()
-    }
+    return np.array([*(year for year in TEST_YEARS if year < last), last])
+
+
+def _means(economy: EconomicScenarios, logs: Floats) -> list[Summary]:
+    """Of the discounted levels that have these logarithms at the times of the test."""
+    times = _test_times(economy)
+    by_time = zip(times.tolist(), np.exp(logs + economy.at(economy.discount, times)).T, strict=True)
+    return [
+        {"time": time, "mean": float(each.mean()), "error": _number(standard_error(each))} for time, each in by_time
+    ]
 
 
 def _log_discount(basis: Basis, times: Floats) -> Floats | None:
@@ -130,13 +137,25 @@ def _log_discount(basis: Basis, times: Floats) -> Floats | None:
     return basis.reporting_curve.log_discount(times) if basis.reporting_curve else None
 
 
-def _warnings(economy: EconomicScenarios, tests: Mapping[str, list[Summary]]) -> Iterator[str]:
-    for name, rows in tests.items():
-        strays = [row for row in rows if abs(row["mean"] - 1) > max(STRAY, STANDARD_ERRORS * (row["error"] or 0))]
-        for row in strays[-1:]:
-            by = f"by {row['mean'] - 1:+.1%} at {row['time']:g} years"
-            if name == "discount":
-                fact = f"{economy.name}: its mean discount factors stray from the basis's interest, {by}"
-                yield f"{fact}; products with no account are valued on the basis's"
-            elif len(economy) > 1:
-                yield f"{economy.name}: {name} fails the martingale test, {by}, so its values are not market-consistent"
+def _stray(means: list[Summary], errors: float) -> str | None:
+    """By how much the last of them strays from 1, of those that are so many standard errors away."""
+    strays = [row for row in means if abs(row["mean"] - 1) > max(STRAY, errors * (row["error"] or 0))]
+    return f"by {strays[-1]['mean'] - 1:+.1%} at {strays[-1]['time']:g} years" if strays else None
+
+
+def _discount_warnings(economy: EconomicScenarios, means: list[Summary]) -> Iterator[Message]:
+    if by := _stray(means, STANDARD_ERRORS):
+        fact = f"{economy.name}: its mean discount factors stray from the basis's interest, {by}"
+        yield warning(f"{fact}; products with no account are valued on the basis's")
+
+
+def martingale_messages(economy: EconomicScenarios, fund: str) -> list[Message]:
+    """Of an index that a product follows. Any other need be no asset, and so need not earn the short rate."""
+    means = _means(economy, economy.at(economy.indexes[fund], _test_times(economy)))
+    fact = f"{economy.name}: {fund} fails the martingale test"
+    if len(economy) >= FEWEST_SCENARIOS and (by := _stray(means, DOUBTFUL_ERRORS)):
+        mend = "give risk-neutral scenarios, such as those of thiele economy, with total returns"
+        return [Doubt.MARTINGALE(f"{fact}, {by}", mend)]
+    if len(economy) > 1 and (by := _stray(means, STANDARD_ERRORS)):
+        return [warning(f"{fact}, {by}, so its values are not market-consistent")]
+    return []

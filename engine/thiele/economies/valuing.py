@@ -16,6 +16,7 @@ from ..errors import InputError, suggest
 from ..files.format import FileFormat
 from ..files.names import plain_name
 from ..files.source import Data
+from ..messages import Message
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.policies.model_points import GROUP
@@ -25,7 +26,7 @@ from ..valuation.solving.priced import PricedPolicies
 from ..workers import Workers
 from .economy import SAME_TIME, EconomicScenarios
 from .reading import read_economy
-from .statistics import ACCOUNTS, COSTS, RESERVES, economy_outcome, standard_error
+from .statistics import ACCOUNTS, COSTS, RESERVES, economy_outcome, martingale_messages, standard_error
 from .task import ProductInEconomy, cannot_value
 
 ERROR, TIME_VALUE = "reserve_error", "time_value"
@@ -53,6 +54,14 @@ class InEconomy(Analysis):
     reserved = ("scenario", "reserve")
     rejects = True
     revalues = True
+
+    @property
+    def messages(self) -> list[Message]:
+        return self.economy.messages
+
+    def doubts(self, product: ProductModel) -> list[Message]:
+        fund = plain_name(product.account.spec.fund or "") if product.account else ""
+        return martingale_messages(self.economy, fund) if fund in self.economy.indexes else []
 
     def describe(self) -> Summary:
         return {"economy_file": self.economy.record}

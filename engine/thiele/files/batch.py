@@ -1,4 +1,4 @@
-"""A batch of rows: its columns as arrays, the first fault of each faulty row, and warnings about the others."""
+"""A batch of rows: its columns as arrays, the first fault of each faulty row, and what is to be said of the others."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,18 +13,21 @@ from numpy.typing import NDArray
 
 from thiele_kernels.arrays import Floats, Ints, Mask
 
+from ..messages import Message
 from . import cells
 from .arrow_types import as_text, is_text
 from .names import match_label
 
 
 class PlausibilityCheck(NamedTuple):
-    """Something about rows that are valued all the same. It is told if it holds for over `share` of those `among`."""
+    """Something about rows that can be valued. It is told if it holds for over `share` of those `among`."""
 
-    text: str
+    message: Message
     rows: Mask | bool
-    among: Mask | bool
-    share: float
+    share: float = 0.0
+    among: Mask | bool = True
+    fewest: int = 1  # rows that it must hold for, where one or two could be chance
+    with_rejected: bool = False  # whether faulty rows count too, as they do where the fault is part of the evidence
 
 
 class Batch:
@@ -104,9 +107,12 @@ class Batch:
         self.rejected.append(faults.filter(self.good[places]))
         self.good[places] = False
 
-    def warn(self, rows: Mask | bool, text: str, share: float = 0.0, among: Mask | bool = True) -> None:
-        if share or np.any(rows):
-            self.checks.append(PlausibilityCheck(text, rows, among, share))
+    def tell(self, message: Message, rows: Mask | bool = True, share: float = 0.0, among: Mask | bool = True) -> None:
+        self.check(PlausibilityCheck(message, rows, share, among))
+
+    def check(self, check: PlausibilityCheck) -> None:
+        if check.share or np.any(check.rows):
+            self.checks.append(check)
 
     def require_ids(self) -> None:
         ids, name = self.table[self.id_column], self.id_column

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..doubts import Doubt
 from ..errors import InputError, suggest
 from . import cells
 from .arrow_types import as_text, is_text
@@ -28,6 +29,13 @@ class BookFile(NamedTuple):
     member: Member
     conventions: Conventions
     rows: range  # of the book
+
+
+class Kinds(NamedTuple):
+    """What tells apart two rows that have one id: their products, or their statuses."""
+
+    column: str = ""
+    choices: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,7 @@ class Book:
         threads: int | None = None,
         without_id: Sequence[str] = (),
         flag: str = "--column",
+        kinds: Kinds = Kinds(),  # noqa: B008
     ) -> None:
         """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as.
 
@@ -120,21 +129,25 @@ class Book:
         the one that maps its columns.
         """
         self.source, self.id_column, self.form = Source(data, roles, form, spare), id_column, form
-        self._flag = flag
+        self._flag, self.kinds = flag, kinds
         self.require(id_column)
         self.source.load(labels, threads)
         members, self.conventions = self.source.members, survey(self.source, form)
-        self.warnings = [warning for member in members for warning in getattr(member.reader, "warnings", ())]
-        self.notes: list[str] = []
+        of_sheets = (each for member in members for each in getattr(member.reader, "messages", ()))
+        self.messages = [
+            each._replace(mend=each.mend.replace("--sheet", flag.replace("column", "sheet"))) for each in of_sheets
+        ]
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
         self._total_lines = self._leave_out_totals(roles, without_id)
         ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
-        kinds = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
+        if not self.rows:
+            self.messages.append(Doubt.NO_ROWS(f"{self.source.name} has no rows", "check that the extract is complete"))
+        stored = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
         types = {
-            column: _common(each) for column, each in kinds.items() if len(each) > 1 and not all(map(is_text, each))
+            column: _common(each) for column, each in stored.items() if len(each) > 1 and not all(map(is_text, each))
         }
-        self.id_type = types[id_column] = _common(kinds[id_column])
+        self.id_type = types[id_column] = _common(stored[id_column])
         files = list(map(BookFile, members, self.conventions, map(range, ends, ends[1:])))
         self.all = BookFiles(files, roles, types, id_column, self.batch_rows)
         self.absent = [column for column in roles if column not in self and column not in (spare or ())]
@@ -148,7 +161,7 @@ class Book:
             totals = find_totals(member, conventions, roles, self.id_column, without_id)
             member.totals = totals.places
             lines += totals.lines
-            self.warnings += totals.warnings
+            self.messages += totals.doubts
         return lines
 
     def __contains__(self, column: object) -> bool:

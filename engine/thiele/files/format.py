@@ -21,7 +21,7 @@ class FileFormat:
         sex_codes: "MF" (male, female) or "HM" (hombre, mujer).
         encoding: of a text file that is not UTF-8, UTF-16 or cp1252.
         sheet: of a workbook, or "*" for all that hold the table.
-        ignore: columns of the file that are not to be read, nor warned of.
+        ignore: columns of the file that are not to be read, nor doubted.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)

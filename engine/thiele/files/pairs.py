@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from thiele_kernels.arrays import Ints
 
+from ..doubts import Doubt
 from ..errors import InputError
 from .arrow_types import as_text
 from .batch import Batch
@@ -19,6 +20,9 @@ from .spool import Spool
 
 N = TypeVar("N", bound=np.generic)
 IDS_AT_ONCE = 3_000_000
+OLD_BOOK = "in the old book"
+FEWEST_UNMATCHED = 3  # rows; fewer can all leave, and all be new, by chance
+SPELL_IDS_ALIKE = "spell the ids alike in both books, with any zeros in front"
 _ROW, _PLACE = "row in its own book", "place among the pairs"
 
 
@@ -89,18 +93,19 @@ class PairedBook(Book):
         vars(self).update(vars(old))  # it reads as the old book does, without opening that again
         self._old, self._new, self._ledger = old, new, ledger
         self.id_type = _common_type([old, new])
-        self.warnings = [f"in the old book, {w}" for w in old.warnings if w not in new.warnings] + new.warnings
+        self.messages = [*new.messages, *(each.at(OLD_BOOK) for each in old.messages if old.rows)]
         places = _matches(new, [old])
         fresh = np.flatnonzero(places < 0)
-        if old.rows and len(fresh) == new.rows > 0:
-            self.warnings.append(f"the two books have no {self.id_column} in common, so no policy is matched")
+        if len(fresh) == new.rows and min(old.rows, new.rows) >= FEWEST_UNMATCHED:
+            seen = f"the two books have no {self.id_column} in common, so no policy is matched"
+            self.messages.append(Doubt.UNMATCHED_IDS(seen, SPELL_IDS_ALIKE))
         places[fresh], self.rows = old.rows + np.arange(len(fresh)), old.rows + len(fresh)
         self._new_rows = RowsAside(new, places, self.rows)
         self._lines = None
         if ledger:
             if ledger.rows and not self.rows:
                 raise InputError(f"{ledger.source.name} has lines, and neither book has a row")
-            self.warnings += [f"in the ledger, {warning}" for warning in ledger.warnings]
+            self.messages += [each.at("in the ledger") for each in ledger.messages]
             of_row = np.concatenate([np.arange(old.rows, dtype=np.int32), places, [-1]], dtype=np.int32)
             self._lines = RowsAside(ledger, of_row[_matches(ledger, [old, new])], self.rows)
 

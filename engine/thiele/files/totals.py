@@ -12,6 +12,8 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats, Ints
 
+from ..doubts import Doubt
+from ..messages import Message
 from . import cells, footers
 from .conventions import Conventions
 from .names import Role, match_label, plain_code
@@ -25,7 +27,7 @@ MOST_TRIED = 5_000  # rows, from the last; with more, the ids are faulty or the 
 class Totals(NamedTuple):
     places: list[int]  # among the file's rows
     lines: list[str]
-    warnings: list[str]
+    doubts: list[Message]
 
 
 class Candidate(NamedTuple):
@@ -50,19 +52,23 @@ def find_totals(
         all_others = end.above - of_totals - own  # a total may also stand at the top
         adds_up = _is_total(row, np.vstack([above - np.array(starts), all_others]))
         if adds_up and not row.is_called_total and any(match_label(cell, without_id) >= 0 for cell in row.cells):
-            fact = f"the row '{footers.shown(row.cells)}' has no id and is the sum of others"
-            found.warnings.append(f"{fact}, but it was read as one of them; if it is a total, take it out")
-        elif adds_up or _is_remark(row, end.place):
+            seen = "a row has no id and is the sum of others, but could be a line of its own"
+            found.doubts.append(Doubt.CONTROL_TOTAL(seen, "take it out if it is a total", _quoted(row)))
+        elif adds_up or row.is_called_total or _is_remark(row, end.place):
+            if not adds_up and not _is_remark(row, end.place):
+                seen = "a row is called a total, but its figures are not the sums of the others"
+                found.doubts.append(
+                    Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take it out", _quoted(row))
+                )
             found.places.append(row.place)
             found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")
             of_totals = of_totals + own
             starts.append(above)
-        elif row.is_called_total:
-            found.warnings.append(
-                f"the row '{footers.shown(row.cells)}' is called a total, but its figures are not the sums of the"
-                " others, so it was read as one of them; rows may be missing"
-            )
     return found
+
+
+def _quoted(row: Candidate) -> str:
+    return f"'{footers.shown(row.cells)}'"
 
 
 def _places_to_try(member: Member, id_column: str) -> Ints:

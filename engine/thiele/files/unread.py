@@ -6,7 +6,9 @@ One is pointed out only if its whole name is another for ours, or if it holds th
 import re
 from collections.abc import Sequence
 
+from ..doubts import Doubt
 from ..errors import nearest
+from ..messages import Message
 from . import cells
 from .book import Book
 from .names import match_label, name_words, plain_name
@@ -34,8 +36,8 @@ _FILLERS = re.compile(
 _OF_YEARS = {"policy_year": "duration", "policy_month": "duration", "issue_year": "duration"}
 
 
-def passed_over(book: Book, states: Sequence[str] = ()) -> list[str]:
-    """Warnings, of the columns that take the book's `defaults`."""
+def passed_over(book: Book, states: Sequence[str] = ()) -> list[Message]:
+    """Doubts, of the columns that take the book's `defaults`."""
     suspects = {name: _by_name(name, book.defaults) for name in book.unread}
     for member in book.source.members if "state" in book.defaults else ():
         names = [name for name, ours in suspects.items() if not ours and member.header.count(name) == 1]
@@ -45,8 +47,7 @@ def passed_over(book: Book, states: Sequence[str] = ()) -> list[str]:
             if labels and 2 * sum(match_label(label, states) >= 0 for label in labels) >= len(labels):
                 suspects[name] = "state"
     return [
-        f"column '{name}' was not read, and a default stands in for {ours}; if it is {ours},"
-        f" give --column {_quoted(f'{ours}={name}')}, and if not, --ignore {_quoted(name)}"
+        Doubt.UNREAD_COLUMN(f"column '{name}' was not read, and looks like {ours}", _read_or_ignore(name, ours))
         for name, ours in suspects.items()
         if ours
     ] + _doubtful_count(book)
@@ -63,11 +64,15 @@ def _by_name(name: str, defaults: Sequence[str]) -> str | None:
     return nearest(plain_name(name), [ours for ours in defaults if len(ours) > 5], 0.85)  # a slip in typing
 
 
+def _read_or_ignore(name: str, ours: str) -> str:
+    return f"give --column {_quoted(f'{ours}={name}')} if it is {ours}, and --ignore {_quoted(name)} if not"
+
+
 def _quoted(text: str) -> str:
     return text if re.fullmatch(r"[\w=]+", text) else f'"{text}"'
 
 
-def _doubtful_count(book: Book) -> list[str]:
+def _doubtful_count(book: Book) -> list[Message]:
     """Cantidad is a number of things, or of money."""
     name = book.source.columns.get("count", "")
     if plain_name(name) != "cantidad" or "count" in book.form.columns:
@@ -76,7 +81,5 @@ def _doubtful_count(book: Book) -> list[str]:
     numbers = cells.numbers(values, book.conventions[0].decimal["count"])
     if not ((numbers % 1 != 0) | (numbers >= 500)).any():
         return []
-    return [
-        f"column '{name}' was read as the count of lives, but looks like money; if it is the count,"
-        f" give --column count={name}, and if not, --ignore {name}"
-    ]
+    seen = f"column '{name}' was read as the count of lives, but looks like money"
+    return [Doubt.COUNT(seen, _read_or_ignore(name, "count"))]

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import polars as pl
 import pyarrow as pa
 
+from ..doubts import Doubt
 from ..errors import InputError, first_line, suggest
+from ..messages import Message
 from . import footers
 from .text import HEADER_WITHIN, Score, rank_of, tidy, unnamed_columns
 
@@ -35,7 +37,7 @@ class Sheet:
         self._name, self.title, self.from_1904 = name, title, from_1904
         self.above, self.header = list(map(_texts, rows[:header])), _texts(rows[header])
         self.skipped: list[str] = []
-        self.warnings: list[str] = []
+        self.messages: list[Message] = []
         self.unread_sheets: list[str] = []  # of its workbook
         rows, width = rows[header + 1 :], len(list(filter(None, self.header)))
         while rows and len(self.skipped) < footers.LONGEST:
@@ -98,8 +100,11 @@ def open_sheets(data: bytes, name: str, score: Score, wanted: str | None) -> lis
     if len(tied := [title for title in alike if best[title].score == most]) > 1 and wanted is None:
         raise InputError(f"{name}: the sheets {' and '.join(tied)} could each be the table; {mend}")
     opened = [Sheet(name, title, sheets[title].rows, best[title].place, from_1904) for title in titles]
-    opened[0].warnings = [
-        f"sheet '{title}' was not read, though it has some of the columns of '{titles[0]}'; {mend}"
+    opened[0].messages = [
+        Doubt.LEFT_OUT(
+            f"sheet '{title}' was not read, though it has some of the columns of '{titles[0]}'",
+            f"name the sheet, as --sheet '{titles[0]}' or a table's key `sheet`, or give --sheet '*' for all",
+        )
         for title in alike
         if title not in titles
     ]

@@ -1,6 +1,6 @@
 """Fits to a mortality table: the laws of Gompertz and Makeham, and sub-states in place of select rates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..basis.basis import load_rates
 from ..basis.documents import Document, table_path
 from ..basis.lookup import Lookup
 from ..basis.schema import RateSpec
+from ..doubts import stop_on_doubts
 from ..errors import InputError, require
 from ..files.locations import Location
 from .result import TABLE, Fit
@@ -38,7 +39,7 @@ payments.premium = { kind = "premium", while_in = ["select", "ultimate"] }
 
 
 def _forces(
-    table: Location, q: str | None, survivors: str | None, by_sex: bool, where: str | None
+    table: Location, q: str | None, survivors: str | None, by_sex: bool, where: str | None, accept: Sequence[str]
 ) -> tuple[Lookup, Floats]:
     """The table, and its yearly forces as [sex][duration][age]."""
     keys = {"q": q or (None if survivors else "q"), "survivors": survivors, "where": where}
@@ -47,12 +48,9 @@ def _forces(
     lookup = load_rates(document, {"table": document.validate(RateSpec)})["table"].table
     if lookup is None or "age" not in lookup.clocks or set(lookup.clocks) - {"age", "duration"}:
         raise InputError(f"{table} should be keyed by age, and be of one calendar year: pick one with where")
+    stop_on_doubts(lookup.summary.left_out.messages if lookup.summary else (), accept)
     with np.errstate(divide="ignore"):
         return lookup, -np.log1p(-lookup.values[:, 0, 0, :, 0])
-
-
-def _doubts(table: Lookup) -> list[str]:
-    return list(table.summary.left_out.warnings) if table.summary else []
 
 
 def _sex(key: tuple[str, ...]) -> dict[str, str]:
@@ -68,14 +66,16 @@ def fit_law(
     by_sex: bool = False,
     where: str | None = None,
     ages: tuple[int, int] = (0, 150),
+    accept: Sequence[str] = (),
 ) -> Fit:
     """Fit the force A + B c^age (A = 0 for "gompertz") by least squares on the log of each year's integrated force.
 
     `q`, `survivors` and `where` are expressions over the table's columns, as in a basis. `ages` includes both ends.
+    `accept` has the names of doubts about the table that are not to stop the fit.
     """
     if law not in ("gompertz", "makeham"):
         raise InputError(f"the law must be gompertz or makeham, not {law!r}")
-    lookup, forces = _forces(table, q, survivors, by_sex, where)
+    lookup, forces = _forces(table, q, survivors, by_sex, where, accept)
     laws, frames, formulas = [], [], []
     for key, observed in zip(lookup.keys, forces[:, -1], strict=True):
         used = np.flatnonzero(np.isfinite(observed) & (observed > 0))
@@ -94,8 +94,7 @@ def fit_law(
         pl.concat(frames),
         f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}',
         pl.DataFrame(laws),
-        _doubts(lookup),
-        [table],
+        _inputs=[table],
     )
 
 
@@ -129,13 +128,14 @@ def fit_select(
     survivors: str | None = None,
     by_sex: bool = False,
     where: str | None = None,
+    accept: Sequence[str] = (),
 ) -> Fit:
     """Replace a select table by the states select and ultimate, with forces by attained age (Jones, 1994).
 
     With tabulated forces m0, m1, ... in the select years, select lives die at m0 - (m1 - m0) / 2. The force from select
     to ultimate is fitted by least squares to those forces, at durations 0.5, 1.5, ... Other arguments as for `fit_law`.
     """
-    lookup, forces = _forces(table, q, survivors, by_sex, where)
+    lookup, forces = _forces(table, q, survivors, by_sex, where, accept)
     rows = [
         {**_sex(key), "age": age, **_sub_states(by_duration[:, age], lookup.name, age)}
         for key, by_duration in zip(lookup.keys, forces, strict=True)
@@ -149,7 +149,6 @@ def fit_select(
     return Fit(
         pl.DataFrame(rows),
         "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n{ignore}' for n in names) + _SELECT_PRODUCT,
-        warnings=_doubts(lookup),
         _inputs=[table],
     )
 

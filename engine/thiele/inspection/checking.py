@@ -1,17 +1,19 @@
 """`thiele.check` and `thiele.describe`: find a book's faults, and say what was understood. Nothing is kept."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from ..basis.basis import load_basis
+from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..messages import Message
 from ..pension.api import open_projection
 from ..pension.economy import Calendar
 from ..pension.overlays import read_scheme
@@ -19,13 +21,15 @@ from ..pension.projector import Projector
 from ..pension.scheme import load_scheme
 from ..reporting.language import Language
 from ..reporting.plain_words import as_text, basis_in_words, rates_in_words
+from ..runs.findings import Findings
 from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
 from ..runs.results import Run
-from ..runs.runner import Settings, execute, valuation_day
+from ..runs.runner import execute, valuation_day
 from ..runs.series import Series
+from ..runs.settings import Settings
 from ..valuation.job import open_valuation
 from ..valuation.product.model import product_models
-from ..valuation.product.plausibility_checks import basis_warnings, product_warnings
+from ..valuation.product.plausibility_checks import basis_messages, product_messages
 from ..valuation.product.value_checks import constants_of, value_checks
 from ..workers import Workers
 
@@ -42,6 +46,13 @@ class _FaultsOnly:
     @property
     def main_table(self) -> str:
         return self.job.main_table
+
+    @property
+    def accept(self) -> Collection[str]:
+        return self.job.accept
+
+    def look_over(self, batch: Batch) -> Findings:
+        return self.job.look_over(batch)
 
     def describe(self) -> Summary:
         return self.job.describe() | {"command": "check"}
@@ -69,19 +80,21 @@ def describe(basis: Location | None = None, *, scheme: Location | None = None, l
     raise InputError(_ONE_OF_THEM)
 
 
-def check_assumptions(basis: Location | None, scheme: Location | None) -> list[str]:
-    """Raises on a fault, and returns all the warnings that can be told with no book."""
-    warnings = []
+def check_assumptions(basis: Location | None, scheme: Location | None, accept: Sequence[str] = ()) -> list[Message]:
+    """Raises on a fault or a doubt, and returns all else that can be told with no book."""
+    messages, accepted = [], []
     if scheme is not None:
         loaded = load_scheme(read_scheme(scheme))
         Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1)
-        warnings += loaded.warnings
+        messages, accepted = loaded.messages, loaded.spec.accept
     if basis is not None:
-        warnings += basis_warnings(assumptions := load_basis(basis))
+        assumptions = load_basis(basis)
+        messages, accepted = list(basis_messages(assumptions)), assumptions.spec.accept
         for product in product_models(assumptions, None, None).values():
-            warnings += product_warnings(product)
-            warnings += [check.text for check in value_checks(product, constants_of(product)) if check.holds]
-    return warnings
+            messages += product_messages(product)
+            messages += [check.message for check in value_checks(product, constants_of(product)) if check.rows]
+    stop_on_doubts(messages, accepted, accept)
+    return messages
 
 
 def check(
@@ -91,8 +104,12 @@ def check(
     scheme: Location | None = None,
     valuation_date: dt.date | str | None = None,
     file_format: FileFormat | None = None,
+    accept: Sequence[str] = (),
 ) -> Run:
-    """The rows that `value` would reject under a basis, or `project` under a scheme, in `rejected` and `summary`."""
+    """The rows that `value` would reject under a basis, or `project` under a scheme, in `rejected` and `summary`.
+
+    It raises on the same doubts, unless they are among those to `accept`.
+    """
     today = valuation_day(valuation_date)
     job: Job
     if basis is not None and scheme is None:
@@ -101,4 +118,4 @@ def check(
         job, opened = open_projection(book, read_scheme(scheme), {}, today, 1, True, file_format)
     else:
         raise InputError(_ONE_OF_THEM)
-    return execute(_FaultsOnly(job), opened, Settings(), Run)
+    return execute(_FaultsOnly(job), opened, Settings(accept=accept), Run)

@@ -1,6 +1,7 @@
 """`thiele.explain`: one policy step by step, with its reserves by Thiele's backward equation."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 import polars as pl
 
 from ..basis.basis import load_basis
+from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..messages import Message
+from ..runs.findings import Findings, add_findings, messages_of
 from ..runs.job import REJECTED
 from ..runs.runner import valuation_day
 from ..valuation.book import POLICY_ID
@@ -51,15 +55,28 @@ def explain(
     valuation_date: dt.date | str | None = None,
     method: str | None = None,
     file_format: FileFormat | None = None,
+    accept: Sequence[str] = (),
 ) -> Explanation:
     """Lay open one policy of a book. The other arguments are as for `value`."""
-    return explain_policy(
-        *open_valuation(policies, load_basis(basis), valuation_day(valuation_date), method, file_format), policy_id
-    )
+    job, book = open_valuation(policies, load_basis(basis), valuation_day(valuation_date), method, file_format)
+    return explain_policy(job, book, policy_id, accept)
 
 
-def explain_policy(job: ValuationJob, book: Book, policy_id: str | int) -> Explanation:
-    return explain_row(job, _find(book, policy_id))
+def explain_policy(job: ValuationJob, book: Book, policy_id: str | int, accept: Sequence[str] = ()) -> Explanation:
+    row = _find(book, policy_id)
+    stop_on_doubts([*book.messages, *_doubts_of_row(job, book, row)], job.accept, accept)
+    return explain_row(job, row)
+
+
+def _doubts_of_row(job: ValuationJob, book: Book, row: Batch) -> list[Message]:
+    """One policy can look as if its term were in months by chance, so such a doubt is judged on the whole book."""
+    own = {doubt: found for doubt, found in job.look_over(row).items() if doubt.level == "doubt" and found.rows}
+    if not any(found.share for found in own.values()):
+        return messages_of(own)
+    of_book: Findings = {}
+    for batch in book.batches():
+        add_findings(of_book, job.look_over(batch))
+    return messages_of({doubt: of_book[doubt] for doubt in own})
 
 
 def explain_row(job: ValuationJob, row: Batch) -> Explanation:

@@ -1,7 +1,7 @@
 """`thiele.life_table`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from thiele_kernels.arrays import Floats, Ints
 from ..basis.basis import Basis, load_basis
 from ..basis.ranges import OLDEST
 from ..basis.rates import Rate
-from ..basis.understood import table_warnings, tables_of
+from ..basis.understood import table_messages, tables_of
+from ..doubts import stop_on_doubts
 from ..errors import InputError, suggest
 from ..files.locations import Location
 from ..files.names import sex_of, table_key
@@ -31,6 +32,7 @@ def life_table(
     radix: float = 100_000,
     issue_age: int | None = None,
     born: int | None = None,
+    accept: Sequence[str] = (),
 ) -> pl.DataFrame:
     """A rate's life table, as if it acted alone: l, d, q, e (curtate), e_complete, D, N, S, C, M and R.
 
@@ -41,6 +43,7 @@ def life_table(
         first_age: where l is the radix.
         issue_age: gives a select rate's table from that age, with l joined to the ultimate table's.
         born: the year of birth, for a rate that depends on the calendar year.
+        accept: the names of doubts about the rate's table that are not to stop it.
 
     Warns if lives are left after the last age, since sums to the end of life then stop short.
     """
@@ -57,8 +60,7 @@ def life_table(
     if chosen.by_sojourn:
         raise InputError(f"rate {chosen.name} depends on the time in a state, so it has no life table by age")
 
-    for warning in table_warnings(tables_of({chosen.name: chosen})):
-        warnings.warn(warning, stacklevel=2)
+    stop_on_doubts(table_messages(tables_of({chosen.name: chosen})), loaded.spec.accept, accept)
     key = _key(chosen, dict(keys or {}) | ({"birth_year": born} if born and "birth_year" in chosen.by else {}))
     ultimate = _monthly_survival(chosen, key, None, born)
     select = ultimate if issue_age is None else _monthly_survival(chosen, key, issue_age, born)

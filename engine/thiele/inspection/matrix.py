@@ -10,6 +10,7 @@ import polars as pl
 from ..basis.basis import load_basis
 from ..basis.documents import Document
 from ..basis.inheritance import with_whole_products
+from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.locations import Location
 from ..runs.runner import valuation_day
@@ -57,6 +58,7 @@ def transition_matrix(
         valuation_day(valuation_date),
         method,
     )
+    stop_on_doubts(matrices.messages, whole.spec.accept)
     matrix = np.eye(len(product.states))
     matrices.refuse_missing_rates(range(first, last), matrix)
     for moves in matrices.moves[first:last]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -11,7 +11,8 @@ import polars as pl
 from ..basis.basis import at_flat_interest, load_basis
 from ..errors import InputError, suggest
 from ..files.locations import Location
-from ..runs.runner import Settings, execute, valuation_day
+from ..runs.runner import execute, valuation_day
+from ..runs.settings import Settings
 from ..valuation.api import Valuation
 from ..valuation.book import POLICY_ID
 from ..valuation.job import open_valuation
@@ -28,12 +29,14 @@ def grid(
     valuation_date: dt.date | str | None = None,
     method: str | None = None,
     std: bool = False,
+    accept: Sequence[str] = (),
 ) -> pl.DataFrame:
     """A rate book.
 
     Args:
         vary: policy columns and the values of each. "interest" sets a flat rate for pricing and valuing.
         fixed: policy columns that are the same throughout, "product" among them.
+        accept: the names of doubts that are not to stop it.
 
     Returns:
         A row for each combination, with the columns of `Valuation.policies`. One that cannot be valued has nulls,
@@ -54,7 +57,7 @@ def grid(
     job, book = open_valuation(policies, loaded, valuation_day(valuation_date), method, std=std)
     for name in book.unread:
         raise InputError(f"{loaded.document.name} does not use '{name}'{suggest(name, book.absent)}")
-    run = execute(job, book, Settings(), Valuation)
+    run = execute(job, book, Settings(accept=accept), Valuation)
     figures = run.policies.drop("product", "state", "count", *cells.columns, strict=False)
     figures = figures.select(
         column for column in figures if column.null_count() < len(column) or column.name in (POLICY_ID, "reserve")

@@ -12,19 +12,22 @@ import pyarrow as pa
 from ..basis.basis import own_tables
 from ..basis.documents import Document, read_document
 from ..basis.scenarios import apply_scenarios, check_names
+from ..doubts import Doubt
 from ..errors import InputError
-from ..files.book import Book
+from ..files.book import Book, Kinds
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
 from ..files.unread import passed_over
+from ..messages import Message
 from ..runs.results import Run
-from ..runs.runner import Progress, Settings, execute, valuation_day
+from ..runs.runner import execute, valuation_day
+from ..runs.settings import Progress, Settings
 from .distribution import DISTRIBUTION
 from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
 from .law import changed_before
-from .members import COLUMNS, MEMBER_ID, OPTIONAL
+from .members import COLUMNS, MEMBER_ID, OPTIONAL, STATUSES
 from .overlays import read_scheme
 from .projector import Projector
 from .scheme import Scheme, load_scheme
@@ -76,6 +79,7 @@ def project(
     scheduler: str | None = None,
     progress: Progress | None = None,
     force: bool = False,
+    accept: Sequence[str] = (),
 ) -> Projection:
     """Project a pension fund, member by member. Arguments not listed here are as for `value`.
 
@@ -106,9 +110,9 @@ def project(
         members, base, variants, valuation_day(valuation_date), years, closed, file_format, threads
     )
     job.description["options"]["opening_fund"] = opening_fund
-    book.notes += notes
+    book.messages += notes
     job = replace(job, reforms=[Path(reform).stem for reform in reforms])
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force), Projection)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept), Projection)
 
 
 def open_projection(
@@ -125,9 +129,9 @@ def open_projection(
         raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
     schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
     today = today or schemes[None].spec.valuation_date
-    book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads)
+    book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads, kinds=Kinds("status", STATUSES))
     book.defaults = [column for column in OPTIONAL if column not in book and _IN_PLACE_OF.get(column, "") not in book]
-    book.warnings += passed_over(book)
+    book.messages += passed_over(book)
     for either in (("sex",), ("status",), ("age", "birth_date"), ("monthly_salary", "monthly_pension")):
         book.require(*either)
     if "monthly_salary" in book:
@@ -137,16 +141,16 @@ def open_projection(
     description |= own_tables(file for scheme in schemes.values() for file in scheme.files)
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
-    book.warnings += dict.fromkeys(warning for scheme in schemes.values() for warning in scheme.warnings)
-    book.notes += dict.fromkeys(note for scheme in schemes.values() for note in scheme.document.notes)
+    book.messages += [message for scheme in schemes.values() for message in scheme.messages]
     calendar, awarded_under = Calendar.starting(today), schemes[None].spec
-    book.warnings += _earlier_rules(schemes, calendar.valuation_year)
+    book.messages += _earlier_rules(schemes, calendar.valuation_year)
     projectors = {name: Projector.of(scheme, calendar, years, awarded_under) for name, scheme in schemes.items()}
     return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book
 
 
-def _earlier_rules(schemes: dict[str | None, Scheme], year: int) -> list[str]:
-    """A book does not say when its pensions started. A variant is named only if the base gives no such warning."""
+def _earlier_rules(schemes: dict[str | None, Scheme], year: int) -> list[Message]:
+    """A book does not say when its pensions started. A variant is named only if the base has no such doubt."""
     changed = [name for name, scheme in schemes.items() if changed_before(scheme.spec, year)]
-    fact = "a rule is dated before the valuation date; all pensions in payment are taken to have started under it"
-    return [f"{schemes[name].document.name}: {fact}" for name in ([None] if None in changed else changed)]
+    seen = "a rule is dated before the valuation date, and all pensions in payment are taken to have started under it"
+    doubt = Doubt.DATED_RULE(seen, "state the rule without its dates, as it holds for those pensions")
+    return [doubt.about(schemes[name].document.name) for name in ([None] if None in changed else changed)]

@@ -11,8 +11,11 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..basis.scenarios import BASE
+from ..doubts import Doubt
 from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
+from ..messages import Message, note
+from ..runs.findings import Findings
 from ..runs.job import (
     LABEL,
     REJECTED,
@@ -54,6 +57,14 @@ class ProjectionJob:
     def _schema(self) -> pa.Schema:
         figures = [pa.field(name, pa.float64(), name not in ("count", *AMOUNTS)) for name in ("count", *FIGURES)]
         return pa.schema([self.id_field, ("status", LABEL), *figures])
+
+    @property
+    def accept(self) -> list[str]:
+        return [name for projector in self.projectors.values() for name in projector.scheme.spec.accept]
+
+    def look_over(self, batch: Batch) -> Findings:
+        """A member's row is sound or rejected, and never in doubt."""
+        return {}
 
     def describe(self) -> Summary:
         return self.description
@@ -111,7 +122,7 @@ class ProjectionJob:
         if variants := {name: each for name, each in summaries.items() if name != BASE}:
             frames |= {"scenarios": differences(summaries), DISTRIBUTION: distribution_table(variants, series)}
             summary |= {"reforms": list(self.reforms), "scenarios": variants}
-        return Outcome(frames, summary, self._warnings(counted(summary)), list(self._notes(summaries, joined)))
+        return Outcome(frames, summary, [*self._doubts(counted(summary)), *map(note, self._notes(summaries, joined))])
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.generations, projector.horizon, len(FLOWS)))
@@ -142,14 +153,14 @@ class ProjectionJob:
             if before and abs(after / before - 1) > NOTICEABLE:
                 yield f"{name} changes the value of the pensions in payment by {after / before - 1:+.1%}"
 
-    def _warnings(self, lives: float) -> list[str]:
+    def _doubts(self, lives: float) -> list[Message]:
         spec = self.projectors[None].scheme.spec
         if self.description["options"]["opening_fund"] is not None:
             return []
         causes = [] if self.today == spec.valuation_date else [f"is that of {spec.valuation_date}, not of {self.today}"]
         if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
             causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
-        return [f"the scheme's opening fund {cause}; give --opening-fund" for cause in causes]
+        return [Doubt.OPENING_FUND(f"the scheme's opening fund {cause}", "give --opening-fund") for cause in causes]
 
 
 def _in_payment(summary: Summary) -> float:

@@ -3,13 +3,15 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
 from typing import Any
 
 from ..basis.documents import Document, Merged, merge, read_document
+from ..doubts import Doubt
 from ..files.locations import Location
+from ..messages import Message, note
 from .keyed import FIRST_YEAR, is_year
 
 KeyedTable = dict[str, Any]  # by keys that are numbers
@@ -40,25 +42,25 @@ def laid_over(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
             continue
         if stated is None:
             if (year := min(map(float, table))) > _first_year(base):
-                tables.warnings.append(_holds_from_the_start(place, year))
+                tables.messages.append(_holds_from_the_start(place, year))
             continue
         lay = tables.dated_tables if place in _DATED_TABLES else tables.numbers
         reduce(getitem, path[:-1], merged)[path[-1]] = lay(place, stated, table)
-    return Merged(merged, tuple(tables.warnings), tuple(tables.notes))
+    return Merged(merged, tuple(tables.messages))
 
 
 @dataclass
 class _TableMerger:
     """Lays an overlay's table on what the scheme states, which may be a number, and tells what was left open."""
 
-    warnings: list[str]
-    notes: list[str] = field(default_factory=list)
+    messages: list[Message]
 
     def numbers(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         if not is_year(min(table, key=float)):
             return self._undated(place, stated, table)
         if _is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
-            self.warnings.append(f"{place} is by age or years contributed, so calendar years change nothing in it")
+            seen = f"{place} is by age or years contributed, so calendar years change nothing in it"
+            self.messages.append(Doubt.DATED_RULE(seen, "key it as the scheme does"))
             return {**stated, **table}
         kept = _others(stated, table)
         self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
@@ -79,16 +81,17 @@ class _TableMerger:
     def _undated(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         kept, keys = _others(stated, table), sorted(map(float, table))
         if kept and all(keys[0] < float(key) < keys[-1] for key in kept):
-            self.notes.append(f"{place} takes the place of the whole table, since it has its first and last keys")
+            self.messages.append(
+                note(f"{place} takes the place of the whole table, since it has its first and last keys")
+            )
             return table
         self._keeps(place, list(kept))
         return kept | table
 
     def _keeps(self, place: str, keys: list[str]) -> None:
         if keys:
-            self.warnings.append(
-                f"{place} keeps the scheme's own values at {', '.join(keys)}; state them if that is meant"
-            )
+            seen = f"{place} keeps the scheme's own values at {', '.join(keys)}"
+            self.messages.append(Doubt.DATED_RULE(seen, "state its values at those keys too"))
 
 
 def _others(stated: Any, table: KeyedTable) -> KeyedTable:
@@ -116,7 +119,7 @@ def _keyed_tables(
             yield from _keyed_tables(base[key], value, (*above, key))
 
 
-def _early_routes(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> Iterator[str]:
+def _early_routes(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> Iterator[Message]:
     """Routes are replaced as a list, so a dated one has nothing but its own first value for the years before."""
     known = [(_first(route.get("age")), _first(route.get("months"))) for route in _routes(base)]
     for number, route in enumerate(_routes(overlay), 1):
@@ -130,8 +133,9 @@ def _first_year(base: Mapping[str, Any]) -> int:
     return int(getattr(base.get("valuation_date"), "year", FIRST_YEAR)) + 1
 
 
-def _holds_from_the_start(place: str, year: float) -> str:
-    return f"{place} is dated from {year:g}, but holds from the start; give its value for the years before"
+def _holds_from_the_start(place: str, year: float) -> Message:
+    seen = f"{place} is dated from {year:g}, but holds from the start"
+    return Doubt.DATED_RULE(seen, "give its value for the years before, under an earlier year")
 
 
 def _routes(content: Mapping[str, Any]) -> list[dict[str, Any]]:

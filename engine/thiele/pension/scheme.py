@@ -8,11 +8,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from ..basis.basis import load_rates, record, table_files
-from ..basis.documents import Document, Section, one_of
+from ..basis.curve import in_percent
+from ..basis.documents import Accept, Document, Section, one_of
+from ..basis.ranges import LARGEST_MULTIPLIER
 from ..basis.rates import Rate
 from ..basis.schema import RateSpec
-from ..basis.understood import table_warnings, tables_of, understood, unused_rate_warnings
+from ..basis.understood import table_messages, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
+from ..messages import Message
 from .keyed import FIRST_YEAR, DatedTables, Keyed, constant, dated, dated_flag, dated_tables, keyed
 
 # Each rate of a scheme, and the state that it leads to.
@@ -21,6 +24,7 @@ RATES = {
     "disablement": "disabled",
     **dict.fromkeys(("active_death", "retired_death", "disabled_death", "survivor_death"), "dead"),
 }
+AT_ONCE = 1000  # a multiplier from here on is no percentage, but a way to say that all move
 
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -188,6 +192,7 @@ class SchemeRate(RateSpec):
 
 class SchemeSpec(Section):
     description: str = ""
+    accept: Accept = Field([])
     valuation_date: dt.date
     currency: str | None = None  # a label for the results
     last_age: int = Field(ge=80, le=140)
@@ -225,8 +230,13 @@ class Scheme:
     rates: dict[str, Rate]
 
     @property
-    def warnings(self) -> list[str]:
-        return [*self.document.warnings, *table_warnings(tables_of(self.rates)), *unused_rate_warnings(self.rates)]
+    def messages(self) -> list[Message]:
+        large = (name for name, rate in self.spec.rates.items() if LARGEST_MULTIPLIER <= rate.multiplier < AT_ONCE)
+        doubts = [
+            in_percent(f"rates.{name}.multiplier is {LARGEST_MULTIPLIER} or more", "150% is 1.5") for name in large
+        ]
+        of_tables = [*table_messages(tables_of(self.rates)), *unused_rate_warnings(self.rates)]
+        return [*self.document.messages, *doubts, *of_tables]
 
     @property
     def files(self) -> list[Path]:

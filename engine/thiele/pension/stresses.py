@@ -28,7 +28,7 @@ def stress_scheme(document: Document, scenario: Scenario) -> StressOutcome:
     for number, scale in enumerate(scenario.scale, 1):
         if _scale_shares(content, scale.rates, scale.by):
             idle = [part for part in idle if part != f"scale[{number}]"]
-    return StressOutcome(idle, [])
+    return StressOutcome(idle, {})
 
 
 def _scale_shares(content: dict[str, Any], names: list[str], factor: float) -> bool:

@@ -10,10 +10,11 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.columns.profits import profit_measures
 
-from ..basis.curve import HIGH
+from ..basis.curve import HIGH, in_percent
 from ..basis.figures import BOOKED
 from ..basis.ranges import YEARLY_RATE
 from ..errors import InputError
+from ..messages import Message, note
 from ..runs.job import LABEL, Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.policies.model_points import GROUP
@@ -42,6 +43,10 @@ class ProfitTest(Analysis):
         if self.target_margin is not None and not -1 < self.target_margin < 1:
             fact = f"no premium reaches a target margin of {self.target_margin:g}"
             raise InputError(f"{fact}: it is a share of the premiums, between -1 and 1 (5% is 0.05)")
+
+    @property
+    def messages(self) -> list[Message]:
+        return [in_percent(f"the hurdle rate is {self.hurdle:.0%} a year")] if self.hurdle > 2 * HIGH else []
 
     def describe(self) -> Summary:
         return {"command": "profit", "hurdle": self.hurdle, "target_margin": self.target_margin}
@@ -107,12 +112,9 @@ class ProfitTest(Analysis):
             "profit": self._measures(added([np.zeros(2), *by_product.values()])),
             "profit_by_product": {name: self._measures(sums) for name, sums in by_product.items()},
         }
-        warnings = [f"the hurdle rate is {self.hurdle:.0%} a year; if it is in percent, 4% is 0.04"] * (
-            self.hurdle > 2 * HIGH
-        )
         has_booked = any(BOOKED in product.results for product in products.values())
-        notes = ["the basis has no result booked, so the best estimate is held, and all profit comes at once"]
-        return Outcome({"signature": _signature(products, series, labels)}, summary, warnings, notes * (not has_booked))
+        notes = [note("the basis has no result booked, so the best estimate is held, and all profit comes at once")]
+        return Outcome({"signature": _signature(products, series, labels)}, summary, notes * (not has_booked))
 
     def _measures(self, sums: Floats) -> dict[str, float | None]:
         """Of several policies together."""

@@ -8,7 +8,7 @@ import polars as pl
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
-from ..runs.runner import Progress, Settings
+from ..runs.settings import Progress, Settings
 from ..valuation.api import Valuation, run_valuation
 from .analysis import ProfitTest
 
@@ -41,6 +41,7 @@ def profit(
     scheduler: str | None = None,
     progress: Progress | None = None,
     force: bool = False,
+    accept: Sequence[str] = (),
 ) -> Profit:
     """Value a book, and find what each policy earns, year by year, after the reserve that is booked for it.
 
@@ -48,7 +49,7 @@ def profit(
     would earn it. The other arguments are as for `value`.
     """
     analysis = ProfitTest(float(hurdle), None if target_margin is None else float(target_margin))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Profit
     )

@@ -3,27 +3,35 @@
 import asyncio
 import datetime as dt
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import uvicorn
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 
 from ..basis.basis import load_basis
+from ..doubts import DoubtError, accepted_names, in_full, stop_on_doubts
 from ..errors import RunError, ThieleError, first_line
 from ..inspection.explain import RejectedPolicy
 from ..reporting import html
 from ..reporting.language import ASSETS, Language
 from ..reporting.parts import Page
 from ..valuation.product.model import ProductModel, product_models
+from ..valuation.product.plausibility_checks import basis_messages
 from .form import Field, explain_fault, fields, read_entries
 from .quote import quote
 
 Outcome = tuple[Page | None, dict[str, str]]  # the quotation, or the faults by field
 
 
-def serve(basis: str, lang: str, today: dt.date, host: str, port: int, say: Callable[[str], None]) -> None:
-    app = make_app(list(product_models(load_basis(basis), None, today).values()), Language.of(lang))
+def serve(
+    basis: str, lang: str, today: dt.date, host: str, port: int, say: Callable[[str], None], accept: Sequence[str] = ()
+) -> None:
+    loaded = load_basis(basis)
+    accepted = sorted(accepted_names(loaded.spec.accept, accept))
+    loaded = load_basis(loaded.document.overlaid(loaded.document.name, {"accept": accepted}))
+    stop_on_doubts(basis_messages(loaded), accepted)
+    app = make_app(list(product_models(loaded, None, today).values()), Language.of(lang))
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -114,6 +122,8 @@ def _outcome(product: ProductModel, form: list[Field], entries: dict[str, str], 
     except RejectedPolicy as error:
         blamed = error.column if error.column in values else "age"
         return None, {blamed: explain_fault(error.reason, values, error.column, t)}
+    except DoubtError as error:
+        return None, {"": "\n".join(in_full(doubt._replace(rows=0, examples=""), t.message) for doubt in error.doubts)}
     except ThieleError as error:
         return None, {"": t.message(str(error))}
 

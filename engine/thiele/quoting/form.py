@@ -11,7 +11,7 @@ import polars as pl
 from ..files import cells
 from ..reporting.language import Language
 from ..valuation.product.model import ProductModel
-from ..valuation.product.needs import CALENDAR, CURRENCY
+from ..valuation.product.needs import CURRENCY, UNLESS_GIVEN
 
 INTEREST = "interest rate"  # a name that no policy column can have
 HISTORY = " history"  # after a salary's column: its last twelve
@@ -65,7 +65,7 @@ def fields(product: ProductModel, t: Language) -> list[Field]:
         keys.setdefault(CURRENCY, {key: key.upper() for key in currency.by_key})
     found = []
     for name, role in (roles | product.needs.roles).items():
-        if name in CALENDAR:
+        if name in UNLESS_GIVEN:
             continue
         needed = name in roles or product.needs.requires(name)
         label = t(_LABELS[name]) if name in _LABELS else name.replace("_", " ").capitalize()

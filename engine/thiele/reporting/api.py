@@ -13,7 +13,7 @@ from .change import change_page
 from .html import chart_script, render
 from .language import Language
 from .projection import projection_page
-from .provenance import basis_used, in_plain_words, rejected_rows, what_was_read
+from .provenance import basis_used, in_plain_words, messages_in_words, rejected_rows, what_was_read
 from .valuation import valuation_page
 
 _PAGES = {
@@ -54,7 +54,10 @@ def write_report(opened: Run, t: Language, html: Output, workbook: Output | None
     page = _PAGES[opened.summary["command"]](opened, t)
     page.sections += [rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
     page.sections += basis_used(opened, t)
-    write_text(render("report.html", page=page, summary=opened.summary, t=t, script=chart_script()), html)
+    messages = [("note" if each.level == "note" else "warning", each.text) for each in messages_in_words(opened, t)]
+    write_text(
+        render("report.html", page=page, summary=opened.summary, messages=messages, t=t, script=chart_script()), html
+    )
     if workbook:
         tables = {section.title: section.data or section.table for section in page.sections}
         write_workbook({title: table.headed for title, table in tables.items() if table}, workbook)

@@ -6,11 +6,25 @@ from typing import Any
 
 import polars as pl
 
+from ..messages import Message, note, warning, without_examples
 from ..runs.results import Run
 from .language import Language
 from .parts import TEXT, WHOLE, PageSection, Table, grouped_section, two_columns
 from .plain_words import basis_in_words
 from .scheme_words import assumptions
+
+
+def messages_in_words(run: Run, t: Language, with_ids: bool = False) -> Iterator[Message]:
+    """The doubts that were accepted, the warnings and the notes. Runs of earlier releases have only some of them."""
+
+    def words(told: str) -> str:
+        return t.message(told if with_ids else without_examples(told))
+
+    for doubt in run.summary.get("accepted", ()):
+        text = t("The doubt {name} was accepted: {seen}.", name=doubt["name"], seen=words(doubt["seen"]))
+        yield Message("doubt", text, doubt["name"])
+    yield from (warning(words(told)) for told in run.summary["warnings"])
+    yield from (note(words(told)) for told in run.summary.get("notes", ()))
 
 
 def rejected_rows(run: Run, t: Language) -> PageSection:
@@ -22,21 +36,20 @@ def rejected_rows(run: Run, t: Language) -> PageSection:
         orient="row",
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
-    note = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
-    note = note if len(reasons) else t("{read} rows read, and all were valued.", **counts)
+    text = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
+    text = text if len(reasons) else t("{read} rows read, and all were valued.", **counts)
     return PageSection(
-        t("Rejected rows") if len(reasons) else t("Rows"), note, table if len(reasons) else None, data=table
+        t("Rejected rows") if len(reasons) else t("Rows"), text, table if len(reasons) else None, data=table
     )
 
 
-def what_was_read(run: Run, t: Language) -> list[PageSection]:
-    """Runs of earlier releases list less."""
+def what_was_read(run: Run, t: Language, with_lines: bool = False) -> list[PageSection]:
+    """A line of the input can name a person, so a report only counts them. Runs of earlier releases list less."""
     labels = {
         "unread_columns": t("Columns not read"),
         "ignored_columns": t("Columns ignored"),
         "sheets": t("Sheets read"),
         "unread_sheets": t("Sheets not read"),
-        "skipped_lines": t("Lines left out"),
     }
     books = {
         t("How the book was read"): run.summary["input"],
@@ -55,6 +68,8 @@ def what_was_read(run: Run, t: Language) -> list[PageSection]:
             if book.get("defaults"):
                 rows.append((t("Columns that take their defaults"), ", ".join(map(named, book["defaults"]))))
             rows += [(label, ", ".join(book[key])) for key, label in labels.items() if book.get(key)]
+            if lines := book.get("skipped_lines"):
+                rows.append((t("Lines left out"), ", ".join(lines) if with_lines else t.number(len(lines))))
             sections.append(PageSection(title, table=two_columns(rows, t("Item"), t("Value"))))
     return sections
 
@@ -110,10 +125,10 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         used |= {product.get("account", {}).get("cover", {}).get("rate") for product in products.values()}
         definition["rates"] = {name: rate for name, rate in definition.get("rates", {}).items() if name in used}
 
-    note = t("As the basis file states them.")
+    source = t("As the basis file states them.")
     return [
         facts_section,
-        PageSection(t("Assumptions"), note, two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
+        PageSection(t("Assumptions"), source, two_columns(list(_flatten(definition)), t("Item"), t("Value"))),
     ]
 
 

@@ -53,6 +53,7 @@ def items(t: Language) -> dict[str, Item]:
         "economy.salary_growth": Item(t("Growth in salaries"), True),
         "economy.pension_growth": Item(t("Rises in pensions"), True),
         "economy.basic_wage_growth": Item(t("Growth in the basic wage"), True),
+        "accept": Item(t("Doubts that it accepts")),
         "economy.basic_wage": Item(t("Basic wage")),
         "fund.opening": Item(t("Opening fund")),
         "fund.members": Item(t("Members that it belongs to, without the inactive")),
@@ -117,7 +118,9 @@ def assumptions(basis: Summary, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("Sources"), table=two_columns(sources, t("Item"), t("Source"), prose=True))
 
     for name, section in scheme.items():
-        if not isinstance(section, dict):
+        if isinstance(section, list):
+            rows.append((t("Scheme"), named[name].label, ", ".join(section)))
+        elif not isinstance(section, dict):
             rows.append((t("Scheme"), named[name].label, t.bundled(str(section))))
         elif name != "rates":
             stated = ((named[f"{name}.{key}"], key, value) for key, value in section.items() if key != "source")

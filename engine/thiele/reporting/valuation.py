@@ -7,7 +7,9 @@ from dataclasses import replace
 import polars as pl
 
 from ..basis.figures import BOOKED
+from ..files.names import plain_name
 from ..runs.results import Run
+from ..valuation.book import POLICY_ID
 from . import risk
 from .economy import economy_sections
 from .language import Language
@@ -161,7 +163,8 @@ def _charts(run: Run, t: Language) -> Iterator[PageSection]:
 
 
 def _groups(run: Run, t: Language) -> Iterator[PageSection]:
-    if not (by := run.summary["options"]["by"]):
+    by, id_column = run.summary["options"]["by"], run.summary["input"]["columns"][POLICY_ID]
+    if not by or {POLICY_ID, plain_name(id_column)} & set(map(plain_name, by)):  # a report holds no ids
         return
     figures = _results(run, t)
     if "totals.parquet" in run.summary["files"]:

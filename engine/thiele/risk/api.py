@@ -12,7 +12,8 @@ from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
 from ..runs.results import Run
-from ..runs.runner import Progress, Settings, execute, valuation_day
+from ..runs.runner import execute, valuation_day
+from ..runs.settings import Progress, Settings
 from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.columns import POLICIES
 from .capital import LifeCapital
@@ -71,6 +72,7 @@ def capital(
     scheduler: str | None = None,
     progress: Progress | None = None,
     force: bool = False,
+    accept: Sequence[str] = (),
 ) -> Capital:
     """Value a book, and find its life underwriting capital and risk margin.
 
@@ -78,7 +80,7 @@ def capital(
     """
     document = read_document(rules, "rules")
     analysis = LifeCapital(document, document.validate(CapitalRules))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
     )
@@ -102,6 +104,7 @@ def change(
     scheduler: str | None = None,
     progress: Progress | None = None,
     force: bool = False,
+    accept: Sequence[str] = (),
     ledger: Data | None = None,
     ledger_format: FileFormat | None = None,
 ) -> Change:
@@ -121,4 +124,4 @@ def change(
     ledger_form = ledger_format or form._for_other_file()
     lines = None if ledger is None else LedgerFile(ledger, ledger_form)
     job, book = open_change(opening, closing, lines, method, form, by, threads)
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force), Change)
+    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept), Change)

@@ -13,6 +13,7 @@ from thiele_kernels.markov.model import INTEREST
 from ..basis.basis import Basis, record
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
+from ..messages import Message, note
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel
@@ -37,8 +38,8 @@ class LifeCapital(Analysis):
     def prepare(self, basis: Basis) -> Basis:
         return tagged(basis, self.rules.names)
 
-    def objection(self, product: ProductModel) -> str | None:
-        return untold(product.basis, product.name)
+    def doubts(self, product: ProductModel) -> list[Message]:
+        return untold(product.basis, product.name, "the capital")
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         return [f"loss_{name}" for name in self.rules.modules]
@@ -89,9 +90,9 @@ class LifeCapital(Analysis):
         notes = []
         rate = basis.spec.interest.rate
         if rate.constant is None if rate else basis.reporting_curve is None:
-            notes.append("interest differs by policy, so the risk margin takes the lives' mean discount factors")
+            notes.append(note("interest differs by policy, so the risk margin takes the lives' mean discount factors"))
         shares = by_group(series, "losses", products, labels, {"module": list(rules.modules)}, ["amount"])
-        return Outcome({"capital": table, "capital_by_group": shares}, summary, notes=notes)
+        return Outcome({"capital": table, "capital_by_group": shares}, summary, notes)
 
     def _by_year(self, series: Series) -> dict[str, Floats]:
         """Each module's capital; each risk's, which is its worst module's; and that of all, after correlation."""
@@ -124,5 +125,6 @@ def _discounted_lives(solver: BackwardSolver) -> Floats:
 
 def _risks_taken(products: list[ProductModel]) -> list[Summary]:
     moves = (move for product in products for move in product.transitions)
-    distinct = dict.fromkeys((move.spec.source, move.spec.to, move.rate.name, move.spec.risk or None) for move in moves)
+    risks = ((move, move.spec.risk if isinstance(move.spec.risk, str) else None) for move in moves)
+    distinct = dict.fromkeys((move.spec.source, move.spec.to, move.rate.name, risk) for move, risk in risks)
     return [dict(zip(("from", "to", "rate", "risk"), move, strict=True)) for move in distinct]

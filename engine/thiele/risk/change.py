@@ -20,15 +20,16 @@ from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.pairs import Pair, PairedBook
+from ..files.pairs import OLD_BOOK, Pair, PairedBook
 from ..files.source import Data
+from ..runs.findings import Findings, doubts_at, findings_of
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, Summary, rejected_schema
-from ..runs.repeats import repeated_ids
+from ..runs.repeats import repeats_in
 from ..runs.series import Series
 from ..valuation.book import POLICY_ID, group_names, open_book
 from ..valuation.job import valuer_of
 from ..valuation.product.model import product_models
-from ..valuation.product.plausibility_checks import basis_warnings
+from ..valuation.product.plausibility_checks import basis_messages
 from ..valuation.results.columns import POLICIES
 from ..valuation.results.tables import by_group
 from ..valuation.valuer import Valuer
@@ -36,7 +37,9 @@ from ..workers import Workers
 from .batch_valuation import value_batches
 from .expected import ExpectedClosing, Grouped
 from .ledger import LEDGER_REJECTED, REJECTED_LINES, LedgerPayments, PairLedger, open_ledger
+from .pairing import check_ageing
 from .roll_forward import RollForward, ValuedSide, closing_states, old_rows
+from .sources import sources_of
 from .stages import Stage, stages
 from .surplus import SurplusAnalysis
 
@@ -86,6 +89,17 @@ class ChangeJob:
         ]
         ending = [*of_basis, "new_business", "rejected", "closing"]
         return ["opening", "expected_payments", "interest", *experience, "exits", *ending]
+
+    @property
+    def accept(self) -> list[str]:
+        return [*self.opening.basis.spec.accept, *self.closing.basis.spec.accept]
+
+    def look_over(self, batch: Batch) -> Findings:
+        assert isinstance(batch, Pair)
+        new, has_old = batch.new.copy(), batch.where < len(batch.old)
+        check_ageing(batch, new, has_old, self.opening, self.closing, self.years)
+        of_old = doubts_at(OLD_BOOK, self.opening.look_over(batch.old))
+        return findings_of([new]) | self.closing.look_over(batch.new) | of_old
 
     def describe(self) -> Summary:
         return self.description
@@ -146,7 +160,7 @@ class ChangeJob:
             summary[BOOKED] = dict(zip(("opening", "closing"), booked.tolist(), strict=True))
         more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
         tables = {"change": change, "experience": experience, **more.tables}
-        return Outcome(tables, summary | more.summary, more.warnings, more.notes)
+        return Outcome(tables, summary | more.summary, more.messages)
 
 
 def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Workers) -> list[ValuedSide]:
@@ -182,7 +196,8 @@ def open_change(
     payments = LedgerPayments(opening, closing)
     lines = open_ledger(*ledger, payments, threads) if ledger else None
     pairs = PairedBook(old_book, new_book, lines.book if lines else None)
-    pairs.warnings += dict.fromkeys([*basis_warnings(old.basis), *basis_warnings(new.basis)])
+    pairs.messages += [*basis_messages(old.basis), *basis_messages(new.basis)]
+    of_sources = {name: sources_of(product).messages for name, product in (closing | opening).items() if lines}
 
     labels = list(groups.values())
     options = {
@@ -192,11 +207,11 @@ def open_change(
         "by": labels,
     }
     job = ChangeJob(
-        opening=valuer_of(opening, old_book, list(groups)),
+        opening=valuer_of(opening, old_book, list(groups), messages=of_sources),
         between=[
             StageValuer(each, valuer_of(way, new_book, [])) for each, way in zip(between, on_the_way, strict=True)
         ],
-        closing=valuer_of(closing, new_book, list(groups)),
+        closing=valuer_of(closing, new_book, list(groups), messages=of_sources),
         years=years,
         id_field=pa.field(POLICY_ID, pairs.id_type),
         labels=labels,
@@ -213,6 +228,6 @@ def open_change(
 
 
 def _refuse_repeated_ids(book: Book) -> None:
-    if (repeats := repeated_ids(book))["rows"]:
-        fact = f"{book.source.name} has {repeats['rows']:,} rows with a repeated {POLICY_ID}"
-        raise InputError(f"{fact} ({', '.join(map(str, repeats['examples'][:5]))}), and policies are matched by it")
+    if (repeats := repeats_in(book)).rows:
+        fact = f"{book.source.name} has {repeats.rows:,} rows with a repeated {POLICY_ID}"
+        raise InputError(f"{fact} ({repeats.shown}), and policies are matched by it")

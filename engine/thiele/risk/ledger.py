@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats, Ints, Mask
 
+from ..doubts import Doubt
 from ..errors import InputError
 from ..files import cells
 from ..files.arrow_types import as_text
@@ -114,9 +115,8 @@ def open_ledger(data: Data, form: FileFormat, payments: LedgerPayments, threads:
             raise InputError(f"{fact}; premiums, benefits and expenses are all positive, and only a refund is negative")
     for (name, kinds), of_payment in zip(payments.kinds.items(), totals, strict=True):
         if "ceded" not in kinds and _are_reversed(of_payment):
-            book.warnings.append(f"most lines of {name} are negative, and so is its total; its sign may be reversed")
-    if not book.rows:
-        book.warnings.append(f"{book.source.name} has no rows")
+            seen = f"most lines of {name} are negative, and so is its total"
+            book.messages.append(Doubt.REVERSED_SIGN(seen, "make them positive: only a refund or a loss is negative"))
     return OpenLedger(book, bool(totals[0, 0]))
 
 

@@ -1,4 +1,4 @@
-"""Warnings that the two books of a change, or its dates and its steps, do not belong together.
+"""Doubts that the two books of a change, or its dates and its steps, belong together.
 
 Each is told of the `new` rows of a pair, and `years` is the period between the dates.
 """
@@ -9,8 +9,9 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Mask
 
+from ..doubts import Doubt
 from ..files.batch import Batch
-from ..files.pairs import Pair
+from ..files.pairs import SPELL_IDS_ALIKE, Pair
 from ..valuation.policies.times import Elapsed, duration_of, elapsed, has_duration
 from ..valuation.valuer import Valuer
 
@@ -34,8 +35,8 @@ def years_since(batch: Batch, number: str, date: str, today: dt.date | None) -> 
 def check_ids(pair: Pair, new: Batch, valued: Mask, closing: Valuer, years: float) -> None:
     is_new_business = valued & (pair.where >= len(pair.old))
     was_in_force = durations(pair.new, closing.today).years > years + NEAR
-    text = "policies that the old book lacks were issued before its date; their ids may not match, by lost zeros"
-    new.warn(is_new_business & was_in_force, text, share=0.02)
+    doubt = Doubt.UNMATCHED_IDS("policies that the old book lacks were issued before its date", SPELL_IDS_ALIKE)
+    new.tell(doubt, is_new_business & was_in_force, share=0.02)
 
 
 def check_ageing(pair: Pair, new: Batch, matched: Mask, opening: Valuer, closing: Valuer, years: float) -> None:
@@ -45,8 +46,9 @@ def check_ageing(pair: Pair, new: Batch, matched: Mask, opening: Valuer, closing
         if all(number in batch or date in batch for batch in (pair.old, pair.new)):
             before = pair.at_new_rows(years_since(pair.old, number, date, opening.today))
             unaged |= years_since(pair.new, number, date, closing.today) - before < least_growth
-    text = "most policies did not grow older between the dates; the books may be swapped, or of one date"
-    new.warn(unaged, text, share=0.5, among=matched)
+    seen = "most policies did not grow older between the dates, so the books look swapped, or of one date"
+    doubt = Doubt.SWAPPED_BOOKS(seen, "give the book of --from first, and then that of --to")
+    new.tell(doubt, unaged, share=0.5, among=matched)
 
 
 def check_steps(new: Batch, product_of_row: Ints, closing: Valuer, years: float) -> None:
@@ -54,4 +56,5 @@ def check_steps(new: Batch, product_of_row: Ints, closing: Valuer, years: float)
         steps = years * product.per_year
         if steps < 1 - NEAR_STEP or abs(steps - round(steps)) > NEAR_STEP:
             fact = f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones"
-            new.warn(product_of_row == place, f"{fact}, so its interest and experience are rough; raise steps_per_year")
+            mend = "raise steps_per_year until the period is a whole number of steps"
+            new.tell(Doubt.PART_STEPS(fact, mend), product_of_row == place)

@@ -16,8 +16,9 @@ from thiele_kernels.arrays import Floats, Ints
 from ..basis.figures import BOOKED
 from ..basis.ranges import OLDEST
 from ..files.batch import Batch
-from ..files.pairs import Pair
-from ..runs.findings import add_findings, findings_of
+from ..files.pairs import OLD_BOOK, Pair
+from ..messages import warning
+from ..runs.findings import add_findings, doubts_at, findings_of
 from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
 from ..valuation.policies.contracts import BOUND_PREMIUMS, GIVEN
@@ -141,7 +142,8 @@ class RollForward:
         self._latest[valued] = reserves
         self._latest_rate[valued] = results.exchange_rate[results.good]
         failed = np.isin(np.arange(size), rows[~results.good])
-        self._checked.warn(failed, f"the step {step} cannot value the new row, so a later step has its movement")
+        later = warning(f"the step {step} cannot value the new row, so a later step has its movement")
+        self._checked.tell(later, failed)
         if not self._premiums:
             for column, figure in BOUND_PREMIUMS.items():
                 if figure in results:
@@ -161,7 +163,7 @@ class RollForward:
         table = pa.table([pair.table[0], self._products(), *(columns + 0.0)], schema=schema)  # with no -0
 
         findings = findings_of([self._checked])
-        add_findings(findings, self.closing.results.findings)
+        add_findings(findings, self.closing.results.findings | doubts_at(OLD_BOOK, self.opening.results.findings))
         terms = [
             *sums_by_group("walk", self.opening, [self.old_steps.get(step) for step in steps]),
             *sums_by_group("walk", self.closing, [new_steps.get(step) for step in steps]),

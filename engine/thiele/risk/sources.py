@@ -1,12 +1,13 @@
 """The source of surplus that each payment, and the experience of each state, belongs to."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..basis.products import Payment, Transition
-from ..basis.risks import Risks, cannot_tell
+from ..basis.risks import Risks
+from ..messages import Message, warning
 from ..valuation.product.model import ProductModel
+from .tagging import untold
 
 OTHER_BENEFITS, INVESTMENT = "other_benefits", "investment"
 OF_PAYMENTS = ("premiums", "expenses", "mortality", "lapse", "disability", OTHER_BENEFITS)
@@ -22,20 +23,20 @@ _OF_RISK: dict[str | bool, str] = {
 class ProductSources(NamedTuple):
     of_payment: dict[str, str]  # apart from what is ceded
     of_state: dict[str, str]
-    warnings: list[str]
+    messages: list[Message]
 
 
 @lru_cache(maxsize=1024)
 def sources_of(product: ProductModel) -> ProductSources:
     risks, moves = Risks(product.basis.spec), product.spec.transitions
     disabled = {move.to for move in moves if risks.of(move) == "disability"}
-    warnings = list(_untold(product, risks))
+    messages = untold(product.basis, product.name, "the surplus")
 
     def of_moves(chosen: list[Transition], what: str) -> str:
         sources = sorted({_OF_RISK.get(risks.of(move), OTHER_BENEFITS) for move in chosen})
         if len(sources) > 1:
             fact = f"{product.name}: {what} belongs to {' and '.join(sources)}"
-            warnings.append(f"{fact}, so its surplus is in {OTHER_BENEFITS}; give each risk its own")
+            messages.append(warning(f"{fact}, so its surplus is in {OTHER_BENEFITS}; give each risk its own"))
         return sources[0] if len(sources) == 1 else OTHER_BENEFITS
 
     def of_payment(name: str, payment: Payment) -> str:
@@ -51,12 +52,5 @@ def sources_of(product: ProductModel) -> ProductSources:
             state: of_moves([move for move in moves if move.to == state], f"the state {state}")
             for state in product.states
         },
-        warnings,
+        messages,
     )
-
-
-def _untold(product: ProductModel, risks: Risks) -> Iterator[str]:
-    for number, move in enumerate(product.spec.transitions, 1):
-        if risks.of(move) is True:
-            fact = cannot_tell(product.name, number, move, move.rate)
-            yield f"{fact}. Until then, its surplus is in {OTHER_BENEFITS}"

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
 
+from ..messages import note, warning
 from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term
 from ..valuation.results.tables import by_group
@@ -98,14 +99,12 @@ class SurplusAnalysis:
             **_accounts(dict(zip(_TOTALS, series.total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
             LEDGER_REJECTED: _rejected_lines(series),
         }
-        opening = self.payments.opening
-        warnings = [warning for name in products if name in opening for warning in sources_of(opening[name]).warnings]
+        messages = [] if self.has_income else [note(f"the ledger has no {INCOME}, so it is taken to be as expected")]
         if rejected := summary[LEDGER_REJECTED].values():
             lines, amount = (sum(each[key] for each in rejected) for key in ("lines", AMOUNT))
-            warnings.append(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure")
-        notes = [] if self.has_income else [f"the ledger has no {INCOME}, so it is taken to be as expected"]
+            messages.append(warning(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure"))
         table = by_group(series, SURPLUS, products, labels, {"source": _WITH_TOTAL}, [AMOUNT])
-        return Outcome({SURPLUS: _with_office(table, office)}, summary, warnings, notes)
+        return Outcome({SURPLUS: _with_office(table, office)}, summary, messages)
 
 
 def _with_total(gains: Floats) -> Floats:

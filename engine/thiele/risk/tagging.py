@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from ..basis.basis import Basis
 from ..basis.products import Product, Risk, Transition
-from ..basis.risks import Names, Risks, cannot_tell
+from ..basis.risks import Names, Risks, unknown_risk
+from ..messages import Message
 
 
 def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
@@ -34,9 +35,8 @@ def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
     return replace(basis, spec=basis.spec.model_copy(update={"products": products, "rates": specs}), rates=rates)
 
 
-def untold(basis: Basis, product: str) -> str | None:
-    """Why the product's capital cannot be found, if it cannot."""
-    for number, move in enumerate(basis.spec.products[product].transitions, 1):
-        if move.risk is True:
-            return f"{basis.document.name}: {cannot_tell(product, number, move, basis.rates[move.rate].name)}"
-    return None
+def untold(basis: Basis, product: str, figure: str) -> list[Message]:
+    """A doubt for each of the product's moves whose risk cannot be told. `figure` is what goes by their risks."""
+    moves, risks = enumerate(basis.spec.products[product].transitions, 1), Risks(basis.spec)
+    unknown = [(number, move) for number, move in moves if risks.of(move) is True]
+    return [unknown_risk(product, number, move, basis.rates[move.rate].name, figure) for number, move in unknown]

@@ -1,4 +1,4 @@
-"""What the plausibility checks found, added up over the book and told as warnings."""
+"""What the plausibility checks found, added up over the book."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,46 +6,59 @@ from typing import NamedTuple
 import numpy as np
 
 from ..files.batch import Batch
+from ..messages import Message
 
 EXAMPLES = 3
 FEWEST_FOR_ALL = 20  # rows; in fewer, something may hold for all by chance
+MANY, NEARLY_ALL = 1000, 0.9  # what holds for that share of so many rows is taken to hold for the book
 
 
 class Finding(NamedTuple):
     rows: int  # that it holds for
     among: int  # that it could hold for
     share: float  # above which it is told
+    fewest: int
     ids: list[str]
 
-    @property
-    def is_told(self) -> bool:
-        return self.rows > self.share * self.among or self.rows == self.among >= FEWEST_FOR_ALL
+    def is_told(self, unread: int) -> bool:
+        """Whether it can be told already, with so many rows of the book still to be read."""
+        if self.rows < self.fewest:
+            return False
+        if self.rows > self.share * (self.among + unread):
+            return True
+        if unread:
+            return self.share < NEARLY_ALL and self.rows >= max(MANY, NEARLY_ALL * self.among)
+        return self.rows == self.among >= FEWEST_FOR_ALL
 
 
-Findings = dict[str, Finding]  # by the check's text
+Findings = dict[Message, Finding]
 
 
 def findings_of(batches: Iterable[Batch]) -> Findings:
     found: Findings = {}
     for batch in batches:
         for check in batch.checks:
-            among = batch.good if check.among is True else batch.good & check.among
+            counted = np.ones(len(batch), bool) if check.with_rejected else batch.good
+            among = counted if check.among is True else counted & check.among
             places = np.flatnonzero(among & check.rows if np.any(check.rows) else ())
             ids = [str(batch.table[batch.id_column][int(place)]) for place in places[:EXAMPLES]]
-            add_findings(found, {check.text: Finding(len(places), int(np.count_nonzero(among)), check.share, ids)})
+            finding = Finding(len(places), int(np.count_nonzero(among)), check.share, check.fewest, ids)
+            add_findings(found, {check.message: finding})
     return found
 
 
 def add_findings(total: Findings, more: Findings) -> None:
-    for text, found in more.items():
-        before = total.get(text, Finding(0, 0, found.share, []))
+    for message, found in more.items():
+        before = total.get(message) or found._replace(rows=0, among=0, ids=[])
         ids = [*before.ids, *found.ids][:EXAMPLES]
-        total[text] = Finding(before.rows + found.rows, before.among + found.among, found.share, ids)
+        total[message] = found._replace(rows=before.rows + found.rows, among=before.among + found.among, ids=ids)
 
 
-def warnings_of(findings: Findings) -> list[str]:
-    return [
-        f"{text} (rows: {found.rows:,}; such as {', '.join(found.ids)})"
-        for text, found in findings.items()
-        if found.is_told
-    ]
+def doubts_at(place: str, findings: Findings) -> Findings:
+    """Of another book or basis than the run's own."""
+    return {message.at(place): found for message, found in findings.items() if message.level == "doubt"}
+
+
+def messages_of(findings: Findings, unread: int = 0) -> list[Message]:
+    told = ((message, found) for message, found in findings.items() if found.is_told(unread))
+    return [message._replace(rows=found.rows, examples=", ".join(found.ids)) for message, found in told]

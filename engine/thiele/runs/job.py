@@ -1,6 +1,6 @@
 """What the runner asks of a valuation or a projection."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -12,8 +12,9 @@ from thiele_kernels.arrays import Mask, Numbers
 
 from ..files.batch import Batch
 from ..files.run_record import Summary as Summary
+from ..messages import Message
 from ..workers import Workers
-from .findings import Findings
+from .findings import Findings, doubts_at
 from .series import Series, Term
 
 REJECTED = "rejected"
@@ -45,8 +46,7 @@ class Stream(NamedTuple):
 class Outcome:
     tables: dict[str, pl.DataFrame | Stream]
     summary: Summary
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
 
 
 class Job(Protocol):
@@ -59,11 +59,18 @@ class Job(Protocol):
     def lists_rejected(self) -> bool:
         """Whether the main table has the rejected rows too."""
 
+    @property
+    def accept(self) -> Collection[str]:
+        """The names of the doubts that its bases or schemes accept."""
+
     def describe(self) -> Summary:
         """The command, options and assumptions: all that decides the results, apart from the input."""
 
     def schemas(self) -> dict[str, pa.Schema]:
         """The tables that `run` gives rows of."""
+
+    def look_over(self, batch: Batch) -> Findings:
+        """What reading these rows finds, with no valuation. A run that is about to stop lists that too."""
 
     def run(self, batches: Iterable[Batch], workers: Workers) -> Iterator[Piece]:
         """The results of one part of the book. They depend on no other part."""
@@ -90,4 +97,5 @@ def coded_text(codes: Numbers, labels: Iterable[str]) -> pa.DictionaryArray:
 
 def scenario_piece(scenario: str | None, piece: Piece) -> Piece:
     rows = {in_scenario(scenario, name): table for name, table in piece.rows.items()}
-    return Piece(rows, [term._replace(name=in_scenario(scenario, term.name)) for term in piece.terms])
+    terms = [term._replace(name=in_scenario(scenario, term.name)) for term in piece.terms]
+    return Piece(rows, terms, doubts_at(f"in scenario {scenario}", piece.findings))

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ..doubts import Doubt
 from ..files.names import match_columns, name_words, plain_name
+from ..messages import Message
 
 _SYMBOL = r"(?:q|qx|q_x|l|lx|l_x)"
 _ULTIMATE = re.compile(rf"(?:{_SYMBOL}_?)?ult(imate|im[oa])?(_\w+)?")
 _NUMBERED = re.compile(rf"(?:(d|dur|duration|duracion|policy_year|t|year|ano|{_SYMBOL})_?)?(\d{{1,4}})(?:_0)?")
 _OF_DURATION = ("d", "dur", "duration", "duracion", "policy_year")
-# What a table's titles can say against the usual reading of its numbers: a phrase asks, and a lone word warns.
+# What a table's titles can say against the usual reading of its numbers: a phrase asks, and a lone word is a doubt.
 _OF_BIRTH = re.compile(r"years? of birth|birth years?|\bborn\b|de nacimiento|\bnacidos\b")
 _NEAR_BIRTH = re.compile(r"\b(birth|cohorte?s?|generations?|generacion)\b")
 _UNIT = "(months?|weeks?|quarters?|mes(es)?|semanas?|trimestres?)"
@@ -29,7 +31,7 @@ LONG_PAST = 2010  # a table of calendar years that ends before it is seldom exte
 class Across(NamedTuple):
     frame: pl.DataFrame
     others: list[str]  # the columns that are not among those put together
-    warnings: list[str]
+    doubts: list[Message]
 
 
 def is_ultimate(name: str) -> bool:
@@ -49,13 +51,13 @@ def gather(
     ultimate = list(filter(is_ultimate, frame.columns))
     if not numbered or len(numbered) + len(ultimate) < 2:
         return None
-    rest, warnings = frame.drop(*numbered, *ultimate), list[str]()
+    rest, doubts = frame.drop(*numbered, *ultimate), list[Message]()
     words = "\n".join(" ".join(name_words(title)) for title in (*titles, *rest.columns))
     if counted is None and min(numbered.values()) >= 1500:
-        counted, warnings = "year", _check_calendar(words, max(numbered.values()))
+        counted, doubts = "year", _check_calendar(words, max(numbered.values()))
     elif counted is None:
         is_named = all(match[1] in _OF_DURATION for match in matches.values())
-        warnings = _check_durations("" if is_named else words, rest.columns)
+        doubts = _check_durations("" if is_named else words, rest.columns)
         counted = "duration"
 
     if counted not in ("year", "birth_year"):
@@ -65,24 +67,28 @@ def gather(
     if counted == "duration":
         _check_ages(rest, max(numbered.values()) if ultimate else None, ages_stated)
     parts = (rest.with_columns(pl.lit(n).alias(counted), frame[name].alias(value)) for name, n in numbered.items())
-    return Across(pl.concat(parts, how="vertical_relaxed").drop_nulls(value), rest.columns, warnings)
+    return Across(pl.concat(parts, how="vertical_relaxed").drop_nulls(value), rest.columns, doubts)
 
 
-def _check_calendar(titles: str, last: int) -> list[str]:
+def _check_calendar(titles: str, last: int) -> list[Message]:
     mend = "set across to 'birth_year' or 'year'"
     if _OF_BIRTH.search(titles):
         raise ValueError(f"its titles speak of birth, so its columns may be years of birth; {mend}")
     is_doubtful = _NEAR_BIRTH.search(titles) or last < LONG_PAST
-    return [f"its columns were read as calendar years, but may be years of birth; {mend}"] if is_doubtful else []
+    seen = "its columns were read as calendar years, but may be years of birth"
+    return [Doubt.TABLE_LAYOUT(seen, mend)] if is_doubtful else []
 
 
-def _check_durations(titles: str, columns: list[str]) -> list[str]:
+def _check_durations(titles: str, columns: list[str]) -> list[Message]:
     mend = "set across to 'duration', 'time_in_state', 'months_in_state' or 'weeks_in_state'"
     phrases = [match[0] for match in _OF_OTHER_TIME.finditer(titles)]
     for phrase in (*phrases, *match_columns(columns, ["entry_age"], {})):
         raise ValueError(f"it speaks of '{phrase}', so its numbered columns may not be years from issue; {mend}")
-    word = _NEAR_OTHER_TIME.search(titles)
-    return [f"its columns were read as years from issue, though it speaks of '{word[0]}'; {mend}"] if word else []
+    words = [match[0] for match in _NEAR_OTHER_TIME.finditer(titles)][:1]
+    return [
+        Doubt.TABLE_LAYOUT(f"its columns were read as years from issue, though it speaks of '{word}'", mend)
+        for word in words
+    ]
 
 
 def _from_zero(numbered: dict[str, int], ultimate: list[str], counted: str) -> dict[str, int]:

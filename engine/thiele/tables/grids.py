@@ -15,6 +15,7 @@ from ..files.names import match_columns
 from ..files.readers import Opener, lines_left_out, naming
 from ..files.text import TextFile
 from ..files.workbook import Sheet
+from ..messages import Message, note
 
 FEWEST_AGES = 60  # from 0 or 1; a shorter run could be of durations, or of row numbers
 
@@ -25,7 +26,7 @@ class CellGrid(NamedTuple):
     above: list[list[str]]
     between_commas: bool  # so its points are surely decimal
     lines_left_out: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
 
 def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -> CellGrid:
@@ -46,8 +47,8 @@ def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -
             return CellGrid(cells, reader.header, [], False, ())
         cells = reader.grid()
     commas = isinstance(reader, TextFile) and reader.delimiter == ","
-    warnings = tuple(reader.warnings) if isinstance(reader, Sheet) else ()
-    return CellGrid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), warnings)
+    messages = tuple(reader.messages) if isinstance(reader, Sheet) else ()
+    return CellGrid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), messages)
 
 
 def with_first_column(grid: CellGrid, ours: str, keys: Collection[str], mapping: Mapping[str, str]) -> CellGrid:
@@ -59,13 +60,13 @@ def with_first_column(grid: CellGrid, ours: str, keys: Collection[str], mapping:
         numbers = _leading_numbers(grid.cells.to_series(place)).drop_nulls()
         if numbers.is_empty():
             continue
-        first, warnings = numbers[0], grid.warnings
+        first, messages = numbers[0], grid.messages
         is_likely = first > 0 if ours == "term" else first > 1 or len(numbers) >= FEWEST_AGES
         if not is_stated and not is_likely:
             break
         if not is_stated and ours != "term":
-            warnings += (f'its unnamed column was read as {ours}; if it is, give columns = {{ {ours} = "" }}',)
-        return grid._replace(header=[*grid.header[:place], ours, *grid.header[place + 1 :]], warnings=warnings)
+            messages += (note(f"its unnamed column was read as {ours}"),)
+        return grid._replace(header=[*grid.header[:place], ours, *grid.header[place + 1 :]], messages=messages)
     return grid
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from ..files.footers import is_figure
 from ..files.names import match_columns, plain_name, sex_of
+from ..messages import Message
 from .across import gather, is_across
 
 ATTAINED = "attained_row"  # a column that marks the ultimate rates in a table by age at issue
@@ -31,7 +32,7 @@ class Reshaped(NamedTuple):
     select_ages: str | None = None
     select_only: bool = False  # its last duration is not an ultimate one
     unused_rates: tuple[str, ...] = ()  # columns that its layout has no place for
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
     lines_left_out: tuple[str, ...] = ()
 
 
@@ -76,7 +77,7 @@ def reshape(
         part = Reshaped(frame)
         if across:
             unused = _unused_rates(grid, columns, set(frame.columns) - set(across.others), keys, mapping)
-            part = Reshaped(across.frame, unused_rates=unused, warnings=tuple(across.warnings))
+            part = Reshaped(across.frame, unused_rates=unused, messages=tuple(across.doubts))
         parts.append(part._replace(frame=part.frame.with_columns(sex=pl.lit(sex))) if sex else part)
     return parts[0]._replace(
         frame=pl.concat((part.frame for part in parts), how="diagonal_relaxed"),

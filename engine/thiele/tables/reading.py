@@ -20,6 +20,7 @@ from ..files.format import FileFormat
 from ..files.names import SEXES, Role, match_columns, name_words, plain_code, plain_name
 from ..files.source import Data, Source, in_arrow
 from ..files.workbook import refuse_formulas
+from ..messages import Message
 from .across import is_ultimate
 from .grids import read_grid, with_first_column, without_remarks
 from .layouts import UNISEX, Layout, Reshaped, reshape
@@ -45,13 +46,13 @@ _CLOSED = rf"^(\d+)\s*(?:[-–]|to|a)\s*(\d+){_YEARS}$"
 
 
 class LeftOut(NamedTuple):
-    """What a table has beside what was read, and any doubts about the reading."""
+    """What a table has beside what was read, and what is to be said of the reading."""
 
     columns: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     unused_rates: tuple[str, ...] = ()  # those of the columns that seem to belong to the rates that were read
     other_rates: tuple[str, ...] = ()  # those that seem to be rates of their own
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
 
 class TypedTable(NamedTuple):
@@ -112,9 +113,9 @@ def _read(
         typed = typed.with_columns(sex=pl.when(unisex[1]).then(pl.lit("U")).otherwise("sex"))
     unread = tuple(column for column in source.header if column not in source.columns.values())
     unused_rates = tuple(dict.fromkeys([*shaped.unused_rates, *filter(is_ultimate, unread)]))
-    warnings = tuple(f"{name}: {warning}" for warning in shaped.warnings)
+    messages = tuple(each.about(name) for each in shaped.messages)
     other_rates = tuple(column for column in unread if _are_rates(frame[column], needed) and column not in unused_rates)
-    left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, other_rates, warnings)
+    left_out = LeftOut(unread, shaped.lines_left_out, unused_rates, other_rates, messages)
     return TypedTable(
         typed.with_columns(of_bands), shaped.select_ages or layout.select_ages, shaped.select_only, left_out
     )
@@ -148,8 +149,8 @@ def _shaped(
                 raise InputError(f"{name}: {len(places)} columns could each be {ours}{hint}")
         named = {title: place for place, title in enumerate(grid.header) if title}
         shaped = Reshaped(grid.cells.select(pl.nth(place).alias(title) for title, place in named.items()))
-    warnings = (*grid.warnings, *shaped.warnings)
-    return shaped._replace(warnings=warnings, lines_left_out=grid.lines_left_out), grid.between_commas
+    messages = (*grid.messages, *shaped.messages)
+    return shaped._replace(messages=messages, lines_left_out=grid.lines_left_out), grid.between_commas
 
 
 def _are_rates(column: pl.Series, read: Iterable[str]) -> bool:

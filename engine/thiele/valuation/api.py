@@ -12,7 +12,8 @@ from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
 from ..runs.results import Run
-from ..runs.runner import Progress, R, Settings, execute, valuation_day
+from ..runs.runner import R, execute, valuation_day
+from ..runs.settings import Progress, Settings
 from .job import open_valuation
 from .results.analysis import Analysis
 from .results.columns import POLICIES
@@ -65,6 +66,7 @@ def value(
     scheduler: str | None = None,
     progress: Progress | None = None,
     force: bool = False,
+    accept: Sequence[str] = (),
     sensitivities: bool = False,
     economy: Data | None = None,
     economy_format: FileFormat | None = None,
@@ -87,14 +89,16 @@ def value(
         scheduler: the address of a Dask scheduler to run on.
         progress: called with the rows done and the rows in all.
         force: replace a run of a later date, or files in `out` that thiele did not write or that were changed since.
+        accept: the names of doubts that are not to stop the run.
         sensitivities: also the derivative of each reserve in every rate and in interest.
         economy: economic scenarios, as a file or a frame. Policies with an account are valued in each.
         economy_format: what that file cannot say about itself. By default it has the book's decimal mark and encoding.
 
     Raises:
+        DoubtError: if the run has reason to think that its figures would be wrong.
         ThieleError: for any fault other than a faulty row, which goes to `rejected`.
     """
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
     analysis: Analysis | None = Sensitivities() if sensitivities else None
     if economy is not None:
         from ..economies.valuing import open_economy
@@ -122,7 +126,7 @@ def run_valuation(
     result: type[R],
 ) -> R:
     base, today = load_basis(basis), valuation_day(date)
-    documents, warnings, notes = apply_scenarios(scenarios, base.document, stress_basis)
+    documents, doubts, notes = apply_scenarios(scenarios, base.document, stress_basis)
     stressed = {name: load_basis(document) for name, document in documents.items()}
     job, book = open_valuation(
         policies,
@@ -135,7 +139,7 @@ def run_valuation(
         scenarios=stressed,
         threads=settings.threads,
         analysis=analysis,
+        doubts=doubts,
     )
-    book.warnings += warnings
-    book.notes += notes
+    book.messages += notes
     return execute(job, book, settings, result)

@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from ..doubts import Doubt
 from ..errors import InputError, suggest
 from ..files import cells
 from ..files.arrow_types import is_text
-from ..files.book import Book
+from ..files.book import Book, Kinds
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name, table_key
 from ..files.source import Data
 from ..files.unread import passed_over
+from ..messages import Message
 from ..runs.job import LABEL
 from .policies.times import has_duration
 from .product.model import ProductModel
-from .product.needs import CALENDAR, CURRENCY, DERIVED, key_use, merged_roles
+from .product.needs import CURRENCY, DERIVED, UNLESS_GIVEN, key_use, merged_roles
 
 POLICY_ID = "policy_id"
 _COLUMNS: dict[str, Role] = {
@@ -49,31 +51,36 @@ def open_book(
     labels = {use.column for use in uses if use.role == "text"}
     roles.setdefault(CURRENCY, "text")
     spare = {"issue_age": [("age", "birth_date"), ("duration", "issue_date")]}
-    book = Book(policies, roles, POLICY_ID, form, labels, spare, threads)
+    names = products[0].basis.spec.products
+    book = Book(policies, roles, POLICY_ID, form, labels, spare, threads, kinds=Kinds("product", list(names)))
 
     book.require("age", "birth_date", "issue_age")
-    if len(names := products[0].basis.spec.products) > 1:
+    if len(names) > 1:
         book.require("product", why=f", to choose among {', '.join(names)}")
-    derived = [column for column in (*DERIVED, *CALENDAR) if has_partner or not column.startswith("partner_")]
+    derived = [column for column in (*DERIVED, *UNLESS_GIVEN) if has_partner or not column.startswith("partner_")]
     for column in groups:
         if column not in ("state", *derived):
             book.require(column, why=" to group by")
     states = list(dict.fromkeys(state for product in products for state in product.states))
     book.defaults = _defaulted(book, products)
-    book.warnings += passed_over(book, states)
+    book.messages += passed_over(book, states)
     if not all(product.basis.spec.currency for product in products):
-        book.warnings += _mixed_currencies(book)
+        book.messages += _mixed_currencies(book)
     return book
 
 
-def _mixed_currencies(book: Book) -> list[str]:
+def _mixed_currencies(book: Book) -> list[Message]:
     found: set[str] = set()
     for table in book.all.tables([CURRENCY]) if CURRENCY in book else ():
         found.update(table_key(label).upper() for label in cells.series(table[CURRENCY].unique()).drop_nulls())
     if len(found) < 2:
         return []
-    fact = f"the book has several currencies ({', '.join(sorted(found)[:10])}), and its totals mix them"
-    return [f"{fact}; give the basis a [currency] table"]
+    first, *others = sorted(found)[:10]
+    seen = f"the book has several currencies ({', '.join([first, *others])}), and the basis has no exchange rates"
+    rates = ", ".join(f"{other} = RATE" for other in others)
+    return [
+        Doubt.MIXED_CURRENCIES(seen, f'add currency = {{ reporting = "{first}", rates = {{ {rates} }} }} to the basis')
+    ]
 
 
 def _defaulted(book: Book, products: Sequence[ProductModel]) -> list[str]:
@@ -92,7 +99,7 @@ def carried_fields(book: Book, groups: Mapping[str, str]) -> list[pa.Field]:
     """For the columns of `group_names`, in the table of policies, which is laid out before any row is read."""
     fields = []
     for column, label in groups.items():
-        if column in ("issue_age", "partner_issue_age") or (column in (*DERIVED, *CALENDAR) and column not in book):
+        if column in ("issue_age", "partner_issue_age") or (column in (*DERIVED, *UNLESS_GIVEN) and column not in book):
             kind = pa.int64()
         elif column in book and book.all.roles[column] != "sex" and column != "state":
             kind = book.type_of(column)
@@ -107,7 +114,7 @@ def lacking_columns(products: Mapping[str, ProductModel], book: Book) -> dict[st
     lacking: dict[str, str] = {}
     for name, product in products.items():
         needs = product.needs
-        wanted: list[tuple[str, ...]] = [(c,) for c in needs.roles if needs.requires(c) and c not in CALENDAR]
+        wanted: list[tuple[str, ...]] = [(c,) for c in needs.roles if needs.requires(c) and c not in UNLESS_GIVEN]
         if product.account and product.has_premium:
             wanted.append(("premium",))
         if product.has_partner:

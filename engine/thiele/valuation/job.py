@@ -10,18 +10,20 @@ import pyarrow as pa
 
 from ..basis.basis import Basis, own_tables, refuse_other_currency
 from ..basis.figures import STD
-from ..basis.scenarios import BASE
+from ..basis.scenarios import BASE, ByProduct
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.source import Data
+from ..messages import Message
+from ..runs.findings import Findings
 from ..runs.job import REJECTED, Outcome, Piece, Stream, Summary, in_scenario, rejected_schema, scenario_piece
 from ..runs.series import Series
 from ..workers import Workers
 from .book import POLICY_ID, carried_fields, group_names, lacking_columns, open_book
 from .policies.contracts import BOUND_PREMIUMS
 from .product.model import ProductModel, product_models
-from .product.plausibility_checks import basis_warnings
+from .product.plausibility_checks import basis_messages
 from .results.analysis import Analysis
 from .results.columns import POLICIES
 from .results.margins import margins
@@ -42,6 +44,13 @@ class ValuationJob:
     @property
     def _valuers(self) -> dict[str | None, Valuer]:
         return dict([(None, self.base), *self.scenarios.items()])
+
+    @property
+    def accept(self) -> list[str]:
+        return [name for valuer in self._valuers.values() for name in valuer.basis.spec.accept]
+
+    def look_over(self, batch: Batch) -> Findings:
+        return self.base.look_over(batch)
 
     def describe(self) -> Summary:
         return self.description
@@ -71,19 +80,17 @@ class ValuationJob:
     def finish(self, series: Series) -> Outcome:
         tables: dict[str, pl.DataFrame | Stream] = {}
         summaries: dict[str, Summary] = {}
-        warnings: list[str] = []
-        notes: list[str] = []
+        messages: list[Message] = []
         for scenario, valuer in self._valuers.items():
             outcome = self._outcome(valuer, series.under(in_scenario(scenario, "")))
             tables |= {in_scenario(scenario, name): table for name, table in outcome.tables.items()}
             summaries[scenario or BASE] = outcome.summary
-            warnings += [warning for warning in outcome.warnings if warning not in warnings]
-            notes += [note for note in outcome.notes if note not in notes]
+            messages += outcome.messages
         if not self.scenarios:
-            return Outcome(tables, summaries[BASE], warnings, notes)
+            return Outcome(tables, summaries[BASE], messages)
         tables["scenarios"] = self._differences(summaries)
         stressed = {name: summaries[name] for name in self.scenarios}
-        return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, warnings, notes)
+        return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, messages)
 
     def _outcome(self, valuer: Valuer, series: Series) -> Outcome:
         profiles = read_profiles(valuer.columns, series)
@@ -94,7 +101,7 @@ class ValuationJob:
             "totals": totals_table(valuer.columns, series, self.labels),
         }
         more = (valuer.analysis or Analysis()).finish(valuer.products, series, self.labels, summary)
-        return Outcome(tables | more.tables, summary | more.summary, more.warnings, more.notes)
+        return Outcome(tables | more.tables, summary | more.summary, more.messages)
 
     def _differences(self, summaries: Mapping[str, Summary]) -> pl.DataFrame:
         """Each product's totals in each scenario, and its reserve less the base's."""
@@ -128,8 +135,9 @@ def open_valuation(
     scenarios: Mapping[str, Basis] | None = None,
     threads: int | None = None,
     analysis: Analysis | None = None,
+    doubts: ByProduct | None = None,
 ) -> tuple[ValuationJob, Book]:
-    """Everything that can be checked before the first row is valued."""
+    """Everything that can be checked before the first row is valued. `doubts` are those of the scenarios."""
     more, stressed = analysis or Analysis(), dict(scenarios or {})
     bases = {BASE: basis, **stressed}
     for each in stressed.values():
@@ -138,9 +146,12 @@ def open_valuation(
     products = {name: product_models(more.prepare(each), method, today, basis) for name, each in bases.items()}
     every = [product for on_basis in products.values() for product in on_basis.values()]
     book = open_book(policies, every, list(groups), form or FileFormat(), threads)
-    book.warnings += dict.fromkeys(warning for each in bases.values() for warning in basis_warnings(each))
+    book.messages += [*basis_messages(basis), *more.messages]
+    book.messages += [each.at(f"in scenario {name}") for name in stressed for each in basis_messages(stressed[name])]
     valuers = {
-        name: replace(valuer_of(on_basis, book, list(groups), std, analysis), carried=carried_fields(book, groups))
+        name: replace(
+            valuer_of(on_basis, book, list(groups), std, analysis, doubts), carried=carried_fields(book, groups)
+        )
         for name, on_basis in products.items()
     }
 
@@ -154,9 +165,18 @@ def open_valuation(
 
 
 def valuer_of(
-    products: dict[str, ProductModel], book: Book, by: list[str], std: bool = False, analysis: Analysis | None = None
+    products: dict[str, ProductModel],
+    book: Book,
+    by: list[str],
+    std: bool = False,
+    analysis: Analysis | None = None,
+    messages: ByProduct | None = None,
 ) -> Valuer:
     objections = {name: why for name, each in products.items() if analysis and (why := analysis.objection(each))}
     lacking = objections | lacking_columns(products, book)
     std = std or any(STD in result.columns for product in products.values() for result in product.results.values())
-    return Valuer(products, lacking, pa.field(POLICY_ID, book.id_type), by, std, "premium" in book, analysis)
+    told = {
+        name: [*(messages or {}).get(name, []), *(analysis or Analysis()).doubts(each)]
+        for name, each in products.items()
+    }
+    return Valuer(products, lacking, pa.field(POLICY_ID, book.id_type), by, std, "premium" in book, analysis, told)

@@ -1,7 +1,7 @@
 """One policy's transition matrices, step by step."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from thiele_kernels.markov.trace import step_matrices
 
 from ..basis.basis import Basis
 from ..errors import InputError
+from ..messages import Message
+from ..runs.findings import findings_of, messages_of
 from .book import POLICY_ID
 from .job import open_valuation
 from .policies.contracts import read_contracts
@@ -29,15 +31,17 @@ class PolicyMatrices:
     point: ModelPoints
     moves: Floats  # [step][from][to]
     rate_faults: Floats  # [step][edge]
+    messages: list[Message]  # of the policy and its basis
 
     @classmethod
-    def of(cls, product: ProductModel, point: ModelPoints) -> "PolicyMatrices":
+    def of(cls, product: ProductModel, point: ModelPoints, messages: Sequence[Message] = ()) -> "PolicyMatrices":
         """To the step after the term. Paths, and rates that depend on the sojourn, are left out."""
         edges = tuple(edge._replace(has_path=False) for edge in product.kernel_model.edges)
         model = replace(product.kernel_model, edges=edges, payments=(), sojourn_dependent=(), cash_flows=True)
         (task,) = cut_tasks(product, model, point)
         steps = int(task.horizons[0]) + 1
-        return cls(product, point, *step_matrices(model, task.data(), task.discount(), task.blocks(), steps))
+        moves, faults = step_matrices(model, task.data(), task.discount(), task.blocks(), steps)
+        return cls(product, point, moves, faults, list(messages))
 
     def refuse_missing_rates(self, steps: range, starts: Floats) -> None:
         """Raise if a life that starts as in some row of `starts` could meet one."""
@@ -63,7 +67,7 @@ def matrices_of(
         if not part.rejected:
             table = PointTable(fields)
             table.number(fields, part.good)
-            return PolicyMatrices.of(product, table.points)
+            return PolicyMatrices.of(product, table.points, [*book.messages, *messages_of(findings_of([part]))])
         batch = part
     fault = pl.concat(batch.rejected).row(0, named=True)
     raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))

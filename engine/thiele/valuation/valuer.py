@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +11,11 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
 
+from ..basis.basis import Basis
+from ..basis.scenarios import ByProduct
 from ..errors import InputError
 from ..files.batch import Batch
+from ..runs.findings import Findings, findings_of
 from ..runs.job import Piece
 from ..runs.series import Key, Term
 from ..workers import Workers
@@ -52,6 +55,7 @@ class Valuer:
     std: bool
     contractual: bool  # whether the book gives premiums
     analysis: Analysis | None = None
+    messages: ByProduct = field(default_factory=dict)  # beside those that a product's own checks give
     carried: Sequence[pa.Field] = ()  # the `by` columns, if the table of policies is to have them
 
     @cached_property
@@ -59,6 +63,10 @@ class Valuer:
         analysis = self.analysis or Analysis()
         more = [analysis.field(column) for column in analysis.columns(self.products)]
         return ResultColumns(self.products, self.id_field, self.std, self.contractual, more, self.carried)
+
+    @property
+    def basis(self) -> Basis:
+        return next(iter(self.products.values())).basis
 
     @property
     def today(self) -> dt.date | None:
@@ -89,7 +97,14 @@ class Valuer:
         for code, part in batch.split(np.where(batch.good, codes, -1)):
             if names[code] in self.lacking:
                 raise InputError(self.lacking[names[code]])
+            for message in self.messages.get(names[code], ()):
+                part.tell(message)
             yield self.products[names[code]], part
+
+    def look_over(self, batch: Batch) -> Findings:
+        """What reading the rows finds, with no valuation."""
+        read = self._read(batch.copy()) if len(batch) else ReadBatch(batch, {}, [])
+        return findings_of([*(each.rows.batch for each in read.contracts.values()), *read.unvalued])
 
     def _read(self, batch: Batch) -> ReadBatch:
         read = ReadBatch(batch, {}, [])

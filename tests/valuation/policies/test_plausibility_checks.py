@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import thiele
-from support import ANNUITY, PREMIUM, book, claims, cover, move, told, write_basis
+from support import ANNUITY, PREMIUM, book, claims, cover, doubted, move, told, write_basis
 from thiele.reporting.language import Language
 
 PRICED = cover(more={"premium": PREMIUM})
@@ -37,17 +37,20 @@ def assert_told(run, words):
 )
 def test_a_column_that_is_passed_over_is_named_with_its_flag(covered, name, value, ours):
     policies = book(age=40, amount=1000, **{name: value})
-    assert_told(covered(policies, PRICED), f"--column {ours}={name}")
+    with doubted("unread_column", f"--column {ours}={name}"):
+        covered(policies, PRICED)
     assert told(covered(policies, PRICED, {"ignore": [name]})) == ""
 
 
 def test_money_is_not_taken_for_lives_in_silence(covered):
-    assert_told(covered(book(age=40, amount=1000, cantidad=2500.75)), "looks like money")
+    with doubted("count", "looks like money"):
+        covered(book(age=40, amount=1000, cantidad=2500.75))
 
 
 def test_a_currency_after_a_name_changes_nothing_but_another_unit_does(covered):
     assert covered(book(age=40, amount=1000, **{"Premium (USD)": 55}), PRICED).policies["premium"].item() == 55
-    assert_told(covered(book(age=40, amount=1000, **{"Premium (000s)": 55}), PRICED), "Premium (000s)")
+    with doubted("unread_column", "Premium (000s)"):
+        covered(book(age=40, amount=1000, **{"Premium (000s)": 55}), PRICED)
 
 
 def test_clean_books_are_free_of_warnings(covered):
@@ -76,50 +79,106 @@ def test_the_age_at_issue_and_the_duration_give_the_age(covered):
             {"premium": [40] * 9 + [4000]},
             "over 10 times from the equivalence premium; `premium` is for one payment (rows: 1; such as 10)",
         ),
-        (
-            cover(None, more={"claim": ANNUITY | {"amount": "amount", "increase": -100}}, term=12),
-            {"amount": [1100, 1000]},
-            "negative (rows: 1; such as 2)",
-        ),
-        (cover("amount * (1 - duration / 20)"), {}, "a schedule lets it run"),
-        (cover(more=MONTHLY | {"fee": SHARE}, steps=12), {}, "its frequency is not the premium's"),
-        (cover(interest=0.5), {}, "if it is in percent"),
-        (cover("log(10, amount)"), {}, "the logarithm of a in base b"),
-        (cover("if(state = 'Dead', 1, 2)"), {}, "compares state with 'Dead'"),
-        (
-            cover("if(smoker = 'Y', 1, 2)"),
-            {"smoker": ["N", "yes"]},
-            "spelt unlike the 'Y' that the basis compares it with (rows: 1",
-        ),
+        (cover(more=MONTHLY | {"fee": SHARE | {"frequency": 1}}, steps=12), {}, "its frequency is not the premium's"),
         (cover("if(smoker = 'Y', 1, 2)"), {"smoker": ["N", "S"] * 10}, "is never the 'Y'"),
-        (cover(rate={"q": 0.01}, term=None), {}, "with lives left"),
-        (cover(more={"fee": SHARE | {"share_of_premium": 5}, "premium": PREMIUM}), {"premium": 50}, "90% is 0.9"),
-        (cover(interest="guarantee"), {"guarantee": 0.5}, "interest.rate is over 25% a year"),
-        (cover(transitions=[move("alive", "dead", multiplier="rating")]), {"rating": [100, 150]}, "150% is 1.5"),
-        (cover(term="mortgage_term"), {"mortgage_term": [24, 36, 48, 60]}, "look like months"),
         (cover(term="65 - age"), {}, "term reads today's age, but counts from issue"),
-        (cover(None, more={"claim": ANNUITY | {"start": 10, "end": 5}}, term=20), {}, "claim is never due"),
-        (cover(None, more={"claim": ANNUITY | {"start": "wait"}}, term=20), {"wait": 24}, "claim is never due"),
         (cover(None, more={"claim": ANNUITY | {"start": 0.1, "end": 0.4}}), {}, "claim is never due"),
-        (cover(None, more={"claim": ANNUITY | {"after": 13}}, term=10), {}, "claim is never due"),
+        (cover(None, more={"claim": ANNUITY | {"start": 10}}, term="term"), {"term": 5}, "claim is never due"),
         (
             cover(None, more={"claim": ANNUITY | {"while_in": ["ill"]}}, states=["alive", "dead", "ill"]),
             {},
             "no move leads",
         ),
-        (LOAN, {"term": [15, 16, 17]}, "the schedule of claim takes it below zero, so it turns negative (rows: 1;"),
-        (cover("if(left(issue_date, 4) = '2020', 1, 2)"), {"issue_date": "2026-12-31"}, "reads issue_date as text"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
-def test_what_makes_no_sense_is_told(covered, keys, columns, words):
+def test_what_is_right_as_stated_but_unusual_is_warned_of(covered, keys, columns, words):
     assert_told(covered(book(**{"age": 40, "amount": 1000} | columns), keys), words)
+
+
+FALLING = cover(None, more={"claim": ANNUITY | {"amount": "amount", "increase": -100}}, term=12)
+RATED = cover(transitions=[move("alive", "dead", multiplier="rating")])
+CHAIN = {key: value for key, value in cover(rate={"probability": 0.01}).items() if key != "steps_per_year"}
+DISABLED_FOR_EVER = cover(
+    None,
+    more={"claim": ANNUITY | {"while_in": ["ill"]}},
+    states=["alive", "ill", "dead"],
+    transitions=[move("alive", "ill", "death"), move("ill", "dead", "light")],
+    rate={"q": "if(age < 100, 0.1, 1)"},
+    term=None,
+)
+DISABLED_FOR_EVER["rates"]["light"] = {"force": 0.05}
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "columns", "words"),
+    [
+        ("negative_benefit", FALLING, {"amount": [1100, 1000]}, "negative (rows: 1; such as 2)"),
+        ("negative_benefit", LOAN, {"term": [15, 16, 17]}, "the schedule of claim takes it below zero"),
+        ("todays_age", cover("amount * (1 - duration / 20)"), {}, "write duration_today"),
+        ("todays_age", cover(transitions=[move("alive", "dead", multiplier="age / 40")]), {}, "write age_today"),
+        ("percent", cover(interest=0.5), {}, "4% is 0.04"),
+        ("percent", cover(interest="guarantee"), {"guarantee": 0.5}, "interest.rate is over 25% a year"),
+        ("percent", PRICED | {"interest": {"rate": 0, "pricing_rate": "tasa"}}, {"tasa": 0.75}, "pricing_rate is over"),
+        ("percent", cover(more={"fee": SHARE | {"share_of_premium": 5}, "premium": PREMIUM}), {"premium": 50}, "90%"),
+        ("percent", RATED, {"rating": [100, 150]}, "150% is 1.5"),
+        ("logarithm", cover("log(10, amount)"), {}, "the logarithm of a in base b"),
+        ("comparison", cover("if(state = 'daed', 1, 2)"), {}, "compares state with 'daed'"),
+        ("comparison", cover("if(smoker = 'Y', 1, 2)"), {"smoker": ["N", "yes"]}, "spelt unlike the 'Y'"),
+        ("comparison", cover("if(left(issue_date, 4) = '2020', 1, 2)"), {"issue_date": "2026-12-31"}, "as text"),
+        ("lives_left", cover(rate={"q": 0.01}, term=None), {}, 'term = "120 - issue_age"'),
+        ("lives_left", DISABLED_FOR_EVER, {}, "with lives left"),
+        ("months", cover(term="loan"), {"loan": [24, 36, 48, 60]}, 'term = "(loan) / 12"'),
+        ("months", cover(term="term"), {"term": [240, 300]}, "terms run past the age of 130"),
+        ("months", cover(term=60), {"age": 55, "duration": [12, 36, 48, 48]}, "durations are 36, 48, 60"),
+        ("months", cover(term=30), {"duration": [3, 17, 65, 101]}, "durations are longer than the lives"),
+        ("months", cover(term=10), {"age": 70, "duration": [7, 14, 22, 31, 45, 58]}, "past the term"),
+        ("never_due", cover(None, more={"claim": ANNUITY | {"start": 10, "end": 5}}, term=20), {}, "claim is never"),
+        (
+            "never_due",
+            cover(None, more={"claim": ANNUITY | {"start": "wait"}}, term=20),
+            {"wait": 24},
+            "claim is never",
+        ),
+        ("never_due", cover(None, more={"claim": ANNUITY | {"after": 13}}, term=10), {}, "claim is never due"),
+        ("chain_steps", CHAIN, {}, "add steps_per_year = 1"),
+        ("payment_kind", cover(more={"prima": ANNUITY}), {}, 'add kind = "premium"'),
+        ("payment_kind", cover(more={"x": ANNUITY | {"amount": "premium"}}), {"premium": 9}, 'add kind = "premium"'),
+        ("payment_kind", cover(more={"adminCost": ANNUITY}), {}, 'add kind = "expense"'),
+        (
+            "payment_kind",
+            cover(more={"x": {"while_in": ["alive"], "share_of_premium": 0.1}, "premium": PREMIUM}),
+            {},
+            "expense",
+        ),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
+)
+def test_what_would_be_wrong_is_a_doubt(covered, name, keys, columns, words):
+    with doubted(name, words):
+        covered(book(**{"age": 40, "amount": 1000} | columns), keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "columns", "claim"),
+    [
+        (cover("amount * age_today / 40 + duration_today", term=3), {"duration": 2}, 40.08),
+        (cover(more={"funeral_expenses": ANNUITY, "premium_refund": ANNUITY}), {}, 40),
+        (cover(more={"fee": ANNUITY | {"kind": "benefit"}}), {}, 40),
+        (cover(rate={"q": 0.5}, term="term"), {"term": 36}, 1000 * (1 - 0.5**36)),
+        (cover(None, {"q": 0.01}, {"claim": ANNUITY | {"end": 1}}, term=None), {}, 1),
+        (CHAIN | {"steps_per_year": 1}, {}, 10),
+    ],
+)
+def test_what_only_looks_like_a_doubt_is_none(covered, keys, columns, claim):
+    assert claims(covered(book(**{"age": 40, "amount": 1000} | columns), keys)) == [claim]
 
 
 @pytest.mark.parametrize(("rows", "words"), [("1,0.65\n2,0.9", "in percent"), ("6,0.02\n12,0.02\n24,0.03", "months")])
 def test_a_curve_in_other_units(covered, file, rows, words):
     keys = cover(interest={"curve": file(f"term,rate\n{rows}\n", "spot.csv")})
-    assert_told(covered(book(age=40, amount=1), keys), words)
+    with doubted(words.removeprefix("in ")):
+        covered(book(age=40, amount=1), keys)
 
 
 @pytest.mark.parametrize(
@@ -142,9 +201,10 @@ def test_a_surrender_value_in_percent_or_on_a_pricing_table_that_runs_out(covere
     more = {"claim": {"on": ["alive -> lapsed"], "share_of_reserve": 90}, "premium": PREMIUM}
     keys = cover(None, more=more, term=5, states=["alive", "dead", "lapsed"], transitions=moves)
     keys["rates"]["prudent"] = {"table": file("age,q\n40,0.1\n41,0.1\n42,0.1\n", "short.csv"), "q": "q"}
-    run = covered(book(age=40, duration=[0, 2], premium=20), keys)  # the second needs no rate before 40, nor after 42
+    run = covered(book(age=40, duration=[0, 2], premium=20), keys, accept=["percent"])
+    # The second needs no rate before 40, nor after 42.
     assert run.rejected.select("row", "reason").rows() == [(1, "table short.csv (rate prudent) has no rate for age 43")]
-    assert_told(run, "claim is over 2 times the reserve")
+    assert "claim is over 2 times the reserve" in run.summary["accepted"][0]["seen"]
 
 
 @pytest.mark.parametrize("day", [1, 15, 20, 30])
@@ -156,7 +216,7 @@ def test_a_calendar_index_is_read_on_the_true_date_whenever_the_policy_is_valued
         assert claims(thiele.value(policy, path, valuation_date=date)) == [1 + 1.1 + 1.21]
 
 
-def test_doubts_add_up_over_parts(covered, small_batches):
+def test_warnings_add_up_over_parts(covered, small_batches):
     run = covered(book(age=40, amount=1, duration=[0] * 400 + [9] * 600), threads=2)
     assert_told(run, "(rows: 600; such as 401, 402, 403)")
 

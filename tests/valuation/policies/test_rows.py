@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
-from support import ANNUITY, DEATH, PREMIUM, book, life
+from support import ANNUITY, DEATH, PREMIUM, book, doubted, life
 from thiele.reporting.language import Language
 
 SOUND = {
@@ -86,7 +86,7 @@ def test_a_premium_that_cannot_be_solved_matters_only_if_none_is_given(basis):
 
 def test_an_overflow_is_rejected(basis):
     keys = life({"force": 0}, "rate", 1, {"annuity": ANNUITY | {"growth": 1}})
-    run = thiele.value(book(age=0, rate=[-0.98, 1]), basis(**keys))
+    run = thiele.value(book(age=0, rate=[-0.98, 1]), basis(**keys), accept=["percent", "lives_left"])
     assert "overflows" in run.rejected["reason"].item()
     assert run.cashflows.filter(kind="reserve", step=0)["amount"].item() == pytest.approx(120)
 
@@ -102,22 +102,24 @@ def test_mixed_products_keep_their_order_and_have_nulls_for_others_payments():
 def test_a_missing_column_stops_the_run_and_a_misspelt_one_is_pointed_out():
     with pytest.raises(thiele.InputError, match=r"no column fortnightly_salary.*did you mean 'fortnightly_salry'"):
         thiele.value(book(sex="F", age=40, fortnightly_salry=1), "imss")
-    run = thiele.value(book(sex="F", age=40, fortnightly_salary=1, duraton=1), "imss")
-    assert "'duraton' was not read" in run.summary["warnings"][0]
+    with doubted("unread_column", "'duraton' was not read"):
+        thiele.value(book(sex="F", age=40, fortnightly_salary=1, duraton=1), "imss")
 
 
 @pytest.mark.parametrize("ids", [[5, 1, 5, 2, 1, 5], ["a", "b", "b", "b", "c", "c"]])
 def test_repeated_ids_are_reported(ids, monkeypatch):
     monkeypatch.setattr("thiele.runs.repeats.HASHES_AT_ONCE", 2)
     policies = book(policy_id=ids, sex="F", age=40, fortnightly_salary=1)
-    summary = thiele.value(policies, "imss").summary
+    with doubted("repeated_id", "3 rows have a repeated policy_id"):
+        thiele.value(policies, "imss")
+    summary = thiele.value(policies, "imss", accept=["repeated_id"]).summary
     assert (summary["rows_valued"], summary["repeated_ids"]["rows"], len(summary["repeated_ids"]["examples"])) == (
         6,
         3,
         2,
     )
     with pytest.raises(thiele.InputError, match="repeated policy_id"):
-        thiele.value(policies, "imss", strict=True)
+        thiele.value(policies, "imss", strict=True, accept=["repeated_id"])
 
 
 def test_groups_keep_their_values_and_nulls(small_batches):

@@ -40,7 +40,7 @@ def test_a_premium_does_not_drift_from_night_to_night(basis):
 
 def test_a_claim_in_advance_is_never_dated_before_the_valuation_date(basis):
     keys = life({"force": 0.1}, 0.5, 12, {"death": DEATH | {"timing": "advance"}}, term=1)
-    got = thiele.value(book(age=40, duration=0.5), basis(**keys)).policies
+    got = thiele.value(book(age=40, duration=0.5), basis(**keys), accept=["percent"]).policies
     assert got["pv_death"][0] == pytest.approx(1 - np.exp(-0.05))
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import thiele
 from closing import ALIVE, PAYMENTS, TERM, best_estimates, endowment, net_premium, technical_reserves
-from support import ANNUITY, book, life, move, told, write_basis
+from support import ANNUITY, book, doubted, life, move, write_basis
 
 YEARS = list(range(TERM))
 
@@ -86,8 +86,9 @@ def test_a_missing_technical_rate_rejects_a_policy_that_has_its_premium(basis, f
     )
 
 
-def test_a_benefit_on_a_move_of_no_known_risk_is_warned_of(covered):
+def test_a_benefit_on_a_move_of_no_known_risk_is_a_doubt(covered):
     payments = {"value": {"on": ["alive -> out"], "amount": 1, "timing": "arrears"}, "income": ALIVE | {"amount": 1}}
     keys = life({"q": 0.1}, 0.05, 1, payments, term=2, reserve_method="net", states=["alive", "out"])
     keys["rates"], keys["products"]["life"]["transitions"] = {"exit": {"q": 0.1}}, [move("alive", "out", "exit")]
-    assert "surrender_value leaves it out" in told(covered(book(age=40), keys))
+    with doubted("unknown_risk", "surrender_value depends on it"):
+        covered(book(age=40), keys)

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import DEATH, book, life, told, write_basis
+from support import DEATH, book, doubted, life, told, write_basis
 
 Q, TERM = 0.1, 3
 RATES, FLAT = {"USD": 1.0, "EUR": 1.1, "MXN": 0.05}, {"USD": 0.05, "EUR": 0.02, "MXN": 0.09}
@@ -92,11 +92,10 @@ def test_a_currency_with_no_rate_or_no_curve_rejects_its_rows(covered, keys):
         covered(POLICIES.drop("currency"), keys)
 
 
-def test_totals_that_mix_currencies_are_warned_of(covered, keys, small_batches):
+def test_totals_that_mix_currencies_are_a_doubt(covered, keys, small_batches):
     plain = {key: value for key, value in keys.items() if key != "currency"} | {"interest": {"rate": 0}}
-    assert "several currencies (EUR, USD)" in told(
+    with doubted("mixed_currencies", "several currencies (EUR, USD)"):
         covered(book(age=40, amount=1, currency=["USD"] * 300 + ["EUR"]), plain)
-    )
     assert not told(covered(book(age=40, amount=1, currency=["USD", "usd", None]), plain))
 
 

@@ -123,6 +123,6 @@ def test_runs_are_compared_on_any_result(basis, tmp_path):
 
 
 def test_a_book_with_no_rows_has_empty_totals(covered):
-    run = covered(book(age=40, amount=1, plan="a").clear(), with_products(FLOORS), by=["plan"])
+    run = covered(book(age=40, amount=1, plan="a").clear(), with_products(FLOORS), by=["plan"], accept=["no_rows"])
     assert run.totals.is_empty() and run.policies.columns[-1] == "plan"
     assert run.summary["portfolio"]["booked"] == 0

@@ -7,12 +7,14 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints
 
+from ...doubts import Doubt
 from ...expressions import Column, Expression, text_column
 from ...files import cells
 from ...files.batch import Batch
 from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
+from ...messages import warning
 from ..product.model import ProductModel
-from ..product.needs import ColumnUse
+from ..product.needs import OF_TODAY, ColumnUse
 from .times import PolicyTimes
 
 Keys = tuple[tuple[str, ...], ...]  # a table's rows of values of its key columns
@@ -39,6 +41,8 @@ class PolicyColumns:
 
     def _column(self, name: str, role: Role) -> Column:
         batch, required = self._batch, self._product.needs.requires(name)
+        if name in OF_TODAY and name not in batch:
+            return self.get(OF_TODAY[name], role)
         if name == "product":
             return text_column(0, [self._product.name])
         if name == "state":  # as the basis spells it, however the file does
@@ -78,8 +82,11 @@ class PolicyColumns:
         found = np.array([text in wanted for text in texts])
         loosely_wanted = {_loosely(text) for text in wanted}
         resembles = np.array([text is not None and _loosely(text) in loosely_wanted for text in texts]) & ~found
-        self._batch.warn(resembles.take(places), f"{name} is spelt unlike the {listed} that the basis compares it with")
-        self._batch.warn(~found.take(places), f"{name} is never the {listed} that the basis compares it with", 1.0)
+        seen = f"{name} is spelt unlike the {listed} that the basis compares it with"
+        mend = f"give the basis each spelling, as {name} in ('Y', 'yes'), or spell the book's alike"
+        self._batch.tell(Doubt.COMPARISON(seen, mend), resembles.take(places))
+        never = warning(f"{name} is never the {listed} that the basis compares it with")
+        self._batch.tell(never, ~found.take(places), share=1.0)
 
     def table_keys(self, by: tuple[str, ...], keys: Keys, prefix: str, label: str) -> Ints:
         """Each row's place among a table's keys. They are matched column by column, to name the first that fails."""

@@ -78,7 +78,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
         result_columns = {use: columns.get(*use) for use in product.result_uses}
-        check_contracts(product, batch, terms, times, state)
+        check_contracts(product, batch, on_each_basis, times, state)
         today = _fields_of_today(product, batch, times, state, on_each_basis)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
 

@@ -13,6 +13,7 @@ from ...files.cells import meaning
 from ...files.names import SEXES
 from ...runs.series import Key
 from ..product.model import ProductModel
+from ..product.needs import OF_TODAY
 from .times import PolicyTimes
 
 MOST_GROUPS = 10_000
@@ -42,6 +43,7 @@ def batch_groups(
 
 
 def _labelled(batch: Batch, times: PolicyTimes, column: str) -> Labelled:
+    column = column if column in batch else OF_TODAY.get(column, column)
     if column in ("sex", "partner_sex"):  # a cell that is neither sex stands as it is
         sexes = batch.table[meaning(column)].to_numpy()
         places, labels = batch.labels(column)

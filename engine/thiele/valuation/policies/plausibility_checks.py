@@ -1,6 +1,7 @@
-"""Warnings about policies that can be valued, but are unlikely to be what was meant."""
+"""Doubts and warnings about policies that can be valued, but are unlikely to be what was meant."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -8,33 +9,48 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.markov.model import AGE, AT, KEY, PARTNER_AGE, TERM
 
+from ...basis.curve import HIGH, in_percent
+from ...basis.lookup import Lookup
 from ...basis.schedules import Schedule
+from ...doubts import Doubt
 from ...expressions import Column
 from ...files.batch import Batch
+from ...messages import warning
 from ..product.model import ProductModel
-from ..product.plausibility_checks import product_warnings, times_that_shrink
+from ..product.parts import ProductTransition
+from ..product.plausibility_checks import product_messages, times_that_shrink
 from ..product.value_checks import ALL, LARGEST_SHARE, PaymentWindow, value_checks, window_of
 from .fields import PolicyTerms
 from .model_points import SCHEDULE_YEAR, ScheduleField
-from .times import PolicyTimes
+from .months import months_checks
+from .times import SAME_DAY, PolicyTimes
 
 FAR, ABSURD = 3, 10  # times the equivalence premium, or that part of it
 
 
-def check_contracts(product: ProductModel, batch: Batch, terms: PolicyTerms, times: PolicyTimes, state: Ints) -> None:
-    duration, term = times.duration, np.asarray(terms.fields[TERM])
+def check_contracts(
+    product: ProductModel, batch: Batch, on_each_basis: Sequence[PolicyTerms], times: PolicyTimes, state: Ints
+) -> None:
+    terms, duration = on_each_basis[0], times.duration
+    term = np.asarray(terms.fields[TERM])
     for key, expression, _ in times_that_shrink(product):
         reason = f"{key} ({expression.text[:80]}) reads today's age or duration, but counts from issue; use issue_age"
         batch.reject(duration > 0, "duration", reason, duration / product.per_year)
-    expired = f"most {product.name} policies are past their term, so they have expired with no reserve"
-    batch.warn(duration > term, expired, share=0.5)
-    for warning in product_warnings(product):
-        batch.warn(True, warning)
-    for text, holds, share in value_checks(product, terms.values):
-        batch.warn(holds, text, share)
+    expired = warning(f"most {product.name} policies are past their term, so they have expired with no reserve")
+    batch.tell(expired, duration > term, share=0.5)
+    for message in product_messages(product):
+        batch.tell(message)
+    for check in (*value_checks(product, terms.values), *months_checks(product, batch, terms, times)):
+        batch.check(check)
+    if (pricing := product.basis.spec.interest.pricing_rate) and pricing.constant is None and len(on_each_basis) > 1:
+        doubt = in_percent(f"{product.name}: interest.pricing_rate is over {HIGH:.0%} a year")
+        batch.tell(doubt, on_each_basis[1].values.get("interest.pricing_rate", np.zeros(())) > HIGH)
+
     _check_states(product, batch, terms, times, state)
+    for rate, _ in dict.fromkeys(each for model in product.on_each_basis for each in model.intensities):
+        _check_bands(batch, rate.table, term / product.per_year)
     for name, payment in product.payments.items():
-        if payment.schedule and payment.kind != "ceded":
+        if payment.schedule:
             _check_schedules(product, batch, name, terms, window_of(product, name, terms.values, term))
 
 
@@ -44,31 +60,53 @@ def _check_states(product: ProductModel, batch: Batch, terms: PolicyTerms, times
         states = [product.states.index(each) for each in payment.states]
         if not {0, *entered} & set(states):
             text = f"{product.name}: {name} is never due: no move leads to its state, and no policy is there"
-            batch.warn(~np.isin(state, states), text, share=ALL)
+            batch.tell(warning(text), ~np.isin(state, states), share=ALL)
     for e, move in enumerate(product.transitions):
-        if move.spec.at and move.rate.spec.expression.constant == 1 and move.source not in entered:
+        if move.spec.at and move.rate.spec.expression.constant == 1 and not _can_come_back(product, move):
             is_past = times.duration - (times.date_rounding > 0) >= np.asarray(terms.fields[AT, e])
             is_left_behind = is_past & (state == move.source) & (terms.values[f"{move.key}.multiplier"] >= 1)
-            fact = f"{product.name}: policies are still {move.spec.source} after the date on which all leave that state"
-            batch.warn(is_left_behind, f"{fact}, so they never will")
+            is_in_force = times.duration < np.asarray(terms.fields[TERM])
+            seen = f"{product.name}: policies are still {move.spec.source} after the date on which all leave that state"
+            doubt = Doubt.MISSED_MOVE(
+                seen, f"give those rows their present state, such as {move.spec.to}, in a column state"
+            )
+            batch.tell(doubt, is_left_behind & is_in_force)
+
+
+def _can_come_back(product: ProductModel, dated: ProductTransition) -> bool:
+    """Whether a life can enter the state that it leaves, after its date."""
+    entries = (move for move in product.transitions if move.target == dated.source)
+    return any(not move.spec.at or product.reach[dated.target, move.source] for move in entries)
+
+
+def _check_bands(batch: Batch, table: Lookup | None, years: Floats) -> None:
+    """`years` are those from issue for which it is read."""
+    for clock, end in table.summary.band_ends.items() if table and table.summary else ():
+        seen = f"{table and table.name}: its last band of {clock} ends at {end:.4g} years, and policies run beyond"
+        batch.tell(Doubt.HELD_BAND(seen, "add the later bands, or set extend = true"), years > end + SAME_DAY)
 
 
 def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: PaymentWindow) -> None:
     """At the start, middle and end of a payment's window."""
-    payment = product.payments[name]
+    payment, is_due = product.payments[name], window.start < window.end
     schedules = [product.basis.schedules[each] for each in payment.schedule]
+    for schedule in schedules:
+        _check_bands(batch, schedule.table, is_due * (window.last + 1) / product.per_year)
+    if payment.kind == "ceded":
+        return
     factors = [
         math.prod(_factor(product, schedule, terms, np.nan_to_num(step)) for schedule in schedules)
         for step in (window.start, (window.start + window.last) // 2, window.last)
     ]
-    is_due = window.start < window.end
-    is_negative = is_due & (reduce(np.fmin, factors) < -1e-9)
-    batch.warn(is_negative, f"{product.name}: the schedule of {name} takes it below zero, so it turns negative")
+    seen = f"{product.name}: the schedule of {name} takes it below zero, so it turns negative"
+    doubt = Doubt.NEGATIVE_BENEFIT(seen, "give the payment an `end`, or write the schedule as greatest(..., 0)")
+    batch.tell(doubt, is_due & (reduce(np.fmin, factors) < -1e-9))
     if payment.share_of_reserve or (payment.share_of_premium and payment.kind == "expense" and payment.while_in):
         share = terms.values[f"{name}.share_of_{'reserve' if payment.share_of_reserve else 'premium'}"]
-        fact = f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}"
-        text = f"{fact}; if it is in percent, 90% is 0.9"
-        batch.warn(is_due & (share * factors[0] > LARGEST_SHARE) & (not payment.at), text)
+        doubt = in_percent(
+            f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}", "90% is 0.9"
+        )
+        batch.tell(doubt, is_due & (share * factors[0] > LARGEST_SHARE) & (not payment.at))
 
 
 def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step: Floats) -> Floats:
@@ -91,5 +129,5 @@ def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence:
         ratio = contractual / equivalence
         apart = np.maximum(ratio, 1 / ratio)
     text = "{}: contractual premiums are over {} times from the equivalence premium; `premium` is for one payment"
-    batch.warn(apart > FAR, text.format(product, FAR), share=0.25, among=has_both)
-    batch.warn((apart > ABSURD) & (ratio > 0) & has_both, text.format(product, ABSURD))
+    batch.tell(warning(text.format(product, FAR)), apart > FAR, share=0.25, among=has_both)
+    batch.tell(warning(text.format(product, ABSURD)), (apart > ABSURD) & (ratio > 0) & has_both)

@@ -11,8 +11,9 @@ from .parts import RateForLife
 
 CURRENCY = "currency"
 DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")  # from one another, or from dates
-CALENDAR = ("issue_year", "birth_year", "partner_birth_year")  # derived too, unless the file has them
-_OF_PARTNER = {"partner_age", "partner_issue_age", "partner_birth_year"}
+OF_TODAY = {f"{name}_today": name for name in ("age", "duration", "partner_age")}  # the same, and meant to stand still
+UNLESS_GIVEN = ("issue_year", "birth_year", "partner_birth_year", *OF_TODAY)  # derived too, unless the file has them
+_OF_PARTNER = {"partner_age", "partner_age_today", "partner_issue_age", "partner_birth_year"}
 
 
 class ColumnUse(NamedTuple):

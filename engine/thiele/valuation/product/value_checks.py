@@ -1,4 +1,4 @@
-"""Warnings about the values of a product's policy expressions. They hold alike for constants and for policies."""
+"""Checks of the values of a product's policy expressions. They hold alike for constants and for policies."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -7,24 +7,19 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Mask
 
-from ...basis.curve import HIGH
+from ...basis.curve import HIGH, in_percent
 from ...basis.products import Payment
-from ...basis.ranges import YEARLY_RATE
+from ...basis.ranges import LARGEST_MULTIPLIER, YEARLY_RATE
 from ...basis.steps import to_steps
+from ...doubts import Doubt
+from ...files.batch import PlausibilityCheck
+from ...messages import warning
 from .model import ProductModel
-from .needs import DERIVED
 
 Values = Mapping[str, Floats]  # by key; NaN where it is not known
 LARGEST_SHARE = 2  # of a year's premiums, or of the reserve
-LARGEST_MULTIPLIER = 25
 MOST = 0.5
 ALL = 0.99
-
-
-class ValueCheck(NamedTuple):
-    text: str
-    holds: Mask
-    share: float = 0.0  # of the policies, above which it is told
 
 
 class PaymentWindow(NamedTuple):
@@ -41,21 +36,18 @@ def constants_of(product: ProductModel) -> Values:
     return {key: np.asarray(np.nan if value is None else value) for key, value in found.items()}
 
 
-def value_checks(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
+def value_checks(product: ProductModel, values: Values) -> Iterator[PlausibilityCheck]:
     term = to_steps(values["term"], product.per_year)
     checks = [*_units(product, values)]
-    for move in (move for move in product.transitions if move.spec.at):
+    for move in (move for move in product.transitions if move.spec.at and not move.is_copy):
         date = to_steps(values[f"{move.key}.at"], product.per_year)
-        checks.append(
-            ValueCheck(
-                f"{move.key} is never made: its date is not after issue and within the term",
-                (date <= 0) | (date > term),
-                ALL,
-            )
-        )
+        seen = f"{move.key} is never made: its date is not after issue and within the term"
+        checks += _never(seen, (date <= 0) | (date > term), _is_always_beyond(date, term))
     for name, payment in product.payments.items():
-        checks += _of_payment(product, name, payment, values, window_of(product, name, values, term))
-    return (check._replace(text=f"{product.name}: {check.text}") for check in checks)
+        window = window_of(product, name, values, term)
+        checks += _never_due(product, name, payment, values, window)
+        checks += _sizes(product, name, payment, values, window) if payment.kind != "ceded" else ()
+    return (check._replace(message=check.message.about(product.name)) for check in checks)
 
 
 def window_of(product: ProductModel, name: str, values: Values, term: Floats) -> PaymentWindow:
@@ -75,52 +67,63 @@ def _period(product: ProductModel, name: str, values: Values) -> Floats:
     return product.per_year / values[f"{name}.frequency"]
 
 
-def _units(product: ProductModel, values: Values) -> Iterator[ValueCheck]:
+def _units(product: ProductModel, values: Values) -> Iterator[PlausibilityCheck]:
     for key, expression, allowed in product.expressions:
         is_told_already = key.startswith("interest.") and expression.constant is not None
         if allowed == YEARLY_RATE and not is_told_already:
-            yield ValueCheck(f"{key} is over {HIGH:.0%} a year; if it is in percent, 4% is 0.04", values[key] > HIGH)
+            yield PlausibilityCheck(in_percent(f"{key} is over {HIGH:.0%} a year"), values[key] > HIGH)
         if key.endswith(".multiplier"):
-            text = f"{key} is {LARGEST_MULTIPLIER} or more; if it is in percent, 150% is 1.5"
-            yield ValueCheck(text, values[key] >= LARGEST_MULTIPLIER, MOST)
-    if (stated := product.spec.term) and stated.columns and not stated.columns.keys() & set(DERIVED):
-        are_years_of_months = (values["term"] >= 36) & (np.rint(values["term"] / 12) * 12 == values["term"])
-        yield ValueCheck(
-            "terms are 36, 48, 60 or the like, and look like months; they must be years", are_years_of_months, 0.4
-        )
+            doubt = in_percent(f"{key} is {LARGEST_MULTIPLIER} or more", "150% is 1.5")
+            yield PlausibilityCheck(doubt, values[key] >= LARGEST_MULTIPLIER, MOST)
 
 
-def _of_payment(
+def _is_always_beyond(time: Floats, limit: Floats) -> Mask:
+    """A fixed date can fall after the terms of the few policies that a book happens to have."""
+    return np.asarray((time > limit) & (np.ndim(time) >= np.ndim(limit)))
+
+
+def _never(seen: str, holds: Mask, is_impossible: Mask) -> list[PlausibilityCheck]:
+    """An end that equals the start is a way to say none. Dates that contradict each other are a doubt."""
+    doubt = Doubt.NEVER_DUE(seen, "give its times in years from issue, within the term, or take it out")
+    return [PlausibilityCheck(doubt, is_impossible, ALL), PlausibilityCheck(warning(seen), holds & ~is_impossible, ALL)]
+
+
+def _never_due(
     product: ProductModel, name: str, payment: Payment, values: Values, window: PaymentWindow
-) -> Iterator[ValueCheck]:
+) -> list[PlausibilityCheck]:
     never_due = window.start >= window.end
+    is_impossible = _is_always_beyond(window.start, window.end - bool(payment.at)) & (not payment.share_of_premium)
     if payment.while_in and payment.timing == "arrears":
         never_due = window.start + _period(product, name, values) > window.end
     if payment.after and payment.until:
         never_due = never_due | (values[f"{name}.after"] >= values[f"{name}.until"])
+        is_impossible = is_impossible | _is_always_beyond(values[f"{name}.after"], values[f"{name}.until"])
     if payment.after:  # as where it is in weeks
+        is_impossible = is_impossible | (values[f"{name}.after"] > np.maximum(values["term"], 1))
         never_due = never_due | (values[f"{name}.after"] > values["term"])
     moves = [move for move in product.transitions if (move.spec.source, move.spec.to) in payment.moves]
     if moves and all(move.spec.at for move in moves):  # each belongs to the step that ends on its date
         dates = [to_steps(values[f"{move.key}.at"], product.per_year) for move in moves]
         missed = np.broadcast_arrays(*((date <= window.start) | (date > window.end) for date in dates))
         never_due = never_due | np.logical_and.reduce(missed)
-    yield ValueCheck(f"{name} is never due: nothing falls between its start and its end or the term", never_due, ALL)
+    seen = f"{name} is never due: nothing falls between its start and its end or the term"
+    return _never(seen, never_due, is_impossible)
 
-    if payment.kind == "ceded":
-        return
-    in_percent = "if it is in percent, 90% is 0.9"
+
+def _sizes(
+    product: ProductModel, name: str, payment: Payment, values: Values, window: PaymentWindow
+) -> Iterator[PlausibilityCheck]:
     if payment.share_of_reserve:
-        share = values[f"{name}.share_of_reserve"]
-        yield ValueCheck(f"{name} is over {LARGEST_SHARE} times the reserve; {in_percent}", share > LARGEST_SHARE)
+        doubt = in_percent(f"{name} is over {LARGEST_SHARE} times the reserve", "90% is 0.9")
+        yield PlausibilityCheck(doubt, values[f"{name}.share_of_reserve"] > LARGEST_SHARE)
     if payment.share_of_premium and payment.kind == "expense" and not payment.schedule:
         premiums = next(values[f"{key}.frequency"] for key, each in product.payments.items() if each.is_the_premium)
         too_large = values[f"{name}.share_of_premium"] * values[f"{name}.frequency"] > LARGEST_SHARE * premiums
-        yield ValueCheck(f"{name} is over {LARGEST_SHARE} times a year's premiums; {in_percent}", too_large)
+        doubt = in_percent(f"{name} is over {LARGEST_SHARE} times a year's premiums", "90% is 0.9")
+        yield PlausibilityCheck(doubt, too_large)
     if payment.increase:
         level = next(values[component.amount] for component in product.components if component.name == name)
-        years = (
-            window.last - to_steps(values.get(f"{name}.start", np.zeros(())), product.per_year)
-        ) // product.per_year
-        is_negative = level + years * values[f"{name}.increase"] < -1e-9 * level
-        yield ValueCheck(f"the increase of {name} takes it below zero, so it turns negative", is_negative)
+        start = to_steps(values.get(f"{name}.start", np.zeros(())), product.per_year)
+        is_negative = level + (window.last - start) // product.per_year * values[f"{name}.increase"] < -1e-9 * level
+        seen = f"the increase of {name} takes it below zero, so it turns negative"
+        yield PlausibilityCheck(Doubt.NEGATIVE_BENEFIT(seen, "give it an `end` where it reaches zero"), is_negative)

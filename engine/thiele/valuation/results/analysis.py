@@ -9,6 +9,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.basis import Basis
+from ...messages import Message
 from ...runs.job import Outcome, Piece, Summary
 from ...runs.series import Key, Series
 from ...workers import Workers
@@ -42,6 +43,11 @@ class Analysis:
     rejects = False  # whether it can reject rows that were valued
     revalues = False  # whether its figures take the place of the valuation's own, so that results read them
 
+    @property
+    def messages(self) -> list[Message]:
+        """Of its own inputs."""
+        return []
+
     def describe(self) -> Summary:
         """For run.json."""
         return {}
@@ -52,6 +58,10 @@ class Analysis:
     def objection(self, product: ProductModel) -> str | None:
         """Why it cannot take policies of this product."""
         return None
+
+    def doubts(self, product: ProductModel) -> list[Message]:
+        """Those that arise if the book has policies of this product."""
+        return []
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         """That it adds to the table of policies."""

@@ -48,7 +48,8 @@ def batch_results(
         else columns.schema.empty_table()
     )
     terms = [term for each in results for term in each.terms]
-    piece = Piece({POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)}, terms, findings_of(parts))
+    findings = findings_of([*parts, *unvalued])
+    piece = Piece({POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)}, terms, findings)
     return BatchResults(piece, {rows.product.name: each.totals for rows, each in zip(valued, results, strict=True)})
 
 
