@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .reporting.api import report
     from .risk.api import Capital, Change, capital, change
     from .runs.movement import Movement, compare
+    from .runs.rejections import RejectedRowsError
     from .runs.results import Run
     from .samples.books import sample
     from .valuation.api import Valuation, value
@@ -43,6 +44,7 @@ _HOMES = {
     "Movement": "runs.movement",
     "Profit": "profit_test.api",
     "Projection": "pension.api",
+    "RejectedRowsError": "runs.rejections",
     "Run": "runs.results",
     "Valuation": "valuation.api",
     "audit_pack": "audit.api",
@@ -80,6 +82,7 @@ __all__ = [
     "Movement",
     "Profit",
     "Projection",
+    "RejectedRowsError",
     "Run",
     "RunError",
     "ThieleError",

@@ -63,6 +63,7 @@ def folder(basis, tmp_path):
         out=tmp_path / "run",
         file_format=form,
         accept=["repeated_id"],
+        max_rejected="100%",
     )
     return tmp_path
 

@@ -18,7 +18,10 @@ def survival(basis, tmp_path):
     def run(table, rate, policies, **keywords):
         (tmp_path / "table.csv").write_text(table)
         return thiele.value(
-            policies, basis(**life({"table": "table.csv"} | rate, 0.0, 12, SURVIVAL, term="term")), **keywords
+            policies,
+            basis(**life({"table": "table.csv"} | rate, 0.0, 12, SURVIVAL, term="term")),
+            **keywords,
+            max_rejected="100%",
         )
 
     return run

@@ -60,7 +60,9 @@ def test_a_stress_and_the_results_are_under_the_economy_too(basis, economy, tmp_
 def test_a_multiplier_that_is_negative_in_some_scenario_rejects_its_row(basis, economy):
     keys = unit_linked()
     keys["products"]["unit_linked"]["transitions"][1]["multiplier"] = "3 - account / amount"
-    run = thiele.value(book(age=50, amount=1000, premium=0.0, value=[10, 2500]), basis(**keys), economy=economy)
+    run = thiele.value(
+        book(age=50, amount=1000, premium=0.0, value=[10, 2500]), basis(**keys), economy=economy, max_rejected="100%"
+    )
     assert "in some scenario" in run.rejected["reason"].item()
     assert run.economy["reserve"].mean() == pytest.approx(run.policies["reserve"].item())
 

@@ -13,7 +13,9 @@ def paying(**payment):
 
 
 def amounts(basis, expression, **columns):
-    return thiele.value(book(age=40, **columns), basis(**paying(while_in=["alive"], at=0, amount=expression)))
+    return thiele.value(
+        book(age=40, **columns), basis(**paying(while_in=["alive"], at=0, amount=expression)), max_rejected="100%"
+    )
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_all_that_a_workbook_holds_is_listed(covered, tmp_path):
 
 
 def test_two_ages_give_the_duration(covered):
-    run = covered(book(age=40, issue_age=[37, 36, 41, 45], amount=1000), cover(term=4))
+    run = covered(book(age=40, issue_age=[37, 36, 41, 45], amount=1000), cover(term=4), max_rejected="100%")
     four_years = 1000 * (1 - 0.96 * 0.959 * 0.958 * 0.957)
     assert claims(run) == [40, 0, four_years]
     assert run.rejected["reason"].item() == "issue_age is above the age"

@@ -133,7 +133,10 @@ def test_formulas_and_errors_in_a_workbook(covered, workbook):
     with pytest.raises(thiele.InputError, match="the formula in D2 was never calculated"):
         covered(workbook(book=[[*HEADER, "premium"], [1, 40, 1000, "=C2*0.05"]]), keys)
     rows = [[*HEADER, "premium", "unread"], [1, 40, 1000, "#N/A", "=1+1"], ["#REF!", 40, 1000, 40], [3, 40, 1000, 40]]
-    assert covered(workbook(book=rows), keys).rejected["column"].to_list() == ["premium", "policy_id"]
+    assert covered(workbook(book=rows), keys, max_rejected="100%").rejected["column"].to_list() == [
+        "premium",
+        "policy_id",
+    ]
 
 
 def test_serial_dates_from_1904(covered, workbook):
@@ -173,7 +176,7 @@ def test_the_types_of_database_exports(covered, basis, tmp_path, column, values,
 
 @pytest.mark.parametrize("age", [dt.timedelta(days=14_600), [40], dt.time(4), {"years": 40}])
 def test_a_cell_that_is_no_number_is_rejected(covered, age):
-    run = covered(pa.table({"policy_id": [1], "age": [age], "amount": [1]}))
+    run = covered(pa.table({"policy_id": [1], "age": [age], "amount": [1]}), max_rejected="100%")
     assert run.rejected["reason"].item() == "age is not a number"
 
 

@@ -44,7 +44,9 @@ AMERICAN = """policy_id,product,sex,birth_date,state,monthly_salary,rating
 
 
 def value(policies, **form):
-    return thiele.value(policies, "iess", valuation_date="2026-12-31", file_format=thiele.FileFormat(**form))
+    return thiele.value(
+        policies, "iess", valuation_date="2026-12-31", file_format=thiele.FileFormat(**form), max_rejected="100%"
+    )
 
 
 def assert_clean(policies, **form):

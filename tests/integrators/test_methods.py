@@ -116,7 +116,7 @@ def test_a_chain_moves_at_the_end_of_each_step(basis):
 def test_a_chain_cannot_lose_more_than_everyone(basis):
     moves = [move("alive", "dead"), move("alive", "gone", multiplier="rating")]
     keys = life({"probability": 0.4}, 0.1, 1, term=2, states=["alive", "dead", "gone"], transitions=moves)
-    run = thiele.value(book(age=40, rating=[1.5, 1.6]), basis(**keys))
+    run = thiele.value(book(age=40, rating=[1.5, 1.6]), basis(**keys), max_rejected="100%")
     assert run.policies["pv_annuity"].to_list() == pytest.approx([1.0])
     assert "add up to more than 1" in run.rejected["reason"].item()
 

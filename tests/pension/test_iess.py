@@ -104,7 +104,7 @@ def test_impossible_members_are_rejected():
         pensioner("orphan", 12, 100, monthly_salary=400),
         active(30, 500, 150) | {"status": "cesante"},
     )
-    run = project(rows, years=1)
+    run = project(rows, years=1, max_rejected="100%")
     assert run.rejected["reason"].to_list() == [
         "months_contributed is more than a working life from the age of 14",
         "an orphan who draws a pension has no salary",

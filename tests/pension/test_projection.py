@@ -235,7 +235,7 @@ def test_faulty_members_and_schemes(tmp_path):
         pensioner("fired", 70, 1),
         pensioner("retired", 125, 1),
     ]
-    run = project(members(*rows))
+    run = project(members(*rows), max_rejected="100%")
     assert run.rejected["column"].to_list() == [
         "monthly_salary",
         "months_contributed",

@@ -89,7 +89,10 @@ def test_entrants_are_paid_at_the_prices_of_the_valuation_date():
 def test_everyday_spanish(file):
     rows = ["1,F,40,ACTIVO,800,120,", "2,F,70,VIUDEDAD,,,300", "3,M,58,DISCAPACIDAD,,,500"]
     rows += ["4,F,9,MONTEPÍO,,,200", "5,F,60,MONTEPÍO,,,200", "6,F,9,VIUDA,,,200"]
-    run = project(file("\n".join(["Cédula,Sexo,Edad,Estado,Sueldo,Número de imposiciones,Valor pensión", *rows])))
+    run = project(
+        file("\n".join(["Cédula,Sexo,Edad,Estado,Sueldo,Número de imposiciones,Valor pensión", *rows])),
+        max_rejected="100%",
+    )
     assert run.members["status"].to_list() == ["active", "survivor", "special", "orphan", "survivor"]
     assert run.members[0, "reserve"] == project(members(active(40, 800, 120))).members["reserve"].item()
     assert "only an orphan" in run.rejected["reason"].item()

@@ -104,7 +104,7 @@ def test_the_target_premium_earns_the_target_margin(basis):
 def test_a_margin_that_no_premium_reaches_rejects_the_row(basis):
     """Commission takes 5% of any premium."""
     policies = book(age=50, duration=[0, 2], amount=1000, premium=190.0)
-    run = thiele.profit(policies, basis(**endowment(FLOORS)), hurdle=0.1, target_margin=0.96)
+    run = thiele.profit(policies, basis(**endowment(FLOORS)), hurdle=0.1, target_margin=0.96, max_rejected="100%")
     assert run.rejected.select("policy_id", "reason").rows() == [(1, "no premium reaches the target margin of 0.96")]
     assert run.signature["amount"].to_list() == pytest.approx(signature(190, 2))
     assert run.cashflows.filter(step=0, name="alive")["amount"].item() == 1
@@ -112,7 +112,7 @@ def test_a_margin_that_no_premium_reaches_rejects_the_row(basis):
 
 def test_a_booked_reserve_that_fails_in_a_later_year_rejects_the_row(basis):
     policies = book(age=[50, 40], duration=2, amount=1000, premium=190.0)
-    run = thiele.profit(policies, basis(**endowment({"booked": "1 / (age - 52)"})), hurdle=0.1)
+    run = thiele.profit(policies, basis(**endowment({"booked": "1 / (age - 52)"})), hurdle=0.1, max_rejected="100%")
     assert run.rejected.select("policy_id", "column").rows() == [(1, "booked")]
     assert run.signature["amount"].is_finite().all()
 

@@ -21,7 +21,9 @@ HOSTILE = "</script><img src=x onerror=alert(1)>"
 @pytest.mark.parametrize(("lang", "width"), [("en", 1200), ("es", 375)])
 def test_a_valuations_report(browser, tmp_path, lang, width):
     policies = thiele.sample("iess", 500).with_columns(pl.col("age").shift(1))
-    run = thiele.value(policies, "iess", out=tmp_path, std=True, by=["region"], scenarios="standard")
+    run = thiele.value(
+        policies, "iess", out=tmp_path, std=True, by=["region"], scenarios="standard", max_rejected="100%"
+    )
     thiele.report(tmp_path, lang=lang, xlsx=True)
     reserve = run.summary["portfolio"]["reserve"]
     with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:

@@ -162,7 +162,7 @@ def test_faulty_rows_have_one_step_and_the_walk_still_adds_up(basis):
         state=pl.lit("alive"),
         product=pl.Series(["life"] * 3 + ["other"] + ["life"] * 3),
     )
-    run = thiele.change(old, new, basis(**keys), **YEAR)
+    run = thiele.change(old, new, basis(**keys), **YEAR, max_rejected="100%")
     assert run.rejected["reason"].to_list() == [
         "in the old book, age is missing",
         "in the new book, age is missing",

@@ -40,7 +40,9 @@ def lines(*rows):
 @pytest.fixture
 def surplus(basis):
     def run(old, new, ledger, keys=None, **keywords):
-        return thiele.change(old, new, basis(**keys or endowment(FLOORS)), ledger=ledger, **YEAR, **keywords)
+        return thiele.change(
+            old, new, basis(**keys or endowment(FLOORS)), ledger=ledger, **YEAR, **keywords, max_rejected="100%"
+        )
 
     return run
 

@@ -60,7 +60,9 @@ def test_capital_profit_and_change(cluster, small_batches):
         thiele.change, policies[:500], policies[100:], ledger=ledger, accept=["unmatched_ids", "part_steps"], **dates
     )
     for run in (partial(thiele.capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
-        assert_same_tables(run("imss", scheduler=cluster.scheduler_address), run("imss"))
+        assert_same_tables(
+            run("imss", scheduler=cluster.scheduler_address, max_rejected="100%"), run("imss", max_rejected="100%")
+        )
 
 
 def test_an_economy(cluster, basis, small_batches):

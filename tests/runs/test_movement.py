@@ -19,7 +19,10 @@ def test_stresses_multiply_the_basis_and_keep_its_premiums(basis, tmp_path):
         "curve": {"overlay": {"interest": {"curve": "spot.csv"}}, "interest_shift": 0.05},
     }
     run = thiele.value(
-        book(age=[40, -1], rating=2), basis(**keys), scenarios=write_basis(tmp_path / "s.toml", scenarios=stresses)
+        book(age=[40, -1], rating=2),
+        basis(**keys),
+        scenarios=write_basis(tmp_path / "s.toml", scenarios=stresses),
+        max_rejected="100%",
     )
 
     def outgo(force, interest, fee):
@@ -89,7 +92,9 @@ def test_each_cause_of_movement(basis):
         state=["alive", "dead", "alive", "alive"],
         count=2,
     )
-    movement = thiele.compare(thiele.value(before, path), thiele.value(after, path), movers=2)
+    movement = thiele.compare(
+        thiele.value(before, path, max_rejected="100%"), thiele.value(after, path, max_rejected="100%"), movers=2
+    )
     changes = {"exits": -2, "new_business": 14, "changes_of_state": -600, "continuing": 10, "rejected": -8000}
     assert dict(movement.causes.select("cause", "change").rows()) == changes
     assert movement.movers["policy_id"].to_list() == ["4", "3"]

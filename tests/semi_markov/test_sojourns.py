@@ -158,7 +158,7 @@ def test_cash_flows_discount_to_the_present_values(basis):
 
 def test_a_faulty_time_in_state_rejects_its_row(basis):
     policies = book(age=40, duration=1, state=["ill"] * 4 + ["well"], time_in_state=[None, -1, 41, 0.5, -7])
-    run = thiele.value(policies, basis(**illness(FALLING, {"income": INCOME})))
+    run = thiele.value(policies, basis(**illness(FALLING, {"income": INCOME})), max_rejected="100%")
     assert run.rejected["reason"].to_list() == [
         f"time_in_state is {why}" for why in ("missing", "negative", "longer than the life's age")
     ]

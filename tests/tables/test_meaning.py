@@ -80,7 +80,7 @@ def test_a_column_of_rates_may_serve_another_rate(basis, rate):
 
 def test_the_last_band_ends_where_it_says(covered, rate):
     keys = cover(rate=rate("age,q\n30-39,0.001\n40-49,0.002\n50-54,0.004\n", fill="hold"))
-    assert "no rate for age 55" in covered(book(age=55, amount=1), keys).rejected["reason"].item()
+    assert "no rate for age 55" in covered(book(age=55, amount=1), keys, max_rejected="100%").rejected["reason"].item()
 
 
 @pytest.mark.parametrize(

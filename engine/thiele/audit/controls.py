@@ -9,6 +9,7 @@ from openpyxl.utils import get_column_letter
 from ..basis.figures import BOOKED, EXCHANGE_RATE, STD
 from ..files.export import CellFormula, Heading, SheetRows
 from ..reporting.language import Language
+from ..runs.job import REJECTED
 from ..runs.results import Run
 from ..valuation.results.columns import POLICIES
 from .policy_sheet import shown
@@ -37,7 +38,7 @@ def totals_sheet(run: Run, t: Language) -> TotalsSheet:
     sums = [CellFormula(f"SUM({letter}3:{letter}{max(len(totals), 1) + 2})") for letter in letters.values()]
     rows: list[list[object]] = [list(map(Heading, totals.columns)), [Heading(t("Total")), *[None] * (keys - 1), *sums]]
     rows += [list(map(shown, row)) for row in totals.iter_rows()]
-    formats = [*[""] * keys, "#,##0", *[MONEY] * (len(letters) - 1)]
+    formats = [*[""] * keys, "#,##0", *(MONEY if name != REJECTED else "#,##0" for name in list(letters)[1:])]
     sheet = SheetRows(rows, [max(len(name) + 2, 20) for name in totals.columns], "B3", formats)
     return TotalsSheet(sheet, {name: f"'{t('Totals')}'!{letter}2" for name, letter in letters.items()})
 

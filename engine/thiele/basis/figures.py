@@ -17,7 +17,7 @@ NON_UNIT_RESERVE = "non_unit_reserve"
 OF_ACCOUNTS = (f"pv_{GUARANTEES}", f"pv_{CHARGES}", ACCOUNT, NON_UNIT_RESERVE)
 # The other names that stand beside a result, in some table or in run.json.
 _TAKEN = (
-    "policy_id product state age duration policies scenario difference table curve"
+    "policy_id product state age duration policies rejected scenario difference table curve"
     " reserve_75 reserve_99_5 percentiles_assume"
 )
 

@@ -71,6 +71,9 @@ Threads = Annotated[
     int | None, _running("--threads", "All cores by default.", min=1, metavar="N", callback=_cap_threads)
 ]
 Strict = Annotated[bool, _running("--strict", "Publish nothing if a row is faulty or an id repeated.")]
+MaxRejected = Annotated[
+    str | None, _running("--max-rejected", "Publish nothing if more rows are rejected: 10, or 2%.", metavar="N|N%")
+]
 Resume = Annotated[bool, _running("--resume", "Continue an interrupted run from its finished parts.")]
 ForceRun = Annotated[
     bool, _running("--force", "Replace a run of a later date, or files that are not as thiele left them.")
@@ -134,9 +137,10 @@ def running(
     resume: bool,
     scheduler: str | None,
     force: bool,
+    max_rejected: str | None,
 ) -> dict[str, object]:
     """The keywords that every job takes."""
-    limits = {"accept": accept or (), "strict": strict, "force": force}
+    limits = {"accept": accept or (), "strict": strict, "force": force, "max_rejected": max_rejected}
     return {"file_format": form, "threads": threads, "resume": resume, "scheduler": scheduler, **limits}
 
 

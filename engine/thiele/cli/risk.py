@@ -27,6 +27,7 @@ def capital(
     accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
+    max_rejected: o.MaxRejected = None,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
     force: o.ForceRun = False,
@@ -43,7 +44,7 @@ def capital(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"rules": rules, "valuation_date": valuation_date, "method": method, "std": std, "by": by or ()}
-    how = o.running(form, accept, threads, strict, resume, scheduler, force)
+    how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     keywords = what | how | {"scenarios": scenarios}
     publish(find_capital, (policies, basis), keywords, out, lang if report else None, summaries.capital)
 
@@ -66,6 +67,7 @@ def profit(
     accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
+    max_rejected: o.MaxRejected = None,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
     force: o.ForceRun = False,
@@ -82,7 +84,7 @@ def profit(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "method": method, "std": std, "by": by or (), "scenarios": scenarios}
-    how = o.running(form, accept, threads, strict, resume, scheduler, force)
+    how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     keywords = what | how | {"hurdle": hurdle, "target_margin": target_margin}
     publish(find_profit, (policies, basis), keywords, out, lang if report else None, summaries.profit)
 
@@ -105,6 +107,7 @@ def change(
     accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
+    max_rejected: o.MaxRejected = None,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
     force: o.ForceRun = False,
@@ -126,6 +129,6 @@ def change(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
-    how = o.running(form, accept, threads, strict, resume, scheduler, force)
+    how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     cash = {"ledger": ledger, "ledger_format": o.other_format(form, ledger_columns, ledger_sheet, "--ledger-column")}
     publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

@@ -33,6 +33,7 @@ def value(
     accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
+    max_rejected: o.MaxRejected = None,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
     force: o.ForceRun = False,
@@ -60,7 +61,7 @@ def value(
         "economy": economy,
         "economy_format": o.other_format(form, economy_columns, economy_sheet, "--economy-column"),
     }
-    how = o.running(form, accept, threads, strict, resume, scheduler, force)
+    how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)
 
 
@@ -88,6 +89,7 @@ def project(
     accept: o.Accept = None,
     threads: o.Threads = None,
     strict: o.Strict = False,
+    max_rejected: o.MaxRejected = None,
     resume: o.Resume = False,
     scheduler: o.Scheduler = None,
     force: o.ForceRun = False,
@@ -104,7 +106,7 @@ def project(
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"valuation_date": valuation_date, "years": years, "closed": closed, "opening_fund": opening_fund}
-    how = o.running(form, accept, threads, strict, resume, scheduler, force)
+    how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     variants = {"reforms": reform or (), "scenarios": scenarios}
     publish(project_fund, (members, scheme), what | how | variants, out, lang if report else None, summaries.projection)
 
@@ -118,11 +120,17 @@ def publish(
     close: Callable[[Any], None],
 ) -> NoReturn:
     from ..files.locations import display
+    from ..runs.rejections import RejectedRowsError
 
     write_report = _report_writer(out, report, keywords["force"]) if report else None
     spare_pandas()
     with screen.progress("valued") as progress:
-        result = run(*inputs, out=out, progress=progress, **keywords)
+        try:
+            result = run(*inputs, out=out, progress=progress, **keywords)
+        except RejectedRowsError as error:
+            if not error.is_published:
+                raise
+            result = error.run  # the exit status will say so
     close(result.summary)
     status = summaries.rows(result.summary, "valued")
     screen.say(f"results are in {display(out)}")

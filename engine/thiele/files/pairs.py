@@ -119,7 +119,9 @@ class PairedBook(Book):
 
     def describe(self) -> dict[str, Any]:
         others = {"new": self._new, "ledger": self._ledger}
-        described = {key: book.source.identity() | book.describe() for key, book in others.items() if book}
+        described = {
+            key: {"rows": book.rows} | book.source.identity() | book.describe() for key, book in others.items() if book
+        }
         return self._old.describe() | described
 
     def batches(self, start: int = 0) -> Iterator[Batch]:

@@ -23,6 +23,7 @@ from ..reporting.language import Language
 from ..reporting.plain_words import as_text, basis_in_words, rates_in_words
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
+from ..runs.rejections import ANY_NUMBER
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..runs.series import Series
@@ -118,4 +119,4 @@ def check(
         job, opened = open_projection(book, read_scheme(scheme), {}, today, 1, True, file_format)
     else:
         raise InputError(_ONE_OF_THEM)
-    return execute(_FaultsOnly(job), opened, Settings(accept=accept), Run)
+    return execute(_FaultsOnly(job), opened, Settings(accept=accept, max_rejected=ANY_NUMBER), Run)

@@ -11,6 +11,7 @@ import polars as pl
 from ..basis.basis import at_flat_interest, load_basis
 from ..errors import InputError, suggest
 from ..files.locations import Location
+from ..runs.rejections import ANY_NUMBER
 from ..runs.runner import execute, valuation_day
 from ..runs.settings import Settings
 from ..valuation.api import Valuation
@@ -57,7 +58,7 @@ def grid(
     job, book = open_valuation(policies, loaded, valuation_day(valuation_date), method, std=std)
     for name in book.unread:
         raise InputError(f"{loaded.document.name} does not use '{name}'{suggest(name, book.absent)}")
-    run = execute(job, book, Settings(accept=accept), Valuation)
+    run = execute(job, book, Settings(accept=accept, max_rejected=ANY_NUMBER), Valuation)
     figures = run.policies.drop("product", "state", "count", *cells.columns, strict=False)
     figures = figures.select(
         column for column in figures if column.null_count() < len(column) or column.name in (POLICY_ID, "reserve")

@@ -20,6 +20,7 @@ from ..files.locations import Location
 from ..files.source import Data
 from ..files.unread import passed_over
 from ..messages import Message
+from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..runs.settings import Progress, Settings
@@ -80,6 +81,7 @@ def project(
     progress: Progress | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
+    max_rejected: MaxRejected | None = None,
 ) -> Projection:
     """Project a pension fund, member by member. Arguments not listed here are as for `value`.
 
@@ -112,7 +114,9 @@ def project(
     job.description["options"]["opening_fund"] = opening_fund
     book.messages += notes
     job = replace(job, reforms=[Path(reform).stem for reform in reforms])
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept), Projection)
+    return execute(
+        job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected), Projection
+    )
 
 
 def open_projection(

@@ -8,6 +8,7 @@ import polars as pl
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..runs.rejections import MaxRejected
 from ..runs.settings import Progress, Settings
 from ..valuation.api import Valuation, run_valuation
 from .analysis import ProfitTest
@@ -42,6 +43,7 @@ def profit(
     progress: Progress | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
+    max_rejected: MaxRejected | None = None,
 ) -> Profit:
     """Value a book, and find what each policy earns, year by year, after the reserve that is booked for it.
 
@@ -49,7 +51,7 @@ def profit(
     would earn it. The other arguments are as for `value`.
     """
     analysis = ProfitTest(float(hurdle), None if target_margin is None else float(target_margin))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Profit
     )

@@ -168,7 +168,7 @@ def _groups(run: Run, t: Language) -> Iterator[PageSection]:
         return
     figures = _results(run, t)
     if "totals.parquet" in run.summary["files"]:
-        totals = run.table("totals")
+        totals = run.table("totals").filter(pl.col("policies") > 0)
         by = totals.columns[1 : len(by) + 1]
     else:  # a run of an earlier release
         batches = run._batches("cashflows", [*by, "step", "kind", "amount"])

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..runs.settings import Progress, Settings
@@ -73,6 +74,7 @@ def capital(
     progress: Progress | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
+    max_rejected: MaxRejected | None = None,
 ) -> Capital:
     """Value a book, and find its life underwriting capital and risk margin.
 
@@ -80,7 +82,7 @@ def capital(
     """
     document = read_document(rules, "rules")
     analysis = LifeCapital(document, document.validate(CapitalRules))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
     )
@@ -105,6 +107,7 @@ def change(
     progress: Progress | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
+    max_rejected: MaxRejected | None = None,
     ledger: Data | None = None,
     ledger_format: FileFormat | None = None,
 ) -> Change:
@@ -124,4 +127,6 @@ def change(
     ledger_form = ledger_format or form._for_other_file()
     lines = None if ledger is None else LedgerFile(ledger, ledger_form)
     job, book = open_change(opening, closing, lines, method, form, by, threads)
-    return execute(job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept), Change)
+    return execute(
+        job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected), Change
+    )

@@ -5,6 +5,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import polars as pl
 
@@ -17,6 +18,7 @@ from .findings import Finding, Findings, add_findings, messages_of
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
 from .parts import PartDone, Worked, local_parts, part_starts
+from .rejections import why_not_to_publish
 from .release import THIS_RELEASE
 from .repeats import repeated_ids
 from .results import FORMAT
@@ -35,12 +37,9 @@ def stop_on_early_doubts(job: Job, book: Book, settings: Settings) -> None:
         stop_on_doubts([*book.messages, *repeated_ids(book).messages, *of_rows], accept)
 
 
-def _refuse_to_lose_all(folder: RunFolder, record: Summary, book: Book) -> None:
-    earlier = folder.published()
-    if earlier and earlier["rows_valued"] and not record["rows_valued"]:
-        reasons = [f"{count:,}: {reason}" for reason, count in list(record["rejected_by_reason"].items())[:5]]
-        fact = f"{book.source.name} has no valid row, so the run of {earlier['rows_valued']:,} in {folder.name} stays"
-        raise InputError("\n  rejected ".join([fact, *reasons]))
+class Finished(NamedTuple):
+    record: Summary
+    refusal: str | None  # why it is not to be published, if it is not
 
 
 class Execution:
@@ -70,15 +69,15 @@ class Execution:
         self.findings: Findings = {}
         self.processors: set[str] = set()
 
-    def run(self) -> Summary:
-        """Fill the store, and return the run's record."""
+    def run(self) -> Finished:
+        """Fill the store. Of a run that is kept out of its folder, only the rejected rows are left there."""
         began, started = time.perf_counter(), dt.datetime.now(dt.UTC)
         self._resume_or_start()
         timings = {"started": started.isoformat(), "parts_resumed": self.parts}
         self._fill()
         return self._finish(timings, began)
 
-    def _finish(self, timings: Summary, began: float) -> Summary:
+    def _finish(self, timings: Summary, began: float) -> Finished:
         book, workers = self.book, self.workers
         book.source.check_unchanged()
         if self._done != book.rows:
@@ -90,7 +89,8 @@ class Execution:
             for name, n in stressed.items()
         ]
         messages = self._messages([*outcome.messages, *fewer])
-        how = {"strict": self.settings.strict, "threads": workers.threads, "accept": sorted(self.accept)}
+        how: Summary = {"strict": self.settings.strict, "threads": workers.threads, "accept": sorted(self.accept)}
+        how["max_rejected"] = self.settings.max_rejected
         record = {
             "format": FORMAT,
             **THIS_RELEASE._asdict(),
@@ -111,13 +111,16 @@ class Execution:
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
             "timings": timings | {"parts": len(self.starts)},
         }
-        if self.folder:
-            _refuse_to_lose_all(self.folder, record, book)
+        refusal = why_not_to_publish(record, self.settings.limit, self.folder.published() if self.folder else None)
+        if refusal and isinstance(self.store, StagingStore):
+            kept = list(dict.fromkeys([REJECTED, *(table for table in self.rows if table.endswith(REJECTED))]))
+            self.store.keep_only(kept)
+            return Finished(as_json(record | {"files": [f"{table}.parquet" for table in kept]}), refusal)
         for name, table in outcome.tables.items():
             self.store.put(name, table, workers)
         record["timings"]["seconds"] = time.perf_counter() - began
         self.store.finish(record := as_json(record))
-        return record
+        return Finished(record, refusal)
 
     def _messages(self, more: Iterable[Message] = ()) -> list[Message]:
         """All that can be told so far. Raises if there is a doubt among them that is not accepted."""

@@ -1,15 +1,20 @@
 """Run a job over a book, and publish what comes of it."""
 
 import datetime as dt
+from pathlib import Path
 from typing import TypeVar
+
+import polars as pl
 
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
+from ..files.locations import Location
 from ..files.run_record import inputs_of
 from ..workers import Workers
-from .execution import Execution, as_json, stop_on_early_doubts
+from .execution import Execution, Finished, as_json, stop_on_early_doubts
 from .folder import RunFolder
 from .job import Job, Summary
+from .rejections import IN_PYTHON, RejectedRowsError, rejections_of, with_reasons
 from .results import Run
 from .settings import Settings
 from .stores import MemoryStore, StagingStore
@@ -28,30 +33,53 @@ def valuation_day(date: dt.date | str | None) -> dt.date | None:
 
 
 def execute(job: Job, book: Book, settings: Settings, result: type[R]) -> R:
+    """Python has no exit status, so a rejected row raises an error here unless `max_rejected` allows for it."""
     if settings.resume and (settings.out is None or any(source.location is None for source in book.sources)):
         raise InputError("only a run from files into a folder can be resumed")
+    limit = settings.limit or IN_PYTHON
     stop_on_early_doubts(job, book, settings)
-
-    def run(store: MemoryStore | StagingStore, folder: RunFolder | None = None) -> Summary:
-        with Workers(settings.threads) as workers:
-            return Execution(job, book, settings, store, folder, workers).run()
-
     if settings.out is None:
         memory = MemoryStore(job.schemas())
-        return result(run(memory), memory.frames, None)
+        run = result(_run(job, book, settings, memory, None).record, memory.frames, None)
+    else:
+        run = _published(job, book, settings, settings.out, result)
+    if past := limit.first_past(rejections_of(run.summary)):
+        text = f"{past}, so the totals are not of the whole book; see the error's `run`, or raise max_rejected"
+        raise RejectedRowsError(with_reasons(text, run.summary), run, is_published=settings.out is not None)
+    return run
+
+
+def _run(
+    job: Job, book: Book, settings: Settings, store: MemoryStore | StagingStore, folder: RunFolder | None
+) -> Finished:
+    with Workers(settings.threads) as workers:
+        return Execution(job, book, settings, store, folder, workers).run()
+
+
+def _published(job: Job, book: Book, settings: Settings, out: Location, result: type[R]) -> R:
     description = as_json(job.describe())
     inputs = [*(source.location for source in book.sources if source.location), *inputs_of(description)]
-    folder = RunFolder(settings.out, inputs, settings.force)
+    folder = RunFolder(out, inputs, settings.force)
     try:
         with folder:
             folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
             folder.refuse_to_go_back(description["options"]["valuation_date"])
             try:
-                record = run(StagingStore(folder.staging, job.schemas()), folder)
+                record, refusal = _run(job, book, settings, StagingStore(folder.staging, job.schemas()), folder)
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
                 folder.discard()
                 raise
+            if refusal:
+                raise _unpublished(refusal, record, folder.staging, result)
             folder.publish()
     except OSError as error:
         raise RunError(f"cannot write to {folder.name}: {first_line(error)}") from None
-    return result(record, {}, settings.out)
+    return result(record, {}, out)
+
+
+def _unpublished(refusal: str, record: Summary, staging: Path, result: type[R]) -> RejectedRowsError:
+    """Its rejected rows stay where it was built, until the next run starts there."""
+    frames = {file.removesuffix(".parquet"): pl.read_parquet(staging / file, glob=False) for file in record["files"]}
+    places = [f"the rejected rows are in {staging / name}.parquet" for name, frame in frames.items() if len(frame)]
+    text = "\n  ".join([with_reasons(refusal, record), *places])
+    return RejectedRowsError(text, result(record, frames, None), is_published=False)

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..files.locations import Location
+from .rejections import Limit, MaxRejected
 
 Progress = Callable[[int, int], None]  # rows done, rows in all
 
@@ -18,3 +20,8 @@ class Settings:
     progress: Progress | None = None
     force: bool = False
     accept: Sequence[str] = ()  # the names of doubts
+    max_rejected: MaxRejected | None = None
+
+    @cached_property
+    def limit(self) -> Limit | None:
+        return None if self.max_rejected is None else Limit.of(self.max_rejected)

@@ -146,17 +146,22 @@ class StagingStore:
         for encoded, rows in workers.map(encode, table.pieces):
             self.append(name, encoded, rows)
 
-    def finish(self, record: Summary) -> None:
-        """Leave a complete run in the folder, and on the disk. Its record gains their checksums, and comes last."""
+    def keep_only(self, tables: Sequence[str]) -> None:
+        """Make whole files of these tables, and drop all else."""
         for file in self._reading:
             file.close()
-        for table, schema in self._schemas.items():
+        for table in tables:
             (self._folder / table).parent.mkdir(parents=True, exist_ok=True)
+            groups = list(map(bytes.fromhex, self._groups[table]))
             with self._pages(table).open("ab") as pages:
-                pages.write(splice.ending(schema, list(map(bytes.fromhex, self._groups[table])), self._rows[table]))
-        for table in self._schemas:
+                pages.write(splice.ending(self._schemas[table], groups, self._rows[table]))
+        for table in tables:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)
+
+    def finish(self, record: Summary) -> None:
+        """Leave a complete run in the folder, and on the disk. Its record gains the checksums, and comes last."""
+        self.keep_only(list(self._schemas))
         for path in self._folder.rglob("*"):
             force_to_disk(path)
         record["checksums"] = {

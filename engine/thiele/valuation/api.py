@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.source import Data
+from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import R, execute, valuation_day
 from ..runs.settings import Progress, Settings
@@ -67,6 +68,7 @@ def value(
     progress: Progress | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
+    max_rejected: MaxRejected | None = None,
     sensitivities: bool = False,
     economy: Data | None = None,
     economy_format: FileFormat | None = None,
@@ -90,15 +92,18 @@ def value(
         progress: called with the rows done and the rows in all.
         force: replace a run of a later date, or files in `out` that thiele did not write or that were changed since.
         accept: the names of doubts that are not to stop the run.
+        max_rejected: the rows that may be rejected with no error: a count, or a share as 0.02 or "2%". Past it,
+            nothing is published.
         sensitivities: also the derivative of each reserve in every rate and in interest.
         economy: economic scenarios, as a file or a frame. Policies with an account are valued in each.
         economy_format: what that file cannot say about itself. By default it has the book's decimal mark and encoding.
 
     Raises:
         DoubtError: if the run has reason to think that its figures would be wrong.
-        ThieleError: for any fault other than a faulty row, which goes to `rejected`.
+        RejectedRowsError: if it rejects more rows than `max_rejected`, or any without it. It carries the `run`.
+        ThieleError: for any other fault.
     """
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept)
+    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
     analysis: Analysis | None = Sensitivities() if sensitivities else None
     if economy is not None:
         from ..economies.valuing import open_economy

@@ -37,13 +37,13 @@ MOST_ANALYSED = 500_000  # policies that are held for backward sweeps, which the
 class ReadBatch(NamedTuple):
     batch: Batch
     contracts: dict[str, Contracts]  # by product
-    unvalued: list[Batch]  # the parts of products with no good row
+    unvalued: dict[str, Batch]  # the parts of products with no good row
 
 
 class WaitingBatch(NamedTuple):
     batch: Batch
     place_in_pool: dict[str, int]  # by product
-    unvalued: list[Batch]
+    unvalued: dict[str, Batch]
 
 
 @dataclass(frozen=True)
@@ -103,17 +103,17 @@ class Valuer:
 
     def look_over(self, batch: Batch) -> Findings:
         """What reading the rows finds, with no valuation."""
-        read = self._read(batch.copy()) if len(batch) else ReadBatch(batch, {}, [])
-        return findings_of([*(each.rows.batch for each in read.contracts.values()), *read.unvalued])
+        read = self._read(batch.copy()) if len(batch) else ReadBatch(batch, {}, {})
+        return findings_of([*(each.rows.batch for each in read.contracts.values()), *read.unvalued.values()])
 
     def _read(self, batch: Batch) -> ReadBatch:
-        read = ReadBatch(batch, {}, [])
+        read = ReadBatch(batch, {}, {})
         for product, part in self.by_product(batch):
             contracts = read_contracts(product, part, self.by)
             if part.good.any():
                 read.contracts[product.name] = contracts
             else:
-                read.unvalued.append(part)
+                read.unvalued[product.name] = part
         batch.keep_only_ids()
         return read
 

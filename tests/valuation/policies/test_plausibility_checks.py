@@ -191,7 +191,9 @@ def test_a_curve_in_other_units(covered, file, rows, words):
     ],
 )
 def test_a_time_from_issue_cannot_shrink_as_the_policy_ages(covered, term, is_sound):
-    run = covered(book(age=50, duration=[0, 10], amount=1), cover(rate={"q": "0.01 + 0 * age"}, term=term))
+    run = covered(
+        book(age=50, duration=[0, 10], amount=1), cover(rate={"q": "0.01 + 0 * age"}, term=term), max_rejected="100%"
+    )
     assert run.rejected["row"].to_list() == ([] if is_sound else [2])
     assert not is_sound or claims(run) == [1 - 0.99**15] * 2
 
@@ -201,7 +203,7 @@ def test_a_surrender_value_in_percent_or_on_a_pricing_table_that_runs_out(covere
     more = {"claim": {"on": ["alive -> lapsed"], "share_of_reserve": 90}, "premium": PREMIUM}
     keys = cover(None, more=more, term=5, states=["alive", "dead", "lapsed"], transitions=moves)
     keys["rates"]["prudent"] = {"table": file("age,q\n40,0.1\n41,0.1\n42,0.1\n", "short.csv"), "q": "q"}
-    run = covered(book(age=40, duration=[0, 2], premium=20), keys, accept=["percent"])
+    run = covered(book(age=40, duration=[0, 2], premium=20), keys, accept=["percent"], max_rejected="100%")
     # The second needs no rate before 40, nor after 42.
     assert run.rejected.select("row", "reason").rows() == [(1, "table short.csv (rate prudent) has no rate for age 43")]
     assert "claim is over 2 times the reserve" in run.summary["accepted"][0]["seen"]

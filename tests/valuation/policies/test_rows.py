@@ -54,7 +54,7 @@ def faulty_book():
 
 
 def test_each_fault_has_its_row_column_and_reason():
-    run = thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", by=["sex", "state"])
+    run = thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", by=["sex", "state"], max_rejected="100%")
     assert run.rejected["row"].to_list() == list(range(2, 2 * len(FAULTS) + 1, 2))
     for (column, _, reason), row in zip(FAULTS, run.rejected.iter_rows(named=True), strict=True):
         assert (row["column"], reason in row["reason"]) == (column, True), row
@@ -67,7 +67,9 @@ def test_each_fault_has_its_row_column_and_reason():
 
 def test_check_finds_what_value_rejects():
     found = thiele.check(faulty_book(), "iess", valuation_date="2026-12-31")
-    assert_frame_equal(found.rejected, thiele.value(faulty_book(), "iess", valuation_date="2026-12-31").rejected)
+    assert_frame_equal(
+        found.rejected, thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", max_rejected="100%").rejected
+    )
     assert sum(found.summary["rejected_by_reason"].values()) == len(FAULTS)
 
 
@@ -79,14 +81,16 @@ def test_strict_publishes_nothing(tmp_path):
 
 def test_a_premium_that_cannot_be_solved_matters_only_if_none_is_given(basis):
     keys = life({"force": 0.01}, payments={"death": DEATH, "premium": PREMIUM | {"end": 0}}, term=5)
-    run = thiele.value(book(age=40, premium=[None, 3.0]), basis(**keys))
+    run = thiele.value(book(age=40, premium=[None, 3.0]), basis(**keys), max_rejected="100%")
     assert "the premium cannot be solved" in run.rejected["reason"].item()
     assert run.policies.select("equivalence_premium", "premium").rows() == [(None, 3.0)]
 
 
 def test_an_overflow_is_rejected(basis):
     keys = life({"force": 0}, "rate", 1, {"annuity": ANNUITY | {"growth": 1}})
-    run = thiele.value(book(age=0, rate=[-0.98, 1]), basis(**keys), accept=["percent", "lives_left"])
+    run = thiele.value(
+        book(age=0, rate=[-0.98, 1]), basis(**keys), accept=["percent", "lives_left"], max_rejected="100%"
+    )
     assert "overflows" in run.rejected["reason"].item()
     assert run.cashflows.filter(kind="reserve", step=0)["amount"].item() == pytest.approx(120)
 

@@ -130,7 +130,7 @@ def test_a_multiplier_is_worked_out_alike_from_the_account_and_from_a_column(bas
 
 def test_bad_rows_are_rejected(basis):
     policies = book(age=50, amount=1000, premium=10.0, value=[100, -5, 100], fee=[0.01, 0.01, 1.2])
-    rejected = thiele.value(policies, basis(**unit_linked(fee="fee"))).rejected
+    rejected = thiele.value(policies, basis(**unit_linked(fee="fee")), max_rejected="100%").rejected
     assert rejected["policy_id"].cast(int).to_list() == [2, 3]
 
 

@@ -39,7 +39,7 @@ def test_each_policy_pays_at_its_own_frequency(basis):
         steps = thiele.explain(policies, basis(**keys), row["policy_id"]).steps
         assert steps["reserve_alive"][0] == pytest.approx(contract.signs @ [each[0] for each in values.values()])
 
-    run = thiele.value(book(age=40, mode=[5, 0, 1.5, None, 24, 6]), basis(**keys), std=True)
+    run = thiele.value(book(age=40, mode=[5, 0, 1.5, None, 24, 6]), basis(**keys), std=True, max_rejected="100%")
     assert run.policies["policy_id"].to_list() == [6]
     assert run.rejected.select("column", "value").row(0) == ("mode", "5")
     assert "does not divide steps_per_year, 12" in run.rejected["reason"][0]
@@ -95,7 +95,7 @@ def by_sex(file):
 
 def test_a_rate_from_a_file_for_each_sex(covered, by_sex):
     policies = book(sex=list("FFMMM"), age=[30, 45, 45, 45, 30], duration=[0, 9, 0, 9, 0], amount=1000)
-    run = covered(policies, cover(rate=by_sex, term="duration + 1"))
+    run = covered(policies, cover(rate=by_sex, term="duration + 1"), max_rejected="100%")
     assert claims(run) == [30, 47, 90, 90]
     assert "women.csv and men.csv" in run.rejected["reason"].item()
     assert list(run.summary["basis"]["tables"]) == ["women.csv", "men.csv"]
@@ -108,7 +108,7 @@ def test_files_may_cover_different_years(covered, file):
         "b": file("year,q\n2028,0.3\n2029,0.4\n", "b.csv").name,
     }
     policies, rate = book(age=40, plan=["A", "B"], amount=10), {"table": files, "by": ["plan"], "q": "q"}
-    assert claims(covered(policies, cover(rate=rate))) == [1]
+    assert claims(covered(policies, cover(rate=rate), max_rejected="100%")) == [1]
     assert claims(covered(policies, cover(rate=rate | {"extend": True}))) == [1, 3]
 
 

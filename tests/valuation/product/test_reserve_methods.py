@@ -79,7 +79,9 @@ def test_a_missing_technical_rate_rejects_a_policy_that_has_its_premium(basis, f
     keys = endowment()
     table = file("age,p\n" + "".join(f"{age},0.02\n" for age in range(50, 70)), "prudent.csv")
     keys["rates"]["prudent"] = {"table": table, "probability": "p"}
-    run = thiele.value(book(age=[52, 51, 68], duration=2, amount=1000, premium=200.0), basis(**keys))
+    run = thiele.value(
+        book(age=[52, 51, 68], duration=2, amount=1000, premium=200.0), basis(**keys), max_rejected="100%"
+    )
     assert [reason.split()[-1] for reason in run.rejected["reason"]] == ["49", "70"]
     assert run.policies["technical_reserve"].to_list() == pytest.approx(
         [technical_reserves(1000, net_premium(1000))[2]]

@@ -81,7 +81,7 @@ def test_exchange_rates_are_a_step_of_a_change(basis, keys, tmp_path):
 
 
 def test_a_currency_with_no_rate_or_no_curve_rejects_its_rows(covered, keys):
-    run = covered(book(age=40, amount=1, currency=["GBP", "JPY", None, " eur"]), keys)
+    run = covered(book(age=40, amount=1, currency=["GBP", "JPY", None, " eur"]), keys, max_rejected="100%")
     assert run.rejected["reason"].to_list() == [
         "the basis has no exchange rate for this currency",
         "the curve curves.csv has no rates for this currency",

@@ -66,7 +66,7 @@ def test_a_result_that_reads_the_deviation_has_it_worked_out(covered):
 def test_a_row_whose_result_is_not_finite_is_in_no_figure(covered, monkeypatch, most_held):
     monkeypatch.setattr("thiele.valuation.results.pool_valuation.FEW_GROUPS", most_held)
     policies, keys = book(age=40, amount=[1000, 1e17, 500], units=[1, 0, 2]), with_products({"each": "reserve / units"})
-    run = covered(policies, keys)
+    run = covered(policies, keys, max_rejected="100%")
     assert run.rejected.select("policy_id", "column", "value").rows() == [(2, "each", "inf")]
     assert run.cashflows.filter(step=0, kind="reserve")["amount"].item() == pytest.approx(60, rel=1e-12)
     assert run.cashflows.filter(step=0, name="alive")["amount"].item() == 2

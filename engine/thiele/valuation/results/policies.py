@@ -1,6 +1,6 @@
 """A batch's rows of results, and what they add to the book's totals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,21 +36,34 @@ class BatchResults(NamedTuple):
 
 
 def batch_results(
-    columns: ResultColumns, batch: Batch, valued: Sequence[ValuedRows], unvalued: Sequence[Batch], groups: Sequence[Key]
+    columns: ResultColumns,
+    batch: Batch,
+    valued: Sequence[ValuedRows],
+    unvalued: Mapping[str, Batch],
+    groups: Sequence[Key],
 ) -> BatchResults:
-    """`unvalued` are the parts of the batch that had no good row."""
+    """`unvalued` are the parts of the batch that had no good row, by product."""
     parts = [rows.priced.rows.batch for rows in valued]
     results = [_row_results(columns, rows, len(groups)) for rows in valued]
-    rejected = [frame for each in (batch, *unvalued, *parts) for frame in each.rejected]
+    rejected = [frame for each in (batch, *unvalued.values(), *parts) for frame in each.rejected]
     table = (
         _table(columns, batch, parts, [each.columns for each in results], groups)
         if valued
         else columns.schema.empty_table()
     )
     terms = [term for each in results for term in each.terms]
-    findings = findings_of([*parts, *unvalued])
+    by_product = {rows.product.name: part for rows, part in zip(valued, parts, strict=True)}
+    terms += _rejected_terms(batch, by_product | dict(unvalued))
+    findings = findings_of([*parts, *unvalued.values()])
     piece = Piece({POLICIES: table, REJECTED: rejected_rows(rejected, columns.id_field)}, terms, findings)
     return BatchResults(piece, {rows.product.name: each.totals for rows, each in zip(valued, results, strict=True)})
+
+
+def _rejected_terms(batch: Batch, parts: Mapping[str, Batch]) -> Iterator[Term]:
+    """A row that was rejected before its product was known is counted under none."""
+    for product, part in [(None, batch), *parts.items()]:
+        if count := len(part) - np.count_nonzero(part.good):
+            yield Term(REJECTED if product is None else f"{REJECTED}/{product}", (), np.array([float(count)]))
 
 
 def _row_results(columns: ResultColumns, valued: ValuedRows, groups: int) -> RowResults:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Ints
 
 from ...basis.figures import STD
-from ...runs.job import LABEL, Stream, Summary
+from ...runs.job import LABEL, REJECTED, Stream, Summary
 from ...runs.series import Series
 from ..product.model import ProductModel
 from .columns import ResultColumns, beside
@@ -53,14 +54,16 @@ def profile_table(columns: ResultColumns, profiles: Mapping[str, Profile]) -> pl
 
 
 def totals_table(columns: ResultColumns, series: Series, labels: list[str]) -> Stream:
-    """A row for each product and group."""
+    """A row for each product and group. A rejected row has no group that can be trusted, and may have no product."""
     figures = [("policies", pa.int64()), *((name, pa.float64()) for name in ["count", *columns.amounts])]
+    figures.append((REJECTED, pa.int64()))
     groups = [beside(field, [name for name, _ in figures]) for field in group_fields(series, labels)]
-    schema = pa.schema([("product", LABEL), *groups, *figures])
+    schema, no_group = pa.schema([("product", LABEL), *groups, *figures]), (None,) * len(labels)
 
-    def table(product: ProductModel, sums: GroupSums) -> pa.Table:
+    def table(product: ProductModel, rejected: float, sums: GroupSums) -> pa.Table:
         keys, values = [key for key, _ in sums], np.array([each for _, each in sums]).T
         named = dict(zip(["policies", "count", *columns.totalled(product)], values, strict=True))
+        named[REJECTED] = np.array([rejected * (key == no_group) for key in keys])
         if columns.std:
             named[STD] = np.sqrt(named[STD])
         labelled = [repeated_label(product.name, len(keys)), *group_columns(groups, keys, np.arange(len(keys)))]
@@ -68,8 +71,12 @@ def totals_table(columns: ResultColumns, series: Series, labels: list[str]) -> S
 
     def pieces() -> Iterator[Callable[[], pa.Table]]:
         for name, product in columns.products.items():
-            for sums in in_batches(series.sums(f"totals/{name}")):
-                yield partial(table, product, sums)
+            (rejected,), sums = series.total(f"{REJECTED}/{name}", 1), series.sums(f"totals/{name}")
+            if rejected and no_group not in series.keys(f"totals/{name}"):
+                sums = chain(sums, [(no_group, np.zeros(2 + len(columns.totalled(product))))])
+            yield from (partial(table, product, rejected, batch) for batch in in_batches(sums))
+        if rejected := int(series.total(REJECTED, 1)[0]):
+            yield partial(pa.Table.from_pylist, [{"policies": 0, "count": 0, REJECTED: rejected}], schema)
 
     return Stream(schema, pieces())
 
