@@ -141,7 +141,7 @@ def cases(draw, rates, by_sojourn=False, variant=0):
         ends = [("a", "b"), ("b", "a"), ("b", "gone"), *[("a", "lapsed")] * ("lapsed" in states)]
         for number, (source, target) in enumerate(random.sample(ends, 2)):
             at = random.choice([duration / per_year, years(1, 3)])
-            transitions.append(move(source, target, "shock", multiplier=random.choice([0.5, 1]), at=at))
+            transitions.append(move(source, target, "shock", multiplier=random.choice([0.5, 1]), at=at, pricing=True))
             window = {"after": 0.25} if by_sojourn and source == "b" else {}
             payments[f"refund_{number}"] = {"amount": 3, "on": [f"{source} -> {target}"]} | window
     return Case(product, per_year, interest, issue_age, [0, duration], sojourn, by_sojourn, is_early)

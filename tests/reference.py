@@ -41,7 +41,10 @@ class Contract:
 
     @property
     def payments(self):
-        return list(self.product["payments"].values())
+        """A share of the premium has that one's timing and schedule."""
+        payments = self.product["payments"]
+        followed = {key: value for key, value in payments.get("premium", {}).items() if key in ("timing", "schedule")}
+        return [followed | each if "share_of_premium" in each else each for each in payments.values()]
 
     @property
     def signs(self):

@@ -13,6 +13,7 @@ from .curve import NO_CURVES, Curve, Curves, read_curves
 from .documents import BUNDLED, Document, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary
+from .premium_shares import PremiumShare, check_rises
 from .products import Payment, Product, Transition
 from .rates import Rate, load_rate
 from .schedules import Schedule, load_schedule
@@ -77,6 +78,10 @@ def load_basis(basis: Location | Document) -> Basis:
     for name, product in spec.products.items():
         with document.at(f"products.{name}"):
             _check_clocks(product, rates)
+        for label, payment in product.payments.items():
+            if isinstance(payment, PremiumShare) and product.premium:
+                with document.at(f"products.{name}.payments.{label}"):
+                    check_rises(payment.stated, product.premium)
     return Basis(document, spec, rates, curves, schedules)
 
 

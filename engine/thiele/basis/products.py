@@ -114,6 +114,16 @@ class Payment(Section):
         return self.timing == "continuous" or is_at_the_moment
 
     @property
+    def increase_is_share(self) -> bool:
+        """Whether it is a share of the premium, and not money."""
+        return self.share_of_premium is not None
+
+    @property
+    def rises_from(self) -> Expression | None:
+        """The time that its growth and its increase count from, if that is not its start."""
+        return None
+
+    @property
     def times_a_year(self) -> Node:
         """How often its amount is paid. That of a continuous payment is for a year."""
         return (parse(1) if self.timing == "continuous" else self.frequency).tree

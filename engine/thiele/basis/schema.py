@@ -3,12 +3,13 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression
 from ..files.names import table_key
 from .accounts import ACCOUNT, CHARGES, GUARANTEES
+from .defaults import with_defaults
 from .documents import CURVE_KEYS, Accept, Section, one_of
 from .figures import BOOKED, FIGURES, OF_ACCOUNTS, TECHNICAL_FIGURES, Results, check_results, in_order
 from .inheritance import with_whole_products
@@ -143,6 +144,11 @@ class BasisSpec(Section):
     def _extend(cls, content: dict[str, Any]) -> dict[str, Any]:
         return with_whole_products(content)
 
+    @field_validator("products")
+    @classmethod
+    def _with_defaults(cls, products: dict[str, Product]) -> dict[str, Product]:
+        return {name: with_defaults(product) for name, product in products.items()}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, product in self.products.items():
@@ -162,7 +168,8 @@ class BasisSpec(Section):
                     f"products.{name}.payments.{label}: accounts have a figure of that name; choose another"
                 )
             per_year = product.steps_per_year or self.steps_per_year
-            for label, payment in product.payments.items():
+            premium_first = sorted(product.payments.items(), key=lambda each: not each[1].is_the_premium)
+            for label, payment in premium_first:  # its shares have its faults too
                 if per_year % payment.least_frequency:
                     key = f"products.{name}.payments.{label}.frequency"
                     raise ValueError(f"{key}: {payment.least_frequency} does not divide steps_per_year, {per_year}")

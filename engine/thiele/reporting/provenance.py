@@ -8,6 +8,7 @@ import polars as pl
 
 from ..messages import Message, note, warning, without_examples
 from ..runs.results import Run
+from ..version import FIRST_RELEASES
 from .language import Language
 from .parts import TEXT, WHOLE, PageSection, Table, grouped_section, two_columns
 from .plain_words import basis_in_words
@@ -81,7 +82,9 @@ def in_plain_words(run: Run, t: Language) -> list[PageSection]:
         return []
     passages = basis_in_words(basis, t, list(run.summary["totals"]))
     rows = [(title, *statement) for title, statements in passages for statement in statements]
-    return [grouped_section(t("In plain words"), "", rows, t("What was understood"), t)]
+    is_old = run.summary["version"] == FIRST_RELEASES
+    caveat = t("This is how the present version reads the basis. Some defaults have changed since the run.") * is_old
+    return [grouped_section(t("In plain words"), caveat, rows, t("What was understood"), t)]
 
 
 def _is_projection(run: Run) -> bool:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import thiele
-from support import DEATH, PREMIUM, book, life
+from support import DEATH, PREMIUM, book, life, move
 from thiele.runs.job import Piece
 from thiele.runs.runner import Settings
 from thiele.valuation.api import run_valuation
@@ -29,7 +29,8 @@ def test_a_path_source_is_given_premiums_and_multiplies_its_payment(basis, monke
     monkeypatch.setitem(pool.PATH_SOURCES, RESERVE_PATH, premiums_paid)
     refund = {"on": ["alive -> dead"], "share_of_reserve": 1, "timing": "arrears"}
     payments = {"death": DEATH | {"amount": "assured"}, "premium": PREMIUM, "refund": refund}
-    run = thiele.value(book(age=40, assured=SUMS), basis(**life({"q": Q}, 0.05, 1, payments, term=TERM)))
+    keys = life({"q": Q}, 0.05, 1, payments, term=TERM, transitions=[move("alive", "dead", pricing=True)])
+    run = thiele.value(book(age=40, assured=SUMS), basis(**keys))
 
     increasing = sum((k + 1) * V ** (k + 1) * (1 - Q) ** k * Q for k in range(TERM))
     assert run.policies["pv_refund"].to_list() == pytest.approx([each * V * Q * increasing for each in SUMS], rel=1e-12)

@@ -104,7 +104,7 @@ class FieldReader:
 
         start = given("start", rounded, 0.0)
         return {
-            kernels.ORIGIN: start,
+            kernels.ORIGIN: given("origin", rounded, start),
             kernels.FIRST: term if component.spec.at_maturity else given("at", rounded, start),
             kernels.STOP: given("end", rounded, kernels.NEVER),
             kernels.PERIOD: self._period(product, component, values),

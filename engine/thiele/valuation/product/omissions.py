@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from ...basis.defaults import UnpricedMove
+from ...basis.premium_shares import PremiumShare, outlasts_its_premium
 from ...basis.products import Payment
 from ...doubts import Doubt
 from ...files.names import name_words
@@ -24,7 +26,14 @@ _OF_BENEFITS = (
 
 def omissions(product: ProductModel) -> Iterator[Message]:
     yield from _steps_of_a_chain(product)
+    yield from _benefits_that_go_unpriced(product)
+    premium = product.spec.premium
     for name, payment in product.spec.payments.items():
+        if isinstance(payment, PremiumShare) and premium and outlasts_its_premium(payment.stated, premium):
+            seen = f"{name} is a share of a premium that changes with time, and can be due when none is"
+            yield Doubt.SHARE_OF_PREMIUM(
+                seen, "give it the premium's start and end, or an amount in place of the share"
+            )
         if "kind" not in payment.model_fields_set and (kind := _looks_like(name, payment, product.states[0])):
             seen = f"the payment {name} states no kind, and is named or sized as kind {kind}"
             yield Doubt.PAYMENT_KIND(seen, f'add kind = "{kind}" to it, or kind = "benefit"')
@@ -37,6 +46,20 @@ def _steps_of_a_chain(product: ProductModel) -> Iterator[Message]:
     if rate := next(by_step, None):
         seen = f"rate {rate.name} is the probability of one step, and no steps_per_year is stated"
         yield Doubt.CHAIN_STEPS(seen, "add steps_per_year = 1 if it is yearly, or 12 if it is monthly")
+
+
+def _benefits_that_go_unpriced(product: ProductModel) -> Iterator[Message]:
+    """A move that pays a share of the reserve is left out of pricing, with all else that it brings."""
+    spec = product.spec
+    priced = {name: each for name, each in spec.payments.items() if each.kind == "benefit" and each.is_technical}
+    for number, move in enumerate(spec.transitions, 1):
+        if not isinstance(move, UnpricedMove) or move.paid_up or not product.has_premium:
+            continue
+        later = spec.reached_from(move.to)
+        brought = [name for name, each in priced.items() if (move.source, move.to) in each.moves or each.states & later]
+        for name in brought:
+            seen = f"transitions[{number}] pays a share of the reserve, and also brings {name}"
+            yield Doubt.PRICING(seen, "add pricing = true or pricing = false to the move")
 
 
 def _looks_like(name: str, payment: Payment, first_state: str) -> str | None:

@@ -97,8 +97,9 @@ def components_of(payments: Mapping[str, Payment], graph: ProductGraph, basis: B
         components = [level]
         if payment.increase:
             rising = unit._replace(counts_years=True)
-            of_premium = bool(payment.share_of_premium)
-            components.append(level._replace(amount=f"{name}.increase", of_premium=of_premium, unit=rising))
+            components.append(
+                level._replace(amount=f"{name}.increase", of_premium=payment.increase_is_share, unit=rising)
+            )
         if graph.spec.account:
             components = [part for component in components for part in _by_kind_of_move(component, graph)]
         if payment.is_reduced and graph.twins:
@@ -181,6 +182,7 @@ def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpressio
         ("increase", payment.increase, ranges.SIGNED),
         ("growth", payment.growth, ranges.YEARLY_RATE),
         ("start", payment.start, ranges.TIME),
+        ("origin", payment.rises_from, ranges.TIME),
         ("end", payment.end, ranges.TIME),
         ("at", None if payment.at_maturity else payment.at, ranges.TIME),
         ("after", payment.after, ranges.IN_STATE),

@@ -121,9 +121,9 @@ def _sizes(
         too_large = values[f"{name}.share_of_premium"] * values[f"{name}.frequency"] > LARGEST_SHARE * premiums
         doubt = in_percent(f"{name} is over {LARGEST_SHARE} times a year's premiums", "90% is 0.9")
         yield PlausibilityCheck(doubt, too_large)
-    if payment.increase:
+    if payment.increase and (payment.amount or payment.share_of_reserve or payment.increase_is_share):
         level = next(values[component.amount] for component in product.components if component.name == name)
-        start = to_steps(values.get(f"{name}.start", np.zeros(())), product.per_year)
+        start = to_steps(values.get(f"{name}.origin", values.get(f"{name}.start", np.zeros(()))), product.per_year)
         is_negative = level + (window.last - start) // product.per_year * values[f"{name}.increase"] < -1e-9 * level
         seen = f"the increase of {name} takes it below zero, so it turns negative"
         yield PlausibilityCheck(Doubt.NEGATIVE_BENEFIT(seen, "give it an `end` where it reaches zero"), is_negative)
