@@ -20,6 +20,7 @@ from .table_rows import AXES, IN_STATE
 
 Clocks = Mapping[str, Any]  # age, duration and year, as arrays that broadcast together
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+CLOSING_SHARE = 0.01  # with fewer of its first row left, a table of survivors closes at its last
 _INSIDE = 1e-9  # a formula that jumps on a birthday is read on the step's own side of the jump
 _BY_SEX = (("sex",), tuple((table_key(sex),) for sex in SEXES))
 
@@ -235,13 +236,15 @@ def _from_survivors(table: Lookup) -> Lookup:
         raise ValueError(f"{table.name} has no column age, which survivors needs")
     alive, durations = table.values, table.values.shape[-3]
     later = np.roll(alive[..., np.minimum(np.arange(durations) + 1, durations - 1), :, :], -1, axis=-1)
-    later[..., -1, :, :] = np.nan_to_num(later[..., -1, :, :])  # nobody outlives the ultimate column
+    first_row = np.nan_to_num(alive).max(axis=(-3, -1))[..., None]
+    ultimate = later[..., -1, :, :]
+    ultimate[np.isnan(ultimate) & (alive[..., -1, :, :] < CLOSING_SHARE * first_row)] = 0
     if len(odd := np.argwhere((later > alive) | (alive < 0))):
         raise ValueError(
             f"{table.name}, {table.place(tuple(odd[0]))}: survivors are negative, or rise in the next year"
         )
     with np.errstate(all="ignore"):
-        return replace(table, values=(alive - later) / alive)
+        return replace(table, values=(alive - later) / alive, is_open=False)
 
 
 def _read_scale(spec: Improvement) -> Lookup:

@@ -108,3 +108,25 @@ def test_a_move_that_pays_a_sum_beside_the_reserve_is_a_doubt(basis):
     assert (
         thiele.value(book(age=40), basis(**with_surrender(more=more, pricing=False))).policies["premium"].item() == 100
     )
+
+
+def survivors(file, last_age, **keys):
+    rows = [
+        f"{sex},{age},{1e5 * p ** (age - 20)}"
+        for sex, p in (("F", 0.99), ("M", 0.9))
+        for age in range(20, last_age + 1)
+    ]
+    rate = {"table": str(file("\n".join(["sex,age,lx", *rows]), "lx.csv")), "survivors": "lx", "by": ["sex"]}
+    return cover(1000, rate | keys, term=3)
+
+
+def test_survivors_close_at_their_last_row_only_where_few_are_left(basis, file):
+    run = thiele.value(book(age=63, sex=["F", "M"]), basis(**survivors(file, 65)), max_rejected=1)
+    assert run.policies["pv_claim"].to_list() == [pytest.approx(1000)]  # 0.9% of the men reach 65
+    assert run.rejected["policy_id"].to_list() == [1]
+    assert run.rejected["reason"].item() == "table lx.csv (rate death) has no rate for age 65"
+
+
+def test_survivors_that_are_extended_hold_their_last_rate(basis, file):
+    run = thiele.value(book(age=63, sex="F"), basis(**survivors(file, 65, extend=True)))
+    assert run.policies["pv_claim"].item() == pytest.approx(1000 * (1 - 0.99**3))
