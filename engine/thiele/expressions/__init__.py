@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.names import Role
+from ..files.names import Role, table_key
 from .evaluation import Column, evaluate, text_column
 from .literals import with_typed_literals
 from .roles import Survey
@@ -63,8 +63,9 @@ class Expression:
 
     def never_true(self, column: str, possible: list[str]) -> str | None:
         """The text of a comparison that no possible value of the column could satisfy."""
+        keys = set(map(table_key, possible))
         tests = (texts for name, texts in self.compared if name == column)
-        return next((texts[0] for texts in tests if not set(texts) & set(possible)), None)
+        return next((texts[0] for texts in tests if keys.isdisjoint(map(table_key, texts))), None)
 
 
 def _slope(node: Node, columns: Collection[str]) -> float:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from ..files.names import table_key
 from .syntax import Node
 
 
@@ -74,10 +75,9 @@ _TEXTUAL: dict[str, Callable[..., pl.Series]] = {
     "left": lambda text, n: text.str.head(n),
     "right": lambda text, n: text.str.tail(n),
     "substr": lambda text, at, n=None: text.str.slice(max(at - 1, 0), n and max(n + min(at - 1, 0), 0)),
-    "starts_with": lambda text, start: text.str.starts_with(start),
-    "ends_with": lambda text, end: text.str.ends_with(end),
-    "like": lambda text, pattern: text.str.contains(_like(pattern)),
-    "ilike": lambda text, pattern: text.str.contains("(?i)" + _like(pattern)),
+    "starts_with": lambda text, start: text.str.to_lowercase().str.starts_with(start.lower()),
+    "ends_with": lambda text, end: text.str.to_lowercase().str.ends_with(end.lower()),
+    **dict.fromkeys(("like", "ilike"), lambda text, pattern: text.str.contains("(?i)" + _like(pattern))),
 }
 
 
@@ -110,7 +110,12 @@ def evaluate(node: Node, columns: Mapping[str, Any]) -> Column:
         return Column(
             np.where(null, np.nan, reduce(pick, (np.where(o.null, beyond, o.values) for o in operands))), null
         )
-    return _choose_or_compare(kind, *_in_common(operands))
+    if kind in ("=", "between", *_ORDER):
+        return _comparison(kind, operands)
+    if kind == "nullif":
+        first, same = operands[0], _comparison("=", operands).values == 1
+        return first._replace(values=np.where(same, np.nan, first.values), null=first.null | same)
+    return _choose(kind, *_in_common(operands))
 
 
 def _any_null(operands: Sequence[Column]) -> Any:
@@ -130,17 +135,22 @@ def _join(operands: Sequence[Column], decisive: float) -> Column:
     return Column(np.where(decided, decisive, np.where(unknown, np.nan, 1 - decisive)), _any_null(operands) & ~decided)
 
 
-def _choose_or_compare(kind: str, operands: list[Column], labels: pl.Series | None) -> Column:
-    first, *rest = operands
+def _comparison(kind: str, operands: list[Column]) -> Column:
+    """Texts are equal where they are one key of a table. Their order heeds no case either."""
+    fold = _as_keys if kind in ("=", "<>") else _TEXTUAL["lower"]
+    (first, *rest), _ = _in_common([_by_label(each, fold) for each in operands])
     if kind == "=":
         return _join([_compare(np.equal, first, other) for other in rest], 1.0)
     if kind == "between":
         return _join([_compare(np.greater_equal, first, rest[0]), _compare(np.less_equal, first, rest[1])], 0.0)
-    if kind in _ORDER:
-        return _compare(_ORDER[kind], first, rest[0])
-    if kind == "nullif":
-        same = first.values == rest[0].values
-        return Column(np.where(same, np.nan, first.values), first.null | same, labels)
+    return _compare(_ORDER[kind], first, rest[0])
+
+
+def _as_keys(labels: pl.Series) -> pl.Series:
+    return labels.replace({label: table_key(label) for label in labels.drop_nulls().unique()})
+
+
+def _choose(kind: str, operands: list[Column], labels: pl.Series | None) -> Column:
     values, null, _ = operands[-1]
     if kind == "coalesce":
         for each in reversed(operands[:-1]):
@@ -170,7 +180,7 @@ def _in_common(operands: list[Column]) -> tuple[list[Column], pl.Series | None]:
 
 
 def _by_label(column: Column, function: Callable[[pl.Series], pl.Series]) -> Column:
-    if column.labels is None:  # null
+    if column.labels is None:  # null, or no text
         return column
     result = function(column.labels)
     if result.dtype == pl.String:

@@ -97,8 +97,6 @@ class Survey:
         subject = next((operand for operand in node.operands if operand.kind != "text"), None)
         if node.kind not in ("=", "<>") or not texts or subject is None:
             return
-        if subject.kind in ("upper", "lower") and all(getattr(text, subject.kind)() != text for text in texts):
-            raise ValueError(f"{subject.kind}(...) is never '{texts[0]}'")
         subject = (
             subject.operands[0] if subject.kind == "coalesce" and subject.operands[-1].value not in texts else subject
         )

@@ -67,10 +67,11 @@ class PolicyColumns:
     def _text(self, name: str, required: bool) -> Column:
         batch, wanted = self._batch, self._product.needs.texts(name)
         places, labels = batch.labels(name)
+        keys = set(map(table_key, wanted))
         texts: list[str | None] = []
         for label, means_nothing in zip(labels, cells.is_nothing(labels), strict=True):
             text = _spelt(label, wanted)
-            texts.append(None if means_nothing and text not in wanted else text)
+            texts.append(None if means_nothing and (label is None or table_key(text) not in keys) else text)
         column = text_column(places, texts)
         batch.reject(column.null & required, name, f"{name} is missing")
         if wanted:
@@ -79,7 +80,8 @@ class PolicyColumns:
 
     def _check_spelling(self, name: str, places: Ints, texts: list[str | None], wanted: list[str]) -> None:
         listed = ", ".join(f"'{text}'" for text in dict.fromkeys(wanted))
-        found = np.array([text in wanted for text in texts])
+        keys = set(map(table_key, wanted))
+        found = np.array([text is not None and table_key(text) in keys for text in texts])
         loosely_wanted = {_loosely(text) for text in wanted}
         resembles = np.array([text is not None and _loosely(text) in loosely_wanted for text in texts]) & ~found
         seen = f"{name} is spelt unlike the {listed} that the basis compares it with"
