@@ -18,6 +18,7 @@ from .table_rows import AXES, BAND, IN_STATE, OPEN, VALUE, TableRows, read_rows
 
 CLOCKS = AXES[2:]  # those that run from issue
 MOST_CELLS = 20_000_000
+SELECT_AGE = "select_age"  # the clock of age in a table that is `by_issue_age`
 
 Keys = Ints | int  # places among a table's keys
 
@@ -50,6 +51,7 @@ class Lookup:
     bands: Floats | None = None  # the years in the state at which each band starts
     spans: Floats | None = None  # the years that each band's probability is for
     is_open: bool = False  # its last age stands for all later ones
+    by_issue_age: bool = False  # its age is the age at issue, as a book states that, plus the duration
     summary: TableSummary | None = None  # if it comes from a file
 
     def at(self, key: Keys, clocks: Mapping[str, Any], extend: bool) -> Floats:
@@ -125,7 +127,7 @@ def _dense(name: str, table: TableRows, extended: bool) -> Lookup:
         where = lookup.place(np.unravel_index(twice, shape))
         raise ValueError(f"{name} has duplicate rows for {where}; is a column missing from `by`?")
     _refuse_gaps(lookup)
-    return replace(lookup, summary=_summary(name, table))
+    return replace(lookup, by_issue_age=table.by_issue_age, summary=_summary(name, table))
 
 
 def _summary(name: str, table: TableRows) -> TableSummary:

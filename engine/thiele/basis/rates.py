@@ -60,6 +60,10 @@ class Rate:
         return IN_STATE in self.axes or "entry_age" in self.axes
 
     @property
+    def by_issue_age(self) -> bool:
+        return self.table is not None and self.table.by_issue_age
+
+    @property
     def udd(self) -> bool:
         return self.spec.within_year == "udd"
 

@@ -9,7 +9,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 
 from ..files.names import Role
-from .lookup import CLOCKS, Keys, Lookup, read_lookup
+from .lookup import CLOCKS, SELECT_AGE, Keys, Lookup, read_lookup
 from .rates import check_formula
 from .schema import ScheduleSpec
 from .several_files import read_files
@@ -25,7 +25,9 @@ class Schedule:
 
     @property
     def clocks(self) -> tuple[str, ...]:
-        return self.table.clocks if self.table else tuple(c for c in RUNNING if c in self.spec.value.columns)
+        if not self.table:
+            return tuple(clock for clock in RUNNING if clock in self.spec.value.columns)
+        return tuple(SELECT_AGE if c == "age" and self.table.by_issue_age else c for c in self.table.clocks)
 
     @property
     def jumps_with_year(self) -> bool:
@@ -40,7 +42,8 @@ class Schedule:
     def at(self, steps: Mapping[str, Any], per_year: int, key: Keys, columns: Mapping[str, Any]) -> Floats:
         """A table is read at completed years, and a formula at exact ones. NaN where it has no finite value."""
         if self.table:
-            values = self.table.at(key, {clock: step // per_year for clock, step in steps.items()}, self.spec.extend)
+            years = {own: steps[clock] // per_year for own, clock in zip(self.table.clocks, self.clocks, strict=True)}
+            values = self.table.at(key, years, self.spec.extend)
         else:
             values = self.spec.value({**columns, **{clock: step / per_year for clock, step in steps.items()}})
         return np.where(np.abs(values) <= 1e18, values, np.nan)

@@ -60,6 +60,7 @@ def _stacked(column: str, tables: Mapping[str, Lookup], extend: bool) -> Lookup:
         keys=tuple((key, *within) for key, table in tables.items() for within in table.keys),
         clocks=max((each.clocks for each in every), key=len),
         first_year=first_year,
+        by_issue_age=any(each.by_issue_age for each in every),
         values=np.concatenate([_padded(each, durations, years, extend) for each in every]),
         summary=_summary(name, (column, *first.by), [each.summary for each in every if each.summary]),
     )

@@ -33,6 +33,7 @@ class TableRows(NamedTuple):
     by: tuple[str, ...]
     clocks: tuple[str, ...]
     select_only: bool
+    by_issue_age: bool  # whether its ages are those at issue, to which the frame has added the durations
     left_out: LeftOut
     band_ends: dict[str, float]  # years, by clock: where its last band ends, if it says so and is not extended
 
@@ -73,10 +74,10 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     if kind in ("q", "probability"):
         frame = _still_closed(frame, expression, [*by, *clocks])
     frame = _unabridged(frame, path.name, spec, kind, [*by, *clocks])
-    if ages == "issue" and {"age", "duration"} <= set(clocks):
+    if by_issue_age := ages == "issue" and {"age", "duration"} <= set(clocks):
         shift = pl.col("duration") * (1 - pl.col(ATTAINED) if ATTAINED in frame.columns else 1)
         frame = frame.with_columns(pl.col("age") + shift).filter(pl.col("age") <= OLDEST)
-    return TableRows(frame, by, clocks, select_only, left_out, ends)
+    return TableRows(frame, by, clocks, select_only, by_issue_age, left_out, ends)
 
 
 def _worked(expression: Expression, frame: pl.DataFrame) -> Any:

@@ -13,7 +13,7 @@ _OF_TEXT: dict[str, Role] = {
     "length": "number",
 }
 _SEXES = ("sex", "partner_sex")
-_YEARS = re.compile(r"(partner_)?((issue_)?age|birth_year)|duration|issue_year|year|time_in_state")
+_YEARS = re.compile(r"(partner_)?((exact_)?(issue_)?age|birth_year)|duration|issue_year|year|time_in_state")
 _PLURALS = {"text": "text", "date": "dates", "number": "numbers", "flag": "numbers"}
 
 

@@ -34,7 +34,7 @@ from ..valuation.solving.accounts import account_data, followed_accounts
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
 from ..valuation.solving.expanded_states import ExpandedStates
 from ..valuation.solving.priced import PricedPolicies
-from ..valuation.solving.step_paths import clocks_today
+from ..valuation.solving.step_paths import rate_clocks
 from ..workers import Workers
 
 
@@ -184,7 +184,7 @@ def _rate_by_step(product: ProductModel, edge: int, point: ModelPoints, last: in
     """Before the multiplier. A rate by sojourn is for a life that stays in the state from the valuation date on."""
     move, steps = product.transitions[edge], np.arange(last)
     key = point.whole((KEY, product.intensities.index(move.intensity)))
-    today = clocks_today(move.rate.clocks, move.prefix, point)
+    today = rate_clocks(move.rate, move.prefix, point)
     read_at = np.full(last, max(point.whole((AT, edge)) - point.whole(DURATION), 0)) if move.spec.at else steps
     clocks = {name: start + read_at for name, start in today.items()} or {"duration": steps}
     if not move.rate.by_sojourn:

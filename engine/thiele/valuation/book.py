@@ -17,7 +17,16 @@ from ..messages import Message
 from ..runs.job import LABEL
 from .policies.times import has_duration
 from .product.model import ProductModel
-from .product.needs import CURRENCY, DERIVED, UNLESS_GIVEN, key_use, merged_roles
+from .product.needs import (
+    CURRENCY,
+    DERIVED,
+    EXACT_ISSUE_AGES,
+    ISSUE_AGES,
+    UNLESS_GIVEN,
+    ColumnUse,
+    key_use,
+    merged_roles,
+)
 
 POLICY_ID = "policy_id"
 _COLUMNS: dict[str, Role] = {
@@ -44,13 +53,19 @@ def open_book(
 ) -> Book:
     has_partner = any(product.has_partner for product in products)
     uses = [*map(key_use, groups), *(use for product in products for use in product.needs.uses)]
-    roles = merged_roles(use for use in uses if use.column != "partner_issue_age")
+    issue_ages = {*groups, *(column for product in products for column in product.needs.issue_ages)} & {*ISSUE_AGES}
+    roles = merged_roles(
+        [
+            *(use for use in uses if use.column not in EXACT_ISSUE_AGES),
+            *(ColumnUse(c, "number") for c in sorted(issue_ages)),
+        ]
+    )
     roles |= (_PARTNER if has_partner else {}) | _COLUMNS
     if any(model.sojourn_dependent for product in products for model in product.on_each_basis):
         roles |= _SOJOURN
     labels = {use.column for use in uses if use.role == "text"}
     roles.setdefault(CURRENCY, "text")
-    spare = {"issue_age": [("age", "birth_date"), ("duration", "issue_date")]}
+    spare = {} if "issue_age" in issue_ages else {"issue_age": [("age", "birth_date"), ("duration", "issue_date")]}
     names = products[0].basis.spec.products
     book = Book(policies, roles, POLICY_ID, form, labels, spare, threads, kinds=Kinds("product", list(names)))
 
@@ -99,7 +114,7 @@ def carried_fields(book: Book, groups: Mapping[str, str]) -> list[pa.Field]:
     """For the columns of `group_names`, in the table of policies, which is laid out before any row is read."""
     fields = []
     for column, label in groups.items():
-        if column in ("issue_age", "partner_issue_age") or (column in (*DERIVED, *UNLESS_GIVEN) and column not in book):
+        if column in ISSUE_AGES or (column in (*DERIVED, *UNLESS_GIVEN) and column not in book):
             kind = pa.int64()
         elif column in book and book.all.roles[column] != "sex" and column != "state":
             kind = book.type_of(column)

@@ -66,7 +66,7 @@ class Contracts:
 def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) -> Contracts:
     with np.errstate(all="ignore"):
         lives = ("", "partner_") if product.has_partner else ("",)
-        times = read_times(batch, lives, product.today, product.per_year)
+        times = read_times(batch, lives, product.today, product.per_year, {*product.needs.issue_ages, *by})
         state = batch.choice("state", product.states) if "state" in batch else np.zeros((), np.int32)
         count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
         currency = product.basis.spec.currency

@@ -9,11 +9,13 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
 from thiele_kernels.markov import model as kernels
 
+from ...basis.lookup import SELECT_AGE
 from ...basis.ranges import YEARLY_RATE, Range
 from ...basis.steps import to_steps
 from ...expressions import Expression
 from ...files.batch import Batch
 from ..product.account import ACCOUNT_INTEREST, COVER_KEY, OPENING
+from ..product.intensities import clock_origin
 from ..product.model import ProductModel
 from ..product.parts import PaymentComponent, PolicyExpression
 from .columns import Keys, PolicyColumns
@@ -47,10 +49,11 @@ class FieldReader:
         fields = self._table_keys(product)
         values = {each.key: self._evaluate(each) for each in product.expressions}
         term = fields[kernels.TERM] = self._steps(values["term"], product)
-        fields[kernels.AGE] = self._times.issue_ages[""]
+        for life, issue_age in self._times.issue_ages.items():
+            fields[clock_origin("age", life)] = issue_age
+            if product.needs.has_select_ages:
+                fields[clock_origin(SELECT_AGE, life)] = self._times.stated_issue_ages[life]
         fields[kernels.INTEREST] = self._force_of_interest(product, values)
-        if "partner_" in self._times.issue_ages:
-            fields[kernels.PARTNER_AGE] = self._times.issue_ages["partner_"]
         if product.is_generational and product.today:
             fields[kernels.YEAR] = self._issue_step(product.today, down=False)
             # A payment on 20 December has that year's index, though the nearest step is in January.

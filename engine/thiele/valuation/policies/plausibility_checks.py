@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints
-from thiele_kernels.markov.model import AGE, AT, KEY, PARTNER_AGE, TERM
+from thiele_kernels.markov.model import AT, KEY, TERM
 
 from ...basis.curve import HIGH, in_percent
 from ...basis.lookup import Lookup
@@ -16,6 +16,7 @@ from ...doubts import Doubt
 from ...expressions import Column
 from ...files.batch import Batch
 from ...messages import warning
+from ..product.intensities import clock_origin
 from ..product.model import ProductModel
 from ..product.parts import ProductTransition
 from ..product.plausibility_checks import product_messages, times_that_shrink
@@ -110,10 +111,10 @@ def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: Poli
 
 
 def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step: Floats) -> Floats:
-    origins = {"age": AGE, "partner_age": PARTNER_AGE, "year": SCHEDULE_YEAR}
     clocks = {}
     for clock in schedule.clocks:
-        origin = np.asarray(terms.fields[origins[clock]]) if clock in origins else 0
+        field = SCHEDULE_YEAR if clock == "year" else clock_origin(clock)
+        origin = 0 if clock == "duration" else np.asarray(terms.fields[field])
         clocks[clock] = np.nan_to_num(origin + step).astype(np.int64)
     columns = {name: terms.fields[ScheduleField(schedule.name, name)] for name in schedule.columns}
     with_nulls = {

@@ -14,10 +14,12 @@ from thiele_kernels.columns.dates import FIRST_DAY, LAST_DAY, years_between
 
 from ...basis.ranges import OLDEST
 from ...basis.steps import to_steps
+from ...doubts import Doubt
 from ...errors import InputError
 from ...files.batch import Batch
 
 SAME_DAY = 0.001  # years
+ROUNDING_OF_AGES = 2  # years: the most that whole ages and durations can disagree by
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -74,13 +76,16 @@ class PolicyTimes:
     today: dt.date | None
     duration: Floats
     date_rounding: Ints
-    issue_ages: dict[str, Floats]  # by the prefix of the life's columns
+    issue_ages: dict[str, Floats]  # the exact ones, by the prefix of the life's columns
+    stated_issue_ages: dict[str, Floats]  # likewise; the exact one stands in where none is stated
     since: dict[str, Elapsed]  # by the column that gives the year of that birth or issue
 
     def derived(self, name: str, batch: Batch) -> Floats | None:
         """A column in years that follows from the others, or None. One that the file has is not derived."""
         life = "partner_" if name.startswith("partner_") else ""
         if name == f"{life}issue_age" and life in self.issue_ages:
+            return self.stated_issue_ages[life] / self.per_year
+        if name == f"{life}exact_issue_age" and life in self.issue_ages:
             return self.issue_ages[life] / self.per_year
         if name in batch:
             return None
@@ -126,8 +131,10 @@ def duration_of(batch: Batch, today: dt.date | None, needed: bool = True) -> Ela
     return Elapsed(np.maximum(years, 0))
 
 
-def read_times(batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_year: int) -> PolicyTimes:
-    """`lives` are the prefixes of their columns."""
+def read_times(
+    batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_year: int, used: Container[str]
+) -> PolicyTimes:
+    """`lives` are the prefixes of their columns. A stated age at issue is read if its column is among those `used`."""
     has_age = "age" in batch or "birth_date" in batch
     ages = {life: elapsed(batch, f"{life}age", f"{life}birth_date", today) for life in lives if life or has_age}
     in_force = duration_of(batch, today) if has_duration(batch) else None
@@ -136,16 +143,26 @@ def read_times(batch: Batch, lives: tuple[str, ...], today: dt.date | None, per_
         batch.reject(years > OLDEST, "issue_age", f"age is above {OLDEST} years")
         ages = {"": Elapsed(years), **ages}
 
-    issue_ages = {}
+    issue_ages, stated = {}, {}
     for life, age in ages.items():
         years = _age_at_issue(age, in_force)
         column = "issue_date" if "issue_date" in batch else "duration"
         batch.reject(years < -SAME_DAY, column, f"the policy was issued before the {life.replace('_', ' ')}birth")
-        issue_ages[life] = np.maximum(to_steps(years, per_year), 0)
+        issue_ages[life] = stated[life] = np.maximum(to_steps(years, per_year), 0)
+        if (column := f"{life}issue_age") in batch and column in used and (life or has_age):
+            stated[life] = to_steps(_stated_issue_age(batch, column, np.maximum(years, 0)), per_year)
     since = {f"{life}birth_year": age for life, age in ages.items()}
     since["issue_year"] = in_force or Elapsed(np.zeros(len(batch)))
     duration = rounded_duration(in_force.years if in_force else np.zeros(()), per_year)
-    return PolicyTimes(per_year, today, duration.steps, duration.date_rounding, issue_ages, since)
+    return PolicyTimes(per_year, today, duration.steps, duration.date_rounding, issue_ages, stated, since)
+
+
+def _stated_issue_age(batch: Batch, column: str, exact: Floats) -> Floats:
+    years = _stated_years(batch, column, needed=False)
+    seen = f"{column} is over {ROUNDING_OF_AGES} years from the age less the duration"
+    mend = f"mend the ages or the durations, or give --ignore {column}"
+    batch.tell(Doubt.ISSUE_AGE(seen, mend), np.abs(years - exact) > ROUNDING_OF_AGES + SAME_DAY)
+    return np.where(np.isnan(years), exact, years)
 
 
 def _age_at_issue(age: Elapsed, duration: Elapsed | None) -> Floats:

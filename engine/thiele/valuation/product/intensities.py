@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 from thiele_kernels.markov.model import AGE, DURATION, PARTNER_AGE, YEAR, Intensity, RateForm
 
-from ...basis.lookup import CLOCKS
+from ...basis.lookup import CLOCKS, SELECT_AGE
 from ...basis.rates import Rate
 
 
 def clock_origin(clock: str, prefix: str = "") -> str:
     """The field of a model point that a clock starts from."""
     origins = {"duration": DURATION, "year": YEAR, "age": PARTNER_AGE if prefix else AGE, "partner_age": PARTNER_AGE}
-    return origins[clock]
+    return f"{prefix}issue age as stated" if clock == SELECT_AGE else origins[clock]
+
+
+def rate_origin(rate: Rate, clock: str, prefix: str) -> str:
+    return clock_origin(SELECT_AGE if clock == "age" and rate.by_issue_age else clock, prefix)
 
 
 def stated_clocks(rate: Rate) -> tuple[str, ...]:
@@ -34,12 +38,12 @@ def form_of(rate: Rate) -> RateForm:
 
 def intensity_of(rate: Rate, prefix: str) -> Intensity:
     def origins(clocks: Sequence[str]) -> tuple[str | None, ...]:
-        return tuple(clock_origin(clock, prefix) if clock in clocks else None for clock in CLOCKS)
+        return tuple(rate_origin(rate, clock, prefix) if clock in clocks else None for clock in CLOCKS)
 
     form, life = form_of(rate), clock_origin("age", prefix)
     if form == RateForm.BY_SOJOURN:
         return Intensity(form, life)
-    udd = clock_origin("age" if "age" in rate.clocks else "duration", prefix) if rate.udd else None
+    udd = rate_origin(rate, "age" if "age" in rate.clocks else "duration", prefix) if rate.udd else None
     if form == RateForm.PATH:
         return Intensity(form, life, origins(rate.clocks), udd=udd, varies=rate.varies_within_year)
     scale = origins(rate.scale.clocks) if rate.scale else ()

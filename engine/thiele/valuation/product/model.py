@@ -283,7 +283,7 @@ class ProductModel:
 
     @property
     def _term_for_life(self) -> Expression:
-        youngest = "least(issue_age, partner_issue_age)" if self._partner_moves else "issue_age"
+        youngest = "least(exact_issue_age, partner_exact_issue_age)" if self._partner_moves else "exact_issue_age"
         return parse(f"{self.last_age} - {youngest}")
 
     @property

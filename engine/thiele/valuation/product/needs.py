@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from ...basis.lookup import SELECT_AGE
 from ...basis.schedules import Schedule
 from ...errors import BasisError
 from ...expressions import Expression
@@ -10,10 +11,12 @@ from ...files.names import Role
 from .parts import RateForLife
 
 CURRENCY = "currency"
-DERIVED = ("age", "duration", "issue_age", "partner_age", "partner_issue_age")  # from one another, or from dates
+ISSUE_AGES = ("issue_age", "partner_issue_age")  # as the book states them, and else the exact ones
+EXACT_ISSUE_AGES = ("exact_issue_age", "partner_exact_issue_age")  # the age less the duration
+DERIVED = ("age", "duration", "partner_age", *ISSUE_AGES, *EXACT_ISSUE_AGES)  # from one another, or from dates
 OF_TODAY = {f"{name}_today": name for name in ("age", "duration", "partner_age")}  # the same, and meant to stand still
 UNLESS_GIVEN = ("issue_year", "birth_year", "partner_birth_year", *OF_TODAY)  # derived too, unless the file has them
-_OF_PARTNER = {"partner_age", "partner_age_today", "partner_issue_age", "partner_birth_year"}
+_OF_PARTNER = {"partner_age", "partner_age_today", "partner_issue_age", "partner_exact_issue_age", "partner_birth_year"}
 
 
 class ColumnUse(NamedTuple):
@@ -26,6 +29,8 @@ class ColumnNeeds:
     uses: each way in which a table or an expression reads a column, apart from ages and durations.
     roles: how to read each of those columns.
     mentions_partner: whether an expression reads the partner's age.
+    has_select_ages: whether a table is by the age at issue and the duration.
+    issue_ages: those of ISSUE_AGES that are read.
     """
 
     def __init__(
@@ -46,6 +51,10 @@ class ColumnNeeds:
         self.uses = [use for use in dict.fromkeys(uses) if use.column not in (*DERIVED, "product", "state")]
         self.roles = merged_roles(self.uses)
         self.mentions_partner = any(each.columns.keys() & _OF_PARTNER for each in self._expressions)
+        select = [f"{prefix}issue_age" for rate, prefix in rates if rate.by_issue_age]
+        select += ["issue_age" for schedule in schedules if SELECT_AGE in schedule.clocks]
+        self.has_select_ages = bool(select)
+        self.issue_ages = {*select, *(use.column for use in uses)} & {*ISSUE_AGES}
 
     def requires(self, column: str) -> bool:
         """Whether a policy must have the column, or the expressions that use it allow for its absence."""

@@ -8,6 +8,7 @@ from thiele_kernels.arrays import Ints, Mask
 from thiele_kernels.markov.faults import CULPRIT, STEP, WHY
 from thiele_kernels.markov.model import DURATION, SOJOURN, STATE, Fault
 
+from ...basis.lookup import SELECT_AGE
 from ...errors import BasisError
 from ...files.batch import Batch
 from ..policies.model_points import ModelPoints
@@ -15,7 +16,7 @@ from ..product.model import ProductModel
 from ..product.parts import ACCOUNT_PATH
 from .forward import ForwardSolver
 from .payment_paths import schedule_clocks
-from .step_paths import Clocks, clocks_today
+from .step_paths import Clocks, clocks_today, rate_clocks
 
 
 class FaultDescription(NamedTuple):
@@ -52,7 +53,7 @@ def describe_fault(
         return _of_schedule(product, culprit, points, step)
 
     move = product.transitions[culprit]
-    today = clocks_today(move.rate.clocks, move.prefix, points)
+    today = rate_clocks(move.rate, move.prefix, points)
     if why == Fault.EXCESS_PROBABILITY:
         cause = f"the probabilities of leaving {move.spec.source} add up to more than 1 at"
         return _at_clocks(cause, today, move.prefix, product, points, step)
@@ -73,7 +74,7 @@ def _of_account(product: ProductModel, points: ModelPoints, step: Ints) -> Fault
     cover = product.account and product.account.cover_rate
     suspects = [*([cover.label] if cover else []), *(f"schedule {each.name}" for each in product.schedules)]
     cause = f"the account has no value, since {' or '.join(suspects)} has none, by"
-    return _at_clocks(cause, clocks_today(["age"], "", points), "", product, points, step)
+    return _at_clocks(cause, clocks_today(["age"], points), "", product, points, step)
 
 
 def _of_schedule(product: ProductModel, a: int, points: ModelPoints, step: Ints) -> FaultDescription:
@@ -92,7 +93,7 @@ def _at_clocks(
 ) -> FaultDescription:
     """The cause, followed by where each clock stood. The age comes first."""
     clocks = dict(reversed(today.items())) or {"duration": points.whole(DURATION)}
-    names = [f"{prefix}age" if clock == "age" else clock for clock in clocks]
+    names = [f"{prefix}age" if clock in ("age", SELECT_AGE) else clock for clock in clocks]
     years = np.stack([(start + step) // product.per_year for start in clocks.values()], axis=1)
     distinct, of_point = np.unique(years, axis=0, return_inverse=True)
     places = [", ".join(f"{name} {year}" for name, year in zip(names, row, strict=True)) for row in distinct]

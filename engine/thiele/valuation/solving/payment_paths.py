@@ -76,7 +76,7 @@ def _product_of(
 
 
 def schedule_clocks(schedules: tuple[Schedule, ...], points: ModelPoints) -> Clocks:
-    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), "", points)
+    today = clocks_today(list(dict.fromkeys(clock for each in schedules for clock in each.clocks)), points)
     if "year" in today:
         today["year"] = points.whole(SCHEDULE_YEAR) + points.whole(DURATION)
     return today

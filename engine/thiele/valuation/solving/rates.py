@@ -14,7 +14,7 @@ from ...basis.ranges import OLDEST
 from ...basis.rates import Rate
 from ..policies.model_points import ModelPoints
 from ..product.intensities import form_of, stated_clocks
-from .step_paths import Clocks, clocks_today, lay_path
+from .step_paths import Clocks, lay_path, rate_clocks
 
 _NO_IMPROVEMENT: RateTable[Numbers] = RateTable(np.ones((1, 1, 1, 1)), 0.0)
 
@@ -55,5 +55,5 @@ def mean_forces(rate: Rate, key: Ints, prefix: str, points: ModelPoints, steps: 
     def forces(traits: list[Floats], clocks: Clocks) -> Floats:
         return rate.forces(traits[0].astype(int), clocks, per_year, 1)
 
-    path = lay_path(forces, [key], clocks_today(rate.clocks, prefix, points), points.horizons)
+    path = lay_path(forces, [key], rate_clocks(rate, prefix, points), points.horizons)
     return np.asarray(path.values[0].take(np.reshape(path.start, (-1, 1)) + np.arange(steps), mode="clip"), float)

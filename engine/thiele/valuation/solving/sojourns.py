@@ -28,7 +28,7 @@ from ...errors import InputError
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
 from .sojourn_forces import RateTraits, forces_shape, jumps_of, sojourn_cuts, sojourn_forces
-from .step_paths import Clocks, clocks_today, distinct_rows
+from .step_paths import Clocks, distinct_rows, rate_clocks
 
 LARGEST = 3 << 30  # bytes, for all the clocks of one task
 _MARGIN = 0.9  # for the rounding of ranges
@@ -65,9 +65,7 @@ def cohort_rows(model: Model, steps: int) -> int:
 
 def _sojourn_clocks(product: ProductModel, points: ModelPoints) -> SojournClocks:
     today = {
-        r: clocks_today(rate.clocks, prefix, points)
-        for r, (rate, prefix) in enumerate(product.intensities)
-        if rate.by_sojourn
+        r: rate_clocks(rate, prefix, points) for r, (rate, prefix) in enumerate(product.intensities) if rate.by_sojourn
     }
     candidates = (clocks[name] for name in ("age", "duration", "year") for clocks in today.values() if name in clocks)
     start = next(candidates, np.zeros((), np.int32))

@@ -9,8 +9,9 @@ from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov.inputs import StepPath
 from thiele_kernels.markov.model import DURATION
 
+from ...basis.rates import Rate
 from ..policies.model_points import ModelPoints
-from ..product.intensities import clock_origin
+from ..product.intensities import clock_origin, rate_origin
 
 MOST_VALUES = 2_000_000  # on one path of one task
 Clocks = dict[str, Ints]  # in steps, by name
@@ -25,10 +26,17 @@ class DistinctRows(NamedTuple):
     of_point: Ints
 
 
-def clocks_today(names: Sequence[str], prefix: str, points: ModelPoints) -> Clocks:
-    """For the life whose columns have this prefix."""
+def clocks_today(names: Sequence[str], points: ModelPoints) -> Clocks:
+    return _from_origins({name: clock_origin(name) for name in names}, points)
+
+
+def rate_clocks(rate: Rate, prefix: str, points: ModelPoints) -> Clocks:
+    """Today's, for the life whose columns have this prefix."""
+    return _from_origins({name: rate_origin(rate, name, prefix) for name in rate.clocks}, points)
+
+
+def _from_origins(origins: Mapping[str, str], points: ModelPoints) -> Clocks:
     duration = points.whole(DURATION)
-    origins = {name: clock_origin(name, prefix) for name in names}
     return {name: duration if at == DURATION else duration + points.whole(at) for name, at in origins.items()}
 
 

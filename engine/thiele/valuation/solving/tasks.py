@@ -18,7 +18,7 @@ from .discount import lay_discount
 from .payment_paths import StepAmounts, payment_path, policy_path
 from .rates import rate_path, yearly_rate
 from .sojourns import SojournClasses, SojournLayout, refuse_too_much_memory
-from .step_paths import TooManyPaths, clocks_today
+from .step_paths import TooManyPaths, rate_clocks
 
 T = TypeVar("T")
 
@@ -132,7 +132,7 @@ class Task:
             return None
         if form != RateForm.PATH:
             return yearly_rate(rate)
-        today = clocks_today(rate.clocks, prefix, self.member_points)
+        today = rate_clocks(rate, prefix, self.member_points)
         return rate_path(rate, self.member_points.whole((KEY, r)), today, self.horizons, self.model)
 
     def _sojourns(self, state: int, until: int) -> SojournLayout:
