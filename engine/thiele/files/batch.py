@@ -149,6 +149,14 @@ class Batch:
         self.reject(values > 1e18, column, f"{column} is too large")
         return values
 
+    def says_nothing(self, column: str) -> Mask | bool:
+        """The cells that are not empty, but hold a word for nothing, such as N/A."""
+        values = self.table[column]
+        if not is_text(values.type):
+            return False
+        has_text = pl.Series(values).cast(pl.String).str.strip_chars().fill_null("") != ""
+        return (has_text & cells.series(values).is_null()).to_numpy()
+
     def days(self, column: str, needed: Mask | bool, otherwise: int) -> tuple[Ints, Mask | bool]:
         """Dates as days since 1970, and which rows have one."""
         days = self._meant(column, needed, "a date with a four-digit year").cast(pa.int32())

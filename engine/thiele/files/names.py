@@ -50,6 +50,7 @@ _OTHER_NAMES = {
 # These say less, so they count only where a file has none of the names above.
 _EVERYDAY_NAMES = {
     "amount": "importe",
+    "currency": "ccy currency_code policy_currency divisa codigo_moneda",
     "monthly_salary": "sueldo salario remuneracion remuneracion_mensual",
     "monthly_pension": "valor_pension monto_pension",
     "months_contributed": "numero_imposiciones n_imposiciones no_imposiciones numero_aportaciones numero_aportes",

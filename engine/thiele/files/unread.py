@@ -4,21 +4,21 @@ One is pointed out only if its whole name is another for ours, or if it holds th
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..doubts import Doubt
 from ..errors import nearest
 from ..messages import Message
 from . import cells
 from .book import Book
-from .names import match_label, name_words, plain_name
+from .names import match_label, name_words, plain_name, table_key
 
 # Whole names, once the words below are taken out.
 _NAMES = {
     "state": "state status stat estado estatus situacion condicion condition alive dead deceased fallecido",
     "issue_date": "issue issued start inception effective eff commencement entry purchase sale doc doe"
     " inicio iniciovigencia vigencia alta emision contratacion ingreso",
-    "duration": "duration dur elapsed sinceissue antiguedad duracion transcurridos",
+    "duration": "duration durationin dur elapsed sinceissue antiguedad duracion transcurridos",
     "premium": "premium premiums prem prima primas contribution cuota ape",
     "count": "count cnt lives policies pols weight weights heads headcount exposure quantity qty n"
     " vidas polizas asegurados personas ponderador expansion",
@@ -26,19 +26,32 @@ _NAMES = {
     "partner_sex": "spousesex spousegender partnergender",
     "partner_age": "spouseage spousebirth spousedob partnerdob",
     "partner_pension": "spousepension",
+    "currency": "currency curr cur ccy ccyiso currencyiso moneda divisa",
+    # Those that no reader has, and that only a basis could give a meaning.
+    "term": "term termin benefitterm plazo tenor tenure maturity expiry expiration end vencimiento fin finvigencia",
+    "premium_term": "premiumterm premterm payterm paymentterm payingterm premiumpayingterm premiumpaymentterm ppt"
+    " premiumend premiumcease plazopago plazoprima periodopago",
+    "frequency": "frequency freq mode premiumfrequency premiumfreq premfreq premiummode paymentfrequency paymentmode"
+    " payfreq paymode frecuencia frecuenciapago formapago periodicidad periodicidadpago",
+    "exit_date": "death dod lapse surrender cancel cancellation termination exit baja fallecimiento defuncion"
+    " cancelacion rescate",
 }
 # Words that do not change what a column is about: whose it is, its unit, and so on.
 _FILLERS = re.compile(
     r"policy|pol|contract|cover|member|poliza|current|actual|original|code|cd|date|dt|fecha|on|of|de|del|la|factor"
     r"|number|num|no|nb|numero|amount|amt|valor|total|gross|office|modal|annual|annualised|annualized|monthly|yearly"
-    r"|anual|mensual|bruta|years?|months?|anos|meses|\d+|k|s"
+    r"|anual|mensual|bruta|years?|months?|yrs?|mths?|mo|anos|meses|\d+|k|s"
 )
 _OF_YEARS = {"policy_year": "duration", "policy_month": "duration", "issue_year": "duration"}
 
 
-def passed_over(book: Book, states: Sequence[str] = ()) -> list[Message]:
-    """Doubts, of the columns that take the book's `defaults`."""
-    suspects = {name: _by_name(name, book.defaults) for name in book.unread}
+_DATE_WORDS = {"date", "dt", "fecha", "dod"}
+_MONTH_WORDS = {"month", "months", "mth", "mths", "mo", "meses"}
+
+
+def passed_over(book: Book, states: Sequence[str] = (), also: Sequence[str] = ()) -> list[Message]:
+    """Doubts, of the columns that take the book's `defaults`, and of those that it `also` lacks."""
+    suspects = {name: _by_name(name, [*book.defaults, *also]) for name in book.unread}
     for member in book.source.members if "state" in book.defaults else ():
         names = [name for name, ours in suspects.items() if not ours and member.header.count(name) == 1]
         is_tried = member in book.source.members[:20] or any(name in member.partition for name in names)
@@ -50,7 +63,31 @@ def passed_over(book: Book, states: Sequence[str] = ()) -> list[Message]:
         Doubt.UNREAD_COLUMN(f"column '{name}' was not read, and looks like {ours}", _read_or_ignore(name, ours))
         for name, ours in suspects.items()
         if ours
-    ] + _doubtful_count(book)
+    ] + [*_doubtful_count(book), *(_dates_of_exit(book) if states and "state" in book.defaults else ())]
+
+
+def named_like(ours: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if _by_name(name, [ours])]
+
+
+def first_values(book: Book, name: str) -> set[str]:
+    """Of any column, in the first rows of the first files, as keys."""
+    members = (member for member in book.source.members[:20] if member.header.count(name) == 1)
+    values = (cells.series(member.sample([name])[0]).drop_nulls().unique() for member in members)
+    return {table_key(value) for of_file in values for value in of_file} - {"nan"}
+
+
+def ignoring(name: str) -> str:
+    return f"--ignore {_quoted(name)}"
+
+
+def _dates_of_exit(book: Book) -> Iterator[Message]:
+    for name in named_like("exit_date", book.unread):
+        if _DATE_WORDS & set(name_words(name)) and first_values(book, name):
+            seen = f"column '{name}' was not read, and says that some policies have ended"
+            yield Doubt.UNREAD_COLUMN(
+                seen, f"give those rows their state, or leave them out, and give {ignoring(name)}"
+            )
 
 
 def _by_name(name: str, defaults: Sequence[str]) -> str | None:
@@ -65,7 +102,9 @@ def _by_name(name: str, defaults: Sequence[str]) -> str | None:
 
 
 def _read_or_ignore(name: str, ours: str) -> str:
-    return f"give --column {_quoted(f'{ours}={name}')} if it is {ours}, and --ignore {_quoted(name)} if not"
+    if ours == "duration" and _MONTH_WORDS & set(name_words(name)):
+        return f"give the book a column duration in years, or give {ignoring(name)}"
+    return f"give --column {_quoted(f'{ours}={name}')} if it is {ours}, and {ignoring(name)} if not"
 
 
 def _quoted(text: str) -> str:

@@ -78,7 +78,7 @@ def open_book(
             book.require(column, why=" to group by")
     states = list(dict.fromkeys(state for product in products for state in product.states))
     book.defaults = _defaulted(book, products)
-    book.messages += passed_over(book, states)
+    book.messages += passed_over(book, states, also=[] if CURRENCY in book else [CURRENCY])
     if not all(product.basis.spec.currency for product in products):
         book.messages += _mixed_currencies(book)
     return book

@@ -29,6 +29,7 @@ from .results.columns import POLICIES
 from .results.margins import margins
 from .results.tables import CASH_COLUMNS, cash_flows
 from .results.totals import profile_table, read_profiles, totals, totals_table
+from .unread_terms import unread_terms
 from .valuer import Valuer
 
 
@@ -175,8 +176,9 @@ def valuer_of(
     objections = {name: why for name, each in products.items() if analysis and (why := analysis.objection(each))}
     lacking = objections | lacking_columns(products, book)
     std = std or any(STD in result.columns for product in products.values() for result in product.results.values())
+    unread = unread_terms(products, book, by)
     told = {
-        name: [*(messages or {}).get(name, []), *(analysis or Analysis()).doubts(each)]
+        name: [*(messages or {}).get(name, []), *unread[name], *(analysis or Analysis()).doubts(each)]
         for name, each in products.items()
     }
     return Valuer(products, lacking, pa.field(POLICY_ID, book.id_type), by, std, "premium" in book, analysis, told)

@@ -33,6 +33,7 @@ def assert_told(run, words):
         ("policy_year", 3, "duration"),
         ("annual_premium", 55, "premium"),
         ("policy_count", 86, "count"),
+        ("Curr", "JPY", "currency"),
     ],
 )
 def test_a_column_that_is_passed_over_is_named_with_its_flag(covered, name, value, ours):
@@ -40,6 +41,58 @@ def test_a_column_that_is_passed_over_is_named_with_its_flag(covered, name, valu
     with doubted("unread_column", f"--column {ours}={name}"):
         covered(policies, PRICED)
     assert told(covered(policies, PRICED, {"ignore": [name]})) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("duration_mth", 30, "a column duration in years"),
+        ("date_of_death", "2026-03-01", "some policies have ended"),
+        ("FechaBaja", dt.date(2026, 3, 1), "some policies have ended"),
+        ("premium_mode", "monthly", 'add frequency = "premium_mode"'),
+        ("Premium Term", 5, 'add end = "premium_term"'),
+        ("term", 1, 'add term = "term"'),
+        ("maturity_date", "2030-01-01", "states no term"),
+    ],
+)
+def test_so_is_one_that_the_basis_would_have_to_read(basis, name, value, words):
+    path = basis(**cover(1, {"q": 0.5}, {"premium": PREMIUM}, term=None))
+    with doubted("unread_column", words):
+        thiele.value(book(age=40, **{name: value}), path)
+    assert told(thiele.value(book(age=40, **{name: value}), path, file_format=thiele.FileFormat(ignore=[name]))) == ""
+
+
+def test_a_term_is_a_doubt_only_for_the_policies_of_a_product_that_has_none(basis):
+    keys = cover(1, {"q": 0.5}, term=None)
+    keys["products"]["short"] = keys["products"]["life"] | {"term": 5}
+    assert told(thiele.value(book(age=40, product="short", term=5), basis(**keys))) == ""
+    assert told(thiele.value(book(age=40, product="life", term=None, death_date=None), basis(**keys))) == ""
+    with doubted("unread_column", "life: column 'term'"):
+        thiele.value(book(age=40, product="life", term=5), basis(**keys), by=["term"])
+    keys["products"]["short"]["term"] = "term"
+    assert told(thiele.value(book(age=40, product=["short", "life"], term=5), basis(**keys))) == ""
+
+
+def test_currencies_are_seen_under_their_usual_names(covered):
+    with doubted("mixed_currencies", "JPY, USD"):
+        covered(book(age=40, amount=1000, CCY=["USD", "JPY"]))
+
+
+def test_only_an_empty_premium_is_priced_and_those_in_force_are_counted(basis, file):
+    path = basis(**cover(1000, {"q": 0.1}, {"premium": PREMIUM}, term=10))
+    rows = ["policy_id,age,duration,premium", "1,45,5,90", "2,45,5,N/A", "3,45,5,", "4,45,0, ", "5,45,0,NULL"]
+    run = thiele.value(file("\n".join(rows)), path, max_rejected=2)
+    assert run.policies["premium"].to_list() == pytest.approx([90, 100, 100])
+    assert run.rejected["value"].to_list() == ["N/A", "NULL"]
+    assert "were given the equivalence premium (rows: 1; such as 3)" in run.summary["notes"][0]
+
+
+def test_a_column_of_premiums_with_no_value_is_a_doubt_where_policies_are_in_force(basis):
+    path = basis(**cover(1000, {"q": 0.1}, {"premium": PREMIUM}, term=10))
+    with doubted("no_premiums", "--ignore premium"):
+        thiele.value(book(age=45, duration=[0, 5], premium=None), path)
+    for policies in (book(age=45, premium=None), book(age=45, duration=[0, 5], premium=[100.0, None])):
+        assert thiele.value(policies, path).policies["premium"].to_numpy() == pytest.approx(100)
 
 
 def test_money_is_not_taken_for_lives_in_silence(covered):

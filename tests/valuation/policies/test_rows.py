@@ -22,6 +22,7 @@ SOUND = {
     "premium": None,
     "count": 2.0,
 }
+ON_A_DATE = {"valuation_date": "2026-12-31", "accept": ["no_premiums"]}
 FAULTS = [
     ("policy_id", None, "policy_id is missing"),
     ("product", "pet", "unknown product"),
@@ -54,28 +55,26 @@ def faulty_book():
 
 
 def test_each_fault_has_its_row_column_and_reason():
-    run = thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", by=["sex", "state"], max_rejected="100%")
+    run = thiele.value(faulty_book(), "iess", **ON_A_DATE, by=["sex", "state"], max_rejected="100%")
     assert run.rejected["row"].to_list() == list(range(2, 2 * len(FAULTS) + 1, 2))
     for (column, _, reason), row in zip(FAULTS, run.rejected.iter_rows(named=True), strict=True):
         assert (row["column"], reason in row["reason"]) == (column, True), row
         assert Language.of("es").message(row["reason"]) != row["reason"]
-    clean = thiele.value(faulty_book()[::2], "iess", valuation_date="2026-12-31", by=["sex", "state"])
+    clean = thiele.value(faulty_book()[::2], "iess", **ON_A_DATE, by=["sex", "state"])
     assert_frame_equal(run.policies, clean.policies, check_exact=True)
     assert_frame_equal(run.cashflows, clean.cashflows, check_exact=True)
     assert [run.summary[f"rows_{what}"] for what in ("read", "valued", "rejected")] == [40, 20, 20]
 
 
 def test_check_finds_what_value_rejects():
-    found = thiele.check(faulty_book(), "iess", valuation_date="2026-12-31")
-    assert_frame_equal(
-        found.rejected, thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", max_rejected="100%").rejected
-    )
+    found = thiele.check(faulty_book(), "iess", **ON_A_DATE)
+    assert_frame_equal(found.rejected, thiele.value(faulty_book(), "iess", **ON_A_DATE, max_rejected="100%").rejected)
     assert sum(found.summary["rejected_by_reason"].values()) == len(FAULTS)
 
 
 def test_strict_publishes_nothing(tmp_path):
     with pytest.raises(thiele.InputError, match=r"row 4 \(policy_id 003\): unknown product"):
-        thiele.value(faulty_book(), "iess", valuation_date="2026-12-31", out=tmp_path / "out", strict=True)
+        thiele.value(faulty_book(), "iess", **ON_A_DATE, out=tmp_path / "out", strict=True)
     assert not (tmp_path / "out").exists()
 
 

@@ -25,7 +25,7 @@ def with_share(premium, share, term=4, rate=None):
         ({"end": "years"}, {"end": 3}, 20),
         ({"start": 1}, {"end": 3}, 20),
         ({"frequency": 12}, {}, 480),
-        ({"frequency": "mode", "end": 2}, {"start": 1}, 40),
+        ({"frequency": "times", "end": 2}, {"start": 1}, 40),
         ({"frequency": 12}, {"start": 0.1667, "end": 1}, 100),
         ({}, {"start": 0.5, "end": 3.25}, 30),  # at 1, 2 and 3
         ({"timing": "continuous", "end": 2.5}, {}, 25),
@@ -50,7 +50,7 @@ def with_share(premium, share, term=4, rate=None):
     ],
 )
 def test_a_share_is_of_the_premium_as_that_is_paid(covered, premium, share, paid):
-    run = covered(book(age=40, premium=100, years=2, mode=4), with_share(premium, share))
+    run = covered(book(age=40, premium=100, years=2, times=4), with_share(premium, share))
     assert run.policies["pv_share"].item() == pytest.approx(paid)
 
 

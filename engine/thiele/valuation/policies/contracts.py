@@ -22,7 +22,7 @@ from .columns import PolicyColumns, ResultInputs
 from .fields import FieldReader, PolicyTerms
 from .groups import BatchGroups, batch_groups
 from .model_points import GROUP, PolicyFields, TechnicalField, distinct_arrays
-from .plausibility_checks import check_contracts
+from .plausibility_checks import check_contracts, check_missing_premiums
 from .times import PolicyTimes, read_sojourns, read_times
 
 # Columns that no file can have. The first three bind a batch to the premiums of an earlier valuation.
@@ -71,7 +71,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         count = batch.sizes("count") if "count" in batch and PER_LIFE not in batch else np.ones(len(batch))
         currency = product.basis.spec.currency
         exchange_rate = _exchange_rates(currency, batch) if currency else None
-        premium = _contractual_premium(batch, bool(product.account)) if product.has_premium else None
+        premium = _contractual_premium(batch, times, bool(product.account)) if product.has_premium else None
 
         columns = PolicyColumns(product, batch, times, state)
         reader = FieldReader(batch, times, columns)
@@ -124,9 +124,13 @@ def _exchange_rates(currency: Currency, batch: Batch) -> Floats:
     )
 
 
-def _contractual_premium(batch: Batch, needed: bool) -> Floats | None:
+def _contractual_premium(batch: Batch, times: PolicyTimes, needed: bool) -> Floats | None:
     stated = batch.sizes("premium", needed) if "premium" in batch else None
-    return np.asarray(batch.table[PAID].to_numpy()) if PAID in batch else stated
+    if PAID in batch:
+        return np.asarray(batch.table[PAID].to_numpy())
+    if stated is not None:
+        check_missing_premiums(batch, np.isnan(stated), times.duration > 0)
+    return stated
 
 
 def _fields_of_today(

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.markov.model import AT, KEY, TERM
 
 from ...basis.curve import HIGH, in_percent
@@ -15,7 +15,7 @@ from ...basis.schedules import Schedule
 from ...doubts import Doubt
 from ...expressions import Column
 from ...files.batch import Batch
-from ...messages import warning
+from ...messages import note, warning
 from ..product.intensities import clock_origin
 from ..product.model import ProductModel
 from ..product.parts import ProductTransition
@@ -122,6 +122,18 @@ def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step:
     }
     key = np.asarray(terms.fields[ScheduleField(schedule.name, KEY)]) if schedule.table else 0
     return schedule.at(clocks, product.per_year, key, with_nulls)
+
+
+def check_missing_premiums(batch: Batch, is_missing: Mask, is_in_force: Mask) -> None:
+    """Of a book that has the column. Only an empty cell asks for the equivalence premium."""
+    if is_missing.any():
+        reason = "premium is not known; give it, or leave the cell empty to have it priced"
+        batch.reject(batch.says_nothing("premium"), "premium", reason)
+    is_priced = is_missing & is_in_force
+    batch.tell(note("policies in force have no premium, and were given the equivalence premium"), is_priced)
+    seen = "the column premium has no value at all, and policies are in force"
+    doubt = Doubt.NO_PREMIUMS(seen, "fill it in, or give --ignore premium to have them all priced")
+    batch.tell(doubt, is_priced, share=ALL, among=is_in_force | ~is_missing)
 
 
 def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence: Floats) -> None:
