@@ -13,12 +13,13 @@ from ..errors import InputError, suggest
 from . import cells
 from .arrow_types import as_text, is_text
 from .batch import Batch
-from .conventions import Conventions, survey
+from .conventions import Conventions, survey, thousands
 from .format import FileFormat
 from .locations import list_files
 from .names import Role, plain_name
 from .readers import lines_left_out
 from .source import Data, Member, Source, Spare
+from .stray_rows import stray_rows
 from .totals import find_totals
 
 BATCH_ROWS = 125_000
@@ -139,6 +140,8 @@ class Book:
         ]
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
         self._total_lines = self._leave_out_totals(roles, without_id)
+        for member, conventions in zip(members, self.conventions, strict=True):
+            self.messages += [*stray_rows(member, roles, id_column), *thousands(member, conventions, form)]
         ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
         if not self.rows:

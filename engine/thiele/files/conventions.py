@@ -1,7 +1,7 @@
 """Settle what 1.234, 01/02/2024 and M mean in a file from the whole of that file, or refuse to guess."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..doubts import Doubt
 from ..errors import InputError
+from ..messages import Message
 from . import cells
 from .arrow_types import is_text
 from .format import FileFormat
@@ -17,6 +19,8 @@ from .names import SEXES, Role, plain_name, sex_of
 from .source import Member, Source
 from .text import TextFile
 from .workbook import Sheet
+
+_SMALL = {"age", "duration", "term", "time", "months"}  # a column with such a word is never in the thousands
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,30 @@ def _marks(
                 )
             date_order[column] = order or "dmy"
     return decimal, date_order
+
+
+def thousands(member: Member, conventions: Conventions, form: FileFormat) -> Iterator[Message]:
+    """Between commas a point is decimal, but a spreadsheet in Spanish shows its sums as 250.000 there too."""
+    if form.decimal or not isinstance(member.reader, TextFile) or member.reader.delimiter != ",":
+        return
+    names = {theirs: ours for ours, theirs in member.columns.items() if conventions.decimal.get(ours) == "."}
+    first_rows = member.sample(list(names)) if names else pa.table({})
+    with_points = {name: _with_points(first_rows[name]) for name in names}
+    in_years = (text for name, text in with_points.items() if not _SMALL.isdisjoint(names[name].split("_")))
+    if any(text.str.ends_with(".000").any() for text in in_years):  # so a program wrote every number with 3 decimals
+        return
+    for name, text in with_points.items():
+        round_ones = text.str.ends_with(".000").sum()
+        mostly = 2 * round_ones > len(text) and text.str.contains(r"\d\d\.").any()
+        if len(text) and cells.is_number(text, ",").all() and (round_ones == len(text) or mostly):
+            seen = f"{member.name}, column {name}: its amounts end in .000, which could be thousands"
+            yield Doubt.THOUSANDS(seen, "give --decimal , if they are, and --decimal . if not")
+
+
+def _with_points(column: pa.ChunkedArray) -> pl.Series:
+    """Apart from zeros. A number with two points is read as thousands anyway."""
+    bare = cells.bare_number(cells.series(column))
+    return bare.filter(bare.str.contains(r"^[^.]*\.[^.]*$") & bare.str.contains("[1-9]"))
 
 
 def _note_numbers(evidence: _Evidence, column: str, text: pl.Series) -> None:

@@ -164,7 +164,8 @@ class Source:
                     types: dict[str, pa.DataType] = {}
                     for ours, theirs in member.columns.items():
                         role = self.roles[ours] if ours not in labels or ours in member.ids else "text"
-                        types[theirs] = pa.large_string() if theirs in types else _PARSED.get(role, LABELS)
+                        is_local = role == "number" and self._form.decimal == ","  # 250.000 would be parsed as 250
+                        types[theirs] = pa.large_string() if theirs in types or is_local else _PARSED.get(role, LABELS)
                     with naming(member.name):
                         member.reader.load({name: types.get(name, LABELS) for name in member.stored}, workers)
 
