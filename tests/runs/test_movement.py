@@ -6,7 +6,9 @@ import polars as pl
 import pytest
 
 import thiele
-from support import ANNUITY, DEATH, PREMIUM, book, life, move, write_basis
+from support import ANNUITY, DEATH, PREMIUM, book, cover, life, move, write_basis
+from thiele.reporting.language import Language
+from thiele.reporting.valuation import valuation_page
 
 
 def test_stresses_multiply_the_basis_and_keep_its_premiums(basis, tmp_path):
@@ -38,6 +40,16 @@ def test_stresses_multiply_the_basis_and_keep_its_premiums(basis, tmp_path):
     assert differences == pytest.approx({name: value - expected["base"] for name, value in expected.items()})
     assert run.table("policies", "heavy")["premium"].equals(run.policies["premium"])
     assert run.summary["rejected_in_scenarios"] == {}
+
+
+def test_a_stress_is_compared_with_the_base_over_the_policies_that_both_valued(basis, file, tmp_path, small_batches):
+    heavier = file("age,q\n" + "".join(f"{age},0.012\n" for age in range(30, 61)), "heavier.csv")
+    stress = {"heavier": {"overlay": {"rates": {"death": {"table": str(heavier), "q": "q"}}}}}
+    scenarios, path = write_basis(tmp_path / "s.toml", scenarios=stress), basis(**cover(1000, {"q": 0.01}))
+    run = thiele.value(book(age=[40, 70, 50] * 30), path, scenarios=scenarios, max_rejected="100%")
+    assert run.table("scenarios").filter(scenario="heavier")["difference"].item() == pytest.approx(60 * 2)
+    shown = next(each for each in valuation_page(run, Language.of("en")).sections if each.title == "Stresses")
+    assert shown.table.frame.row(1)[1:] == pytest.approx((720, 120, 0.2))
 
 
 def test_the_standard_set_reads_the_book_as_often_as_a_plain_run(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 from itertools import islice
 from typing import Any
 
+from ..valuation.results.comparison import comparable
 from .screen import say, show, show_text
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
@@ -41,7 +42,7 @@ def valuation(summary: dict[str, Any]) -> None:
     if "scenarios" in summary:
         figures, stressed = ["reserve", *summary["results"]], []
         for name, each in {"base": summary, **summary["scenarios"]}.items():
-            totals = ((each["portfolio"].get(figure, 0.0), portfolio[figure]) for figure in figures)
+            totals = ((each["portfolio"].get(figure, 0.0), comparable(summary, each, figure)) for figure in figures)
             stressed.append([name, *(cell for total, base in totals for cell in (total, total - base))])
         print()
         show(["scenario", *(heading for figure in figures for heading in (figure, "difference"))], stressed)
@@ -72,7 +73,10 @@ def capital(summary: dict[str, Any]) -> None:
         [name, *(each["capital"][name] for each in runs.values()), "nothing to act on" * (name in idle)]
         for name in summary["capital"]
     ]
-    rows.insert(-2, ["diversification", *(each["diversification"] for each in runs.values()), ""])
+    rows.insert(
+        list(summary["capital"]).index("life"),
+        ["diversification", *(each["diversification"] for each in runs.values()), ""],
+    )
     show(["module", *runs, ""], rows)
 
 

@@ -10,6 +10,7 @@ from ..basis.figures import BOOKED
 from ..files.names import plain_name
 from ..runs.results import Run
 from ..valuation.book import POLICY_ID
+from ..valuation.results.comparison import comparable, is_comparable
 from . import risk
 from .economy import economy_sections
 from .language import Language
@@ -42,7 +43,8 @@ def valuation_page(run: Run, t: Language) -> Page:
     headlines = [*reserves, *details][:3]
     if "capital" in summary:
         title, sections = t("Capital report"), [*risk.capital(run, t), *sections]
-        capital = {t("Life capital"): summary["capital"]["life"], t("Risk margin"): summary["capital"]["risk_margin"]}
+        labels = {"life": t("Life capital"), "operational": t("Operational risk"), "risk_margin": t("Risk margin")}
+        capital = {label: summary["capital"][name] for name, label in labels.items() if name in summary["capital"]}
         headlines = [*((label, t.number(figure)) for label, figure in capital.items()), reserves[0]]
     if "profit" in summary:
         title, sections = t("Profit test"), [*profit_sections(run, t), *sections]
@@ -184,15 +186,17 @@ def _groups(run: Run, t: Language) -> Iterator[PageSection]:
 def _stresses(run: Run, t: Language) -> Iterator[PageSection]:
     if "scenarios" not in run.summary:
         return
-    runs = [(t("base"), run.summary), *run.summary["scenarios"].items()]
+    base = run.summary
+    runs = [(t("base"), base), *base["scenarios"].items()]
     frame, columns = pl.DataFrame({"scenario": [name for name, _ in runs]}), {"scenario": (t("Scenario"), TEXT)}
     for figure, label in _results(run, t).items():
         totals = pl.Series(figure, [each["portfolio"].get(figure) for _, each in runs], pl.Float64)
-        difference = (totals - totals[0]).alias(f"{figure} less the base's")
+        bases = pl.Series([comparable(base, each, figure) if is_comparable(base, each) else None for _, each in runs])
+        difference = (totals - bases).alias(f"{figure} less the base's")
         frame = frame.with_columns(totals, difference)
         columns |= {figure: (label, WHOLE), difference.name: (t("Difference"), WHOLE)}
         if figure in _reserves(run, t):
-            share = pl.when(abs(totals[0]) > 0.005).then(difference / abs(totals[0])).alias(f"{figure}, as a share")
+            share = pl.when(bases.abs() > 0.005).then(difference / bases.abs()).alias(f"{figure}, as a share")
             frame = frame.with_columns(share)
             columns[f"{figure}, as a share"] = (t("Change"), PERCENT)
     yield PageSection(t("Stresses"), t("Premiums stay as in the base."), Table(frame, columns))

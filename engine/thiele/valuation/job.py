@@ -26,6 +26,7 @@ from .product.model import ProductModel, product_models
 from .product.plausibility_checks import basis_messages
 from .results.analysis import Analysis
 from .results.columns import POLICIES
+from .results.comparison import BASE_ONLY, comparable
 from .results.margins import margins
 from .results.tables import CASH_COLUMNS, cash_flows
 from .results.totals import profile_table, read_profiles, totals, totals_table
@@ -75,8 +76,18 @@ class ValuationJob:
                 priced.append(_with_premiums(unpriced.pop(0), piece))
             yield piece
         for name, valuer in self.scenarios.items():
-            for piece in valuer.run((batch.copy() for batch in priced if len(batch)), workers):
-                yield scenario_piece(name, piece)
+            yield from self._stress(name, valuer, [batch for batch in priced if len(batch)], workers)
+
+    def _stress(self, name: str, valuer: Valuer, batches: list[Batch], workers: Workers) -> Iterator[Piece]:
+        """The base values again the rows that the scenario rejects, so that the two are compared without them."""
+        waiting, rejected = iter(batches), []
+        for piece in valuer.run((batch.copy() for batch in batches), workers):
+            if POLICIES in piece.rows:
+                batch = next(waiting)
+                rejected.append(batch.take(np.flatnonzero(~piece.valued(batch))) if piece.rows[REJECTED] else None)
+            yield scenario_piece(name, piece)
+        for piece in self.base.run(filter(None, rejected), workers):
+            yield scenario_piece(f"{name}/{BASE_ONLY}", Piece(terms=piece.terms))
 
     def finish(self, series: Series) -> Outcome:
         tables: dict[str, pl.DataFrame | Stream] = {}
@@ -89,6 +100,10 @@ class ValuationJob:
             messages += outcome.messages
         if not self.scenarios:
             return Outcome(tables, summaries[BASE], messages)
+        for name in self.scenarios:
+            if profiles := read_profiles(self.base.columns, series.under(in_scenario(f"{name}/{BASE_ONLY}", ""))):
+                left_out = totals(self.base.columns, profiles)
+                summaries[name][BASE_ONLY] = {key: left_out[key] for key in ("totals", "portfolio")}
         tables["scenarios"] = self._differences(summaries)
         stressed = {name: summaries[name] for name in self.scenarios}
         return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, messages)
@@ -105,11 +120,11 @@ class ValuationJob:
         return Outcome(tables | more.tables, summary | more.summary, more.messages)
 
     def _differences(self, summaries: Mapping[str, Summary]) -> pl.DataFrame:
-        """Each product's totals in each scenario, and its reserve less the base's."""
+        """Each product's totals in each scenario, and its reserve less the base's for the same policies."""
         sums, rows = list(dict.fromkeys(name for each in self._valuers.values() for name in each.columns.sums)), []
         for scenario, summary in summaries.items():
             for product, figures in summary["totals"].items():
-                difference = figures["reserve"] - summaries[BASE]["totals"][product]["reserve"]
+                difference = figures["reserve"] - comparable(summaries[BASE], summary, "reserve", product)
                 rows.append((scenario, product, figures["policies"], *map(figures.get, sums), difference))
         labels = {"scenario": pl.String, "product": pl.String, "policies": pl.Int64}
         return pl.DataFrame(rows, labels | dict.fromkeys([*sums, "difference"], pl.Float64), orient="row")
