@@ -102,7 +102,11 @@ def test_a_stored_analysis_of_change_opens_whole(name, tmp_path):
 def test_the_keys_that_were_added_to_format_1_are_read():
     stored = HERE / "stored/format_1_additions"
     office = thiele.capital(
-        SAMPLES / "office.csv", stored / "basis.toml", rules=stored / "rules.toml", valuation_date="2026-12-31"
+        SAMPLES / "office.csv",
+        stored / "basis.toml",
+        rules=stored / "rules.toml",
+        valuation_date="2026-12-31",
+        accept=["operational_risk"],
     )
     assert office.summary["rows_valued"] == 200
     assert thiele.value(book(age=40, time_in_state=0), stored / "tables.toml").summary["rows_valued"] == 1

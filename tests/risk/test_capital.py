@@ -35,7 +35,7 @@ def test_the_run_off_and_risk_margin_of_a_term_insurance(basis, rules, cost, dec
         assert [got[year, name] for name in ("mortality", "catastrophe", "longevity", "life")] == pytest.approx(
             [mortality, catastrophe, 0, combined]
         )
-        margin += cost * decay**year * combined * V ** (year + 1)
+        margin += cost * decay**year * (combined + 0.0045 * lives * base) * V ** (year + 1)
     assert got[0, "risk_margin"] == pytest.approx(margin)
     assert run.policies["loss_longevity"].to_list() == pytest.approx([cover(0.016, 5) - cover(0.02, 5), 0])
     assert run.summary["nothing_to_act_on"] == [

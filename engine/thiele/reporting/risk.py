@@ -113,7 +113,8 @@ def capital(run: Run, t: Language) -> Iterator[PageSection]:
         t("Capital by module"), note, Table(pl.DataFrame(rows, list(columns), orient="row"), columns, True), [figure]
     )
 
-    shown = {"life": t("Life capital")} | {
+    totals = {"life": t("Life capital"), "operational": t("Operational risk")}
+    shown = {name: label for name, label in totals.items() if name in amounts} | {
         risk: names.get(risk, risk) for risk in parts if not set(parts[risk]) <= set(idle)
     }
     years = spread(run.table("capital"), "year", t("Year"), "module", "amount", shown)

@@ -27,7 +27,7 @@ class Capital(Valuation):
 
     @property
     def capital(self) -> pl.DataFrame:
-        """Each module's capital and their total `life`, now and in each later year; and the risk margin."""
+        """Each module's capital and their total `life`, and `operational`, now and in each later year; and the risk margin."""
         return self.table("capital")
 
 
@@ -76,7 +76,7 @@ def capital(
     accept: Sequence[str] = (),
     max_rejected: MaxRejected | None = None,
 ) -> Capital:
-    """Value a book, and find its life underwriting capital and risk margin.
+    """Value a book, and find its life underwriting and operational capital, and its risk margin.
 
     `rules` is a TOML file, "solvency2" or "solvency2_2027". The other arguments are as for `value`.
     """

@@ -1,4 +1,4 @@
-"""Life underwriting capital now and in every later year, and the risk margin that follows from it."""
+"""Life underwriting and operational capital now and in every later year, and the risk margin that follows."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from thiele_kernels.markov.model import INTEREST
 from ..basis.basis import Basis, record
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
+from ..doubts import Doubt
 from ..messages import Message, note
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
@@ -22,7 +23,8 @@ from ..valuation.results.tables import by_group
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
 from ..workers import Workers
 from .losses import Losses, targets
-from .rules import LIFE, RISK_MARGIN, CapitalRules
+from .operational import operational_risk
+from .rules import LIFE, OPERATIONAL, RISK_MARGIN, CapitalRules
 from .tagging import tagged, untold
 
 
@@ -31,6 +33,13 @@ class LifeCapital(Analysis):
     document: Document
     rules: CapitalRules
     reserved = ("module",)
+
+    @property
+    def messages(self) -> list[Message]:
+        factors = "of_best_estimate = 0.0045, of_premiums = 0.04, at_most = 0.3, of_account_expenses = 0.25"
+        mend = f"add a section [operational] to them; Solvency II has {factors}"
+        doubt = Doubt.OPERATIONAL_RISK(f"the rules {self.document.name} have no operational risk", mend)
+        return [] if self.rules.operational else [doubt]
 
     def describe(self) -> Summary:
         return {"command": "capital", "rules": record(self.document, [])}
@@ -72,7 +81,11 @@ class LifeCapital(Analysis):
     ) -> Outcome:
         rules, basis = self.rules, next(iter(products.values())).basis
         capital = self._by_year(series)
-        margin = self._risk_margin(capital[LIFE], basis, series)
+        held = capital[LIFE]
+        if rules.operational:
+            capital[OPERATIONAL] = operational_risk(rules.operational, capital[LIFE], products, series)
+            held = held + capital[OPERATIONAL]
+        margin = self._risk_margin(held, basis, series)
         rows = [(year, name, float(each[year])) for year in range(len(capital[LIFE])) for name, each in capital.items()]
         rows.insert(len(capital), (0, RISK_MARGIN, margin))
         table = pl.DataFrame(rows, {"year": pl.Int64, "module": pl.String, "amount": pl.Float64}, orient="row")

@@ -11,7 +11,7 @@ from ..basis.risks import Names
 
 Factor = Annotated[float, Field(ge=0, le=1000)]
 Share = Annotated[float, Field(ge=0, lt=1)]
-LIFE, RISK_MARGIN = "life", "risk_margin"
+LIFE, OPERATIONAL, RISK_MARGIN = "life", "operational", "risk_margin"
 
 
 class Module(Section):
@@ -75,6 +75,16 @@ class Correlation(Section):
         return self
 
 
+class Operational(Section):
+    """The greater of two shares, within a share of `life`. Products with an account add a share of their expenses."""
+
+    of_best_estimate: Share
+    of_premiums: Share
+    at_most: float = Field(ge=0, le=1)
+    of_account_expenses: float = Field(ge=0, le=1)
+    source: str = ""
+
+
 class RiskMargin(Section):
     """Year t has the weight max(decay^t, floor)."""
 
@@ -89,6 +99,7 @@ class CapitalRules(Section):
     names: dict[Risk, Names] = Field({})  # patterns for the transitions that do not state their risk
     modules: dict[str, Module] = Field(min_length=1)
     correlation: Correlation
+    operational: Operational | None = None
     risk_margin: RiskMargin
 
     @property
@@ -104,6 +115,7 @@ class CapitalRules(Section):
         if odd := self.parts.keys() ^ set(self.correlation.risks):
             raise ValueError(f"correlation.risks: should be {', '.join(self.parts)}, and differ in '{min(odd)}'")
         wholes = {module.part_of for module in self.modules.values() if module.part_of}
-        if taken := ({*self.modules} & wholes) | ({LIFE, RISK_MARGIN} & {*self.modules, *wholes}):
+        totals = {LIFE, RISK_MARGIN, *([OPERATIONAL] if self.operational else [])}
+        if taken := ({*self.modules} & wholes) | (totals & {*self.modules, *wholes}):
             raise ValueError(f"modules: '{min(taken)}' names a total; choose another name")
         return self
