@@ -32,3 +32,10 @@ def test_the_moments_are_the_models(reversion):
 def test_bad_arguments_are_refused(keywords, message):
     with pytest.raises(thiele.InputError, match=message):
         thiele.economy(years=1, **keywords)
+
+
+def test_equal_scenarios_are_made_only_if_a_volatility_of_0_is_stated():
+    with pytest.raises(thiele.InputError, match="no volatility is given"):
+        thiele.economy(years=1, paths=3, rate=0.03)
+    flat = thiele.economy(years=1, paths=3, rate=0.03, rate_volatility=0)
+    assert flat.filter(time=1)["discount"].to_list() == pytest.approx([1 / 1.03] * 3)

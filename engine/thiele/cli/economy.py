@@ -18,7 +18,9 @@ def economy(
     rate: Annotated[float | None, typer.Option(metavar="RATE", help="One yearly rate, in place of a curve.")] = None,
     paths: Annotated[int, typer.Option(metavar="N", help="The number of scenarios.")] = 1000,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
-    rate_volatility: Annotated[float, typer.Option(metavar="X", help="Of the short rate; 1% is 0.01.")] = 0.0,
+    rate_volatility: Annotated[
+        float | None, typer.Option(metavar="X", help="Of the short rate; 1% is 0.01. Give it, or an --index.")
+    ] = None,
     reversion: Annotated[float, typer.Option(metavar="X", help="The speed of the short rate's mean reversion.")] = 0.1,
     index: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VOLATILITY", help="A fund's index, as equity=0.2; repeatable.")

@@ -3,7 +3,6 @@
 from itertools import islice
 from typing import Any
 
-from ..valuation.results.comparison import comparable
 from .screen import say, show, show_text
 
 _SUMS = ("pv_benefits", "pv_expenses", "pv_premiums", "reserve", "pv_ceded", "net_reserve", "reserve_std")
@@ -40,6 +39,8 @@ def valuation(summary: dict[str, Any]) -> None:
         if summary["duration"] is not None:
             print(f"the reserve's duration is {summary['duration']:.2f} years")
     if "scenarios" in summary:
+        from ..valuation.results.comparison import comparable
+
         figures, stressed = ["reserve", *summary["results"]], []
         for name, each in {"base": summary, **summary["scenarios"]}.items():
             totals = ((each["portfolio"].get(figure, 0.0), comparable(summary, each, figure)) for figure in figures)

@@ -35,7 +35,7 @@ def economy(
     paths: int = 1000,
     curve: Location | None = None,
     rate: float | None = None,
-    rate_volatility: float = 0.0,
+    rate_volatility: float | None = None,
     reversion: float = 0.1,
     indexes: Mapping[str, float] | None = None,
     correlation: float = 0.0,
@@ -50,7 +50,8 @@ def economy(
         years: how long they run.
         paths: the number of scenarios.
         curve, rate: a file of spot rates, or one yearly rate. The mean discount factors are theirs.
-        rate_volatility, reversion: of the short rate, in Hull and White's one-factor model.
+        rate_volatility, reversion: of the short rate, in Hull and White's one-factor model. Its volatility can
+            be left out, and is then 0, only where an index has one.
         indexes: each one's yearly volatility, by its name. The index "cash" is always there.
         correlation: of each index with the short rate. They have no other link with one another.
         seed: the same one gives the same scenarios, and more paths add to them.
@@ -58,9 +59,13 @@ def economy(
         accept: the names of doubts about the curve or the rate that are not to stop it.
     """
     volatilities = dict(indexes or {})
-    _check(years, paths, rate_volatility, reversion, volatilities, correlation, seed)
+    _check(years, paths, rate_volatility or 0.0, reversion, volatilities, correlation, seed)
     output = None if out is None else table_output(out, [curve] if curve else [], force)
     fitted, months = _fitted(curve, rate, accept), 12 * years
+    if rate_volatility is None and not volatilities:
+        fact = "no volatility is given, so every scenario would be the same, and a guarantee would have no time value"
+        raise InputError(f"{fact}; give --rate-volatility 0.01 or --index equity=0.2, or state --rate-volatility 0")
+    rate_volatility = rate_volatility or 0.0
     times = np.linspace(0, years, months + 1)
     draws = np.random.default_rng(seed).standard_normal((paths, 2 + len(volatilities), months))
     of_rate = draws[:, 0] * math.sqrt(MONTH)  # the moves of its Brownian motion
