@@ -1,5 +1,6 @@
 """A scheme's values that go by a number: a calendar year, an age or the years contributed."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +91,15 @@ def is_year(key: object) -> bool:
         return float(str(key)) >= FIRST_YEAR
     except ValueError:
         return False
+
+
+def is_keyed(value: Any) -> bool:
+    """Of a value as a file states it."""
+    return isinstance(value, dict) and bool(value) and all(re.fullmatch(r"\d+(\.\d+)?", key) for key in value)
+
+
+def first_value(rule: Any) -> Any:
+    return rule[min(rule, key=float)] if is_keyed(rule) else rule
 
 
 def _numbers(given: Any, low: float, high: float) -> Keyed:

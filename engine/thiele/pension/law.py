@@ -53,6 +53,7 @@ def months_needed(spec: SchemeSpec, years: Ints) -> Floats:
     needed = np.full((len(years), len(ages)), np.inf)
     for route in spec.eligibility.old_age:
         is_open = ages >= 12 * route.age.steps(years[:, None])
+        is_open &= ((years >= route.first_year) & (years < route.until))[:, None]
         needed = np.minimum(needed, np.where(is_open, route.months.steps(years[:, None]), np.inf))
     return needed
 

@@ -1,7 +1,6 @@
 """Lay a reform, a scenario or an extending file on a scheme, whose tables are by year, age or years of service."""
 
 import copy
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -12,7 +11,8 @@ from ..basis.documents import Document, Merged, merge, read_document
 from ..doubts import Doubt
 from ..files.locations import Location
 from ..messages import Message, note
-from .keyed import FIRST_YEAR, is_year
+from .keyed import FIRST_YEAR, first_value, is_keyed, is_year
+from .routes import routes_laid_over, routes_of
 
 KeyedTable = dict[str, Any]  # by keys that are numbers
 BEFORE = "0"
@@ -34,7 +34,11 @@ def read_scheme(location: Location) -> Document:
 
 def laid_over(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
     """A rule that is dated leaves earlier years as they were. A table that spans the base's takes its place."""
-    tables, merged = _TableMerger(list(_early_routes(base, overlay))), copy.deepcopy(merge(base, overlay))
+    tables, merged = _TableMerger([]), copy.deepcopy(merge(base, overlay))
+    if routes_of(overlay):
+        laid = routes_laid_over(routes_of(base), routes_of(overlay), _first_year(base))
+        merged["eligibility"]["old_age"] = laid.routes
+        tables.messages += laid.doubts
     for path, stated, table in _keyed_tables(base, overlay):
         place = ".".join(path)
         stated = _DEFAULTS.get(place) if stated is None else stated
@@ -58,22 +62,22 @@ class _TableMerger:
     def numbers(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         if not is_year(min(table, key=float)):
             return self._undated(place, stated, table)
-        if _is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
+        if is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
             seen = f"{place} is by age or years contributed, so calendar years change nothing in it"
             self.messages.append(Doubt.DATED_RULE(seen, "key it as the scheme does"))
             return {**stated, **table}
         kept = _others(stated, table)
         self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
-        return {BEFORE: _first(stated), **kept, **table}
+        return {BEFORE: first_value(stated), **kept, **table}
 
     def dated_tables(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
         """Each year's table is laid on the one that was in force then. That with no year holds before them all."""
         earlier, later = _by_year(stated), _by_year(table)
-        result = {**earlier, BEFORE: _first(earlier)}
+        result = {**earlier, BEFORE: first_value(earlier)}
         for year in sorted(later, key=float):
             in_force = result[max((key for key in result if float(key) <= float(year)), key=float)]
             name = place if year == BEFORE else f"{place}.{year}"
-            result[year] = self._undated(name, in_force, later[year]) if _is_keyed(later[year]) else later[year]
+            result[year] = self._undated(name, in_force, later[year]) if is_keyed(later[year]) else later[year]
         self._keeps(place, [year for year in _others(earlier, later) if float(year) > min(map(float, later))])
         undated = result.pop(BEFORE)
         return (undated if isinstance(undated, dict) else {"0": undated}) | result
@@ -97,12 +101,12 @@ class _TableMerger:
 def _others(stated: Any, table: KeyedTable) -> KeyedTable:
     """What is stated under keys that the table lacks."""
     keys = set(map(float, table))
-    return {key: value for key, value in stated.items() if float(key) not in keys} if _is_keyed(stated) else {}
+    return {key: value for key, value in stated.items() if float(key) not in keys} if is_keyed(stated) else {}
 
 
 def _by_year(rule: Any) -> KeyedTable:
     """One of the `_DATED_TABLES`, with its undated part under BEFORE."""
-    if not _is_keyed(rule):
+    if not is_keyed(rule):
         return {BEFORE: rule}
     undated = {key: value for key, value in rule.items() if not is_year(key)}
     return ({BEFORE: undated} if undated else {}) | {key: value for key, value in rule.items() if is_year(key)}
@@ -113,20 +117,10 @@ def _keyed_tables(
 ) -> Iterator[tuple[tuple[str, ...], Any, KeyedTable]]:
     """Of the overlay: the keys that lead to each, what the base states there, and itself."""
     for key, value in overlay.items():
-        if _is_keyed(value):
+        if is_keyed(value):
             yield (*above, key), base.get(key), value
         elif isinstance(value, dict) and isinstance(base.get(key), dict):
             yield from _keyed_tables(base[key], value, (*above, key))
-
-
-def _early_routes(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> Iterator[Message]:
-    """Routes are replaced as a list, so a dated one has nothing but its own first value for the years before."""
-    known = [(_first(route.get("age")), _first(route.get("months"))) for route in _routes(base)]
-    for number, route in enumerate(_routes(overlay), 1):
-        rules: tuple[Any, Any] = (route.get("age"), route.get("months"))
-        year = max((min(map(float, rule)) for rule in rules if _is_keyed(rule)), default=0)
-        if year > _first_year(base) and tuple(map(_first, rules)) not in known:
-            yield _holds_from_the_start(f"eligibility.old_age[{number}]", year)
 
 
 def _first_year(base: Mapping[str, Any]) -> int:
@@ -136,18 +130,3 @@ def _first_year(base: Mapping[str, Any]) -> int:
 def _holds_from_the_start(place: str, year: float) -> Message:
     seen = f"{place} is dated from {year:g}, but holds from the start"
     return Doubt.DATED_RULE(seen, "give its value for the years before, under an earlier year")
-
-
-def _routes(content: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """A malformed one is left to the scheme's validation."""
-    section = content.get("eligibility")
-    routes = section.get("old_age") if isinstance(section, dict) else None
-    return [route for route in routes if isinstance(route, dict)] if isinstance(routes, list) else []
-
-
-def _is_keyed(value: Any) -> bool:
-    return isinstance(value, dict) and bool(value) and all(re.fullmatch(r"\d+(\.\d+)?", key) for key in value)
-
-
-def _first(rule: Any) -> Any:
-    return rule[min(rule, key=float)] if _is_keyed(rule) else rule

@@ -71,6 +71,8 @@ class Fund(Sourced):
 class Route(Section):
     age: Sizes
     months: Sizes
+    first_year: int = Field(0, alias="from", ge=FIRST_YEAR)
+    until: int = Field(9999, ge=FIRST_YEAR)  # the first year in which it is closed
 
 
 class Eligibility(Sourced):

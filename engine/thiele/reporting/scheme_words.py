@@ -173,7 +173,9 @@ def _value(value: Any, item: Item, t: Language, key: str = "") -> str:
 def _route(route: Mapping[str, Any], item: Item, t: Language) -> str:
     age, months = (_value(route[rule], item, t) for rule in ("age", "months"))
     when = t("from age {age}", age=age) if route["age"] else t("at any age")
-    return t("{when}, with {months} months", when=when, months=months)
+    years = [t("from {year}", year=route["from"])] if "from" in route else []
+    years += [t("before {year}", year=route["until"])] if "until" in route else []
+    return ", ".join([t("{when}, with {months} months", when=when, months=months), *years])
 
 
 def _table(table: Mapping[str, Any], item: Item, t: Language) -> str:

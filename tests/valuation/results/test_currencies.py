@@ -55,7 +55,7 @@ def test_a_policy_is_explained_in_its_own_currency(basis, keys):
 def test_capital_is_in_the_reporting_currency_and_its_cost_on_that_curve(basis, keys):
     run = thiele.capital(POLICIES, basis(**keys))
     assert run.summary["capital"]["mortality"] == pytest.approx(total(q=1.15 * Q) - total())
-    by_year = run.capital.filter(module="life").select("year", "amount").rows()
+    by_year = run.capital.filter(pl.col("module").is_in(["life", "operational"])).select("year", "amount").rows()
     assert run.summary["capital"]["risk_margin"] == pytest.approx(sum(0.06 * x / 1.05 ** (t + 1) for t, x in by_year))
 
 
