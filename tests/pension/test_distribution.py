@@ -51,7 +51,12 @@ def test_deciles_hold_a_tenth_of_the_lives_each_and_share_a_tie():
 def test_a_generation_goes_by_the_day_of_birth():
     births = [dt.date(1959, 12, 31), dt.date(1960, 1, 1), None, None]
     rows = members(*(active(age, 500, 100, count=2**n) for n, age in enumerate([None, None, 61.0, 60.99])))
-    run = project(rows.with_columns(birth_date=pl.Series(births)), years=1, reforms=["higher_contribution"])
+    run = project(
+        rows.with_columns(birth_date=pl.Series(births)),
+        years=1,
+        reforms=["higher_contribution"],
+        valuation_date="2020-12-31",
+    )
     assert {group: lives for group, (lives, _) in groups(run, "birth_decade").items()} == {"1950": 5, "1960": 10}
 
 

@@ -55,8 +55,8 @@ def test_a_table_that_spans_the_schemes_takes_its_place(reformed):
         ({"pension": {"thirteenth": {2015: 0}}}, "all pensions in payment are taken to have started under it"),
         ({"economy": {"pension_growth": {2025: 0}}}, "keeps the scheme's own values at 2026, 2027\n"),
         (
-            {"eligibility": {"old_age": [{"age": {2030: 63}, "months": 360}]}},
-            "dated from 2030, but holds from the start",
+            {"eligibility": {"old_age": [{"age": {2030: 63}, "months": 360}, {"age": {2035: 68}, "months": 180}]}},
+            "do not pair off",
         ),
     ],
 )
@@ -96,3 +96,17 @@ def test_everyday_spanish(file):
     assert run.members["status"].to_list() == ["active", "survivor", "special", "orphan", "survivor"]
     assert run.members[0, "reserve"] == project(members(active(40, 800, 120))).members["reserve"].item()
     assert "only an orphan" in run.rejected["reason"].item()
+
+
+def test_birth_dates_need_a_valuation_date():
+    born = RETIREE.drop("age").with_columns(birth_date=pl.date(1956, 12, 31))
+    with pytest.raises(thiele.InputError, match="birth_date needs a valuation date"):
+        project(born, years=1)
+
+
+def test_the_opening_fund_of_the_iess_goes_with_its_bundled_populations_alone(tmp_path):
+    as_many = RETIREE.with_columns(count=3_425_524)
+    with doubted("opening_fund", "not a bundled population"):
+        thiele.project(as_many, years=1)
+    own = write_basis(tmp_path / "scheme.toml", extends="iess", fund={"opening": 5000})
+    assert thiele.project(RETIREE, own, years=1).summary["accepted"] == []

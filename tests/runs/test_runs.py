@@ -74,7 +74,8 @@ def test_a_killed_run_leaves_the_earlier_one_and_resumes_to_the_same_result(job,
     assert contents(out) == earlier
     assert not list(out.glob(".*/**/*.parquet"))
 
-    changed = cli(*job, "--resume", "--to" if job[0] == "change" else "--valuation-date", "2030-12-31", before=SMALL)
+    date = ["--to" if job[0] == "change" else "--valuation-date", "2030-12-31"]
+    changed = cli(*job, "--resume", *date, "--accept", "opening_fund", before=SMALL)
     assert (changed.returncode, "cannot resume: the options changed" in changed.stderr) == (1, True)
     resumed = cli(*job, "--resume", before=SMALL)
     assert (resumed.returncode, "resumed after 2 of 4 parts" in resumed.stderr) == (3, True)

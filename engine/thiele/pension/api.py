@@ -24,11 +24,13 @@ from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..runs.settings import Progress, Settings
+from ..valuation.policies.times import needs_valuation_date
 from .distribution import DISTRIBUTION
 from .economy import Calendar
 from .job import MEMBERS, ProjectionJob
 from .law import changed_before
-from .members import COLUMNS, MEMBER_ID, OPTIONAL, STATUSES
+from .members import COLUMNS, MEMBER_ID, OPTIONAL, STATUSES, SYNTHETIC
+from .opening_fund import opening_fund_doubts
 from .overlays import read_scheme
 from .projector import Projector
 from .scheme import Scheme, load_scheme
@@ -87,10 +89,10 @@ def project(
 
     Args:
         scheme: a TOML file, or the name of a bundled scheme.
-        valuation_date: the scheme's by default.
+        valuation_date: the scheme's by default. Members with birth dates need one.
         years: of the projection. Members' present values always run to the end of life.
         closed: admit no new entrants.
-        opening_fund: in place of the scheme's.
+        opening_fund: in place of the scheme's. That of the bundled scheme goes with the bundled populations alone.
         reforms: overlay files, or names of bundled ones, to run beside the scheme.
     """
     base = read_scheme(scheme)
@@ -113,6 +115,8 @@ def project(
     )
     job.description["options"]["opening_fund"] = opening_fund
     book.messages += notes
+    if opening_fund is None:
+        book.messages += opening_fund_doubts(job.projectors[None].scheme.spec, job.today, SYNTHETIC in book)
     job = replace(job, reforms=[Path(reform).stem for reform in reforms])
     return execute(
         job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected), Projection
@@ -132,7 +136,6 @@ def open_projection(
     if not 1 <= years <= MOST_YEARS:
         raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
     schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
-    today = today or schemes[None].spec.valuation_date
     book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads, kinds=Kinds("status", STATUSES))
     book.defaults = [column for column in OPTIONAL if column not in book and _IN_PLACE_OF.get(column, "") not in book]
     book.messages += passed_over(book)
@@ -140,6 +143,10 @@ def open_projection(
         book.require(*either)
     if "monthly_salary" in book:
         book.require("months_contributed")
+    for column in ("birth_date", "partner_birth_date") if today is None else ():
+        if column in book:
+            raise needs_valuation_date(column)
+    today = today or schemes[None].spec.valuation_date
     options = {"valuation_date": today, "years": years, "closed": closed, "opening_fund": None}
     description = {"command": "project", "options": options, "basis": schemes[None].record()}
     description |= own_tables(file for scheme in schemes.values() for file in scheme.files)

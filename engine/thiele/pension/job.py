@@ -11,7 +11,6 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..basis.scenarios import BASE
-from ..doubts import Doubt
 from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
 from ..messages import Message, note
@@ -35,6 +34,7 @@ from . import fund
 from .distribution import DISTRIBUTION, distribution_table, distribution_terms, groups_of
 from .entrants import entrants
 from .members import STATUSES, SYNTHETIC, read_members
+from .opening_fund import opening_fund_doubts
 from .projector import AMOUNTS, FIGURES, FLOWS, Projector
 from .totals import balance_range, counted, differences, member_totals, total_terms
 
@@ -122,7 +122,7 @@ class ProjectionJob:
         if variants := {name: each for name, each in summaries.items() if name != BASE}:
             frames |= {"scenarios": differences(summaries), DISTRIBUTION: distribution_table(variants, series)}
             summary |= {"reforms": list(self.reforms), "scenarios": variants}
-        return Outcome(frames, summary, [*self._doubts(counted(summary)), *map(note, self._notes(summaries, joined))])
+        return Outcome(frames, summary, [*self._doubts(summary), *map(note, self._notes(summaries, joined))])
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.generations, projector.horizon, len(FLOWS)))
@@ -153,14 +153,11 @@ class ProjectionJob:
             if before and abs(after / before - 1) > NOTICEABLE:
                 yield f"{name} changes the value of the pensions in payment by {after / before - 1:+.1%}"
 
-    def _doubts(self, lives: float) -> list[Message]:
-        spec = self.projectors[None].scheme.spec
+    def _doubts(self, summary: Summary) -> list[Message]:
         if self.description["options"]["opening_fund"] is not None:
             return []
-        causes = [] if self.today == spec.valuation_date else [f"is that of {spec.valuation_date}, not of {self.today}"]
-        if spec.fund.members and abs(lives / spec.fund.members - 1) > 0.2:
-            causes.append(f"belongs to {spec.fund.members:,.0f} members, not to {lives:,.0f}")
-        return [Doubt.OPENING_FUND(f"the scheme's opening fund {cause}", "give --opening-fund") for cause in causes]
+        spec = self.projectors[None].scheme.spec
+        return list(opening_fund_doubts(spec, self.today, summary[SYNTHETIC], counted(summary)))
 
 
 def _in_payment(summary: Summary) -> float:

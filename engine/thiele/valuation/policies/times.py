@@ -47,7 +47,7 @@ def elapsed(batch: Batch, number: str, date: str, today: dt.date | None, needed:
     if date not in batch or (today is None and number in batch):
         return Elapsed(_stated_years(batch, number, needed))
     if today is None:
-        raise InputError(f"the column {date} needs a valuation date: give --valuation-date, as 2026-12-31")
+        raise needs_valuation_date(date)
     now = (today - _EPOCH).days
     day, dated = batch.days(date, needed & (number not in batch), now)
     years = years_between(day, now)
@@ -60,6 +60,10 @@ def elapsed(batch: Batch, number: str, date: str, today: dt.date | None, needed:
     elif dated is not True:
         years[~dated] = np.nan
     return Elapsed(years, day, dated)
+
+
+def needs_valuation_date(column: str) -> InputError:
+    return InputError(f"the column {column} needs a valuation date: give --valuation-date, as 2026-12-31")
 
 
 def _stated_years(batch: Batch, column: str, needed: Mask | bool = True) -> Floats:
