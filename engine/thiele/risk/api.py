@@ -27,7 +27,7 @@ class Capital(Valuation):
 
     @property
     def capital(self) -> pl.DataFrame:
-        """Each module's capital and their total `life`, and `operational`, now and in each later year; and the risk margin."""
+        """In each year, each module's capital, their total `life`, and `operational`; and the risk margin."""
         return self.table("capital")
 
 

@@ -85,9 +85,7 @@ class Execution:
         outcome = self.job.finish(self.store.series())
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
         fewer = [
-            warning(
-                f"scenario {name} rejected {n:,} more rows, so its totals cover fewer; a difference is over the policies in both"
-            )
+            warning(f"scenario {name} rejected {n:,} more rows, which its totals and its differences leave out")
             for name, n in stressed.items()
         ]
         messages = self._messages([*outcome.messages, *fewer])
