@@ -33,6 +33,10 @@ class Expression:
         with np.errstate(all="ignore"):
             return evaluate(self.tree, columns).values
 
+    def __deepcopy__(self, _: object) -> "Expression":
+        """It never changes, and pydantic would copy each default of each payment."""
+        return self
+
     def without(self, names: Collection[str]) -> "Expression":
         """With these left out of its `columns`, since they are to be given in another way."""
         return replace(self, columns={name: role for name, role in self.columns.items() if name not in names})

@@ -29,6 +29,11 @@ class PlausibilityCheck(NamedTuple):
     fewest: int = 1  # rows that it must hold for, where one or two could be chance
     with_rejected: bool = False  # whether faulty rows count too, as they do where the fault is part of the evidence
 
+    @property
+    def matters(self) -> bool:
+        """Rows that it does not hold for count towards a share, unless it can hold for none in any batch."""
+        return bool(self.share or np.any(self.rows)) if np.ndim(self.rows) else bool(self.rows)
+
 
 class Batch:
     """Every reader takes `needed`: the rows for which an empty cell is a fault."""
@@ -111,7 +116,7 @@ class Batch:
         self.check(PlausibilityCheck(message, rows, share, among))
 
     def check(self, check: PlausibilityCheck) -> None:
-        if check.share or np.any(check.rows):
+        if check.matters:
             self.checks.append(check)
 
     def require_ids(self) -> None:

@@ -37,8 +37,9 @@ Findings = dict[Message, Finding]
 def findings_of(batches: Iterable[Batch]) -> Findings:
     found: Findings = {}
     for batch in batches:
+        every = np.ones(len(batch), bool)
         for check in batch.checks:
-            counted = np.ones(len(batch), bool) if check.with_rejected else batch.good
+            counted = every if check.with_rejected else batch.good
             among = counted if check.among is True else counted & check.among
             places = np.flatnonzero(among & check.rows if np.any(check.rows) else ())
             ids = [str(batch.table[batch.id_column][int(place)]) for place in places[:EXAMPLES]]
@@ -49,9 +50,10 @@ def findings_of(batches: Iterable[Batch]) -> Findings:
 
 def add_findings(total: Findings, more: Findings) -> None:
     for message, found in more.items():
-        before = total.get(message) or found._replace(rows=0, among=0, ids=[])
-        ids = [*before.ids, *found.ids][:EXAMPLES]
-        total[message] = found._replace(rows=before.rows + found.rows, among=before.among + found.among, ids=ids)
+        if before := total.get(message):
+            ids = [*before.ids, *found.ids][:EXAMPLES]
+            found = Finding(before.rows + found.rows, before.among + found.among, found.share, found.fewest, ids)
+        total[message] = found
 
 
 def doubts_at(place: str, findings: Findings) -> Findings:

@@ -40,7 +40,8 @@ def basis_messages(basis: Basis) -> Iterator[Message]:
 def product_messages(product: ProductModel) -> list[Message]:
     """A run tells them only if the book has such policies."""
     expressions = {each.key: each for model in product.on_each_basis for each in model.expressions}.values()
-    found = [message for each in expressions for message in _of_expression(product, each)]
+    not_numbers = (each for each in expressions if each.expression.tree.kind != "number")
+    found = [message for each in not_numbers for message in _of_expression(product, each)]
     found += [*_other_frequencies(product), *_negative_schedules(product), *omissions(product), *lives_left(product)]
     lapses = _untold_lapses(product) if product.shows_technical_reserves else ()
     return [*(message.about(product.name) for message in found), *lapses]
@@ -58,8 +59,8 @@ def _shrinks(given: PolicyExpression) -> bool:
 def _of_expression(product: ProductModel, given: PolicyExpression) -> Iterator[Message]:
     key, expression, _ = given
     products = product.basis.spec.products
-    possible = {"state": [state for each in products.values() for state in each.states], "product": list(products)}
-    for column, texts in possible.items():
+    for column in sorted({"state", "product"} & expression.columns.keys()):
+        texts = list(products) if column == "product" else [s for each in products.values() for s in each.states]
         if text := expression.never_true(column, texts):
             seen = f"{key} compares {column} with '{text}', which the basis does not have"
             yield Doubt.COMPARISON(seen, f"write one of {', '.join(dict.fromkeys(texts))}")

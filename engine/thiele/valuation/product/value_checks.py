@@ -47,7 +47,7 @@ def value_checks(product: ProductModel, values: Values) -> Iterator[Plausibility
         window = window_of(product, name, values, term)
         checks += _never_due(product, name, payment, values, window)
         checks += _sizes(product, name, payment, values, window) if payment.kind != "ceded" else ()
-    return (check._replace(message=check.message.about(product.name)) for check in checks)
+    return (check._replace(message=check.message.about(product.name)) for check in checks if check.matters)
 
 
 def window_of(product: ProductModel, name: str, values: Values, term: Floats) -> PaymentWindow:
@@ -79,20 +79,22 @@ def _units(product: ProductModel, values: Values) -> Iterator[PlausibilityCheck]
 
 def _is_always_beyond(time: Floats, limit: Floats) -> Mask:
     """A fixed date can fall after the terms of the few policies that a book happens to have."""
-    return np.asarray((time > limit) & (np.ndim(time) >= np.ndim(limit)))
+    return np.asarray(np.ndim(time) >= np.ndim(limit) and time > limit)
 
 
 def _never(seen: str, holds: Mask, is_impossible: Mask) -> list[PlausibilityCheck]:
     """An end that equals the start is a way to say none. Dates that contradict each other are a doubt."""
     doubt = Doubt.NEVER_DUE(seen, "give its times in years from issue, within the term, or take it out")
-    return [PlausibilityCheck(doubt, is_impossible, ALL), PlausibilityCheck(warning(seen), holds & ~is_impossible, ALL)]
+    is_meant = holds & ~is_impossible if is_impossible.any() else holds
+    return [PlausibilityCheck(doubt, is_impossible, ALL), PlausibilityCheck(warning(seen), is_meant, ALL)]
 
 
 def _never_due(
     product: ProductModel, name: str, payment: Payment, values: Values, window: PaymentWindow
 ) -> list[PlausibilityCheck]:
     never_due = window.start >= window.end
-    is_impossible = _is_always_beyond(window.start, window.end - bool(payment.at)) & (not payment.share_of_premium)
+    last = window.end - 1 if payment.at else window.end
+    is_impossible = np.zeros((), bool) if payment.share_of_premium else _is_always_beyond(window.start, last)
     if payment.while_in and payment.timing == "arrears":
         never_due = window.start + _period(product, name, values) > window.end
     if payment.after and payment.until:
