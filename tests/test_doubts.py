@@ -3,13 +3,17 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from hypothesis import Phase, given, seed, settings
+from hypothesis import strategies as st
 
 import thiele
-from support import ROOT, book, claims, cli, cover, doubted, members, move, pensioner, project, write_basis
+from support import PREMIUM, ROOT, book, claims, cli, cover, doubted, members, move, pensioner, project, write_basis
 from thiele.basis.basis import load_basis
+from thiele.doubts import NAMES
 from thiele.quoting.app import _outcome
 from thiele.quoting.form import fields
 from thiele.reporting.language import Language
@@ -125,3 +129,44 @@ def test_a_report_holds_no_id_and_no_line_of_the_input(basis, file, tmp_path):
         page = Path(thiele.report(run, tmp_path / "report.html", lang=lang, xlsx=True)).read_text("utf-8")
         cells = str([list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "report.xlsx")])
         assert not re.search("SYN-|987654", page[: page.index("<script")] + cells)
+
+
+def test_the_manual_has_a_row_for_each_doubt():
+    page = (Path(__file__).parents[1] / "docs/doubts.md").read_text("utf-8")
+    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == NAMES
+
+
+def random_book(rows, random):
+    """In whole years and round sums, as an office keeps it."""
+    term, issue_age = random.integers(5, 41, rows), random.integers(18, 61, rows)
+    duration, amount = random.integers(0, term), 1000 * random.integers(1, 500, rows)
+    ages = {"issue_age": issue_age, "age": issue_age + duration + random.integers(0, 2, rows), "duration": duration}
+    money = {"amount": amount, "premium": (0.02 * amount).round(2), "rating": random.choice([0.85, 1, 1.5, 3], rows)}
+    return pl.DataFrame({"policy_id": range(rows), "term": term, **ages, **money, "currency": "USD"})
+
+
+@pytest.mark.parametrize("kind", ["iess", "imss", "office", "savings", "whole years"])
+def test_valid_random_books_raise_none(kind, basis, tmp_path):
+    """Small ones too, in which a pattern could hold by chance."""
+    moves = [move("alive", "dead", multiplier="rating")]
+    keys = cover("amount + issue_age", {"q": 0.02}, {"premium": PREMIUM}, term="term", transitions=moves)
+    whole = None if kind == "whole years" else thiele.sample(kind, 400, seed=1)
+
+    @seed(7)
+    @settings(max_examples=30 if whole is None else 6, deadline=None, database=None, phases=[Phase.generate])
+    @given(st.integers(1, 60), st.integers(0, 2**16), st.sampled_from(",;"))
+    def raises_none(rows, draw, separator):
+        drawn = random_book(rows, np.random.default_rng(draw)) if whole is None else whole.sample(rows, seed=draw)
+        if (
+            "premium" in drawn.columns and not drawn["premium"].count()
+        ):  # a book that gives no premium has no such column
+            drawn = drawn.drop("premium")
+        drawn.write_csv(tmp_path / "book.csv", separator=separator)
+        keywords = {
+            "valuation_date": "2026-12-31",
+            "file_format": thiele.FileFormat(decimal="." if separator == ";" else None),
+        }
+        run = thiele.check(tmp_path / "book.csv", basis(**keys) if whole is None else kind, **keywords)
+        assert (run.summary["rows_valued"], run.summary["accepted"]) == (rows, [])
+
+    raises_none()

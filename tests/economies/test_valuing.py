@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import thiele
 from savings import COLUMNS, DEATH, INTEREST, LAPSE, POLICIES, TERM, followed, unit_linked
-from support import assert_same_tables, book, cover, told, write_basis
+from support import assert_same_tables, book, cover, doubted, told, write_basis
 
 PATHS = 37  # more than one tile, and not a whole number of them
 
@@ -139,3 +139,17 @@ def test_what_cannot_go_with_an_economy_is_refused(basis, economy, tmp_path):
     }.items():
         with pytest.raises(thiele.InputError, match=message):
             thiele.value(POLICIES, basis(**unit_linked()), economy=economy, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("paths", "fund", "is_doubt"), [(100, "equity", True), (99, "equity", False), (100, "other", False)]
+)
+def test_a_fund_that_fails_the_martingale_test_in_many_scenarios_is_a_doubt(basis, paths, fund, is_doubt):
+    fair = thiele.economy(years=TERM, paths=paths, rate=INTEREST, indexes={"equity": 0.01, "other": 0.01})
+    drifting = fair.with_columns(pl.col(fund) * 1.05 ** pl.col("time"))
+    if is_doubt:
+        with doubted("martingale", "equity fails the martingale test"):
+            thiele.value(POLICIES, basis(**unit_linked(False)), economy=drifting)
+    else:
+        run = thiele.value(POLICIES, basis(**unit_linked(False)), economy=drifting)
+        assert ("not market-consistent" in told(run)) == (fund == "equity")

@@ -14,7 +14,7 @@ from .process import tune_process
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
-    epilog="Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 done, with rejected rows;"
+    epilog="Exit status: 0 done; 1 failed or in doubt, nothing published; 2 wrong usage; 3 done, with rejected rows;"
     " 4 over the threshold.",
     cls=CommandGroup,
     no_args_is_help=True,
