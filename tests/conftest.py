@@ -30,6 +30,7 @@ pytest.register_assert_rewrite("browsing", "random_models")
 import thiele  # noqa: E402
 from support import cover, write_basis  # noqa: E402
 
+_AS_VALUE = ("capital", "profit")  # jobs that go through the code of `value`
 # Most of their time goes to kernels or processes of their own. `make test` leaves them to `make test-all`.
 SLOW = {
     "test_the_steps_and_the_remainder_add_up_to_the_gap",
@@ -46,6 +47,17 @@ SLOW = {
     "test_a_run_writes_json_and_fails_on_a_regression",
     "test_the_reports_that_close_a_quarter[en-700]",
     "test_a_projection_from_a_text_file",
+    "test_the_reports_that_explain_a_reserve[en-1200]",
+    "test_a_projections_report[en-375]",
+    "test_quoting_in_spanish_on_a_phone",
+    "test_a_simulation_with_exact_jump_times_agrees[rk4]",
+    "test_the_range_is_over_the_scenarios_and_not_the_reforms",
+    "test_the_projection_stays_as_near_to_the_years_after_2020_as_the_manual_says",
+    *(f"test_a_simulation_of_the_new_moves_agrees[{case}]" for case in ("active-25", "retired-66", "special-45")),
+    *(f"test_a_simulation_of_individual_lives_agrees[active-{age}]" for age in (18, 58, 66)),
+    *(f"test_a_killed_run_leaves_the_earlier_one_and_resumes_to_the_same_result[{job}]" for job in _AS_VALUE),
+    *(f"test_the_second_run_on_a_folder_is_refused[{job}]" for job in (*_AS_VALUE, "change", "project")),
+    *(f"test_out_of_disk[{job}]" for job in (*_AS_VALUE, "change", "project")),
 }
 
 
