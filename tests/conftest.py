@@ -50,6 +50,8 @@ SLOW = {
     "test_the_reports_that_explain_a_reserve[en-1200]",
     "test_a_projections_report[en-375]",
     "test_quoting_in_spanish_on_a_phone",
+    "test_the_standard_set_on_a_scheme",
+    "test_a_killed_run_leaves_the_earlier_one_and_resumes_to_the_same_result[project]",
     "test_a_simulation_with_exact_jump_times_agrees[rk4]",
     "test_the_range_is_over_the_scenarios_and_not_the_reforms",
     "test_the_projection_stays_as_near_to_the_years_after_2020_as_the_manual_says",
