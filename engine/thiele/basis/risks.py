@@ -1,7 +1,7 @@
 """What risk each transition is: as the basis states it, or else by a whole, unmistakable word in its names."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from pydantic import Field
 from ..doubts import Doubt
 from ..files.names import name_words, plain_name
 from ..messages import Message
+from .basis import Basis
 from .documents import Section
 from .products import RISKS, Risk, Transition
 from .schema import BasisSpec
@@ -115,3 +116,12 @@ def unknown_risk(product: str, number: int, move: Transition, rate: str, figure:
     key, named = f"products.{product}.transitions[{number}]", f"{move.source} -> {move.to}"
     seen = f"{key}: cannot tell what risk '{named}' on rate {rate} is, and {figure} depends on it"
     return Doubt.UNKNOWN_RISK(seen, f"add risk = {choices} or false to the move")
+
+
+def untold(
+    basis: Basis, product: str, figure: str, counts: Callable[[Transition], bool] = lambda _: True
+) -> list[Message]:
+    """A doubt for each of the product's moves that `counts` in the figure, and whose risk cannot be told."""
+    moves, risks = enumerate(basis.spec.products[product].transitions, 1), Risks(basis.spec)
+    unknown = [(number, move) for number, move in moves if risks.of(move) is True and counts(move)]
+    return [unknown_risk(product, number, move, basis.rates[move.rate].name, figure) for number, move in unknown]

@@ -13,6 +13,7 @@ from thiele_kernels.markov.model import INTEREST
 from ..basis.basis import Basis, record
 from ..basis.documents import Document
 from ..basis.ranges import OLDEST
+from ..basis.risks import untold
 from ..doubts import Doubt
 from ..messages import Message, note
 from ..runs.job import Outcome, Piece, Summary
@@ -25,7 +26,7 @@ from ..workers import Workers
 from .losses import Losses, targets
 from .operational import operational_risk
 from .rules import LIFE, OPERATIONAL, RISK_MARGIN, CapitalRules
-from .tagging import tagged, untold
+from .tagging import tagged
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..basis.products import Payment, Transition
-from ..basis.risks import Risks
+from ..basis.risks import Risks, untold
 from ..messages import Message, warning
 from ..valuation.product.model import ProductModel
-from .tagging import untold
 
 OTHER_BENEFITS, INVESTMENT = "other_benefits", "investment"
 OF_PAYMENTS = ("premiums", "expenses", "mortality", "lapse", "disability", OTHER_BENEFITS)

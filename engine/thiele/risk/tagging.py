@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from ..basis.basis import Basis
 from ..basis.products import Product, Risk, Transition
-from ..basis.risks import Names, Risks, unknown_risk
-from ..messages import Message
+from ..basis.risks import Names, Risks
 
 
 def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
@@ -33,10 +32,3 @@ def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
         for name, product in basis.spec.products.items()
     }
     return replace(basis, spec=basis.spec.model_copy(update={"products": products, "rates": specs}), rates=rates)
-
-
-def untold(basis: Basis, product: str, figure: str) -> list[Message]:
-    """A doubt for each of the product's moves whose risk cannot be told. `figure` is what goes by their risks."""
-    moves, risks = enumerate(basis.spec.products[product].transitions, 1), Risks(basis.spec)
-    unknown = [(number, move) for number, move in moves if risks.of(move) is True]
-    return [unknown_risk(product, number, move, basis.rates[move.rate].name, figure) for number, move in unknown]

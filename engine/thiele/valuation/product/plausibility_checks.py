@@ -6,7 +6,7 @@ from functools import lru_cache
 from ...basis.basis import Basis
 from ...basis.curve import HIGH, in_percent
 from ...basis.ranges import TERM, TIME
-from ...basis.risks import Risks, unknown_risk
+from ...basis.risks import untold
 from ...basis.understood import table_messages, unused_rate_warnings
 from ...doubts import Doubt
 from ...expressions import Expression
@@ -109,9 +109,8 @@ def _negative_schedules(product: ProductModel) -> Iterator[Message]:
             yield Doubt.NEGATIVE_BENEFIT(seen, f'write value = "greatest({schedule.spec.value.text}, 0)"')
 
 
-def _untold_lapses(product: ProductModel) -> Iterator[Message]:
-    risks = Risks(product.basis.spec)
+def _untold_lapses(product: ProductModel) -> list[Message]:
     paid_on = {move for payment in product.payments.values() if payment.kind == "benefit" for move in payment.moves}
-    for number, move in enumerate(product.spec.transitions, 1):
-        if risks.of(move) is True and (move.source, move.to) in paid_on and not move.at:
-            yield unknown_risk(product.name, number, move, product.basis.rates[move.rate].name, "surrender_value")
+    return untold(
+        product.basis, product.name, "surrender_value", lambda move: (move.source, move.to) in paid_on and not move.at
+    )
