@@ -74,15 +74,11 @@ class DoubtError(InputError):
         return DoubtError, (self.doubts,)
 
 
-def effect_of(name: str) -> str:
-    return Doubt[name.upper()].value
-
-
 def in_full(doubt: Message, translate: Callable[[str], str] = str) -> str:
     """What was seen, what it would do, and what settles it."""
     lines = [
         f"{doubt.name}: {translate(doubt.told)}",
-        translate(effect_of(doubt.name)),
+        translate(Doubt[doubt.name.upper()].value),
         translate(f"To settle it, {doubt.mend}."),
         translate(f"If all is as it was meant, give --accept {doubt.name}."),
     ]

@@ -49,3 +49,7 @@ def is_figure(cell: str) -> bool:
 
 def shown(row: Sequence[str]) -> str:
     return " | ".join(cell.strip() for cell in row if cell.strip())[:200]
+
+
+def quoted(row: Sequence[str]) -> str:
+    return f"'{shown(row)}'"

@@ -43,7 +43,7 @@ def _above_the_header(
         ]
         if (fits and not numbers_the_columns) or (under_a_header and any(map(footers.is_figure, row))):
             seen = f"{member.name} has rows above its header that look like records"
-            yield Doubt.LEFT_OUT(seen, "put them under the header, or in a file of their own", _quoted(row))
+            yield Doubt.LEFT_OUT(seen, "put them under the header, or in a file of their own", footers.quoted(row))
             return
         named = match_columns(row, roles, {})
         under_a_header |= len(named) > 1 and (id_column in named or member.columns[id_column] in row)
@@ -61,7 +61,9 @@ def _second_header(member: Member, roles: Mapping[str, Role]) -> Iterator[Messag
             named |= {ours: cells.index(theirs) for ours, theirs in own.items() if theirs in cells}
             if len(named) > 1 and named != {ours: place for place, ours in enumerate(own)}:
                 seen = f"{member.name} has a second header, whose columns are not those of the first"
-                yield Doubt.SECOND_HEADER(seen, "put each list in a file of its own, in one folder", _quoted(cells))
+                yield Doubt.SECOND_HEADER(
+                    seen, "put each list in a file of its own, in one folder", footers.quoted(cells)
+                )
                 return
 
 
@@ -76,7 +78,3 @@ def _stated_count(member: Member, footer: Sequence[str]) -> Iterator[Message]:
         if (found := _COUNT.fullmatch(line)) and (count := int(found[1] or found[2])) != member.rows:
             seen = f"{member.name} says that it has {count} rows, and has {member.rows}"
             yield Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take that line out")
-
-
-def _quoted(row: Sequence[str]) -> str:
-    return f"'{footers.shown(row)}'"

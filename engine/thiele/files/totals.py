@@ -53,22 +53,18 @@ def find_totals(
         adds_up = _is_total(row, np.vstack([above - np.array(starts), all_others]))
         if adds_up and not row.is_called_total and any(match_label(cell, without_id) >= 0 for cell in row.cells):
             seen = "a row has no id and is the sum of others, but could be a line of its own"
-            found.doubts.append(Doubt.CONTROL_TOTAL(seen, "take it out if it is a total", _quoted(row)))
+            found.doubts.append(Doubt.CONTROL_TOTAL(seen, "take it out if it is a total", footers.quoted(row.cells)))
         elif adds_up or row.is_called_total or _is_remark(row, end.place):
             if not adds_up and not _is_remark(row, end.place):
                 seen = "a row is called a total, but its figures are not the sums of the others"
                 found.doubts.append(
-                    Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take it out", _quoted(row))
+                    Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take it out", footers.quoted(row.cells))
                 )
             found.places.append(row.place)
             found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")
             of_totals = of_totals + own
             starts.append(above)
     return found
-
-
-def _quoted(row: Candidate) -> str:
-    return f"'{footers.shown(row.cells)}'"
 
 
 def _places_to_try(member: Member, id_column: str) -> Ints:
