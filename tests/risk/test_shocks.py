@@ -105,3 +105,42 @@ def test_a_stress_finds_a_risk_as_capital_does(basis):
         thiele.value(policy, basis(**keys), scenarios="standard")
     run = thiele.value(policy, basis(**keys), scenarios="standard", accept=["unknown_risk"])
     assert run.table("policies", "mortality_up")["pv_first"].item() == pytest.approx(-math.expm1(-0.046))
+
+
+def test_the_expense_shock_raises_shares_too_and_gives_them_no_more_growth(basis):
+    """Article 140, with EIOPA's answers 1995 and 2188."""
+    commission = {"kind": "expense", "while_in": ["alive"], "share_of_premium": 0.05}
+    upkeep = {"kind": "expense", "while_in": ["alive"], "amount": "upkeep"}
+    keys = life({"q": 0}, 0.0, 1, {"premium": PREMIUM, "commission": commission, "upkeep": upkeep}, term=5)
+    of_upkeep = 1.1 * (1.01**5 - 1) / 0.01 - 5
+    assert losses(basis, keys, "expense", premium=1000, upkeep=[0, 1]) == pytest.approx([25, 25 + of_upkeep])
+
+
+def test_the_expense_shock_raises_a_share_of_the_account(basis):
+    payments = {"fee": {"kind": "expense", "while_in": ["alive"], "share_of_account": 0.02, "at": "maturity"}}
+    keys = life({"q": 0}, 0.0, 1, payments, term=5, account={"opening": 1000})
+    assert losses(basis, keys, "expense") == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    ("product", "loss"),
+    [
+        ({"transitions": [move("alive", "dead"), move("alive", "lapsed", "none")]}, 200),
+        ({"transitions": [move("alive", "dead"), move("alive", "lapsed", "lapse", multiplier=0)]}, 200),
+        ({}, 200),
+        ({"mass_lapse": 0.7}, 350),
+        ({"mass_lapse": 0}, 0),
+    ],
+)
+def test_whoever_pays_premiums_can_lapse_whatever_the_best_estimate_assumes(basis, product, loss):
+    """Article 142(6). Each who leaves takes five premiums of profit away."""
+    keys = life({"q": 0}, 0.0, 1, {"premium": PREMIUM}, term=5, states=["alive", "dead", "lapsed"], **product)
+    keys["rates"] |= {"none": {"q": 0}, "lapse": {"q": 0.05}}
+    assert losses(basis, keys, "lapse_mass", premium=100, state=["alive", "dead"]) == pytest.approx([loss, 0])
+
+
+def test_a_lapse_that_the_basis_does_not_state_pays_the_account(basis):
+    """Half of each of five premiums is the office's."""
+    payments = {"premium": PREMIUM, "claim": {"while_in": ["alive"], "share_of_account": 1, "at": "maturity"}}
+    keys = life({"q": 0}, 0.0, 1, payments, term=5, account={"opening": 1000, "allocation": 0.5})
+    assert losses(basis, keys, "lapse_mass", premium=100) == pytest.approx([0.4 * 250])

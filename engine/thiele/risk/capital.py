@@ -23,7 +23,7 @@ from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import by_group
 from ..valuation.solving.backward import BackwardSolver, solve_tasks
 from ..workers import Workers
-from .losses import Losses, targets
+from .losses import Losses, acts_on
 from .operational import operational_risk
 from .rules import LIFE, OPERATIONAL, RISK_MARGIN, CapitalRules
 from .tagging import tagged
@@ -61,8 +61,8 @@ class LifeCapital(Analysis):
         losses, groups, modules = Losses(solver), solver.task.groups, self.rules.modules
         by_block = np.zeros((len(modules), len(groups.of_block), len(losses.anniversaries)))
         for place, (name, module) in enumerate(modules.items()):
-            if chosen := targets(solver.product, module):
-                loss = losses.of(module, chosen)
+            if acts_on(solver.product, module):
+                loss = losses.of(module)
                 today = np.where(losses.in_force[:, 0, 0], losses.states.in_present_state(loss), 0)
                 analysed.figures[f"loss_{name}"][solver.members] = solver.by_member(today)
                 counted = loss if module.counted == "net" else np.maximum(loss, 0, out=loss)
@@ -92,7 +92,7 @@ class LifeCapital(Analysis):
         table = pl.DataFrame(rows, {"year": pl.Int64, "module": pl.String, "amount": pl.Float64}, orient="row")
 
         valued = [products[name] for name in totals["totals"]]
-        idle = [name for name, module in rules.modules.items() if not any(targets(each, module) for each in valued)]
+        idle = [name for name, module in rules.modules.items() if not any(acts_on(each, module) for each in valued)]
         undiversified = np.sum([capital[risk][0] for risk in rules.correlation.risks])
         summary = {
             "capital": {name: amount for year, name, amount in rows if year == 0},

@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Mask
 from thiele_kernels.markov.backward import ThieleOutputs
 from thiele_kernels.markov.model import EXTRA, GROWTH, INTEREST, MULTIPLIER
 
 from ..basis.products import Risk, Transition
 from ..basis.rates import Rate, Shock
 from ..valuation.policies.model_points import Fields
+from ..valuation.product.account import BALANCE
 from ..valuation.product.model import ProductModel
 from ..valuation.product.parts import LOST
 from ..valuation.solving.backward import BackwardSolver
@@ -28,12 +29,17 @@ def targets(product: ProductModel, module: Module) -> list[int]:
     (kind,) = module.kinds
     payments = [component.spec for component in product.components]
     if kind == "expenses":
-        return [a for a, payment in enumerate(payments) if payment.kind == "expense" and payment.amount]
+        return [a for a, payment in enumerate(payments) if payment.kind == "expense"]
     if kind == "revision":
         return [a for a, payment in enumerate(payments) if payment.revisable]
     # A dated move can be made on its own date alone, so none is made at once.
     moves = {e: move.spec for e, move in enumerate(product.transitions) if not (move.spec.at and kind == "at_once")}
     return [e for e, move in moves.items() if move.risk in module.risks]
+
+
+def acts_on(product: ProductModel, module: Module) -> bool:
+    """A mass lapse needs no move: whoever pays a premium can stop."""
+    return bool(targets(product, module) or ("lapse" in module.at_once and product.premium_states))
 
 
 class Losses:
@@ -57,8 +63,8 @@ class Losses:
             solver.in_lanes(solver.policies.weight) * self.in_force
         )
 
-    def of(self, module: Module, chosen: list[int]) -> Floats:
-        """`chosen` are its targets."""
+    def of(self, module: Module) -> Floats:
+        chosen = targets(self._product, module)
         return self.states.mean_with_twins(self._before_twins(module, chosen), self._best.probabilities)
 
     def _before_twins(self, module: Module, chosen: list[int]) -> Floats:
@@ -73,8 +79,9 @@ class Losses:
             return self._of_expenses(module, chosen)
         return self._value_of(chosen, module.revision - 1)
 
-    def _value_of(self, payments: list[int], factor: float, fields: Fields | None = None) -> Floats:
-        factors = np.isin(np.arange(len(self._product.components)), payments) * factor
+    def _value_of(self, payments: list[int], factor: float | list[float], fields: Fields | None = None) -> Floats:
+        factors = np.zeros(len(self._product.components))
+        factors[payments] = factor
         amounts = self._solver.amounts * factors
         return self._solver.sweep(self.anniversaries, by_cohort=True, amounts=amounts, fields=fields).reserves
 
@@ -142,29 +149,50 @@ class Losses:
             for a, paid in from_account.items():
                 swept.due[:, :, [a]] = solver.in_lanes(paid[:, :, None]) * product.components[a].unit.sign
         loss = np.full(swept.reserves.shape, np.nan)
+        lapsing = module.at_once.get("lapse", 0.0) if product.spec.mass_lapse is None else product.spec.mass_lapse
+        if "lapse" in module.at_once:
+            ways_out = {product.transitions[e].source for e in edges if product.transitions[e].spec.risk == "lapse"}
+            for state in product.premium_states - ways_out:
+                loss[:, :, self.states.of(state)] = self._of_walking_away(state) * lapsing
         for e in edges:
             move = product.transitions[e]
             if move.path and move.path.source == LOST:  # it is in the conversion's own sum at risk
                 continue
-            share = _of_risk(module.at_once, move.spec)
-            if move.spec.risk == "lapse" and product.spec.mass_lapse is not None:
-                share = product.spec.mass_lapse
+            is_lapse = move.spec.risk == "lapse"
+            share = lapsing if is_lapse else _of_risk(module.at_once, move.spec)
             is_possible = solver.in_lanes(solver.points[MULTIPLIER, e]) > 0
+            if is_lapse and move.source in product.premium_states:
+                is_possible = is_possible | ~self._is_expected_to_lapse(move.source, edges)
             in_source = loss[:, :, self.states.of(move.source)]
             np.fmax(
                 in_source,
                 np.where(is_possible, self.states.sum_at_risk(e, swept, paths) * share, np.nan),
                 out=in_source,
             )
-        return np.asarray(np.nan_to_num(loss, copy=False))
+        return np.asarray(np.nan_to_num(loss, copy=False) + 0.0)  # with no -0
+
+    def _is_expected_to_lapse(self, state: int, edges: list[int]) -> Mask:
+        """Otherwise than by a conversion. If it is, a multiplier of 0 means that it lacks that option."""
+        moves = {e: self._product.transitions[e] for e in edges}
+        lapses = (e for e, move in moves.items() if move.source == state and move.spec.risk == "lapse")
+        multipliers = (self._solver.points[MULTIPLIER, e] for e in lapses if not moves[e].spec.paid_up)
+        return self._solver.in_lanes(np.asarray(sum(multipliers))) > 0
+
+    def _of_walking_away(self, state: int) -> Floats:
+        """The sum at risk of a lapse that the basis does not state. It pays any account, and nothing else."""
+        released = self._best.reserves[:, :, self.states.of(state)]
+        if state != 0 or not self._product.account:
+            return -released
+        balances = self._solver.paths[BALANCE][:, list(self.anniversaries), None]
+        return self._solver.in_lanes(balances) * self.in_force - released
 
     def _of_expenses(self, module: Module, payments: list[int]) -> Floats:
-        """More inflation from the date of the calculation on is the same as less interest."""
+        """More inflation from the date of the calculation on is the same as less interest. A share has none."""
         points, components = self._solver.points, self._product.components
         by_growth: dict[str, list[int]] = {}
-        for a in payments:
+        for a in (a for a in payments if components[a].spec.amount):
             by_growth.setdefault(components[a].spec.growth.text, []).append(a)
-        loss = self._value_of(payments, -1.0)
+        loss = self._value_of(payments, [-1.0 if components[a].spec.amount else module.expenses - 1 for a in payments])
         for alike in by_growth.values():
             yearly_growth = (1 + points[GROWTH, alike[0]]) ** components[alike[0]].spec.growth_frequency
             interest = points[INTEREST] - np.log1p(module.inflation / yearly_growth)

@@ -140,6 +140,12 @@ class ProductModel:
         return self.spec.premium is not None
 
     @cached_property
+    def premium_states(self) -> set[int]:
+        """The places of those in which a premium or a fee falls due."""
+        premiums = (payment for payment in self.payments.values() if payment.kind == "premium")
+        return {self.states.index(state) for payment in premiums for state in payment.while_in or ()}
+
+    @cached_property
     def schedules(self) -> list[Schedule]:
         names = (name for payment in self.payments.values() for name in payment.schedule)
         return [self.basis.schedules[name] for name in dict.fromkeys(names)]
