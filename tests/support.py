@@ -137,6 +137,11 @@ def doubted(name, words=""):
     assert all(Language.of("es").message(doubt.text) != doubt.text for doubt in doubts)
 
 
+def capital(policies, basis, **keywords):
+    """With no valuation date, the rules must be named."""
+    return thiele.capital(policies, basis, **{"rules": "solvency2"} | keywords)
+
+
 def project(people, scheme="iess", **keywords):
     """Members who are not the whole IESS have no fund."""
     return thiele.project(people, scheme, **{"opening_fund": 0} | keywords)

@@ -11,7 +11,21 @@ from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import thiele
-from support import PREMIUM, ROOT, book, claims, cli, cover, doubted, members, move, pensioner, project, write_basis
+from support import (
+    PREMIUM,
+    ROOT,
+    book,
+    capital,
+    claims,
+    cli,
+    cover,
+    doubted,
+    members,
+    move,
+    pensioner,
+    project,
+    write_basis,
+)
 from thiele.basis.basis import load_basis
 from thiele.doubts import NAMES
 from thiele.quoting.app import _outcome
@@ -65,7 +79,7 @@ def test_every_way_to_a_figure_has_the_same_doubt(basis):
         lambda **more: thiele.check(IN_PERCENT, path, **more),
         lambda **more: thiele.explain(IN_PERCENT, path, 1, **more),
         lambda **more: thiele.grid(path, {"age": [40, 41]}, {"amount": 1, "rating": 100}, **more),
-        lambda **more: thiele.capital(IN_PERCENT, path, **more),
+        lambda **more: capital(IN_PERCENT, path, **more),
     ):
         with doubted("percent"):
             command()

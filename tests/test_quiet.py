@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import thiele
-from support import ROOT, SAMPLES
+from support import ROOT, SAMPLES, capital
 from thiele.basis.documents import bundled_names
 from thiele.inspection.checking import check_assumptions
 
@@ -16,7 +16,7 @@ YEAR = {"from_date": DATE, "to_date": "2027-12-31"}
 
 def assert_quiet(policies, basis, **columns):
     keywords = {"valuation_date": DATE, "file_format": thiele.FileFormat(columns=columns)}
-    runs = [thiele.check(policies, basis, **keywords), thiele.capital(policies, basis, **keywords)]
+    runs = [thiele.check(policies, basis, **keywords), capital(policies, basis, **keywords)]
     runs.append(thiele.value(policies, basis, scenarios="standard", **keywords))
     assert [run.summary["warnings"] for run in runs] == [[]] * 3
     assert check_assumptions(basis, None) == []

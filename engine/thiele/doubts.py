@@ -42,6 +42,7 @@ class Doubt(Enum):
     UNKNOWN_RISK = "The move would be left out of each figure that goes by risk."
     # Of the other jobs.
     OPERATIONAL_RISK = "The risk margin would be on life risk alone, and so too small."
+    RULES_DATE = "The risk margin could be by the rules of another period."
     MARTINGALE = "Accounts and guarantees would not be valued at market prices."
     SWAPPED_BOOKS = "The steps of the change would be wrong, or run backwards."
     UNMATCHED_IDS = "Policies that go on would be shown as exits and as new business."

@@ -11,7 +11,7 @@ import pytest
 import thiele
 from browsing import assert_charts, visiting
 from savings import POLICIES, TERM, unit_linked
-from support import ANNUITY, ROOT, SAMPLES, life
+from support import ANNUITY, ROOT, SAMPLES, capital, life
 from thiele.reporting.language import Language
 from thiele.reporting.parts import largest_series, spread
 
@@ -64,7 +64,7 @@ def test_the_reports_that_explain_a_reserve(browser, tmp_path, lang, width):
     later = policies[20:].with_columns(pl.col("age", "duration") + 0.25)
     runs = [
         (thiele.value(policies, "imss", sensitivities=True), 8),
-        (thiele.capital(policies, "imss"), 6),
+        (capital(policies, "imss"), 6),
         (thiele.change(policies, later, "imss", from_date="2026-12-31", to_date="2027-03-31"), 1),
     ]
     for run, charts in runs:
@@ -125,7 +125,7 @@ def test_runs_without_rows_have_reports(tmp_path):
     no_lines = pl.DataFrame(schema={"policy_id": pl.Int64, "payment": pl.String, "amount": pl.Float64})
     for run in (
         thiele.value(none := thiele.sample().clear(), "iess", sensitivities=True, accept="no_rows"),
-        thiele.capital(none, "iess", accept="no_rows"),
+        capital(none, "iess", accept="no_rows"),
         thiele.profit(none, "office", hurdle=0.1, by=["sex"], accept="no_rows"),
         thiele.change(
             none, none, "iess", from_date="2026-01-01", to_date="2027-01-01", ledger=no_lines, accept="no_rows"

@@ -2,8 +2,7 @@
 
 import pytest
 
-import thiele
-from support import PREMIUM, book, cover, doubted, write_basis
+from support import PREMIUM, book, capital, cover, doubted, write_basis
 
 ALIVE = {"while_in": ["alive"]}
 MATURITY = {"claim": ALIVE | {"amount": 1000, "at": "maturity"}}
@@ -14,7 +13,7 @@ def operational(run):
 
 
 def test_it_is_a_share_of_the_best_estimate_and_the_risk_margin_is_on_it(basis):
-    run = thiele.capital(book(age=70), basis(**cover(None, {"q": 0.1}, MATURITY)))
+    run = capital(book(age=70), basis(**cover(None, {"q": 0.1}, MATURITY)))
     assert run.summary["capital"]["operational"] == pytest.approx(0.0045 * 900)
     assert run.summary["capital"]["risk_margin"] == pytest.approx(0.06 * (20 + 4.05))
 
@@ -24,13 +23,13 @@ def test_it_is_a_share_of_the_best_estimate_and_the_risk_margin_is_on_it(basis):
 )
 def test_it_is_a_share_of_the_next_years_premiums_if_that_is_more(basis, premium, paid):
     keys = cover(1000, {"q": 0.1}, {"premium": PREMIUM | premium}, steps=4, term=2)
-    run = thiele.capital(book(age=40, premium=100), basis(**keys))
+    run = capital(book(age=40, premium=100), basis(**keys))
     best_estimate_in_year_1 = 90 - paid[1]
     assert operational(run) == pytest.approx([0.04 * paid[0], max(0.04 * paid[1], 0.0045 * best_estimate_in_year_1)])
 
 
 def test_it_is_at_most_a_share_of_the_life_capital(basis):
-    run = thiele.capital(book(age=70), basis(**cover(None, {"q": 0.01}, MATURITY)))
+    run = capital(book(age=70), basis(**cover(None, {"q": 0.01}, MATURITY)))
     assert operational(run) == pytest.approx([0.3 * 2])
 
 
@@ -40,7 +39,7 @@ def test_an_account_adds_a_share_of_its_expenses_alone(basis):
         "upkeep": ALIVE | {"kind": "expense", "amount": 8},
     }
     keys = cover(None, {"q": 0.1}, payments, steps=12, term=2, account={"opening": 1e6})
-    assert operational(thiele.capital(book(age=40), basis(**keys))) == pytest.approx([2, 1.8])
+    assert operational(capital(book(age=40), basis(**keys))) == pytest.approx([2, 1.8])
 
 
 def test_rules_without_it_are_a_doubt(basis, tmp_path):
@@ -52,6 +51,6 @@ def test_rules_without_it_are_a_doubt(basis, tmp_path):
     )
     path = basis(**cover(None, {"q": 0.1}, MATURITY))
     with doubted("operational_risk", "add a section [operational]"):
-        thiele.capital(book(age=70), path, rules=rules)
-    run = thiele.capital(book(age=70), path, rules=rules, accept=["operational_risk"])
+        capital(book(age=70), path, rules=rules)
+    run = capital(book(age=70), path, rules=rules, accept=["operational_risk"])
     assert run.summary["capital"]["risk_margin"] == pytest.approx(0.06 * 20)

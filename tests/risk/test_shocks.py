@@ -5,7 +5,7 @@ import math
 import pytest
 
 import thiele
-from support import PREMIUM, book, doubted, life, move
+from support import PREMIUM, book, capital, doubted, life, move
 from thiele.basis.risks import Risks
 from thiele.basis.schema import BasisSpec
 
@@ -25,7 +25,7 @@ def two_exits(first, second, rates, interest=0.0, steps=1, **product):
 
 
 def losses(basis, keys, module, **columns):
-    return thiele.capital(book(age=40, **columns), basis(**keys)).policies[f"loss_{module}"].to_list()
+    return capital(book(age=40, **columns), basis(**keys)).policies[f"loss_{module}"].to_list()
 
 
 def test_the_catastrophe_is_shared_among_the_causes_of_death_by_their_forces(basis):
@@ -65,7 +65,7 @@ def test_a_mass_lapse_refunds_the_premiums_that_were_paid(basis):
     product = {"term": 10, "states": ["alive", "lapsed"], "transitions": [move("alive", "lapsed", "lapse")]}
     keys = life({}, {"rate": 0.05, "pricing_rate": 0}, 1, payments, **product)
     policies = book(age=44, duration=[3.99, 4, 4.01], premium=100)
-    got = thiele.capital(policies, basis(**keys | {"rates": {"lapse": {"q": 0}}})).policies
+    got = capital(policies, basis(**keys | {"rates": {"lapse": {"q": 0}}})).policies
     assert (got["loss_lapse_mass"] / 0.4 + got["reserve"]).to_list() == pytest.approx([400, 400, 500])
 
 

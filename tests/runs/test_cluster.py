@@ -12,7 +12,7 @@ from pyarrow import fs
 
 import thiele
 from savings import TERM, unit_linked
-from support import assert_same_tables, book
+from support import assert_same_tables, book, capital
 
 distributed = pytest.importorskip("distributed")
 
@@ -59,7 +59,7 @@ def test_capital_profit_and_change(cluster, small_batches):
     change = partial(
         thiele.change, policies[:500], policies[100:], ledger=ledger, accept=["unmatched_ids", "part_steps"], **dates
     )
-    for run in (partial(thiele.capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
+    for run in (partial(capital, policies), partial(thiele.profit, policies, hurdle=0.1), change):
         assert_same_tables(
             run("imss", scheduler=cluster.scheduler_address, max_rejected="100%"), run("imss", max_rejected="100%")
         )

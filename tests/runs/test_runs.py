@@ -51,6 +51,7 @@ def job(request, tmp_path):
     rows.with_columns(rows["age"].scatter(3, -1)).write_parquet(tmp_path / "book.parquet")
     more = ["--basis", "imss"] * (request.param != "project")
     more += [tmp_path / "book.parquet", "--from", "2026-12-01", "--to", "2026-12-02"] * (request.param == "change")
+    more += ["--rules", "solvency2"] * (request.param == "capital")
     more += ["--hurdle", 0.1] * (request.param == "profit")
     if request.param == "change":
         more += ["--accept", "part_steps"]

@@ -15,8 +15,9 @@ def capital(
     basis: o.Basis,
     out: o.Folder,
     rules: Annotated[
-        str, typer.Option(metavar="RULES", help="A TOML file, solvency2 or solvency2_2027.")
-    ] = "solvency2",
+        str | None,
+        typer.Option(metavar="RULES", help="A TOML file, solvency2 or solvency2_2027. Default: by the valuation date."),
+    ] = None,
     valuation_date: o.Date = None,
     method: o.Method = None,
     std: o.Std = False,

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import polars as pl
 
 from ..basis.basis import load_basis
-from ..basis.documents import read_document
 from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.locations import Location
@@ -19,7 +18,7 @@ from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.columns import POLICIES
 from .capital import LifeCapital
 from .change import BookAtDate, LedgerFile, open_change
-from .rules import CapitalRules
+from .rules_by_date import choose_rules
 
 
 class Capital(Valuation):
@@ -59,7 +58,7 @@ def capital(
     policies: Data,
     basis: Location,
     *,
-    rules: Location = "solvency2",
+    rules: Location | None = None,
     out: Location | None = None,
     valuation_date: dt.date | str | None = None,
     method: str | None = None,
@@ -78,10 +77,10 @@ def capital(
 ) -> Capital:
     """Value a book, and find its life underwriting and operational capital, and its risk margin.
 
-    `rules` is a TOML file, "solvency2" or "solvency2_2027". The other arguments are as for `value`.
+    `rules` is a TOML file, "solvency2" or "solvency2_2027". By default they are those in force on the valuation date.
+    The other arguments are as for `value`.
     """
-    document = read_document(rules, "rules")
-    analysis = LifeCapital(document, document.validate(CapitalRules))
+    analysis = LifeCapital(*choose_rules(rules, valuation_day(valuation_date)))
     settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
     return run_valuation(
         policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital

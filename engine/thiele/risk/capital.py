@@ -33,6 +33,7 @@ from .tagging import tagged
 class LifeCapital(Analysis):
     document: Document
     rules: CapitalRules
+    of_choice: tuple[Message, ...]  # what there is to say of these rules on the valuation date
     reserved = ("module",)
 
     @property
@@ -40,7 +41,7 @@ class LifeCapital(Analysis):
         factors = "of_best_estimate = 0.0045, of_premiums = 0.04, at_most = 0.3, of_account_expenses = 0.25"
         mend = f"add a section [operational] to them; Solvency II has {factors}"
         doubt = Doubt.OPERATIONAL_RISK(f"the rules {self.document.name} have no operational risk", mend)
-        return [] if self.rules.operational else [doubt]
+        return [*self.of_choice, *([] if self.rules.operational else [doubt])]
 
     def describe(self) -> Summary:
         return {"command": "capital", "rules": record(self.document, [])}

@@ -1,5 +1,6 @@
 """The keys of a file of capital rules."""
 
+import datetime as dt
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -96,6 +97,7 @@ class RiskMargin(Section):
 
 class CapitalRules(Section):
     description: str = ""
+    applies_from: dt.date | None = None  # the first valuation date that they are for
     names: dict[Risk, Names] = Field({})  # patterns for the transitions that do not state their risk
     modules: dict[str, Module] = Field(min_length=1)
     correlation: Correlation

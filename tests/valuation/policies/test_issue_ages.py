@@ -3,7 +3,7 @@
 import pytest
 
 import thiele
-from support import book, cover, doubted, move
+from support import book, capital, cover, doubted, move
 
 LIFE = {"age": 45, "duration": 5.5}
 BY_ISSUE_AGE = "issue_age,q\n" + "".join(f"{x},{x / 1000}\n" for x in range(30, 50))
@@ -52,7 +52,7 @@ def test_one_far_from_the_age_less_the_duration_is_a_doubt_where_it_is_read(basi
 def test_the_other_jobs_see_it_too(basis, file):
     path = basis(**cover(1, {"table": str(file(SELECT, "q.csv")), "q": "q"}, steps=12, term=6.5))
     policies, reserve = book(**LIFE, issue_age=40), pytest.approx(1 - (0.91 * 0.9) ** 0.5)
-    assert thiele.capital(policies, path).policies["reserve"].item() == reserve
+    assert capital(policies, path).policies["reserve"].item() == reserve
     later = book(age=45.5, duration=6.0, issue_age=40)
     steps = thiele.change(policies, later, path, from_date="2026-12-31", to_date="2027-06-30").summary["change"]
     assert [steps["opening"], steps["closing"]] == [reserve, pytest.approx(1 - 0.9**0.5)]

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import thiele
 from savings import COLUMNS, DEATH, INTEREST, LAPSE, POLICIES, TERM, followed, unit_linked
-from support import book, move, write_basis
+from support import book, capital, move, write_basis
 
 
 def assert_followed(got, tolerance=1e-10, **keywords):
@@ -71,7 +71,7 @@ def test_cash_flows_groups_and_results_have_the_account(basis):
 
 
 def test_a_mass_lapse_pays_the_share_of_the_account(basis):
-    got = thiele.capital(POLICIES, basis(**unit_linked() | {"results": {"booked": "surrender_value"}})).policies
+    got = capital(POLICIES, basis(**unit_linked() | {"results": {"booked": "surrender_value"}})).policies
     assert got["surrender_value"].to_list() == pytest.approx([0.9 * each for each in COLUMNS["value"]])
     assert got["loss_lapse_mass"].to_list() == pytest.approx(
         (0.4 * (got["surrender_value"] - got["reserve"])).to_list()

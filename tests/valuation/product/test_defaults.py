@@ -3,7 +3,7 @@
 import pytest
 
 import thiele
-from support import PREMIUM, book, cover, doubted, move
+from support import PREMIUM, book, capital, cover, doubted, move
 
 ALIVE = {"while_in": ["alive"]}
 SCHEDULES = {
@@ -96,13 +96,13 @@ FORFEITED = 1000 * 0.9**10 / sum(0.9**year for year in range(10))
     [(with_surrender(), 100), (with_surrender(pricing=True), FORFEITED), (with_surrender("ceded"), FORFEITED)],
 )
 def test_a_move_that_pays_back_the_reserve_is_not_priced(basis, keys, premium):
-    for run in (thiele.value(book(age=40), basis(**keys)), thiele.capital(book(age=40), basis(**keys))):
+    for run in (thiele.value(book(age=40), basis(**keys)), capital(book(age=40), basis(**keys))):
         assert run.policies["premium"].item() == pytest.approx(premium)
 
 
 def test_a_move_that_pays_a_sum_beside_the_reserve_is_a_doubt(basis):
     more = {"claim": {"on": ["alive -> lapsed"], "amount": 50}}
-    for job in (thiele.value, thiele.capital):
+    for job in (thiele.value, capital):
         with doubted("pricing", "also brings claim"):
             job(book(age=40), basis(**with_surrender(more=more)))
     assert (

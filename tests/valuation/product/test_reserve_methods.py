@@ -4,7 +4,7 @@ import pytest
 
 import thiele
 from closing import ALIVE, PAYMENTS, TERM, best_estimates, endowment, net_premium, technical_reserves
-from support import ANNUITY, book, doubted, life, move, write_basis
+from support import ANNUITY, book, capital, doubted, life, move, write_basis
 
 YEARS = list(range(TERM))
 
@@ -55,7 +55,7 @@ def test_the_largest_lapse_counts_and_a_mass_lapse_pays_it(basis):
     keys["products"]["endowment"]["payments"]["surrender"] = PAYMENTS["surrender"] | {"timing": "advance"}
     keys["schedules"] = {"half": {"value": "duration / 2"}}
     policies = book(age=50, duration=[0, 3, 3], amount=1000, premium=260.0, may=[1, 1, 0])
-    got = thiele.capital(policies, basis(**keys)).policies
+    got = capital(policies, basis(**keys)).policies
     values = [0, (300 + 2 * 10) * 1.1**2 * 3 / 2, 0.9 * technical_reserves(1000, net_premium(1000))[3]]
     assert got["surrender_value"].to_list() == pytest.approx(values, abs=1e-9)
     assert got["loss_lapse_mass"].to_list() == pytest.approx(

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from support import DEATH, book, doubted, life, told, write_basis
+from support import DEATH, book, capital, doubted, life, told, write_basis
 
 Q, TERM = 0.1, 3
 RATES, FLAT = {"USD": 1.0, "EUR": 1.1, "MXN": 0.05}, {"USD": 0.05, "EUR": 0.02, "MXN": 0.09}
@@ -53,7 +53,7 @@ def test_a_policy_is_explained_in_its_own_currency(basis, keys):
 
 
 def test_capital_is_in_the_reporting_currency_and_its_cost_on_that_curve(basis, keys):
-    run = thiele.capital(POLICIES, basis(**keys))
+    run = capital(POLICIES, basis(**keys))
     assert run.summary["capital"]["mortality"] == pytest.approx(total(q=1.15 * Q) - total())
     by_year = run.capital.filter(pl.col("module").is_in(["life", "operational"])).select("year", "amount").rows()
     assert run.summary["capital"]["risk_margin"] == pytest.approx(sum(0.06 * x / 1.05 ** (t + 1) for t, x in by_year))
