@@ -6,7 +6,7 @@ import pytest
 
 import thiele
 from closing import ALIVE, EARNED, FLOORS, LAPSE, TERM, Q, booked_reserves, endowment, year_of
-from support import DEATH, PREMIUM, assert_same_tables, book, life, move, write_basis
+from support import DEATH, PREMIUM, assert_same_tables, book, cover, life, move, write_basis
 from thiele_kernels.columns.profits import profit_measures
 
 
@@ -164,3 +164,19 @@ def test_threads_change_no_bit_and_a_stress_keeps_the_premium(basis, small_batch
 )
 def test_a_rate_of_return_needs_one_change_of_sign(profits, irr):
     assert profit_measures(np.array([profits], float), 0.05).irr[0] == pytest.approx(irr, rel=1e-10, nan_ok=True)
+
+
+@pytest.mark.parametrize("moves", [[move("alive", "dead")], [move("alive", "lapsed"), move("lapsed", "dead")]])
+def test_a_floor_is_held_only_for_the_lives_that_are_left(basis, moves):
+    """Year 1 is 200 - 100 - 0.9 x 100, and year 2 is 90 + 180 - 90 - 81."""
+    payments = {"claim": {"on": [f"alive -> {moves[0]['to']}"], "amount": 1000}, "premium": PREMIUM}
+    keys = cover(None, {"q": 0.1}, payments, term=3, states=["alive", "lapsed", "dead"], transitions=moves)
+    path = basis(**keys, results={"booked": "greatest(reserve, 0.5 * premium)"})
+    run = thiele.profit(book(age=40, premium=200, state=["alive", moves[0]["to"]]), path, hurdle=0.1)
+    assert run.signature["amount"].to_list() == pytest.approx([0, 10, 99, 162])
+    assert run.policies["booked"].to_list() == [100, 0]
+
+
+def test_a_result_that_names_a_state_is_held_there(covered):
+    keys = cover() | {"results": {"booked": "if(state = 'dead', amount, reserve)"}}
+    assert covered(book(age=40, amount=1000, state="dead"), keys).policies["booked"].item() == 1000

@@ -94,9 +94,9 @@ class YearlyReserves:
         if not self._has_booked:
             return margins
         every_chance = self._solver.by_member(self._states.with_twins(self._best.probabilities))
-        for state in range(len(self._product.states)):
+        for state in np.flatnonzero(self._product.is_booked_in).tolist():
             chances, figure = every_chance[:, :, self._states.of(state)], partial(self._figure, state)
-            booked = ResultValues(self._product, figure, self._columns(state))[BOOKED]
+            booked = ResultValues(self._product, state, figure, self._columns(state))[BOOKED]
             with np.errstate(all="ignore"):
                 excess = booked - self._value("reserve", state)
                 if excess.any():

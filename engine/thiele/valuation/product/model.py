@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from thiele_kernels.arrays import Mask
 from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import Edge, Method, Model
@@ -18,6 +20,7 @@ from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
+from ...files.names import table_key
 from .account import ProductAccount, multiplier_path
 from .intensities import intensity_of
 from .needs import CURRENCY, ColumnNeeds, ColumnUse
@@ -236,6 +239,13 @@ class ProductModel:
     @cached_property
     def results(self) -> Results:
         return {} if self.is_technical or self.reserve_only else self.basis.spec.results_of(self.spec)
+
+    @cached_property
+    def is_booked_in(self) -> Mask:
+        """For each state. Nothing is held once nothing more can be paid, unless a result names that state."""
+        paying = [self.states.index(state) for payment in self.payments.values() for state in payment.states]
+        named = {table_key(text) for result in self.results.values() for text in result.texts("state")}
+        return np.asarray(self.reach[:, paying].any(1) | [table_key(state) in named for state in self.states])
 
     @cached_property
     def result_uses(self) -> list[ColumnUse]:

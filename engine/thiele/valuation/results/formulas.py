@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 
-from ...basis.figures import PREMIUMS
+from ...basis.figures import BOOKED, PREMIUMS
 from ...expressions import Column
 from ..product.model import ProductModel
 from ..product.needs import ColumnUse
@@ -16,10 +16,15 @@ class ResultValues:
     """Each is worked out when it is first asked for, and so is each figure that it reads. Arrays broadcast."""
 
     def __init__(
-        self, product: ProductModel, figure: Callable[[str], Floats | None], columns: Mapping[ColumnUse, Column]
+        self,
+        product: ProductModel,
+        state: Ints | int,
+        figure: Callable[[str], Floats | None],
+        columns: Mapping[ColumnUse, Column],
     ) -> None:
         """`figure` gives None for one that the product lacks."""
         self._results = product.results
+        self._is_booked = product.is_booked_in[state]
         self._figure = figure
         self._columns = columns
         self._known: dict[str, Floats] = {}
@@ -29,7 +34,8 @@ class ResultValues:
         if name not in self._known:
             expression = self._results[name]
             read = {column: self._read(ColumnUse(column, role)) for column, role in expression.columns.items()}
-            self._known[name] = np.asarray(expression(read), float)
+            values = np.asarray(expression(read), float)
+            self._known[name] = np.where(self._is_booked, values, 0) if name == BOOKED else values
         return self._known[name]
 
     def _read(self, use: ColumnUse) -> Column:
