@@ -157,12 +157,18 @@ def test_threads_change_no_bit_and_a_stress_keeps_the_premium(basis, small_batch
         ([-1, 1e6], 1e6 - 1),
         ([-1, *[0] * 99, 1e-3], 1e-3**0.01 - 1),
         ([-100, 110, -1e-12], 0.1),
-        ([-100, 230, -132], np.nan),
+        ([-100, 230, -132], np.nan),  # 10% and 20%
+        (np.convolve([-100, 110], [1, -0.02]), 0.1),  # and -98%
+        (np.convolve([-100, 110], [1, -0.5]), 0.1),  # and -50%
+        (np.convolve([-100, 95], [1, -0.02]), -0.05),
+        (np.convolve([-100, 95], [1, -0.5]), np.nan),
+        (np.convolve([-100, 130], [1, -0.2, 0.5]), 0.3),  # with three changes of sign
+        (np.convolve([-100, 230, -132], [1, -1.5]), np.nan),
         ([0, 5, 5], np.nan),
         ([0, 0], np.nan),
     ],
 )
-def test_a_rate_of_return_needs_one_change_of_sign(profits, irr):
+def test_a_rate_of_return_is_given_where_no_other_competes(profits, irr):
     assert profit_measures(np.array([profits], float), 0.05).irr[0] == pytest.approx(irr, rel=1e-10, nan_ok=True)
 
 

@@ -38,7 +38,7 @@ def profit_sections(run: Run, t: Language) -> Iterator[PageSection]:
         yield PageSection(t("Profit signature"), note, charts=charts, data=Table(years, columns))
 
     note = t("The margin is the net present value over that of the premiums.")
-    note += " " + t("There is a rate of return only where the profits change sign once.")
+    note += " " + t("There is no rate of return where there could be several.")
     by_product = [*summary["profit_by_product"].items(), (t("Total"), summary["profit"])]
     yield PageSection(t("Profit by product"), note, _measures(run, by_product, t("Product"), t, total=True))
     if "scenarios" in summary:

@@ -11,11 +11,12 @@ from ..jit.plain import kernel, routine
 ROUNDING = 1e-9  # of the largest profit; a smaller one has no sign
 WIDEST = 40.0  # a force of interest
 MOST_TRIALS = 200
+LOWEST = -0.9  # no rate of return is sought below it, where the profits change sign more than once
 
 
 class ProfitMeasures(NamedTuple):
     npv: Floats
-    irr: Floats  # NaN unless the profits change sign once
+    irr: Floats  # NaN if there is none, or if there could be several
     payback: Floats  # the first year by which the discounted profits add up to more than 0, or NaN
 
 
@@ -45,29 +46,53 @@ def _measure(signatures: Floats, discount: float, out: ProfitMeasures) -> None:
                     first = year
                 elif profits[year] * profits[last] < 0:
                     changes += 1
-                    turn = year
+                    turn = year if changes == 1 else turn
                 last = year
         out.npv[i] = value
-        if changes == 1:
-            out.irr[i] = math.expm1(_force_of_return(profits[first : last + 1], turn - first))
+        if changes:
+            out.irr[i] = _rate_of_return(profits[first : last + 1], turn - first, changes)
 
 
 @routine
-def _force_of_return(profits: Floats, turn: int) -> float:
-    """At which the profits before the year `turn` balance the others. Newton's method, kept within a bracket.
+def _rate_of_return(profits: Floats, turn: int, changes: int) -> float:
+    """After several changes of sign: the only positive rate, or else the only one above the lowest."""
+    if changes == 1:
+        return math.expm1(_force_of_return(profits, turn, -WIDEST))
+    for floor in (0.0, LOWEST):
+        if _gap(profits, turn, math.log1p(floor))[0] > 0:
+            rate = math.expm1(_force_of_return(profits, turn, math.log1p(floor)))
+            return rate if _is_only_rate(profits, rate, floor) else math.nan
+    return math.nan
+
+
+@routine
+def _is_only_rate(profits: Floats, rate: float, floor: float) -> bool:
+    """Any other is a rate of return of the balances at this one. Laguerre's rule of signs rules that out."""
+    balance = value = 0.0
+    factor = 1.0
+    for profit in profits[:-1]:
+        balance = balance * (1 + rate) + profit
+        value += balance * factor
+        factor /= 1 + floor
+        if value * profits[0] <= 0:
+            return False
+    return True
+
+
+@routine
+def _force_of_return(profits: Floats, turn: int, low: float) -> float:
+    """At which the gains balance the losses. Newton's method, kept within a bracket that starts at `low`.
 
     The logarithm of their ratio is nearly linear in the force, so it takes few trials.
     """
-    low, high, force = -WIDEST, WIDEST, 0.0
+    high, force = WIDEST, 0.0
     for _ in range(MOST_TRIALS):
-        early, early_years = _value_at_turn(profits, turn, -1, force)
-        late, late_years = _value_at_turn(profits, turn, 1, force)
-        gap = math.log(late / early)
+        gap, fall = _gap(profits, turn, force)
         if gap > 0:
             low = force
         else:
             high = force
-        step = gap / (late_years + early_years)
+        step = gap / fall
         if abs(step) < 1e-13:
             break
         force = force + step if low < force + step < high else (low + high) / 2
@@ -75,14 +100,21 @@ def _force_of_return(profits: Floats, turn: int) -> float:
 
 
 @routine
-def _value_at_turn(profits: Floats, turn: int, way: int, force: float) -> tuple[float, float]:
-    """Of those before the year `turn` (`way` is -1) or of the others (1): their size then, and their mean distance."""
-    over_a_year = math.exp(-way * force)
-    year, factor = (turn, 1.0) if way > 0 else (turn - 1, over_a_year)
-    value = moment = 0.0
-    while 0 <= year < len(profits):
-        value += profits[year] * factor
-        moment += profits[year] * factor * abs(year - turn)
-        factor *= over_a_year
-        year += way
-    return abs(value), moment / value
+def _gap(profits: Floats, turn: int, force: float) -> tuple[float, float]:
+    """The logarithm of the profits of the other sign over those of the first's, and how fast the force lowers it.
+
+    They are valued at the year `turn`, so that no factor overflows needlessly.
+    """
+    first = other = first_years = other_years = 0.0
+    for way in (-1, 1):
+        over_a_year = math.exp(-way * force)
+        year, factor = (turn, 1.0) if way > 0 else (turn - 1, over_a_year)
+        while 0 <= year < len(profits):
+            value = abs(profits[year]) * factor
+            if profits[year] * profits[0] > 0:
+                first, first_years = first + value, first_years + value * year
+            else:
+                other, other_years = other + value, other_years + value * year
+            factor *= over_a_year
+            year += way
+    return math.log(other / first), other_years / other - first_years / first
