@@ -47,7 +47,7 @@ def net_premium(amount, zillmer=0):
 def year_of(amount, premium, year):
     """For a life in force at its start: the net income then, and the outgo at its end."""
     net = net_premium(amount)
-    surrender = 0.9 * max(technical_reserves(amount, net)[year] + net, 0)
+    surrender = 0.9 * max(technical_reserves(amount, net)[year + 1], 0)
     maturity = (1 - Q - LAPSE) * amount * (year == TERM - 1)
     return 0.95 * premium + 2 - 40 * (year == 0), Q * amount + LAPSE * surrender + maturity
 

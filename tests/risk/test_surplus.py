@@ -21,7 +21,7 @@ from support import SAMPLES, assert_same_tables, book, cli, doubted, move, told,
 
 YEAR = {"from_date": "2026-12-31", "to_date": "2027-12-31"}
 BEST, BOOKED = best_estimates(1000, 190), booked_reserves(1000, 190)
-SURRENDER = 0.9 * (technical_reserves(1000, net_premium(1000))[2] + net_premium(1000))  # in the third year
+SURRENDER = 0.9 * technical_reserves(1000, net_premium(1000))[3]  # at the end of the third year
 QUARTER = SAMPLES / "quarter"
 
 
@@ -69,7 +69,7 @@ def test_each_source_of_a_small_book(surplus):
     cash += [(3, "death", 1000), (3, "death", -1000), (None, "commission", 7), (None, "investment_income", 80)]
     run = surplus(old, new, lines(*cash))
 
-    last_surrender = 0.9 * (technical_reserves(1000, net_premium(1000))[TERM - 1] + net_premium(1000))
+    last_surrender = 0.9 * 1000
     expected = {
         "premiums": 190 - 4 * 192,
         "expenses": 4 * 9.5 - 7,

@@ -35,6 +35,15 @@ def technical_reserve(year, premium):
     return (PRUDENT * AMOUNT + (1 - PRUDENT) * later) / (1 + TECHNICAL)
 
 
+def share_kept(year, premium):
+    """By one who stops at the end of that year."""
+    return (
+        1
+        if year == TERM - 1
+        else max(technical_reserve(year + 1, premium) - premium, 0) / technical_reserve(year + 1, 0)
+    )
+
+
 def endings(year, share, premium, q, v, upkeep):
     """Pairs of a chance and a present value. A policy that still pays has no `share`."""
     amount = AMOUNT * (1 if share is None else share)
@@ -42,7 +51,7 @@ def endings(year, share, premium, q, v, upkeep):
         return [(1, amount)]
     now, ways = upkeep - (premium if share is None else 0), {share: 1 - q}
     if share is None:
-        ways = {None: 1 - q - STOPPING, max(technical_reserve(year, premium), 0) / technical_reserve(year, 0): STOPPING}
+        ways = {None: 1 - q - STOPPING, share_kept(year, premium): STOPPING}
     later = [(p * c, x) for to, p in ways.items() for c, x in endings(year + 1, to, premium, q, v, upkeep)]
     return [(chance, now + v * value) for chance, value in [(q, amount), *later]]
 
@@ -85,7 +94,7 @@ def test_sensitivities_profit_and_change_follow_the_conversions(basis):
 
     later = policy.with_columns(age=51, duration=1)
     steps = thiele.change(policy, later, path, from_date="2026-12-31", to_date="2027-12-31").summary["change"]
-    paid_up = np.prod(endings(1, technical_reserve(0, 240) / technical_reserve(0, 0), 240, 0.01, 1 / 1.05, 7), 1).sum()
+    paid_up = np.prod(endings(1, share_kept(0, 240), 240, 0.01, 1 / 1.05, 7), 1).sum()
     assert steps["interest"] == pytest.approx(0.05 * (reserve(0) + 240 - 7))
     assert steps["experience_paid_up"] == pytest.approx(-STOPPING * (paid_up - reserve(1)))
 
@@ -94,3 +103,13 @@ def test_sensitivities_profit_and_change_follow_the_conversions(basis):
 def test_what_a_conversion_cannot_have_is_refused(basis, key):
     with pytest.raises(thiele.BasisError, match=r"paid.up"):
         thiele.value(book(age=50), basis(**endowment(0.01, 0.05, **key)))
+
+
+def test_in_a_chain_those_who_leave_take_the_reserve_of_the_years_end(basis):
+    """So neither a conversion nor a surrender costs anything, and the value at issue is 0."""
+    keys = endowment(PRUDENT, TECHNICAL)
+    product = keys["products"]["endowment"]
+    product["states"].append("lapsed")
+    product["transitions"] += [move(state, "lapsed", "stopping") for state in BOTH]
+    product["payments"]["surrender"] = {"on": [f"{state} -> lapsed" for state in BOTH], "share_of_reserve": 1}
+    assert thiele.value(book(age=50), basis(**keys)).policies["reserve"].item() == pytest.approx(0, abs=1e-9)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Numbers
-from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Model, Timing
+from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, Method, Model, Timing
 from thiele_kernels.markov.reserve_paths import PathRequests
 
 from ...workers import Workers
@@ -20,13 +20,19 @@ Multiples = Callable[[Model, PolicyPath], Floats]  # gives one path's `PathReque
 
 
 def technical_reserves(policies: PricedPolicies, steps: int) -> StepAmounts:
-    """For a move within a step, just after the payments at its start. For a point mass, before its date's payments."""
+    """For a move within a step, just after the payments at its start. For a point mass, before its date's payments.
+
+    A chain moves at the end of a step, and so as a point mass does.
+    """
     # The valuation date is made like any other: its payments in arrears are due, and its point masses are past.
     points = policies.points.technical
     fields: dict[FieldName, PerPolicy] = {DATE_ROUNDING: 1}
     for edge in policies.product.technical.kernel_model.point_masses:
         fields[AT, edge] = np.where(points[AT, edge] == points[DURATION], -1, points[AT, edge])
-    return _swept(policies, steps, fields, _at_moves)
+    if policies.product.kernel_model.method != Method.CHAIN:
+        return _swept(policies, steps, fields, _at_moves)
+    on_dates = _swept(policies, steps + 1, fields, lambda model, path: _at_moves(model, path._replace(on_date=True)))
+    return {path: amounts[:, :-1] if path.on_date else amounts[:, 1:] for path, amounts in on_dates.items()}
 
 
 def technical_reserves_on_dates(policies: PricedPolicies, steps: int) -> StepAmounts:
