@@ -231,6 +231,12 @@ class Product(Section):
         """Those that a policy can be in after it is made paid up."""
         return set().union(*(self.reached_from(move.to) for move in self.transitions if move.paid_up))
 
+    @property
+    def reserves_for_unreduced_payments(self) -> bool:
+        """Whether the technical reserve of a paid-up policy holds expenses or income, which stay as they are."""
+        unreduced = (each for each in self.payments.values() if each.is_technical and not each.is_reduced)
+        return self.reserve_method == "gross" and any(each.states & self.paid_up_states for each in unreduced)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.zillmer and self.reserve_method != "zillmer":

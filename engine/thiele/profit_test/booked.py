@@ -131,11 +131,11 @@ class YearlyReserves:
         if name == NON_UNIT_RESERVE:
             return self._value("reserve", state) - self._account(state)
         if name == TECHNICAL_RESERVE:
-            return self._technical_reserves(state) * self._share_kept(state)
+            return self._technical_reserves(state)
         if name == SURRENDER_VALUE:
             reserves = self._technical_reserves(state) if self._product.reads_technical_reserves else np.zeros(())
-            at_full_size = surrender_values(policies, state, self.steps, reserves, self._states.sojourns(state))
-            return at_full_size * self._share_kept(state)
+            sojourns = self._states.sojourns(state)
+            return surrender_values(policies, state, self.steps, reserves, sojourns, self._share_kept(state))
         if name == "net_reserve":
             return self._value("reserve", state) - self._value("pv_ceded", state)
         is_known = (
@@ -174,18 +174,32 @@ class YearlyReserves:
         model = self._product.technical.kernel_model
         if _is_closed(model, state):
             return np.zeros((1, 1, 1))
-        return self._technical[:, :, states_of(model, state, self._horizon)]
+        cohorts = states_of(model, state, self._horizon)
+        reserves = self._technical[:, :, cohorts]
+        if state not in self._product.twins:
+            return reserves
+        of_benefits = self._technical_of_benefits[:, :, cohorts]
+        return reserves - (1 - self._share_kept(state)) * of_benefits
 
     @cached_property
     def _technical(self) -> Floats:
-        """[member][year][expanded state of the technical basis]."""
+        return self._swept_technical(True)
+
+    @cached_property
+    def _technical_of_benefits(self) -> Floats:
+        if not self._product.spec.reserves_for_unreduced_payments:
+            return self._technical
+        return self._swept_technical([each.spec.is_reduced for each in self._product.technical.components])
+
+    def _swept_technical(self, counted: list[bool] | bool) -> Floats:
+        """[member][year][expanded state of the technical basis], of the unit payments that are counted."""
         model = self._product.technical.kernel_model
         until = self._horizon if model.sojourn_dependent else 0  # so that all tasks have the same cohorts
         size = max(states_of(model, state, self._horizon).stop for state in range(model.states))
         reserves = np.empty((len(self._rows), len(self.steps), size))
 
         def fill(solver: BackwardSolver) -> None:
-            swept = solver.sweep(self.steps.tolist(), until=until, by_cohort=True)
+            swept = solver.sweep(self.steps.tolist(), amounts=solver.amounts * counted, until=until, by_cohort=True)
             reserves[solver.members] = solver.by_member(swept.reserves)
 
         solve_each(self._solver.policies.technical, fill, Workers())

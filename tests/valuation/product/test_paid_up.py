@@ -113,3 +113,20 @@ def test_in_a_chain_those_who_leave_take_the_reserve_of_the_years_end(basis):
     product["transitions"] += [move(state, "lapsed", "stopping") for state in BOTH]
     product["payments"]["surrender"] = {"on": [f"{state} -> lapsed" for state in BOTH], "share_of_reserve": 1}
     assert thiele.value(book(age=50), basis(**keys)).policies["reserve"].item() == pytest.approx(0, abs=1e-9)
+
+
+def test_the_reserve_buys_the_expenses_that_go_on_before_it_buys_a_sum(basis):
+    """Nobody dies, and there is no interest. Whoever leaves takes what was paid in, less the upkeep so far."""
+    keys = endowment(0, 0)
+    keys |= {"interest": {"rate": 0}, "results": {"booked": "surrender_value"}}
+    keys["rates"]["prudent"] = {"probability": 0}
+    product = keys["products"]["endowment"]
+    product["states"].append("lapsed")
+    product["transitions"] += [move(state, "lapsed", "stopping") for state in BOTH]
+    product["payments"]["upkeep"] = {"kind": "expense", "while_in": BOTH, "amount": 20}
+    product["payments"]["surrender"] = {"on": [f"{state} -> lapsed" for state in BOTH], "share_of_reserve": 1}
+    run = thiele.profit(book(age=50, duration=1), basis(**keys), hurdle=0.1, std=True)
+    got = run.policies.row(0, named=True)
+    assert (got["premium"], got["reserve"], got["surrender_value"]) == pytest.approx((270, 250, 250))
+    assert got["reserve_std"] == pytest.approx(0, abs=1e-4)
+    assert run.signature["amount"].to_list() == pytest.approx([0] * 4, abs=1e-9)

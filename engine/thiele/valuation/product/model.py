@@ -29,6 +29,7 @@ from .parts import (
     KEPT,
     ONE,
     RESERVE_PATH,
+    UNREDUCED,
     PaymentComponent,
     PolicyExpression,
     PolicyPath,
@@ -158,6 +159,8 @@ class ProductModel:
         paths = [each.path for each in self.components] + [each.path for each in self.transitions]
         for kept in [path for path in paths if path and path.source == KEPT]:
             paths += [PolicyPath(RESERVE_PATH, kept.state), PolicyPath(RESERVE_PATH, kept.target)]
+            if self.spec.reserves_for_unreduced_payments:
+                paths.append(PolicyPath(RESERVE_PATH, kept.target, name=UNREDUCED))
         return list(dict.fromkeys(filter(None, paths)))
 
     @cached_property

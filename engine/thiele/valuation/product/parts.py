@@ -16,6 +16,7 @@ from ...expressions import Expression, parse
 RESERVE_PATH, ACCOUNT_PATH = "technical reserve", "account"  # sources of paths
 ONE = "one"  # the key of the amount of a component that its path alone gives
 KEPT, LOST = "share that is kept", "share that is lost"  # of the benefits, when a policy is made paid up
+REDUCED, UNREDUCED = "reduced", "unreduced"  # the parts of a paid-up policy's technical reserve
 _SIGNS = {"premium": -1, "ceded": 0}
 _IN_STATE = {"advance": Timing.ADVANCE, "arrears": Timing.ARREARS, None: Timing.ADVANCE}
 _ON_MOVE: dict[str | None, Timing] = {"advance": Timing.ON_ADVANCE, "arrears": Timing.ON_ARREARS}
@@ -35,7 +36,7 @@ class PolicyPath(NamedTuple):
     state: int
     on_date: bool = False  # it is for point masses: by date, before that date's payments, and not by step
     target: int = -1  # the state that is entered, if it is of a conversion
-    name: str = ""  # which of an account's it is
+    name: str = ""  # which of an account's it is, or which part of a reserve
 
 
 class ProductTransition(NamedTuple):
@@ -161,14 +162,24 @@ def _before_and_after_paid_up(component: PaymentComponent, graph: ProductGraph) 
 
 
 def _by_state_left(component: PaymentComponent, graph: ProductGraph) -> Iterator[PaymentComponent]:
-    """A share of the reserve is of the reserve in the state that is left, so each such state has a component."""
+    """A share of the reserve is of the reserve in the state that is left, so each such state has a component.
+
+    A conversion reduces only the part of that reserve which is for benefits.
+    """
     moves = {e: graph.transitions[e].spec for e in component.unit.edges}
     path_of = {
         e: PolicyPath(RESERVE_PATH, graph.spec.states.index(move.source), bool(move.at)) for e, move in moves.items()
     }
     for path in sorted(set(path_of.values())):
         edges = tuple(e for e in path_of if path_of[e] == path)
-        yield component._replace(unit=component.unit._replace(edges=edges, has_path=True, stepwise=True), path=path)
+        unit = component.unit._replace(edges=edges, has_path=True, stepwise=True)
+        if not (component.after_paid_up and graph.spec.reserves_for_unreduced_payments):
+            yield component._replace(unit=unit, path=path)
+            continue
+        yield component._replace(unit=unit, path=path._replace(name=REDUCED))
+        keys = {graph.transitions[e].key for e in edges}
+        with_copies = unit._replace(edges=tuple(e for e, move in enumerate(graph.transitions) if move.key in keys))
+        yield component._replace(unit=with_copies, path=path._replace(name=UNREDUCED), after_paid_up=False)
 
 
 def payment_expressions(name: str, payment: Payment) -> Iterator[PolicyExpression]:

@@ -11,7 +11,7 @@ from thiele_kernels.markov.reserve_paths import PathRequests
 from ...workers import Workers
 from ..policies.model_points import FieldName, Fields, PerPolicy
 from ..product.model import ProductModel
-from ..product.parts import KEPT, LOST, RESERVE_PATH, PolicyPath
+from ..product.parts import KEPT, LOST, REDUCED, RESERVE_PATH, UNREDUCED, PolicyPath
 from .backward import BackwardSolver, solve_each
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
@@ -49,29 +49,38 @@ def _at_moves(model: Model, path: PolicyPath) -> Floats:
 
 
 def _swept(policies: PricedPolicies, steps: int, fields: Fields, multiples: Multiples) -> StepAmounts:
-    """None is below 0."""
-    paths = [path for path in policies.product.paths if path.source == RESERVE_PATH]
-    model = policies.product.technical.kernel_model
+    """No whole reserve is below 0."""
+    wanted = [path for path in policies.product.paths if path.source == RESERVE_PATH]
+    paths = list(dict.fromkeys(path._replace(name="") for path in wanted))
+    technical = policies.product.technical
     requests: PathRequests[Numbers] = PathRequests(
         state=np.array([path.state for path in paths], np.int32),
-        multiple=np.array([multiples(model, path) for path in paths]),
+        multiple=np.array([multiples(technical.kernel_model, path) for path in paths]),
     )
-    found = np.zeros((len(paths), len(policies.points), steps))
+    counted = {"": [True] * len(technical.components)}
+    if any(path.name for path in wanted):
+        counted[REDUCED] = [component.spec.is_reduced for component in technical.components]
+    found = {part: np.zeros((len(paths), len(policies.points), steps)) for part in counted}
 
     def fill(solver: BackwardSolver) -> None:
-        swept = solver.sweep(reserve_paths=requests).paths[:, :, :steps]
-        found[:, solver.members, : swept.shape[2]] = swept
+        for part, chosen in counted.items():
+            swept = solver.sweep(amounts=solver.amounts * chosen, reserve_paths=requests).paths[:, :, :steps]
+            found[part][:, solver.members, : swept.shape[2]] = swept
 
     solve_each(policies.technical.changed(fields), fill, Workers())
-    reserves = dict(zip(paths, found, strict=True))
+    if REDUCED in found:
+        found[UNREDUCED] = found[""] - found[REDUCED]
+    reserves = {path: found[path.name][paths.index(path._replace(name=""))] for path in wanted}
     return reserves | _conversions(policies.product, reserves)
 
 
 def _conversions(product: ProductModel, reserves: StepAmounts) -> dict[PolicyPath, Floats]:
-    """A policy that is made paid up keeps the share of its benefits that its reserve will buy."""
+    """A paid-up policy keeps the share of its benefits that its reserve will buy, after the expenses that go on."""
     shares = {}
     for path in (path for path in product.paths if path.source == KEPT):
         left, entered = (reserves[PolicyPath(RESERVE_PATH, state)] for state in (path.state, path.target))
+        if (unreduced := reserves.get(PolicyPath(RESERVE_PATH, path.target, name=UNREDUCED))) is not None:
+            left, entered = np.maximum(left - unreduced, 0), entered - unreduced
         shares[path] = np.divide(left, entered, out=np.zeros(left.shape), where=entered > 0)
         shares[path._replace(source=LOST)] = 1 - shares[path]
     return shares
