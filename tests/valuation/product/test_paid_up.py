@@ -130,3 +130,11 @@ def test_the_reserve_buys_the_expenses_that_go_on_before_it_buys_a_sum(basis):
     assert (got["premium"], got["reserve"], got["surrender_value"]) == pytest.approx((270, 250, 250))
     assert got["reserve_std"] == pytest.approx(0, abs=1e-4)
     assert run.signature["amount"].to_list() == pytest.approx([0] * 4, abs=1e-9)
+
+
+def test_a_premium_of_0_is_warned_of_only_where_one_can_fall_due(basis):
+    keys = endowment(PRUDENT, TECHNICAL)
+    keys["products"]["endowment"]["payments"]["premium"] = PREMIUM | {"end": 2}
+    for state, duration, is_warned in (("paid_up", 1, False), ("alive", 2, False), ("alive", 1, True)):
+        run = thiele.value(book(age=50, duration=duration, state=state, premium=0.0), basis(**keys))
+        assert bool(run.summary["warnings"]) == is_warned

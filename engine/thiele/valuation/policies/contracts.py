@@ -7,7 +7,7 @@ from operator import or_
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
 from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
@@ -22,7 +22,7 @@ from .columns import PolicyColumns, ResultInputs
 from .fields import FieldReader, PolicyTerms
 from .groups import BatchGroups, batch_groups
 from .model_points import GROUP, PolicyFields, TechnicalField, distinct_arrays
-from .plausibility_checks import check_contracts, check_missing_premiums
+from .plausibility_checks import check_contracts, check_missing_premiums, still_pays
 from .times import PolicyTimes, read_sojourns, read_times
 
 # Columns that no file can have. The first three bind a batch to the premiums of an earlier valuation.
@@ -43,6 +43,7 @@ class PolicyRows:
     weight: Floats  # in totals of money
     exchange_rate: Floats | None  # if the basis has currencies
     premium: Floats | None  # contractual; NaN where it is to be priced
+    pays: Mask  # whether a contractual premium can still fall due
     equivalence: Floats | None  # if an earlier valuation has priced them
     net_premium: Floats | None  # likewise
     zillmer: Floats | None
@@ -96,6 +97,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         weight=count if exchange_rate is None or PER_LIFE in batch else count * exchange_rate,
         exchange_rate=exchange_rate,
         premium=premium,
+        pays=np.zeros((), bool) if premium is None else still_pays(product, terms, times, state),
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
         net_premium=batch.table[NET].to_numpy() if NET in batch else None,
         zillmer=technical.values.get("zillmer"),

@@ -131,14 +131,22 @@ def check_missing_premiums(batch: Batch, is_missing: Mask, is_in_force: Mask) ->
         batch.reject(batch.says_nothing("premium"), "premium", reason)
     is_priced = is_missing & is_in_force
     batch.tell(note("policies in force have no premium, and were given the equivalence premium"), is_priced)
-    seen = "the column premium has no value at all, and policies are in force"
+    seen = "the column premium is empty in all or nearly all rows, and policies are in force"
     doubt = Doubt.NO_PREMIUMS(seen, "fill it in, or give --ignore premium to have them all priced")
     batch.tell(doubt, is_priced, share=ALL, among=is_in_force | ~is_missing)
 
 
-def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence: Floats) -> None:
+def still_pays(product: ProductModel, terms: PolicyTerms, times: PolicyTimes, state: Ints) -> Mask:
+    """Whether the premium can still fall due. An extract often gives it as 0 once it cannot."""
+    name, premium = next(each for each in product.payments.items() if each[1].is_the_premium)
+    window = window_of(product, name, terms.values, np.asarray(terms.fields[TERM]))
+    paying = [product.states.index(each) for each in premium.states]
+    return np.asarray(product.reach[:, paying].any(1)[state] & (times.duration < window.end))
+
+
+def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence: Floats, pays: Mask) -> None:
     with np.errstate(all="ignore"):
-        has_both = (equivalence > 0) & (contractual >= 0)
+        has_both = (equivalence > 0) & (contractual >= 0) & ((contractual > 0) | pays)
         ratio = contractual / equivalence
         apart = np.maximum(ratio, 1 / ratio)
     text = "{}: contractual premiums are over {} times from the equivalence premium; `premium` is for one payment"

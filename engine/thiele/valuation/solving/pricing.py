@@ -49,7 +49,7 @@ def solved_premiums(
     cause = "cannot be solved: no premium is expected to be paid, net of its shares"
     batch.reject(np.isnan(equivalence) & is_unpriced, "premium", f"the premium {cause}")
     if contractual is not None:
-        check_premiums(product.name, batch, contractual, equivalence)
+        check_premiums(product.name, batch, contractual, equivalence, rows.pays)
 
     net = None
     if product.has_net_premium:
