@@ -94,3 +94,17 @@ def test_a_benefit_on_a_move_of_no_known_risk_is_a_doubt(covered):
     keys["rates"], keys["products"]["life"]["transitions"] = {"exit": {"q": 0.1}}, [move("alive", "out", "exit")]
     with doubted("unknown_risk", "surrender_value depends on it"):
         covered(book(age=40), keys)
+
+
+@pytest.mark.parametrize(("columns", "premiums"), [({}, [100]), ({"premium": [120.0, None]}, [120, 100])])
+def test_zillmer_can_be_a_share_of_the_premium_that_is_priced(basis, columns, premiums):
+    payments = {"maturity": PAYMENTS["maturity"], "premium": PAYMENTS["premium"]}
+    keys = life({"q": 0}, 0.0, 1, payments, term=10, reserve_method="zillmer", zillmer="0.025 * 10 * premium")
+    got = thiele.value(book(age=40, amount=1000, **columns), basis(**keys)).policies
+    assert got["technical_reserve"].to_list() == pytest.approx([-0.25 * premium for premium in premiums])
+
+
+def test_a_negative_zillmer_rejects_its_row(basis):
+    keys = endowment(reserve_method="zillmer", zillmer="costs")
+    run = thiele.value(book(age=50, amount=1000, costs=[10, -10]), basis(**keys), max_rejected=1)
+    assert run.rejected.select("policy_id", "column").rows() == [(2, "zillmer")]

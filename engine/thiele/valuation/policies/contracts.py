@@ -1,6 +1,6 @@
 """Check one product's policies, and split each into its model point and the amounts that it is for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from operator import or_
@@ -13,6 +13,7 @@ from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJO
 
 from ...basis.ranges import OLDEST
 from ...basis.schema import Currency
+from ...expressions import Column
 from ...files.batch import Batch
 from ...files.names import table_key
 from ..product.account import OPENING
@@ -46,7 +47,7 @@ class PolicyRows:
     pays: Mask  # whether a contractual premium can still fall due
     equivalence: Floats | None  # if an earlier valuation has priced them
     net_premium: Floats | None  # likewise
-    zillmer: Floats | None
+    zillmer_columns: Mapping[str, Column]  # all that `zillmer` reads, but the premium
     account: Floats | None  # on the valuation date, if the product has one
     amounts: Amounts
     technical_amounts: Amounts
@@ -79,6 +80,8 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         on_each_basis = [reader.terms(model) for model in product.on_each_basis]
         terms, technical = on_each_basis[0], on_each_basis[-1]
         result_columns = {use: columns.get(*use) for use in product.result_uses}
+        zillmer = product.technical.spec.zillmer if product.has_net_premium else None
+        zillmer_columns = columns.of(zillmer.without({"premium"})) if zillmer else {}
         check_contracts(product, batch, on_each_basis, times, state)
         today = _fields_of_today(product, batch, times, state, on_each_basis)
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
@@ -100,7 +103,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         pays=np.zeros((), bool) if premium is None else still_pays(product, terms, times, state),
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
         net_premium=batch.table[NET].to_numpy() if NET in batch else None,
-        zillmer=technical.values.get("zillmer"),
+        zillmer_columns=zillmer_columns,
         account=_account_today(terms, times, state, len(batch)) if product.account else None,
         amounts=amounts[0],
         technical_amounts=amounts[-1],

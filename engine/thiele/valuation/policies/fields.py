@@ -17,7 +17,7 @@ from ...files.batch import Batch
 from ..product.account import ACCOUNT_INTEREST, COVER_KEY, OPENING
 from ..product.intensities import clock_origin
 from ..product.model import ProductModel
-from ..product.parts import PaymentComponent, PolicyExpression
+from ..product.parts import ZILLMER, PaymentComponent, PolicyExpression
 from .columns import Keys, PolicyColumns
 from .model_points import CURVE, SCHEDULE_YEAR, PolicyFields, ScheduleField
 from .times import PolicyTimes
@@ -47,7 +47,7 @@ class FieldReader:
 
     def terms(self, product: ProductModel) -> PolicyTerms:
         fields = self._table_keys(product)
-        values = {each.key: self._evaluate(each) for each in product.expressions}
+        values = {each.key: self._evaluate(each) for each in product.expressions if each.key != ZILLMER}
         term = fields[kernels.TERM] = self._steps(values["term"], product)
         for life, issue_age in self._times.issue_ages.items():
             fields[clock_origin("age", life)] = issue_age

@@ -30,6 +30,7 @@ from .parts import (
     ONE,
     RESERVE_PATH,
     UNREDUCED,
+    ZILLMER,
     PaymentComponent,
     PolicyExpression,
     PolicyPath,
@@ -279,7 +280,7 @@ class ProductModel:
         if self.account:
             found += [PolicyExpression(ONE, parse(1), ranges.ANY), *self.account.expressions]
         if self.is_technical and self.spec.zillmer:
-            found.append(PolicyExpression("zillmer", self.spec.zillmer, ranges.AMOUNT))
+            found.append(PolicyExpression(ZILLMER, self.spec.zillmer.without({"premium"}), ranges.AMOUNT))
         return [self._for_this_product(each) for each in found]
 
     @property

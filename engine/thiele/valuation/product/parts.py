@@ -15,6 +15,7 @@ from ...expressions import Expression, parse
 
 RESERVE_PATH, ACCOUNT_PATH = "technical reserve", "account"  # sources of paths
 ONE = "one"  # the key of the amount of a component that its path alone gives
+ZILLMER = "zillmer"  # the key of the one policy expression that waits for the premium
 KEPT, LOST = "share that is kept", "share that is lost"  # of the benefits, when a policy is made paid up
 REDUCED, UNREDUCED = "reduced", "unreduced"  # the parts of a paid-up policy's technical reserve
 _SIGNS = {"premium": -1, "ceded": 0}

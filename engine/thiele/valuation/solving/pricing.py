@@ -8,9 +8,11 @@ from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.columns.amounts import equivalence_premiums
 from thiele_kernels.markov.faults import WHY
 
+from ...basis.ranges import AMOUNT
 from ..policies.contracts import PolicyRows
 from ..policies.plausibility_checks import check_premiums
 from ..product.model import ProductModel
+from ..product.parts import ZILLMER
 from .faults import reject_faulty
 from .forward import ForwardSolver
 
@@ -51,11 +53,21 @@ def solved_premiums(
     if contractual is not None:
         check_premiums(product.name, batch, contractual, equivalence, rows.pays)
 
-    net = None
+    paid, net = _paid(rows, equivalence), None
     if product.has_net_premium:
-        net = equivalence_premiums(rows.reserve_amounts, at_issue, pricing.unit_values, rows.zillmer)
+        net = equivalence_premiums(rows.reserve_amounts, at_issue, pricing.unit_values, _zillmer(product, rows, paid))
         batch.reject(np.isnan(net), "premium", f"the net premium {cause}")
-    return Premiums(equivalence, _paid(rows, equivalence), net)
+    return Premiums(equivalence, paid, net)
+
+
+def _zillmer(product: ProductModel, rows: PolicyRows, premium: Floats) -> Floats | None:
+    """It can read the premium that is paid, whether that was given or priced."""
+    if not (expression := product.technical.spec.zillmer):
+        return None
+    amounts = np.full(len(premium), expression({**rows.zillmer_columns, "premium": premium}))
+    is_sound = (amounts >= AMOUNT.low) & (amounts <= AMOUNT.high)
+    rows.batch.reject(~is_sound, ZILLMER, f"{ZILLMER} ({expression.text[:80]}) should be {AMOUNT.wording}", amounts)
+    return amounts
 
 
 def _paid(rows: PolicyRows, equivalence: Floats) -> Floats:
