@@ -17,7 +17,7 @@ from closing import (
     net_premium,
     technical_reserves,
 )
-from support import SAMPLES, assert_same_tables, book, cli, doubted, move, told, write_basis
+from support import PREMIUM, SAMPLES, assert_same_tables, book, cli, cover, doubted, move, told, write_basis
 
 YEAR = {"from_date": "2026-12-31", "to_date": "2027-12-31"}
 BEST, BOOKED = best_estimates(1000, 190), booked_reserves(1000, 190)
@@ -237,3 +237,34 @@ def test_a_policy_closes_in_the_last_state_that_its_claims_lead_to(basis, tmp_pa
     )
     assert dict(run.experience.select("to", "actual").rows()) == {"alive": 0, "sick": 1, "dead": 1}
     assert run.policies["exits"].to_list() == pytest.approx([0, -10 * (1 - 0.8**2)])
+
+
+@pytest.mark.parametrize(("died", "missing"), [(10, 0), (14, 0), (10, 5), (100, 0)])
+def test_the_claims_of_a_model_point_tell_how_many_of_its_lives_died(surplus, died, missing):
+    """Of 100 lives, 10 were to die. Each holds 1,000 (1 - 0.9^3) at the close."""
+    old, held = book(age=41, duration=1, amount=1000, count=100), 271
+    new = older(old).with_columns(count=100 - died - missing).filter(pl.col("count") > 0)
+    ledger = lines((1, "claim", 1000 * died))
+    run = surplus(old, new, ledger, cover(rate={"q": 0.1}, term=5), accept="no_rows")
+    gains = run.summary["surplus"]
+    assert (gains["mortality"], gains["data"]) == pytest.approx(((10 - died) * (1000 - held), missing * held), abs=1e-7)
+    assert run.experience.filter(to="dead")["actual"].to_list() == pytest.approx([died])
+
+
+def test_the_lives_of_a_model_point_can_die_surrender_and_mature_in_one_year(surplus):
+    old = endowments(duration=[TERM - 1, 2], count=[1000, 0])
+    paid = {"death": 1000 * Q, "surrender": 900 * LAPSE, "maturity": 1000 * (1 - Q - LAPSE)}
+    cash = [(1, name, 1000 * each) for name, each in (paid | {"premium": 190, "fee": 2, "commission": 9.5}).items()]
+    gains = surplus(old, older(old[1:]), lines(*cash), endowment()).summary["surplus"]
+    assert gains == pytest.approx(dict.fromkeys(gains, 0), abs=1e-6)
+
+
+def test_the_reduced_sum_of_a_policy_made_paid_up_is_no_fault_in_the_data(surplus):
+    """With no interest, the sum is the 49 premiums that were paid."""
+    maturity = {"while_in": ["alive", "paid_up"], "amount": "amount", "at": "maturity"}
+    graph = {"states": ["alive", "paid_up"], "transitions": [move("alive", "paid_up", paid_up=True)]}
+    keys = cover(None, {"q": 0.02}, {"claim": maturity, "premium": PREMIUM | {"frequency": 12}}, 12, term=10, **graph)
+    old = book(age=44, duration=4, amount=12000, state="alive", premium=100)
+    new = older(old).with_columns(amount=4900, state=pl.lit("paid_up"))
+    gains = surplus(old, new, lines((1, "premium", 100)), keys).summary["surplus"]
+    assert (gains["data"], gains["surplus"], gains["lapse"] + gains["premiums"]) == pytest.approx((0, 0, 0), abs=1e-6)

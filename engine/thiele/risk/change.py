@@ -130,7 +130,10 @@ class ChangeJob:
         expected = ExpectedClosing(states=states, curves=self.between[0].stage.basis.curves, by_source=bool(surplus))
         opening = _sides(self.opening, expected, list(told), workers)
 
-        rolls = [RollForward(pairs[n], opening[n], closing[n], closed_in[n], self.years, bool(surplus)) for n in places]
+        rolls = [
+            RollForward(pairs[n], opening[n], closing[n], closed_in[n], self.years, ledgers[n] if ledgers else None)
+            for n in places
+        ]
         for stage, valuer in self.between:
             valuations = value_batches(valuer, [roll.stage_rows(stage.products) for roll in rolls], workers)
             for roll, results in zip(rolls, valuations, strict=True):

@@ -28,6 +28,7 @@ from .sources import OF_PAYMENTS, sources_of
 
 # What each old row is given, of the closing date: its duration, its state's place or -1, and its years in that state.
 CLOSING_DURATION, CLOSING_STATE, CLOSING_SOJOURN = "closing duration", "closing state", "closing sojourn"
+_COUNT = "count"
 _ROW = "row"  # a policy's place in the figures
 
 
@@ -55,11 +56,16 @@ class ExpectedClosing(Grouped):
 
     states: list[str] = field(default_factory=list)  # of all products
     curves: Curves = NO_CURVES  # as they were expected to stand at the closing date
-    by_source: bool = False  # whether it also gives the payments of each source of surplus
+    by_source: bool = False  # whether it also gives what a ledger is set against
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         by_state = [f"{figure} {state}" for figure in ("chance", "experience") for state in self.states]
-        by_source = [f"payments {source}" for source in OF_PAYMENTS if self.by_source]
+        on_moves = (name for each in products.values() for name, payment in each.payments.items() if payment.on)
+        for_ledger = [
+            *(f"payments {source}" for source in OF_PAYMENTS),
+            *(f"reserve {state}" for state in self.states),
+            *(f"size {name}" for name in dict.fromkeys(on_moves)),
+        ]
         return [
             GROUP,
             "payments",
@@ -70,7 +76,7 @@ class ExpectedClosing(Grouped):
             "ended",
             EXPECTED_ACCOUNT,
             *by_state,
-            *by_source,
+            *(for_ledger if self.by_source else ()),
         ]
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
@@ -87,6 +93,7 @@ class ExpectedClosing(Grouped):
             _ROW: np.arange(len(closing_state)),
             DATE_ROUNDING: closing.date_rounding,
             CLOSING_STATE: closing_state,
+            _COUNT: analysed.before("count"),
         }
         policies = replace(policies, given=policies.given | given)
         # Dates fall on the nearest step, so the period can be a step longer for some policies than for others.
@@ -125,6 +132,9 @@ class ExpectedClosing(Grouped):
                 own = others if source == present[-1] else _net_income(solver, steps, chosen)
                 figures[f"payments {source}"][rows] = own
                 others = others - own
+        if self.by_source and steps and solver.policies.given[_COUNT].max() > 1:
+            for name, sizes in _sizes_of_moves(solver, steps).items():
+                figures[f"size {name}"][rows] = sizes
 
     def _in_sojourn(self, figures: dict[str, Floats], solver: BackwardSolver) -> None:
         """In a sojourn-dependent state, a policy closes with the reserve for its own time there."""
@@ -148,6 +158,8 @@ class ExpectedClosing(Grouped):
         for j, name in enumerate(solver.product.states):
             actual = np.where(state == j, closed - stayed, 0)
             figures[f"chance {name}"][rows] = chances[:, j]
+            if self.by_source:
+                figures[f"reserve {name}"][rows] = reserves[:, j]
             figures[f"experience {name}"][rows] = actual - chances[:, j] * (reserves[:, j] - stayed)
 
 
@@ -171,6 +183,18 @@ def _at_close(solver: BackwardSolver, steps: int, curve: Curve, amounts: Floats 
         probabilities=True,
         by_cohort=True,
     )
+
+
+def _sizes_of_moves(solver: BackwardSolver, steps: int) -> dict[str, Floats]:
+    """What each payment pays for one move out of the policy's state: its mean over the steps in which it is due."""
+    product, state = solver.product, solver.points.whole(STATE)
+    due = solver.by_member(solver.sweep(range(steps), amounts=solver.policies.amounts, curve=NO_INTEREST, due=True).due)
+    by_step: dict[str, Floats] = {}
+    for a, component in enumerate(product.components):
+        if component.spec.on and component.name in product.payments:
+            can_move = np.isin(state, [product.transitions[e].source for e in component.unit.edges])
+            by_step[component.name] = by_step.get(component.name, 0) + due[:, :, a] * np.reshape(can_move, (-1, 1))
+    return {name: each.sum(1) / np.maximum(np.count_nonzero(each, axis=1), 1) for name, each in by_step.items()}
 
 
 def _net_income(solver: BackwardSolver, steps: int, amounts: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The ledger: the cash that really moved in the period of a change, line by line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -71,15 +71,15 @@ class LedgerPayments:
                 table[self.products.index(product.name), self.names.index(name)] = source
         return table
 
-    def closing_states(self, product: ProductModel) -> list[tuple[int, str]]:
-        """Each payment on a move, with the state that it leads to. Those from which fewest can be reached come last."""
-        found = [
-            (self.names.index(name), target)
-            for name, payment in product.payments.items()
-            if payment.kind != "ceded"
-            for _, target in reversed(payment.moves)
-        ]
-        return sorted(found, key=lambda each: -product.reach[product.states.index(each[1])].sum())
+    def closing_states(self, product: ProductModel) -> list[tuple[str, str]]:
+        """Each payment on a move, with the state that it leads to. Those from which fewest can be reached come first."""
+
+        def onward(state: str) -> int:
+            return int(product.reach[product.states.index(state)].sum())
+
+        on_moves = ((name, each) for name, each in product.payments.items() if each.on and each.kind != "ceded")
+        found = [(name, min((target for _, target in each.moves), key=onward)) for name, each in on_moves]
+        return sorted(reversed(found), key=lambda each: onward(each[1]))
 
 
 class Lines(NamedTuple):
@@ -142,6 +142,13 @@ class PairCash(NamedTuple):
     rejected: pa.Table
 
 
+class PaidOnMove(NamedTuple):
+    payment: str
+    state: str  # that the move leads to
+    rows: Ints  # of the old book
+    amounts: Floats  # in each policy's own currency
+
+
 class PairLedger:
     """The lines of one batch of pairs."""
 
@@ -155,24 +162,37 @@ class PairLedger:
         self._is_office[unmatched] = cells.series(self._lines.batch.table[POLICY_ID].take(unmatched)).is_null()
         self._lines.batch.reject((self._where < 0) & ~self._is_office, POLICY_ID, "neither book has this policy")
 
+    @cached_property
+    def is_model_point(self) -> Mask:
+        """For each old row: whether it has several lives, which can end in several states."""
+        old = self._pair.old
+        return old.copy().numbers("count") > 1 if "count" in old else np.zeros(len(old), bool)
+
     def closing_states(self, states: list[str]) -> Ints:
-        """For each old row: the place among these of the state that a payment on a move took it to, or -1."""
-        old, products, (batch, payment, amount) = self._pair.old, self._payments.opening, self._lines
-        closing = np.full(len(old), -1, np.int32)
-        has_gone = np.append(~self._pair.at_old_rows(np.ones(len(self._pair.new), bool), False), False)
-        lines = np.flatnonzero(batch.good & has_gone[np.where(self._where < len(old), self._where, -1)])
+        """For each old row of one life: the place of the state that a payment on a move took it to, or -1."""
+        closing = np.full(len(self._pair.old), -1, np.int32)
+        has_gone = ~self._pair.at_old_rows(np.ones(len(self._pair.new), bool), False)
+        for paid in reversed(list(self.paid_on_moves(has_gone & ~self.is_model_point))):
+            closing[paid.rows] = states.index(paid.state)
+        return closing
+
+    def paid_on_moves(self, chosen: Mask) -> Iterator[PaidOnMove]:
+        """To the chosen old rows. The moves to the last states come first."""
+        old, products = self._pair.old, self._payments.opening
+        in_old = np.where(self._where < len(old), self._where, -1)
+        lines = np.flatnonzero(self._lines.batch.good & np.append(chosen, False)[in_old])
         if not len(lines):
-            return closing
+            return
         product_of = old.copy().choice("product", list(products)) if "product" in old else np.zeros(len(old), int)
-        where, payment, amount = self._where[lines], payment[lines], amount[lines]
+        where, payment, amount = self._where[lines], self._lines.payment[lines], self._lines.amount[lines]
         for place, product in enumerate(products.values()):
             of_product = product_of[where] == place
-            for code, state in self._payments.closing_states(product):
-                chosen = of_product & (payment == code)
-                rows, of_line = np.unique(where[chosen], return_inverse=True)
-                is_paid = np.bincount(of_line, amount[chosen]) > 1e-9 * np.bincount(of_line, np.abs(amount[chosen]))
-                closing[rows[is_paid]] = states.index(state)  # a claim that was taken back is none
-        return closing
+            for name, state in self._payments.closing_states(product):
+                named = of_product & (payment == self._payments.names.index(name))
+                rows, of_line = np.unique(where[named], return_inverse=True)
+                paid = np.bincount(of_line, amount[named])
+                stands = paid > 1e-9 * np.bincount(of_line, np.abs(amount[named]))  # one that was taken back is none
+                yield PaidOnMove(name, state, rows[stands], paid[stands])
 
     def cash(self, product_of_pair: Ints) -> PairCash:
         """The products are places among those of `LedgerPayments`; -1 where neither row was valued."""

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats, Ints, Mask
 
 from ..basis.figures import BOOKED
 from ..basis.ranges import OLDEST
@@ -27,7 +27,9 @@ from ..valuation.policies.model_points import GROUP
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
 from .batch_valuation import BatchValuation
+from .departures import departures
 from .expected import CLOSING_DURATION, CLOSING_SOJOURN, CLOSING_STATE, places_among
+from .ledger import PairLedger
 from .pairing import NEAR, check_ageing, check_ids, check_steps, durations, years_since
 
 
@@ -74,7 +76,13 @@ class RollForward:
     """
 
     def __init__(
-        self, pair: Pair, opening: ValuedSide, closing: ValuedSide, closing_state: Ints, years: float, has_ledger: bool
+        self,
+        pair: Pair,
+        opening: ValuedSide,
+        closing: ValuedSide,
+        closing_state: Ints,
+        years: float,
+        ledger: PairLedger | None,
     ) -> None:
         self.pair = pair
         self.opening = opening
@@ -100,27 +108,60 @@ class RollForward:
         has_gone = opened.good & ~pair.at_old_rows(self._has_old, False)
         weight, reserve, payments = opened.weight, opened["reserve"], opened["payments"]
         has_moved = opened["reachable"] > 0
-        has_matured = has_gone & has_ledger & ~has_moved & (opened["ended"] > 0)
+        has_matured = has_gone & (ledger is not None) & ~has_moved & (opened["ended"] > 0)
         self._closing_state = np.where(has_moved, closing_state, np.where(has_matured, opened.state, -1))
         self.is_followed = stays | has_gone
         self.followed_weight = followed = weight * self.is_followed
-        self.maturities = -opened["stayed"] * weight * has_matured
+        states = opening.valuer.columns.states
+        self._departed = np.zeros((len(states), 1))  # lives that a ledger takes out of model points: [state][row]
+        if ledger and ledger.is_model_point.any():
+            self._departed = departures(ledger, states, opened, pair.at_old_rows(closed["count"], 0)) * self.is_followed
+        left = (
+            weight - self._departed.sum(0) * opened.exchange_rate
+        )  # the weight of the lives that close as the row does
+        self.maturities = -opened["stayed"] * left * has_matured
         self.old_steps = {
             "opening": reserve * weight,
             "expected_payments": payments * followed + self.maturities,
             "interest": (opened["expected"] - reserve - payments) * followed,
-            **{
-                f"experience_{state}": opened[f"experience {state}"] * followed
-                for state in opening.valuer.columns.states
-            },
-            "exits": -opened["closed"] * weight * (has_gone & ~has_matured),
-            "policy_changes": -opened["closed"] * weight * stays,
+            **{f"experience_{state}": opened[f"experience {state}"] * followed for state in states},
+            "exits": -opened["closed"] * left * (has_gone & ~has_matured),
+            "policy_changes": -opened["closed"] * left * stays,
             "rejected": -reserve * (weight - followed),
         }
+        self._left = left * stays
+        if self._departed.any():
+            self._add_departures()
         self._stages: dict[str, Floats] = {}  # the new side of each one's step
         self._latest = np.zeros(len(pair.new))  # each new row's reserve, at the last stage that could value it
         self._latest_rate = np.ones(len(pair.new))  # of exchange
         self._premiums: dict[str, Floats] = {}  # from the first stage
+
+    def _add_departures(self) -> None:
+        """Those lives closed in their own states, and then left the row with the reserve that is held there."""
+        opened, steps = self.opening.results, self.old_steps
+        departed = self._departed * opened.exchange_rate
+        for place, state in enumerate(self.opening.valuer.columns.states):
+            not_there = departed.sum(0) * (self._closing_state == place) * (opened["closed"] - opened["stayed"])
+            steps[f"experience_{state}"] += (
+                departed[place] * (opened[f"reserve {state}"] - opened["stayed"]) - not_there
+            )
+            steps["exits"] -= departed[place] * opened[f"reserve {state}"]
+
+    def _add_conversions(self, reserves: Floats, is_valued: Mask) -> None:
+        """Only the new row tells the sum of a policy that was made paid up, so its reserve is part of the experience.
+
+        `reserves` are the new rows', for each life and on the old basis.
+        """
+        opened, states = self.opening.results, self.opening.valuer.columns.states
+        weight = self._left * self.pair.at_old_rows(is_valued, False)
+        beyond = (self.pair.at_old_rows(reserves, 0) - opened["closed"]) * weight
+        for place, product in enumerate(self.opening.valuer.products.values()):
+            was_paid_up = np.isin(opened.state, places_among([*product.spec.paid_up_states], states))
+            for state in (product.states[each] for each in product.twins):
+                has_converted = (opened.product == place) & ~was_paid_up & (self._closing_state == states.index(state))
+                self.old_steps[f"experience_{state}"] += beyond * has_converted
+                self.old_steps["policy_changes"] -= beyond * has_converted
 
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
@@ -137,6 +178,10 @@ class RollForward:
         """Where a basis on the way cannot value a row, its movement waits for the next that can."""
         rows, size = self._rows_of(products), len(self._latest)
         valued, reserves = rows[results.good], (results["reserve"] * results.weight)[results.good]
+        if not self._stages and any(product.twins for product in self.opening.valuer.products.values()):
+            per_life = np.zeros(size)
+            per_life[rows] = results["reserve"]
+            self._add_conversions(per_life, np.isin(np.arange(size), valued))
         self._stages[step] = np.zeros(size)
         self._stages[step][valued] = reserves - self._latest[valued]
         self._latest[valued] = reserves
@@ -206,9 +251,10 @@ class RollForward:
         """Lives: [from][to, or out of the book][actual, expected]."""
         states, opened = self.opening.valuer.columns.states, self.opening.results
         count = opened["count"] * self.is_followed
+        left = count - self._departed.sum(0)
         lives: list[Floats | None] = []
         for j, state in [*enumerate(states), (-1, None)]:
-            lives.append((self._closing_state == j) * count)
+            lives.append((self._closing_state == j) * left + (0 if state is None else self._departed[j]))
             lives.append(None if state is None else opened[f"chance {state}"] * count)
         for term in sums_by_group("moves", self.opening, lives, by_state=True):
             yield term._replace(values=term.values.reshape(len(states), -1, 2))
