@@ -58,7 +58,7 @@ def test_forbidden_imports(package, forbidden):
     ("parent", "layers"),
     [
         ("thiele.valuation", ["product", "policies", "solving", "results"]),
-        ("thiele_kernels", ["arrays", "jit", "lanes", "integrators", "markov", "semi_markov", "sweeps"]),
+        ("thiele_kernels", ["sources", "arrays", "jit", "lanes", "integrators", "markov", "semi_markov", "sweeps"]),
     ],
 )
 def test_each_layer_imports_only_those_before_it(parent, layers):

@@ -68,6 +68,18 @@ def test_kernels_are_compiled_once_and_again_after_an_upgrade_of_any_file(packag
     assert not list(package.rglob("*.nb[ci]"))
 
 
+@pytest.mark.parametrize("loaded", ["thiele_kernels.probe", "thiele_kernels"])
+def test_a_process_that_began_before_an_upgrade_stores_no_code_for_either_version(package, loaded):
+    helper, upgraded = package / "probe_helper.py", HELPER.replace("2 *", "5 * 1 *")
+    run(package, f"import {loaded}\nopen({str(helper)!r}, 'w').write({upgraded!r})\n{PROGRAM}")
+    assert not list((package.parent / "cache").rglob("sha256"))
+
+
+def test_kernels_need_no_temporary_folder_and_are_compiled_even_if_numba_is_told_not_to(package):
+    program = f"import tempfile\ntempfile._candidate_tempdir_list = list\n{PROGRAM}"
+    assert run(package, program, NUMBA_DISABLE_JIT="1") == ("3 6", 2)
+
+
 def test_checked_mode_never_reads_unchecked_kernels(package):
     assert run(package, NUMBA_BOUNDSCHECK="0") == ("3 6", 2)
     out_of_bounds = "\ntry:\n    plain(x[:0])\nexcept IndexError:\n    print('refused')"

@@ -20,6 +20,7 @@ import platformdirs
 from filelock import FileLock
 from numba.core import config
 
+from ..sources import SOURCES_AT_IMPORT, sources_now
 from . import processor
 
 CHECKSUM = "sha256"
@@ -28,9 +29,7 @@ CHECKSUM = "sha256"
 @cache
 def fingerprint() -> str:
     """A hash of all that machine code depends on, apart from the kernel's name, shape and types."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    digest = hashlib.sha256(SOURCES_AT_IMPORT)
     settings = (numba.__version__, llvmlite.__version__, processor.NAME, processor.FEATURES)
     digest.update(repr((settings, bool(config.BOUNDSCHECK), os.environ.get("NUMBA_OPT"))).encode())
     return digest.hexdigest()[:16]
@@ -40,7 +39,9 @@ def fingerprint() -> str:
 def version_folder() -> Path | None:
     """This version's folder in the first cache that can be written, or None."""
     user = os.getuid() if hasattr(os, "getuid") else 0
-    temporary = Path(tempfile.gettempdir(), f"thiele-{user}")
+    temporary = None
+    with suppress(OSError):  # a read-only container has no such folder
+        temporary = Path(tempfile.gettempdir(), f"thiele-{user}")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("thiele"), temporary):
         if not root:
             continue
@@ -48,7 +49,7 @@ def version_folder() -> Path | None:
         try:
             Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
             # Cached code is executed, so another user must not be able to plant it.
-            if root is temporary and temporary.lstat().st_uid != user:
+            if root is temporary and Path(root).lstat().st_uid != user:
                 continue
             folder.mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -72,8 +73,9 @@ def kernel_folder(name: str) -> Iterator[Path | None]:
                 held.enter_context(FileLock(root / f"{name}.lock"))
                 folder = _intact_or_emptied(root / name)
         yield folder
-        if folder and not _is_intact(folder):
-            with suppress(OSError):
+        with suppress(OSError):
+            # After an upgrade, this process may hold modules of both versions. With no checksum, its code is never read.
+            if folder and not _is_intact(folder) and sources_now() == SOURCES_AT_IMPORT:
                 (folder / CHECKSUM).write_bytes(_checksum(folder))
 
 

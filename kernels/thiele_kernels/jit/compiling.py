@@ -33,6 +33,16 @@ def inlining() -> Iterator[None]:
         config.OPT = before
 
 
+@contextmanager
+def _despite_disable_jit() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging a user's own functions. Staged kernels cannot run as plain Python."""
+    before, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = before
+
+
 def types_of(argument: object) -> Hashable:
     """What Numba compiles anew for. This is many times quicker than asking it."""
     if isinstance(argument, np.ndarray):
@@ -64,11 +74,11 @@ def compile_as(
     named.__qualname__ = name
     signature = tuple(map(numba.typeof, arguments))
     jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)
-    dispatcher = jit(named)
     with (
         _ONE_AT_A_TIME,
+        _despite_disable_jit(),
         inlining() if plain else nullcontext(),
-        event.install_listener("numba:compile", _Announcer(dispatcher)),
+        event.install_listener("numba:compile", _Announcer(dispatcher := jit(named))),
     ):
         if not cached:
             dispatcher.compile(signature)
