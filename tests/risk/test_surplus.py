@@ -268,3 +268,46 @@ def test_the_reduced_sum_of_a_policy_made_paid_up_is_no_fault_in_the_data(surplu
     new = older(old).with_columns(amount=4900, state=pl.lit("paid_up"))
     gains = surplus(old, new, lines((1, "premium", 100)), keys).summary["surplus"]
     assert (gains["data"], gains["surplus"], gains["lapse"] + gains["premiums"]) == pytest.approx((0, 0, 0), abs=1e-6)
+
+
+def test_a_line_is_in_the_currency_that_it_states(surplus):
+    """1,000 euros matured, and are worth 1,200 dollars."""
+    maturity = {"claim": {"while_in": ["alive"], "amount": "amount", "at": "maturity"}}
+    keys = cover(None, {"q": 0}, maturity, term=10)
+    old = book(age=49, duration=[9, 9, 9, 1], amount=1000, currency=["EUR"] * 3 + ["USD"])
+    ledger = lines((1, "claim", 1200), (2, "claim", 1000), (3, "claim", 1000), (4, "claim", 7))
+    ledger = ledger.with_columns(ccy=pl.Series(["usd", "EUR", None, "JPY"]))
+    run = surplus(old, older(old[3:]), ledger, keys | {"currency": {"reporting": "USD", "rates": {"EUR": 1.2}}})
+    assert (run.summary["accounts"]["net_cash"], run.summary["surplus"]["surplus"]) == pytest.approx((-3600, 0))
+    assert run.table("ledger_rejected")["value"].to_list() == ["JPY"]
+    with doubted("mixed_currencies", "(EUR, USD)"):
+        surplus(old[:1], older(old[:1]), ledger[:1], keys)
+
+
+@pytest.mark.parametrize(
+    ("dates", "counted"),
+    [
+        (["2025-06-30", "2026-06-30", "2027-06-30", "2028-06-30"], [4]),
+        (["2025-12-31", "2026-12-31", "2027-12-31", None], [2, 8]),
+        (["2026-12-31", "2027-12-31"], [1, 2]),
+    ],
+)
+def test_only_the_lines_of_the_period_count(surplus, dates, counted):
+    ledger = lines(*((1, "premium", 2**n) for n in range(len(dates)))).with_columns(Fecha=pl.Series(dates))
+    run = surplus(endowments(), older(endowments()), ledger)
+    assert run.summary["cash"]["premiums"]["actual"] == sum(counted)
+    assert any("other periods" in note for note in run.summary["notes"]) == (len(counted) < len(dates))
+
+
+def test_a_ledger_of_another_period_is_refused(surplus):
+    with pytest.raises(thiele.InputError, match="no line from 2026-12-31 to 2027-12-31"):
+        surplus(endowments(), older(endowments()), lines((1, "premium", 190)).with_columns(date=pl.date(2025, 1, 1)))
+
+
+@pytest.mark.parametrize(("name", "values"), [("Period", [2026, 2027]), ("Dr/Cr", ["D", "C"]), ("curr", ["USD"] * 2)])
+def test_a_column_that_could_change_what_a_line_means_is_a_doubt(surplus, name, values):
+    ledger = lines((1, "premium", 190), (1, "fee", 2)).with_columns(pl.Series(name, values))
+    with doubted("unread_column", "--ledger-ignore"):
+        surplus(endowments(), older(endowments()), ledger)
+    run = surplus(endowments(), older(endowments()), ledger, ledger_format=thiele.FileFormat(ignore=name))
+    assert run.summary["cash"]["premiums"]["actual"] == 192

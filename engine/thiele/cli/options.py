@@ -103,10 +103,16 @@ LedgerColumns = Annotated[
     list[str] | None, _reading("--ledger-column", "As --column, for the ledger; repeatable.", metavar="OURS=THEIRS")
 ]
 LedgerSheet = Annotated[str | None, _reading("--ledger-sheet", "As --sheet, for the ledger.", metavar="NAME")]
+LedgerIgnore = Annotated[
+    list[str] | None, _reading("--ledger-ignore", "As --ignore, for the ledger; repeatable.", metavar="COLUMN")
+]
 EconomyColumns = Annotated[
     list[str] | None, _reading("--economy-column", "As --column, for the economy; repeatable.", metavar="OURS=THEIRS")
 ]
 EconomySheet = Annotated[str | None, _reading("--economy-sheet", "As --sheet, for the economy.", metavar="NAME")]
+EconomyIgnore = Annotated[
+    list[str] | None, _reading("--economy-ignore", "As --ignore, for the economy; repeatable.", metavar="COLUMN")
+]
 
 
 def pairs(given: list[str] | None, flag: str) -> dict[str, str]:
@@ -144,9 +150,11 @@ def running(
     return {"file_format": form, "threads": threads, "resume": resume, "scheduler": scheduler, **limits}
 
 
-def other_format(of_book: "FileFormat", columns: list[str] | None, sheet: str | None, flag: str) -> "FileFormat":
+def other_format(
+    of_book: "FileFormat", columns: list[str] | None, sheet: str | None, ignore: list[str] | None, flag: str
+) -> "FileFormat":
     """Of a ledger or an economy."""
-    return replace(of_book._for_other_file(), columns=pairs(columns, flag), sheet=sheet)
+    return replace(of_book._for_other_file(), columns=pairs(columns, flag), sheet=sheet, ignore=ignore or ())
 
 
 def output(

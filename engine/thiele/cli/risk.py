@@ -121,6 +121,7 @@ def change(
     ignore: o.Ignore = None,
     ledger_columns: o.LedgerColumns = None,
     ledger_sheet: o.LedgerSheet = None,
+    ledger_ignore: o.LedgerIgnore = None,
 ) -> None:
     """Explain why the reserve moved between two dates, step by step, with no residual.
 
@@ -131,5 +132,6 @@ def change(
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}
     how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
-    cash = {"ledger": ledger, "ledger_format": o.other_format(form, ledger_columns, ledger_sheet, "--ledger-column")}
+    ledger_format = o.other_format(form, ledger_columns, ledger_sheet, ledger_ignore, "--ledger-column")
+    cash = {"ledger": ledger, "ledger_format": ledger_format}
     publish(analyse, (old, new, basis), what | how | cash, out, lang if report else None, summaries.change)

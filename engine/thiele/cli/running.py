@@ -46,6 +46,7 @@ def value(
     ignore: o.Ignore = None,
     economy_columns: o.EconomyColumns = None,
     economy_sheet: o.EconomySheet = None,
+    economy_ignore: o.EconomyIgnore = None,
 ) -> None:
     """Value a book: premiums, reserves and cash flows."""
     from ..valuation.api import value as value_book
@@ -59,7 +60,7 @@ def value(
         "by": by or (),
         "scenarios": scenarios,
         "economy": economy,
-        "economy_format": o.other_format(form, economy_columns, economy_sheet, "--economy-column"),
+        "economy_format": o.other_format(form, economy_columns, economy_sheet, economy_ignore, "--economy-column"),
     }
     how = o.running(form, accept, threads, strict, resume, scheduler, force, max_rejected)
     publish(value_book, (policies, basis), what | how, out, lang if report else None, summaries.valuation)

@@ -20,7 +20,7 @@ from ..files.source import Data, Source
 from .economy import SAME_TIME, EconomicScenarios
 
 SCENARIO, TIME, DISCOUNT, VARIABLE = "scenario", "time", "discount", "variable"
-_FLAG = "--economy-column"
+_FLAGS = "--economy-"
 _TIME_HEADING = re.compile(r"(?i)\s*(?:t|time|year|y|a[ñn]o)?[\s_=]*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*y?\s*")
 _GRIDS = (1, 2, 4, 12, 24, 26, 52, 365)  # steps a year
 
@@ -64,7 +64,7 @@ def _read_long(data: Data, source: Source, funds: Collection[str], form: FileFor
     others = [plain_name(each) for each in source.header if each and each not in taken]
     variables = [each for each in (DISCOUNT, *funds, *others) if each == DISCOUNT or each in (*source.columns, *others)]
     roles: dict[str, Role] = {SCENARIO: "id", TIME: "number", **dict.fromkeys(variables, "number")}
-    book = Book(data, roles, SCENARIO, form, threads=threads, flag=_FLAG)
+    book = Book(data, roles, SCENARIO, form, threads=threads, flags=_FLAGS)
     book.require(TIME)
     book.require(DISCOUNT)
     variables = [each for each in dict.fromkeys(variables) if each in book]
@@ -86,7 +86,7 @@ def _read_wide(data: Data, source: Source, funds: Collection[str], form: FileFor
     roles: dict[str, Role] = {SCENARIO: "id", VARIABLE: "text", **dict.fromkeys(columns, "number")}
     mapping = {ours: theirs for ours, theirs in form.columns.items() if ours in roles}
     book = Book(
-        data, roles, SCENARIO, replace(form, columns=mapping | columns), [VARIABLE], threads=threads, flag=_FLAG
+        data, roles, SCENARIO, replace(form, columns=mapping | columns), [VARIABLE], threads=threads, flags=_FLAGS
     )
     book.require(VARIABLE, why=", to say what each row is of")
     rows, order = _rows(book, list(columns), optional=()), np.argsort(times)

@@ -121,23 +121,21 @@ class Book:
         spare: Spare | None = None,
         threads: int | None = None,
         without_id: Sequence[str] = (),
-        flag: str = "--column",
+        flags: str = "--",
         kinds: Kinds = Kinds(),  # noqa: B008
     ) -> None:
         """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as.
 
-        A row with one of the texts `without_id` needs no id, so it is not taken for a total on that account. `flag` is
-        the one that maps its columns.
+        A row with one of the texts `without_id` needs no id, so it is not taken for a total on that account. `flags` is
+        how those that read it begin, as "--ledger-".
         """
         self.source, self.id_column, self.form = Source(data, roles, form, spare), id_column, form
-        self._flag, self.kinds = flag, kinds
+        self._flags, self.kinds = flags, kinds
         self.require(id_column)
         self.source.load(labels, threads)
         members, self.conventions = self.source.members, survey(self.source, form)
         of_sheets = (each for member in members for each in getattr(member.reader, "messages", ()))
-        self.messages = [
-            each._replace(mend=each.mend.replace("--sheet", flag.replace("column", "sheet"))) for each in of_sheets
-        ]
+        self.messages = [each._replace(mend=each.mend.replace("--sheet", self.flag("sheet"))) for each in of_sheets]
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
         self._total_lines = self._leave_out_totals(roles, without_id)
         for member, conventions in zip(members, self.conventions, strict=True):
@@ -166,6 +164,10 @@ class Book:
             lines += totals.lines
             self.messages += totals.doubts
         return lines
+
+    def flag(self, name: str) -> str:
+        """The one that gives this setting for it, as --ledger-column."""
+        return self._flags + name
 
     def __contains__(self, column: object) -> bool:
         return column in self.source.columns
@@ -198,7 +200,7 @@ class Book:
     def lack(self, *either: str, why: str = "") -> str:
         """What to say when the file has none of these columns."""
         hint = suggest(either[0], self.unread).replace("the choices are", "its unread columns are")
-        mend = f" ({self._flag} {either[0]}=NAME reads another column as it)"
+        mend = f" ({self.flag('column')} {either[0]}=NAME reads another column as it)"
         sheet = getattr(self.source.members[0].reader, "title", None)
         place = self.source.name + (f", sheet {sheet}," if sheet else "")
         return f"{place} has no column {' or '.join(either)}{why}{hint}{mend}"

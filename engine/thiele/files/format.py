@@ -34,7 +34,7 @@ class FileFormat:
 
     def _for_other_file(self) -> "FileFormat":
         """What holds for a ledger or an economy that comes with the book."""
-        return FileFormat(decimal=self.decimal, encoding=self.encoding)
+        return FileFormat(decimal=self.decimal, date_order=self.date_order, encoding=self.encoding)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {plain_name(ours): theirs for ours, theirs in self.columns.items()})

@@ -30,6 +30,7 @@ _OTHER_NAMES = {
     "time": "tiempo",
     "discount": "descuento discount_factor factor_descuento deflator",
     "payment": "pago concepto",
+    "date": "fecha",
     "count": "cantidad vidas",
     "term": "plazo",
     "amount": "monto",
@@ -50,6 +51,7 @@ _OTHER_NAMES = {
 # These say less, so they count only where a file has none of the names above.
 _EVERYDAY_NAMES = {
     "amount": "importe",
+    "date": "posting_date accounting_date booking_date transaction_date payment_date fecha_contable fecha_pago",
     "currency": "ccy currency_code policy_currency divisa codigo_moneda",
     "monthly_salary": "sueldo salario remuneracion remuneracion_mensual",
     "monthly_pension": "valor_pension monto_pension",

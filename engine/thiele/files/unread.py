@@ -27,6 +27,13 @@ _NAMES = {
     "partner_age": "spouseage spousebirth spousedob partnerdob",
     "partner_pension": "spousepension",
     "currency": "currency curr cur ccy ccyiso currencyiso moneda divisa",
+    # Of a ledger, and of an economy.
+    "date": "posting posted transaction trans txn booking booked accounting value effective paid payment pay entry"
+    " period fiscal quarter periodo ejercicio trimestre pago cobro contable movimiento transaccion registro",
+    "sign": "sign drcr dc debitcredit debit credit reversal reversed isreversal void voided cancelled signo debe haber"
+    " debehaber naturaleza anulado reversado",
+    "weight": "weight weights wt wgt probability prob likelihood scenarioweight scenarioprobability peso probabilidad"
+    " ponderacion ponderador",
     # Those that no reader has, and that only a basis could give a meaning.
     "term": "term termin benefitterm plazo tenor tenure maturity expiry expiration end vencimiento fin finvigencia",
     "premium_term": "premiumterm premterm payterm paymentterm payingterm premiumpayingterm premiumpaymentterm ppt"
@@ -43,6 +50,7 @@ _FILLERS = re.compile(
     r"|anual|mensual|bruta|years?|months?|yrs?|mths?|mo|anos|meses|\d+|k|s"
 )
 _OF_YEARS = {"policy_year": "duration", "policy_month": "duration", "issue_year": "duration"}
+_OF_YEARS |= dict.fromkeys(("year", "month", "ano", "anio", "mes", "dt"), "date")
 
 
 _DATE_WORDS = {"date", "dt", "fecha", "dod"}
@@ -59,11 +67,14 @@ def passed_over(book: Book, states: Sequence[str] = (), also: Sequence[str] = ()
             labels = cells.series(column).drop_nulls().unique().to_list()
             if labels and 2 * sum(match_label(label, states) >= 0 for label in labels) >= len(labels):
                 suspects[name] = "state"
-    return [
-        Doubt.UNREAD_COLUMN(f"column '{name}' was not read, and looks like {ours}", _read_or_ignore(name, ours))
-        for name, ours in suspects.items()
-        if ours
-    ] + [*_doubtful_count(book), *(_dates_of_exit(book) if states and "state" in book.defaults else ())]
+    doubts = [unread_column(book, name, ours) for name, ours in suspects.items() if ours]
+    return [*doubts, *_doubtful_count(book), *(_dates_of_exit(book) if states and "state" in book.defaults else ())]
+
+
+def unread_column(book: Book, name: str, ours: str) -> Message:
+    return Doubt.UNREAD_COLUMN(
+        f"column '{name}' was not read, and looks like {ours}", _read_or_ignore(book, name, ours)
+    )
 
 
 def named_like(ours: str, names: Iterable[str]) -> list[str]:
@@ -77,8 +88,8 @@ def first_values(book: Book, name: str) -> set[str]:
     return {table_key(value) for of_file in values for value in of_file} - {"nan"}
 
 
-def ignoring(name: str) -> str:
-    return f"--ignore {_quoted(name)}"
+def ignoring(book: Book, name: str) -> str:
+    return f"{book.flag('ignore')} {_quoted(name)}"
 
 
 def _dates_of_exit(book: Book) -> Iterator[Message]:
@@ -86,13 +97,15 @@ def _dates_of_exit(book: Book) -> Iterator[Message]:
         if _DATE_WORDS & set(name_words(name)) and first_values(book, name):
             seen = f"column '{name}' was not read, and says that some policies have ended"
             yield Doubt.UNREAD_COLUMN(
-                seen, f"give those rows their state, or leave them out, and give {ignoring(name)}"
+                seen, f"give those rows their state, or leave them out, and give {ignoring(book, name)}"
             )
 
 
 def _by_name(name: str, defaults: Sequence[str]) -> str | None:
     words = name_words(re.sub(r"[(\[].*[)\]]", "", name))
     core = "".join(word for word in words if not _FILLERS.fullmatch(word))
+    if core == "ingreso" and not _DATE_WORDS & set(words):  # an income, and not the date of joining
+        return None
     if core == "inforce":  # a flag, or the time for which it has been
         core = "duration" if {"years", "months"} & set(words) else "state"
     for ours in defaults:
@@ -101,10 +114,10 @@ def _by_name(name: str, defaults: Sequence[str]) -> str | None:
     return nearest(plain_name(name), [ours for ours in defaults if len(ours) > 5], 0.85)  # a slip in typing
 
 
-def _read_or_ignore(name: str, ours: str) -> str:
+def _read_or_ignore(book: Book, name: str, ours: str) -> str:
     if ours == "duration" and _MONTH_WORDS & set(name_words(name)):
-        return f"give the book a column duration in years, or give {ignoring(name)}"
-    return f"give --column {_quoted(f'{ours}={name}')} if it is {ours}, and {ignoring(name)} if not"
+        return f"give the book a column duration in years, or give {ignoring(book, name)}"
+    return f"give {book.flag('column')} {_quoted(f'{ours}={name}')} if it is {ours}, and {ignoring(book, name)} if not"
 
 
 def _quoted(text: str) -> str:
@@ -121,4 +134,4 @@ def _doubtful_count(book: Book) -> list[Message]:
     if not ((numbers % 1 != 0) | (numbers >= 500)).any():
         return []
     seen = f"column '{name}' was read as the count of lives, but looks like money"
-    return [Doubt.COUNT(seen, _read_or_ignore(name, "count"))]
+    return [Doubt.COUNT(seen, _read_or_ignore(book, name, "count"))]

@@ -113,8 +113,8 @@ def change(
     """Roll forward from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
 
     `basis` is the old book's, and the new book's too unless `new_basis` is given. A `ledger` of the period's cash
-    adds the analysis of surplus. It is read by `ledger_format`, or else with the decimal mark and encoding of
-    `file_format`. The other arguments are as for `value`.
+    adds the analysis of surplus. It is read by `ledger_format`, or else with the decimal mark, date order and
+    encoding of `file_format`. The other arguments are as for `value`.
     """
     start, end = valuation_day(from_date), valuation_day(to_date)
     old_basis = load_basis(basis)

@@ -36,7 +36,9 @@ from ..valuation.valuer import Valuer
 from ..workers import Workers
 from .batch_valuation import value_batches
 from .expected import ExpectedClosing, Grouped
-from .ledger import LEDGER_REJECTED, REJECTED_LINES, LedgerPayments, PairLedger, open_ledger
+from .ledger import LEDGER_REJECTED, REJECTED_LINES, PairLedger
+from .ledger_lines import open_ledger, unconverted_currencies
+from .ledger_payments import LedgerPayments
 from .pairing import check_ageing
 from .roll_forward import RollForward, ValuedSide, closing_states, old_rows
 from .sources import sources_of
@@ -121,7 +123,7 @@ class ChangeJob:
         """The new rows are valued first, since the old ones are to be told what became of them."""
         closing = _sides(self.closing, Grouped(), [pair.new for pair in pairs], workers)
         surplus, states, places = self.surplus, self.opening.columns.states, range(len(pairs))
-        ledgers = list(workers.map(partial(PairLedger, payments=surplus.payments), pairs)) if surplus else []
+        ledgers = list(workers.map(partial(PairLedger, reader=surplus.reader), pairs)) if surplus else []
         closed_in = [
             closing_states(pairs[n], states, closing[n], ledgers[n].closing_states(states) if ledgers else None)
             for n in places
@@ -196,9 +198,12 @@ def open_change(
     new_book = open_book(new.policies, at_close, list(groups), form, threads)
     _refuse_repeated_ids(old_book)
     _refuse_repeated_ids(new_book)
-    payments = LedgerPayments(opening, closing)
-    lines = open_ledger(*ledger, payments, threads) if ledger else None
-    pairs = PairedBook(old_book, new_book, lines.book if lines else None)
+    lines, reader = None, None
+    if ledger:
+        lines, reader = open_ledger(*ledger, LedgerPayments(opening, closing), (old.date, new.date), threads)
+        if not (old.basis.spec.currency or new.basis.spec.currency):
+            lines.messages += unconverted_currencies(lines, [old_book, new_book])
+    pairs = PairedBook(old_book, new_book, lines)
     pairs.messages += [*basis_messages(old.basis), *basis_messages(new.basis)]
     of_sources = {name: sources_of(product).messages for name, product in (closing | opening).items() if lines}
 
@@ -225,7 +230,7 @@ def open_change(
             "old_basis": old.basis.record(),
             **own_tables([*old.basis.files, *new.basis.files]),
         },
-        surplus=SurplusAnalysis(payments, lines.has_income) if lines else None,
+        surplus=SurplusAnalysis(reader) if reader else None,
     )
     return job, pairs
 

@@ -17,7 +17,7 @@ def departures(ledger: PairLedger, states: list[str], opened: BatchValuation, co
     """[state][old row]. `counts` are the lives that the new book has of each. A row of one life has none."""
     lives = np.zeros((len(states), len(counts)))
     fall = np.maximum(opened["count"] - counts, 0) * ledger.is_model_point
-    for payment, state, rows, paid in ledger.paid_on_moves(fall > 0):
+    for payment, state, rows, paid in ledger.paid_on_moves(fall > 0, opened.exchange_rate):
         size, place = opened[f"size {payment}"][rows], states.index(state)
         told = np.divide(paid, size, out=fall[rows], where=size > 0)
         room = fall[rows] - lives[:, rows].sum(0) + lives[place, rows]

@@ -243,6 +243,13 @@ class RollForward:
         first, second = (of_old, of_new) if old_first else (of_new, of_old)
         return np.where(first < 0, second, first)
 
+    def exchange_rates(self) -> Floats:
+        """Of each pair's cash: the old row's, if that was valued, and else the new row's."""
+        opened, rates = self.opening.results, np.ones(len(self.pair))
+        rates[self.pair.where] = self.closing.results.exchange_rate
+        np.copyto(rates[: len(self.pair.old)], opened.exchange_rate, where=opened.good)
+        return rates
+
     def _products(self) -> pa.Array:
         product = self.product_of_pair(old_first=False)
         return pa.DictionaryArray.from_arrays(pa.array(product, pa.int32(), mask=product < 0), self._product_names)

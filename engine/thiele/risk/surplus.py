@@ -14,7 +14,9 @@ from ..messages import note, warning
 from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term
 from ..valuation.results.tables import by_group
-from .ledger import AMOUNT, INCOME, LEDGER_REJECTED, LedgerPayments, PairCash, PairLedger
+from .ledger import LEDGER_REJECTED, PairCash, PairLedger
+from .ledger_lines import AMOUNT, LedgerReader
+from .ledger_payments import INCOME
 from .roll_forward import RollForward, ValuedSide, sums_by_group
 from .sources import INVESTMENT, OF_PAYMENTS, OTHER_BENEFITS, SOURCES, sources_of
 from .stages import ACCOUNTS
@@ -30,11 +32,10 @@ Amounts = dict[str, Floats]  # of each row of one book, by source or total
 
 @dataclass(frozen=True)
 class SurplusAnalysis:
-    payments: LedgerPayments
-    has_income: bool  # if the ledger has no investment income, it is taken as expected
+    reader: LedgerReader
 
     def piece(self, roll: RollForward, ledger: PairLedger) -> Piece:
-        cash = ledger.cash(roll.product_of_pair(old_first=True))
+        cash = ledger.cash(roll.product_of_pair(old_first=True), roll.exchange_rates())
         terms = [Term("office", (), _with_total(cash.of_office))]
         for side, amounts in ((roll.opening, self._old_side(roll, cash)), (roll.closing, self._new_side(roll, cash))):
             amounts[SURPLUS] = np.sum([amounts[source] for source in SOURCES if source in amounts], axis=0)
@@ -44,9 +45,7 @@ class SurplusAnalysis:
 
     def _old_side(self, roll: RollForward, cash: PairCash) -> Amounts:
         opened, steps = roll.opening.results, roll.old_steps
-        gains = dict(
-            zip(SOURCES, cash.of_pairs[:, : len(opened.good)] * opened.exchange_rate * opened.good, strict=True)
-        )
+        gains = dict(zip(SOURCES, cash.of_pairs[:, : len(opened.good)] * opened.good, strict=True))
         net_cash = np.sum([gains[source] for source in OF_PAYMENTS], axis=0)
         amounts = _experience(roll.opening, steps)
         for source in OF_PAYMENTS:
@@ -54,7 +53,7 @@ class SurplusAnalysis:
             expected += roll.maturities if source == OTHER_BENEFITS else 0
             amounts[source] += actual - expected
             amounts |= {f"actual {source}": actual, f"expected {source}": expected}
-        income = gains[INVESTMENT] if self.has_income else steps["interest"]
+        income = gains[INVESTMENT] if self.reader.has_income else steps["interest"]
         return amounts | {
             INVESTMENT: income - steps["interest"],
             "data": net_cash * ~roll.is_followed - sum(steps[step] for step in _DATA),
@@ -68,11 +67,11 @@ class SurplusAnalysis:
         """It has the cash of the policies that have no valued old row."""
         closed, steps, pair = roll.closing.results, roll.new_steps(), roll.pair
         is_own = closed.good & ~pair.at_new_rows(roll.opening.results.good)
-        gains = dict(zip(SOURCES, cash.of_pairs[:, pair.where] * closed.exchange_rate * is_own, strict=True))
+        gains = dict(zip(SOURCES, cash.of_pairs[:, pair.where] * is_own, strict=True))
         net_cash, is_new = np.sum([gains[source] for source in OF_PAYMENTS], axis=0), pair.where >= len(pair.old)
         of_basis = (each for step, each in steps.items() if step not in (*_DATA, ACCOUNTS, "new_business", "closing"))
         of_accounts = steps.get(ACCOUNTS, np.zeros(len(pair.new)))
-        income = gains[INVESTMENT] if self.has_income else of_accounts
+        income = gains[INVESTMENT] if self.reader.has_income else of_accounts
         return {
             INVESTMENT: income - of_accounts,
             "new_business": net_cash * is_new - steps["new_business"],
@@ -88,7 +87,7 @@ class SurplusAnalysis:
         def named(sums: Floats) -> dict[str, float]:
             return dict(zip(_WITH_TOTAL, (sums + 0.0).tolist(), strict=True))
 
-        products = [name for name in self.payments.products if series.keys(f"{SURPLUS}/{name}")]
+        products = [name for name in self.reader.payments.products if series.keys(f"{SURPLUS}/{name}")]
         by_product = {name: series.total(f"{SURPLUS}/{name}", len(_WITH_TOTAL)) for name in products}
         of_office = series.total("office", len(_WITH_TOTAL))
         office = named(of_office)
@@ -99,7 +98,9 @@ class SurplusAnalysis:
             **_accounts(dict(zip(_TOTALS, series.total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
             LEDGER_REJECTED: _rejected_lines(series),
         }
-        messages = [] if self.has_income else [note(f"the ledger has no {INCOME}, so it is taken to be as expected")]
+        messages = (
+            [] if self.reader.has_income else [note(f"the ledger has no {INCOME}, so it is taken to be as expected")]
+        )
         if rejected := summary[LEDGER_REJECTED].values():
             lines, amount = (sum(each[key] for each in rejected) for key in ("lines", AMOUNT))
             messages.append(warning(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure"))

@@ -84,11 +84,15 @@ def open_book(
     return book
 
 
-def _mixed_currencies(book: Book) -> list[Message]:
+def currencies_of(book: Book) -> set[str]:
     found: set[str] = set()
     for table in book.all.tables([CURRENCY]) if CURRENCY in book else ():
         found.update(table_key(label).upper() for label in cells.series(table[CURRENCY].unique()).drop_nulls())
-    if len(found) < 2:
+    return found
+
+
+def _mixed_currencies(book: Book) -> list[Message]:
+    if len(found := currencies_of(book)) < 2:
         return []
     first, *others = sorted(found)[:10]
     seen = f"the book has several currencies ({', '.join([first, *others])}), and the basis has no exchange rates"

@@ -28,16 +28,16 @@ def unread_terms(products: Mapping[str, ProductModel], book: Book, groups: Seque
     def stating(ours: str) -> list[str]:
         return [name for name in named_like(ours, unread) if first_values(book, name) - _AS_THE_DEFAULT[ours]]
 
-    return {name: list(_of_product(product, stating)) for name, product in products.items()}
+    return {name: list(_of_product(product, book, stating)) for name, product in products.items()}
 
 
-def _of_product(product: ProductModel, stating: Callable[[str], list[str]]) -> Iterator[Message]:
+def _of_product(product: ProductModel, book: Book, stating: Callable[[str], list[str]]) -> Iterator[Message]:
     """`stating` gives the unread columns that are named like one of ours, and go against its default."""
 
     def doubts(ours: str, key: str, whose: str) -> Iterator[Message]:
         for name in stating(ours):
             seen = f"{product.name}: column '{name}' was not read, and {whose} states no {key}"
-            mend = f'add {key} = "{plain_name(name)}" to it, or an expression of that, or give {ignoring(name)}'
+            mend = f'add {key} = "{plain_name(name)}" to it, or an expression of that, or give {ignoring(book, name)}'
             yield Doubt.UNREAD_COLUMN(seen, mend)
 
     spec, premium = product.spec, product.spec.premium

@@ -74,7 +74,7 @@ def kernel_folder(name: str) -> Iterator[Path | None]:
                 folder = _intact_or_emptied(root / name)
         yield folder
         with suppress(OSError):
-            # After an upgrade, this process may hold modules of both versions. With no checksum, its code is never read.
+            # After an upgrade, this process may hold modules of both versions. Code with no checksum is never read.
             if folder and not _is_intact(folder) and sources_now() == SOURCES_AT_IMPORT:
                 (folder / CHECKSUM).write_bytes(_checksum(folder))
 

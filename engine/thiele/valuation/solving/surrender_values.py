@@ -17,7 +17,7 @@ def surrender_values(
     """For those in the state at these steps: the benefits of the lapse that pays most.
 
     The result is [policy][step][cohort]. The technical `reserves` and the `sojourns`, in steps, broadcast to that.
-    So does `kept`, the share of their benefits that those who were made paid up have. The reserves allow for it already.
+    So does `kept`, the share of their benefits that paid-up policies have. The reserves allow for it already.
     """
     product, points = policies.product, policies.points
     largest = np.zeros((len(points), 1, 1))
