@@ -184,3 +184,10 @@ def test_ids_too_large_for_one_integer_type_become_text(covered, tmp_path):
     for name, ids in (("a", pl.Series([2**64 - 1], dtype=pl.UInt64)), ("b", pl.Series([-1]))):
         book(age=40, amount=1).with_columns(policy_id=ids).write_parquet(tmp_path / f"{name}.parquet")
     assert covered(tmp_path / "*.parquet").policies["policy_id"].to_list() == [str(2**64 - 1), "-1"]
+
+
+def test_sparks_timestamps_reach_the_year_9999(covered, tmp_path):
+    ends = pa.array([dt.datetime(9999, 12, 31), dt.datetime(2020, 1, 1)], pa.timestamp("us"))
+    table = book(age=40, amount=[1000, 1000]).to_arrow().append_column("rider_end", ends)
+    pq.write_table(table, tmp_path / "book.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert claims(covered(tmp_path / "book.parquet", cover("if(rider_end > '2026-12-31', 2, 1) * amount"))) == [80, 40]

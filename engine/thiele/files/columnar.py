@@ -1,6 +1,7 @@
 """Parquet and Arrow IPC files, streamed."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -10,6 +11,10 @@ from pyarrow import fs
 from .arrow_types import is_text
 
 STRIDE = 125_000  # rows decoded at a time
+
+
+# Spark and Hive write timestamps as INT96. In nanoseconds, 9999-12-31 would wrap round to a day in 1816.
+_open = partial(pq.ParquetFile, coerce_int96_timestamp_unit="ms")
 
 
 class _Typed:
@@ -36,7 +41,7 @@ class ParquetFile(_Typed):
         """Text columns among `labels` stay dictionary-encoded, which is much faster."""
         self._system, self._path, self.labels = system, path, labels
         with system.open_input_file(path) as stream:
-            file = pq.ParquetFile(stream)
+            file = _open(stream)
             self.schema = file.schema_arrow
             self.groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
         self.rows = sum(self.groups)
@@ -45,7 +50,7 @@ class ParquetFile(_Typed):
         with self._system.open_input_file(self._path) as stream:
             # Without pre_buffer and with a buffer size, even one huge row group is read piece by piece.
             labels = [c for c in columns if c in self.labels and is_text(self.schema.field(c).type)]
-            file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20, read_dictionary=labels)
+            file = _open(stream, pre_buffer=False, buffer_size=1 << 20, read_dictionary=labels)
             for group, rows in enumerate(self.groups):
                 if skip >= rows:
                     skip -= rows
