@@ -110,7 +110,7 @@ def test_what_is_ambiguous_needs_a_setting(file, text, message, form):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (PLAIN.replace(",M,", ",H,"), "both F and H"),
+        (PLAIN.replace(",F,", ",H,", 1), "both F and H"),
         (PLAIN.replace("480.5", "480,5"), "has 8 cells, and the header has 7"),
         (PLAIN.replace(",0.85", ""), "has 6 cells"),
         (PLAIN.replace(",1.1\n", ',"1.1\n'), "never closed"),

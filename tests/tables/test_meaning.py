@@ -32,6 +32,8 @@ def rate(file):
         ("duration,q\n0-4,0.1\n5-9,0.05\n10+,0.02\n", {"fill": "hold"}, {"age": 40, "duration": 30}, 0.02),
         ("age,last birthday\n\nage,male,female\n40,0.002,0.001\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.001),
         ("age,mx,qx,ex,scale\n40,0.11,0.1,31.5,0.01\n", {"ignore": ["scale"]}, {"age": 40}, 0.1),
+        ("age,sex,q\n40,H,0.02\n40,F,0.01\n", {"by": ["sex"]}, {"age": 40, "sex": "M"}, 0.02),
+        ("age,H,F\n40,0.02,0.01\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.01),
         ("age,exposure,q\n40,1520.5,0.1\n", {}, {"age": 40}, 0.1),
         ("age,d,q\n40,5,0.1\n41,6,0.2\nTotal,11,\n", {}, {"age": 41}, 0.2),
         ("sex,age,q\nM,40,0.1\nM,41,0.2\nTotal,81,0.3\n", {"by": ["sex"]}, {"age": 41, "sex": "M"}, 0.2),

@@ -69,7 +69,7 @@ class TableKeys(Section):
     where: Annotated[Expression | None, within(ANY, condition=True)] = None
     columns: dict[str, str] = Field({})
     decimal: Literal[".", ","] | None = None
-    sex_codes: Literal["MF", "HM"] | None = None
+    sex_codes: Literal["MF", "HM", "HF"] | None = None
     sheet: str | None = None
     select_ages: Literal["issue", "attained"] | None = None
     table_number: int | None = Field(None, ge=1)

@@ -90,7 +90,7 @@ DateOrder = Annotated[
     Literal["dmy", "mdy"] | None, _reading("--date-order", "Day or month first, if the file does not settle it.")
 ]
 SexCodes = Annotated[
-    Literal["MF", "HM"] | None, _reading("--sex-codes", "MF is male and female; HM is hombre and mujer.")
+    Literal["MF", "HM", "HF"] | None, _reading("--sex-codes", "Male and female, hombre and mujer, or homme and femme.")
 ]
 Encoding = Annotated[str | None, _reading("--encoding", "If it is not UTF-8, UTF-16 or cp1252.", metavar="NAME")]
 Sheet = Annotated[

@@ -15,7 +15,7 @@ from ..messages import Message
 from . import cells
 from .arrow_types import is_text
 from .format import FileFormat
-from .names import SEXES, Role, plain_name, sex_of
+from .names import SEXES, Role, plain_name, sex_codes_of, sex_of
 from .source import Member, Source
 from .text import TextFile
 from .workbook import Sheet
@@ -52,10 +52,10 @@ class Conventions:
         codes = np.full(len(labels), -2, np.int8)
         for place, label in enumerate(labels):
             sex = None if label is None else sex_of(str(label), self.sex_codes)
-            if sex is None and plain_name(str(label)) in ("f", "h") and not self.sex_codes_stated:
+            if sex is None and plain_name(str(label)) in ("f", "h", "m") and not self.sex_codes_stated:
                 raise InputError(
                     f"column {column} has both F and H, so M could be male or mujer; mend it, or give the sex codes"
-                    " (--sex-codes MF or HM)"
+                    " (--sex-codes MF, HM or HF)"
                 )
             codes[place] = SEXES.index(sex) if sex else -2 if label is None else -1
         return pa.array(codes.take(places))
@@ -166,7 +166,7 @@ def _note_dates(evidence: _Evidence, column: str, text: pl.Series) -> None:
 
 
 def _sex_codes(source: Source, form: FileFormat, how: str) -> list[str]:
-    """A file's first F or H settles it; the run stops if the other one turns up later."""
+    """A file's first F or H settles it; the run stops if another code turns up later."""
     columns = [column for column in source.columns if source.roles[column] == "sex"]
     if form.sex_codes or not columns:
         return [form.sex_codes or "MF"] * len(source.members)
@@ -182,7 +182,7 @@ def _sex_codes(source: Source, form: FileFormat, how: str) -> list[str]:
                 f"{member.name}, column {names[0]}: M could be male or mujer, and there is no F or H"
                 f" to settle which; give {how.format('sex-codes')} MF or HM"
             )
-        codes.append("HM" if "h" in labels and "f" not in labels else "MF")
+        codes.append(sex_codes_of(labels))
     return codes
 
 

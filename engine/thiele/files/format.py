@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ..errors import InputError
 from .names import plain_name
 
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "sex_codes": ("MF", "HM")}
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "sex_codes": ("MF", "HM", "HF")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class FileFormat:
         columns: thiele's name for a column -> the file's.
         decimal: "." or ",".
         date_order: "dmy" or "mdy".
-        sex_codes: "MF" (male, female) or "HM" (hombre, mujer).
+        sex_codes: "MF" (male, female), "HM" (hombre, mujer) or "HF" (homme, femme).
         encoding: of a text file that is not UTF-8, UTF-16 or cp1252.
         sheet: of a workbook, or "*" for all that hold the table.
         ignore: columns of the file that are not to be read, nor doubted.
@@ -41,7 +41,7 @@ class FileFormat:
         object.__setattr__(self, "ignore", (self.ignore,) if isinstance(self.ignore, str) else tuple(self.ignore))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
-                raise InputError(f"{name} must be '{choices[0]}' or '{choices[1]}', not {getattr(self, name)!r}")
+                raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:

@@ -74,8 +74,8 @@ _SPANISH_LABELS = {
 }
 SEXES = ("F", "M")
 _SEX_WORDS = {
-    **dict.fromkeys(("female", "females", "woman", "women", "mujer", "mujeres", "femenino"), "F"),
-    **dict.fromkeys(("male", "males", "man", "men", "hombre", "hombres", "masculino", "varon"), "M"),
+    **dict.fromkeys(("female", "females", "woman", "women", "mujer", "mujeres", "femenino", "femme", "femmes"), "F"),
+    **dict.fromkeys(("male", "males", "man", "men", "hombre", "hombres", "masculino", "varon", "homme", "hommes"), "M"),
 }
 FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "verdadero", "si", "sí"), True),
@@ -85,7 +85,7 @@ FLAGS = {
 _UNIT = re.compile(
     r"(?i)[\s_]*[(\[]\s*(us\$|[$€£]|usd|eur|gbp|mxn|d[oó]lares|years|a[ñn]os)\s*[)\]]$|[\s_](usd|eur|gbp|mxn)$"
 )
-_SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}}
+_SEX_LETTERS = {"MF": {"m": "M", "f": "F"}, "HM": {"h": "M", "m": "F"}, "HF": {"h": "M", "f": "F"}}
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -156,9 +156,16 @@ def match_label(value: object, choices: Sequence[str]) -> int:
 
 
 def sex_of(label: str, codes: str) -> str | None:
-    """F or M. `codes` says what single letters mean: MF for male and female, HM for hombre and mujer."""
+    """F or M. `codes` says what single letters mean: a man's, and then a woman's."""
     plain = plain_name(label)
     return _SEX_WORDS.get(plain) or _SEX_LETTERS[codes].get(plain)
+
+
+def sex_codes_of(labels: Collection[str]) -> str:
+    """That these plain names are in. M is male unless an H stands for that."""
+    if "h" not in labels or {"m", "f"} <= set(labels):
+        return "MF"
+    return "HF" if "f" in labels else "HM"
 
 
 def plain_code(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ..files.footers import is_figure
-from ..files.names import match_columns, plain_name, sex_of
+from ..files.names import match_columns, plain_name, sex_codes_of, sex_of
 from ..messages import Message
 from .across import gather, is_across
 
@@ -115,7 +115,7 @@ def _sexes(header: list[str], banner: list[str], values: list[str]) -> dict[str 
     spans = [next((cell for cell in reversed(banner[: place + 1]) if cell), "") for place in range(len(header))]
     for labels, own_names in ((header, False), (spans, True)):
         words = [plain_name(label).split("_") for label in labels]
-        codes = "HM" if any("h" in label for label in words) else "MF"
+        codes = sex_codes_of([word for label in words for word in label])
         of = [[sex for word in label if (sex := sex_of(word, codes))] for label in words]
         if {"F", "M"} - {each[0] for each in of if len(each) == 1}:
             continue
