@@ -34,6 +34,15 @@ def rate(file):
         ("age,mx,qx,ex,scale\n40,0.11,0.1,31.5,0.01\n", {"ignore": ["scale"]}, {"age": 40}, 0.1),
         ("age,sex,q\n40,H,0.02\n40,F,0.01\n", {"by": ["sex"]}, {"age": 40, "sex": "M"}, 0.02),
         ("age,H,F\n40,0.02,0.01\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.01),
+        *(
+            (f"age,q\n{first},0.02\n21,0.01\n", {}, {"age": age}, 0.02)
+            for first, age in {"<= 20": 19, "≤20": 0, "20 and under": 20, "under 21": 20, "Hasta 20 años": 3}.items()
+        ),
+        ("age,q\n<30,0.001\n30-39,0.002\n", {"fill": "hold"}, {"age": 29}, 0.001),
+        ('"Rates, men",,\n,2026,2027\n39,0.1,0.2\n40,0.3,0.4\n', {}, {"age": 40}, 0.4),
+        ("Rates\n,male,female\n39,0.1,0.2\n40,0.3,0.4\n", {"by": ["sex"]}, {"age": 40, "sex": "F"}, 0.4),
+        ("age,q\n38,#N/A\n39,n.a.\n40,0.1\n", {}, {"age": 40}, 0.1),
+        (",Basic,Loaded\nage,qx,qx\n40,0.1,0.2\n", {"columns": {"q": "#3"}}, {"age": 40}, 0.2),
         ("age,exposure,q\n40,1520.5,0.1\n", {}, {"age": 40}, 0.1),
         ("age,d,q\n40,5,0.1\n41,6,0.2\nTotal,11,\n", {}, {"age": 41}, 0.2),
         ("sex,age,q\nM,40,0.1\nM,41,0.2\nTotal,81,0.3\n", {"by": ["sex"]}, {"age": 41, "sex": "M"}, 0.2),
@@ -59,6 +68,11 @@ def test_layouts(covered, rate, content, keys, policy, q):
         (BY_BIRTH.format("Mortality by year of birth"), {}, "may be years of birth"),
         ("age,q\n40,0.1\n", {"across": "year"}, "`across` is for a table"),
         ("age,q\n30-39,0.001\n45-49,0.002\n", {"fill": "hold"}, "gap: no rate for age 40"),
+        ("age,q\n39,0.1\n40,#N/A\n41,0.1\n", {}, "gap: no rate for age 40"),
+        ("age,qx,qx\n40,0.1,0.2\n", {}, 'columns = { q = "#3" }'),
+        ("age,qx\n40,0.1\n", {"columns": {"q": "#3"}}, "it has 2 columns"),
+        (",Años desde el inicio de la invalidez,\nedad,Año 1,Año 2\n40,0.2,0.1\n", {}, "speaks of 'desde el inicio"),
+        ("Years since the diagnosis\nissue_age,1,2\n40,0.2,0.1\n", {}, "speaks of 'since the diagnosis"),
         ("age,q\n18-65,0.001\n", {}, "abridged"),
         (",q\n0,0.1\n1,0.2\n", {}, "no column age or duration"),
         ("duration,q\n0,0.1\n5,0.05\n", {}, "if each row is a band"),

@@ -11,7 +11,7 @@ from ..files.format import FileFormat
 from ..files.names import SEXES, Role, plain_name
 from ..tables import abridged
 from ..tables.layouts import ATTAINED, BAND, Layout
-from ..tables.reading import OPEN, LeftOut, band_end, read_table
+from ..tables.reading import OPEN, UP_TO, LeftOut, band_end, read_table
 from .ranges import OLDEST
 from .schema import TableKeys
 
@@ -60,6 +60,8 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
         frame = frame.rename({band_end("issue_age"): band_end("age")}, strict=False)
         if "duration" not in frame.columns:  # then it is a key like any other
             frame, by = frame.drop("age"), (*by, "issue_age")
+    if UP_TO in frame.columns:
+        frame = _from_age_0(frame, is_abridged=bool(spec.fill) or kind == "survivors")
     frame = _in_years(frame, path.name)
     by += (BORN,) * (BORN in frame.columns and BORN not in by and frame[BORN].n_unique() > 1)
     # A table of a single calendar year is a period table.
@@ -97,6 +99,14 @@ def _last_band_ends(frame: pl.DataFrame) -> dict[str, float]:
             from_one = clock == POLICY_YEAR and frame[clock].min() != 0
             ends[IN_STATE if clock in _PER_YEAR else "duration"] = (last + (not from_one)) / _PER_YEAR.get(clock, 1)
     return ends
+
+
+def _from_age_0(frame: pl.DataFrame, is_abridged: bool) -> pl.DataFrame:
+    """An open first age stands for each age up to its last. In an abridged table it is a band like the others."""
+    if is_abridged:
+        return frame.with_columns(pl.coalesce(UP_TO, band_end("age")).alias(band_end("age")))
+    ages = pl.int_ranges(pl.col(UP_TO).fill_null(0).clip(0, OLDEST).cast(pl.Int64) + 1)
+    return frame.with_columns(ages.alias(UP_TO)).explode(UP_TO).with_columns(pl.col("age") + pl.col(UP_TO))
 
 
 def _in_years(frame: pl.DataFrame, name: str) -> pl.DataFrame:

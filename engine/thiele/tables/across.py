@@ -21,6 +21,8 @@ _UNIT = "(months?|weeks?|quarters?|mes(es)?|semanas?|trimestres?)"
 _OF_OTHER_TIME = re.compile(
     r"(years?|duration|time) (of|in|since|from) (claim|disab|sick|incapac|onset|state)\w*"
     r"|claim (year|duration)|del? siniestro"
+    r"|(anos?|tiempo|duracion) (de|del|en|con)( el| la)? (invalid|incapac|discapac|enferm|estado)\w*"
+    r"|\b(since|desde) ([a-z]+ ){0,4}?(onset|claim|disab|sick|incapac|diagnos|invalid|discapac|enferm|siniestr)\w*"
     rf"|\b{_UNIT} (of|in|since|from|desde)\b|\b(in|by|policy|claim|duration|en) {_UNIT}\b|^{_UNIT}$",
     re.MULTILINE,
 )

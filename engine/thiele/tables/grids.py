@@ -1,5 +1,6 @@
 """A table's cells as its file has them, with its key column named and its remarks set aside."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -30,11 +31,9 @@ class CellGrid(NamedTuple):
 
 
 def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -> CellGrid:
-    mapping = {ours: theirs for ours, theirs in form.columns.items() if theirs}
-
     def score(row: Sequence[str]) -> int:
         """Repeats count, so that a banner of sexes is not taken for the header."""
-        return sum(map(len, match_columns(row, wanted, mapping).values()))
+        return 2 * sum(map(len, match_columns(row, wanted, form.columns).values())) or _heads_unnamed_ages(row)
 
     opener = Opener(score, form)
     (_, _, reader), *more = opener.open(fs.LocalFileSystem(), path, name)
@@ -49,6 +48,30 @@ def read_grid(path: str, name: str, wanted: Collection[str], form: FileFormat) -
     commas = isinstance(reader, TextFile) and reader.delimiter == ","
     messages = tuple(reader.messages) if isinstance(reader, Sheet) else ()
     return CellGrid(cells, reader.header, reader.above, commas, tuple(lines_left_out(reader)), messages)
+
+
+def _heads_unnamed_ages(row: Sequence[str]) -> bool:
+    """It has an empty corner, and then years, durations or words."""
+    filled = list(filter(None, row))
+    return len(filled) > 1 and not row[0] and all(cell.isdigit() or not footers.is_figure(cell) for cell in filled)
+
+
+def place_of(column: str) -> int | None:
+    """2 for "#3"."""
+    return int(column[1:]) - 1 if re.fullmatch(r"#[1-9]\d*", column) else None
+
+
+def with_places_named(grid: CellGrid, mapping: Mapping[str, str], name: str) -> CellGrid:
+    """A column that is mapped by its place gets our name. Any other that would pass for it is left unnamed."""
+    header = list(grid.header)
+    places = {ours: place for ours, theirs in mapping.items() if (place := place_of(theirs)) is not None}
+    for other in (place for found in match_columns(header, places, {}).values() for place in found):
+        header[other] = ""
+    for ours, place in places.items():
+        if place >= len(header):
+            raise InputError(f"{name} has no column '#{place + 1}' to read as {ours}: it has {len(header)} columns")
+        header[place] = ours
+    return grid._replace(header=header)
 
 
 def with_first_column(grid: CellGrid, ours: str, keys: Collection[str], mapping: Mapping[str, str]) -> CellGrid:
@@ -93,4 +116,8 @@ def without_remarks(grid: CellGrid, clocks: Collection[str], mapping: Mapping[st
 
 
 def _leading_numbers(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.String).str.extract(r"^[<>=≥≤ ]*(\d+(?:\.\d+)?(?:e[-+]\d+)?)").cast(pl.Float64)
+    return (
+        cells.cast(pl.String)
+        .str.extract(r"(?i)^(?:[<>=≥≤ ]|under|up to|hasta)*(\d+(?:\.\d+)?(?:e[-+]\d+)?)")
+        .cast(pl.Float64)
+    )

@@ -22,12 +22,13 @@ from ..files.source import Data, Source, in_arrow
 from ..files.workbook import refuse_formulas
 from ..messages import Message
 from .across import is_ultimate
-from .grids import read_grid, with_first_column, without_remarks
+from .grids import place_of, read_grid, with_first_column, with_places_named, without_remarks
 from .layouts import UNISEX, Layout, Reshaped, reshape
 from .published import read_published
 
 LARGEST = 100 << 20  # bytes
 OPEN = "and over"  # a column that marks the rows of an open last age
+UP_TO = "and under"  # one that gives the last age of an open first one
 _BANDED = (
     "age",
     "issue_age",
@@ -42,6 +43,10 @@ _OF_LIFE_TABLE = re.compile(r"n?_?(mu|[acdelmnpqrst])_?x?")
 _YEARS = r"(?:\s*(?:years?|a[ñn]os?))?"
 _OVER = r"\+|plus|(?:and|&|or) (?:over|above|older|more|up)|[yo] m[aá]s"
 _OPEN = rf"(?i)^(?:(?:>=|≥)\s*(\d+)|(\d+){_YEARS}\s*(?:{_OVER})){_YEARS}$"
+_UNDER = r"(?:and|&|or) (?:under|below|younger|less)|[yo] menos"
+_UP_TO = rf"(?i)^(?:(?:<=|≤|up to|hasta)\s*(\d+)|(\d+){_YEARS}\s*(?:{_UNDER})){_YEARS}$"
+_BELOW = rf"(?i)^(?:<|under|below|less than|menos de|menor(?:es)? de)\s*(\d+){_YEARS}$"
+_NO_RATE = ("#N/A", "#N/D", "n.a.", "...", "…")  # not a dash, which is how a spreadsheet can show 0
 _CLOSED = rf"^(\d+)\s*(?:[-–]|to|a)\s*(\d+){_YEARS}$"
 
 
@@ -101,7 +106,7 @@ def _read(
         raise InputError(f"{name} has no rows")
     refuse_formulas(name, frame.select(set(source.columns.values())))
     table = pa.concat_tables(source.members[0].tables(list(source.columns)))
-    table, of_bands = _bands(table)
+    table, of_bands = _bands(_without_marks_of_no_rate(table, roles))
     (conventions,) = survey(Source(table, roles, FileFormat()) if of_bands else source, form, "the key {}", commas)
     rows = np.arange(1, len(table) + 1)
     batch = Batch(conventions.interpret(table, roles).append_column("#", pa.array(rows)), rows, "#")
@@ -134,7 +139,7 @@ def _shaped(
 
     values = [column for column, role in needed.items() if role == "number" and column not in (*_BANDED, "year")]
     keys, mapping = [column for column in roles if column not in values], _named(form).columns
-    grid = read_grid(str(data), name, roles, form)
+    grid = with_places_named(read_grid(str(data), name, roles, _named(form)), form.columns, name)
     if layout.first_column:
         grid = with_first_column(grid, layout.first_column, keys, form.columns)
     grid = without_remarks(grid, [column for column in (*_BANDED, "term", "year") if column in roles], mapping)
@@ -145,7 +150,8 @@ def _shaped(
     if shaped is None:
         for ours, places in match_columns(grid.header, roles, mapping).items():
             if len(places) > 1:
-                hint = '; if the sexes stand side by side, give by = ["sex"]' * ("sex" not in needed)
+                hint = f'; choose one by its place, as columns = {{ {ours} = "#{places[-1] + 1}" }}'
+                hint += '; if the sexes stand side by side, give by = ["sex"]' * ("sex" not in needed)
                 raise InputError(f"{name}: {len(places)} columns could each be {ours}{hint}")
         named = {title: place for place, title in enumerate(grid.header) if title}
         shaped = Reshaped(grid.cells.select(pl.nth(place).alias(title) for title, place in named.items()))
@@ -164,8 +170,9 @@ def _are_rates(column: pl.Series, read: Iterable[str]) -> bool:
 
 
 def _named(form: FileFormat) -> FileFormat:
-    """Without the mapping of an unnamed column, which has been given our name."""
-    return replace(form, columns={ours: theirs for ours, theirs in form.columns.items() if theirs})
+    """Without the mappings of an unnamed column, or by a place. Those columns are given our names."""
+    by_name = {ours: theirs for ours, theirs in form.columns.items() if theirs and place_of(theirs) is None}
+    return replace(form, columns=by_name)
 
 
 def _set_unisex_aside(frame: pl.DataFrame, form: FileFormat) -> tuple[pl.DataFrame, pl.Series] | None:
@@ -185,12 +192,29 @@ def _bands(table: pa.Table) -> tuple[pa.Table, list[pl.Series]]:
         if column in table.column_names and is_text(table[column].type):
             text = pl.Series(as_text(table[column])).str.strip_chars()
             first = text.str.replace(_OPEN, "$1$2").str.replace(_CLOSED, "$1")
+            if column == "age" and (up_to := _open_first_ages(text)).count():
+                first, more[UP_TO] = first.set(up_to.is_not_null(), "0"), up_to
             if not first.equals(text):
                 table = table.set_column(table.column_names.index(column), column, first.to_arrow())
                 more[band_end(column)] = text.str.extract(_CLOSED, 2).cast(pl.Float64)
                 is_open = text.str.contains(_OPEN) & column.endswith("age")
                 more[OPEN] = more[OPEN] | is_open if OPEN in more else is_open
     return table, [values.alias(name) for name, values in more.items()]
+
+
+def _open_first_ages(text: pl.Series) -> pl.Series:
+    """20 for '<= 20' and for 'under 21'; null for any other cell."""
+    up_to = text.str.replace(_UP_TO, "$1$2").set(~text.str.contains(_UP_TO).fill_null(False), None)
+    return up_to.cast(pl.Float64).fill_null(text.str.extract(_BELOW).cast(pl.Float64) - 1)
+
+
+def _without_marks_of_no_rate(table: pa.Table, roles: Mapping[str, Role]) -> pa.Table:
+    """In a book such a cell is a fault. A printed table has them where it has no rate."""
+    for place, column in enumerate(table.column_names):
+        if roles[column] == "number" and is_text(table[column].type):
+            text = pl.Series(table[column]).cast(pl.String)
+            table = table.set_column(place, column, text.set(text.is_in(_NO_RATE), None).to_arrow())
+    return table
 
 
 def band_end(column: str) -> str:
