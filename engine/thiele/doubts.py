@@ -36,7 +36,7 @@ class Doubt(Enum):
     NEVER_DUE = "It would be worth nothing."
     LIVES_LEFT = "What is owed to those lives would be in no figure."
     HELD_BAND = "The last band's value would be used beyond its end."
-    TABLE_LAYOUT = "Each rate would be read at the wrong time."
+    TABLE_LAYOUT = "Each rate would be read at the wrong time, or as another kind."
     COMPARISON = "Policies would get the wrong side of the comparison."
     LOGARITHM = "Some dialects of SQL give the base first, and the value would then be wrong."
     UNKNOWN_RISK = "The move would be left out of each figure that goes by risk."

@@ -9,7 +9,8 @@ from typing import Any
 from ..errors import BasisError, InputError, suggest
 from ..files.locations import Location
 from ..files.names import table_key
-from .curve import NO_CURVES, Curve, Curves, read_curves
+from .curve import NO_CURVES, Curve, Curves
+from .curve_files import read_curves
 from .documents import BUNDLED, Document, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary

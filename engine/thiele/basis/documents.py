@@ -22,7 +22,7 @@ BUNDLED = Path(__file__).parent.parent / "bundled"
 FORMAT = 1
 LARGEST = 2 << 20  # bytes
 _PATH_KEYS = ("table", "curve")
-CURVE_KEYS = ("by", "columns", "sheet", "decimal")
+CURVE_KEYS = ("by", "where", "columns", "sheet", "decimal")
 # Setting one key of a group in an overlay takes the place of the others.
 _ALTERNATIVES = (
     {"rate", "curve"},

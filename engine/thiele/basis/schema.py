@@ -24,6 +24,7 @@ class Interest(Section):
     shift: float = Field(0.0, gt=-0.5, lt=0.5)
     # How to read the curve.
     by: list[str] = Field([])
+    where: Annotated[Expression | None, within(ANY, condition=True)] = None
     columns: dict[str, str] = Field({})
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -15,7 +15,7 @@ from ..tables.reading import OPEN, UP_TO, LeftOut, band_end, read_table
 from .ranges import OLDEST
 from .schema import TableKeys
 
-__all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "TableRows", "read_rows"]
+__all__ = ["AXES", "BAND", "IN_STATE", "OPEN", "VALUE", "TableRows", "read_rows", "worked"]
 
 IN_STATE, VALUE, ROW, BORN = "time_in_state", "=", "#", "birth_year"
 AXES = (IN_STATE, "entry_age", "duration", "year", "age")
@@ -51,8 +51,8 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     if POLICY_YEAR in frame.columns and "duration" not in frame.columns and POLICY_YEAR not in by:
         frame = frame.with_columns(duration=pl.col(POLICY_YEAR) - pl.col(POLICY_YEAR).min().clip(0, 1))
     ends = {} if extended else _last_band_ends(frame)
-    frame = frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW), pl.Series(VALUE, _worked(expression, frame)))
-    frame = frame.filter(_worked(spec.where, frame) == 1) if spec.where else frame
+    frame = frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW), pl.Series(VALUE, worked(expression, frame)))
+    frame = frame.filter(worked(spec.where, frame) == 1) if spec.where else frame
     if frame.is_empty():
         raise ValueError(f"where: no row of {path.name} is left")
     if "issue_age" in frame.columns and "age" not in frame.columns and "issue_age" not in by:
@@ -82,7 +82,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     return TableRows(frame, by, clocks, select_only, by_issue_age, left_out, ends)
 
 
-def _worked(expression: Expression, frame: pl.DataFrame) -> Any:
+def worked(expression: Expression, frame: pl.DataFrame) -> Any:
     def column(values: pl.Series) -> Column:
         if values.dtype == pl.String:
             return text_column(np.arange(len(values)), values)

@@ -12,7 +12,8 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.curve import HIGH, Curve, in_percent, read_curves
+from ..basis.curve import HIGH, Curve, in_percent
+from ..basis.curve_files import read_curves
 from ..basis.ranges import OLDEST, YEARLY_RATE
 from ..basis.schema import Interest
 from ..doubts import stop_on_doubts

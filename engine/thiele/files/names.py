@@ -35,6 +35,8 @@ _OTHER_NAMES = {
     "term": "plazo",
     "amount": "monto",
     "rate": "tasa",
+    "months": "month mes meses term_months maturity_months plazo_meses",
+    "forward": "forwards fwd forward_rate fwd_rate tasa_forward",
     "year": "ano anio",
     "q": "qx q_x",
     "l": "lx l_x",
@@ -51,6 +53,7 @@ _OTHER_NAMES = {
 # These say less, so they count only where a file has none of the names above.
 _EVERYDAY_NAMES = {
     "amount": "importe",
+    "rate": "spot spot_rate zero_rate tasa_spot",
     "date": "posting_date accounting_date booking_date transaction_date payment_date fecha_contable fecha_pago",
     "currency": "ccy currency_code policy_currency divisa codigo_moneda",
     "monthly_salary": "sueldo salario remuneracion remuneracion_mensual",

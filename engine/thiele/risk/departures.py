@@ -25,4 +25,5 @@ def departures(ledger: PairLedger, states: list[str], opened: BatchValuation, co
 
     # What a move pays can change within the period, so the lives that are told fall a little short of whole ones.
     told = lives.sum(0)
-    return lives * np.divide(fall, told, out=np.ones(len(fall)), where=(told > 0) & (fall - told < HALF_A_LIFE))
+    lives *= np.divide(fall, told, out=np.ones(len(fall)), where=(told > 0) & (fall - told < HALF_A_LIFE))
+    return lives

@@ -66,7 +66,8 @@ def open_ledger(
     book = Book(data, _ROLES, POLICY_ID, form, [PAYMENT], threads=threads, without_id=payments.names, flags="--ledger-")
     book.require(PAYMENT)
     book.require(AMOUNT)
-    reader = LedgerReader(payments, *((date - dt.date(1970, 1, 1)).days for date in dates))
+    first_day, last_day = ((date - dt.date(1970, 1, 1)).days for date in dates)
+    reader = LedgerReader(payments, first_day, last_day)
     beyond = (reader.is_beyond(*batch.days(DATE, False, 0)).any() for batch in book.batches())
     reader = replace(reader, has_other_periods=DATE in book and any(beyond))
 

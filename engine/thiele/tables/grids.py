@@ -56,6 +56,12 @@ def _heads_unnamed_ages(row: Sequence[str]) -> bool:
     return len(filled) > 1 and not row[0] and all(cell.isdigit() or not footers.is_figure(cell) for cell in filled)
 
 
+def named_columns(cells: pl.DataFrame, header: Sequence[str]) -> pl.DataFrame:
+    """Of a name that is repeated, the last."""
+    named = {title: place for place, title in enumerate(header) if title}
+    return cells.select(pl.nth(place).alias(title) for title, place in named.items())
+
+
 def place_of(column: str) -> int | None:
     """2 for "#3"."""
     return int(column[1:]) - 1 if re.fullmatch(r"#[1-9]\d*", column) else None

@@ -34,6 +34,7 @@ class Reshaped(NamedTuple):
     unused_rates: tuple[str, ...] = ()  # columns that its layout has no place for
     messages: tuple[Message, ...] = ()
     lines_left_out: tuple[str, ...] = ()
+    renamed: tuple[str, ...] = ()  # those of our columns that need their mappings no longer
 
 
 def select_ages_of(select: Mapping[tuple[int, int], float], ultimate: Mapping[int, float]) -> str:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +22,8 @@ from ..files.source import Data, Source, in_arrow
 from ..files.workbook import refuse_formulas
 from ..messages import Message
 from .across import is_ultimate
-from .grids import place_of, read_grid, with_first_column, with_places_named, without_remarks
+from .curves import TERM, TERMS, as_curves
+from .grids import named_columns, place_of, read_grid, with_first_column, with_places_named, without_remarks
 from .layouts import UNISEX, Layout, Reshaped, reshape
 from .published import read_published
 
@@ -95,7 +96,7 @@ def _read(
     data: Data, name: str, needed: Mapping[str, Role], roles: Mapping[str, Role], form: FileFormat, layout: Layout
 ) -> TypedTable:
     shaped, commas = _shaped(data, name, needed, roles, form, layout)
-    frame, form = shaped.frame, _named(form)
+    frame, form = shaped.frame, _named(form, shaped.renamed)
     unisex = _set_unisex_aside(frame, form)
     source = Source(unisex[0] if unisex else frame, roles, form)
     source.name = source.members[0].name = name
@@ -141,10 +142,15 @@ def _shaped(
     keys, mapping = [column for column in roles if column not in values], _named(form).columns
     grid = with_places_named(read_grid(str(data), name, roles, _named(form)), form.columns, name)
     if layout.first_column:
-        grid = with_first_column(grid, layout.first_column, keys, form.columns)
-    grid = without_remarks(grid, [column for column in (*_BANDED, "term", "year") if column in roles], mapping)
+        grid = with_first_column(
+            grid, layout.first_column, TERMS if layout.first_column == TERM else keys, form.columns
+        )
+    grid = without_remarks(grid, [column for column in (*_BANDED, *TERMS, "year") if column in roles], mapping)
     try:
-        shaped = reshape(grid.cells, grid.header, grid.above, values, keys, mapping, layout)
+        if layout.first_column == TERM:
+            shaped: Reshaped | None = as_curves(grid, needed, mapping)
+        else:
+            shaped = reshape(grid.cells, grid.header, grid.above, values, keys, mapping, layout)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     if shaped is None:
@@ -153,8 +159,7 @@ def _shaped(
                 hint = f'; choose one by its place, as columns = {{ {ours} = "#{places[-1] + 1}" }}'
                 hint += '; if the sexes stand side by side, give by = ["sex"]' * ("sex" not in needed)
                 raise InputError(f"{name}: {len(places)} columns could each be {ours}{hint}")
-        named = {title: place for place, title in enumerate(grid.header) if title}
-        shaped = Reshaped(grid.cells.select(pl.nth(place).alias(title) for title, place in named.items()))
+        shaped = Reshaped(named_columns(grid.cells, grid.header))
     messages = (*grid.messages, *shaped.messages)
     return shaped._replace(messages=messages, lines_left_out=grid.lines_left_out), grid.between_commas
 
@@ -169,10 +174,10 @@ def _are_rates(column: pl.Series, read: Iterable[str]) -> bool:
     return all(map(is_figure, cells)) and (are_fractions or is_named_alike)
 
 
-def _named(form: FileFormat) -> FileFormat:
+def _named(form: FileFormat, renamed: Collection[str] = ()) -> FileFormat:
     """Without the mappings of an unnamed column, or by a place. Those columns are given our names."""
     by_name = {ours: theirs for ours, theirs in form.columns.items() if theirs and place_of(theirs) is None}
-    return replace(form, columns=by_name)
+    return replace(form, columns={ours: theirs for ours, theirs in by_name.items() if ours not in renamed})
 
 
 def _set_unisex_aside(frame: pl.DataFrame, form: FileFormat) -> tuple[pl.DataFrame, pl.Series] | None:

@@ -141,7 +141,7 @@ def still_pays(product: ProductModel, terms: PolicyTerms, times: PolicyTimes, st
     name, premium = next(each for each in product.payments.items() if each[1].is_the_premium)
     window = window_of(product, name, terms.values, np.asarray(terms.fields[TERM]))
     paying = [product.states.index(each) for each in premium.states]
-    return np.asarray(product.reach[:, paying].any(1)[state] & (times.duration < window.end))
+    return np.asarray(product.reach[:, paying].any(1).take(state) & (times.duration < window.end))
 
 
 def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence: Floats, pays: Mask) -> None:

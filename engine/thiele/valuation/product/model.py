@@ -249,7 +249,7 @@ class ProductModel:
         """For each state. Nothing is held once nothing more can be paid, unless a result names that state."""
         paying = [self.states.index(state) for payment in self.payments.values() for state in payment.states]
         named = {table_key(text) for result in self.results.values() for text in result.texts("state")}
-        return np.asarray(self.reach[:, paying].any(1) | [table_key(state) in named for state in self.states])
+        return np.logical_or(self.reach[:, paying].any(1), [table_key(state) in named for state in self.states])
 
     @cached_property
     def result_uses(self) -> list[ColumnUse]:
