@@ -37,34 +37,44 @@ def unit_linked(dynamic=False, **account):
     return {"interest": {"rate": INTEREST}, "rates": rates, "products": {"unit_linked": product}}
 
 
-def followed(policy, discount=None, index=None, dynamic=False, death=DEATH):
-    """Its present values, given the discount factors and the fund's index by month."""
+def followed(policy, discount=None, index=None, dynamic=False, death=DEATH, flows=None):
+    """Its present values, given the discount factors and the fund's index by month. It adds to `flows`."""
+    flows = Counter() if flows is None else flows  # by name and month
+
+    def pay(name, month, amount):
+        flows[name, month] += amount
+        values[f"pv_{name}"] += amount * discount[month]
+
     if discount is None:
         discount = (1 + INTEREST) ** -(np.arange(12 * TERM + 1) / 12)
         index = 1 / discount
     amount, account, alive, values = policy["amount"], policy["value"], 1.0, Counter()
-    on_death, first = amount, round(12 * policy["duration"])
+    dead, on_death, first = 0.0, amount, round(12 * policy["duration"])
     months = 12 * TERM - first
-    for k in range(months):
-        now, end = alive * discount[k], alive * discount[k + 1]
+    for k in range(months + 1):
+        flows["alive", k] += alive
+        flows["dead", k] += dead
+        if k == months:
+            break
+        flows["account", k] += alive * account
         if (first + k) % 12 == 0:
             on_death = max(on_death, account) if k else on_death
             account += 0.95 * policy["premium"]
-            values["pv_premium"] += now * policy["premium"]
+            pay("premium", k, alive * policy["premium"])
         charges = (0.012 * account + 6) / 12 + -math.expm1(-COST / 12) * max(amount - account, 0)
-        values["pv_charges"] += now * min(charges, account)
-        values["pv_upkeep"] += now * 2
+        pay("charges", k, alive * min(charges, account))
+        pay("upkeep", k, alive * 2)
         account = max(account - charges, 0)
         lapse = LAPSE * (min(max(account / amount, 0.4), 1.6) if dynamic else 1)
         account *= max(index[k + 1] / index[k], 0.8 ** (1 / 12))
-        leaving = -math.expm1(-(death + lapse) / 12)
-        dying = end * leaving * death / (death + lapse)
-        values["pv_death"] += dying * max(account, on_death)
-        values["pv_guarantees"] += dying * max(on_death - account, 0)
-        values["pv_surrender"] += (end * leaving - dying) * 0.9 * account
-        alive *= 1 - leaving
+        leaving = alive * -math.expm1(-(death + lapse) / 12)
+        dying = leaving * death / (death + lapse)
+        pay("death", k + 1, dying * max(account, on_death))
+        pay("guarantees", k + 1, dying * max(on_death - account, 0))
+        pay("surrender", k + 1, (leaving - dying) * 0.9 * account)
+        alive, dead = alive - leaving, dead + dying
     least = amount * 1.01 ** (months / 12)
-    values["pv_maturity"] = alive * discount[months] * max(account, least)
-    values["pv_guarantees"] += alive * discount[months] * max(least - account, 0)
+    pay("maturity", months, alive * max(account, least))
+    pay("guarantees", months, alive * max(least - account, 0))
     outgo = sum(values[f"pv_{name}"] for name in ("death", "surrender", "maturity", "upkeep"))
     return pl.DataFrame([{"pv_premium": 0.0, **values, "reserve": outgo - values["pv_premium"]}])

@@ -44,6 +44,7 @@ class Doubt(Enum):
     OPERATIONAL_RISK = "The risk margin would be on life risk alone, and so too small."
     RULES_DATE = "The risk margin could be by the rules of another period."
     MARTINGALE = "Accounts and guarantees would not be valued at market prices."
+    CENTRAL_SCENARIO = "It would count as one more scenario, and lower the cost of guarantees."
     SWAPPED_BOOKS = "The steps of the change would be wrong, or run backwards."
     UNMATCHED_IDS = "Policies that go on would be shown as exits and as new business."
     PART_STEPS = "Interest and experience would be those of another period."

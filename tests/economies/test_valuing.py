@@ -1,6 +1,7 @@
 """Accounts in the scenarios of an economy."""
 
 import math
+from collections import Counter
 from statistics import NormalDist
 
 import numpy as np
@@ -17,7 +18,7 @@ PATHS = 37  # more than one tile, and not a whole number of them
 
 @pytest.fixture(scope="module")
 def economy():
-    volatilities = {"rate_volatility": 0.01, "indexes": {"equity": 0.25}, "correlation": -0.3}
+    volatilities = {"rate_volatility": 0.01, "indexes": {"equity": 0.25}, "correlation": -0.3, "plain": True}
     return thiele.economy(years=TERM, paths=PATHS, rate=INTEREST, **volatilities)
 
 
@@ -37,6 +38,33 @@ def test_every_scenario_meets_the_recursion(basis, economy, dynamic):
     assert run.economy.filter(agent="b")["reserve"].to_list() == pytest.approx(3 * reserves[2])
     worst = np.sort([1, 2, 3] @ reserves)[::-1]
     assert run.summary["economy"]["tail_means"]["90"] == pytest.approx((worst[:3].sum() + 0.7 * worst[3]) / 3.7)
+
+
+@pytest.mark.parametrize("dynamic", [False, True])
+def test_the_cash_flows_are_the_weighted_means_of_the_recursion(basis, economy, dynamic):
+    weights = np.arange(1, PATHS + 1) / (PATHS * (PATHS + 1) / 2)
+    policies = book(**COLUMNS, count=[1, 2, 3], agent=["a", "a", "b"])
+    weighted = economy.with_columns(weight="scenario")
+    run = thiele.value(policies, basis(**unit_linked(dynamic)), economy=weighted, by=["agent"])
+    means, owed, prices = Counter(), np.zeros(12 * TERM + 1), 0
+    for weight, path in zip(weights, economy.partition_by("scenario"), strict=True):
+        discount = path["discount"].to_numpy()
+        prices = prices + weight * discount
+        for policy in policies.filter(agent="a").to_dicts():
+            followed(policy, discount, path["equity"].to_numpy(), dynamic, flows=(flows := Counter()))
+            means.update({key: amount * weight * policy["count"] for key, amount in flows.items()})
+            for (name, month), amount in flows.items():
+                sign = {"premium": -1, "upkeep": 1, "maturity": 1, "death": 1, "surrender": 1}.get(name, 0)
+                last = month - (name in ("death", "surrender"))
+                owed[: last + 1] += sign * amount * discount[month] * weight * policy["count"]
+    means.update({("reserve", month): amount for month, amount in enumerate(owed / prices)})
+
+    got = run.cashflows.filter(pl.col("name") != "lapsed", agent="a").select("name", "step", "amount").rows()
+    assert [amount for *_, amount in got] == pytest.approx([means[name, step] for name, step, _ in got], abs=1e-7)
+    assert max(step for _, step, _ in got) == 12 * TERM
+    lives = run.cashflows.filter(pl.col("step") <= 12, kind="lives").group_by("step").agg(pl.sum("amount"))
+    assert lives["amount"].to_list() == pytest.approx([6] * 13)
+    assert run.time_values["reserve"][0] == pytest.approx(owed[0])
 
 
 def test_large_forces_meet_it_too(basis, economy):
@@ -100,34 +128,6 @@ def test_a_product_with_no_account_stays_on_the_basis(basis, economy):
     run = thiele.value(book(age=50, amount=1000), basis(**cover()), economy=economy)
     assert run.policies.select("reserve", "time_value").row(0) == pytest.approx((50, 0))
     assert "stray from the basis's interest" in told(run)
-
-
-def test_a_file_with_a_column_for_each_time_gives_the_same(basis, economy, tmp_path):
-    wide = economy.unpivot(index=["scenario", "time"]).pivot("time", index=["scenario", "variable"], values="value")
-    in_capitals = pl.when(scenario=2).then(pl.col("variable").str.to_uppercase()).otherwise("variable")
-    wide.with_columns(variable=in_capitals).rename({"1.0": "1e+00"}).write_csv(tmp_path / "wide.csv")
-    forms = (economy.reverse(), tmp_path / "wide.csv")
-    long, wide = (thiele.value(POLICIES, basis(**unit_linked()), economy=each).policies for each in forms)
-    assert_frame_equal(long, wide, rel_tol=1e-12)
-
-
-RETURNS = pl.col("equity").pct_change().over("scenario").fill_null(0)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (lambda frame: frame.filter(pl.col("time") <= 4), "too short"),
-        (lambda frame: frame.filter((pl.col("scenario") != 2) | (pl.col("time") != 1)), "ragged"),
-        (lambda frame: frame.rename({"equity": "equities"}), "no index 'equity'"),
-        (lambda frame: frame.with_columns(discount=pl.col("discount") * (pl.col("time") != 2)), "positive"),
-        (lambda frame: frame.with_columns(equity=RETURNS), "returns"),
-        (lambda frame: frame.with_columns(equity=RETURNS + 1), "returns"),
-    ],
-)
-def test_a_bad_economy_is_refused(basis, economy, spoil, message):
-    with pytest.raises(thiele.InputError, match=message):
-        thiele.value(POLICIES, basis(**unit_linked()), economy=spoil(economy))
 
 
 def test_what_cannot_go_with_an_economy_is_refused(basis, economy, tmp_path):

@@ -156,6 +156,7 @@ def test_every_phrase_has_its_spanish():
 @pytest.mark.parametrize(("lang", "width"), [("en", 1000), ("es", 375)])
 def test_the_report_under_an_economy(browser, basis, tmp_path, lang, width):
     economy = thiele.economy(years=TERM, paths=50, rate=0.03, indexes={"equity": 0.2})
+    economy = economy.with_columns(weight=pl.col("scenario") % 3 + 1)
     run = thiele.value(POLICIES, basis(**unit_linked()), economy=economy)
     thiele.report(run, tmp_path / "report.html", lang=lang, xlsx=True)
     with visiting(browser, (tmp_path / "report.html").as_uri(), width) as page:

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import BasisError, InputError, suggest
 from ..files.locations import Location
 from ..files.names import table_key
-from .curve import NO_CURVES, Curve, Curves
+from .curve import NO_CURVES, Curve, Curves, flat_curve
 from .curve_files import read_curves
 from .documents import BUNDLED, Document, portable, read_document
 from .inheritance import with_whole_products
@@ -53,6 +53,12 @@ class Basis:
         currency = self.spec.currency
         key = (table_key(currency.reporting),) if currency and self.curves.by == ("currency",) else ()
         return self.curves.of_key.get(key) if self.spec.interest.curve else None
+
+    @property
+    def single_curve(self) -> Curve | None:
+        """The valuation interest in the reporting currency, flat or not. None if it differs by policy."""
+        rate, shift = self.spec.interest.rate, self.spec.interest.shift
+        return flat_curve(rate.constant + shift) if rate and rate.constant is not None else self.reporting_curve
 
     @property
     def files(self) -> list[Path]:

@@ -62,5 +62,9 @@ NO_INTEREST = Curve(np.zeros(1), np.zeros(1))
 NO_CURVES = Curves((), {(): NO_INTEREST})
 
 
+def flat_curve(rate: float) -> Curve:
+    return Curve(np.zeros(1), np.log1p([rate]))
+
+
 def in_percent(seen: str, example: str = "4% is 0.04") -> Message:
     return Doubt.PERCENT(f"{seen}, and may be in percent", f"divide it by 100: {example}")

@@ -16,6 +16,7 @@ def economy(
         Path | None, typer.Option(metavar="FILE", help="The spot rates to fit, as a basis has them.")
     ] = None,
     rate: Annotated[float | None, typer.Option(metavar="RATE", help="One yearly rate, in place of a curve.")] = None,
+    basis: Annotated[str | None, typer.Option(metavar="BASIS", help="Fit its interest, in place of a curve.")] = None,
     paths: Annotated[int, typer.Option(metavar="N", help="The number of scenarios.")] = 1000,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
     rate_volatility: Annotated[
@@ -26,6 +27,13 @@ def economy(
         list[str] | None, typer.Option(metavar="NAME=VOLATILITY", help="A fund's index, as equity=0.2; repeatable.")
     ] = None,
     correlation: Annotated[float, typer.Option(metavar="X", help="Of each index with the short rate.")] = 0.0,
+    plain: Annotated[bool, typer.Option("--plain", help="Independent draws: no pairs, and no matching.")] = False,
+    where: Annotated[
+        str | None, typer.Option(metavar="CONDITION", help="The curve's rows to take, as \"currency = 'USD'\".")
+    ] = None,
+    columns: o.Columns = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
     force: o.Force = False,
     accept: o.Accept = None,
 ) -> None:
@@ -43,11 +51,15 @@ def economy(
         paths=paths,
         curve=curve,
         rate=rate,
+        basis=basis,
         rate_volatility=rate_volatility,
         reversion=reversion,
         indexes=indexes,
         correlation=correlation,
         seed=seed,
+        plain=plain,
+        where=where,
+        file_format=o.file_format(columns, None, decimal, None, None, None, sheet),
         force=force,
         accept=accept or (),
     )

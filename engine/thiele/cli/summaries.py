@@ -51,9 +51,15 @@ def valuation(summary: dict[str, Any]) -> None:
 
 def _economy(economy: dict[str, Any]) -> None:
     tails = {f"tail mean at {level.replace('_', '.')}%": mean for level, mean in economy["tail_means"].items()}
-    figures = {"standard error": economy["reserve_error"], "time value": economy["time_value"], **tails}
+    figures = {"standard error of the reserve": economy["reserve_error"], **tails}
     print(f"\nOver {economy['scenarios']:,} economic scenarios:")
     show(list(figures), [list(figures.values())])
+    if economy["guarantees"]:
+        costs = {**economy["guarantees"], "total": economy["all_guarantees"]}
+        keys = ("cost", "error", "time_value", "time_value_error")
+        rows = ([name, *(cost[key] for key in keys)] for name, cost in costs.items())
+        print()
+        show(["product", "cost of guarantees", "its standard error", "time value", "its standard error"], rows)
 
 
 def _currency(summary: dict[str, Any]) -> None:

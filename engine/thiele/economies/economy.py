@@ -1,17 +1,20 @@
 """An economy: discount factors and indexes, by scenario and time. Their logarithms are linear between its times."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.accounts.scenarios import VECTORS, Tiles
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Ints
 from thiele_kernels.lanes import WIDTH
 
 from ..messages import Message
 from ..runs.job import Summary
+from .sampling import Sampling
 
 TILE = VECTORS * WIDTH  # scenarios
 SAME_TIME = 1e-4  # years; files round their times
@@ -26,6 +29,7 @@ class EconomicScenarios:
     times: Floats  # from 0
     discount: Floats
     indexes: dict[str, Floats]  # over their levels at time 0
+    sampling: Sampling
     record: Summary  # of its file
     messages: list[Message]  # of its reading
 
@@ -39,19 +43,41 @@ class EconomicScenarios:
         return np.asarray(table[:, before] * (1 - share) + table[:, before + 1] * share)
 
 
+class TiledScenarios(NamedTuple):
+    tiles: Tiles[Floats]
+    places: Ints  # of each scenario, among all the lanes
+
+    @property
+    def is_even(self) -> bool:
+        return bool((self.tiles.weight == self.tiles.weight[:, :1]).all())
+
+    def in_order(self, values: Floats) -> Floats:
+        """[...][scenario], from [...][tile][vector][lane], which it changes. Only the last tile is out of order."""
+        flat = values.reshape(len(values), -1)
+        last = flat.shape[1] - TILE
+        flat[:, last : len(self.places)] = flat[:, self.places[last:]]
+        return flat[:, : len(self.places)]
+
+
 @lru_cache(maxsize=2)
-def lay_tiles(economy: EconomicScenarios, fund: str, per_year: int, with_middle: bool) -> Tiles[Floats]:
-    """On the grid of steps, to two years after its last time."""
-    times = np.arange(round((economy.times[-1] + 2) * per_year) + 3) / per_year
+def lay_tiles(economy: EconomicScenarios, fund: str, per_year: int, with_middle: bool, period: int) -> TiledScenarios:
+    """On the grid of steps, to two years after its last time. The fund's gains are over `period` steps."""
+    times = np.arange(round((economy.times[-1] + 2) * per_year) + 3 + period) / per_year
     discount, index = (economy.at(table, times) for table in (economy.discount, economy.indexes[fund]))
     middle = (discount[:, :-1] + discount[:, 1:]) / 2 if with_middle else discount[:, :0]
-    return Tiles(_tiled(np.exp(discount), 0), _tiled(np.exp(middle), 0), _tiled(np.exp(np.diff(index)), None))
+    discounted = discount + index
+    gain = np.exp(discount[:, :-period]) * np.expm1(discounted[:, period:] - discounted[:, :-period])
 
+    # The last tile's scenarios are dealt evenly among its vectors. Spare lanes repeat one, and so meet no other fault.
+    last = (len(economy) - 1) // TILE * TILE
+    vector, lane = np.divmod(np.arange(len(economy) - last), math.ceil((len(economy) - last) / VECTORS))
+    places = np.append(np.arange(last), last + vector * WIDTH + lane)
+    in_lanes, weights = np.zeros(last + TILE, int), np.zeros(last + TILE)
+    in_lanes[places], weights[places] = np.arange(len(places)), economy.sampling.weights
 
-def _tiled(table: Floats, spare: float | None) -> Floats:
-    """Spare lanes have this value, or else repeat the last scenario, so that they meet no fault of their own."""
-    tiles = -(-len(table) // TILE)
-    padded = table.take(np.arange(tiles * TILE), axis=0, mode="clip")
-    if spare is not None:
-        padded[len(table) :] = spare
-    return np.ascontiguousarray(padded.reshape(tiles, VECTORS, WIDTH, table.shape[1]).transpose(0, 3, 1, 2))
+    def tiled(table: Floats) -> Floats:
+        by_lane = table[in_lanes].reshape(len(in_lanes) // TILE, VECTORS, WIDTH, table.shape[1])
+        return np.ascontiguousarray(by_lane.transpose(0, 3, 1, 2))
+
+    by_date = map(tiled, (np.exp(discount), np.exp(middle), np.exp(np.diff(index)), gain))
+    return TiledScenarios(Tiles._make([*by_date, weights.reshape(-1, VECTORS, WIDTH)]), places)

@@ -5,27 +5,27 @@ drawn from their joint normal distribution, so the step brings no error.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.curve import HIGH, Curve, in_percent
-from ..basis.curve_files import read_curves
-from ..basis.ranges import OLDEST, YEARLY_RATE
-from ..basis.schema import Interest
-from ..doubts import stop_on_doubts
+from ..basis.ranges import OLDEST
 from ..errors import InputError
 from ..files.export import table_output, write_table
+from ..files.format import FileFormat
 from ..files.locations import Location
 from ..files.names import plain_name
-from .reading import DISCOUNT, SCENARIO, TIME, VARIABLE
+from .fitted_curve import fitted_curve
+from .layouts import DISCOUNT, MONTHS, MOST_NUMBERS, SCENARIO, TIME, VARIABLE, WEIGHT
 
 MONTH = 1 / 12
 CASH = "cash"
-MOST_ROWS = 25_000_000
+LARGEST_LOG = 700.0  # of a level; beyond it a number overflows
+PATHS_AT_ONCE = 500
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -36,52 +36,111 @@ def economy(
     paths: int = 1000,
     curve: Location | None = None,
     rate: float | None = None,
+    basis: Location | None = None,
     rate_volatility: float | None = None,
     reversion: float = 0.1,
     indexes: Mapping[str, float] | None = None,
     correlation: float = 0.0,
     seed: int = 0,
+    plain: bool = False,
+    where: str | None = None,
+    file_format: FileFormat | None = None,
     force: bool = False,
     accept: Sequence[str] = (),
 ) -> pl.DataFrame:
     """Generate risk-neutral scenarios, month by month, as `value` takes them for its `economy`.
 
+    They come in antithetic pairs, and their means match the curve and the martingale exactly.
+
     Args:
         out: a .parquet, .csv or .xlsx file to write as well.
         years: how long they run.
         paths: the number of scenarios.
-        curve, rate: a file of spot rates, or one yearly rate. The mean discount factors are theirs.
+        curve, rate, basis: a file of spot rates, one yearly rate, or a basis whose interest is taken.
         rate_volatility, reversion: of the short rate, in Hull and White's one-factor model. Its volatility can
             be left out, and is then 0, only where an index has one.
         indexes: each one's yearly volatility, by its name. The index "cash" is always there.
         correlation: of each index with the short rate. They have no other link with one another.
-        seed: the same one gives the same scenarios, and more paths add to them.
+        seed: the same one gives the same scenarios.
+        plain: independent draws, with no pairs and no matching. More paths then add to those of the same seed.
+        where, file_format: which of the rows of `curve` to take, and how to read it.
         force: replace an `out` that thiele did not write, or that has been changed since.
         accept: the names of doubts about the curve or the rate that are not to stop it.
     """
     volatilities = dict(indexes or {})
     _check(years, paths, rate_volatility or 0.0, reversion, volatilities, correlation, seed)
-    output = None if out is None else table_output(out, [curve] if curve else [], force)
-    fitted, months = _fitted(curve, rate, accept), 12 * years
+    fitted, inputs = fitted_curve(curve, rate, basis, where, file_format or FileFormat(), accept)
     if rate_volatility is None and not volatilities:
         fact = "no volatility is given, so every scenario would be the same, and a guarantee would have no time value"
         raise InputError(f"{fact}; give --rate-volatility 0.01 or --index equity=0.2, or state --rate-volatility 0")
-    rate_volatility = rate_volatility or 0.0
-    times = np.linspace(0, years, months + 1)
-    draws = np.random.default_rng(seed).standard_normal((paths, 2 + len(volatilities), months))
-    of_rate = draws[:, 0] * math.sqrt(MONTH)  # the moves of its Brownian motion
-    integral, variance = _integrated_rate(of_rate, draws[:, 1], reversion)
-    log_discount = fitted.log_discount(times) - rate_volatility * integral - rate_volatility**2 * variance / 2
+    times = np.linspace(0, years, 12 * years + 1)
+    output = None if out is None else table_output(out, inputs, force, rows=paths * len(times))
 
-    logs = {DISCOUNT: log_discount, CASH: -log_discount}
-    for place, (name, volatility) in enumerate(volatilities.items(), 2):
-        moves = correlation * of_rate + math.sqrt((1 - correlation**2) * MONTH) * draws[:, place]
-        logs[name] = _running_sum(volatility * moves - volatility**2 * MONTH / 2) - log_discount
-    keys = {SCENARIO: np.arange(1, paths + 1).repeat(months + 1), TIME: np.tile(times, paths)}
-    frame = pl.DataFrame(keys | {name: np.exp(values).ravel() for name, values in logs.items()})
+    log_prices = fitted.log_discount(times)
+    no_moves = np.zeros((1, len(times) - 1))
+    of_rate = (rate_volatility or 0.0) ** 2 * _integrated_rate(no_moves, no_moves, reversion)[1]
+    variances = [of_rate, *(each**2 * times for each in volatilities.values())]
+    _refuse_overflow(log_prices, of_rate[-1], max(volatilities.values(), default=0) ** 2 * years)
+    moves = partial(_moves, rate_volatility or 0.0, reversion, list(volatilities.values()), correlation)
+    levels = _drawn(moves, (len(variances), paths, len(times)), seed, plain)
+    for logs, variance in zip(levels, variances, strict=True):
+        np.exp(logs - variance / 2 if plain else _matched(logs, variance), out=logs)  # each now has a mean of 1
+    levels[0] *= np.exp(log_prices)
+    levels[1:] /= levels[0]
+
+    keys = {SCENARIO: np.arange(1, paths + 1).repeat(len(times)), TIME: np.tile(times, paths)}
+    named = {DISCOUNT: levels[0], CASH: 1 / levels[0], **dict(zip(volatilities, levels[1:], strict=True))}
+    frame = pl.DataFrame(keys | {name: values.ravel() for name, values in named.items()})
     if output:
         write_table(frame, output)
     return frame
+
+
+def _drawn(moves: Callable[[Floats], list[Floats]], shape: tuple[int, int, int], seed: int, plain: bool) -> Floats:
+    """[variable][path][date], a few paths at a time, so that the draws take little memory."""
+    (variables, paths, dates), logs, generator = shape, np.empty(shape), np.random.default_rng(seed)
+    drawn = logs if plain else logs[:, ::2]
+    for first in range(0, drawn.shape[1], PATHS_AT_ONCE):
+        few = drawn[:, first : first + PATHS_AT_ONCE]
+        few[:] = moves(generator.standard_normal((few.shape[1], variables + 1, dates - 1)))
+    for each in () if plain else logs:
+        each[1::2] = -each[: paths - 1 : 2]
+    return logs
+
+
+def _moves(
+    rate_volatility: float, reversion: float, volatilities: Sequence[float], correlation: float, draws: Floats
+) -> list[Floats]:
+    """What chance has added to the logarithms of the discount factor, and of each discounted index: [path][date]."""
+    of_rate = draws[:, 0] * math.sqrt(MONTH)  # the moves of its Brownian motion
+    own = math.sqrt((1 - correlation**2) * MONTH) * draws[:, 2:]
+    of_indexes = (each * _running_sum(correlation * of_rate + own[:, n]) for n, each in enumerate(volatilities))
+    return [-rate_volatility * _integrated_rate(of_rate, draws[:, 1], reversion)[0], *of_indexes]
+
+
+def _matched(logs: Floats, variance: Floats) -> Floats:
+    """Logarithms whose exponentials have a mean of 1 on each date: [path][date].
+
+    Pairs have the right mean already, so what is left is an error in their spread. Mending that brings options
+    nearer to their values too, where a shift would take them further. A shift takes up only what is still left.
+    """
+    if len(logs) == 1:
+        return np.asarray(logs - variance / 2)
+    logs, scale = logs - logs.mean(0), np.ones(len(variance))
+    for _ in range(3):  # Newton's method
+        levels = np.exp(logs * scale)
+        mean, slope = levels.mean(0), (levels * logs).mean(0)
+        step = np.divide((variance / 2 - np.log(mean)) * mean, slope, out=np.zeros(len(mean)), where=slope > 0)
+        scale = (scale + step).clip(0.8, 1.25)
+    logs *= scale
+    return np.asarray(logs - np.log(np.exp(logs).mean(0)))
+
+
+def _refuse_overflow(log_prices: Floats, of_rate: float, of_index: float) -> None:
+    """The variances are those of the last date."""
+    if np.abs(log_prices).max() + (of_rate + of_index) / 2 + 8 * (of_rate**0.5 + of_index**0.5) > LARGEST_LOG:
+        fact = "over so many years, these settings would give levels too large or too small for any number"
+        raise InputError(f"{fact}; give fewer --years, a lower --rate-volatility, or more --reversion")
 
 
 def _integrated_rate(brownian: Floats, draws: Floats, reversion: float) -> tuple[Floats, Floats]:
@@ -109,22 +168,6 @@ def _running_sum(steps: Floats) -> Floats:
     return np.insert(np.cumsum(steps, axis=-1), 0, 0, axis=-1)
 
 
-def _fitted(curve: Location | None, rate: float | None, accept: Sequence[str]) -> Curve:
-    if (curve is None) == (rate is None):
-        raise InputError("give either a curve or a rate, for the scenarios to be fitted to")
-    if rate is not None:
-        if not YEARLY_RATE.low <= rate <= YEARLY_RATE.high:
-            raise InputError(f"the rate should be {YEARLY_RATE.wording}, not {rate:g}")
-        stop_on_doubts([in_percent(f"the rate is {rate:.0%} a year")] if rate > HIGH else [], accept)
-        return Curve(np.zeros(1), np.log1p([rate]))
-    try:
-        curves = read_curves(Interest.model_validate({"curve": str(curve)}))
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    stop_on_doubts(curves.summary.left_out.messages if curves.summary else (), accept)
-    return curves[0]
-
-
 def _check(
     years: int,
     paths: int,
@@ -134,9 +177,10 @@ def _check(
     correlation: float,
     seed: int,
 ) -> None:
+    most_paths = MOST_NUMBERS // ((12 * max(years, 1) + 1) * (4 + len(indexes)))
     limits = {
         "years": (years, 1, OLDEST, ""),
-        "paths": (paths, 1, MOST_ROWS // (12 * max(years, 1) + 1), f" over {years} years"),
+        "paths": (paths, 1, most_paths, f" over {years} years with {len(indexes)} indexes"),
         "the rate's volatility": (of_rate, 0, 0.1, " (1% is 0.01)"),
         "the reversion": (reversion, 0, 5, ""),
         "the correlation": (correlation, -1, 1, ""),
@@ -146,6 +190,6 @@ def _check(
     for what, (value, low, high, hint) in limits.items():
         if not low <= value <= high:
             raise InputError(f"{what} should be from {low} to {high:,}{hint}, not {value:g}")
-    names = [SCENARIO, TIME, DISCOUNT, VARIABLE, CASH, "", *map(plain_name, indexes)]
+    names = [SCENARIO, TIME, MONTHS, DISCOUNT, VARIABLE, WEIGHT, CASH, "", *map(plain_name, indexes)]
     for name in (name for name in indexes if names.count(plain_name(name)) > 1):
         raise InputError(f"an index cannot be called '{name}', since another column is")

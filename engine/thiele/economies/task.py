@@ -13,7 +13,7 @@ from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.model import INTEREST, KEY, MULTIPLIER, Method, Model, Timing
 
 from ..basis.accounts import ACCOUNT, CHARGES, GUARANTEES
-from ..files.names import plain_name
+from ..basis.curve import Curve
 from ..valuation.policies.model_points import CURVE, GROUP
 from ..valuation.product.account import ProductAccount
 from ..valuation.product.model import ProductModel
@@ -23,7 +23,9 @@ from ..valuation.solving.forward import ForwardSolver
 from ..valuation.solving.priced import PricedPolicies
 from ..valuation.solving.rates import mean_forces
 from ..workers import Workers
+from .control_variate import holdings, steps_held
 from .economy import EconomicScenarios, lay_tiles
+from .mean_flows import Forces, MeanFlows, UnitFlows
 
 CERTAIN = 50.0  # a hazard; a larger one leaves nobody either
 LARGEST_EXPONENT = 600.0  # well short of an overflow
@@ -33,21 +35,30 @@ class TaskValues(NamedTuple):
     means: dict[str, Floats]  # by the name of a payment or a memorandum: [policy]
     reserves: Floats  # [policy][scenario]
     guarantees: Floats  # the same
+    controls: Floats  # the same; their true mean is 0
     accounts: Floats  # [year][scenario], by the policies' weights
+    cash_flows: list[Floats]  # for each life: [the lives in each state, each payment, the reserve][policy][date]
     is_sound: Mask
 
 
 class ProductInEconomy:
     """Its flows are the components of its payments."""
 
-    def __init__(self, product: ProductModel, account: ProductAccount, economy: EconomicScenarios) -> None:
+    def __init__(
+        self, product: ProductModel, account: ProductAccount, economy: EconomicScenarios, bonds: Curve | None
+    ) -> None:
+        """`bonds` is the curve that the discount factors are known to have as their mean."""
+        self._bonds = bonds
         self._product = product
         self._account = account
         self._economy = economy
         self._paid = [a for a, each in enumerate(product.components) if each.name in product.payments]
-        self._model = ScenarioModel(account.kernel_model, tuple(self._flow(product.components[a]) for a in self._paid))
-        with_middle = any(flow.moment == Moment.MIDDLE for flow in self._model.flows)
-        self._tiles = lay_tiles(economy, plain_name(account.spec.fund or ""), product.per_year, with_middle)
+        flows = tuple(self._flow(product.components[a]) for a in self._paid)
+        with_middle = any(flow.moment == Moment.MIDDLE for flow in flows)
+        self._period = steps_held(account.kernel_model, product.per_year)
+        self._tiled = lay_tiles(economy, product.fund, product.per_year, with_middle, self._period)
+        self._tiles = self._tiled.tiles
+        self._model = ScenarioModel(account.kernel_model, flows, self._tiled.is_even)
 
     def _flow(self, component: PaymentComponent) -> Flow:
         unit, moves = component.unit, [self._product.transitions[e] for e in component.unit.edges]
@@ -59,7 +70,7 @@ class ProductInEconomy:
             moment = {Timing.ON_ADVANCE: Moment.START, Timing.ON_ARREARS: Moment.END}.get(unit.timing, Moment.MIDDLE)
         payment = None if is_fixed else list(self._account.payments).index(component.name)
         multiplier = next((dynamic.index(move.key) for move in moves if move.key in dynamic), None)
-        return Flow(moment, unit.sign, payment, multiplier)
+        return Flow(moment, unit.sign, payment, multiplier, unit.timing not in (Timing.ADVANCE, Timing.ON_ADVANCE))
 
     @cached_property
     def _by_component(self) -> Model:
@@ -69,35 +80,56 @@ class ProductInEconomy:
         edges = tuple(edge._replace(has_path=False) for edge in model.edges)
         return replace(model, edges=edges, payments=tuple(units), cash_flows=True)
 
+    @cached_property
+    def _mean_discount(self) -> Floats:
+        """By date."""
+        return np.asarray(np.einsum("tdvl,tvl->d", self._tiles.discount, self._tiles.weight))
+
     def value(self, policies: PricedPolicies) -> TaskValues:
-        expected, size, scenarios = self._expected(policies), len(policies.points), len(self._economy)
+        unit = self._unit_flows(policies)
+        _, size, dates = unit.paid.shape
+        forces = self._forces(policies, dates) if self._account.multipliers else None
+        data = account_data(policies, dates)
+        data.by_step[np.isnan(data.by_step)] = 0  # a rate that is missing where it matters has rejected the row
+        expected = self._expected(policies, unit, forces, data.by_step)
         lanes = (len(self._tiles.discount), kernels.VECTORS, WIDTH)
         out = ScenarioOutputs(
             values=np.zeros((size, len(self._paid) + 1)),
             reserves=np.empty((size, *lanes)),
             guarantees=np.empty((size, *lanes)),
+            controls=np.zeros((size, *lanes)),
+            means=np.zeros((len(self._model.tallies), size, dates)),
             lowest=np.zeros(size),
             accounts=np.zeros((int(expected.year[-1]) + 1, *lanes)),
         )
-        data = account_data(policies, len(expected.year) + 1)
-        data.by_step[np.isnan(data.by_step)] = 0  # a rate that is missing where it matters has rejected the row
         kernels.value_in_scenarios(self._model, data, expected, self._tiles, out)
 
-        reserves, guarantees, accounts = (
-            each.reshape(len(each), -1)[:, :scenarios] for each in (out.reserves, out.guarantees, out.accounts)
-        )
+        by_scenario = (out.reserves, out.guarantees, out.controls, out.accounts)
+        reserves, guarantees, controls, accounts = map(self._tiled.in_order, by_scenario)
+        if self._bonds:
+            prices = self._bonds.discount(np.arange(dates - 1) / self._product.per_year)
+            controls -= np.einsum("pd,d->p", expected.by_step[kernels.IN_BONDS], prices)[:, None]
         means = {name: np.zeros(size) for name in self._product.payments}
         for f, a in enumerate(self._paid):
-            means[self._product.components[a].name] += out.values[:, f] / scenarios
-        means |= {CHARGES: out.values[:, -1] / scenarios, GUARANTEES: guarantees.mean(1)}
-        return TaskValues(means, reserves, guarantees, accounts, np.isfinite(out.values).all(1) & (out.lowest >= 0))
+            means[self._product.components[a].name] += out.values[:, f]
+        means |= {CHARGES: out.values[:, -1], GUARANTEES: self._economy.sampling.mean(guarantees)}
 
-    def _expected(self, policies: PricedPolicies) -> ExpectedFlows[Floats]:
-        product, points = self._product, policies.points
-        flows, values = self._cash_flows(policies)
+        mean = MeanFlows(self._product, unit, dict(zip(self._model.tallies, out.means, strict=True)), forces)
+        cash_flows = [
+            *mean.lives(policies.points.horizons),
+            *mean.payments(self._paid, self._model.flows, data.by_step),
+            mean.reserve(expected.dates.astype(int), self._mean_discount),
+        ]
+        is_sound = np.isfinite(out.values).all(1) & (out.lowest >= 0)
+        return TaskValues(means, reserves, guarantees, controls, accounts, cash_flows, is_sound)
+
+    def _expected(
+        self, policies: PricedPolicies, unit: UnitFlows, forces: Forces | None, account: Floats
+    ) -> ExpectedFlows[Floats]:
+        product, flows = self._product, unit.paid
         dates = np.arange(flows.shape[2] - 1)
         first_flow = kernels.HAZARDS + len(self._account.multipliers)
-        rows = np.zeros((first_flow + len(self._paid), len(points), len(dates)))
+        rows = np.zeros((first_flow + len(self._paid), flows.shape[1], len(dates)))
         rows[kernels.CHARGED] = flows[product.first_component(CHARGES), :, :-1]
         years = slice(0, len(dates), product.per_year)
         rows[kernels.IN_FORCE, :, years] = flows[product.first_component(ACCOUNT), :, years] * policies.weight[:, None]
@@ -105,23 +137,28 @@ class ProductInEconomy:
         for row, a, flow in zip(rows[first_flow:], self._paid, self._model.flows, strict=True):
             row[:] = flows[a, :, 1:] if flow.moment in (Moment.MIDDLE, Moment.END) else flows[a, :, :-1]
             if flow.moment == Moment.MIDDLE:
-                row *= self._to_middle(row, values[a], policies)
-        if self._account.multipliers:
-            self._fill_hazards(rows[kernels.FIXED_HAZARD : first_flow], policies)
-            self._undo_forces(rows, first_flow)
+                row *= self._to_middle(row, unit.values[a], policies)
+        held = holdings(self._model.flows, rows[first_flow:], account, self._period)
+        rows[kernels.IN_FUND, :, :: self._period] = held.in_fund
+        rows[kernels.IN_BONDS, :, :: self._period] = held.in_bonds if self._bonds else 0
+        if forces:  # the kernel applies them again, with each scenario's multipliers
+            for (_, m), hazard in forces.hazards.items():
+                rows[kernels.FIXED_HAZARD if m is None else kernels.HAZARDS + m] += hazard[:, :-1]
+            rows[: kernels.IN_FUND] *= forces.on_date[:, :-1]
+            for row, flow in zip(rows[first_flow:], self._model.flows, strict=True):
+                row *= (forces.on_date if flow.moment == Moment.DATE else forces.in_step)[:, :-1]
         lengths = (rows[first_flow:].any(0) | (rows[kernels.CHARGED] != 0)) * (dates + 1)
         return ExpectedFlows(rows, lengths.max(1).astype(np.int32), (dates // product.per_year).astype(np.int32))
 
-    def _cash_flows(self, policies: PricedPolicies) -> tuple[Floats, Floats]:
-        """[component][policy][date], and their present values on the basis: [component][policy]."""
+    def _unit_flows(self, policies: PricedPolicies) -> UnitFlows:
         size, model = len(policies.points), self._by_component
         points = policies.points.changed({GROUP: np.arange(size, dtype=float)})
         solver = ForwardSolver(self._product, model, points, Workers())
-        flows = np.zeros((len(model.payments), size, int(points.horizons.max()) + self._product.per_year + 2))
+        flows = np.zeros((model.cash_columns - 1, size, int(points.horizons.max()) + self._product.per_year + 3))
         for by_policy in solver.solve_with_flows(np.column_stack([policies.amounts, np.ones(size)]), None):
             for policy, cash in by_policy.items():
-                flows[:, policy, : len(cash)] = cash[:, model.states : -1].T
-        return flows, (solver.unit_values * policies.amounts).T
+                flows[:, policy, : len(cash)] = cash[:, :-1].T
+        return UnitFlows(flows[: model.states], flows[model.states :], (solver.unit_values * policies.amounts).T)
 
     def _to_middle(self, paid: Floats, value: Floats, policies: PricedPolicies) -> Floats:
         """A continuous payment is not quite at its step's middle. This makes up for that, on the basis's interest."""
@@ -131,26 +168,21 @@ class ProductInEconomy:
         at_middle = (paid * discount).sum(1)
         return np.asarray(np.divide(value, at_middle, out=np.ones(len(value)), where=at_middle != 0)[:, None])
 
-    def _fill_hazards(self, rows: Floats, policies: PricedPolicies) -> None:
-        """The first row has the fixed forces, and each other one those of a multiplier."""
-        product, points, steps = self._product, policies.points, rows.shape[2]
+    def _forces(self, policies: PricedPolicies, steps: int) -> Forces:
+        product, points = self._product, policies.points
         dynamic, in_force = list(self._account.multipliers), np.arange(steps) < points.horizons[:, None]
+        hazards: dict[tuple[int, int | None], Floats] = {}
         for e, move in enumerate(product.transitions):
             if move.source == 0 and not move.spec.at:
                 key = points.whole((KEY, product.intensities.index(move.intensity)))
                 forces = np.nan_to_num(mean_forces(move.rate, key, move.prefix, points, steps, product.per_year))
-                hazards = np.minimum(forces / product.per_year, 1e9) * np.reshape(points[MULTIPLIER, e], (-1, 1))
-                row = 1 + dynamic.index(move.key) if move.key in dynamic else 0
-                rows[row] += np.minimum(hazards, CERTAIN) * in_force
-
-    def _undo_forces(self, rows: Floats, first_flow: int) -> None:
-        """The kernel applies them again, with each scenario's multipliers."""
-        hazard = rows[kernels.FIXED_HAZARD : first_flow].sum(0)
-        on_date = np.exp(np.minimum(hazard.cumsum(1) - hazard, LARGEST_EXPONENT))
-        in_step = on_date * np.divide(-hazard, np.expm1(-hazard), out=np.ones(hazard.shape), where=hazard > 0)
-        rows[: kernels.FIXED_HAZARD] *= on_date
-        for row, flow in zip(rows[first_flow:], self._model.flows, strict=True):
-            row *= on_date if flow.moment == Moment.DATE else in_step
+                hazard = np.minimum(forces / product.per_year, 1e9) * np.reshape(points[MULTIPLIER, e], (-1, 1))
+                kind = move.target, dynamic.index(move.key) if move.key in dynamic else None
+                hazards[kind] = hazards.get(kind, 0) + np.minimum(hazard, CERTAIN) * in_force
+        total = sum(hazards.values(), np.zeros(in_force.shape))
+        on_date = np.exp(np.minimum(total.cumsum(1) - total, LARGEST_EXPONENT))
+        exposure = np.divide(np.expm1(-total), -total, out=np.ones(total.shape), where=total > 0)
+        return Forces(hazards, on_date, on_date / exposure)
 
 
 def cannot_value(product: ProductModel) -> str | None:

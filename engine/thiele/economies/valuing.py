@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats, Ints, Mask
+from thiele_kernels.arrays import Floats, Ints
 
 from ..basis.accounts import ACCOUNT, CHARGES, GUARANTEES
 from ..basis.basis import Basis
@@ -22,36 +22,41 @@ from ..runs.series import Series, Term, added
 from ..valuation.policies.model_points import GROUP
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.results.tables import CASH
 from ..valuation.solving.priced import PricedPolicies
 from ..workers import Workers
 from .economy import SAME_TIME, EconomicScenarios
+from .martingale import curve_of_means, has_control_variate, in_months, martingale_messages
 from .reading import read_economy
-from .statistics import ACCOUNTS, COSTS, RESERVES, economy_outcome, martingale_messages, standard_error
-from .task import ProductInEconomy, cannot_value
+from .statistics import ACCOUNTS, COSTS, RESERVE_ERROR, RESERVES, TIME_VALUE, TIME_VALUE_ERROR, economy_outcome
+from .task import ProductInEconomy, TaskValues, cannot_value
 
-ERROR, TIME_VALUE = "reserve_error", "time_value"
 POLICIES_PER_TASK = 256
 UNSOUND = "in some scenario, a multiplier that reads the account is negative or not finite"
 
 
 class TaskSums(NamedTuple):
-    """By the policies' weights. Each ends in an axis of scenarios."""
+    """By the policies' weights."""
 
-    reserves: dict[int, Floats]  # by group
-    guarantees: Floats
-    accounts: Floats  # by year
+    reserves: dict[int, Floats]  # by group: [RESERVES' rows][scenario]
+    cash_flows: dict[int, Floats]  # by group: [date][column]
+    guarantees: Floats  # [scenario]
+    accounts: Floats  # [year][scenario]
 
     def plus(self, other: "TaskSums") -> "TaskSums":
         """It may change this one."""
-        self.reserves.update({group: each + self.reserves.get(group, 0) for group, each in other.reserves.items()})
-        return TaskSums(self.reserves, self.guarantees + other.guarantees, added([self.accounts, other.accounts]))
+        for own, more in ((self.reserves, other.reserves), (self.cash_flows, other.cash_flows)):
+            own.update({group: added([own[group], each]) if group in own else each for group, each in more.items()})
+        return self._replace(
+            guarantees=self.guarantees + other.guarantees, accounts=added([self.accounts, other.accounts])
+        )
 
 
 @dataclass(frozen=True)
 class InEconomy(Analysis):
     economy: EconomicScenarios
     interest: object  # as the basis states it
-    reserved = ("scenario", "reserve")
+    reserved = ("scenario", "weight", "reserve", RESERVE_ERROR, TIME_VALUE, TIME_VALUE_ERROR)
     rejects = True
     revalues = True
 
@@ -60,7 +65,7 @@ class InEconomy(Analysis):
         return self.economy.messages
 
     def doubts(self, product: ProductModel) -> list[Message]:
-        fund = plain_name(product.account.spec.fund or "") if product.account else ""
+        fund = product.fund
         return martingale_messages(self.economy, fund) if fund in self.economy.indexes else []
 
     def describe(self) -> Summary:
@@ -76,60 +81,71 @@ class InEconomy(Analysis):
         return basis
 
     def objection(self, product: ProductModel) -> str | None:
-        fund = plain_name(product.account.spec.fund or "") if product.account else ""
+        fund = product.fund
         if fund and fund not in self.economy.indexes:
             fact = f"{self.economy.name} has no index '{fund}', which is the fund of {product.name}"
             return f"{fact}{suggest(fund, self.economy.indexes)}"
         return cannot_value(product)
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
-        return [ERROR, TIME_VALUE]
+        return [RESERVE_ERROR, TIME_VALUE, TIME_VALUE_ERROR]
 
     def field(self, column: str) -> pa.Field:
         """One scenario has no standard error."""
-        return pa.field(column, pa.float64(), nullable=column == ERROR)
+        return pa.field(column, pa.float64(), nullable=column != TIME_VALUE)
+
+    def gives_cash_flows(self, product: ProductModel) -> bool:
+        return product.account is not None
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
         policies, product, figures = analysed.policies, analysed.policies.product, analysed.figures
         group, with_no_economy = _groups(policies), analysed.before("reserve")
         if product.account is None:
-            yield Piece(
-                terms=_reserve_terms(
-                    analysed, _by_group(with_no_economy[:, None], policies.weight, group, analysed.valued)
-                )
-            )
+            sums = np.bincount(group, with_no_economy * policies.weight)
+            by_group = {code: np.array([[sums[code]], [0], [0]]) for code in np.unique(group[analysed.valued]).tolist()}
+            yield Piece(terms=_terms(RESERVES, analysed, by_group))
             return
         self._refuse_what_it_does_not_cover(analysed)
-        valuing, is_sound = ProductInEconomy(product, product.account, self.economy), np.ones(len(group), bool)
+        is_controlled = has_control_variate(self.economy, product.fund)
+        bonds = curve_of_means(self.economy, product.basis) if is_controlled else None
+        valuing, is_sound = ProductInEconomy(product, product.account, self.economy, bonds), np.ones(len(group), bool)
         figures |= {f"pv_{name}": np.zeros(len(group)) for name in (*product.payments, GUARANTEES, CHARGES)}
-        figures["reserve"] = np.zeros(len(group))
+        figures["reserve"], sampling = np.zeros(len(group)), self.economy.sampling
 
         def value(members: Ints) -> TaskSums:
+            members = members[np.argsort(group[members], kind="stable")]
             with np.errstate(all="ignore"):  # the rows that are not sound are rejected, and all is run again
-                values, weights = valuing.value(policies.take(members)), policies.weight[members]
+                values = valuing.value(policies.take(members))
+                controlled = sampling.controlled(values.reserves, values.controls * is_controlled)
                 for name, means in values.means.items():
                     figures[f"pv_{name}"][members] = means
-                figures["reserve"][members] = values.reserves.mean(1)
-                figures[ERROR][members], is_sound[members] = standard_error(values.reserves), values.is_sound
-                by_group = _by_group(values.reserves, weights, group[members], values.is_sound)
-                return TaskSums(by_group, (values.guarantees * weights[:, None]).sum(0), values.accounts)
+                figures["reserve"][members], is_sound[members] = sampling.mean(values.reserves), values.is_sound
+                figures[TIME_VALUE][members] = sampling.mean(controlled.values) - with_no_economy[members]
+                figures[RESERVE_ERROR][members] = controlled.plain_error
+                figures[TIME_VALUE_ERROR][members] = controlled.error
+                return _task_sums(
+                    values, controlled.values, with_no_economy[members], policies.weight[members], group[members]
+                )
 
         chosen = np.flatnonzero(analysed.valued)
         chosen = chosen[np.argsort(policies.points.horizons[chosen], kind="stable")]
         tasks = [chosen[first : first + POLICIES_PER_TASK] for first in range(0, len(chosen), POLICIES_PER_TASK)]
-        total = TaskSums({}, np.zeros(len(self.economy)), np.zeros((1, len(self.economy))))
-        for members, sums in zip(tasks, workers.map(value, tasks), strict=True):
-            total = total.plus(sums)
+        total = TaskSums({}, {}, np.zeros(len(self.economy)), np.zeros((1, len(self.economy))))
+        for members, of_task in zip(tasks, workers.map(value, tasks), strict=True):
+            total = total.plus(of_task)
             yield Piece(worked=len(members))
         analysed.reject(~is_sound, ACCOUNT, UNSOUND)
         for values in figures.values():
             values[~is_sound] = 0
-        _add_totals(product, figures, with_no_economy)
+        _add_totals(product, figures)
 
-        time_value = (figures[TIME_VALUE] * policies.weight).sum(keepdims=True)
-        sums_by_name = {f"{COSTS}/{product.name}": total.guarantees, f"{TIME_VALUE}/{product.name}": time_value}
-        terms = [Term(name, (), each) for name, each in {**sums_by_name, ACCOUNTS: total.accounts}.items()]
-        yield Piece(terms=[*_reserve_terms(analysed, total.reserves), *terms])
+        cash_flows = {
+            code: flows[: last.max() + 1]
+            for code, flows in total.cash_flows.items()
+            if len(last := np.flatnonzero(flows.any(1)))
+        }
+        terms = [Term(f"{COSTS}/{product.name}", (), total.guarantees), Term(ACCOUNTS, (), total.accounts)]
+        yield Piece(terms=[*_terms(RESERVES, analysed, total.reserves), *_terms(CASH, analysed, cash_flows), *terms])
 
     def _refuse_what_it_does_not_cover(self, analysed: AnalysedPolicies) -> None:
         product, years = (
@@ -152,14 +168,15 @@ class InEconomy(Analysis):
     def finish(
         self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
     ) -> Outcome:
-        time_values = {name: float(each[0]) for name in products for _, each in series.sums(f"{TIME_VALUE}/{name}")}
-        return economy_outcome(self.economy, products, series, labels, time_values)
+        return economy_outcome(self.economy, products, series, labels)
 
 
 def open_economy(data: Data, basis: Basis, form: FileFormat, threads: int | None) -> InEconomy:
     accounts = (product.account for product in basis.spec.products.values() if product.account)
     funds = dict.fromkeys(plain_name(account.fund) for account in accounts if account.fund)
-    return InEconomy(read_economy(data, funds, form, threads), _interest(basis))
+    economy = read_economy(data, funds, form, threads)
+    economy.messages.extend(in_months(economy, basis))
+    return InEconomy(economy, _interest(basis))
 
 
 def _interest(basis: Basis) -> object:
@@ -170,20 +187,29 @@ def _groups(policies: PricedPolicies) -> Ints:
     return np.broadcast_to(policies.points.whole(GROUP), len(policies.points))
 
 
-def _by_group(reserves: Floats, weights: Floats, group: Ints, counted: Mask) -> dict[int, Floats]:
-    """From [policy][scenario]. Rows are added in turn, where a matrix product's order could change with the threads."""
-    weighted = reserves * weights[:, None]
-    return {code: weighted[counted & (group == code)].sum(0) for code in np.unique(group[counted]).tolist()}
+def _task_sums(
+    values: TaskValues, controlled: Floats, with_no_economy: Floats, weights: Floats, group: Ints
+) -> TaskSums:
+    """Of policies that are in the order of their groups. A matrix product's order could change with the threads."""
+    codes, starts = np.unique(group, return_index=True)
+    reserves, cash_flows = {}, {}
+    for code, rows in zip(codes.tolist(), map(slice, starts, [*starts[1:], None]), strict=True):
+        plain, adjusted, *columns = (
+            np.einsum("p,ps->s", weights[rows], each[rows])
+            for each in (values.reserves, controlled, *values.cash_flows)
+        )
+        time_value = adjusted - (weights[rows] * with_no_economy[rows]).sum()
+        reserves[code], cash_flows[code] = np.array([plain, time_value, plain - adjusted]), np.column_stack(columns)
+    return TaskSums(reserves, cash_flows, np.einsum("p,ps->s", weights, values.guarantees), values.accounts)
 
 
-def _reserve_terms(analysed: AnalysedPolicies, by_group: Mapping[int, Floats]) -> list[Term]:
-    name = f"{RESERVES}/{analysed.policies.product.name}"
-    return [Term(name, analysed.groups[group], each) for group, each in by_group.items()]
+def _terms(name: str, analysed: AnalysedPolicies, by_group: Mapping[int, Floats]) -> list[Term]:
+    of_product = f"{name}/{analysed.policies.product.name}"
+    return [Term(of_product, analysed.groups[group], each) for group, each in by_group.items()]
 
 
-def _add_totals(product: ProductModel, figures: dict[str, Floats], with_no_economy: Floats) -> None:
+def _add_totals(product: ProductModel, figures: dict[str, Floats]) -> None:
     for total, kind in OF_EACH_KIND.items():
         of_kind = (figures[f"pv_{name}"] for name, payment in product.payments.items() if payment.kind == kind)
-        figures[total] = sum(of_kind, np.zeros(len(with_no_economy)))
+        figures[total] = sum(of_kind, np.zeros(len(figures["reserve"])))
     figures["net_reserve"] = figures["reserve"] - figures["pv_ceded"]
-    figures[TIME_VALUE] = figures["reserve"] - with_no_economy

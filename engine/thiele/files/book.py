@@ -123,13 +123,14 @@ class Book:
         without_id: Sequence[str] = (),
         flags: str = "--",
         kinds: Kinds = Kinds(),  # noqa: B008
+        member: int | None = None,
     ) -> None:
         """`labels` are columns whose cells are told apart as they are spelt, whatever else they are read as.
 
         A row with one of the texts `without_id` needs no id, so it is not taken for a total on that account. `flags` is
-        how those that read it begin, as "--ledger-".
+        how those that read it begin, as "--ledger-". `member` is as for `Source`.
         """
-        self.source, self.id_column, self.form = Source(data, roles, form, spare), id_column, form
+        self.source, self.id_column, self.form = Source(data, roles, form, spare, member), id_column, form
         self._flags, self.kinds = flags, kinds
         self.require(id_column)
         self.source.load(labels, threads)
@@ -138,8 +139,8 @@ class Book:
         self.messages = [each._replace(mend=each.mend.replace("--sheet", self.flag("sheet"))) for each in of_sheets]
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
         self._total_lines = self._leave_out_totals(roles, without_id)
-        for member, conventions in zip(members, self.conventions, strict=True):
-            self.messages += [*stray_rows(member, roles, id_column), *thousands(member, conventions, form)]
+        for each, conventions in zip(members, self.conventions, strict=True):
+            self.messages += [*stray_rows(each, roles, id_column), *thousands(each, conventions, form)]
         ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
         if not self.rows:

@@ -17,12 +17,20 @@ from .writer import Output
 SHEET_ROWS = 1_048_575
 
 
-def table_output(location: Location, inputs: Iterable[Location] = (), force: bool = False) -> Output:
-    """The file for one table, whose suffix gives the format."""
+def table_output(location: Location, inputs: Iterable[Location] = (), force: bool = False, rows: int = 0) -> Output:
+    """The file for one table, whose suffix gives the format. Its `rows` are checked, if they are known already."""
     output = Output(location, inputs, force)
     if output.suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"cannot tell the format of {output.name}: end its name in .csv, .parquet or .xlsx")
+    if output.suffix == ".xlsx":
+        _refuse_more_than_a_sheet(rows, output)
     return output
+
+
+def _refuse_more_than_a_sheet(rows: int, output: Output) -> None:
+    if rows > SHEET_ROWS:
+        fact = f"{output.name} would have more rows than a sheet holds: {rows:,}, and the limit is {SHEET_ROWS:,}"
+        raise InputError(f"{fact}; write CSV or Parquet")
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
@@ -83,8 +91,7 @@ def frame_rows(frame: pl.DataFrame) -> SheetRows:
 
 
 def write_workbook(sheets: Mapping[str, pl.DataFrame], output: Output) -> None:
-    if any(len(frame) > SHEET_ROWS for frame in sheets.values()):
-        raise InputError(f"{output.name} would have more rows than a sheet holds; write CSV or Parquet")
+    _refuse_more_than_a_sheet(max(map(len, sheets.values()), default=0), output)
     write_sheets({title: frame_rows(frame) for title, frame in sheets.items()}, output)
 
 

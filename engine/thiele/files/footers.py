@@ -20,6 +20,12 @@ def is_mean_label(cell: str) -> bool:
     return bool(re.fullmatch(r"(?i)\W*(averages?|mean|promedios?|media)\W*", cell))
 
 
+def is_statistic(cell: str) -> bool:
+    """Whether it labels a row that describes the others, as a mean or a percentile does."""
+    words = r"avg|median[a]?|min(imum|imo)?|max(imum|imo)?|sd|std|st(d|andard)?\W*dev\w*|variance|\d+(\.\d+)?\s*%"
+    return is_mean_label(cell) or is_total_label(cell) or bool(re.fullmatch(rf"(?i)\W*({words})\W*", cell))
+
+
 def labelled_rows(cells: pl.DataFrame) -> dict[int, str]:
     """The places of those whose first filled cell has a word such as "total", and that cell."""
     if cells.is_empty():

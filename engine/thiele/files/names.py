@@ -28,6 +28,8 @@ _OTHER_NAMES = {
     "currency": "moneda",
     "scenario": "escenario simulation simulacion trial",
     "time": "tiempo",
+    "weight": "weights probability peso probabilidad ponderacion",
+    "value": "valor",
     "discount": "descuento discount_factor factor_descuento deflator",
     "payment": "pago concepto",
     "date": "fecha",
@@ -101,6 +103,10 @@ def plain_name(text: str) -> str:
 def name_words(text: str) -> list[str]:
     """'PolicyStatus2' has the words policy, status and 2."""
     return re.findall(r"\d+|[^\d_]+", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+
+
+def speaks_of_months(name: str) -> bool:
+    return not {"month", "months", "mth", "mths", "mo", "mes", "meses"}.isdisjoint(name_words(name))
 
 
 @lru_cache(maxsize=4096, typed=True)

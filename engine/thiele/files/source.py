@@ -95,8 +95,18 @@ class Member:
 
 
 class Source:
-    def __init__(self, data: Data, roles: Mapping[str, Role], form: FileFormat, spare: Spare | None = None) -> None:
-        """Only the columns in `roles` are read; a `spare` one only if the file lacks something that it can give."""
+    def __init__(
+        self,
+        data: Data,
+        roles: Mapping[str, Role],
+        form: FileFormat,
+        spare: Spare | None = None,
+        member: int | None = None,
+    ) -> None:
+        """Only the columns in `roles` are read; a `spare` one only if the file lacks something that it can give.
+
+        With `member`, only the file or sheet at that place is read.
+        """
         self.roles, self._form, self._spare = roles, form, spare or {}
         self.location: Location | None = None
         self.files: list[File] = []
@@ -111,7 +121,8 @@ class Source:
             if not self.files:
                 raise InputError(f"{self.name}: no such file, or no data files there")
             opener = Opener(self._score, form)
-            self.members = [member for file in self.files for member in self._open(opener, file)]
+            found = [each for file in self.files for each in self._open(opener, file)]
+            self.members = [self._member(*each) for each in (found if member is None else [found[member]])]
             self._unpacked = opener.unpacked
         else:
             self.name = "the table"
@@ -132,7 +143,7 @@ class Source:
         has_id = len(found) > 1 and any(self.roles[column] == "id" for column in found)
         return len(found) + len(self.roles) * has_id
 
-    def _open(self, opener: Opener, file: File) -> Iterator[Member]:
+    def _open(self, opener: Opener, file: File) -> Iterator[tuple[str, Reader, dict[str, str | None], File]]:
         shown = self.name if file.path == self._path else display(file.path)
         for name, inner, reader in opener.open(self._system, file.path, shown):
             folders = [*PurePosixPath(file.path).parts[:-1], *PurePosixPath(inner).parts[:-1]]
@@ -142,7 +153,7 @@ class Source:
             for key in list(partition):  # what the file itself holds comes first
                 if key in reader.header or match_columns([key], self.roles, self._form.columns).keys() & stored:
                     del partition[key]
-            yield self._member(name, reader, partition, file)
+            yield name, reader, partition, file
 
     def _member(self, name: str, reader: Reader, partition: dict[str, str | None], file: File | None = None) -> Member:
         ignored = set(map(plain_name, self._form.ignore))
@@ -181,7 +192,9 @@ class Source:
         digest = hashlib.sha256()
         remote, partitions = is_remote(self.location), {member.file: member.partition for member in self.members}
         for file in self.files:
-            digest.update(repr(file).encode() if remote else repr(partitions[file]).encode() * bool(partitions[file]))
+            digest.update(
+                repr(file).encode() if remote else repr(partitions.get(file)).encode() * bool(partitions.get(file))
+            )
             if not remote:
                 with self._system.open_input_file(file.path) as stream:
                     while chunk := stream.read_buffer(1 << 20):

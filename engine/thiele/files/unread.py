@@ -11,7 +11,7 @@ from ..errors import nearest
 from ..messages import Message
 from . import cells
 from .book import Book
-from .names import match_label, name_words, plain_name, table_key
+from .names import match_label, name_words, plain_name, speaks_of_months, table_key
 
 # Whole names, once the words below are taken out.
 _NAMES = {
@@ -54,7 +54,6 @@ _OF_YEARS |= dict.fromkeys(("year", "month", "ano", "anio", "mes", "dt"), "date"
 
 
 _DATE_WORDS = {"date", "dt", "fecha", "dod"}
-_MONTH_WORDS = {"month", "months", "mth", "mths", "mo", "meses"}
 
 
 def passed_over(book: Book, states: Sequence[str] = (), also: Sequence[str] = ()) -> list[Message]:
@@ -115,7 +114,7 @@ def _by_name(name: str, defaults: Sequence[str]) -> str | None:
 
 
 def _read_or_ignore(book: Book, name: str, ours: str) -> str:
-    if ours == "duration" and _MONTH_WORDS & set(name_words(name)):
+    if ours == "duration" and speaks_of_months(name):
         return f"give the book a column duration in years, or give {ignoring(book, name)}"
     return f"give {book.flag('column')} {_quoted(f'{ours}={name}')} if it is {ours}, and {ignoring(book, name)} if not"
 

@@ -24,6 +24,7 @@ from ..valuation.book import POLICY_ID
 from ..valuation.job import ValuationJob, open_valuation
 from ..valuation.policies.contracts import PER_LIFE
 from ..valuation.results.columns import POLICIES
+from ..valuation.results.tables import CASH
 from ..workers import Workers
 from .steps import KeptPolicies, steps_of
 
@@ -90,7 +91,7 @@ def explain_row(job: ValuationJob, row: Batch) -> Explanation:
         raise RejectedPolicy(fault[POLICY_ID], fault["column"], fault["reason"])
     policy = {column: value for column, value in results.rows[POLICIES].to_pylist()[0].items() if value is not None}
     del policy["count"]
-    flows = (term.values for piece in pieces for term in piece.terms if term.name.startswith("cash/"))
+    flows = (term.values for piece in pieces for term in piece.terms if term.name.startswith(f"{CASH}/"))
     return Explanation(policy, steps_of(kept.policies[0], next(flows, None)))
 
 

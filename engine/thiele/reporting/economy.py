@@ -26,23 +26,29 @@ def economy_sections(run: Run, t: Language) -> Iterator[PageSection]:
 def _guarantees(found: Summary, t: Language) -> PageSection:
     costs = [*found["guarantees"].items(), (t("Total"), found["all_guarantees"])]
     figures = {"cost": t("Cost of guarantees"), "error": t("Standard error"), "time_value": t("Time value")}
+    if "time_value_error" in found["all_guarantees"]:  # a stored run may lack it
+        figures["time_value_error"] = t("Standard error of the time value")
     rows = [{"product": name, **cost} for name, cost in costs]
     note = t(
         "The cost is what benefits pay beyond their share of the account."
-        " The time value is the mean reserve less the reserve with no economy."
+        " The time value estimates the mean reserve less the reserve with no economy."
     )
     return PageSection(t("Guarantees"), note, product_table(rows, figures, t))
 
 
 def _spread(run: Run, t: Language) -> PageSection:
-    found, totals = run.summary["economy"], summed(run, "economy", ["scenario"], ["reserve"])
+    found = run.summary["economy"]
+    totals = summed(run, "economy", ["scenario", *["weight"] * found.get("weighted", False)], ["reserve"])
+    weights = totals["weight"].to_numpy() * len(totals) if "weight" in totals.columns else None
     figures = {t("Mean"): run.summary["portfolio"]["reserve"], t("Standard error"): found["reserve_error"]}
     for level, mean in found["tail_means"].items():
         figures[t("Tail mean at {x}%", x=t.number(float(level.replace("_", ".")), ".3g"))] = mean
     row = pl.DataFrame([figures], dict.fromkeys(figures, pl.Float64))
 
     divisor, name = unit(t, totals["reserve"])
-    counts, edges = np.histogram(totals["reserve"].to_numpy() / divisor, min(MOST_BARS, int(len(totals) ** 0.5)))
+    counts, edges = np.histogram(
+        totals["reserve"].to_numpy() / divisor, min(MOST_BARS, int(len(totals) ** 0.5)), weights=weights
+    )
     bars = trace("bar", t("Scenarios"), pl.Series((edges[:-1] + edges[1:]) / 2), pl.Series(counts))
     figure = chart(t, [bars], in_unit(t("Total reserve"), name), t("Scenarios"), bargap=0.05)
     note = t(

@@ -8,6 +8,7 @@ from thiele_kernels.arrays import Floats
 
 from ..runs.series import Series, added
 from ..valuation.product.model import ProductModel
+from ..valuation.results.tables import CASH
 from .rules import Operational
 
 
@@ -16,7 +17,7 @@ def operational_risk(rules: Operational, life: Floats, products: Mapping[str, Pr
     best_estimate, premiums, expenses = np.zeros((3, len(life)))
     for name, product in products.items():
         rows = np.zeros((len(life) * product.per_year + 1, len(product.states) + len(product.flows) + 1))
-        flows = added([rows, *(sums for _, sums in series.sums(f"cash/{name}"))])[: len(rows)]
+        flows = added([rows, *(sums for _, sums in series.sums(f"{CASH}/{name}"))])[: len(rows)]
         if product.account:
             expenses += _by_year(product, flows, "expense")
         else:

@@ -7,14 +7,13 @@ import polars as pl
 
 from ..doubts import Doubt
 from ..files.footers import is_figure
-from ..files.names import match_columns, name_words
+from ..files.names import match_columns, name_words, speaks_of_months
 from ..messages import Message, note
 from .grids import CellGrid, named_columns
 from .layouts import Reshaped
 
 TERM, MONTHS, SPOT, FORWARD, DISCOUNT = "term", "months", "rate", "forward", "discount"
 TERMS, FIGURES = (TERM, MONTHS), (SPOT, FORWARD, DISCOUNT)  # a file has one of each, or else the first counts
-_IN_MONTHS = {"month", "months", "mth", "mths", "mes", "meses"}
 _OF_FORWARDS = re.compile(r"(?<!ultimate )\b(forwards?|fwd)\b")
 _OF_SPOTS = re.compile(r"\b(spot|zero|cero|contado)\b")
 _OF_OTHER_RATES = re.compile(r"\b(continuous(ly)?|continuas?|semi ?annual(ly)?|par (rates?|yields?))\b")
@@ -56,7 +55,7 @@ def _are_rivals(one: str, other: str) -> bool:
 def _as_named(ours: str, theirs: str) -> str:
     """A column that is mapped as the term or the rate is still what its own name says."""
     words = " ".join(name_words(theirs))
-    if ours == TERM and _IN_MONTHS & set(words.split()):
+    if ours == TERM and speaks_of_months(theirs):
         return MONTHS
     return FORWARD if ours == SPOT and _OF_FORWARDS.search(words) and not _OF_SPOTS.search(words) else ours
 

@@ -45,6 +45,11 @@ class Valuation(Run):
         return self.table("economy")
 
     @property
+    def time_values(self) -> pl.DataFrame:
+        """The reserve and the time value with their standard errors, by product and group, if there was an economy."""
+        return self.table("time_values")
+
+    @property
     def sensitivities(self) -> pl.DataFrame:
         """The book's derivatives by factor, age and year, if they were asked for."""
         return self.table("sensitivities")

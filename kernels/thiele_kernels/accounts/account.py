@@ -1,8 +1,6 @@
 """The account's recursion. A step is `ratchet`, the dated benefits, `invest`, `take_charges`, the forces and `grow`."""
 
-from typing import NamedTuple
-
-from ..lanes import Memory, Value, fma, maximum, minimum, scratch, when
+from ..lanes import Memory, Value, fma, maximum, minimum, scratch, splat, when
 from .formula import worked_out
 from .model import (
     ALLOCATED,
@@ -20,11 +18,6 @@ from .model import (
     AccountData,
     AccountModel,
 )
-
-
-class AccountBenefit(NamedTuple):
-    paid: Value
-    share: Value  # of the account; the guarantee pays the rest
 
 
 class Accounts:
@@ -49,10 +42,13 @@ class Accounts:
             for p in range(len(model.payments)):
                 self.guarantee[p, n] = self._guarantees[p, AT_LEAST]
 
-    def benefit(self, p: int, n: int, date: Value) -> AccountBenefit:
-        share = self._by_step[SHARES + p][date] * self.balance[n]
-        is_guaranteed = self._model.payments[p].guaranteed
-        return AccountBenefit(maximum(self.guarantee[p, n], share) if is_guaranteed else share, share)
+    def share(self, p: int, date: Value) -> Value:
+        """Of the account, that a payment is."""
+        return self._by_step[SHARES + p][date]
+
+    def excess(self, p: int, n: int, date: Value) -> Value:
+        """What the payment's guarantee adds to that."""
+        return maximum(splat(0), fma(-self.share(p, date), self.balance[n], self.guarantee[p, n]))
 
     def ratchet(self, date: Value) -> None:
         if ratchets := [p for p, payment in enumerate(self._model.payments) if payment.ratchet]:

@@ -45,8 +45,8 @@ def _write_benefits(
 ) -> None:
     for p, payment in enumerate(model.payments):
         if payment.dated == dated:
-            paid, share = accounts.benefit(p, 0, date)
-            out.paid[p, policy, date] = lane(paid, 0)
+            excess = accounts.excess(p, 0, date) if payment.guaranteed else splat(0)
+            out.paid[p, policy, date] = lane(accounts.share(p, date) * accounts.balance[0] + excess, 0)
             if payment.guaranteed:
-                out.beyond[p, policy, date] = lane(paid - share, 0)
+                out.beyond[p, policy, date] = lane(excess, 0)
                 out.guarantee[p, policy, date] = lane(accounts.guarantee[p, 0], 0)

@@ -5,10 +5,10 @@ by the forward sweep. A scenario then multiplies that by its discount factor and
 account, it also multiplies it by the chance that no force has taken the life by then.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..lanes import (
     Memory,
     Value,
     Variable,
+    each,
     exp,
     fma,
     horner,
@@ -37,12 +38,13 @@ from .account import Accounts
 from .model import AccountData, AccountModel
 
 VECTORS = 4  # in a tile of scenarios. Their recursions overlap, which hides each one's wait for its last result
-POLICIES_AT_ONCE = 8  # whose rows stay in the cache while the tiles go by
+POLICIES_AT_ONCE = 4  # whose rows and tallies stay in the cache while the tiles go by
 SMALL_HAZARD = 1 / 16  # below it, this polynomial is (1 - exp(-x)) / x to 1e-14
 _SHARE_OF_STEP = np.polynomial.Chebyshev.interpolate(lambda x: -np.expm1(-x) / x, 5, (0, SMALL_HAZARD))
 _POWERS = list(map(float, _SHARE_OF_STEP.convert(kind=np.polynomial.Polynomial).coef))
 # The first rows of `ExpectedFlows.by_step`. Those of the multipliers' hazards follow, and then those of the flows.
-CHARGED, IN_FORCE, FIXED_HAZARD, HAZARDS = range(4)
+CHARGED, IN_FORCE, IN_FUND, IN_BONDS, FIXED_HAZARD, HAZARDS = range(6)
+Vectors = Sequence[Value]  # one for each of a tile's
 
 
 class Moment(Enum):
@@ -59,12 +61,38 @@ class Flow(NamedTuple):
     sign: int  # in the reserve
     payment: int | None  # of the account; None if its amounts are fixed
     multiplier: int | None  # that its move's force has
+    in_arrears: bool = False  # on a date, it belongs to the step that ends then
+
+
+class Tally(NamedTuple):
+    """Something of a policy whose mean over the scenarios is wanted, date by date. Each is for those in force."""
+
+    name: str
+    of: int | None = None  # the flow, for EXCESS; the multiplier, for those that are within a step
+
+
+BALANCE, CHARGES, EXCESS = "balance", "charges", "excess"  # the last is what a guarantee adds to a flow
+PAID_SO_FAR = "paid so far"  # discounted, before the date's payments in advance
+EXPOSURE, EXPOSED_BALANCE = "exposure", "exposed balance"  # within a step, if forces depend on the account
 
 
 @dataclass(frozen=True)
 class ScenarioModel:
     account: AccountModel
     flows: tuple[Flow, ...]
+    is_even: bool  # whether a lane has one weight in all the vectors of its tile, which is quicker
+
+    @cached_property
+    def tallies(self) -> list[Tally]:
+        found = [Tally(BALANCE), Tally(CHARGES), Tally(PAID_SO_FAR)]
+        for f, flow in enumerate(self.flows):
+            if flow.payment is not None and self.account.payments[flow.payment].guaranteed:
+                found.append(Tally(EXCESS, f))
+        if self.account.multipliers:
+            found += [Tally(EXPOSURE, m) for m in (None, *range(len(self.account.multipliers)))]
+            of_account = (flow for flow in self.flows if flow.payment is not None and flow.moment != Moment.DATE)
+            found += dict.fromkeys(Tally(EXPOSED_BALANCE, flow.multiplier) for flow in of_account)
+        return found
 
 
 class ExpectedFlows(NamedTuple, Generic[A]):
@@ -73,6 +101,8 @@ class ExpectedFlows(NamedTuple, Generic[A]):
     CHARGED is the chance that the step's charges are taken. IN_FORCE weighs the account in `ScenarioOutputs.accounts`,
     and is 0 on the dates that are not wanted there.
     If forces depend on the account, these and the flows are for a life whom no force has taken.
+    IN_FUND is the share of the account whose discounted gain goes into the control variate, and IN_BONDS the amount
+    whose discount factor does. Both are 0 between its dates.
     """
 
     by_step: A  # [row][policy][date]
@@ -81,17 +111,21 @@ class ExpectedFlows(NamedTuple, Generic[A]):
 
 
 class Tiles(NamedTuple, Generic[A]):
-    """[tile][date][vector][lane]. Spare lanes have a discount factor of 0."""
+    """[tile][date][vector][lane]. Spare lanes have a weight of 0."""
 
     discount: A
     middle: A  # the discount factor in the middle of the coming step; empty unless a flow needs it
     growth: A  # of the fund, over that step
+    gain: A  # the discounted gain of 1 in the fund, up to the control variate's next date
+    weight: A  # [tile][vector][lane]: they add up to 1
 
 
 class ScenarioOutputs(NamedTuple, Generic[A]):
-    values: A  # added to: [policy][each flow, and then the charges], summed over the scenarios
+    values: A  # added to: [policy][each flow, and then the charges], the mean over the scenarios
     reserves: A  # [policy][tile][vector][lane]
     guarantees: A  # the same
+    controls: A  # the same, and added to
+    means: A  # [tally][policy][date]
     lowest: A  # [policy]: lowered to its least multiplier
     accounts: A  # added to: [year][tile][vector][lane]
 
@@ -105,11 +139,18 @@ def value_in_scenarios(
     out: ScenarioOutputs[Memory],
 ) -> None:
     policies = expected.dates.shape[0]
+    sums = scratch((POLICIES_AT_ONCE, out.means.shape[2], len(model.tallies)))
     for few in loop(0, (policies + POLICIES_AT_ONCE - 1) // POLICIES_AT_ONCE):
         first = few * POLICIES_AT_ONCE
+        stop = minimum(first + POLICIES_AT_ONCE, policies)
         for tile in loop(0, tiles.discount.shape[0]):
-            for policy in loop(first, minimum(first + POLICIES_AT_ONCE, policies)):
-                PolicyInTile(model, data, expected, tiles, out, policy, tile).run()
+            for policy in loop(first, stop):
+                PolicyInTile(model, data, expected, tiles, out, policy, tile, sums.row(policy - first)).run()
+        for policy in loop(first, stop):
+            for date in loop(0, expected.dates[policy] + 1):
+                for tally in each(len(model.tallies)):
+                    out.means[tally, policy, date] = total(sums[policy - first, date, tally])
+                    sums[policy - first, date, tally] = 0
 
 
 class PolicyInTile:
@@ -124,7 +165,10 @@ class PolicyInTile:
         out: ScenarioOutputs[Memory],
         policy: Value,
         tile: Value,
+        sums: Memory,
     ) -> None:
+        """`sums` is [date][tally], over the tiles so far."""
+        self._sums = sums
         self._model = model
         self._expected = expected
         self._tiles = tiles
@@ -139,63 +183,111 @@ class PolicyInTile:
         self._in_force = [Variable(splat(1)) for _ in range(VECTORS)]
         self._reserve = scratch(VECTORS)
         self._guarantees = scratch(VECTORS)
+        self._control = out.controls.in_lanes.row(policy, tile)
+        self._lane_weights = tiles.weight.in_lanes[tile, 0] if model.is_even else splat(1)
         self._values = scratch(len(model.flows) + 1)
         self._lowest = Variable(splat(0))
 
     def run(self) -> None:
-        for date in loop(0, self._expected.dates[self._policy]):
-            weights = [self._if_in_force(n, self._of_tile(self._tiles.discount, date, n)) for n in range(VECTORS)]
-            self._on_date(date, weights)
-            charges = []
-            for n in range(VECTORS):
-                self._accounts.invest(n, date)
-                charges.append(self._accounts.take_charges(n, date))
-            last = len(self._model.flows)
-            self._values[last] = fma(self._rows[CHARGED][date], _sum_of_products(charges, weights), self._values[last])
+        dates = self._expected.dates[self._policy]
+        for date in loop(0, dates):
+            self._on_date(date)
             self._over_step(date)
+        self._tally(Tally(BALANCE), dates, _times(self._balances, self._present))
+        self._tally_paid(dates)
+        self._add_to_control(dates)
         self._store()
 
-    def _of_tile(self, array: Memory, date: Value, n: int) -> Value:
-        return array.in_lanes[self._tile, date, n]
+    def _of_tile(self, array: Memory, date: Value) -> Vectors:
+        return [array.in_lanes[self._tile, date, n] for n in range(VECTORS)]
 
-    def _if_in_force(self, n: int, value: Value) -> Value:
-        return self._in_force[n].now * value if self._is_dynamic else value
+    @property
+    def _balances(self) -> Vectors:
+        return [self._accounts.balance[n] for n in range(VECTORS)]
 
-    def _on_date(self, date: Value, weights: Sequence[Value]) -> None:
+    @property
+    def _present(self) -> Vectors | None:
+        """The chance of being in force, if that differs by scenario."""
+        return [each.now for each in self._in_force] if self._is_dynamic else None
+
+    def _sum(self, values: Vectors) -> Value:
+        """Times the lanes' weights, it is this tile's part of the mean."""
+        if not self._model.is_even:
+            values = _times(values, [self._tiles.weight.in_lanes[self._tile, n] for n in range(VECTORS)])
+        return reduce(Value.__add__, values)
+
+    def _tally(self, tally: Tally, date: Value, values: Vectors) -> None:
+        place = self._model.tallies.index(tally)
+        self._sums[date, place] = fma(self._sum(values), self._lane_weights, self._sums[date, place])
+
+    def _tally_paid(self, date: Value) -> None:
+        self._tally(Tally(PAID_SO_FAR), date, [self._reserve[n] for n in range(VECTORS)])
+
+    def _add_to_control(self, date: Value) -> None:
+        in_fund, in_bonds = self._rows[IN_FUND][date], self._rows[IN_BONDS][date]
+        with when((in_fund != 0) | (in_bonds != 0), rarely=True):
+            gains = _times(self._balances, self._of_tile(self._tiles.gain, date))
+            for n, discount in enumerate(self._of_tile(self._tiles.discount, date)):
+                self._control[n] = fma(in_fund, gains[n], fma(in_bonds, discount, self._control[n]))
+
+    def _on_date(self, date: Value) -> None:
         """A dated move comes before the ratchet, and the date's other benefits after it."""
+        discount, held = self._of_tile(self._tiles.discount, date), _times(self._balances, self._present)
+        self._tally(Tally(BALANCE), date, held)
         with when(self._rows[IN_FORCE][date] != 0):
             accounts = self._out.accounts.in_lanes.row(self._expected.year[date], self._tile)
             for n in range(VECTORS):
-                accounts[n] += self._rows[IN_FORCE][date] * self._if_in_force(n, self._accounts.balance[n])
-        flows = {f: flow for f, flow in enumerate(self._model.flows) if flow.moment == Moment.DATE}
-        self._pay_fixed([f for f, flow in flows.items() if flow.payment is None], date, weights)
-        for dated in (False, True):
-            if dated:
-                self._accounts.ratchet(date)
-            for f, flow in flows.items():
-                if flow.payment is not None and self._model.account.payments[flow.payment].dated == dated:
-                    with when(self._of_flow[f][date] != 0, rarely=True):
-                        self._pay_from_account(f, flow.payment, date, date, weights)
+                accounts[n] += self._rows[IN_FORCE][date] * held[n]
+
+        self._pay_on_date(date, discount, in_arrears=True)
+        self._tally_paid(date)
+        self._accounts.ratchet(date)
+        self._pay_on_date(date, discount, in_arrears=False)
+
+        for n in range(VECTORS):
+            self._accounts.invest(n, date)
+        charges = _times([self._accounts.take_charges(n, date) for n in range(VECTORS)], self._present)
+        self._tally(Tally(CHARGES), date, charges)
+        self._add_value(len(self._model.flows), self._rows[CHARGED][date], self._sum(_times(charges, discount)))
+
+    def _pay_on_date(self, date: Value, discount: Vectors, in_arrears: bool) -> None:
+        flows = self._model.flows
+        due = [f for f, flow in enumerate(flows) if (flow.moment, flow.in_arrears) == (Moment.DATE, in_arrears)]
+        self._pay_fixed([f for f in due if flows[f].payment is None], date, _times(discount, self._present))
+        for f in (f for f in due if flows[f].payment is not None):
+            with when(self._of_flow[f][date] != 0, rarely=True):
+                self._pay_from_account([f], date, date, self._present, discount)
 
     def _over_step(self, step: Value) -> None:
-        multipliers = [self._accounts.multipliers(n) for n in range(VECTORS)]
-        exposed = self._leave(step, multipliers) if self._is_dynamic else None
-        for n in range(VECTORS):
-            self._accounts.grow(n, self._of_tile(self._tiles.growth, step, n))
+        self._add_to_control(step)
+        exposures = self._exposures(step)
+        for n, growth in enumerate(self._of_tile(self._tiles.growth, step)):
+            self._accounts.grow(n, growth)
 
+        for m, exposure in exposures.items():
+            if exposure and Tally(EXPOSED_BALANCE, m) in self._model.tallies:
+                self._tally(Tally(EXPOSED_BALANCE, m), step, _times(self._balances, exposure))
         flows = {f: flow for f, flow in enumerate(self._model.flows) if flow.moment != Moment.DATE}
         for moment, m in dict.fromkeys((flow.moment, flow.multiplier) for flow in flows.values()):
             array = self._tiles.middle if moment == Moment.MIDDLE else self._tiles.discount
-            weights = [self._of_tile(array, step + int(moment == Moment.END), n) for n in range(VECTORS)]
-            if exposed:
-                weights = [weight * each for weight, each in zip(weights, exposed, strict=True)]
-            if m is not None:
-                weights = [weight * each[m] for weight, each in zip(weights, multipliers, strict=True)]
-            alike = {f: flow.payment for f, flow in flows.items() if (flow.moment, flow.multiplier) == (moment, m)}
-            self._pay_fixed([f for f, payment in alike.items() if payment is None], step, weights)
-            for f, payment in alike.items():
-                if payment is not None:
-                    self._pay_from_account(f, payment, step, step + 1, weights)
+            discount = self._of_tile(array, step + int(moment == Moment.END))
+            alike = [f for f, flow in flows.items() if (flow.moment, flow.multiplier) == (moment, m)]
+            self._pay_fixed([f for f in alike if flows[f].payment is None], step, _times(discount, exposures[m]))
+            if of_account := [f for f in alike if flows[f].payment is not None]:
+                self._pay_from_account(of_account, step, step + 1, exposures[m], discount)
+
+    def _exposures(self, step: Value) -> dict[int | None, Vectors | None]:
+        """To the fixed forces, and to those of each multiplier."""
+        if not self._is_dynamic:
+            return {None: None}
+        multipliers = [self._accounts.multipliers(n) for n in range(VECTORS)]
+        exposed = self._leave(step, multipliers)
+        exposures = {None: exposed} | {
+            m: _times(each, exposed) for m, each in enumerate(zip(*multipliers, strict=True))
+        }
+        for m, exposure in exposures.items():
+            self._tally(Tally(EXPOSURE, m), step, exposure)
+        return {**exposures}
 
     def _leave(self, step: Value, multipliers: Sequence[Sequence[Value]]) -> list[Value]:
         """Take the step's leavers from those in force. Returns the share of the step that each vector's were there."""
@@ -219,39 +311,48 @@ class PolicyInTile:
             in_force.now = fma(-hazard, time, in_force.now)
         return exposed
 
-    def _pay_fixed(self, flows: Sequence[int], step: Value, weights: Sequence[Value]) -> None:
-        if not flows:
-            return
-        together = reduce(Value.__add__, weights)
-        for f in flows:
-            self._values[f] = fma(self._of_flow[f][step], together, self._values[f])
-        outgo = reduce(Value.__add__, (self._of_flow[f][step] * self._model.flows[f].sign for f in flows))
-        for n, weight in enumerate(weights):
-            self._reserve[n] = fma(outgo, weight, self._reserve[n])
+    def _add_value(self, f: int, amount: Value, units: Value) -> None:
+        self._values[f] = fma(amount, units, self._values[f])
 
-    def _pay_from_account(self, f: int, payment: int, step: Value, date: Value, weights: Sequence[Value]) -> None:
-        """Its row is read at `step`, and its share on the `date` of payment."""
-        for n, weight in enumerate(weights):
-            paid, share = self._accounts.benefit(payment, n, date)
-            chance = self._of_flow[f][step] * weight
-            self._values[f] = fma(paid, chance, self._values[f])
-            if self._model.flows[f].sign:
-                self._reserve[n] = fma(paid, chance, self._reserve[n])
-            if self._model.account.payments[payment].guaranteed:
-                self._guarantees[n] = fma(paid - share, chance, self._guarantees[n])
+    def _pay(self, amounts: Mapping[int, Value], units: Vectors) -> None:
+        """Each flow pays its amount of these discounted units."""
+        together = self._sum(units)
+        for f, amount in amounts.items():
+            self._add_value(f, amount, together)
+        if signed := [amount * sign for f, amount in amounts.items() if (sign := self._model.flows[f].sign)]:
+            outgo = reduce(Value.__add__, signed)
+            for n, unit in enumerate(units):
+                self._reserve[n] = fma(outgo, unit, self._reserve[n])
+
+    def _pay_fixed(self, flows: Sequence[int], step: Value, units: Vectors) -> None:
+        if flows:
+            self._pay({f: self._of_flow[f][step] for f in flows}, units)
+
+    def _pay_from_account(
+        self, flows: Sequence[int], step: Value, date: Value, exposure: Vectors | None, discount: Vectors
+    ) -> None:
+        """Their rows are read at `step`, and their shares on the `date` of payment."""
+        payments = {f: payment for f in flows if (payment := self._model.flows[f].payment) is not None}
+        shares = {f: self._of_flow[f][step] * self._accounts.share(p, date) for f, p in payments.items()}
+        self._pay(shares, _times(_times(self._balances, exposure), discount))
+        for f, p in payments.items():
+            if self._model.account.payments[p].guaranteed:
+                excess = _times([self._accounts.excess(p, n, date) for n in range(VECTORS)], exposure)
+                self._tally(Tally(EXCESS, f), step, excess)
+                units, chance = _times(excess, discount), self._of_flow[f][step]
+                self._pay({f: chance}, units)
+                for n, unit in enumerate(units):
+                    self._guarantees[n] = fma(chance, unit, self._guarantees[n])
 
     def _store(self) -> None:
         out, policy = self._out, self._policy
         for f in range(len(self._model.flows) + 1):
-            out.values[policy, f] += total(self._values[f])
+            out.values[policy, f] += total(self._values[f] * self._lane_weights)
         for n in range(VECTORS):
             out.reserves.in_lanes[policy, self._tile, n] = self._reserve[n]
             out.guarantees.in_lanes[policy, self._tile, n] = self._guarantees[n]
         out.lowest[policy] = minimum(least(self._lowest.now), out.lowest[policy])
 
 
-def _sum_of_products(a: Sequence[Value], b: Sequence[Value]) -> Value:
-    result = a[0] * b[0]
-    for x, y in zip(a[1:], b[1:], strict=True):
-        result = fma(x, y, result)
-    return result
+def _times(values: Vectors, factors: Vectors | None) -> Vectors:
+    return values if factors is None else [value * factor for value, factor in zip(values, factors, strict=True)]

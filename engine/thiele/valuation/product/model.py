@@ -20,7 +20,7 @@ from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
 from ...expressions import Expression, parse, text_column
-from ...files.names import table_key
+from ...files.names import plain_name, table_key
 from .account import ProductAccount, multiplier_path
 from .intensities import intensity_of
 from .needs import CURRENCY, ColumnNeeds, ColumnUse
@@ -134,6 +134,11 @@ class ProductModel:
             return None
         cover, rates = self.spec.account.cover, self.basis.rates | (self.priced_on or self.basis).rates
         return ProductAccount(self.spec, self.spec.account, rates[cover.rate] if cover else None)
+
+    @property
+    def fund(self) -> str:
+        """The name of the index that its account follows in an economy; empty if there is none."""
+        return plain_name(self.spec.account.fund or "") if self.spec.account else ""
 
     @property
     def is_priced(self) -> bool:

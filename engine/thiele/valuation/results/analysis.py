@@ -63,6 +63,10 @@ class Analysis:
         """Those that arise if the book has policies of this product."""
         return []
 
+    def gives_cash_flows(self, product: ProductModel) -> bool:
+        """Whether its own take the place of the valuation's."""
+        return False
+
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         """That it adds to the table of policies."""
         return []

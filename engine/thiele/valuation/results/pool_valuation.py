@@ -18,6 +18,7 @@ from ..solving.variances import loss_variances
 from .analysis import AnalysedPolicies, Analysis
 from .columns import ResultColumns
 from .figures import Figures, ValuedRows, result_figures, row_figures, technical_figures
+from .tables import CASH
 
 FEW_GROUPS = 1000  # with more, a pool's cash flows are too many to hold
 
@@ -53,7 +54,7 @@ class PoolValuation:
         else:
             self._add_results()
             yield from self._analyse(analysis) if analysis else ()
-        if may_reject:
+        if may_reject and not (analysis and analysis.gives_cash_flows(self._pool.product)):
             yield from self._cash_flows(held if can_hold and self._good_rows == good_rows else self._pool.reserve())
 
     @property
@@ -61,7 +62,7 @@ class PoolValuation:
         return sum(int(np.count_nonzero(batch.good)) for batch in self._batches)
 
     def _cash_flows(self, by_task: Iterable[GroupFlows]) -> Iterator[Piece]:
-        name = f"cash/{self._pool.product.name}"
+        name = f"{CASH}/{self._pool.product.name}"
         for flows in by_task:
             yield Piece(terms=[Term(name, self._groups[group], each) for group, each in flows.items()])
 

@@ -15,6 +15,7 @@ from ..policies.times import step_dates
 from ..product.model import ProductModel
 
 GroupSums = list[tuple[Key, Floats]]
+CASH = "cash"  # the name of the terms of cash flows
 ROWS_AT_ONCE = 400_000
 CASH_COLUMNS = {
     "step": pa.int64(),
@@ -119,7 +120,7 @@ def cash_flows(products: Mapping[str, ProductModel], series: Series, labels: lis
 
     def pieces() -> Iterator[Callable[[], pa.Table]]:
         for name, product in products.items():
-            for sums in in_batches(series.sums(f"cash/{name}")):
+            for sums in in_batches(series.sums(f"{CASH}/{name}")):
                 yield partial(table, product, sums)
 
     return Stream(schema, pieces())

@@ -37,7 +37,7 @@ def followed_accounts(
     policies: PricedPolicies, dates: int, on_dates: bool = False, shift: float = 0.0
 ) -> AccountPaths[Floats]:
     model, size = _account(policies).kernel_model, (len(policies.points), dates)
-    paid, beyond, guarantee = np.zeros((3, len(model.payments), *size))
+    paid, beyond, guarantee = (np.zeros((len(model.payments), *size)) for _ in range(3))
     multipliers = np.zeros((len(model.multipliers), *size))
     out = AccountPaths(np.zeros(size), np.zeros(size), paid, beyond, guarantee, multipliers)
     needed = np.minimum(policies.points.horizons + 1, dates).astype(np.int32)
