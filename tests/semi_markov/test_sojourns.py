@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import quad
 
 import thiele
-from support import book, life, move
+from support import book, cover, life, move
 
 METHODS = pytest.mark.parametrize("method", ["expm", "rk4"])
 DELTA = math.log(1.04)
@@ -193,3 +193,11 @@ def test_the_memory_of_all_clocks_is_added_up_before_it_is_taken(basis, monkeypa
     steps = int(re.search(r"steps_per_year = (\d+) would do", str(error.value))[1])
     with pytest.raises(Fits):
         thiele.value(book(age=40), basis(**keys | {"steps_per_year": steps}))
+
+
+def test_too_many_clocks_are_refused_before_any_is_compiled(covered):
+    claims = [f"sick_{n}" for n in range(21)]
+    graph = {"states": ["alive", *claims], "transitions": [move("alive", claim) for claim in claims]}
+    keys = cover(None, more={"income": {"while_in": claims, "amount": 1, "after": 0.5}}, steps=12, **graph)
+    with pytest.raises(thiele.BasisError, match="21 states with a clock, and the limit is 20"):
+        covered(book(age=40), keys)

@@ -28,6 +28,7 @@ from .ranges import (
 MOST_STATES = 100
 MOST_TRANSITIONS = 1000
 MOST_PAYMENTS = 100
+MOST_CLOCKS = 20  # states with one; the time to compile grows faster than their number
 
 Risk = Literal["mortality", "disability", "recovery", "lapse"]
 RISKS: tuple[Risk, ...] = get_args(Risk)

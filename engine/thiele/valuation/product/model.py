@@ -15,7 +15,7 @@ from ...basis import ranges
 from ...basis.basis import Basis
 from ...basis.curve import NO_CURVES, Curves
 from ...basis.figures import Results
-from ...basis.products import Payment, Product
+from ...basis.products import MOST_CLOCKS, Payment, Product
 from ...basis.risks import Risks
 from ...basis.schedules import Schedule
 from ...errors import BasisError, InputError
@@ -348,6 +348,9 @@ class ProductModel:
     @cached_property
     def kernel_model(self) -> Model:
         """For unit values alone. A sweep that is to give more has other fields of it set."""
+        if (clocks := len(self.sojourn_dependent)) > MOST_CLOCKS:
+            fact = f"{self.basis.document.name}: products.{self.name} has {clocks} states with a clock"
+            raise BasisError(f"{fact}, and the limit is {MOST_CLOCKS}; join states whose rates and payments are alike")
         edges = [
             Edge(move.source, move.target, self.intensities.index(move.intensity), bool(move.spec.at), bool(move.path))
             for move in self.transitions
