@@ -7,7 +7,8 @@ from polars.testing import assert_frame_equal
 import thiele
 from savings import INTEREST, POLICIES, TERM, unit_linked
 from support import doubted, told
-from thiele.files.export import table_output, write_workbook
+from thiele.files.export import table_output
+from thiele.files.sheets import write_workbook
 
 KEYS = ["scenario", "time"]
 RETURNS = pl.col("equity").pct_change().over("scenario").fill_null(0)

@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import signal
 import sys
+import zipfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import openpyxl
 import polars as pl
@@ -12,6 +15,7 @@ import pytest
 import thiele
 from support import ROOT, cli, cover, write_basis
 from thiele.files.export import table_output, write_table
+from thiele.files.sheets import legal_titles, write_workbook
 
 FRAME = pl.DataFrame({"age": [40, 41]})
 BOOK = "policy_id,age,amount\n1,40,1000\n"
@@ -166,3 +170,73 @@ def test_what_replaces_a_file_or_a_folder_keeps_its_permissions(is_shared):
     assert [cli(*commands[0], "--scenarios", "standard").returncode, cli(*commands[1]).returncode] == [0, 0]
     modes["out/scenarios/longevity/policies.parquet"] = 0o600
     assert {name: Path(name).stat().st_mode & 0o777 for name in modes} == modes
+
+
+def names(folder):
+    return [path.name for path in folder.iterdir()]
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+STOPPED = """
+import os, thiele.files.writer as writer
+def stop(*_):
+    return lambda rows: os.kill(os.getpid(), {})
+writer.Output.progress = stop
+"""
+
+
+@on_linux
+@pytest.mark.parametrize("name", ["book.parquet", "book.csv", "book.xlsx"])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_stopped_command_leaves_no_scratch_file_after_the_next(tmp_path, name, how):
+    for folder in ("to", "temporary"):
+        (tmp_path / folder).mkdir()
+    arguments = ("sample", tmp_path / "to" / name, "--rows", 10)
+    in_its_own = f"import tempfile; tempfile.tempdir = {str(tmp_path / 'temporary')!r}\n"
+    assert cli(*arguments, before=in_its_own + STOPPED.format(int(how))).returncode != 0
+    assert bool(names(tmp_path / "to")) == (how == signal.SIGKILL)
+    assert cli(*arguments).returncode == 0
+    assert (names(tmp_path / "to"), names(tmp_path / "temporary")) == ([name], [])
+
+
+@on_linux
+@pytest.mark.parametrize("name", ["book.parquet", "book.csv", "book.xlsx"])
+def test_a_full_disk_is_said_in_words(tmp_path, name):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    done = cli("sample", tmp_path / "to" / name, "--rows", 1000, before=full)
+    assert (done.returncode, "cannot write" in done.stderr, names(tmp_path / "to")) == (1, True, [])
+
+
+def test_long_writing_shows_its_progress(tmp_path):
+    done = cli("sample", tmp_path / "book.xlsx", "--rows", 3, before="import thiele.files.writer as w; w.SILENCE = -1")
+    assert "wrote 2 of 4 rows of" in done.stderr
+
+
+def test_the_names_of_sheets_are_legal_and_distinct():
+    long = "Sensitivity to mortality_annuitants_"
+    titles = list(
+        legal_titles([f"{long}male", f"{long}female", f"{long}{long}male", "a/b", "A:B", "'c'", "History", ""])
+    )
+    assert titles[0].endswith("_male") and titles[1].endswith("_female")
+    assert titles[3:] == ["a_b", "A_B (2)", "c", "History (2)", " (2)"]
+    assert len({title.lower() for title in titles}) == 8 and max(map(len, titles)) == 31
+
+
+def test_a_workbook_is_legal_xml_whatever_it_holds(tmp_path):
+    frame = pl.DataFrame({"id\uffff": ["A\ufffe1", "\x01"], "x": [float("inf"), float("nan")]})
+    write_workbook({"\ufffe": frame}, table_output(tmp_path / "odd.xlsx"))
+    with zipfile.ZipFile(tmp_path / "odd.xlsx") as archive:
+        for name in archive.namelist():
+            ElementTree.fromstring(archive.read(name))
+    rows = openpyxl.load_workbook(tmp_path / "odd.xlsx").active.values
+    assert list(rows) == [("id\ufffd", "x"), ("A\ufffd1", "inf"), ("\ufffd", None)]
+
+
+def test_a_table_that_another_file_has_replaced_is_not_read_as_the_runs(tmp_path):
+    thiele.value(thiele.sample("imss", 5), "imss", out=tmp_path)
+    shutil.copy(tmp_path / "totals.parquet", tmp_path / "cashflows.parquet")
+    stored = shutil.copytree(ROOT / "tests/stored/9bea1bc/value", tmp_path / "stored")
+    shutil.copy(stored / "totals.parquet", stored / "cashflows.parquet")
+    for folder in (tmp_path, stored):
+        with pytest.raises(thiele.RunError, match="is not the file that the run wrote"):
+            thiele.report(folder)

@@ -4,14 +4,14 @@ import os
 
 from ..basis.basis import load_basis
 from ..errors import InputError
-from ..files.export import CellFormula, Heading, SheetRows, frame_rows, write_sheets
 from ..files.locations import Location
 from ..files.run_record import inputs_of
+from ..files.sheets import CellFormula, Heading, SheetRows, frame_rows, write_sheets
 from ..files.source import Data
 from ..files.writer import Output
 from ..reporting.economy import economy_sections
 from ..reporting.language import Language
-from ..reporting.parts import PageSection
+from ..reporting.parts import PageSection, summed
 from ..reporting.provenance import basis_used, in_plain_words, messages_in_words, what_was_read
 from ..reporting.valuation import way_to_booked
 from ..runs.results import Run
@@ -20,7 +20,6 @@ from .policy_sheet import policy_sheet, shown
 from .sample import SampledPolicy, sampled_policies
 
 LARGEST_SAMPLE = 500
-_MORE_TABLES = {"capital": "capital", "profit": "signature"}  # by the command
 
 
 def audit_pack(
@@ -51,7 +50,7 @@ def audit_pack(
     if output.suffix != ".xlsx":
         raise InputError(f"the pack's name should end in .xlsx, not be {output.name}")
     command = opened.summary["command"]
-    if command not in ("value", *_MORE_TABLES):
+    if command not in ("value", "capital", "profit"):
         raise InputError(f"an audit pack is of a valuation, capital or a profit test, and this run is of `{command}`")
     if not 0 <= sample <= LARGEST_SAMPLE or seed < 0:
         raise InputError(f"the sample should be of 0 to {LARGEST_SAMPLE} policies, and the seed 0 or more")
@@ -64,14 +63,19 @@ def audit_pack(
     for table in filter(None, (section.table for section in way_to_booked(opened, t))):
         sheets[t("Booked reserve")] = frame_rows(table.headed)._replace(formats=[MONEY] * len(table.columns))
     sheets |= {each.title: frame_rows(each.table.headed) for each in economy_sections(opened, t) if each.table}
-    if command in _MORE_TABLES:
-        title = t("Capital") if command == "capital" else t("Profit signature")
-        sheets[title] = frame_rows(opened.table(_MORE_TABLES[command]))
+    if command == "capital":
+        sheets[t("Capital")] = frame_rows(opened.table("capital"))
+    if command == "profit":  # by group too, it could pass what a sheet holds
+        sheets[t("Profit signature")] = frame_rows(summed(opened, "signature", ["product", "year"]))
     the_run, stated = basis_used(opened, t)
     sheets |= {section.title: _text_sheet(section) for section in [*in_plain_words(opened, t), stated]}
     sheets[t("Files")] = _text_sheet(the_run, *what_was_read(opened, t, with_lines=True))
     sheets[t("Warnings")] = _warnings(opened, t)
-    sheets |= _sample(list(sampled_policies(opened, book, basis, sample, seed)), seed, t)
+    policies, progress = [], output.progress("followed", sample, "policies")
+    for policy in sampled_policies(opened, book, basis, sample, seed):
+        policies.append(policy)
+        progress(1)
+    sheets |= _sample(policies, seed, t)
     write_sheets(sheets, output)
     return output.name
 

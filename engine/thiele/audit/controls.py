@@ -7,7 +7,7 @@ import polars as pl
 from openpyxl.utils import get_column_letter
 
 from ..basis.figures import BOOKED, EXCHANGE_RATE, STD
-from ..files.export import CellFormula, Heading, SheetRows
+from ..files.sheets import CellFormula, Heading, SheetRows
 from ..reporting.language import Language
 from ..runs.job import REJECTED
 from ..runs.results import Run

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 from openpyxl.utils import get_column_letter
 
-from ..files.export import CellFormula, Heading, SheetRows
+from ..files.sheets import CellFormula, Heading, SheetRows
 from ..reporting.language import Language
 from .sample import SampledPolicy
 

@@ -45,9 +45,10 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    from .screen import announce_compiles
+    from .screen import announce_compiles, announce_progress
 
     announce_compiles()
+    announce_progress()
 
 
 def main() -> None:

@@ -3,11 +3,13 @@
 import ctypes
 import gc
 import os
+import signal
 import sys
 from contextlib import suppress
 
 
 def tune_process() -> None:
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are cleared
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its matrices here are tiny, and its threads slow the start
     gc.set_threshold(200_000, 50, 50)  # most objects are the libraries' own, made once as they load
     if sys.platform == "linux":

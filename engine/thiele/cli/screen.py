@@ -40,6 +40,18 @@ def announce_compiles() -> None:
     logger.addFilter(announce)
 
 
+def announce_progress() -> None:
+    """That of writing a large file."""
+
+    def announce(record: logging.LogRecord) -> bool:
+        say(record.getMessage())
+        return False
+
+    logger = logging.getLogger("thiele")
+    logger.setLevel(logging.INFO)
+    logger.filters[:] = [announce]
+
+
 @contextmanager
 def progress(verb: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal; elsewhere a line for each tenth of the rows."""

@@ -1,15 +1,23 @@
 """Put a local file in another's place: whole or not at all, and open to no more people than it was."""
 
 import errno
+import glob
 import os
+import re
+import shutil
 import stat
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from filelock import FileLock
+
 from ..errors import RunError, first_line
 
+_SUFFIX = ".thiele-scratch"
+_LONGEST_NAME = 50  # characters of a file's name that go into its scratch folder's
 _ACCESS_LIST = "system.posix_acl_access"
 
 
@@ -45,20 +53,36 @@ class Permissions(NamedTuple):
 @contextmanager
 def replacing(path: Path, permissions: Permissions | None = None) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is written. `permissions` serve if none is there."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         permissions = Permissions.of(path) or permissions
-        try:
-            scratch.touch(0o600 if permissions else 0o666)
+        with scratch_folder(path) as folder:
+            (scratch := folder / "file").touch(0o600 if permissions else 0o666)
             yield scratch
             if permissions:
                 permissions.give(scratch)
             scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
     except OSError as error:
         raise RunError(f"cannot write {path}: {first_line(error)}") from None
+
+
+@contextmanager
+def scratch_folder(beside: Path) -> Iterator[Path]:
+    """It is named after that file, so that the next writer of the file clears any that a killed one has left."""
+    prefix, lock = f".{beside.name[:_LONGEST_NAME]}.", beside.with_name(f".{beside.name[:_LONGEST_NAME]}.lock")
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):  # where there are no locks, another writer may still be at work
+            held.enter_context(FileLock(lock))
+            held.callback(_remove, lock)
+            for left in beside.parent.glob(f"{glob.escape(prefix)}*{_SUFFIX}"):
+                if re.fullmatch(r"\w+", left.name.removeprefix(prefix).removesuffix(_SUFFIX)):
+                    _remove(left)
+        yield Path(held.enter_context(tempfile.TemporaryDirectory(_SUFFIX, prefix, beside.parent)))
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # Windows cannot remove an open lock, and filelock removes it there
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def force_to_disk(path: Path) -> None:

@@ -1,20 +1,19 @@
 """Tables as CSV, Parquet or xlsx, for the one writer. Text never becomes a formula."""
 
-import zipfile
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, repeat
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
 
 import polars as pl
 import pyarrow.parquet as pq
 
 from ..errors import InputError
-from ..version import version
 from .checksums import BLANK
 from .locations import Location
+from .sheets import refuse_more_than_a_sheet, write_workbook
 from .writer import Output
 
-SHEET_ROWS = 1_048_575
+ROWS_AT_ONCE = 1 << 18
 
 
 def table_output(location: Location, inputs: Iterable[Location] = (), force: bool = False, rows: int = 0) -> Output:
@@ -23,14 +22,8 @@ def table_output(location: Location, inputs: Iterable[Location] = (), force: boo
     if output.suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"cannot tell the format of {output.name}: end its name in .csv, .parquet or .xlsx")
     if output.suffix == ".xlsx":
-        _refuse_more_than_a_sheet(rows, output)
+        refuse_more_than_a_sheet(output, rows)
     return output
-
-
-def _refuse_more_than_a_sheet(rows: int, output: Output) -> None:
-    if rows > SHEET_ROWS:
-        fact = f"{output.name} would have more rows than a sheet holds: {rows:,}, and the limit is {SHEET_ROWS:,}"
-        raise InputError(f"{fact}; write CSV or Parquet")
 
 
 def inert(frame: pl.DataFrame) -> pl.DataFrame:
@@ -42,23 +35,39 @@ def inert(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def write_table(frame: pl.DataFrame, output: Output) -> None:
+    write_frames(frame.iter_slices(ROWS_AT_ONCE) if len(frame) else [frame], len(frame), output)
+
+
+def write_frames(frames: Iterable[pl.DataFrame], rows: int, output: Output) -> None:
+    """One table of so many rows, from at least one frame. As CSV or Parquet it can be of any size."""
     if output.suffix == ".xlsx":
-        write_workbook({"table": frame}, output)
-    elif output.suffix == ".parquet":
-        write_parquet([frame], output)
-    else:
-        with output.writing() as scratch:
-            inert(frame).write_csv(scratch)
+        refuse_more_than_a_sheet(output, rows)
+        write_workbook({"table": pl.concat(frames)}, output)
+        return
+    progress = output.progress("wrote", rows)
+
+    def counted() -> Iterator[pl.DataFrame]:
+        for frame in frames:
+            yield frame
+            progress(len(frame))
+
+    with output.writing() as scratch:
+        (_write_parquet if output.suffix == ".parquet" else _write_csv)(counted(), scratch)
 
 
-def write_parquet(frames: Iterable[pl.DataFrame], output: Output) -> None:
-    """Frame by frame, so the table can be of any size."""
+def _write_parquet(frames: Iterator[pl.DataFrame], path: Path) -> None:
     tables = (frame.to_arrow() for frame in frames)
     first = next(tables)
-    with output.writing() as scratch, pq.ParquetWriter(scratch, first.schema) as writer:
+    with pq.ParquetWriter(path, first.schema) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
         writer.add_key_value_metadata({"checksum": BLANK})
+
+
+def _write_csv(frames: Iterator[pl.DataFrame], path: Path) -> None:
+    with path.open("wb") as file:
+        for number, frame in enumerate(frames):
+            inert(frame).write_csv(file, include_header=number == 0)
 
 
 def write_text(text: str, output: Output) -> None:
@@ -66,63 +75,3 @@ def write_text(text: str, output: Output) -> None:
     comment = f"# {BLANK}" if output.suffix == ".toml" else f"<!-- {BLANK} -->"
     with output.writing() as scratch:
         scratch.write_bytes(f"{text.rstrip()}\n{comment}\n".encode())
-
-
-class CellFormula(NamedTuple):
-    """Without its =. It must hold no user's text."""
-
-    text: str
-
-
-class Heading(NamedTuple):
-    text: str
-
-
-class SheetRows(NamedTuple):
-    rows: Iterable[Sequence[object]]
-    widths: Sequence[int]  # in characters
-    frozen: str | None = "A2"  # the first cell that scrolls
-    formats: Sequence[str] = ()  # of the first columns' numbers
-
-
-def frame_rows(frame: pl.DataFrame) -> SheetRows:
-    rows = chain([list(map(Heading, frame.columns))], frame.fill_nan(None).iter_rows())
-    return SheetRows(rows, [max(len(name) + 2, 16) for name in frame.columns])
-
-
-def write_workbook(sheets: Mapping[str, pl.DataFrame], output: Output) -> None:
-    _refuse_more_than_a_sheet(max(map(len, sheets.values()), default=0), output)
-    write_sheets({title: frame_rows(frame) for title, frame in sheets.items()}, output)
-
-
-def write_sheets(sheets: Mapping[str, SheetRows], output: Output) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    def cell(value: object, number_format: str | None) -> object:
-        if isinstance(value, str | Heading):
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", getattr(value, "text", value)))
-            text.data_type, text.font = "s", Font(bold=isinstance(value, Heading))
-            return text
-        value = f"={value.text}" if isinstance(value, CellFormula) else value
-        if not number_format or value is None:
-            return value
-        number = WriteOnlyCell(sheet, value)
-        number.number_format = number_format
-        return number
-
-    with output.writing() as scratch, scratch.open("w+b") as stream:
-        book = Workbook(write_only=True)
-        book.properties.creator = f"thiele {version()}"
-        for title, (rows, widths, frozen, formats) in sheets.items():
-            sheet = book.create_sheet(title[:31])
-            sheet.freeze_panes = frozen
-            for place, width in enumerate(widths, 1):
-                sheet.column_dimensions[get_column_letter(place)].width = width
-            for row in rows:
-                sheet.append([cell(*each) for each in zip(row, chain(formats, repeat(None)), strict=False)])
-        book.save(stream)
-        with zipfile.ZipFile(stream, "a") as archive:
-            archive.comment = BLANK.encode()

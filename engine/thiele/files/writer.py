@@ -1,6 +1,9 @@
 """The one writer: what a command may replace, and how a file takes its place."""
 
+import hashlib
+import logging
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
@@ -10,11 +13,12 @@ from pyarrow import fs
 
 from ..errors import RunError, first_line
 from .checksums import fill_in, is_as_written
-from .disk import Permissions, replacing
+from .disk import Permissions, replacing, scratch_folder
 from .locations import Location, display, is_remote, list_files, locate
 from .run_record import read_record
 
 IsOurs = Callable[[fs.FileSystem, str], bool]  # whether thiele wrote a file, and it has not been changed
+SILENCE = 2.0  # seconds
 _DEEPEST_TABLE = 3  # as scenarios/NAME/policies.parquet is
 
 
@@ -48,11 +52,24 @@ class Output:
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
-        """A local file to write. Unless it is CSV, it must end with `checksums.BLANK`, or nearly."""
+        """A file to write, in a scratch folder. Unless it is CSV, it must end with `checksums.BLANK`, or nearly."""
         with self._naming(), self._scratch() as scratch:
             yield scratch
             self._refuse_what_is_there()  # again, since the work may have taken long
             fill_in(scratch, self._path)
+
+    def progress(self, verb: str, total: int, what: str = "rows") -> Callable[[int], None]:
+        """What to call with each further count. It logs a line now and then, if the work is long."""
+        done, last = 0, time.monotonic()
+
+        def count(more: int) -> None:
+            nonlocal done, last
+            done += more
+            if time.monotonic() - last > SILENCE and done < total:
+                last = time.monotonic()
+                logging.getLogger("thiele").info(f"{verb} {done:,} of {total:,} {what} of {self.name}")
+
+        return count
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -60,8 +77,9 @@ class Output:
             with replacing(Path(self._path), self._permissions) as scratch:
                 yield scratch
             return
-        with tempfile.TemporaryDirectory() as outbox:
-            yield Path(outbox, "file")
+        key = hashlib.sha256(self.name.encode()).hexdigest()[:16]
+        with scratch_folder(Path(tempfile.gettempdir(), f"thiele-{key}")) as outbox:
+            yield outbox / "file"
             fs.copy_files(f"{outbox}/file", self._path, destination_filesystem=self._system)
 
     @contextmanager

@@ -3,9 +3,10 @@
 import os
 
 from ..errors import InputError
-from ..files.export import write_text, write_workbook
+from ..files.export import write_text
 from ..files.locations import Location, display
 from ..files.run_record import inputs_of
+from ..files.sheets import write_workbook
 from ..files.writer import Output
 from ..runs.reports import is_report, report_in
 from ..runs.results import Run

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import RunError, first_line, suggest
+from ..files.checksums import checksum_of_end
 from ..files.locations import Location, display, locate
 from .folder import whole_run
 from .job import REJECTED, Summary, in_scenario
@@ -50,6 +51,8 @@ class Run:
             yield self.table(name).select(columns or pl.all())
             return
         file = self._file(name)
+        for column in (column for column in columns or () if column not in file.schema_arrow.names):
+            raise self._changed(name, f"it has no column {column}")
         yield pl.DataFrame(file.schema_arrow.empty_table().select(columns or file.schema_arrow.names))
         yield from (pl.DataFrame(file.read_row_group(group, columns)) for group in range(file.num_row_groups))
 
@@ -62,11 +65,17 @@ class Run:
             places = [f"{folder}/{name}.parquet" for folder in whole_run(system, path)[1]]
             place = next((each for each in places if system.get_file_info(each).is_file), places[-1])
             file = pq.ParquetFile(place, filesystem=system, pre_buffer=False)
+            checksum = checksum_of_end(system, place)
         except (OSError, pa.ArrowException) as error:
             raise RunError(f"cannot read {name}.parquet in {display(self._folder)}: {first_line(error)}") from None
         if whole_run(system, path)[0] != self.summary:
             raise RunError(f"a later run has taken this one's place in {display(self._folder)}")
+        if self.summary.get("checksums", {}).get(f"{name}.parquet", checksum) != checksum:
+            raise self._changed(name, "its checksum differs")
         return file
+
+    def _changed(self, name: str, how: str) -> RunError:
+        return RunError(f"{name}.parquet in {display(self._folder or '')} is not the file that the run wrote: {how}")
 
     @property
     def rejected(self) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from thiele_kernels.arrays import Floats, Mask, Numbers
 
 from ..errors import InputError, suggest
-from ..files.export import write_parquet, write_table
+from ..files.export import write_frames
 from ..files.locations import Location
 from ..files.writer import Output
 from .population import Population
@@ -160,13 +160,8 @@ def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: L
 
 
 def write_sample(output: Output, kind: str, rows: int, seed: int, population: Location | None = None) -> None:
-    """Parquet is written chunk by chunk, so it can be of any size."""
     _check(kind, rows, seed, population)
-    chunks = _chunks(kind, rows, seed, population)
-    if output.suffix == ".parquet":
-        write_parquet(chunks, output)
-    else:
-        write_table(pl.concat(chunks), output)
+    write_frames(_chunks(kind, rows, seed, population), rows, output)
 
 
 def _check(kind: str, rows: int, seed: int, population: Location | None) -> None:
