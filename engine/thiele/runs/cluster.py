@@ -1,10 +1,11 @@
 """Run a book's parts on a Dask cluster. Only this process writes, so a retried part is never stored twice."""
 
+import logging
 import pickle
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -18,6 +19,7 @@ from .release import THIS_RELEASE
 
 RETRIES = 3
 PATIENCE = 60  # seconds that a cluster may be without workers
+_LOGGERS = ("distributed.client", "distributed.batched", "distributed.utils", "tornado.application", "asyncio")
 
 
 class _Task:
@@ -47,29 +49,61 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
     except (OSError, ValueError) as error:
         raise RunError(f"cannot reach the Dask scheduler at {address}: {first_line(error)}") from None
     size, stream = starts.step // book.batch_rows, book.batches(starts.start)
-    with client, warnings.catch_warnings():
+    with _without_tracebacks(), client, warnings.catch_warnings():
         # Data travels in the task on purpose: scattered data would be lost with its worker.
         warnings.filterwarnings("ignore", "Sending large graph")
         ahead: deque[Any] = deque()
-        shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # sent once, and remade if it is lost
+        with _in_words(client, address):
+            shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # sent once, and remade if it is lost
         for start in starts:
             rows = book.all.between(start, start + starts.step) if book.seekable else list(islice(stream, size))
             task = _Task(rows, start, size, threads, encode)
-            ahead.append(client.submit(_Task.run, task, shared, retries=RETRIES, pure=False, priority=-start))
-            if len(ahead) > max(sum(client.nthreads().values()), 1):
-                yield from _result(client, ahead.popleft())
+            with _in_words(client, address):
+                ahead.append(client.submit(_Task.run, task, shared, retries=RETRIES, pure=False, priority=-start))
+                is_full = len(ahead) > max(sum(client.nthreads().values()), 1)
+            if is_full:
+                yield from _result(client, address, ahead.popleft())
         while ahead:
-            yield from _result(client, ahead.popleft())
+            yield from _result(client, address, ahead.popleft())
 
 
-def _result(client: Any, future: Any) -> list[Event]:
-    try:
+def _result(client: Any, address: str, future: Any) -> list[Event]:
+    with _in_words(client, address):
         while not future.done():
             client.wait_for_workers(1, timeout=PATIENCE)
             with suppress(TimeoutError):
                 future.exception(timeout=5)
         return list(future.result())
+
+
+@contextmanager
+def _in_words(client: Any, address: str) -> Iterator[None]:
+    """Whatever a worker or the network raises."""
+    from distributed.comm.core import CommClosedError
+
+    try:
+        yield
     except ThieleError:
         raise
-    except Exception as error:  # whatever a worker or the network raised
-        raise RunError(f"the cluster could not finish a part: {first_line(error)}") from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CommClosedError):
+            raise RunError(f"the cluster could not finish a part: {first_line(error)}") from error
+        fact = f"the Dask scheduler at {address} has stopped, or can no longer be reached"
+        raise RunError(f"{fact}; when it is back, --resume goes on from the parts that are done") from error
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs one for each call that a lost scheduler fails, and the run's own error says it all."""
+
+    def is_no_error(record: logging.LogRecord) -> bool:
+        return not record.exc_info and record.levelno < logging.ERROR
+
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
+    for logger in loggers:
+        logger.addFilter(is_no_error)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_no_error)
