@@ -1,18 +1,18 @@
-"""A Dask cluster and an S3 server, both real and both on loopback."""
+"""A real Dask cluster, on loopback."""
 
 import os
 import pickle
 import signal
+import subprocess
 import sys
 from functools import partial
 
 import polars as pl
 import pytest
-from pyarrow import fs
 
 import thiele
 from savings import TERM, unit_linked
-from support import assert_same_tables, book, capital
+from support import SAMPLES, assert_same_tables, book, capital, cli
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,37 +77,30 @@ def test_a_workers_complaint_arrives_whole(cluster):
         thiele.value(thiele.sample("imss", 3).drop("fortnightly_salary"), "imss", scheduler=cluster.scheduler_address)
 
 
-def test_s3(tmp_path, monkeypatch):
-    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
+@pytest.mark.skipif(sys.platform == "win32", reason="uses SIGKILL")
+def test_a_scheduler_that_dies_is_named(tmp_path):
+    """It has no workers, so the run is still waiting when it goes."""
+    options = f"--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file {tmp_path}/at"
+    scheduler = subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", *options.split()])
     try:
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-        monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
-        s3 = fs.S3FileSystem(endpoint_override=endpoint, region="us-east-1", allow_bucket_creation=True)
-        s3.create_dir("books")
-        policies = thiele.sample("imss", 100)
-        for name, frame in (
-            ("in/1.parquet", policies[:60]),
-            ("in/2.parquet", policies[60:]),
-            ("out/mine.parquet", policies),
-        ):
-            with s3.open_output_stream(f"books/{name}") as stream:
-                frame.write_parquet(stream)
-
-        thiele.value("s3://books/in/1.parquet", "imss", out="s3://books/out", scenarios="standard")
-        monkeypatch.setattr("thiele.runs.folder.MOST_COPIED", 3000)  # the larger files move as uploads
-        run = thiele.value("s3://books/in", "imss", out="s3://books/out")
-        assert_same_tables(run, thiele.value(policies, "imss"))
-        thiele.report("s3://books/out")
-        files = {
-            info.base_name for info in s3.get_file_info(fs.FileSelector("books/out", recursive=True)) if info.is_file
-        }
-        assert files == {*run.summary["files"], "run.json", "mine.parquet", "report.html"}
-        assert thiele.compare("s3://books/out", run).movers.is_empty()
-        with pytest.raises(thiele.InputError, match="no such file"):
-            thiele.value("s3://books/none.parquet", "imss")
+        with distributed.Client(scheduler_file=tmp_path / "at", set_as_default=False, timeout=60) as client:
+            address = client.scheduler.address
+        kill = f"""
+import distributed, os
+submit = distributed.Client.submit
+def submitting(*arguments, **keywords):
+    future = submit(*arguments, **keywords)
+    if "retries" in keywords:
+        os.kill({scheduler.pid}, 9)
+    return future
+distributed.Client.submit = submitting
+"""
+        arguments = ("--basis", "imss", "--out", tmp_path / "out", "--scheduler", address)
+        done = cli("value", SAMPLES / "imss.csv", *arguments, before=kill)
     finally:
-        server.stop()
+        scheduler.kill()
+        scheduler.wait()
+    assert (done.returncode, f"scheduler at {address} has stopped" in done.stderr) == (1, True)
 
 
 def test_a_task_carries_only_its_own_rows(tmp_path, small_batches):

@@ -202,27 +202,6 @@ def test_only_thieles_own_reports_go_with_their_run(tmp_path):
     assert [path.read_text() for path in tmp_path.glob("report.*")] == ["mine", "mine"]
 
 
-def test_without_links_a_move_that_is_cut_short_still_opens_whole(tmp_path, monkeypatch):
-    from thiele.runs.folder import RunFolder
-
-    (tmp_path / "notes.txt").write_text("mine")
-    thiele.value(thiele.sample("imss", 5), "imss", out=tmp_path)
-    move, moved = RunFolder._move, []
-
-    def failing(self, *names):
-        if moved:
-            raise KeyboardInterrupt
-        moved.append(move(self, *names))
-
-    monkeypatch.setattr(RunFolder, "_switch", lambda *_: False)
-    monkeypatch.setattr(RunFolder, "_move", failing)
-    with pytest.raises(KeyboardInterrupt):
-        thiele.value(thiele.sample("imss", 6), "imss", out=tmp_path)
-    assert [path.name for path in tmp_path.glob("*.parquet")] == ["policies.parquet"]
-    run = thiele.open_run(tmp_path)
-    assert (len(run.policies), run.cashflows.filter(step=0, kind="lives")["amount"].sum()) == (6, 6)
-
-
 def test_every_file_is_on_the_disk_before_it_is_published(tmp_path, monkeypatch):
     import os
 

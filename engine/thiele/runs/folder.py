@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
@@ -19,14 +19,13 @@ from ..errors import RunError
 from ..files.checksums import checksum_of_end
 from ..files.disk import Permissions, force_to_disk
 from ..files.locations import Location, display, is_remote, locate
-from ..files.run_record import RECORD, read_record
+from ..files.run_record import FILES_IN, RECORD, is_inside, read_record
 from ..files.writer import not_ours, refuse_inputs
+from .copying import STAGING, CopyingIn
 from .job import Summary
 from .reports import REPORTS, is_report
 
-STAGING = ".thiele-staging"
 LOCK = ".thiele-lock"
-MOST_COPIED = 4 << 30  # bytes; S3 refuses to copy more than 5 GiB in one request
 _REPLACED = "replaced-files.json"
 _CURRENT = "current"  # in the staging folder: a link to the run that the folder's names lead to
 
@@ -44,6 +43,7 @@ class RunFolder:
         self._home = Path(tempfile.gettempdir(), f"thiele-run-{key}") if self._remote else Path(self.path)
         self.staging = self._home / STAGING
         self._aside = self._home.with_name(f".{self._home.name}{STAGING}")
+        self._copying = CopyingIn(self.system, self.path)
         self._is_new = not self._home.exists()
         self._lock = FileLock(self._home / LOCK, blocking=False)
 
@@ -79,7 +79,7 @@ class RunFolder:
 
     def _ours(self) -> list[str]:
         record = self.published()
-        return [*filter(_is_inside, record["files"]), *self._reports(), RECORD] if record else []
+        return [*filter(is_inside, record["files"]), *self._reports(), RECORD] if record else []
 
     def _reports(self) -> list[str]:
         """They were made from the run after it was published, so they go when it does."""
@@ -124,6 +124,7 @@ class RunFolder:
             raise
         if self._remote:
             inbox = f"{self.path}/{STAGING}"
+            self._copying.clear()
             for file in [*files, RECORD]:
                 fs.copy_files(str(self.staging / file), f"{inbox}/{file}", destination_filesystem=self.system)
             self.discard()
@@ -178,28 +179,25 @@ class RunFolder:
             if (self.staging / _CURRENT).is_symlink():
                 self.discard()
             return
-        if self.system.get_file_info(f"{inbox}/{_REPLACED}").type != fs.FileType.File:
-            if not self._remote:
-                self._keep_permissions()
-            with self.system.open_output_stream(f"{inbox}/listing") as stream:
-                stream.write(json.dumps(self._ours()).encode())
-            self.system.move(f"{inbox}/listing", f"{inbox}/{_REPLACED}")
-        with self.system.open_input_stream(f"{inbox}/{_REPLACED}") as stream:
-            old = list(filter(_is_inside, json.loads(stream.read())))
-        new = [*filter(_is_inside, record["files"]), RECORD]
-        waiting = [file for file in new if self.system.get_file_info(f"{inbox}/{file}").type == fs.FileType.File]
-        linked = not self._remote and self._switch(old, new)
-        # Without links, the old run goes first, record foremost, so that the two are never mixed.
-        for file in reversed(old):
-            if file not in new or (file in waiting and not linked):
-                self._remove(file)
-        for file in waiting:
-            self._move(f"{inbox}/{file}", file)
-        if not self._remote:
-            for folder in {(self._home / file).parent for file in new}:
-                force_to_disk(folder)
-        with suppress(FileNotFoundError):
-            self.system.delete_dir(inbox)
+        if self._remote or FILES_IN in (self.published() or {}):
+            self._copying.publish(record, self._ours())
+            return
+        if not (listing := self.staging / _REPLACED).is_file():
+            self._keep_permissions()
+            (self.staging / "listing").write_text(json.dumps(self._ours()), encoding="utf-8")
+            (self.staging / "listing").replace(listing)
+        old = list(filter(is_inside, json.loads(listing.read_text(encoding="utf-8"))))
+        new = [*filter(is_inside, record["files"]), RECORD]
+        if not self._switch(old, new):
+            self._copying.publish(record, old)
+            return
+        for file in (file for file in reversed(old) if file not in new):
+            self._copying.remove(file)
+        for file in (file for file in new if (self.staging / file).is_file()):
+            (self.staging / file).replace(self._home / file)
+        for folder in {(self._home / file).parent for file in new}:
+            force_to_disk(folder)
+        self.discard()
 
     def _switch(self, old: list[str], new: list[str]) -> bool:
         """Lead every name through one link, and turn it from the old run to the new. False if there are no links."""
@@ -226,35 +224,10 @@ class RunFolder:
         scratch.symlink_to(target)
         scratch.replace(name)
 
-    def _remove(self, file: str) -> None:
-        if self._remote:
-            with suppress(FileNotFoundError):
-                self.system.delete_file(f"{self.path}/{file}")
-            return
-        (self._home / file).unlink(missing_ok=True)
-        for parent in PurePosixPath(file).parents[:-1]:
-            with suppress(OSError):
-                (self._home / parent).rmdir()
-
-    def _move(self, source: str, file: str) -> None:
-        target = f"{self.path}/{file}"
-        if not self._remote:
-            Path(target).parent.mkdir(parents=True, exist_ok=True)
-            Path(source).replace(target)
-        elif self.system.get_file_info(source).size <= MOST_COPIED:
-            self.system.move(source, target)
-        else:  # as an upload in parts
-            with self.system.open_input_stream(source) as old, self.system.open_output_stream(target) as new:
-                shutil.copyfileobj(old, new, 32 << 20)
-            self.system.delete_file(source)
-
 
 def whole_run(system: fs.FileSystem, folder: str) -> tuple[Summary | None, list[str]]:
-    """A folder's record, and where to look for its files. A move that was cut short has left some of them staged."""
-    if record := read_record(system, folder):
-        return record, [folder]
-    return read_record(system, f"{folder}/{STAGING}"), [f"{folder}/{STAGING}", folder]
-
-
-def _is_inside(file: str) -> bool:
-    return not Path(file).anchor and ".." not in Path(file).parts
+    """A folder's record, and where to look for its files. A run that is being published has them in a folder below."""
+    if not (record := read_record(system, folder)):
+        return read_record(system, f"{folder}/{STAGING}"), [f"{folder}/{STAGING}", folder]
+    below = record.pop(FILES_IN, None)
+    return record, [f"{folder}/{below}", folder] if below and is_inside(below) else [folder]

@@ -16,7 +16,7 @@ from ..errors import RunError
 from ..files import splice
 from ..files.checksums import checksum_of_end
 from ..files.disk import force_to_disk, replacing, start_writing
-from ..files.run_record import RECORD
+from ..files.run_record import RECORD, record_text
 from ..workers import Workers
 from .job import LABEL, Stream, Summary
 from .series import Series, Term, write_terms
@@ -168,6 +168,6 @@ class StagingStore:
             file: checksum_of_end(fs.LocalFileSystem(), str(self._folder / file)) for file in record["files"]
         }
         with replacing(self._folder / RECORD) as scratch:
-            scratch.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+            scratch.write_text(record_text(record), encoding="utf-8")
             force_to_disk(scratch)
         force_to_disk(self._folder)
