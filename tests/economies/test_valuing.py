@@ -10,8 +10,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
-from savings import COLUMNS, DEATH, INTEREST, LAPSE, POLICIES, TERM, followed, unit_linked
-from support import assert_same_tables, book, cover, doubted, told, write_basis
+from savings import ALIVE, COLUMNS, DEATH, INTEREST, LAPSE, POLICIES, TERM, followed, unit_linked
+from support import assert_same_tables, book, cover, doubted, move, told, write_basis
 
 PATHS = 37  # more than one tile, and not a whole number of them
 
@@ -99,8 +99,27 @@ def test_one_scenario_that_is_the_forward_curve_changes_nothing(basis, file):
     curve = file("term,rate\n1,0.01\n3,0.03\n10,0.04\n", "spot.csv")
     keys = unit_linked(dynamic=True) | {"interest": {"curve": "spot.csv"}}
     forward = thiele.economy(years=TERM, paths=1, curve=curve, indexes={"equity": 0})
-    without, within = (thiele.value(POLICIES, basis(**keys), economy=each).policies for each in (None, forward))
-    assert_frame_equal(within.select(without.columns), without, rel_tol=1e-11, abs_tol=1e-9)
+    without, within = (thiele.value(POLICIES, basis(**keys), economy=each) for each in (None, forward))
+    assert_frame_equal(within.policies.select(without.policies.columns), without.policies, rel_tol=1e-11, abs_tol=1e-9)
+    assert_frame_equal(within.cashflows, without.cashflows, rel_tol=1e-11, abs_tol=1e-9)
+
+
+def test_so_it_is_with_dated_moves_later_moves_and_every_timing(basis):
+    keys = unit_linked(dynamic=True)
+    keys["rates"]["shock"] = {"probability": 0.2}
+    product = keys["products"]["unit_linked"]
+    product["states"].append("gone")
+    product["transitions"] += [move("alive", "gone", "shock", at=3, risk="lapse"), move("lapsed", "dead")]
+    product["payments"] |= {
+        "shock": {"on": ["alive -> gone"], "share_of_account": 0.8, "at_least": 900},
+        "draw": ALIVE | {"share_of_account": 0.3, "at": 2},
+        "late": ALIVE | {"amount": 3, "timing": "arrears", "frequency": 4},
+        "fee": {"kind": "expense", "on": ["alive -> lapsed"], "amount": 20, "timing": "advance", "frequency": 12},
+    }
+    policies = book(age=50, duration=[0, 2.99, 3.01], amount=1000, value=[0, 700, 1400], premium=100.0)
+    forward = thiele.economy(years=TERM, paths=1, rate=INTEREST, indexes={"equity": 0})
+    without, within = (thiele.value(policies, basis(**keys), economy=each).cashflows for each in (None, forward))
+    assert_frame_equal(within, without, rel_tol=1e-10, abs_tol=1e-9)
 
 
 def test_a_maturity_guarantee_is_a_black_scholes_put(basis):

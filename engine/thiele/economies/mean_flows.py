@@ -46,18 +46,20 @@ class MeanFlows:
         return np.maximum(1 - _a_step_later(np.cumsum(leaving, axis=1)), 0)
 
     def lives(self, horizons: Ints) -> list[Floats]:
-        """By state. Moves between later states are in step with the first state's lives."""
+        """By state. If forces depend on the account, every move must be one of the `hazards`."""
         lives, forces = self._unit.lives, self._forces
         if forces is None:
             return list(lives)
-        at_risk = self._unit.paid[self._product.first_component(CHARGES)] * forces.on_date
-        more = (np.diff(lives, prepend=lives[..., :1]) * (self._in_force - 1))[1:]  # entries, beyond the sweep's
+        at_risk, entries = lives[0] * forces.on_date, np.zeros(lives.shape)
         for (state, m), hazard in forces.hazards.items():
-            in_sweep = _a_step_later(at_risk * hazard / forces.in_step)
-            more[state - 1] += _a_step_later(at_risk * hazard * self._means[Tally(kernels.EXPOSURE, m)])
-            more[state - 1] -= in_sweep * self._in_force
+            entries[state] += _a_step_later(at_risk * hazard * self._means[Tally(kernels.EXPOSURE, m)])
         is_within_term = np.arange(lives.shape[2]) <= horizons[:, None]
-        return [lives[0] * self._in_force, *(lives[1:] + more.cumsum(2) * is_within_term)]
+        return [lives[0] * self._in_force, *((lives[1:, :, :1] + entries[1:].cumsum(2)) * is_within_term)]
+
+    def multiplier(self, m: int) -> Floats:
+        """Its mean over those who are exposed in each step."""
+        exposed, weighted = (self._means[Tally(kernels.EXPOSURE, each)] for each in (None, m))
+        return np.divide(weighted, exposed, out=np.ones(exposed.shape), where=exposed > 0)
 
     def payments(self, components: Sequence[int], flows: Sequence[Flow], account: Floats) -> list[Floats]:
         """In the order of the product's `flows`. `account` is `AccountData.by_step`."""

@@ -15,11 +15,12 @@ from thiele_kernels.markov.model import INTEREST, KEY, MULTIPLIER, Method, Model
 from ..basis.accounts import ACCOUNT, CHARGES, GUARANTEES
 from ..basis.curve import Curve
 from ..valuation.policies.model_points import CURVE, GROUP
-from ..valuation.product.account import ProductAccount
+from ..valuation.product.account import ProductAccount, multiplier_path
 from ..valuation.product.model import ProductModel
 from ..valuation.product.parts import PaymentComponent
 from ..valuation.solving.accounts import account_data
 from ..valuation.solving.forward import ForwardSolver
+from ..valuation.solving.payment_paths import StepAmounts
 from ..valuation.solving.priced import PricedPolicies
 from ..valuation.solving.rates import mean_forces
 from ..workers import Workers
@@ -116,7 +117,7 @@ class ProductInEconomy:
 
         mean = MeanFlows(self._product, unit, dict(zip(self._model.tallies, out.means, strict=True)), forces)
         cash_flows = [
-            *mean.lives(policies.points.horizons),
+            *self._lives(policies, mean, dates),
             *mean.payments(self._paid, self._model.flows, data.by_step),
             mean.reserve(expected.dates.astype(int), self._mean_discount),
         ]
@@ -151,14 +152,37 @@ class ProductInEconomy:
         return ExpectedFlows(rows, lengths.max(1).astype(np.int32), (dates // product.per_year).astype(np.int32))
 
     def _unit_flows(self, policies: PricedPolicies) -> UnitFlows:
-        size, model = len(policies.points), self._by_component
+        model, dates = self._by_component, int(policies.points.horizons.max()) + self._product.per_year + 3
+        flows, unit_values = self._swept(model, policies, dates)
+        return UnitFlows(flows[: model.states], flows[model.states :], (unit_values * policies.amounts).T)
+
+    def _swept(self, model: Model, policies: PricedPolicies, dates: int) -> tuple[Floats, Floats]:
+        """Each policy's own cash flows, [column][policy][date], with no reserve; and its unit values."""
+        size = len(policies.points)
         points = policies.points.changed({GROUP: np.arange(size, dtype=float)})
-        solver = ForwardSolver(self._product, model, points, Workers())
-        flows = np.zeros((model.cash_columns - 1, size, int(points.horizons.max()) + self._product.per_year + 3))
-        for by_policy in solver.solve_with_flows(np.column_stack([policies.amounts, np.ones(size)]), None):
+        solver, flows = (
+            ForwardSolver(self._product, model, points, Workers()),
+            np.zeros((model.cash_columns - 1, size, dates)),
+        )
+        with_paths = policies if any(edge.has_path for edge in model.edges) else None
+        for by_policy in solver.solve_with_flows(np.column_stack([policies.amounts, np.ones(size)]), with_paths):
             for policy, cash in by_policy.items():
                 flows[:, policy, : len(cash)] = cash[:, :-1].T
-        return UnitFlows(flows[: model.states], flows[model.states :], (solver.unit_values * policies.amounts).T)
+        return flows, solver.unit_values
+
+    def _lives(self, policies: PricedPolicies, mean: MeanFlows, dates: int) -> list[Floats]:
+        """With dated moves, or moves between later states, a sweep follows the lives at their mean multipliers."""
+        product, keys = self._product, self._account.multipliers
+        if not keys or all(move.source == 0 and not move.spec.at for move in product.transitions):
+            return mean.lives(policies.points.horizons)
+        multipliers = {multiplier_path(key): mean.multiplier(m) for m, key in enumerate(keys)}
+
+        def paths(policies: PricedPolicies, steps: int) -> StepAmounts:
+            rows, nothing = policies.given["row"].astype(int), np.zeros((len(policies.points), steps))
+            return {path: multipliers[path][rows, :steps] if path in multipliers else nothing for path in product.paths}
+
+        at_means = replace(policies, path_sources=[paths], given={"row": np.arange(len(policies.points))})
+        return list(self._swept(product.cash_flow_model(), at_means, dates)[0][: len(product.states)])
 
     def _to_middle(self, paid: Floats, value: Floats, policies: PricedPolicies) -> Floats:
         """A continuous payment is not quite at its step's middle. This makes up for that, on the basis's interest."""
