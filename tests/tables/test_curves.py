@@ -40,7 +40,7 @@ def test_each_form_gives_its_discount_factors(curved, content, keys, factors):
 
 @pytest.mark.parametrize("first", ["term", ""])
 def test_a_column_for_each_currency(basis, file, first):
-    curves = file(f"{first},EUR,USD,source\n1,0.03,0.045,bank\n2,0.025,0.04,bank\n3,,0.038,bank\n", "curves.csv")
+    curves = file(f"{first},EUR,USD,source\n1,3E-02,0.045,bank\n2,2.5E-02,0.04,bank\n3,,0.038,bank\n", "curves.csv")
     maturity = {"claim": {"while_in": ["alive"], "amount": 1000, "at": "maturity"}}
     keys = cover(None, {"q": 0}, maturity, interest={"curve": curves, "by": ["currency"]}, term=2)
     path = basis(**keys, currency={"reporting": "USD", "rates": {"EUR": 1.1}})
@@ -55,6 +55,7 @@ def test_a_column_for_each_currency(basis, file, first):
         (TWO, {"where": "currency = 'GBP'"}, "no row of curve.csv is left"),
         ("term,forward\n1,0.02\n2,0.03\n5,0.04\n", {}, "equal periods"),
         ("term,discount\n1,0.02\n2,0.03\n", {}, "0.02 is no discount factor"),
+        ("term,EUR,USD\n1,,0.03\n2,0.02,0.03\n", {"by": ["currency"]}, "an empty term or rate"),
         ("term,EUR,USD\n1,0.02,0.03\n", {}, "no column 'rate'; the choices are EUR, USD"),
         ("term,rate\n1,0.02\n", {"columns": {"rate": "Euro"}}, "no column 'Euro'"),
     ],
@@ -70,7 +71,7 @@ def test_a_title_that_speaks_of_other_rates_is_a_doubt(curved, title):
         thiele.value(book(age=40, amount=1), curved(f"{title}\nterm,rate\n1,0.02\n"))
 
 
-@pytest.mark.parametrize("slip", ["USD.", "UDS", "US"])
+@pytest.mark.parametrize("slip", ["USD.", "UDS", "US", "USD (DOLLARS)"])
 def test_a_row_under_a_mistyped_key_is_a_doubt(curved, slip):
     path = curved(f"currency,term,rate\n{slip},1,0.01\nUSD,2,0.05\nAUD,2,0.04\nAUD,1,0.04\n", by=["currency"])
     with doubted("left_out", slip):

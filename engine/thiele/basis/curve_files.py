@@ -122,8 +122,8 @@ def _doubts(terms: Floats, rates: Floats) -> Iterator[Message]:
 def _mistyped_keys(by: Key, terms: Mapping[Key, Floats]) -> Iterator[Message]:
     """Two curves that are named nearly alike, and have no term in common, are one."""
     for one, other in combinations(terms, 2):
-        spelt = [plain_name(" ".join(key)).replace("_", "") for key in (one, other)]
-        is_alike = sorted(spelt[0]) == sorted(spelt[1]) or SequenceMatcher(None, spelt[0], spelt[1]).ratio() > 0.65
+        short, long = sorted((plain_name(" ".join(key)).replace("_", "") for key in (one, other)), key=len)
+        is_alike = short in long or sorted(short) == sorted(long) or SequenceMatcher(None, short, long).ratio() > 0.65
         if is_alike and not np.isin(terms[one], terms[other]).any():
             seen = f"the rows of {_in_words(by, one)} and of {_in_words(by, other)} look like those of one curve"
             yield Doubt.LEFT_OUT(seen, "spell the key alike in all of them")

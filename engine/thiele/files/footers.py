@@ -50,7 +50,7 @@ def is_footer(row: Sequence[str], width: int) -> bool:
 
 
 def is_figure(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+($€\s]*\d[\d.,\s%)]*(e[-+]\d+)?", cell))
+    return bool(re.fullmatch(r"[-+($€\s]*\d[\d.,\s%)]*([eE][-+]\d+)?", cell))
 
 
 def shown(row: Sequence[str]) -> str:

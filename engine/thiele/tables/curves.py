@@ -65,8 +65,13 @@ def _one_below_another(frame: pl.DataFrame, key: str, others: Collection[str]) -
     rest = frame.select(name for name in frame.columns if name in others)
     cells = (column.cast(pl.String) for column in frame if column.name not in others)
     curves = [column for column in cells if any(map(is_figure, column.drop_nulls()))]
-    parts = [rest.with_columns(pl.lit(column.name).alias(key), column.alias(SPOT)) for column in curves]
-    return pl.concat(parts).drop_nulls(SPOT) if parts else frame
+    parts = [
+        rest.with_columns(pl.lit(column.name).alias(key), column.alias(SPOT)).head(
+            column.is_not_null().arg_true()[-1] + 1
+        )
+        for column in curves
+    ]
+    return pl.concat(parts) if parts else frame
 
 
 def _other_rates(titles: Sequence[str]) -> Iterator[Message]:
