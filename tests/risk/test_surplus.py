@@ -311,3 +311,8 @@ def test_a_column_that_could_change_what_a_line_means_is_a_doubt(surplus, name, 
         surplus(endowments(), older(endowments()), ledger)
     run = surplus(endowments(), older(endowments()), ledger, ledger_format=thiele.FileFormat(ignore=name))
     assert run.summary["cash"]["premiums"]["actual"] == 192
+
+
+def test_ids_that_were_saved_with_a_point_are_matched(surplus, file):
+    ledger = file("policy_id,payment,amount\n1.0,premium,190\n,investment_income,30\n", "ledger.csv")
+    assert surplus(endowments(), older(endowments()), ledger).summary["cash"]["premiums"]["actual"] == 190

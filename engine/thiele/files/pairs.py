@@ -6,13 +6,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from thiele_kernels.arrays import Ints
 
 from ..doubts import Doubt
 from ..errors import InputError
-from .arrow_types import as_text
+from .arrow_types import as_text, is_text
 from .batch import Batch
 from .book import Book
 from .source import Source
@@ -145,6 +146,11 @@ def _as_type(ids: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
     return ids if ids.type == kind else as_text(ids).cast(kind)
 
 
+def _whole(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column of whole numbers with a gap is often saved as 1.0, 2.0 and so on."""
+    return as_text(ids) if is_text(ids.type) and pc.all(pc.ends_with(ids, ".0")).as_py() else ids
+
+
 def _matches(book: Book, among: Sequence[Book]) -> Ints:
     """For each of its rows, the first with its id in the other books, which are counted in turn; or -1."""
     places, kind = np.full(book.rows, -1, np.int32), _common_type([book, *among])
@@ -154,7 +160,7 @@ def _matches(book: Book, among: Sequence[Book]) -> Ints:
     def numbered(books: Sequence[Book], share: int) -> Iterator[pl.DataFrame]:
         first = 0
         for table in (table for each in books for table in each.all.tables([each.id_column])):
-            frame = pl.DataFrame({"id": _as_type(table[0], kind)}).with_row_index("row", first)
+            frame = pl.DataFrame({"id": _whole(_as_type(table[0], kind))}).with_row_index("row", first)
             first += len(table)
             yield frame.filter(pl.col("id").hash() % shares == share)
 
