@@ -178,9 +178,11 @@ def test_a_floor_is_held_only_for_the_lives_that_are_left(basis, moves):
     payments = {"claim": {"on": [f"alive -> {moves[0]['to']}"], "amount": 1000}, "premium": PREMIUM}
     keys = cover(None, {"q": 0.1}, payments, term=3, states=["alive", "lapsed", "dead"], transitions=moves)
     path = basis(**keys, results={"booked": "greatest(reserve, 0.5 * premium)"})
-    run = thiele.profit(book(age=40, premium=200, state=["alive", moves[0]["to"]]), path, hurdle=0.1)
+    run = thiele.profit(
+        book(age=40, premium=200, duration=[0, 0, 4], state=["alive", moves[0]["to"], "alive"]), path, hurdle=0.1
+    )
     assert run.signature["amount"].to_list() == pytest.approx([0, 10, 99, 162])
-    assert run.policies["booked"].to_list() == [100, 0]
+    assert run.policies["booked"].to_list() == [100, 0, 0]
 
 
 def test_a_result_that_names_a_state_is_held_there(covered):

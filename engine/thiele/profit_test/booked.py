@@ -42,6 +42,7 @@ class FixedInputs:
 
     def __init__(self, batches: Sequence[PricedRows]) -> None:
         self.columns = {use: _joined(batches, use) for use in batches[0].rows.result_columns}
+        self.has_expired = np.concatenate([np.broadcast_to(each.rows.has_expired, len(each.point)) for each in batches])
         self.figures = {
             "count": np.concatenate([each.rows.count for each in batches]),
             "equivalence_premium": np.concatenate([each.premiums.equivalence for each in batches]),
@@ -96,12 +97,13 @@ class YearlyReserves:
         every_chance = self._solver.by_member(self._states.with_twins(self._best.probabilities))
         for state in np.flatnonzero(self._product.is_booked_in).tolist():
             chances, figure = every_chance[:, :, self._states.of(state)], partial(self._figure, state)
-            booked = ResultValues(self._product, state, figure, self._columns(state))[BOOKED]
+            booked = ResultValues(self._product, True, figure, self._columns(state))[BOOKED]
             with np.errstate(all="ignore"):
                 excess = booked - self._value("reserve", state)
                 if excess.any():
                     margins += np.where(chances > 0, chances * excess, 0).sum(2)
-        in_force = self.steps < np.maximum(self._solver.points.horizons, 1)[:, None]
+        ends = np.where(self._inputs.has_expired[self._rows], 0, np.maximum(self._solver.points.horizons, 1))
+        in_force = self.steps < ends[:, None]
         return np.where(in_force, margins, 0)
 
     def _columns(self, state: int) -> ResultInputs:

@@ -40,6 +40,7 @@ class PolicyRows:
     batch: Batch
     state: Ints
     age: Ints  # completed years
+    has_expired: Mask
     count: Floats
     weight: Floats  # in totals of money
     exchange_rate: Floats | None  # if the basis has currencies
@@ -87,6 +88,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         age = ((times.issue_ages[""] + times.duration) / product.per_year).astype(np.int32)
 
     in_force = terms.fields | today
+    has_expired = times.duration + (times.date_rounding < 0) > np.asarray(terms.fields[TERM])
     if product.has_technical_reserves:
         beside = technical.fields | today
         in_force |= {TechnicalField(name): beside[name] for name in beside if not isinstance(name, TechnicalField)}
@@ -96,6 +98,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         batch=batch,
         state=np.broadcast_to(state, len(batch)).astype(np.int32),
         age=age,
+        has_expired=has_expired,
         count=count,
         weight=count if exchange_rate is None or PER_LIFE in batch else count * exchange_rate,
         exchange_rate=exchange_rate,
@@ -104,7 +107,9 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
         equivalence=batch.table[EQUIVALENCE].to_numpy() if EQUIVALENCE in batch else None,
         net_premium=batch.table[NET].to_numpy() if NET in batch else None,
         zillmer_columns=zillmer_columns,
-        account=_account_today(terms, times, state, len(batch)) if product.account else None,
+        account=np.full(len(batch), np.where((state == 0) & ~has_expired, terms.values[OPENING], 0))
+        if product.account
+        else None,
         amounts=amounts[0],
         technical_amounts=amounts[-1],
         reserve_amounts=_without_expenses(product.technical, amounts[-1]) if product.has_net_premium else amounts[-1],
@@ -113,11 +118,6 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
     )
     groups = batch_groups(product, batch, times, rows.state, by) if by else None
     return Contracts(rows, technical.fields | dict.fromkeys(today, 0), in_force, groups)
-
-
-def _account_today(terms: PolicyTerms, times: PolicyTimes, state: Ints, size: int) -> Floats:
-    is_running = (state == 0) & (times.duration + (times.date_rounding < 0) <= np.asarray(terms.fields[TERM]))
-    return np.broadcast_to(np.where(is_running, terms.values[OPENING], 0), size)
 
 
 def _exchange_rates(currency: Currency, batch: Batch) -> Floats:

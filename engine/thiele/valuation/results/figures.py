@@ -68,7 +68,9 @@ def result_figures(columns: ResultColumns, valued: ValuedRows) -> Figures:
         return {}
     figures = {"pv_ceded": np.zeros(()), EXCHANGE_RATE: np.ones(()), **row_figures(columns, valued).by_column}
     figures.setdefault("net_reserve", figures["reserve"])
-    results = ResultValues(product, rows.state, figures.get, rows.result_columns)
+    results = ResultValues(
+        product, product.is_booked_in[rows.state] & ~rows.has_expired, figures.get, rows.result_columns
+    )
     for name in product.results:
         rows.batch.reject(~np.isfinite(results[name]), name, not_finite(product, name), results[name])
     return {name: np.where(rows.batch.good, results[name], 0) for name in product.results}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.figures import BOOKED, PREMIUMS
 from ...expressions import Column
@@ -18,13 +18,13 @@ class ResultValues:
     def __init__(
         self,
         product: ProductModel,
-        state: Ints | int,
+        is_booked: Mask | bool,
         figure: Callable[[str], Floats | None],
         columns: Mapping[ColumnUse, Column],
     ) -> None:
-        """`figure` gives None for one that the product lacks."""
+        """`is_booked` says for which policies a reserve is held at all. `figure` gives None for one that the product lacks."""
         self._results = product.results
-        self._is_booked = product.is_booked_in[state]
+        self._is_booked = is_booked
         self._figure = figure
         self._columns = columns
         self._known: dict[str, Floats] = {}
