@@ -7,6 +7,7 @@ from importlib.util import resolve_name
 
 import pytest
 
+import thiele
 from support import ROOT
 
 PACKAGES = (ROOT / "engine/thiele", ROOT / "kernels/thiele_kernels")
@@ -44,7 +45,7 @@ def imported_by(package):
     ("package", "forbidden"),
     [
         ("thiele", ["numba", "llvmlite"]),
-        ("thiele.valuation", ["thiele.risk", "thiele.profit_test"]),
+        ("thiele.valuation", ["thiele.capital", "thiele.closing", "thiele.profit_test", "thiele.economies"]),
         ("thiele.pension", ["thiele.inspection"]),
         ("thiele_kernels", ["thiele", "polars", "pyarrow"]),
         ("thiele_kernels.markov", ["thiele_kernels.semi_markov", "thiele_kernels.sweeps"]),
@@ -74,10 +75,7 @@ def test_only_two_folders_touch_the_compiler():
 
 
 def test_the_engine_does_not_import_its_own_public_names():
-    public = ast.literal_eval(
-        next(node.value for node in MODULES["thiele.__init__"].body if "__all__ =" in ast.unparse(node)[:10])
-    )
-    lazy = {"thiele", *(f"thiele.{name}" for name in public)} - set(MODULES)
+    lazy = {"thiele", *(f"thiele.{name}" for name in thiele.__all__)}
     assert not imported_by("thiele") & lazy
 
 

@@ -7,8 +7,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from hypothesis import Phase, given, seed, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, seed, settings, strategies as st
 
 import thiele
 from support import (

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import thiele
-from closing import FLOORS, best_estimates, endowment
+from endowments import FLOORS, best_estimates, endowment
 from support import ROOT, SAMPLES, book, cli
 
 HOSTILE = "=HYPERLINK(1)"

@@ -1,8 +1,7 @@
 """Distinct rows and blocks, against plain Python."""
 
 import numpy as np
-from hypothesis import given, seed, settings
-from hypothesis import strategies as st
+from hypothesis import given, seed, settings, strategies as st
 
 from thiele_kernels.columns.blocks import cut_blocks
 from thiele_kernels.columns.sharing import Distinct

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import thiele
-from closing import ALIVE, EARNED, FLOORS, LAPSE, TERM, Q, booked_reserves, endowment, year_of
+from endowments import ALIVE, EARNED, FLOORS, LAPSE, TERM, Q, booked_reserves, endowment, year_of
 from support import DEATH, PREMIUM, assert_same_tables, book, cover, life, move, write_basis
 from thiele_kernels.columns.profits import profit_measures
 

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import options as o
-from . import screen
+from . import options as o, screen
 
 
 def economy(

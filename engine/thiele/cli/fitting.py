@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from . import options as o
-from . import screen
+from . import options as o, screen
 from .help import Command, CommandGroup
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError, suggest
-from . import options as o
-from . import screen
+from . import options as o, screen
 
 MOST_VALUES = 100_000
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import require
-from . import options as o
-from . import screen
+from . import options as o, screen
 
 
 def _of_pack(text: str, metavar: str) -> Any:

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import options as o
-from . import summaries
+from . import options as o, summaries
 from .running import publish
 
 
@@ -41,7 +40,7 @@ def capital(
     ignore: o.Ignore = None,
 ) -> None:
     """Find a book's life underwriting capital and its risk margin."""
-    from ..risk.api import capital as find_capital
+    from ..capital.api import capital as find_capital
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"rules": rules, "valuation_date": valuation_date, "method": method, "std": std, "by": by or ()}
@@ -127,7 +126,7 @@ def change(
 
     It values both books. For a quick check of two finished runs, use `thiele compare`.
     """
-    from ..risk.api import change as analyse
+    from ..closing.api import change as analyse
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {"from_date": from_date, "to_date": to_date, "new_basis": new_basis, "method": method, "by": by or ()}

@@ -8,8 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ..errors import ThieleError, require
-from . import options as o
-from . import screen, summaries
+from . import options as o, screen, summaries
 from .process import spare_pandas
 
 
@@ -49,7 +48,7 @@ def value(
     economy_ignore: o.EconomyIgnore = None,
 ) -> None:
     """Value a book: premiums, reserves and cash flows."""
-    from ..valuation.api import value as value_book
+    from ..valuing import value as value_book
 
     form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
     what = {
@@ -206,8 +205,7 @@ def check(
     ignore: o.Ignore = None,
 ) -> None:
     """Say a basis back in plain words, and find its faults and a book's. It publishes nothing."""
-    from ..inspection.checking import check as check_book
-    from ..inspection.checking import check_assumptions, describe
+    from ..inspection.checking import check as check_book, check_assumptions, describe
     from ..reporting.language import Language
 
     if (basis is None) == (scheme is None):

@@ -1,9 +1,10 @@
 """`thiele.open_run`."""
 
+from ..capital.api import Capital
+from ..closing.api import Change
 from ..files.locations import Location
 from ..pension.api import Projection
 from ..profit_test.api import Profit
-from ..risk.api import Capital, Change
 from ..runs.results import Run
 from ..valuation.api import Valuation
 

@@ -5,7 +5,7 @@ import pytest
 
 import reference
 import thiele
-from closing import ALIVE, EARNED, PRUDENT, TECHNICAL, TERM, endowment, net_premium, technical_reserves
+from endowments import ALIVE, EARNED, PRUDENT, TECHNICAL, TERM, endowment, net_premium, technical_reserves
 from support import PREMIUM, book, claims, cover, life, move, write_basis
 
 

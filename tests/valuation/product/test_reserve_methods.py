@@ -3,7 +3,7 @@
 import pytest
 
 import thiele
-from closing import ALIVE, PAYMENTS, TERM, best_estimates, endowment, net_premium, technical_reserves
+from endowments import ALIVE, PAYMENTS, TERM, best_estimates, endowment, net_premium, technical_reserves
 from support import ANNUITY, book, capital, doubted, life, move, write_basis
 
 YEARS = list(range(TERM))

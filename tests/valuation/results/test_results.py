@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import thiele
-from closing import FLOORS, TERM, best_estimates, booked_reserves, endowment
+from endowments import FLOORS, TERM, best_estimates, booked_reserves, endowment
 from support import assert_same_tables, book, cli, cover, write_basis
 
 YEARS = list(range(TERM))

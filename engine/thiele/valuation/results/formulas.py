@@ -22,7 +22,7 @@ class ResultValues:
         figure: Callable[[str], Floats | None],
         columns: Mapping[ColumnUse, Column],
     ) -> None:
-        """`is_booked` says for which policies a reserve is held at all. `figure` gives None for one that the product lacks."""
+        """`is_booked` says where a reserve is held at all. `figure` gives None for one that the product lacks."""
         self._results = product.results
         self._is_booked = is_booked
         self._figure = figure

@@ -1,4 +1,4 @@
-"""`thiele.capital` and `thiele.change`."""
+"""`thiele.change`."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -14,20 +14,8 @@ from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..runs.settings import Progress, Settings
-from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.columns import POLICIES
-from .capital import LifeCapital
-from .change import BookAtDate, LedgerFile, open_change
-from .rules_by_date import choose_rules
-
-
-class Capital(Valuation):
-    """The results of `capital`: a valuation whose policies have a `loss_<module>` for each shock."""
-
-    @property
-    def capital(self) -> pl.DataFrame:
-        """In each year, each module's capital, their total `life`, and `operational`; and the risk margin."""
-        return self.table("capital")
+from .job import BookAtDate, LedgerFile, open_change
 
 
 class Change(Run):
@@ -52,39 +40,6 @@ class Change(Run):
     def surplus(self) -> pl.DataFrame:
         """The gain from each source, by product and group, if there was a ledger."""
         return self.table("surplus")
-
-
-def capital(
-    policies: Data,
-    basis: Location,
-    *,
-    rules: Location | None = None,
-    out: Location | None = None,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
-    std: bool = False,
-    by: Sequence[str] = (),
-    scenarios: Location | None = None,
-    file_format: FileFormat | None = None,
-    threads: int | None = None,
-    strict: bool = False,
-    resume: bool = False,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    force: bool = False,
-    accept: Sequence[str] = (),
-    max_rejected: MaxRejected | None = None,
-) -> Capital:
-    """Value a book, and find its life underwriting and operational capital, and its risk margin.
-
-    `rules` is a TOML file, "solvency2" or "solvency2_2027". By default they are those in force on the valuation date.
-    The other arguments are as for `value`.
-    """
-    analysis = LifeCapital(*choose_rules(rules, valuation_day(valuation_date)))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
-    return run_valuation(
-        policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
-    )
 
 
 def change(

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import thiele
-from closing import (
+from endowments import (
     EARNED,
     FLOORS,
     LAPSE,

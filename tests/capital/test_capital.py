@@ -8,6 +8,7 @@ import pytest
 
 import thiele
 from support import ANNUITY, DEATH, assert_same_tables, book, capital, doubted, life, move, told, write_basis
+from thiele.capital import rules_by_date
 
 V = 1 / 1.05
 
@@ -183,8 +184,8 @@ def test_the_rules_go_by_the_valuation_date(basis, date, rules, cost, is_noted):
 
 def test_once_the_rules_have_changed_a_run_needs_a_date_or_its_rules(basis, monkeypatch):
     policies, path = book(age=40), basis(**life({"q": 0.04}, 0.0, term=1))
-    monkeypatch.setattr("thiele.risk.rules_by_date._today", lambda: dt.date(2027, 1, 29))
+    monkeypatch.setattr(rules_by_date, "_today", lambda: dt.date(2027, 1, 29))
     assert thiele.capital(policies, path).summary["rules"]["name"] == "solvency2"
-    monkeypatch.setattr("thiele.risk.rules_by_date._today", lambda: dt.date(2027, 1, 30))
+    monkeypatch.setattr(rules_by_date, "_today", lambda: dt.date(2027, 1, 30))
     with doubted("rules_date", "--valuation-date"):
         thiele.capital(policies, path)

@@ -1,1 +1,0 @@
-"""What moves the reserve: sensitivities, capital and the analysis of change, all from the backward sweep."""
