@@ -22,6 +22,17 @@ _TAKEN = (
 )
 
 Results = Mapping[str, Expression]  # by name, each after those that it may read
+Addends = Mapping[str, int]  # figures, each with its sign
+
+
+def sums_of(kinds: Mapping[str, str], has_accounts: bool) -> dict[str, Addends]:
+    """The figures that add up others, for payments of these kinds. Each comes after its addends."""
+    sums: dict[str, Addends] = {
+        total: {f"pv_{name}": 1 for name in kinds if kinds[name] == kind} for total, kind in OF_EACH_KIND.items()
+    }
+    sums["reserve"] = {"pv_benefits": 1, "pv_expenses": 1, "pv_premiums": -1}
+    sums["net_reserve"] = {"reserve": 1} | dict.fromkeys(sums["pv_ceded"], -1)
+    return sums | ({NON_UNIT_RESERVE: {"reserve": 1, ACCOUNT: -1}} if has_accounts else {})
 
 
 def in_order(shared: Results, own: Results, has_booked: bool) -> Results:

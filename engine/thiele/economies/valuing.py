@@ -11,7 +11,7 @@ from thiele_kernels.arrays import Floats, Ints
 
 from ..basis.accounts import ACCOUNT, CHARGES, GUARANTEES
 from ..basis.basis import Basis
-from ..basis.figures import OF_EACH_KIND, STD
+from ..basis.figures import STD
 from ..errors import InputError, suggest
 from ..files.format import FileFormat
 from ..files.names import plain_name
@@ -137,7 +137,6 @@ class InEconomy(Analysis):
         analysed.reject(~is_sound, ACCOUNT, UNSOUND)
         for values in figures.values():
             values[~is_sound] = 0
-        _add_totals(product, figures)
 
         cash_flows = {
             code: flows[: last.max() + 1]
@@ -206,10 +205,3 @@ def _task_sums(
 def _terms(name: str, analysed: AnalysedPolicies, by_group: Mapping[int, Floats]) -> list[Term]:
     of_product = f"{name}/{analysed.policies.product.name}"
     return [Term(of_product, analysed.groups[group], each) for group, each in by_group.items()]
-
-
-def _add_totals(product: ProductModel, figures: dict[str, Floats]) -> None:
-    for total, kind in OF_EACH_KIND.items():
-        of_kind = (figures[f"pv_{name}"] for name, payment in product.payments.items() if payment.kind == kind)
-        figures[total] = sum(of_kind, np.zeros(len(figures["reserve"])))
-    figures["net_reserve"] = figures["reserve"] - figures["pv_ceded"]

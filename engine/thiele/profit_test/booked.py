@@ -14,7 +14,6 @@ from ..basis.figures import (
     BOOKED,
     EXCHANGE_RATE,
     NET_PREMIUM,
-    NON_UNIT_RESERVE,
     OF_ACCOUNTS,
     OF_EACH_KIND,
     STD,
@@ -26,7 +25,7 @@ from ..valuation.policies.columns import ResultInputs
 from ..valuation.product.account import BALANCE
 from ..valuation.product.model import ProductModel
 from ..valuation.product.needs import ColumnUse
-from ..valuation.results.formulas import ResultValues
+from ..valuation.results.formulas import FigureValues
 from ..valuation.solving.backward import BackwardSolver, solve_each
 from ..valuation.solving.expanded_states import ExpandedStates, states_of
 from ..valuation.solving.pool import PricedRows
@@ -97,7 +96,7 @@ class YearlyReserves:
         every_chance = self._solver.by_member(self._states.with_twins(self._best.probabilities))
         for state in np.flatnonzero(self._product.is_booked_in).tolist():
             chances, figure = every_chance[:, :, self._states.of(state)], partial(self._figure, state)
-            booked = ResultValues(self._product, True, figure, self._columns(state))[BOOKED]
+            booked = FigureValues(self._product, True, figure, self._columns(state))[BOOKED]
             with np.errstate(all="ignore"):
                 excess = booked - self._value("reserve", state)
                 if excess.any():
@@ -130,18 +129,14 @@ class YearlyReserves:
             return None if policies.net_premium is None else policies.net_premium[:, None, None]
         if name == ACCOUNT or (name == TECHNICAL_RESERVE and self._product.account):
             return self._account(state)
-        if name == NON_UNIT_RESERVE:
-            return self._value("reserve", state) - self._account(state)
         if name == TECHNICAL_RESERVE:
             return self._technical_reserves(state)
         if name == SURRENDER_VALUE:
             reserves = self._technical_reserves(state) if self._product.reads_technical_reserves else np.zeros(())
             sojourns = self._states.sojourns(state)
             return surrender_values(policies, state, self.steps, reserves, sojourns, self._share_kept(state))
-        if name == "net_reserve":
-            return self._value("reserve", state) - self._value("pv_ceded", state)
         is_known = (
-            name in ("reserve", *OF_EACH_KIND, *OF_ACCOUNTS) or name.removeprefix("pv_") in self._product.payments
+            name in ("reserve", *OF_EACH_KIND, *OF_ACCOUNTS[:2]) or name.removeprefix("pv_") in self._product.payments
         )
         return self._value(name, state) if is_known else None
 

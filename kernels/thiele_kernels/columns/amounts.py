@@ -13,8 +13,6 @@ from ..arrays import Floats, Ints, read_only
 from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
-KINDS = ("benefit", "expense", "premium", "ceded", "memorandum")  # of payment; the last is in no total
-BENEFIT, EXPENSE, PREMIUM, CEDED, MEMORANDUM = range(len(KINDS))
 AHEAD = 24  # policies; model points lie scattered, so their rows are fetched early
 
 
@@ -24,7 +22,6 @@ class AmountColumn(NamedTuple):
     row: int  # of `Amounts.varying`, or -1 if the amount is `constant`
     constant: float
     of_premium: bool  # the amount is a share of the policy's premium
-    kind: int  # its place in KINDS
     sign: float  # in the reserve
     payment: int  # the product's payment that it is part of
 
@@ -71,20 +68,16 @@ def add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, w
 
 
 def present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
-    """Fill `out`: [figure][policy].
-
-    The figures are each payment, the benefits, the expenses, the premiums and the reserve. If there are two more rows,
-    they take what is ceded and the net reserve.
-    """
+    """Fill `out`: [payment][policy]."""
     _present_values(amounts, point, read_only(premium), unit_values, out)
 
 
+@np.errstate(all="ignore")  # a rejected row may hold anything
 def reserves(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
-    if not len(amounts.columns):
-        return np.zeros(len(point))
-    figures = np.empty((amounts.columns[-1].payment + 5, len(point)))
-    present_values(amounts, point, premium, unit_values, figures)
-    return np.array(figures[-1])
+    signs = {column.payment: column.sign for column in amounts.columns}
+    values = np.empty((len(signs), len(point)))
+    present_values(amounts, point, premium, unit_values, values)
+    return sum((sign * values[payment] for payment, sign in signs.items()), np.zeros(len(point)))
 
 
 def variances(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats) -> Floats:
@@ -134,11 +127,10 @@ def _add_weights(amounts: Amounts, point: Ints, premium: Floats, count: Floats, 
 
 @kernel
 def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values: Floats, out: Floats) -> None:
-    totals = out[amounts.columns[-1].payment + 1 :]
     for i in range(len(point)):
         _fetch_ahead(unit_values, point, i)
         units, policy_premium = unit_values[point[i]], premium[i]
-        benefits = expenses = premiums = ceded = of_payment = 0.0
+        of_payment = 0.0
         payment = 0
         for a in range(len(amounts.columns)):
             column = amounts.columns[a]
@@ -146,18 +138,6 @@ def _present_values(amounts: Amounts, point: Ints, premium: Floats, unit_values:
             of_payment = of_payment + value if column.payment == payment else value
             payment = column.payment
             out[np.uint64(payment), i] = of_payment
-            if column.kind == BENEFIT:
-                benefits += value
-            elif column.kind == EXPENSE:
-                expenses += value
-            elif column.kind == PREMIUM:
-                premiums += value
-            elif column.kind == CEDED:
-                ceded += value
-        reserve = benefits + expenses - premiums
-        totals[0, i], totals[1, i], totals[2, i], totals[3, i] = benefits, expenses, premiums, reserve
-        if len(totals) > 4:
-            totals[4, i], totals[5, i] = ceded, reserve - ceded
 
 
 @kernel

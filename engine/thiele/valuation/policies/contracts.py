@@ -8,7 +8,7 @@ from operator import or_
 import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
-from thiele_kernels.columns.amounts import KINDS, AmountColumn, Amounts
+from thiele_kernels.columns.amounts import AmountColumn, Amounts
 from thiele_kernels.markov.model import AT, DATE_ROUNDING, DURATION, FIRST, SOJOURN, STATE, TERM
 
 from ...basis.ranges import OLDEST
@@ -197,7 +197,6 @@ def _amounts(models: Sequence[ProductModel], terms: Sequence[PolicyTerms], size:
                 row=row_of.get(id(amount), -1),
                 constant=0.0 if amount.ndim else float(amount),
                 of_premium=component.of_premium,
-                kind=KINDS.index(component.spec.kind),
                 sign=component.unit.sign,
                 payment=component.unit.part_of,
             )

@@ -14,7 +14,7 @@ from thiele_kernels.markov.model import Edge, Method, Model
 from ...basis import ranges
 from ...basis.basis import Basis
 from ...basis.curve import NO_CURVES, Curves
-from ...basis.figures import Results
+from ...basis.figures import Addends, Results, sums_of
 from ...basis.products import MOST_CLOCKS, Payment, Product
 from ...basis.risks import Risks
 from ...basis.schedules import Schedule
@@ -243,7 +243,11 @@ class ProductModel:
         needed = not self.is_technical and (self.is_priced or self.has_technical_reserves)
         return [self, self.technical] if needed else [self]
 
-    # Its results.
+    # Its figures and results.
+
+    @cached_property
+    def sums(self) -> dict[str, Addends]:
+        return sums_of({name: payment.kind for name, payment in self.payments.items()}, self.basis.spec.has_accounts)
 
     @cached_property
     def results(self) -> Results:

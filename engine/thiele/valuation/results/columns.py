@@ -55,13 +55,10 @@ class ResultColumns:
         own = pa.schema([id_field, ("product", LABEL), ("state", LABEL), *self.figure_fields])
         self.schema = pa.schema([*own, *(beside(field, own.names) for field in carried if field.name != "state")])
 
-    def present_values(self, product: ProductModel) -> list[str]:
-        """Of each of its flows and each kind, and the reserve. The account's own place takes today's balance."""
-        return [*(name if kind == ACCOUNT else f"pv_{name}" for name, kind in product.flows.items()), *self._by_kind]
-
     def totalled(self, product: ProductModel) -> list[str]:
-        """A product's figures that are added up, after the policies and the lives."""
-        linear = self.present_values(product)
+        """A product's figures that are added up. Its flows come first; the account's place takes today's balance."""
+        flows = (name if kind == ACCOUNT else f"pv_{name}" for name, kind in product.flows.items())
+        linear = [*flows, *self._by_kind]
         of_accounts = (name for name in self._of_accounts if name not in linear)
         return [*linear, *of_accounts, *self._technical, *product.results, *([STD] if self.std else [])]
 

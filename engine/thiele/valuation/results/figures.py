@@ -9,12 +9,12 @@ from thiele_kernels.columns.amounts import present_values, variances
 from thiele_kernels.markov.model import SOJOURN
 
 from ...basis.accounts import ACCOUNT
-from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, NON_UNIT_RESERVE, STD, SURRENDER_VALUE, TECHNICAL_RESERVE
+from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE, Addends
 from ..product.model import ProductModel
 from ..solving.pool import PricedPool, PricedRows
 from ..solving.surrender_values import surrender_values
 from .columns import ResultColumns
-from .formulas import ResultValues, not_finite
+from .formulas import FigureValues, not_finite
 
 Figures = dict[str, Floats]  # by column
 
@@ -36,9 +36,10 @@ class RowFigures(NamedTuple):
 def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
     """What the product lacks of an account's figures is 0, and so is a result that has yet to be worked out."""
     product, (rows, point, premiums, _), unit_values, more = valued
-    names, linear = columns.totalled(product), len(columns.present_values(product))
+    names = columns.totalled(product)
     totalled = np.empty((len(names), len(point)))
-    present_values(rows.amounts, point, premiums.paid, unit_values, totalled[:linear])
+    present_values(rows.amounts, point, premiums.paid, unit_values, totalled[: len(product.flows)])
+    found = dict(more)
     for place, (name, values) in enumerate(zip(names, totalled, strict=True)):
         if name in more:
             values[:] = more[name]
@@ -46,12 +47,11 @@ def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
             np.sqrt(variances(rows.amounts, point, premiums.paid, unit_values), out=values)
         elif name == ACCOUNT and columns.has_accounts:
             values[:] = 0 if rows.account is None else rows.account
-        elif name == NON_UNIT_RESERVE and columns.has_accounts:
-            np.subtract(totalled[names.index("reserve")], totalled[names.index(ACCOUNT)], out=values)
-        elif place >= linear:
-            values[:] = 0
+        elif place >= len(product.flows):
+            _add_up(product.sums.get(name, {}), found, values)
+        found[name] = values
 
-    found = {**more, **dict(zip(names, totalled, strict=True)), "count": rows.count}
+    found["count"] = rows.count
     if product.has_premium:
         found |= {"equivalence_premium": premiums.equivalence, "premium": premiums.paid}
     if rows.exchange_rate is not None:
@@ -61,14 +61,20 @@ def row_figures(columns: ResultColumns, valued: ValuedRows) -> RowFigures:
     return RowFigures(found, totalled)
 
 
+@np.errstate(all="ignore")  # a rejected row may hold anything
+def _add_up(addends: Addends, figures: Figures, total: Floats) -> None:
+    total[:] = 0
+    for name, sign in addends.items():
+        (np.add if sign > 0 else np.subtract)(total, figures[name], out=total)
+
+
 def result_figures(columns: ResultColumns, valued: ValuedRows) -> Figures:
     """The rows for which one is not finite are rejected."""
     product, rows = valued.product, valued.priced.rows
     if not product.results:
         return {}
-    figures = {"pv_ceded": np.zeros(()), EXCHANGE_RATE: np.ones(()), **row_figures(columns, valued).by_column}
-    figures.setdefault("net_reserve", figures["reserve"])
-    results = ResultValues(
+    figures = {EXCHANGE_RATE: np.ones(()), **row_figures(columns, valued).by_column}
+    results = FigureValues(
         product, product.is_booked_in[rows.state] & ~rows.has_expired, figures.get, rows.result_columns
     )
     for name in product.results:
