@@ -18,11 +18,11 @@ from .premium_shares import PremiumShare, check_rises
 from .products import Payment, Product, Transition
 from .rates import Rate, load_rate
 from .schedules import Schedule, load_schedule
-from .schema import BasisSpec, RateSpec, TableKeys
+from .schema import BasisSpec, Interest, RateSpec, TableKeys
 from .understood import refuse_unused_rates, tables_of, understood
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     document: Document
     spec: BasisSpec
@@ -39,6 +39,23 @@ class Basis:
             wrong = f"has no product '{name}'" if name else "has several products, and none was named"
             raise InputError(f"{self.document.name} {wrong}{suggest(name or '', products)}")
         return name, products[name]
+
+    def changed(
+        self,
+        *,
+        rates: Mapping[str, Rate] | None = None,
+        products: Mapping[str, Product] | None = None,
+        interest: Interest | None = None,
+        curves: Curves | None = None,
+    ) -> "Basis":
+        """The basis with these in place of its own, or beside them. No table is read again."""
+        every = self.rates | dict(rates or {})
+        sections = {
+            "rates": {name: rate.spec for name, rate in every.items()},
+            "products": self.spec.products | dict(products or {}),
+            "interest": interest or self.spec.interest,
+        }
+        return replace(self, spec=self.spec.model_copy(update=sections), rates=every, curves=curves or self.curves)
 
     @property
     def tables(self) -> dict[str, TableSummary]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from ..basis.basis import Basis
 from ..basis.products import Product, Risk, Transition
+from ..basis.rates import Rate
 from ..basis.risks import Names, Risks
 
 
 def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
     """A risk that cannot be told stays True."""
     risks = Risks(basis.spec, names)
-    rates, specs = dict(basis.rates), dict(basis.spec.rates)
+    rates: dict[str, Rate] = {}
 
     def use_of(move: Transition) -> str:
         """Each way of lapsing is an option, which is shocked by itself."""
@@ -24,11 +25,10 @@ def tagged(basis: Basis, names: Mapping[Risk, Names]) -> Basis:
         if len({use_of(other) for other in product.transitions if other.rate == move.rate}) > 1:
             name = f"{move.rate} as {use_of(move)}"
             rates.setdefault(name, replace(basis.rates[move.rate]))
-            specs[name] = specs[move.rate]
         return move.model_copy(update={"risk": risks.of(move), "rate": name, "pricing": move.technical_rate or False})
 
     products = {
         name: product.model_copy(update={"transitions": [tag(move, product) for move in product.transitions]})
         for name, product in basis.spec.products.items()
     }
-    return replace(basis, spec=basis.spec.model_copy(update={"products": products, "rates": specs}), rates=rates)
+    return basis.changed(rates=rates, products=products)

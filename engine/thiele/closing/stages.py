@@ -1,7 +1,6 @@
 """The bases that lie between an old one and a new one, each a single change from the one before."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..basis.basis import Basis
@@ -18,20 +17,19 @@ class Stage(NamedTuple):
 
 def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     """The first is the old basis, `years` later."""
-    basis, products = replace(old, curves=old.curves.later(years)), old.spec.products
+    basis, products = old.changed(curves=old.curves.later(years)), old.spec.products
     yield Stage("policy_changes", basis, list(products))
     if old.spec.has_accounts:  # until here, each account stands as it was expected to
         yield Stage(ACCOUNTS, basis, [name for name, product in products.items() if product.account])
     old_rates, new_rates = _meanings(old), _meanings(new)
-    for name, spec in new.spec.rates.items():
+    for name, rate in new.rates.items():
         before, after = old_rates.get(name), new_rates[name]
         # A chain cannot become a model of forces one rate at a time.
         if before and before != after and ("probability" in before) == ("probability" in after):
-            changed = basis.spec.model_copy(update={"rates": basis.spec.rates | {name: spec}})
-            basis = replace(basis, spec=changed, rates=basis.rates | {name: new.rates[name]})
+            basis = basis.changed(rates={name: rate})
             users = [key for key, product in products.items() if any(move.rate == name for move in product.transitions)]
             yield Stage(f"rate_{name}", basis, users)
-    basis = replace(basis, spec=basis.spec.model_copy(update={"interest": new.spec.interest}), curves=new.curves)
+    basis = basis.changed(interest=new.spec.interest, curves=new.curves)
     moved = old.spec.interest.curve or old.document.content["interest"] != new.document.content["interest"]
     yield Stage("interest_change", basis, list(products) if moved else [])
 
