@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.profits import profit_measures
 
 from ..basis.curve import HIGH, in_percent
@@ -17,14 +17,12 @@ from ..errors import InputError
 from ..messages import Message, note
 from ..runs.job import LABEL, Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term, added
-from ..valuation.policies.model_points import GROUP
+from ..valuation.look_ahead import LookAhead, cannot_project, look_ahead
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
-from ..valuation.solving.backward import BackwardSolver, solve_each, solve_tasks
 from ..workers import Workers
-from .booked import FixedInputs, cannot_project
-from .profits import is_new, profits_of
+from .profits import profits_of
 from .target import target_premiums
 
 TARGET = "target_premium"
@@ -52,7 +50,8 @@ class ProfitTest(Analysis):
         return {"command": "profit", "hurdle": self.hurdle, "target_margin": self.target_margin}
 
     def objection(self, product: ProductModel) -> str | None:
-        return cannot_project(product)
+        reason = cannot_project(product, BOOKED)
+        return reason and f"{product.basis.document.name}: the profit of {product.name} cannot be tested: {reason}"
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         return ["npv", "margin", "irr", "payback", TARGET]
@@ -61,47 +60,43 @@ class ProfitTest(Analysis):
         return pa.field(column, pa.int64() if column == "payback" else pa.float64(), nullable=column != "npv")
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
-        policies, figures, inputs = analysed.policies, analysed.figures, FixedInputs(analysed.batches)
+        policies, figures = analysed.policies, analysed.figures
         figures[TARGET][:] = np.nan
-        new = np.flatnonzero(is_new(policies.points) & analysed.valued)
-        if self.target_margin is not None and policies.product.has_premium and len(new):
-            solve_each(policies.take(new), partial(self._price, figures[TARGET], inputs, new), workers)
-            unreached = np.isin(np.arange(len(policies.weight)), new) & np.isnan(figures[TARGET])
+        is_priced = policies.are_new & analysed.valued & policies.product.has_premium
+        if self.target_margin is not None and is_priced.any():
+            list(look_ahead(policies.take(np.flatnonzero(is_priced)), partial(self._price, figures[TARGET]), workers))
+            unreached = is_priced & np.isnan(figures[TARGET])
             analysed.reject(unreached, TARGET, f"no premium reaches the target margin of {self.target_margin:g}")
             policies = replace(policies, weight=np.where(unreached, 0, policies.weight))
-        yield from solve_tasks(policies, partial(self._test, analysed, inputs), workers, by_cohort=True)
+        yield from look_ahead(policies, partial(self._test, analysed), workers)
         analysed.reject(
             ~np.isfinite(figures["npv"]), BOOKED, f"{BOOKED} is empty or not finite in a later year or state"
         )
 
-    def _price(self, targets: Floats, inputs: FixedInputs, new: Ints, solver: BackwardSolver) -> None:
-        rows = new[solver.members]
-
+    def _price(self, targets: Floats, ahead: LookAhead) -> None:
         def shortfall(premium: Floats) -> tuple[Floats, Floats]:
-            repriced = BackwardSolver(solver.task, replace(solver.policies, premium=premium))
-            signature, premiums = profits_of(repriced, inputs, rows, self.hurdle)
+            signature, premiums = profits_of(ahead.at_premium(premium), self.hurdle)
             return (self.target_margin or 0) * premiums - profit_measures(signature, self.hurdle).npv, premiums
 
-        targets[rows] = target_premiums(shortfall, solver.policies.premium)
+        targets[ahead.rows] = target_premiums(shortfall, ahead.policies.premium)
 
-    def _test(self, analysed: AnalysedPolicies, inputs: FixedInputs, solver: BackwardSolver) -> Piece:
+    def _test(self, analysed: AnalysedPolicies, ahead: LookAhead) -> Piece:
         """Its terms are the premiums' value, and then the signature."""
-        signature, premiums = profits_of(solver, inputs, solver.members, self.hurdle)
+        signature, premiums = profits_of(ahead, self.hurdle)
         measures = profit_measures(signature, self.hurdle)
         margin = measures.npv / np.where(premiums > 0, premiums, np.nan)
         for name, values in {**measures._asdict(), "margin": margin}.items():
-            analysed.figures[name][solver.members] = values
+            analysed.figures[name][ahead.rows] = values
 
-        weight = np.where(np.isfinite(measures.npv), solver.policies.weight, 0)
+        weight = np.where(np.isfinite(measures.npv), ahead.policies.weight, 0)
         weighted = np.column_stack([premiums, signature])
         weighted[weight == 0] = 0
         weighted *= weight[:, None]
-        years = np.maximum(-(-solver.points.horizons // solver.product.per_year), 1)
-        group, terms = solver.points.whole(GROUP), []
-        for code in solver.task.groups.codes:
-            if (members := (group == code) & (weight > 0)).any():
-                sums = weighted[members, : 2 + years[members].max()].sum(0)
-                terms.append(Term(f"profit/{solver.product.name}", analysed.groups[code], sums))
+        years, terms = np.maximum(-(-ahead.horizons // ahead.product.per_year), 1), []
+        for group in np.unique(ahead.policies.groups[weight > 0]):
+            members = (ahead.policies.groups == group) & (weight > 0)
+            sums = weighted[members, : 2 + years[members].max()].sum(0)
+            terms.append(Term(f"profit/{ahead.product.name}", analysed.groups[group], sums))
         return Piece(terms=terms)
 
     def finish(

@@ -102,6 +102,10 @@ class UnitPayment(NamedTuple):
         return self.timing not in (Timing.ADVANCE, Timing.ARREARS)
 
     @property
+    def is_continuous(self) -> bool:
+        return self.timing == Timing.CONTINUOUS
+
+    @property
     def can_span_steps(self) -> bool:
         """Whether its periods can be longer than one."""
         return self.period is None or self.period > 1
@@ -187,7 +191,7 @@ class Model:
     @property
     def discounts_within_steps(self) -> bool:
         """Dated payments take their discount factors as they stand, so only continuous ones need this."""
-        return any(payment.timing == Timing.CONTINUOUS for payment in self.payments)
+        return any(payment.is_continuous for payment in self.payments)
 
     @property
     def directions(self) -> int:

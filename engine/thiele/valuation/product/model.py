@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from thiele_kernels.integrators.generator import reachability
 from thiele_kernels.markov.model import Edge, Method, Model
 
 from ...basis import ranges
+from ...basis.accounts import CHARGES, GUARANTEES
 from ...basis.basis import Basis
 from ...basis.curve import NO_CURVES, Curves
-from ...basis.figures import Addends, Results, sums_of
+from ...basis.figures import OF_EACH_KIND, Addends, Results, sums_of
 from ...basis.products import MOST_CLOCKS, Payment, Product
 from ...basis.risks import Risks
 from ...basis.schedules import Schedule
@@ -73,6 +74,11 @@ class ProductModel:
     @property
     def _has_pricing_rate(self) -> bool:
         return self.is_technical and self.basis.spec.interest.pricing_rate is not None
+
+    @lru_cache(maxsize=256)  # noqa: B019
+    def on(self, basis: Basis) -> "ProductModel":
+        """The same product on a changed basis."""
+        return replace(self, basis=basis)
 
     # Its transitions and payments.
 
@@ -248,6 +254,20 @@ class ProductModel:
     @cached_property
     def sums(self) -> dict[str, Addends]:
         return sums_of({name: payment.kind for name, payment in self.payments.items()}, self.basis.spec.has_accounts)
+
+    def is_present_value(self, figure: str) -> bool:
+        """Of one of its payments or an account's memoranda, or of all of one kind."""
+        return figure in (*OF_EACH_KIND, *(f"pv_{name}" for name in (*self.payments, GUARANTEES, CHARGES)))
+
+    def flows_in(self, figure: str) -> dict[str, int]:
+        """The sign of each of its flows in a present value, or in a sum of them."""
+        if figure not in self.sums or figure in (f"pv_{name}" for name in self.payments):
+            return {figure.removeprefix("pv_"): 1}
+        signs = dict.fromkeys(self.flows, 0)
+        for addend, sign in self.sums[figure].items():
+            for name, inner in self.flows_in(addend).items():
+                signs[name] += sign * inner
+        return signs
 
     @cached_property
     def results(self) -> Results:

@@ -10,11 +10,11 @@ from thiele_kernels.markov.model import SOJOURN
 
 from ...basis.accounts import ACCOUNT
 from ...basis.figures import EXCHANGE_RATE, NET_PREMIUM, STD, SURRENDER_VALUE, TECHNICAL_RESERVE, Addends
+from ..look_ahead.formulas import FigureValues, not_finite
 from ..product.model import ProductModel
 from ..solving.pool import PricedPool, PricedRows
 from ..solving.surrender_values import surrender_values
 from .columns import ResultColumns
-from .formulas import FigureValues, not_finite
 
 Figures = dict[str, Floats]  # by column
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele_kernels.arrays import Floats, Numbers
+from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.lanes import WIDTH
 from thiele_kernels.markov.backward import ThieleInputs, ThieleOutputs
 from thiele_kernels.markov.model import DATE_ROUNDING
@@ -149,3 +149,95 @@ def solve_each(
     """For work that stores its own results."""
     for _ in solve_tasks(policies, work, workers, by_cohort=True, second_moments=second_moments):
         pass
+
+
+class Start(NamedTuple):
+    """The date that is valued. What was due before it is gone, and the curve starts there."""
+
+    step: int
+    rounding: Numbers  # its date rounding, for each policy or for all
+
+
+class Wanted(NamedTuple):
+    """What a sweep is to give, beside the reserves at these steps."""
+
+    steps: Sequence[int] = ()
+    probabilities: bool = False
+    due: bool = False
+    reserve_paths: PathRequests[Numbers] = _NO_PATHS  # from step 0
+
+
+@dataclass(frozen=True)
+class BackwardTask:
+    """One task's policies, ready for any number of sweeps. A copy with other fields sweeps a variation of them."""
+
+    task: Task  # on these policies alone
+    places: Ints  # theirs, among the policies that the task was cut from
+    policies: PricedPolicies
+    amounts: Floats  # [policy][unit payment], as they count in what is swept
+    paths: StepAmounts
+    curve: Curve
+    start: Start
+
+    @classmethod
+    def of(cls, task: Task, every: PricedPolicies) -> "BackwardTask":
+        """For the reserve on the valuation date."""
+        policies = every.take(task.members)
+        curve, today = task.product.curves[task.curve[0]], Start(0, policies.points[DATE_ROUNDING])
+        amounts = policies.amounts * [payment.sign for payment in task.model.payments]
+        return cls(task.on(policies.points), task.members, policies, amounts, policies.step_amounts(), curve, today)
+
+    @property
+    def last_step(self) -> int:
+        return max(int(self.task.horizons.max()), self.start.step)
+
+    def sweep(self, wanted: Wanted, restart: Floats | None = None) -> ThieleOutputs[Floats]:
+        """Its outputs by date are [policy][output step][expanded state or unit payment], and so is `restart`."""
+        task, model, size, begin = self.task, self.task.model, len(self.places), self.start.step
+        blocks = len(task.bounds) - 1
+        states = model.states + len(model.sojourn_dependent) * cohort_rows(model, self.last_step)
+        by_state = (len(wanted.steps), states, WIDTH)
+        data = task.data(self.paths, begin, 8 * blocks * math.prod(by_state) * COPIES_OF_OUTPUTS)
+        discount = task.discount(self.curve, begin, begin)
+
+        output_place = np.full(max(len(discount.factor), max(wanted.steps, default=0) + 1), -1, np.int32)
+        output_place[list(wanted.steps)] = range(len(wanted.steps))
+        counted = np.column_stack([self.amounts, self.policies.weight])
+        rounding = np.full(size, self.start.rounding, float)[:, None]
+        places = task.bounds[:-1, None] + np.arange(WIDTH)
+        is_filled = places < task.bounds[1:, None]
+        restart = _NO_RESTART if restart is None else np.moveaxis(restart[np.minimum(places, size - 1)], 1, -1).copy()
+        inputs = ThieleInputs(counted, begin, rounding, begin, output_place, restart, wanted.reserve_paths)
+
+        years = self.last_step // model.steps_per_year + 1
+        out = ThieleOutputs(
+            reserves=np.zeros((blocks, *by_state)),
+            probabilities=np.zeros((blocks if wanted.probabilities else 0, *by_state)),
+            due=np.zeros((blocks if wanted.due else 0, len(wanted.steps), len(model.payments), WIDTH)),
+            variance=np.zeros((blocks, WIDTH)),
+            tangents=np.zeros((blocks, model.directions, WIDTH)),
+            tangents_by_age=np.zeros((len(task.groups.codes), model.directions, OLDEST + 3, years)),
+            paths=np.zeros((len(wanted.reserve_paths.state), size, self.last_step + 1)),
+        )
+        backward(model, data, discount, task.blocks(), inputs, out)
+        by_policy = (np.moveaxis(each, -1, 1)[is_filled[: len(each)]] for each in out[:5])
+        return out._replace(**dict(zip(out._fields, by_policy, strict=False)))
+
+
+def backward_tasks(
+    policies: PricedPolicies,
+    work: Callable[[BackwardTask], T],
+    workers: Workers,
+    second_moments: bool = False,
+    tangents: bool = False,
+) -> Iterator[T]:
+    """Yield what `work` makes of each task, in a fixed order. Reserves by cohort need smaller tasks than tangents."""
+    product = policies.product
+    model = product.backward_model(second_moments, tangents)
+    most = POINTS_WITH_COHORTS if product.sojourn_dependent and not tangents else POINTS_WITH_STEPS
+
+    def solve(task: Task) -> list[T]:
+        return task.run(lambda part: work(BackwardTask.of(part, policies)))
+
+    for results in workers.map(solve, cut_tasks(product, model, policies.points, most)):
+        yield from results

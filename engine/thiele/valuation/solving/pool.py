@@ -17,6 +17,7 @@ from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
 from ..product.parts import ACCOUNT_PATH, RESERVE_PATH
 from .accounts import account_paths
+from .as_read import AsRead
 from .faults import reject_faulty
 from .forward import ForwardSolver, GroupFlows
 from .point_table import PointTable
@@ -148,6 +149,8 @@ class PricedPool:
             stated=joined(lambda batch: batch.rows.amounts.table()),
             premium=joined(lambda batch: batch.premiums.paid),
             weight=joined(lambda batch: batch.rows.weight),
+            rows=np.arange(sum(len(batch.point) for batch in batches)),
+            as_read=AsRead([batch.rows for batch in batches], [batch.premiums.equivalence for batch in batches]),
             technical_stated=joined(lambda batch: batch.rows.reserve_amounts.table()) if has_technical else None,
             net_premium=joined(lambda batch: batch.premiums.net) if product.has_net_premium else None,
             path_sources=[

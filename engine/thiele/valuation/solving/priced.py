@@ -7,10 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
+from thiele_kernels.markov.model import DATE_ROUNDING, DURATION, STATE
 
-from ..policies.model_points import Fields, ModelPoints
+from ..policies.model_points import GROUP, Fields, ModelPoints
 from ..product.model import ProductModel
+from .as_read import AsRead
 from .payment_paths import StepAmounts
 
 
@@ -33,6 +35,8 @@ class PricedPolicies:
     stated: Floats  # [policy][unit payment]: its amount, or its share of the premium
     premium: Floats
     weight: Floats  # in the book's totals of money: the count, times any exchange rate
+    rows: Ints  # each one's place among the pool's policies
+    as_read: AsRead  # of the whole pool
     technical_stated: Floats | None = None  # for its technical reserves, if it has them
     net_premium: Floats | None = None  # which those take in place of the premium, if it has one
     path_sources: Sequence[PathSource] = ()
@@ -49,9 +53,26 @@ class PricedPolicies:
         """As the product's reserve method takes them."""
         assert self.technical_stated is not None
         premium = self.premium if self.net_premium is None else self.net_premium
-        return PricedPolicies(
-            self.product.technical, self.points.technical, self.technical_stated, premium, self.weight
-        )
+        product, points = self.product.technical, self.points.technical
+        return PricedPolicies(product, points, self.technical_stated, premium, self.weight, self.rows, self.as_read)
+
+    @property
+    def groups(self) -> Ints:
+        """Each one's place among the groups of --by."""
+        return np.broadcast_to(self.points.whole(GROUP), len(self))
+
+    @property
+    def states(self) -> Ints:
+        """The one that each is in on the valuation date."""
+        return np.broadcast_to(self.points.whole(STATE), len(self))
+
+    @property
+    def are_new(self) -> Mask:
+        """A policy that was issued a few days ago has a duration of 0 too, but its first payments are past."""
+        return np.broadcast_to((self.points[DURATION] == 0) & (self.points[DATE_ROUNDING] >= 0), len(self))
+
+    def __len__(self) -> int:
+        return len(self.rows)
 
     def take(self, chosen: Ints) -> "PricedPolicies":
         return replace(
@@ -60,6 +81,7 @@ class PricedPolicies:
             stated=self.stated[chosen],
             premium=self.premium[chosen],
             weight=self.weight[chosen],
+            rows=self.rows[chosen],
             technical_stated=None if self.technical_stated is None else self.technical_stated[chosen],
             net_premium=None if self.net_premium is None else self.net_premium[chosen],
             given={name: values[chosen] for name, values in self.given.items()},

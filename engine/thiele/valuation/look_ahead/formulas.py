@@ -38,6 +38,7 @@ class FigureValues:
             self._known[name] = self._worked_out(name)
         return self._known[name]
 
+    @np.errstate(all="ignore")
     def _worked_out(self, name: str) -> Column:
         if expression := self._product.results.get(name):
             uses = (ColumnUse(*use) for use in expression.columns.items())
