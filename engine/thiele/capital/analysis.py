@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats
-from thiele_kernels.markov.model import INTEREST
 
 from ..basis.basis import Basis, record
 from ..basis.documents import Document
@@ -18,10 +17,10 @@ from ..doubts import Doubt
 from ..messages import Message, note
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
+from ..valuation.look_ahead import LookAhead, look_ahead
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import by_group
-from ..valuation.solving.backward import BackwardSolver, solve_tasks
 from ..workers import Workers
 from .losses import Losses, acts_on
 from .operational import operational_risk
@@ -56,27 +55,27 @@ class LifeCapital(Analysis):
         return [f"loss_{name}" for name in self.rules.modules]
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
-        return solve_tasks(analysed.policies, partial(self._shock, analysed), workers, by_cohort=True)
+        return look_ahead(analysed.policies, partial(self._shock, analysed), workers)
 
-    def _shock(self, analysed: AnalysedPolicies, solver: BackwardSolver) -> Piece:
-        losses, groups, modules = Losses(solver), solver.task.groups, self.rules.modules
-        by_block = np.zeros((len(modules), len(groups.of_block), len(losses.anniversaries)))
+    def _shock(self, analysed: AnalysedPolicies, ahead: LookAhead) -> Piece:
+        losses, modules, weight = Losses(ahead), self.rules.modules, ahead.policies.weight
+        best, (groups, group) = losses.best, np.unique(ahead.policies.groups, return_inverse=True)
+        lives = best.in_force * weight[:, None]
+        by_year, today = np.zeros((len(modules), len(best.steps))), np.zeros((len(modules), len(groups)))
         for place, (name, module) in enumerate(modules.items()):
-            if acts_on(solver.product, module):
+            if acts_on(ahead.product, module):
                 loss = losses.of(module)
-                today = np.where(losses.in_force[:, 0, 0], losses.states.in_present_state(loss), 0)
-                analysed.figures[f"loss_{name}"][solver.members] = solver.by_member(today)
-                counted = loss if module.counted == "net" else np.maximum(loss, 0, out=loss)
-                by_block[place] = np.einsum("btsl,btsl->bt", counted, losses.lives)
+                analysed.figures[f"loss_{name}"][ahead.rows] = np.where(
+                    ahead.horizons > 0, best.in_present_state(loss), 0
+                )
+                counted = lives * best.expected(loss if module.counted == "net" else np.maximum(loss, 0, out=loss))
+                by_year[place], today[place] = counted.sum(0), np.bincount(group, counted[:, 0])
 
-        today_by_group = np.array([np.bincount(groups.of_block, of_module) for of_module in by_block[:, :, 0]]).T
-        terms = [
-            Term(f"losses/{solver.product.name}", analysed.groups[code], by_module)
-            for code, by_module in zip(groups.codes, today_by_group, strict=True)
-        ]
-        return Piece(
-            terms=[*terms, Term("losses", (), by_block.sum(1)), Term("discount", (), _discounted_lives(solver))]
-        )
+        of_product = f"losses/{ahead.product.name}"
+        terms = [Term(of_product, analysed.groups[code], each) for code, each in zip(groups, today.T, strict=True)]
+        whole_years = range(0, (OLDEST + 2) * ahead.product.per_year, ahead.product.per_year)
+        discounted_lives = np.einsum("p,pd->d", weight, ahead.discount(whole_years))
+        return Piece(terms=[*terms, Term("losses", (), by_year), Term("discount", (), discounted_lives)])
 
     def finish(
         self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
@@ -126,16 +125,6 @@ class LifeCapital(Analysis):
         curve = basis.reporting_curve  # as Article 37 asks
         discount = curve.discount(years.astype(float) + 1) if curve else lives[years + 1] / (lives[0] or 1)
         return float(cost.cost_of_capital * (np.maximum(cost.decay**years, cost.floor) * capital * discount).sum())
-
-
-def _discounted_lives(solver: BackwardSolver) -> Floats:
-    """At the policies' own interest, for each whole number of years."""
-    weight = solver.policies.weight
-    forces, of_policy = np.unique(np.broadcast_to(solver.points[INTEREST], len(weight)), return_inverse=True)
-    years, curve = np.arange(OLDEST + 2.0), solver.product.curves[solver.task.curve[0]]
-    return np.asarray(
-        (np.exp(-np.outer(years, forces)) * np.bincount(of_policy, weight)).sum(1) * curve.discount(years)
-    )
 
 
 def _risks_taken(products: list[ProductModel]) -> list[Summary]:
