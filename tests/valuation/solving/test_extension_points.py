@@ -9,10 +9,10 @@ from support import DEATH, PREMIUM, book, life, move
 from thiele.runs.job import Piece
 from thiele.runs.runner import Settings
 from thiele.valuation.api import run_valuation
+from thiele.valuation.look_ahead import look_ahead
 from thiele.valuation.product.parts import RESERVE_PATH
 from thiele.valuation.results.analysis import Analysis
 from thiele.valuation.solving import pool
-from thiele.valuation.solving.backward import solve_tasks
 
 Q, V, TERM = 0.1, 1 / 1.05, 4
 SUMS = [100, 250, 40]
@@ -41,12 +41,12 @@ class YearlyReserves(Analysis):
         return {"yearly": pa.schema([id_field, ("year", pa.int64()), ("reserve", pa.float64())])}
 
     def run(self, analysed, workers):
-        def reserves_of(solver):
-            reserves = solver.by_member(solver.sweep(range(TERM)).reserves[:, :, 0])
-            ids = analysed.ids.take(np.repeat(solver.members, TERM))
+        def reserves_of(ahead):
+            reserves = ahead.at(range(TERM)).reserves[:, :, 0]
+            ids = analysed.ids.take(np.repeat(ahead.rows, TERM))
             return pa.table({"policy_id": ids, "year": list(range(TERM)) * len(reserves), "reserve": reserves.ravel()})
 
-        for table in solve_tasks(analysed.policies, reserves_of, workers):
+        for table in look_ahead(analysed.policies, reserves_of, workers):
             yield Piece({"yearly": table}, [])
 
 

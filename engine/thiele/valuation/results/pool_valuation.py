@@ -11,7 +11,7 @@ from ...basis.figures import STD
 from ...runs.job import Piece
 from ...runs.series import Key, Term
 from ...workers import Workers
-from ..solving.backward import BackwardSolver, solve_each
+from ..solving.backward import BackwardTask, backward_tasks
 from ..solving.forward import GroupFlows
 from ..solving.pool import PricedPool
 from ..solving.variances import loss_variances
@@ -69,10 +69,10 @@ class PoolValuation:
     def _add_deviations(self) -> None:
         deviations = np.zeros(self._ends[-1])
 
-        def fill(solver: BackwardSolver) -> None:
-            deviations[solver.members] = np.sqrt(loss_variances(solver))
+        def fill(task: BackwardTask) -> None:
+            deviations[task.places] = np.sqrt(loss_variances(task))
 
-        solve_each(self._pool.policies(), fill, self._workers, second_moments=True)
+        list(backward_tasks(self._pool.policies(), fill, self._workers, second_moments=True))
         self._share_out({STD: deviations})
 
     def _add_results(self) -> None:

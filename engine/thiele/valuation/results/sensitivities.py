@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -10,16 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
-from thiele_kernels.markov import model as kernels
 
 from ...errors import BasisError
 from ...runs.job import LABEL, Outcome, Piece, Stream, Summary
 from ...runs.series import Series, Term, added
 from ...workers import Workers
-from ..policies.model_points import GROUP
+from ..look_ahead import LookAhead
 from ..product.model import ProductModel
 from ..solving.accounts import account_paths
-from ..solving.backward import BackwardSolver, solve_tasks
+from ..solving.backward import BackwardTask, Wanted, backward_tasks
 from .analysis import AnalysedPolicies, Analysis
 from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
 
@@ -51,7 +51,7 @@ class Sensitivities(Analysis):
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
         policies, name = analysed.policies, analysed.policies.product.name
         held: dict[GroupFactor, Floats] = {}  # a group's tasks mostly come together, and then make one term
-        tasks = solve_tasks(policies, partial(_differentiate, analysed.figures), workers, tangents=True)
+        tasks = backward_tasks(policies, partial(_differentiate, analysed.figures), workers, tangents=True)
         for by_age in chain(tasks, [ByAge()]):
             done = {key: table for key, table in held.items() if key not in by_age}
             terms = [Term(f"slopes/{name}/{key.factor}", analysed.groups[key.group], done[key]) for key in done]
@@ -75,39 +75,36 @@ class Sensitivities(Analysis):
         return Outcome({"sensitivities": _by_age_and_year(products, series, labels)}, summary)
 
 
-def _differentiate(figures: dict[str, Floats], solver: BackwardSolver) -> ByAge:
+def _differentiate(figures: dict[str, Floats], task: BackwardTask) -> ByAge:
     """A rate that is read for two lives has a direction for each."""
-    factors = [*(intensity.rate.name for intensity in solver.product.intensities), INTEREST]
-    swept, by_age = solver.sweep(), ByAge()
-    for direction, derivatives in enumerate(solver.by_member(swept.tangents).T):
-        factor = factors[direction]
-        figures[f"d_{factor}"][solver.members] += derivatives
-        for group, table in zip(solver.task.groups.codes.tolist(), swept.tangents_by_age[:, direction], strict=True):
+    policies, account, groups = task.policies, task.policies.product.account, task.task.groups.codes.tolist()
+    factors = [*(intensity.rate.name for intensity in policies.product.intensities), INTEREST]
+    swept, by_age = task.sweep(Wanted()), ByAge()
+    for direction, factor in enumerate(factors):
+        figures[f"d_{factor}"][policies.rows] += swept.tangents[:, direction]
+        for group, table in zip(groups, swept.tangents_by_age[:, direction], strict=True):
             by_age.setdefault(GroupFactor(group, factor), []).append(_cropped(table))
-    if solver.product.account and not solver.product.account.spec.yearly_return:
-        by_year = _through_account(solver)
-        figures[f"d_{INTEREST}"][solver.members] += by_year.sum(1)
-        weighted = by_year * solver.policies.weight[:, None]
-        for group in solver.task.groups.codes.tolist():
-            members = np.broadcast_to(solver.points.whole(GROUP) == group, len(weighted))
-            by_age[GroupFactor(group, INTEREST)].append(weighted[members].sum(0, keepdims=True))
+    if account and not account.spec.yearly_return:
+        by_year = _through_account(task)
+        figures[f"d_{INTEREST}"][policies.rows] += by_year.sum(1)
+        weighted = by_year * policies.weight[:, None]
+        for group in groups:
+            by_age[GroupFactor(group, INTEREST)].append(weighted[policies.groups == group].sum(0, keepdims=True))
     return by_age
 
 
-def _through_account(solver: BackwardSolver) -> Floats:
-    """[member][year]: the derivative in the interest that the account earns. Tangents hold its paths still.
+def _through_account(task: BackwardTask) -> Floats:
+    """[policy][year]: the derivative in the interest that the account earns. Tangents hold its paths still.
 
     It is a central difference, since guarantees put kinks in the paths anyway.
     """
-    per_year, dates = solver.product.per_year, int(solver.points.horizons.max()) + 2
-    steps = np.arange(0, dates - 1, per_year)
-    flat = np.exp(-np.reshape(solver.points[kernels.INTEREST], (-1, 1)) * np.arange(len(steps)))
+    steps = range(0, task.last_step + 1, task.policies.product.per_year)
 
     def still_owed(shift: float) -> Floats:
-        paths = account_paths(solver.policies, dates, shift=shift)
-        swept = solver.sweep(steps.tolist(), paths=paths, probabilities=True, by_cohort=True)
-        expected = solver.by_member((swept.reserves * swept.probabilities).sum(2))
-        return np.asarray(expected * flat * solver.task.discount().factor[steps])
+        paths = {**task.paths, **account_paths(task.policies, task.last_step + 2, shift=shift)}
+        ahead = LookAhead(replace(task, paths=paths))
+        future = ahead.at(steps, probabilities=True)
+        return future.expected(future.reserves) * ahead.discount(steps)
 
     return -np.diff((still_owed(SHIFT) - still_owed(-SHIFT)) / (2 * SHIFT), append=0)
 

@@ -1,6 +1,7 @@
 """The technical reserve of each policy at each step, which surrender values and paid-up sums come from."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...workers import Workers
 from ..policies.model_points import FieldName, Fields, PerPolicy
 from ..product.model import ProductModel
 from ..product.parts import KEPT, LOST, REDUCED, RESERVE_PATH, UNREDUCED, PolicyPath
-from .backward import BackwardSolver, solve_each
+from .backward import BackwardTask, Wanted, backward_tasks
 from .payment_paths import StepAmounts
 from .priced import PricedPolicies
 
@@ -62,12 +63,12 @@ def _swept(policies: PricedPolicies, steps: int, fields: Fields, multiples: Mult
         counted[REDUCED] = [component.spec.is_reduced for component in technical.components]
     found = {part: np.zeros((len(paths), len(policies.points), steps)) for part in counted}
 
-    def fill(solver: BackwardSolver) -> None:
+    def fill(task: BackwardTask) -> None:
         for part, chosen in counted.items():
-            swept = solver.sweep(amounts=solver.amounts * chosen, reserve_paths=requests).paths[:, :, :steps]
-            found[part][:, solver.members, : swept.shape[2]] = swept
+            swept = replace(task, amounts=task.amounts * chosen).sweep(Wanted(reserve_paths=requests)).paths
+            found[part][:, task.places, : swept.shape[2]] = swept[:, :, :steps]
 
-    solve_each(policies.technical.changed(fields), fill, Workers())
+    list(backward_tasks(policies.technical.changed(fields), fill, Workers()))
     if REDUCED in found:
         found[UNREDUCED] = found[""] - found[REDUCED]
     reserves = {path: found[path.name][paths.index(path._replace(name=""))] for path in wanted}
