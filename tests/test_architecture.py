@@ -41,11 +41,18 @@ def imported_by(package):
     return found
 
 
+UNDER_THE_LOOK_AHEAD = [
+    "thiele.valuation.solving",
+    *(f"thiele_kernels.{each}" for each in ("lanes", "markov", "sweeps")),
+]
+
+
 @pytest.mark.parametrize(
     ("package", "forbidden"),
     [
         ("thiele", ["numba", "llvmlite"]),
         ("thiele.valuation", ["thiele.capital", "thiele.closing", "thiele.profit_test", "thiele.economies"]),
+        *((f"thiele.{job}", UNDER_THE_LOOK_AHEAD) for job in ("capital", "closing", "profit_test", "inspection")),
         ("thiele.pension", ["thiele.inspection"]),
         ("thiele_kernels", ["thiele", "polars", "pyarrow"]),
         ("thiele_kernels.markov", ["thiele_kernels.semi_markov", "thiele_kernels.sweeps"]),
@@ -58,7 +65,7 @@ def test_forbidden_imports(package, forbidden):
 @pytest.mark.parametrize(
     ("parent", "layers"),
     [
-        ("thiele.valuation", ["product", "policies", "solving", "results"]),
+        ("thiele.valuation", ["product", "policies", "solving", "look_ahead", "results"]),
         ("thiele_kernels", ["sources", "arrays", "jit", "lanes", "integrators", "markov", "semi_markov", "sweeps"]),
     ],
 )

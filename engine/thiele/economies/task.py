@@ -178,10 +178,10 @@ class ProductInEconomy:
         multipliers = {multiplier_path(key): mean.multiplier(m) for m, key in enumerate(keys)}
 
         def paths(policies: PricedPolicies, steps: int) -> StepAmounts:
-            rows, nothing = policies.given["row"].astype(int), np.zeros((len(policies.points), steps))
+            rows, nothing = policies.rows, np.zeros((len(policies.points), steps))
             return {path: multipliers[path][rows, :steps] if path in multipliers else nothing for path in product.paths}
 
-        at_means = replace(policies, path_sources=[paths], given={"row": np.arange(len(policies.points))})
+        at_means = replace(policies, path_sources=[paths], rows=np.arange(len(policies)))
         return list(self._swept(product.cash_flow_model(), at_means, dates)[0][: len(product.states)])
 
     def _to_middle(self, paid: Floats, value: Floats, policies: PricedPolicies) -> Floats:

@@ -19,11 +19,9 @@ from ..files.source import Data
 from ..messages import Message
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
-from ..valuation.policies.model_points import GROUP
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
 from ..valuation.results.tables import CASH
-from ..valuation.solving.priced import PricedPolicies
 from ..workers import Workers
 from .economy import SAME_TIME, EconomicScenarios
 from .martingale import curve_of_means, has_control_variate, in_months, martingale_messages
@@ -99,7 +97,7 @@ class InEconomy(Analysis):
 
     def run(self, analysed: AnalysedPolicies, workers: Workers) -> Iterator[Piece]:
         policies, product, figures = analysed.policies, analysed.policies.product, analysed.figures
-        group, with_no_economy = _groups(policies), analysed.before("reserve")
+        group, with_no_economy = policies.groups, analysed.before("reserve")
         if product.account is None:
             sums = np.bincount(group, with_no_economy * policies.weight)
             by_group = {code: np.array([[sums[code]], [0], [0]]) for code in np.unique(group[analysed.valued]).tolist()}
@@ -180,10 +178,6 @@ def open_economy(data: Data, basis: Basis, form: FileFormat, threads: int | None
 
 def _interest(basis: Basis) -> object:
     return {"shift": 0} | basis.document.content["interest"]
-
-
-def _groups(policies: PricedPolicies) -> Ints:
-    return np.broadcast_to(policies.points.whole(GROUP), len(policies.points))
 
 
 def _task_sums(

@@ -25,6 +25,7 @@ from ..lanes import (
     with_tangents,
 )
 from .block import Block
+from .by_policy import ByPolicy
 from .changes import ForceChanges
 from .discounting import fill_factors, flat_force
 from .due import PaymentsDue
@@ -38,29 +39,28 @@ from .tangents import TangentSums
 
 class ThieleInputs(NamedTuple, Generic[A]):
     amounts: A  # [policy][each unit payment's amount, signed as in the reserve; then the count]
-    begin: int  # the step that is valued: earlier payments are gone
+    begin: int  # the step that is valued: earlier payments are gone. It may be past every term
     begin_rounding: A  # [policy][1]: the date rounding of that step
-    until: int  # go at least this far, even past every term
     output_place: A  # [step]: its place among the output steps, or -1
     restart: A  # like `ThieleOutputs.reserves`, or empty: after each output step, carry on from these
     paths: PathRequests[A]
 
 
 class ThieleOutputs(NamedTuple, Generic[A]):
-    """By block, with a last axis of lanes. What has no rows is left out.
+    """The first five have a last axis of policies, as `ByPolicy` has. What has no rows is left out.
 
-    The *expanded states* are the model's. If there are more, each sojourn-dependent state has in turn one for those
-    who were in it at step 0, one for each of `Model.dated_entries`, and one for each step of entry. The state itself
+    The *expanded states* are the model's, and then for each sojourn-dependent state in turn one for those who
+    were in it at step 0, one for each of `Model.dated_entries`, and one for each step of entry. The state itself
     then has no probability, and its reserve is that of entering it next.
     """
 
-    reserves: A  # [block][output step][expanded state], in the money of that date
+    reserves: A  # [output step][expanded state], in the money of that date
     probabilities: A  # the same
-    due: A  # [block][output step][unit payment]: on that date or in the coming step, in the same money
-    variance: A  # [block]: of the loss from the policy's state
-    tangents: A  # [block][direction]
-    tangents_by_age: A  # added to, by count and not in lanes: [group][direction][completed years of age - year][year]
-    paths: A  # not in lanes: [path][policy][step]
+    due: A  # [output step][unit payment]: on that date or in the coming step, in the same money
+    variance: A  # [1]: of the loss from the policy's state
+    tangents: A  # [direction]
+    tangents_by_age: A  # added to, by count: [group][direction][completed years of age - year][year]
+    paths: A  # [path][policy][step]
 
 
 class BackwardWorkspace:
@@ -107,7 +107,7 @@ class BackwardSweep:
         self._inputs = inputs
         self._out = out
         self._workspace = workspace
-        self._last = last = maximum(block.steps, inputs.until)
+        self._last = last = maximum(block.steps, inputs.begin)
         self._changes = ForceChanges(block, process.discount)
         self._reserves = process.reserves(block, last, workspace.history)
         with with_tangents(model.directions):
@@ -119,7 +119,7 @@ class BackwardSweep:
         self._tangents = self._tangent_sums() if model.tangents else None
 
     def run(self) -> None:
-        self._look_ahead()
+        self._go_forward()
         reserves, workspace, masses = self._reserves, self._workspace, self._reserves.operators.point_masses
         for step in downward(self._inputs.begin, self._last + 1):
             with when(workspace.new_operator[step + 1] > 0):
@@ -144,9 +144,9 @@ class BackwardSweep:
         paths, due = self._inputs.paths, self._due.amount
         write_reserve_paths(self._block, paths, workspace.reserves, due, workspace.factor, self._out.paths)
         if self._tangents:
-            self._tangents.store(self._out.tangents.in_lanes.row(self._block.number))
+            self._tangents.store(ByPolicy(self._block, self._out.tangents))
         if self._model.second_moments:
-            self._out.variance.in_lanes[self._block.number] = reserves.variance()
+            ByPolicy(self._block, self._out.variance)[0] = reserves.variance()
 
     def _jump_back_to_begin(self, step: Value, masses: PointMasses) -> None:
         """The point masses that fall just after the date that is valued."""
@@ -162,7 +162,7 @@ class BackwardSweep:
         count = block.column_of(self._inputs.amounts, len(self._model.payments))
         return TangentSums(block, count, self._out.tangents_by_age.row(block.blocks.group[block.number]))
 
-    def _look_ahead(self) -> None:
+    def _go_forward(self) -> None:
         """Mark the steps at which forces change, and record the probabilities if they are wanted."""
         block, changes, workspace = self._block, self._changes, self._workspace
         wants_probabilities = (whole(self._out.probabilities.shape[0]) > 0) | self._model.tangents
@@ -188,7 +188,7 @@ class BackwardSweep:
         just_after = self._begins_before_date & (step == self._inputs.begin)
         self._jump_and_record(step, ~just_after)
         with when((place >= 0) & (self._out.probabilities.shape[0] > 0)):
-            reserves.write_probabilities(step, self._out.probabilities.in_lanes.row(self._block.number, place))
+            reserves.write_probabilities(step, ByPolicy(self._block, self._out.probabilities.row(place)))
         if self._model.point_masses:
             with when(some(just_after), rarely=True):
                 self._jump_and_record(step, just_after)
@@ -206,8 +206,8 @@ class BackwardSweep:
         out, reserves = self._out, self._reserves
         factor = self._workspace.factor[step].primal
 
-        def row_of(array: Memory) -> Memory:
-            return array.in_lanes.row(self._block.number, place)
+        def row_of(array: Memory) -> ByPolicy:
+            return ByPolicy(self._block, array.row(place))
 
         reserves.write(step, row_of(out.reserves), 1 / factor)
         with when(self._inputs.restart.shape[0] > 0):

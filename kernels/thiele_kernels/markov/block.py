@@ -25,6 +25,7 @@ class Block:
     """Spare lanes repeat the last model point.
 
     Attributes:
+        first: the place of its first model point among the task's.
         lanes: how many are not spare.
         point: each lane's model point.
         horizon: the steps from the valuation date to each lane's term.
@@ -37,7 +38,7 @@ class Block:
         self.data = data
         self.blocks = blocks
         self.number = whole(number)
-        first = blocks.bounds[number]
+        self.first = first = blocks.bounds[number]
         self.lanes = blocks.bounds[number + 1] - first
         self._places = [first + minimum(self.lanes - 1, lane) for lane in range(WIDTH)]
         self.point = scratch(WIDTH, INT)

@@ -2,6 +2,7 @@
 
 from ..lanes import Memory, Value, each, fma, maximum, sum_of, when, where, with_tangents
 from . import norberg
+from .by_policy import ByPolicy
 from .due import ByPayment, Due
 from .model import STATE
 from .operator import StateVector, StepOperator
@@ -90,14 +91,14 @@ class StateReserves:
 
     # These take a row of expanded states, and a factor between the money of that date and of step 0.
 
-    def write(self, step: Value, out: Memory, factor: Value) -> None:
+    def write(self, step: Value, out: ByPolicy, factor: Value) -> None:
         for state in each(self.model.states):
             out[state] = self.V[state].primal * factor
 
-    def restart(self, step: Value, values: Memory, factor: Value) -> None:
+    def restart(self, step: Value, values: ByPolicy, factor: Value) -> None:
         for state in each(self.model.states):
             self.V[state] = values[state] * factor
 
-    def write_probabilities(self, step: Value, out: Memory) -> None:
+    def write_probabilities(self, step: Value, out: ByPolicy) -> None:
         for state in each(self.model.states):
             out[state] = self.history[step, state]

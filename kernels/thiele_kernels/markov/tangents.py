@@ -6,6 +6,7 @@ the integral of discount factor × probability × force × sum at risk, exactly 
 
 from ..lanes import WIDTH, Memory, Value, each, lane_numbers, scratch, splat, tangent_of, when, where
 from .block import Block
+from .by_policy import ByPolicy
 from .recurrence import into_period, whole_periods
 
 
@@ -43,7 +44,7 @@ class TangentSums:
                 self._by_age[direction, ages_today[lane] + birthdays, year] += share
             self._this_year[direction, birthdays] = 0
 
-    def store(self, out: Memory) -> None:
+    def store(self, out: ByPolicy) -> None:
         """By direction, per life."""
         for direction in each(len(self._ages)):
             out[direction] = self._total[direction]

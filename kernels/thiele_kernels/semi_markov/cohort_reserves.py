@@ -21,6 +21,7 @@ from ..lanes import (
     whole,
     with_tangents,
 )
+from ..markov.by_policy import ByPolicy
 from ..markov.due import Due
 from ..markov.operator import StepOperator
 from .cohort_step import CohortStep, Instant, Jump, LossMoments
@@ -152,15 +153,15 @@ class CohortReserves:
     def of_initial(self) -> LossMoments:
         return self._at(0, 0)
 
-    def write(self, step: Value, out: Memory, factor: Value) -> None:
+    def write(self, step: Value, out: ByPolicy, factor: Value) -> None:
         for row in loop(0, self._dated + step):
             out[row] = self._rows.first[0, row] * factor
 
-    def restart(self, step: Value, values: Memory, factor: Value) -> None:
+    def restart(self, step: Value, values: ByPolicy, factor: Value) -> None:
         for row in loop(0, self._dated + step):
             self._rows.first[0, row] = values[row] * factor
 
-    def write_probabilities(self, step: Value, out: Memory) -> None:
+    def write_probabilities(self, step: Value, out: ByPolicy | Memory) -> None:
         """Of each row, at this step."""
         sojourns, rows = self._sojourns, self._rows
         for row in range(self._dated):

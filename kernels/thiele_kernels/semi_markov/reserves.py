@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from ..integrators.unknowns import E
-from ..lanes import Memory, Value, sum_of, when, whole
+from ..lanes import Memory, Value, sum_of, whole
 from ..markov import norberg
+from ..markov.by_policy import ByPolicy
 from ..markov.due import ByPayment, Due
 from ..markov.model import Timing
 from ..markov.operator import StateVector, StepOperator
@@ -112,25 +113,24 @@ class SemiMarkovReserves(StateReserves):
     def moments_today(self) -> dict[int, tuple[Value, Value]]:
         return super().moments_today() | {reserves.state: reserves.of_initial for reserves in self._by_cohort}
 
-    def write(self, step: Value, out: Memory, factor: Value) -> None:
+    def write(self, step: Value, out: ByPolicy, factor: Value) -> None:
         super().write(step, out, factor)
         for reserves, rows in self._cohort_rows(out):
             reserves.write(step, rows, factor)
 
-    def restart(self, step: Value, values: Memory, factor: Value) -> None:
+    def restart(self, step: Value, values: ByPolicy, factor: Value) -> None:
         super().restart(step, values, factor)
         for reserves, rows in self._cohort_rows(values):
             reserves.restart(step, rows, factor)
 
-    def write_probabilities(self, step: Value, out: Memory) -> None:
+    def write_probabilities(self, step: Value, out: ByPolicy) -> None:
         super().write_probabilities(step, out)
         for reserves, rows in self._cohort_rows(out):
             out[reserves.state] = 0
             reserves.write_probabilities(step, rows)
 
-    def _cohort_rows(self, expanded: Memory) -> Iterator[tuple[CohortReserves, Memory]]:
-        """Each state's share of the expanded states, if there are more of those than states."""
-        rows = whole(expanded.shape[0] - self.model.states) // len(self._by_cohort)
-        with when(rows > 0):
-            for place, reserves in enumerate(self._by_cohort):
-                yield reserves, expanded.starting_at(self.model.states + rows * place).reshaped(rows)
+    def _cohort_rows(self, expanded: ByPolicy) -> Iterator[tuple[CohortReserves, ByPolicy]]:
+        """Each state's share of the expanded states."""
+        rows = whole(expanded.rows - self.model.states) // len(self._by_cohort)
+        for place, reserves in enumerate(self._by_cohort):
+            yield reserves, expanded.starting_at(self.model.states + rows * place)

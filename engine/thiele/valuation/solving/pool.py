@@ -156,7 +156,4 @@ class PricedPool:
             path_sources=[
                 work for source, work in PATH_SOURCES.items() if any(path.source == source for path in product.paths)
             ],
-            given={
-                name: np.concatenate([batch.rows.given[name] for batch in batches]) for name in batches[0].rows.given
-            },
         )

@@ -1,13 +1,13 @@
 """Policies whose premiums are known, and the one interface for their amounts by policy and step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
+from thiele_kernels.arrays import Floats, Ints, Mask
 from thiele_kernels.markov.model import DATE_ROUNDING, DURATION, STATE
 
 from ..policies.model_points import GROUP, Fields, ModelPoints
@@ -40,7 +40,6 @@ class PricedPolicies:
     technical_stated: Floats | None = None  # for its technical reserves, if it has them
     net_premium: Floats | None = None  # which those take in place of the premium, if it has one
     path_sources: Sequence[PathSource] = ()
-    given: dict[str, Numbers] = field(default_factory=dict)  # what else an analysis is told of each
 
     @cached_property
     def amounts(self) -> Floats:
@@ -84,7 +83,6 @@ class PricedPolicies:
             rows=self.rows[chosen],
             technical_stated=None if self.technical_stated is None else self.technical_stated[chosen],
             net_premium=None if self.net_premium is None else self.net_premium[chosen],
-            given={name: values[chosen] for name, values in self.given.items()},
         )
 
     def changed(self, fields: Fields) -> "PricedPolicies":
