@@ -13,6 +13,7 @@ import numpy as np
 from numba.core import config, event
 
 from .cache import caching_in, fingerprint, kernel_folder
+from .linking import KernelCompiler
 
 Compiled = Callable[..., object]
 
@@ -54,7 +55,7 @@ def types_of(argument: object) -> Hashable:
     return type(argument).__name__
 
 
-def unique_name(function: Callable[..., object], variant: Hashable) -> str:
+def unique_name(function: Callable[..., object], variant: object) -> str:
     """A name for one variant of a kernel, the same in each process that has the same sources."""
     identity = fingerprint() if is_cached(function) else id(function)
     text = f"{function.__module__} {function.__qualname__} {identity} {variant!r}"
@@ -73,7 +74,7 @@ def compile_as(
     named = FunctionType(function.__code__, function.__globals__, name, closure=function.__closure__)
     named.__qualname__ = name
     signature = tuple(map(numba.typeof, arguments))
-    jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+    jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **OPTIONS)
     with (
         _ONE_AT_A_TIME,
         _despite_disable_jit(),

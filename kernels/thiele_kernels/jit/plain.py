@@ -14,9 +14,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .compiling import OPTIONS, Compiled, compile_as, is_cached, types_of, unique_name
+from .linking import PartCompiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_OF_PARTS = {**OPTIONS, "pipeline_class": PartCompiler}
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -37,19 +39,20 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def routine(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a kernel that has loops of its own."""
-    return cast(Callable[P, R], register_jitable(forceinline=False, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=False, **_OF_PARTS)(function))
 
 
 def summation(function: Callable[P, R]) -> Callable[P, R]:
     """A routine whose sums may be regrouped, so that they are vectorized. One processor always groups them alike."""
     return cast(
-        Callable[P, R], register_jitable(forceinline=False, fastmath={"reassoc", "contract"}, **OPTIONS)(function)
+        Callable[P, R],
+        register_jitable(forceinline=False, fastmath={"reassoc", "contract"}, **_OF_PARTS)(function),
     )
 
 
 def formula(function: Callable[P, R]) -> Callable[P, R]:
     """A few lines that are written into their caller, so that a loop around them can be vectorized."""
-    return cast(Callable[P, R], register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(Callable[P, R], register_jitable(forceinline=True, **_OF_PARTS)(function))
 
 
 @formula
