@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Numbers, read_only
+from ..arrays import Floats, Ints, Numbers
 from ..jit.plain import formula, kernel
 from ..jit.prefetch import prefetch
 
 AHEAD = 16  # rows; a slot is fetched twice this far ahead, and then the row that it points to
 GROWTH = 4
+AT_ONCE = 8192  # rows, which stay in the processor's cache
 _MULTIPLIER = 0x1E3779B97F4A7C15
 
 
@@ -38,8 +39,10 @@ class Distinct:
         if not columns:  # rows of no numbers are all one
             self._count = max(self._count, min(size, 1))
             return numbers
-        bits = tuple(read_only(np.asarray(column, np.float64)).view(np.int64) for column in columns)
-        self._count = _number(bits, self._table, self._count, np.empty(size, np.int32), numbers)
+        for first in range(0, size, AT_ONCE):
+            rows = slice(first, first + AT_ONCE)
+            bits = np.array([column[rows] for column in columns], np.float64).view(np.int64)
+            self._count = _number(bits, self._table, self._count, np.zeros(bits.shape[1], np.int64), numbers[rows])
         return numbers
 
     def _grow(self, capacity: int) -> None:
@@ -48,22 +51,20 @@ class Distinct:
         slots = 1 << (3 * capacity // 2).bit_length()
         self._table = HashTable(np.empty((capacity, known.shape[1]), np.int64), np.zeros(slots, np.int32))
         self._table.rows[: self._count] = known
-        _fill_slots(self._table, self._count)
+        if self._count:
+            _fill_slots(self._table, self._count)
 
 
 @kernel
-def _number(columns: tuple[Ints, ...], table: HashTable, count: int, home: Ints, numbers: Ints) -> int:
-    """Returns the new count of rows. `home` is room for the slot at which each row's search starts.
-
-    The columns are a tuple, so the kernel is compiled for their number, and its loops over them are unrolled.
-    """
-    width, size = len(columns), len(numbers)
+def _number(columns: Ints, table: HashTable, count: int, home: Ints, numbers: Ints) -> int:
+    """Returns the new count of rows. `home` is zeros, and takes the slot at which each row's search starts."""
+    width, size = columns.shape
     last_slot = len(table.slots) - 1
+    for place in range(width):
+        for row in range(size):
+            home[row] = _mixed(home[row] ^ columns[place, row])
     for row in range(size):
-        hashed = 0
-        for column in columns:
-            hashed = _mixed(hashed ^ column[row])
-        home[row] = _home(hashed, last_slot)
+        home[row] = _home(home[row], last_slot)
 
     for row in range(size):
         prefetch(table.slots, home[min(row + 2 * AHEAD, size - 1)])
@@ -76,7 +77,7 @@ def _number(columns: tuple[Ints, ...], table: HashTable, count: int, home: Ints,
             slot = (slot + 1) & last_slot
         if not table.slots[slot]:
             for place in range(width):
-                table.rows[count, place] = columns[place][row]
+                table.rows[count, place] = columns[place, row]
             count += 1
             table.slots[slot] = count
         numbers[row] = table.slots[slot] - 1
@@ -109,8 +110,8 @@ def _mixed(bits: int) -> int:
 
 
 @formula
-def _differs(known: Ints, number: int, columns: tuple[Ints, ...], row: int) -> bool:
-    bits = 0
-    for place in range(len(columns)):
-        bits |= known[np.uint64(number), place] ^ columns[place][row]
-    return bits != 0
+def _differs(known: Ints, number: int, columns: Ints, row: int) -> bool:
+    for place in range(len(columns)):  # noqa: SIM110
+        if known[np.uint64(number), place] != columns[place, row]:
+            return True
+    return False
