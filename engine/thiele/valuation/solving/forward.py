@@ -19,7 +19,6 @@ from .sorting import POINTS_PER_TASK, POINTS_WITH_SOJOURNS, POINTS_WITH_STEPS, c
 from .tasks import Task
 
 GroupFlows = dict[int, Floats]  # by group: [step][the lives in each state, each payment, the reserve]
-_NO_WEIGHTS = np.empty((0, 0))
 
 
 class ForwardSolver:
@@ -42,9 +41,9 @@ class ForwardSolver:
         self._tasks = workers.start(self._cut)
 
     def solve(self) -> None:
-        """For a model without cash flows."""
-        for _ in self.solve_with_flows(_NO_WEIGHTS, None):
-            pass
+        """For the unit values alone."""
+        no_weights = np.zeros((len(self.points) * self._model.cash_flows, len(self._model.payments) + 1))
+        list(self.solve_with_flows(no_weights, None))
 
     def solve_with_flows(self, weights: Floats, with_paths: PricedPolicies | None) -> Iterator[GroupFlows]:
         """Yield the cash flows task by task. Faulty points add none.

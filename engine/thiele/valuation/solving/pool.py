@@ -28,7 +28,7 @@ from .technical_reserves import technical_reserves
 
 PATH_SOURCES: dict[str, PathSource] = {RESERVE_PATH: technical_reserves, ACCOUNT_PATH: account_paths}
 POOL_BYTES = 200 << 20  # of model points; beyond it they are solved and forgotten
-SMALL = 50_000  # model points
+SMALL, FEW = 50_000, 4000  # model points
 
 
 class PooledRows(NamedTuple):
@@ -73,9 +73,9 @@ class Pool:
 
     def price(self, workers: Workers) -> "PricedPool":
         product, points = self.product, self._in_force.points
-        pricing = _technical_solver(product, self._at_issue.points, workers) if len(self._at_issue) else None
+        pricing = self._technical_solver(self._at_issue.points, workers) if len(self._at_issue) else None
         is_swept = product.shows_technical_reserves and not product.account
-        today = _technical_solver(product, points.technical, workers) if is_swept else None
+        today = self._technical_solver(points.technical, workers) if is_swept else None
         places = [batch.point for batch in self.batches]
         if product.paths:  # a path is not linear in the amounts, so each policy is a model point
             points, places = points.take(np.concatenate(places)), _in_turn(self.batches)
@@ -99,9 +99,11 @@ class Pool:
 
         return PricedPool(list(workers.map(priced, range(len(places)))), reserving)
 
-
-def _technical_solver(product: ProductModel, points: ModelPoints, workers: Workers) -> ForwardSolver:
-    return ForwardSolver(product.technical, product.technical.kernel_model, points, workers)
+    def _technical_solver(self, points: ModelPoints, workers: Workers) -> ForwardSolver:
+        """If both bases have one shape, a few points do not repay a kernel that leaves out the cash flows."""
+        technical = self.product.technical
+        shares_kernel = len(points) < FEW and technical.kernel_model == self.product.kernel_model
+        return ForwardSolver(technical, self._model if shares_kernel else technical.kernel_model, points, workers)
 
 
 def _technical_reserve(rows: PolicyRows, point: Ints, premiums: Premiums, solver: ForwardSolver) -> Floats:
