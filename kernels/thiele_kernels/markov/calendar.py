@@ -3,10 +3,12 @@
 Times are steps from the valuation date. Sizes are worked out again only at the steps where they change.
 """
 
-from ..lanes import Memory, Value, Variable, exp, least, log1p, maximum, minimum, some, splat, when, where, whole
+from .. import lanes
+from ..lanes import Memory, Value, Variable, least, maximum, minimum, some, splat, when, where, whole
 from .block import Block
-from .model import DURATION, FIRST, GROWTH, NEVER, ORIGIN, PERIOD, STOP, TERM, Timing
-from .recurrence import Period, Recurrence, whole_periods
+from .model import GROWTH, NEVER, Timing
+from .payment_dates import PaymentDates
+from .recurrence import Recurrence
 
 
 class Rises:
@@ -18,13 +20,12 @@ class Rises:
         next: the step of the next.
     """
 
-    def __init__(self, block: Block, a: int, first: Value) -> None:
-        self._steps_between = block.model.steps_per_year // (block.model.payments[a].rises or 1)
-        self._growth = block[GROWTH, a]
-        origin = block[ORIGIN, a] - block[DURATION]
-        self.count = Variable(maximum(whole_periods(first - origin, self._steps_between), 0))
-        self.factor = Variable(exp(self.count.now * log1p(self._growth)))
-        self.next = Variable(origin + (self.count.now + 1) * self._steps_between)
+    def __init__(self, dates: PaymentDates[Value], growth: Value, first: Value) -> None:
+        self._steps_between = dates.steps_between_rises
+        self._growth = growth
+        self.count = Variable(dates.rises_by(first))
+        self.factor = Variable(dates.grown(self.count.now))
+        self.next = Variable(dates.date_of_rise(self.count.now + 1))
 
     def take(self, times: Value) -> None:
         """1 or 0, in each lane."""
@@ -47,42 +48,34 @@ class PaymentCalendar:
     def __init__(self, block: Block, a: int, begin: Value, rounding: Value) -> None:
         """`rounding` is the date rounding of `begin`."""
         self.payment = payment = block.model.payments[a]
-        self._period: Period = block[PERIOD, a] if payment.period is None else payment.period or 1
-        self.period = self._period if isinstance(self._period, int) else whole(least(self._period))
+        self._dates = dates = PaymentDates(block.model, a, block.__getitem__, lanes)
+        self.period = dates.period if isinstance(dates.period, int) else whole(least(dates.period))
         self._begin = begin
-        self._anchor = block[FIRST, a] - block[DURATION]  # where its periods count from
-        ends_a_step = payment.timing == Timing.ARREARS or a in block.model.paid_on_point_masses
-        rounding = splat(0) if payment.is_stock else rounding
-        self._first = maximum(self._anchor, begin + _first_step(payment.timing, ends_a_step, rounding))
-        is_single = payment.period == 0
-        stop = minimum(block[FIRST, a], block[TERM]) + 1 if is_single else minimum(block[STOP, a], block[TERM])
-        self._stop = stop - block[DURATION]
+        self._first = dates.first_step(begin, rounding)
         self._path = block.data.paths[a]
         self._path_start = block.start_on(self._path) if self._path else splat(0)
-        self._rises = Rises(block, a, self._first) if payment.grows else None
+        self._rises = Rises(dates, block[GROWTH, a], self._first) if payment.grows else None
         is_plain = payment.period == 1 and not payment.counts_years and not payment.has_path
         self._rises_every_step = is_plain and payment.rises == block.model.steps_per_year
         self._in_window = Variable(splat(0))
 
         self.size = Variable(splat(0))
         self.next_change = Variable(self._first)
-        self.period_ends = Recurrence(self._anchor, self._period) if payment.can_span_steps else None
+        self.period_ends = Recurrence(dates.opens, dates.period) if payment.can_span_steps else None
         self.missing = Variable(splat(0))
 
     def begin_step(self, step: Value) -> None:
         with when(some(self.next_change.now <= step)):
-            in_window = (self._first <= step) & (self._stop > step)
-            grown, units, change = splat(1), splat(1), self._stop
+            in_window = (self._first <= step) & (self._dates.stop > step)
+            grown, units, change = splat(1), splat(1), self._dates.stop
             if self._rises:
                 if not self._rises_every_step:
                     self._rises.take(where(in_window & (self._rises.next.now <= step), 1, 0))
                     change = minimum(change, self._rises.next.now)
-                if self.payment.counts_years:
-                    units = whole_periods(self._rises.count.now, self.payment.rises or 1)
-                grown = self._rises.factor.now
+                grown, units = self._rises.factor.now, splat(self._dates.units(self._rises.count.now))
             if self._path:
-                period = 1 if self.payment.stepwise else self._period
-                began = self._anchor + whole_periods(step - self._anchor, period) * period
+                period = 1 if self.payment.stepwise else self._dates.period
+                began = splat(step) if self.payment.stepwise else self._dates.period_start(step)
                 factor = self._path.values.look_up(where(in_window, self._path_start + began, 0))
                 self.missing.now = where(in_window & (factor != factor), 1, 0)
                 units *= where(factor == factor, factor, 0)
@@ -105,7 +98,7 @@ class PaymentCalendar:
         """The next end of a period that is longer than a step."""
         assert self.period_ends is not None
         end = self.period_ends.next.now
-        return end if isinstance(self._period, int) else where(self._period > 1, end, NEVER)
+        return end if isinstance(self._dates.period, int) else where(self._dates.period > 1, end, NEVER)
 
     def claim_date(self, period_end: Value) -> Value:
         """When the moves of a period are paid."""
@@ -124,12 +117,3 @@ class PaymentCalendar:
     def point_mass_factor(self, factor: Memory, date: Value) -> Value:
         """The discount factor of what is paid for a point mass, which ends the step before its date."""
         return factor[date] if self.payment.timing == Timing.CONTINUOUS else self.claim_factor(factor, date - 1)
-
-
-def _first_step(timing: Timing, ends_a_step: bool, rounding: Value) -> Value:
-    """A payment on the valuation date counts or not by its true date. One that ends a step belongs to that step."""
-    if timing == Timing.ADVANCE:
-        return where(rounding < 0, 1, 0)
-    if ends_a_step:
-        return where(rounding > 0, -1, 0)
-    return splat(0)

@@ -7,7 +7,8 @@ import numpy as np
 
 from thiele_kernels.arrays import Floats, Ints, Numbers
 from thiele_kernels.markov.inputs import StepPath
-from thiele_kernels.markov.model import DURATION, FIRST, KEY, PERIOD
+from thiele_kernels.markov.model import DURATION, KEY
+from thiele_kernels.markov.payment_dates import PaymentDates
 
 from ...basis.schedules import Schedule
 from ...expressions import Column
@@ -17,6 +18,11 @@ from ..product.parts import PolicyPath
 from .step_paths import Clocks, clocks_today, lay_path
 
 StepAmounts = Mapping[PolicyPath, Floats]  # each is [policy][step or date, from the valuation date]
+
+
+def payment_dates(product: ProductModel, a: int, points: ModelPoints) -> PaymentDates[Floats]:
+    """Its arrays are [point][1]."""
+    return PaymentDates(product.kernel_model, a, lambda field: np.reshape(points[field], (-1, 1)), np)
 
 
 def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: StepAmounts) -> StepPath[Numbers]:
@@ -29,8 +35,7 @@ def payment_path(product: ProductModel, a: int, points: ModelPoints, amounts: St
     steps = first + np.arange(by_step.shape[1])
     if component.schedules:  # they are read at the start of each step's period
         schedules = _schedule_path(component.schedules, points, product.per_year)
-        since_first = np.reshape(points.whole(DURATION) - points.whole((FIRST, a)), (-1, 1)) + steps
-        period_start = steps - since_first % np.reshape(points.whole((PERIOD, a)), (-1, 1))
+        period_start = payment_dates(product, a, points).period_start(steps.astype(float)).astype(int)
         by_step = by_step * schedules.values[0].take(schedules.start[:, None].astype(int) + period_start, mode="clip")
     return policy_path(by_step, first)
 
