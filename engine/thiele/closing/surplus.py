@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -154,6 +153,4 @@ def _rejected_lines(series: Series) -> dict[str, dict[str, float]]:
 def _with_office(table: Stream, office: dict[str, float]) -> Stream:
     """Its own lines have no product and no group."""
     rows = [{"source": source, AMOUNT: office[source]} for source in ("expenses", INVESTMENT, SURPLUS)]
-    if not any(row[AMOUNT] for row in rows):
-        return table
-    return Stream(table.schema, chain(table.pieces, [lambda: pa.Table.from_pylist(rows, table.schema)]))
+    return table.with_rows(rows if any(row[AMOUNT] for row in rows) else [])

@@ -1,7 +1,6 @@
 """What the scenarios say of each product and group, and of the book as a whole."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,10 +9,10 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..messages import Message, note
-from ..runs.job import LABEL, Outcome, Stream, Summary
+from ..runs.job import Outcome, Stream, Summary
 from ..runs.series import Key, Series, added
 from ..valuation.product.model import ProductModel
-from ..valuation.results.tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
+from ..valuation.results.tables import GroupRows, GroupSums, ProductSums, float_fields, group_fields, streamed
 from .economy import EconomicScenarios
 from .martingale import discount_warnings, has_control_variate, martingale_tests, or_none
 from .sampling import Sampling
@@ -89,31 +88,26 @@ def _by_scenario(
 ) -> Stream:
     scenarios = economy.labels.to_arrow(compat_level=pl.CompatLevel.oldest())
     weights = [economy.sampling.weights] if economy.sampling.is_weighted else []
-    figures = [(name, pa.float64()) for name in ("reserve", *["weight"] * len(weights))]
-    schema = pa.schema([("product", LABEL), *groups, ("scenario", scenarios.type), *figures])
+    fields = [pa.field("scenario", scenarios.type), *float_fields(["reserve", *["weight"] * len(weights)])]
 
-    def table(product: str, sums: GroupSums) -> pa.Table:
+    def rows(sums: GroupSums) -> GroupRows:
         group, scenario = np.indices((len(sums), len(economy))).reshape(2, -1)
-        columns = [repeated_label(product, len(group)), *group_columns(groups, [key for key, _ in sums], group)]
-        columns += [scenarios.take(scenario), np.concatenate([each[0] for _, each in sums])]
-        return pa.table([*columns, *(each[scenario] for each in weights)], schema=schema)
+        reserves = np.concatenate([each[0] for _, each in sums])
+        return GroupRows(group, [scenarios.take(scenario), reserves, *(each[scenario] for each in weights)])
 
-    return Stream(schema, (partial(table, name, sums) for name in products for sums in in_batches(by_group(name))))
+    return streamed(groups, fields, (ProductSums(name, by_group(name), rows) for name in products))
 
 
 def _time_values(
     sampling: Sampling, products: Mapping[str, ProductModel], groups: list[pa.Field], by_group: ByGroup
 ) -> Stream:
     names = ("reserve", RESERVE_ERROR, TIME_VALUE, TIME_VALUE_ERROR)
-    schema = pa.schema([("product", LABEL), *groups, *((name, pa.float64()) for name in names)])
 
-    def table(product: str, sums: GroupSums) -> pa.Table:
-        rows = [{"reserve": float(sampling.mean(each[0])), **_figures(sampling, each)} for _, each in sums]
-        keys = group_columns(groups, [key for key, _ in sums], np.arange(len(sums)))
-        figures = ([row[name] for row in rows] for name in names)
-        return pa.table([repeated_label(product, len(sums)), *keys, *figures], schema=schema)
+    def rows(sums: GroupSums) -> GroupRows:
+        figures = [{"reserve": float(sampling.mean(each[0])), **_figures(sampling, each)} for _, each in sums]
+        return GroupRows(np.arange(len(sums)), [[row[name] for row in figures] for name in names])
 
-    return Stream(schema, (partial(table, name, sums) for name in products for sums in in_batches(by_group(name))))
+    return streamed(groups, float_fields(names), (ProductSums(name, by_group(name), rows) for name in products))
 
 
 def _fan(sampling: Sampling, series: Series) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """The profit test as an analysis within a valuation."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,12 +15,12 @@ from ..basis.figures import BOOKED
 from ..basis.ranges import YEARLY_RATE
 from ..errors import InputError
 from ..messages import Message, note
-from ..runs.job import LABEL, Outcome, Piece, Stream, Summary
+from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.look_ahead import LookAhead, cannot_project, look_ahead
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
-from ..valuation.results.tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
+from ..valuation.results.tables import GroupRows, GroupSums, ProductSums, group_fields, places_in, streamed
 from ..workers import Workers
 from .profits import profits_of
 from .target import target_premiums
@@ -125,19 +125,10 @@ class ProfitTest(Analysis):
 
 
 def _signature(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:
-    groups = group_fields(series, labels)
-    schema = pa.schema([("product", LABEL), *groups, ("year", pa.int64()), ("amount", pa.float64())])
-
-    def table(product: str, sums: GroupSums) -> pa.Table:
+    def rows(sums: GroupSums) -> GroupRows:
         amounts = [each[1:] for _, each in sums]
-        year = np.concatenate([np.arange(len(each)) for each in amounts])
-        group = np.arange(len(sums)).repeat(list(map(len, amounts)))
-        columns = [repeated_label(product, len(year)), *group_columns(groups, [key for key, _ in sums], group)]
-        return pa.table([*columns, year, np.concatenate(amounts)], schema=schema)
+        group, year = places_in(list(map(len, amounts)))
+        return GroupRows(group, [year, np.concatenate(amounts)])
 
-    def pieces() -> Iterator[Callable[[], pa.Table]]:
-        for name in products:
-            for sums in in_batches(series.sums(f"profit/{name}")):
-                yield partial(table, name, sums)
-
-    return Stream(schema, pieces())
+    parts = (ProductSums(name, series.sums(f"profit/{name}"), rows) for name in products)
+    return streamed(group_fields(series, labels), pa.schema([("year", pa.int64()), ("amount", pa.float64())]), parts)

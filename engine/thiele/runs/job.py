@@ -1,7 +1,8 @@
 """What the runner asks of a valuation or a projection."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -40,6 +41,10 @@ class Stream(NamedTuple):
 
     schema: pa.Schema
     pieces: Iterable[Callable[[], pa.Table]]
+
+    def with_rows(self, last: Sequence[Mapping[str, object]]) -> "Stream":
+        more = [lambda: pa.Table.from_pylist(last, self.schema)] if last else []
+        return Stream(self.schema, chain(self.pieces, more))
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """The exact derivative of each reserve in every rate and in interest."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -21,11 +21,11 @@ from ..product.model import ProductModel
 from ..solving.accounts import account_paths
 from ..solving.backward import BackwardTask, Wanted, backward_tasks
 from .analysis import AnalysedPolicies, Analysis
-from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
+from .tables import GroupRows, GroupSums, ProductSums, group_fields, repeated_label, streamed
 
 INTEREST = "interest"
 SHIFT = 1e-7  # of interest, in a central difference
-_FIELDS = [("factor", LABEL), ("age", pa.int64()), ("year", pa.int64()), ("amount", pa.float64())]
+_FIELDS = pa.schema([("factor", LABEL), ("age", pa.int64()), ("year", pa.int64()), ("amount", pa.float64())])
 
 
 class GroupFactor(NamedTuple):
@@ -110,25 +110,17 @@ def _through_account(task: BackwardTask) -> Floats:
 
 
 def _by_age_and_year(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:
-    groups = group_fields(series, labels)
-    schema = pa.schema([("product", LABEL), *groups, *_FIELDS])
-
-    def table(product: str, factor: str, sums: GroupSums) -> pa.Table:
+    def rows(factor: str, sums: GroupSums) -> GroupRows:
         places = [np.nonzero(values) for _, values in sums]
         age_today, year = np.concatenate(places, axis=1)
-        group = np.arange(len(sums)).repeat([len(ages) for ages, _ in places])
         amounts = np.concatenate([values[at] for (_, values), at in zip(sums, places, strict=True)])
         age = pa.nulls(len(year)) if factor == INTEREST else age_today + year
-        columns = [repeated_label(product, len(year)), *group_columns(groups, [key for key, _ in sums], group)]
-        return pa.table([*columns, repeated_label(factor, len(year)), age, year, amounts], schema=schema)
+        group = np.arange(len(sums)).repeat([len(ages) for ages, _ in places])
+        return GroupRows(group, [repeated_label(factor, len(year)), age, year, amounts])
 
-    def pieces() -> Iterator[Callable[[], pa.Table]]:
-        for name, product in products.items():
-            for factor in _factors(product):
-                for sums in in_batches(series.sums(f"slopes/{name}/{factor}")):
-                    yield partial(table, name, factor, sums)
-
-    return Stream(schema, pieces())
+    factors = ((name, factor) for name, product in products.items() for factor in _factors(product))
+    parts = (ProductSums(name, series.sums(f"slopes/{name}/{each}"), partial(rows, each)) for name, each in factors)
+    return streamed(group_fields(series, labels), _FIELDS, parts)
 
 
 def _factors(product: ProductModel) -> list[str]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from thiele_kernels.arrays import Floats, Ints
+from thiele_kernels.arrays import Floats, Ints, Numbers
 
 from ...runs.job import LABEL, Stream, coded_text
 from ...runs.series import Key, Series
@@ -53,7 +54,36 @@ def repeated_label(label: str, rows: int) -> pa.Array:
     return coded_text(np.zeros(rows, np.int32), [label])
 
 
-def in_batches(sums: Iterable[tuple[Key, Floats]]) -> Iterator[GroupSums]:
+def places_in(lengths: Sequence[int]) -> tuple[Ints, Ints]:
+    """For the rows of groups that have so many each: the group's place, and the row's place in its group."""
+    group = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
+    return group, np.concatenate([np.arange(length) for length in lengths])
+
+
+class GroupRows(NamedTuple):
+    group: Ints  # each row's place among the sums that it was made of
+    columns: Sequence[Numbers | pa.Array | Sequence[float | None]]
+
+
+class ProductSums(NamedTuple):
+    product: str
+    sums: Iterable[tuple[Key, Floats]]  # by group
+    rows: Callable[[GroupSums], GroupRows]  # lays out some of them
+
+
+def streamed(groups: Sequence[pa.Field], fields: Sequence[pa.Field], parts: Iterable[ProductSums]) -> Stream:
+    """A table of the product, the groups and these fields. Many groups are too many to lay out at once."""
+    schema = pa.schema([pa.field("product", LABEL, any(field.nullable for field in fields)), *groups, *fields])
+
+    def table(part: ProductSums, sums: GroupSums) -> pa.Table:
+        group, columns = part.rows(sums)
+        keys = group_columns(groups, [key for key, _ in sums], group)
+        return pa.table([repeated_label(part.product, len(group)), *keys, *columns], schema=schema)
+
+    return Stream(schema, (partial(table, part, sums) for part in parts for sums in _in_batches(part.sums)))
+
+
+def _in_batches(sums: Iterable[tuple[Key, Floats]]) -> Iterator[GroupSums]:
     held: GroupSums = []
     size = 0
     for key, values in sums:
@@ -76,51 +106,41 @@ def by_group(
     sparse: bool = False,
 ) -> Stream:
     """The terms `name`/product in long form. Each has these axes, and then one of figures. Zeros may be left out."""
-    groups = group_fields(series, labels)
     axis_fields = [pa.field(axis, LABEL) for axis in axes]
-    schema = pa.schema([("product", LABEL), *groups, *axis_fields, *((figure, pa.float64()) for figure in figures)])
 
-    def table(product: str, sums: GroupSums) -> pa.Table:
+    def rows(sums: GroupSums) -> GroupRows:
         values = np.array([each for _, each in sums]).reshape(len(sums), *map(len, axes.values()), len(figures))
         group, *on_axes = kept = np.nonzero(values.any(-1) | (not sparse))
-        columns = [repeated_label(product, len(group)), *group_columns(groups, [key for key, _ in sums], group)]
+        columns = []
         for field, places in zip(axis_fields, on_axes, strict=True):
             columns += group_columns([field], [(label,) for label in axes[field.name]], places)
-        return pa.table([*columns, *values[kept].T], schema=schema)
+        return GroupRows(group, [*columns, *values[kept].T])
 
-    def pieces() -> Iterator[Callable[[], pa.Table]]:
-        for product in products:
-            for sums in in_batches(series.sums(f"{name}/{product}")):
-                yield partial(table, product, sums)
+    parts = (ProductSums(product, series.sums(f"{name}/{product}"), rows) for product in products)
+    return streamed(group_fields(series, labels), [*axis_fields, *float_fields(figures)], parts)
 
-    return Stream(schema, pieces())
+
+def float_fields(names: Iterable[str]) -> list[pa.Field]:
+    return [pa.field(name, pa.float64()) for name in names]
 
 
 def cash_flows(products: Mapping[str, ProductModel], series: Series, labels: list[str]) -> Stream:
-    groups, is_dated = group_fields(series, labels), any(product.today for product in products.values())
-    fields = [pa.field(name, kind, nullable=False) for name, kind in CASH_COLUMNS.items() if is_dated or name != "date"]
-    schema = pa.schema([pa.field("product", LABEL, nullable=False), *groups, *fields])
+    """A row for each group, step and item."""
 
-    def table(product: ProductModel, sums: GroupSums) -> pa.Table:
-        """A row for each group, step and item."""
+    def rows(product: ProductModel, sums: GroupSums) -> GroupRows:
         names = [*product.states, *product.flows, "reserve"]
         kinds = [*["lives"] * len(product.states), *product.flows.values(), "reserve"]
         lengths = [len(flows) for _, flows in sums]
-        step = np.concatenate([np.arange(length) for length in lengths]).repeat(len(names))
-        group = np.arange(len(sums), dtype=np.int32).repeat(np.multiply(lengths, len(names)))
-
-        columns = [repeated_label(product.name, len(step)), *group_columns(groups, [key for key, _ in sums], group)]
-        columns += [step, step / product.per_year]
+        group, step = (places.repeat(len(names)) for places in places_in(lengths))
+        columns = [step, step / product.per_year]
         if product.today:
             columns.append(pa.array(step_dates(product.today, max(lengths), product.per_year).take(step), pa.date32()))
         for texts in (kinds, names):
             distinct, places = np.unique(texts, return_inverse=True)
             columns.append(coded_text(np.tile(places.astype(np.int32), sum(lengths)), distinct.tolist()))
-        return pa.table([*columns, np.concatenate([flows.ravel() for _, flows in sums])], schema=schema)
+        return GroupRows(group, [*columns, np.concatenate([flows.ravel() for _, flows in sums])])
 
-    def pieces() -> Iterator[Callable[[], pa.Table]]:
-        for name, product in products.items():
-            for sums in in_batches(series.sums(f"{CASH}/{name}")):
-                yield partial(table, product, sums)
-
-    return Stream(schema, pieces())
+    is_dated = any(product.today for product in products.values())
+    fields = [pa.field(name, kind, nullable=False) for name, kind in CASH_COLUMNS.items() if is_dated or name != "date"]
+    parts = (ProductSums(name, series.sums(f"{CASH}/{name}"), partial(rows, each)) for name, each in products.items())
+    return streamed(group_fields(series, labels), fields, parts)

@@ -1,9 +1,9 @@
 """The profile by product, state and age, and the totals that follow. Money is in the reporting currency."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, starmap
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Ints
 
 from ...basis.figures import STD
-from ...runs.job import LABEL, REJECTED, Stream, Summary
+from ...runs.job import REJECTED, Stream, Summary
 from ...runs.series import Series
 from ..product.model import ProductModel
 from .columns import ResultColumns, beside
-from .tables import GroupSums, group_columns, group_fields, in_batches, repeated_label
+from .tables import GroupRows, GroupSums, ProductSums, float_fields, group_fields, streamed
 
 
 class Profile(NamedTuple):
@@ -55,30 +55,33 @@ def profile_table(columns: ResultColumns, profiles: Mapping[str, Profile]) -> pl
 
 def totals_table(columns: ResultColumns, series: Series, labels: list[str]) -> Stream:
     """A row for each product and group. A rejected row has no group that can be trusted, and may have no product."""
-    figures = [("policies", pa.int64()), *((name, pa.float64()) for name in ["count", *columns.amounts])]
-    figures.append((REJECTED, pa.int64()))
-    groups = [beside(field, [name for name, _ in figures]) for field in group_fields(series, labels)]
-    schema, no_group = pa.schema([("product", LABEL), *groups, *figures]), (None,) * len(labels)
+    fields = [
+        pa.field("policies", pa.int64()),
+        *float_fields(["count", *columns.amounts]),
+        pa.field(REJECTED, pa.int64()),
+    ]
+    groups = [beside(group, [field.name for field in fields]) for group in group_fields(series, labels)]
+    no_group = (None,) * len(labels)
 
-    def table(product: ProductModel, rejected: float, sums: GroupSums) -> pa.Table:
-        keys, values = [key for key, _ in sums], np.array([each for _, each in sums]).T
+    def rows(product: ProductModel, rejected: float, sums: GroupSums) -> GroupRows:
+        values = np.array([each for _, each in sums]).T
         named = dict(zip(["policies", "count", *columns.totalled(product)], values, strict=True))
-        named[REJECTED] = np.array([rejected * (key == no_group) for key in keys])
+        named[REJECTED] = np.array([rejected * (key == no_group) for key, _ in sums])
         if columns.std:
             named[STD] = np.sqrt(named[STD])
-        labelled = [repeated_label(product.name, len(keys)), *group_columns(groups, keys, np.arange(len(keys)))]
-        return pa.table([*labelled, *(named.get(name, pa.nulls(len(keys))) for name, _ in figures)], schema=schema)
+        return GroupRows(np.arange(len(sums)), [named.get(field.name, pa.nulls(len(sums))) for field in fields])
 
-    def pieces() -> Iterator[Callable[[], pa.Table]]:
-        for name, product in columns.products.items():
-            (rejected,), sums = series.total(f"{REJECTED}/{name}", 1), series.sums(f"totals/{name}")
-            if rejected and no_group not in series.keys(f"totals/{name}"):
-                sums = chain(sums, [(no_group, np.zeros(2 + len(columns.totalled(product))))])
-            yield from (partial(table, product, rejected, batch) for batch in in_batches(sums))
-        if rejected := int(series.total(REJECTED, 1)[0]):
-            yield partial(pa.Table.from_pylist, [{"policies": 0, "count": 0, REJECTED: rejected}], schema)
+    def part(name: str, product: ProductModel) -> ProductSums:
+        (rejected,), sums = series.total(f"{REJECTED}/{name}", 1), series.sums(f"totals/{name}")
+        if rejected and no_group not in series.keys(f"totals/{name}"):
+            sums = chain(sums, [(no_group, np.zeros(2 + len(columns.totalled(product))))])
+        return ProductSums(name, sums, partial(rows, product, rejected))
 
-    return Stream(schema, pieces())
+    table, unknown = (
+        streamed(groups, fields, starmap(part, columns.products.items())),
+        int(series.total(REJECTED, 1)[0]),
+    )
+    return table.with_rows([{"policies": 0, "count": 0, REJECTED: unknown}] if unknown else [])
 
 
 def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
