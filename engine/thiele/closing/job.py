@@ -34,6 +34,7 @@ from ..valuation.results.columns import POLICIES
 from ..valuation.results.tables import by_group
 from ..valuation.valuer import Valuer
 from ..workers import Workers
+from . import steps as step
 from .batch_valuation import value_batches
 from .expected import ExpectedClosing, Grouped
 from .ledger import LEDGER_REJECTED, REJECTED_LINES, PairLedger
@@ -43,6 +44,7 @@ from .pairing import check_ageing
 from .roll_forward import RollForward, ValuedSide, closing_states, old_rows
 from .sources import sources_of
 from .stages import Stage, stages
+from .steps import Step
 from .surplus import SurplusAnalysis
 
 BATCHES_AT_ONCE = 2
@@ -82,15 +84,11 @@ class ChangeJob:
         return self.closing.columns.currency or self.opening.columns.currency
 
     @property
-    def steps(self) -> list[str]:
-        experience = [f"experience_{state}" for state in self.opening.columns.states]
-        of_basis = [
-            *(each.stage.step for each in self.between),
-            *(["exchange_rates"] if self.currency else []),
-            "other",
-        ]
-        ending = [*of_basis, "new_business", "rejected", "closing"]
-        return ["opening", "expected_payments", "interest", *experience, "exits", *ending]
+    def steps(self) -> list[Step]:
+        expected = [step.OPENING, step.EXPECTED_PAYMENTS, step.INTEREST]
+        actual = [*map(step.experience, self.opening.columns.states), step.EXITS]
+        of_basis = [*(each.stage.step for each in self.between), *([step.EXCHANGE_RATES] if self.currency else [])]
+        return [*expected, *actual, *of_basis, step.OTHER, step.NEW_BUSINESS, step.REJECTED_ROWS, step.CLOSING]
 
     @property
     def accept(self) -> list[str]:
@@ -107,7 +105,7 @@ class ChangeJob:
         return self.description
 
     def schemas(self) -> dict[str, pa.Schema]:
-        steps = [pa.field(step, pa.float64(), nullable=False) for step in self.steps]
+        steps = [pa.field(each.name, pa.float64(), nullable=False) for each in self.steps]
         return {
             POLICIES: pa.schema([self.id_field, ("product", LABEL), *steps]),
             REJECTED: rejected_schema(self.id_field),
@@ -139,21 +137,22 @@ class ChangeJob:
         for stage, valuer in self.between:
             valuations = value_batches(valuer, [roll.stage_rows(stage.products) for roll in rolls], workers)
             for roll, results in zip(rolls, valuations, strict=True):
-                roll.add_stage(stage.step, stage.products, results)
-        yield from workers.map(lambda roll: roll.piece(self.schemas()[POLICIES]), rolls)
+                roll.add_stage(stage, results)
+        yield from workers.map(lambda roll: roll.piece(self.steps, self.schemas()[POLICIES]), rolls)
         if surplus:
             yield from workers.map(lambda n: surplus.piece(rolls[n], ledgers[n]), places)
 
     def finish(self, series: Series) -> Outcome:
         products = list(dict.fromkeys([*self.opening.products, *self.closing.products]))
+        steps = [each.name for each in self.steps]
         of_groups = {name: [sums[0] for _, sums in series.sums(f"walk/{name}")] for name in products}
 
         def total(rows: list[Floats]) -> dict[str, float]:
-            return {step: math.fsum(row[place] for row in rows) for place, step in enumerate(self.steps)}
+            return {name: math.fsum(row[place] for row in rows) for place, name in enumerate(steps)}
 
         states = self.opening.columns.states
         moves: dict[str, Sequence[str | None]] = {"from": states, "to": [*states, None]}
-        change = by_group(series, "walk", products, self.labels, {"step": self.steps}, ["amount"])
+        change = by_group(series, "walk", products, self.labels, {"step": steps}, ["amount"])
         experience = by_group(series, "moves", products, self.labels, moves, ["actual", "expected"], sparse=True)
         summary: Summary = {
             "totals": {name: total(rows) for name, rows in of_groups.items() if rows},

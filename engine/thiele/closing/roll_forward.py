@@ -26,11 +26,14 @@ from ..valuation.policies.fields import EXPECTED_ACCOUNT
 from ..valuation.policies.model_points import GROUP
 from ..valuation.results.columns import POLICIES
 from ..valuation.valuer import Valuer
+from . import steps as step
 from .batch_valuation import BatchValuation
 from .departures import departures
 from .expected import CLOSING_DURATION, CLOSING_SOJOURN, CLOSING_STATE, places_among
 from .ledger import PairLedger
 from .pairing import NEAR, check_ageing, check_ids, check_steps, durations, years_since
+from .stages import Stage
+from .steps import Step
 
 
 class ValuedSide(NamedTuple):
@@ -121,18 +124,18 @@ class RollForward:
         )  # the weight of the lives that close as the row does
         self.maturities = -opened["stayed"] * left * has_matured
         self.old_steps = {
-            "opening": reserve * weight,
-            "expected_payments": payments * followed + self.maturities,
-            "interest": (opened["expected"] - reserve - payments) * followed,
-            **{f"experience_{state}": opened[f"experience {state}"] * followed for state in states},
-            "exits": -opened["closed"] * left * (has_gone & ~has_matured),
-            "policy_changes": -opened["closed"] * left * stays,
-            "rejected": -reserve * (weight - followed),
+            step.OPENING: reserve * weight,
+            step.EXPECTED_PAYMENTS: payments * followed + self.maturities,
+            step.INTEREST: (opened["expected"] - reserve - payments) * followed,
+            **{step.experience(state): opened[f"experience {state}"] * followed for state in states},
+            step.EXITS: -opened["closed"] * left * (has_gone & ~has_matured),
+            step.POLICY_CHANGES: -opened["closed"] * left * stays,
+            step.REJECTED_ROWS: -reserve * (weight - followed),
         }
         self._left = left * stays
         if self._departed.any():
             self._add_departures()
-        self._stages: dict[str, Floats] = {}  # the new side of each one's step
+        self._stages: dict[Step, Floats] = {}  # the new side of each one's step
         self._latest = np.zeros(len(pair.new))  # each new row's reserve, at the last stage that could value it
         self._latest_rate = np.ones(len(pair.new))  # of exchange
         self._premiums: dict[str, Floats] = {}  # from the first stage
@@ -143,10 +146,10 @@ class RollForward:
         departed = self._departed * opened.exchange_rate
         for place, state in enumerate(self.opening.valuer.columns.states):
             not_there = departed.sum(0) * (self._closing_state == place) * (opened["closed"] - opened["stayed"])
-            steps[f"experience_{state}"] += (
+            steps[step.experience(state)] += (
                 departed[place] * (opened[f"reserve {state}"] - opened["stayed"]) - not_there
             )
-            steps["exits"] -= departed[place] * opened[f"reserve {state}"]
+            steps[step.EXITS] -= departed[place] * opened[f"reserve {state}"]
 
     def _add_conversions(self, reserves: Floats, is_valued: Mask) -> None:
         """Only the new row tells the sum of a policy that was made paid up, so its reserve is part of the experience.
@@ -160,8 +163,8 @@ class RollForward:
             was_paid_up = np.isin(opened.state, places_among([*product.spec.paid_up_states], states))
             for state in (product.states[each] for each in product.twins):
                 has_converted = (opened.product == place) & ~was_paid_up & (self._closing_state == states.index(state))
-                self.old_steps[f"experience_{state}"] += beyond * has_converted
-                self.old_steps["policy_changes"] -= beyond * has_converted
+                self.old_steps[step.experience(state)] += beyond * has_converted
+                self.old_steps[step.POLICY_CHANGES] -= beyond * has_converted
 
     def stage_rows(self, products: list[str]) -> Batch:
         """The new rows of these products that have an old one. Once they are priced, their premiums stay."""
@@ -174,20 +177,20 @@ class RollForward:
             batch.put(column, premiums[rows])
         return batch
 
-    def add_stage(self, step: str, products: list[str], results: BatchValuation) -> None:
+    def add_stage(self, stage: Stage, results: BatchValuation) -> None:
         """Where a basis on the way cannot value a row, its movement waits for the next that can."""
-        rows, size = self._rows_of(products), len(self._latest)
+        rows, size = self._rows_of(stage.products), len(self._latest)
         valued, reserves = rows[results.good], (results["reserve"] * results.weight)[results.good]
         if not self._stages and any(product.twins for product in self.opening.valuer.products.values()):
             per_life = np.zeros(size)
             per_life[rows] = results["reserve"]
             self._add_conversions(per_life, np.isin(np.arange(size), valued))
-        self._stages[step] = np.zeros(size)
-        self._stages[step][valued] = reserves - self._latest[valued]
+        self._stages[stage.step] = np.zeros(size)
+        self._stages[stage.step][valued] = reserves - self._latest[valued]
         self._latest[valued] = reserves
         self._latest_rate[valued] = results.exchange_rate[results.good]
         failed = np.isin(np.arange(size), rows[~results.good])
-        later = warning(f"the step {step} cannot value the new row, so a later step has its movement")
+        later = warning(f"the step {stage.step.name} cannot value the new row, so a later step has its movement")
         self._checked.tell(later, failed)
         if not self._premiums:
             for column, figure in BOUND_PREMIUMS.items():
@@ -199,34 +202,34 @@ class RollForward:
         places = places_among(products, list(self.opening.valuer.products))
         return np.flatnonzero(self._goes_on & np.isin(self._old_product, places))
 
-    def piece(self, schema: pa.Schema) -> Piece:
-        pair, steps, new_steps = self.pair, schema.names[2:], self.new_steps()
+    def piece(self, steps: list[Step], schema: pa.Schema) -> Piece:
+        pair, new_steps = self.pair, self.new_steps()
         columns = np.zeros((len(steps), len(pair)))
-        for column, step in zip(columns, steps, strict=True):
-            column[: len(pair.old)] = self.old_steps.get(step, 0)
-            column[pair.where] += new_steps.get(step, 0)
+        for column, each in zip(columns, steps, strict=True):
+            column[: len(pair.old)] = self.old_steps.get(each, 0)
+            column[pair.where] += new_steps.get(each, 0)
         table = pa.table([pair.table[0], self._products(), *(columns + 0.0)], schema=schema)  # with no -0
 
         findings = findings_of([self._checked])
         add_findings(findings, self.closing.results.findings | doubts_at(OLD_BOOK, self.opening.results.findings))
         terms = [
-            *sums_by_group("walk", self.opening, [self.old_steps.get(step) for step in steps]),
-            *sums_by_group("walk", self.closing, [new_steps.get(step) for step in steps]),
+            *sums_by_group("walk", self.opening, list(map(self.old_steps.get, steps))),
+            *sums_by_group("walk", self.closing, list(map(new_steps.get, steps))),
             *self._experience(),
             Term(BOOKED, (), np.array([side.results.booked.sum() for side in (self.opening, self.closing)])),
         ]
         return Piece({POLICIES: table, REJECTED: self._rejected(schema.field(0))}, terms, findings)
 
-    def new_steps(self) -> dict[str, Floats]:
+    def new_steps(self) -> dict[Step, Floats]:
         closed = self.closing.results
         closing = closed["reserve"] * closed.weight
         converted = self._latest * (closed.exchange_rate / self._latest_rate)
         return self._stages | {
-            "exchange_rates": converted - self._latest,
-            "other": (closing - converted) * self._goes_on,
-            "new_business": closing * ~self._has_old,
-            "rejected": closing * (self._has_old & ~self._goes_on),
-            "closing": closing,
+            step.EXCHANGE_RATES: converted - self._latest,
+            step.OTHER: (closing - converted) * self._goes_on,
+            step.NEW_BUSINESS: closing * ~self._has_old,
+            step.REJECTED_ROWS: closing * (self._has_old & ~self._goes_on),
+            step.CLOSING: closing,
         }
 
     @property

@@ -1,16 +1,19 @@
 """The source of surplus that each payment, and the experience of each state, belongs to."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple, get_args
 
 from ..basis.products import Payment, Transition
 from ..basis.risks import Risks, untold
 from ..messages import Message, warning
 from ..valuation.product.model import ProductModel
 
-OTHER_BENEFITS, INVESTMENT = "other_benefits", "investment"
-OF_PAYMENTS = ("premiums", "expenses", "mortality", "lapse", "disability", OTHER_BENEFITS)
-SOURCES = (*OF_PAYMENTS, INVESTMENT, "new_business", "assumptions", "data", "margins")
+OfPayments = Literal["premiums", "expenses", "mortality", "lapse", "disability", "other_benefits"]
+Source = Literal[OfPayments, "investment", "new_business", "assumptions", "data", "margins"]
+OF_PAYMENTS: tuple[str, ...] = get_args(OfPayments)
+SOURCES: tuple[str, ...] = get_args(Source)
+OTHER_BENEFITS: Final = "other_benefits"
+INVESTMENT: Final = "investment"
 _OF_RISK: dict[str | bool, str] = {
     "mortality": "mortality",
     "lapse": "lapse",

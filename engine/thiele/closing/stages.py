@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 from ..basis.basis import Basis
 from ..basis.documents import by_contents
-
-ACCOUNTS = "accounts"
+from .steps import ACCOUNTS, INTEREST_CHANGE, POLICY_CHANGES, Step, change_of_rate
 
 
 class Stage(NamedTuple):
-    step: str
+    step: Step
     basis: Basis
     products: list[str]  # those that it can change
 
@@ -18,7 +17,7 @@ class Stage(NamedTuple):
 def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     """The first is the old basis, `years` later."""
     basis, products = old.changed(curves=old.curves.later(years)), old.spec.products
-    yield Stage("policy_changes", basis, list(products))
+    yield Stage(POLICY_CHANGES, basis, list(products))
     if old.spec.has_accounts:  # until here, each account stands as it was expected to
         yield Stage(ACCOUNTS, basis, [name for name, product in products.items() if product.account])
     old_rates, new_rates = _meanings(old), _meanings(new)
@@ -28,10 +27,10 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
         if before and before != after and ("probability" in before) == ("probability" in after):
             basis = basis.changed(rates={name: rate})
             users = [key for key, product in products.items() if any(move.rate == name for move in product.transitions)]
-            yield Stage(f"rate_{name}", basis, users)
+            yield Stage(change_of_rate(name), basis, users)
     basis = basis.changed(interest=new.spec.interest, curves=new.curves)
     moved = old.spec.interest.curve or old.document.content["interest"] != new.document.content["interest"]
-    yield Stage("interest_change", basis, list(products) if moved else [])
+    yield Stage(INTEREST_CHANGE, basis, list(products) if moved else [])
 
 
 def _meanings(basis: Basis) -> dict[str, dict[str, Any]]:

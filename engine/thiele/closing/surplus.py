@@ -18,14 +18,13 @@ from .ledger_lines import AMOUNT, LedgerReader
 from .ledger_payments import INCOME
 from .roll_forward import RollForward, ValuedSide, sums_by_group
 from .sources import INVESTMENT, OF_PAYMENTS, OTHER_BENEFITS, SOURCES, sources_of
-from .stages import ACCOUNTS
+from .steps import ACCOUNTS, CLOSING, INTEREST, Step, experience
 
 SURPLUS = "surplus"
 _WITH_TOTAL = (*SOURCES, SURPLUS)
 # The surplus is also the first three of these less the fourth. They are added up apart from the sources.
 _ACCOUNTS = ("opening_booked", "net_cash", INCOME, "closing_booked")
 _TOTALS = (*_ACCOUNTS, *(f"{which} {source}" for source in OF_PAYMENTS for which in ("actual", "expected")))
-_DATA = ("policy_changes", "exits", "rejected")
 Amounts = dict[str, Floats]  # of each row of one book, by source or total
 
 
@@ -37,7 +36,7 @@ class SurplusAnalysis:
         cash = ledger.cash(roll.product_of_pair(old_first=True), roll.exchange_rates())
         terms = [Term("office", (), _with_total(cash.of_office))]
         for side, amounts in ((roll.opening, self._old_side(roll, cash)), (roll.closing, self._new_side(roll, cash))):
-            amounts[SURPLUS] = np.sum([amounts[source] for source in SOURCES if source in amounts], axis=0)
+            amounts[SURPLUS] = np.sum([amounts[source] for source in SOURCES], axis=0)
             terms += sums_by_group(SURPLUS, side, [amounts.get(source) for source in _WITH_TOTAL])
             terms.append(Term("accounts", (), np.array([np.sum(amounts.get(name, 0.0)) for name in _TOTALS])))
         return Piece({LEDGER_REJECTED: cash.rejected}, [*terms, *_by_reason(cash.rejected)])
@@ -46,21 +45,17 @@ class SurplusAnalysis:
         opened, steps = roll.opening.results, roll.old_steps
         gains = dict(zip(SOURCES, cash.of_pairs[:, : len(opened.good)] * opened.good, strict=True))
         net_cash = np.sum([gains[source] for source in OF_PAYMENTS], axis=0)
-        amounts = _experience(roll.opening, steps)
+        amounts = _gains_from(roll.opening, steps)
         for source in OF_PAYMENTS:
             actual, expected = gains[source] * roll.is_followed, opened[f"payments {source}"] * roll.followed_weight
             expected += roll.maturities if source == OTHER_BENEFITS else 0
             amounts[source] += actual - expected
             amounts |= {f"actual {source}": actual, f"expected {source}": expected}
-        income = gains[INVESTMENT] if self.reader.has_income else steps["interest"]
-        return amounts | {
-            INVESTMENT: income - steps["interest"],
-            "data": net_cash * ~roll.is_followed - sum(steps[step] for step in _DATA),
-            "margins": opened.booked - steps["opening"],
-            "opening_booked": opened.booked,
-            "net_cash": net_cash,
-            INCOME: income,
-        }
+        income = gains[INVESTMENT] if self.reader.has_income else steps[INTEREST]
+        amounts[INVESTMENT] += income
+        amounts["data"] += net_cash * ~roll.is_followed
+        amounts["margins"] += opened.booked
+        return amounts | {"opening_booked": opened.booked, "net_cash": net_cash, INCOME: income}
 
     def _new_side(self, roll: RollForward, cash: PairCash) -> Amounts:
         """It has the cash of the policies that have no valued old row."""
@@ -68,19 +63,13 @@ class SurplusAnalysis:
         is_own = closed.good & ~pair.at_new_rows(roll.opening.results.good)
         gains = dict(zip(SOURCES, cash.of_pairs[:, pair.where] * is_own, strict=True))
         net_cash, is_new = np.sum([gains[source] for source in OF_PAYMENTS], axis=0), pair.where >= len(pair.old)
-        of_basis = (each for step, each in steps.items() if step not in (*_DATA, ACCOUNTS, "new_business", "closing"))
-        of_accounts = steps.get(ACCOUNTS, np.zeros(len(pair.new)))
-        income = gains[INVESTMENT] if self.reader.has_income else of_accounts
-        return {
-            INVESTMENT: income - of_accounts,
-            "new_business": net_cash * is_new - steps["new_business"],
-            "assumptions": -np.sum(list(of_basis), axis=0),
-            "data": net_cash * ~is_new - steps["policy_changes"] - steps["rejected"],
-            "margins": steps["closing"] - closed.booked,
-            "closing_booked": closed.booked,
-            "net_cash": net_cash,
-            INCOME: income,
-        }
+        income = gains[INVESTMENT] if self.reader.has_income else steps.get(ACCOUNTS, np.zeros(len(pair.new)))
+        amounts = _gains_from(roll.closing, steps | {CLOSING: -steps[CLOSING]})
+        amounts[INVESTMENT] += income
+        amounts["new_business"] += net_cash * is_new
+        amounts["data"] += net_cash * ~is_new
+        amounts["margins"] -= closed.booked
+        return amounts | {"closing_booked": closed.booked, "net_cash": net_cash, INCOME: income}
 
     def finish(self, series: Series, labels: list[str]) -> Outcome:
         def named(sums: Floats) -> dict[str, float]:
@@ -111,14 +100,18 @@ def _with_total(gains: Floats) -> Floats:
     return np.append(gains, gains.sum())
 
 
-def _experience(side: ValuedSide, steps: Mapping[str, Floats]) -> Amounts:
-    """The gain from the states that policies closed in."""
-    gains = {source: np.zeros(len(side.results.good)) for source in OF_PAYMENTS}
+def _gains_from(side: ValuedSide, steps: Mapping[Step, Floats]) -> Amounts:
+    """A step that raises the reserve is a loss. The expected payments are left to be set against the cash."""
+    gains = dict(zip(SOURCES, np.zeros((len(SOURCES), len(side.results.good))), strict=True))
+    for step, amounts in steps.items():
+        if step.source:
+            gains[step.source] -= amounts
     product_of_row = side.results.product
     for place, product in enumerate(side.valuer.products.values()):
         rows = np.flatnonzero(product_of_row == place)
         for state, source in sources_of(product).of_state.items():
-            gains[source][rows] -= steps[f"experience_{state}"][rows]
+            if experience(state) in steps:
+                gains[source][rows] -= steps[experience(state)][rows]
     return gains
 
 
