@@ -105,7 +105,9 @@ def cli(*arguments, before="", cwd=".", fresh=sys.platform != "linux", **keyword
         )
     else:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["pytest", "polars.testing", "thiele.cli", "thiele.inspection.opening"])
+        context.set_forkserver_preload(
+            ["pytest", "polars.testing", "thiele.cli", "thiele.valuing", "thiele.reporting.api"]
+        )
         with tempfile.TemporaryDirectory() as folder:
             process = context.Process(
                 target=_forked, args=(arguments, before, Path(cwd).resolve(), folder), daemon=True

@@ -13,7 +13,6 @@ from .inspection.checking import check as check, describe as describe
 from .inspection.explain import Explanation as Explanation, explain as explain
 from .inspection.life_table import life_table as life_table
 from .inspection.matrix import transition_matrix as transition_matrix
-from .inspection.opening import open_run as open_run
 from .inspection.rate_book import grid as grid
 from .pension.api import Projection as Projection, project as project
 from .pension.sustain import sustain as sustain
@@ -21,7 +20,7 @@ from .profit_test.api import Profit as Profit, profit as profit
 from .reporting.api import report as report
 from .runs.movement import Movement as Movement, compare as compare
 from .runs.rejections import RejectedRowsError as RejectedRowsError
-from .runs.results import Run as Run
+from .runs.results import Run as Run, open_run as open_run
 from .samples.books import sample as sample
 from .valuation.api import Valuation as Valuation
 from .valuing import value as value

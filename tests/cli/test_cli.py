@@ -215,6 +215,6 @@ def test_a_run_and_a_check_show_what_each_column_became(tmp_path, file):
         said = cli(*words, path, "--basis", "imss", "--ignore", "status").stderr
         assert all(
             line in said
-            for line in ("'Póliza' as policy_id", "not read: 'agent'", "ignored: 'status'", "'Total | 1500'")
+            for line in ("Póliza → policy_id", "not read: agent", "ignored: status", "left out: Total | 1500")
         )
         assert "warning" not in said

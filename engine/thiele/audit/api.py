@@ -2,19 +2,20 @@
 
 import os
 
-from ..basis.basis import load_basis
+from ..basis.basis import GivenBasis, load_basis
 from ..errors import InputError
 from ..files.locations import Location
 from ..files.run_record import inputs_of
 from ..files.sheets import CellFormula, Heading, SheetRows, frame_rows, write_sheets
 from ..files.source import Data
 from ..files.writer import Output
-from ..reporting.economy import economy_sections
+from ..reporting.economy import economy_parts
 from ..reporting.language import Language
-from ..reporting.parts import PageSection, summed
+from ..reporting.parts import Page, PageSection, summed
 from ..reporting.provenance import basis_used, in_plain_words, messages_in_words, what_was_read
 from ..reporting.valuation import way_to_booked
-from ..runs.results import Run
+from ..runs.results import Run, as_run
+from ..valuation.api import Valuation
 from .controls import MONEY, controls_sheet, totals_sheet
 from .policy_sheet import policy_sheet, shown
 from .sample import SampledPolicy, sampled_policies
@@ -30,7 +31,7 @@ def audit_pack(
     sample: int = 25,
     seed: int = 0,
     book: Data | None = None,
-    basis: Location | None = None,
+    basis: GivenBasis | None = None,
     force: bool = False,
 ) -> str:
     """Write one workbook for a reviewer of a valuation, of capital or of a profit test, and return where it is.
@@ -44,13 +45,13 @@ def audit_pack(
         book, basis: those that the run read, if they have moved or were not files. Any others are refused.
         force: replace a file that thiele did not write, or that has been changed since.
     """
-    opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
+    opened, t = as_run(run), Language.of(lang)
     moved = [*([book] if isinstance(book, str | os.PathLike) else []), *(load_basis(basis).files if basis else [])]
     output = Output(out, [*inputs_of(opened.summary), *moved], force)
     if output.suffix != ".xlsx":
         raise InputError(f"the pack's name should end in .xlsx, not be {output.name}")
     command = opened.summary["command"]
-    if command not in ("value", "capital", "profit"):
+    if not isinstance(opened, Valuation):
         raise InputError(f"an audit pack is of a valuation, capital or a profit test, and this run is of `{command}`")
     if not 0 <= sample <= LARGEST_SAMPLE or seed < 0:
         raise InputError(f"the sample should be of 0 to {LARGEST_SAMPLE} policies, and the seed 0 or more")
@@ -62,7 +63,8 @@ def audit_pack(
     sheets = {t("Totals"): totals.rows, t("Controls"): controls_sheet(opened, totals.cells, t)}
     for table in filter(None, (section.table for section in way_to_booked(opened, t))):
         sheets[t("Booked reserve")] = frame_rows(table.headed)._replace(formats=[MONEY] * len(table.columns))
-    sheets |= {each.title: frame_rows(each.table.headed) for each in economy_sections(opened, t) if each.table}
+    of_economy = Page("", parts=list(economy_parts(opened, t))).sections
+    sheets |= {each.title: frame_rows(each.table.headed) for each in of_economy if each.table}
     if command == "capital":
         sheets[t("Capital")] = frame_rows(opened.table("capital"))
     if command == "profit":  # by group too, it could pass what a sheet holds

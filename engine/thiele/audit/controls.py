@@ -6,11 +6,11 @@ from typing import NamedTuple
 import polars as pl
 from openpyxl.utils import get_column_letter
 
-from ..basis.figures import BOOKED, EXCHANGE_RATE, STD
+from ..basis.figures import BOOKED, STD
 from ..files.sheets import CellFormula, Heading, SheetRows
 from ..reporting.language import Language
 from ..runs.job import REJECTED
-from ..runs.results import Run
+from ..valuation.api import Valuation
 from ..valuation.results.columns import POLICIES
 from .policy_sheet import shown
 
@@ -22,7 +22,7 @@ class TotalsSheet(NamedTuple):
     cells: dict[str, str]  # of each figure's total
 
 
-def totals_sheet(run: Run, t: Language) -> TotalsSheet:
+def totals_sheet(run: Valuation, t: Language) -> TotalsSheet:
     """The total stands first, where it stays in sight."""
     if "totals.parquet" in run.summary["files"]:
         totals = run.table("totals").drop(STD, strict=False)
@@ -43,7 +43,7 @@ def totals_sheet(run: Run, t: Language) -> TotalsSheet:
     return TotalsSheet(sheet, {name: f"'{t('Totals')}'!{letter}2" for name, letter in letters.items()})
 
 
-def controls_sheet(run: Run, totals: dict[str, str], t: Language) -> SheetRows:
+def controls_sheet(run: Valuation, totals: dict[str, str], t: Language) -> SheetRows:
     """`totals` are the cells of the sheet of totals."""
     summary, portfolio = run.summary, run.summary["portfolio"]
     rows: list[list[object]] = [
@@ -68,20 +68,17 @@ def controls_sheet(run: Run, totals: dict[str, str], t: Language) -> SheetRows:
 
     rows += [[], [t("Rows with a repeated id"), summary["repeated_ids"]["rows"]]]
     rows += [
-        [t("Left out before the rows were counted: {line}", line=line)]
-        for line in summary["input"].get("skipped_lines", ())
+        [t("Left out before the rows were counted: {line}", line=line)] for line in summary["input"]["skipped_lines"]
     ]
     return SheetRows(rows, [70, 24, 24, 16], formats=["", MONEY, MONEY, MONEY])
 
 
-def _sums_of_policies(run: Run, amounts: list[str]) -> dict[str, float]:
-    factors = ["count", *([EXCHANGE_RATE] if run.summary.get("currency") else [])]
-    weight = math.prod(map(pl.col, factors), start=pl.lit(1.0))
-    figures = [pl.len().alias("policies"), pl.col("count").sum(), *((pl.col(name) * weight).sum() for name in amounts)]
-    sums = pl.concat(frame.select(figures) for frame in run._batches(POLICIES, [*factors, *amounts]))
+def _sums_of_policies(run: Valuation, amounts: list[str]) -> dict[str, float]:
+    figures = [pl.len().alias("policies"), pl.col("count", *amounts).sum()]
+    sums = pl.concat(frame.select(figures) for frame in run._weighted(POLICIES, amounts, ["count"]))
     return {column.name: math.fsum(column) for column in sums}
 
 
-def _reserve_of_flows(run: Run) -> float:
+def _reserve_of_flows(run: Valuation) -> float:
     flows = run._batches("cashflows", ["step", "kind", "amount"])
     return math.fsum(amount for frame in flows for amount in frame.filter(step=0, kind="reserve")["amount"])

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ..basis.basis import Basis, load_basis
+from ..basis.basis import Basis, GivenBasis, load_basis
 from ..errors import InputError, RunError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.locations import Location
+from ..files.run_record import BasisRecord, RunRecord
 from ..files.source import Data
 from ..inspection.explain import explain_row
-from ..runs.job import Summary
+from ..options import ValuationOptions
 from ..runs.results import Run
 from ..runs.runner import valuation_day
 from ..valuation.job import open_valuation
@@ -34,17 +34,18 @@ class SampledPolicy(NamedTuple):
 
 
 def sampled_policies(
-    run: Run, book: Data | None, basis: Location | None, size: int, seed: int
+    run: Run, book: Data | None, basis: GivenBasis | None, size: int, seed: int
 ) -> Iterator[SampledPolicy]:
     """`book` and `basis` stand in for those that the run names."""
     chosen = _chosen(run, size, seed)
     if chosen.is_empty():
         return
     summary, options = run.summary, run.summary["options"]
-    today, form = valuation_day(options["valuation_date"]), _file_format(summary["input"])
+    today, form = valuation_day(options["valuation_date"]), FileFormat(**summary["input"]["file_format"])
     policies = _located(summary["input"]["path"], "book") if book is None else book
+    same, method = _same_basis(summary, basis), options["method"]
     job, opened = open_valuation(
-        policies, _same_basis(summary, basis), today, options["method"], form, by=options["by"]
+        ValuationOptions(policies, same, valuation_date=today, method=method, by=options["by"], file_format=form)
     )
     _refuse_other_book(summary, opened)
 
@@ -78,24 +79,11 @@ def _located(path: str | None, what: str) -> str:
     return path
 
 
-def _file_format(read: Mapping[str, Any]) -> FileFormat:
-    """Runs of earlier releases recorded only what came of it."""
-    if "file_format" in read:
-        return FileFormat(**read["file_format"])
-    decimals, orders = (set(read.get(key, {}).values()) for key in ("decimal", "date_order"))
-    return FileFormat(
-        columns={ours: theirs for ours, theirs in read["columns"].items() if ours != theirs},
-        decimal=decimals.pop() if len(decimals) == 1 else None,
-        date_order=orders.pop() if len(orders) == 1 else None,
-        sex_codes=read.get("sex_codes"),
-    )
-
-
-def _same_basis(summary: Summary, given: Location | None) -> Basis:
+def _same_basis(summary: RunRecord, given: GivenBasis | None) -> Basis:
     recorded = summary["basis"]
     basis = load_basis(given or recorded.get("path") or recorded["name"])
 
-    def hashes(record: Mapping[str, Any]) -> list[str]:
+    def hashes(record: BasisRecord) -> list[str]:
         return [record["sha256"], *record["extends"].values(), *sorted(record["tables"].values())]
 
     if hashes(basis.record()) != hashes(recorded):
@@ -104,8 +92,8 @@ def _same_basis(summary: Summary, given: Location | None) -> Basis:
     return basis
 
 
-def _refuse_other_book(summary: Summary, book: Book) -> None:
-    then, now = summary["input"], book.source.identity()
+def _refuse_other_book(summary: RunRecord, book: Book) -> None:
+    then, now = dict(summary["input"]), book.source.identity()
     hashes = [key for key in ("sha256", "listing_sha256") if key in then and key in now]
     if book.rows != summary["rows_read"] or any(then[key] != now[key] for key in hashes):
         raise RunError(

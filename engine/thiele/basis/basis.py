@@ -4,14 +4,13 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import BasisError, InputError, suggest
-from ..files.locations import Location
 from ..files.names import table_key
+from ..files.run_record import BasisRecord
 from .curve import NO_CURVES, Curve, Curves, flat_curve
 from .curve_files import read_curves
-from .documents import BUNDLED, Document, portable, read_document
+from .documents import BUNDLED, Document, GivenDocument, portable, read_document
 from .inheritance import with_whole_products
 from .lookup import TableSummary
 from .premium_shares import PremiumShare, check_rises
@@ -82,12 +81,17 @@ class Basis:
         """Of its tables and its curve."""
         return table_files([*self.spec.rates.values(), *self.spec.schedules.values()], self.spec.interest.curve)
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> BasisRecord:
         whole = replace(self.document, content=with_whole_products(self.document.content))
-        return record(whole, self.files) | understood(self.tables) | {"path": self.document.location}
+        return {**record(whole, self.files), "understood": understood(self.tables), "path": self.document.location}
 
 
-def load_basis(basis: Location | Document) -> Basis:
+GivenBasis = GivenDocument | Basis
+
+
+def load_basis(basis: GivenBasis | Document) -> Basis:
+    if isinstance(basis, Basis):
+        return basis
     document = basis if isinstance(basis, Document) else read_document(basis, "bases")
     spec, curves = document.validate(BasisSpec), NO_CURVES
     if spec.interest.curve:
@@ -169,7 +173,7 @@ def own_tables(files: Iterable[Path]) -> dict[str, list[str]]:
     return {"table_files": [str(path) for path in dict.fromkeys(files) if not path.is_relative_to(BUNDLED.resolve())]}
 
 
-def record(document: Document, paths: list[Path]) -> dict[str, Any]:
+def record(document: Document, paths: list[Path]) -> BasisRecord:
     """What run.json says of the assumptions, whose tables are at these paths."""
     names = [path.name for path in paths]
     (_, sha256), *extended = document.sha256.items()

@@ -21,6 +21,7 @@ from ..messages import Message
 BUNDLED = Path(__file__).parent.parent / "bundled"
 FORMAT = 1
 LARGEST = 2 << 20  # bytes
+GivenDocument = Location
 _PATH_KEYS = ("table", "curve")
 CURVE_KEYS = ("by", "where", "columns", "sheet", "decimal")
 # Setting one key of a group in an overlay takes the place of the others.

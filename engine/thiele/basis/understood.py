@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from ..expressions import Expression
 from ..files.names import plain_name
@@ -59,9 +58,9 @@ def tables_of(rates: Mapping[str, Rate]) -> dict[str, TableSummary]:
     return {key: lookup.summary for key, lookup in lookups.items() if lookup and lookup.summary}
 
 
-def understood(tables: Mapping[str, TableSummary]) -> dict[str, Any]:
+def understood(tables: Mapping[str, TableSummary]) -> dict[str, object]:
     """What run.json says of them."""
-    return {"understood": {key: summary.record() for key, summary in tables.items()}}
+    return {key: summary.record() for key, summary in tables.items()}
 
 
 def table_messages(tables: Mapping[str, TableSummary]) -> list[Message]:

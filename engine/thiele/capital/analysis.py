@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 import polars as pl
@@ -20,12 +21,21 @@ from ..runs.series import Series, Term, added
 from ..valuation.look_ahead import LookAhead, look_ahead
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.results.summary import BookTotals
 from ..valuation.results.tables import by_group
 from ..workers import Workers
 from .losses import Losses, acts_on
 from .operational import operational_risk
 from .rules import LIFE, OPERATIONAL, RISK_MARGIN, CapitalRules
 from .tagging import tagged
+
+
+class CapitalFigures(TypedDict):
+    capital: dict[str, float]  # today's, by module and risk
+    diversification: float
+    parts: dict[str, list[str]]  # the modules of each risk
+    nothing_to_act_on: list[str]
+    risks: list[dict[str, str | None]]  # what each move was taken as
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class LifeCapital(Analysis):
         return Piece(terms=[*terms, Term("losses", (), by_year), Term("discount", (), discounted_lives)])
 
     def finish(
-        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: BookTotals
     ) -> Outcome:
         rules, basis = self.rules, next(iter(products.values())).basis
         capital = self._by_year(series)
@@ -94,7 +104,7 @@ class LifeCapital(Analysis):
         valued = [products[name] for name in totals["totals"]]
         idle = [name for name, module in rules.modules.items() if not any(acts_on(each, module) for each in valued)]
         undiversified = np.sum([capital[risk][0] for risk in rules.correlation.risks])
-        summary = {
+        summary: CapitalFigures = {
             "capital": {name: amount for year, name, amount in rows if year == 0},
             "diversification": float(capital[LIFE][0] - undiversified),
             "parts": rules.parts,
@@ -127,7 +137,7 @@ class LifeCapital(Analysis):
         return float(cost.cost_of_capital * (np.maximum(cost.decay**years, cost.floor) * capital * discount).sum())
 
 
-def _risks_taken(products: list[ProductModel]) -> list[Summary]:
+def _risks_taken(products: list[ProductModel]) -> list[dict[str, str | None]]:
     moves = (move for product in products for move in product.transitions)
     risks = ((move, move.spec.risk if isinstance(move.spec.risk, str) else None) for move in moves)
     distinct = dict.fromkeys((move.spec.source, move.spec.to, move.rate.name, risk) for move, risk in risks)

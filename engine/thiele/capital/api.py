@@ -1,23 +1,25 @@
 """`thiele.capital`."""
 
-import datetime as dt
-from collections.abc import Sequence
-
 import polars as pl
 
-from ..files.format import FileFormat
-from ..files.locations import Location
-from ..files.source import Data
-from ..runs.rejections import MaxRejected
+from ..arguments import taking
+from ..files.run_record import BasisRecord
+from ..jobs import CapitalOptions
 from ..runs.runner import valuation_day
-from ..runs.settings import Progress, Settings
 from ..valuation.api import Valuation, run_valuation
-from .analysis import LifeCapital
+from ..valuation.results.summary import ValuationSummary
+from .analysis import CapitalFigures, LifeCapital
 from .rules_by_date import choose_rules
+
+
+class CapitalSummary(ValuationSummary, CapitalFigures):
+    rules: BasisRecord
 
 
 class Capital(Valuation):
     """The results of `capital`: a valuation whose policies have a `loss_<module>` for each shock."""
+
+    summary: CapitalSummary
 
     @property
     def capital(self) -> pl.DataFrame:
@@ -25,34 +27,13 @@ class Capital(Valuation):
         return self.table("capital")
 
 
-def capital(
-    policies: Data,
-    basis: Location,
-    *,
-    rules: Location | None = None,
-    out: Location | None = None,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
-    std: bool = False,
-    by: Sequence[str] = (),
-    scenarios: Location | None = None,
-    file_format: FileFormat | None = None,
-    threads: int | None = None,
-    strict: bool = False,
-    resume: bool = False,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    force: bool = False,
-    accept: Sequence[str] = (),
-    max_rejected: MaxRejected | None = None,
-) -> Capital:
+@taking(CapitalOptions)
+def capital(options: CapitalOptions) -> Capital:
     """Value a book, and find its life underwriting and operational capital, and its risk margin.
 
-    `rules` is a TOML file, "solvency2" or "solvency2_2027". By default they are those in force on the valuation date.
-    The other arguments are as for `value`.
+    >>> run = thiele.capital("sample_data/imss.csv", "imss", valuation_date="2026-12-31")
+    >>> run.capital.filter(year=0)["module"].to_list()[-3:]
+    ['life', 'operational', 'risk_margin']
     """
-    analysis = LifeCapital(*choose_rules(rules, valuation_day(valuation_date)))
-    settings = Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected)
-    return run_valuation(
-        policies, basis, valuation_date, method, file_format, std, by, scenarios, analysis, settings, Capital
-    )
+    rules = choose_rules(options.rules, valuation_day(options.valuation_date))
+    return run_valuation(options, LifeCapital(*rules), Capital)

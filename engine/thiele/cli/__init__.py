@@ -7,10 +7,13 @@ from typing import Annotated
 import typer
 
 from ..errors import ThieleError
+from ..jobs import JOBS
 from ..version import version as this_version
-from . import economy, fitting, inspecting, presenting, risk, running
+from . import economy, fitting, inspecting, presenting, running
 from .help import Command, CommandGroup
+from .jobs import job_command
 from .process import tune_process
+from .signatures import command_of
 
 app = typer.Typer(
     help="Value portfolios of multi-state life policies, and project pension funds.",
@@ -22,15 +25,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_fit = typer.Typer(help="Fit rates to data, and write them as a basis.", cls=CommandGroup, no_args_is_help=True)
+for _name in JOBS:
+    app.command(_name, rich_help_panel="Run", cls=Command)(job_command(_name))
 for _panel, _commands in {
-    "Run": (running.value, risk.capital, risk.profit, risk.change, running.project, running.check, running.compare),
+    "Run": (running.check, running.compare),
     "Inspect": (inspecting.explain, inspecting.grid, inspecting.table, running.sustain),
     "Show": (presenting.report, presenting.serve),
     "Prepare": (running.sample, economy.economy),
 }.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel, cls=Command)(_command)
-app.add_typer(fitting.app, name="fit", rich_help_panel="Prepare")
+        app.command(rich_help_panel=_panel, cls=Command)(command_of(_command))
+for _way in fitting.COMMANDS:
+    _fit.command(cls=Command)(command_of(_way))
+app.add_typer(_fit, name="fit", rich_help_panel="Prepare")
 
 
 def _show_version(asked: bool) -> None:

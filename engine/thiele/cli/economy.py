@@ -1,47 +1,43 @@
 """The command that generates economic scenarios."""
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Annotated
 
 import typer
 
+from ..arguments import About
+from ..files.format import FileFormat
+from ..options import Accepted
 from . import options as o, screen
 
 
 def economy(
-    out: Annotated[str, typer.Argument(metavar="FILE", help="A .parquet, .csv or .xlsx file.")],
-    years: Annotated[int, typer.Option(metavar="N", help="At least as long as the longest policy has to run.")],
-    curve: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The spot rates to fit, as a basis has them.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="RATE", help="One yearly rate, in place of a curve.")] = None,
-    basis: Annotated[str | None, typer.Option(metavar="BASIS", help="Fit its interest, in place of a curve.")] = None,
-    paths: Annotated[int, typer.Option(metavar="N", help="The number of scenarios.")] = 1000,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
+    out: o.NewFile,
+    *,
+    years: Annotated[int, About("At least as long as the longest policy has to run.", "N")],
+    curve: Annotated[str | None, About("The spot rates to fit, as a basis has them.", "FILE")] = None,
+    rate: Annotated[float | None, About("One yearly rate, in place of a curve.", "RATE")] = None,
+    basis: Annotated[str | None, About("Fit its interest, in place of a curve.", "BASIS")] = None,
+    paths: Annotated[int, About("The number of scenarios.", "N")] = 1000,
+    seed: Annotated[int, About("The same seed gives the same scenarios.", "N")] = 0,
     rate_volatility: Annotated[
-        float | None, typer.Option(metavar="X", help="Of the short rate; 1% is 0.01. Give it, or an --index.")
+        float | None, About("Of the short rate; 1% is 0.01. Give it, or an --index.", "X")
     ] = None,
-    reversion: Annotated[float, typer.Option(metavar="X", help="The speed of the short rate's mean reversion.")] = 0.1,
-    index: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VOLATILITY", help="A fund's index, as equity=0.2; repeatable.")
-    ] = None,
-    correlation: Annotated[float, typer.Option(metavar="X", help="Of each index with the short rate.")] = 0.0,
-    plain: Annotated[bool, typer.Option("--plain", help="Independent draws: no pairs, and no matching.")] = False,
-    where: Annotated[
-        str | None, typer.Option(metavar="CONDITION", help="The curve's rows to take, as \"currency = 'USD'\".")
-    ] = None,
-    columns: o.Columns = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
+    reversion: Annotated[float, About("The speed of the short rate's mean reversion.", "X")] = 0.1,
+    index: Annotated[Mapping[str, str] | None, About("A fund's index, as equity=0.2.", "NAME=VOLATILITY")] = None,
+    correlation: Annotated[float, About("Of each index with the short rate.", "X")] = 0.0,
+    plain: Annotated[bool, About("Independent draws: no pairs, and no matching.")] = False,
+    where: Annotated[str | None, About("The curve's rows to take, as \"currency = 'USD'\".", "CONDITION")] = None,
+    file_format: Annotated[FileFormat | None, About("Of the curve.", choices=("columns", "decimal", "sheet"))] = None,
     force: o.Force = False,
-    accept: o.Accept = None,
+    accept: Accepted = (),
 ) -> None:
     """Generate risk-neutral economic scenarios, for value --economy."""
     from ..economies.generating import economy as generate
     from ..files.locations import display
 
     try:
-        indexes = {name: float(volatility) for name, volatility in o.pairs(index, "--index").items()}
+        indexes = {name: float(volatility) for name, volatility in (index or {}).items()}
     except ValueError:
         raise typer.BadParameter("should be a name and a volatility, as equity=0.2", param_hint="--index") from None
     generate(
@@ -58,8 +54,8 @@ def economy(
         seed=seed,
         plain=plain,
         where=where,
-        file_format=o.file_format(columns, None, decimal, None, None, None, sheet),
+        file_format=file_format,
         force=force,
-        accept=accept or (),
+        accept=accept,
     )
     screen.say(f"wrote {paths:,} scenarios of {years} years to {display(out)}")

@@ -2,41 +2,41 @@
 
 import decimal
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import typer
 
+from .. import options as shared
+from ..arguments import About
 from ..errors import InputError, suggest
 from . import options as o, screen
 
 MOST_VALUES = 100_000
+NOTHING_SET: Mapping[str, str] = {}
 
 
 def explain(
-    policies: o.Policies,
-    basis: o.Basis,
-    policy: Annotated[str, typer.Option(metavar="ID", help="Its policy_id.")],
-    valuation_date: o.Date = None,
-    method: o.Method = None,
+    policies: shared.Policies,
+    basis: shared.BasisArgument,
+    *,
+    policy: Annotated[str, About("Its policy_id.", "ID")],
+    valuation_date: shared.ValuationDate = None,
+    method: shared.Method = None,
     out: o.File = None,
     force: o.Force = False,
-    accept: o.Accept = None,
-    columns: o.Columns = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sex_codes: o.SexCodes = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    ignore: o.Ignore = None,
+    accept: shared.Accepted = (),
+    file_format: shared.BookFormat = None,
 ) -> None:
     """Show one policy step by step: forces, probabilities, payments and reserves."""
+    from ..basis.basis import load_basis
     from ..inspection.explain import explain as explain_policy
 
-    output = o.output(out, force, policies, basis=basis)
-    form = o.file_format(columns, ignore, decimal, date_order, sex_codes, encoding, sheet)
+    output = o.output(out, force, basis := load_basis(basis), policies)
     found = explain_policy(
-        policies, basis, policy, valuation_date=valuation_date, method=method, file_format=form, accept=accept or ()
+        policies, basis, policy, valuation_date=valuation_date, method=method, file_format=file_format, accept=accept
     )
     screen.show_or_write(found.steps, output)
     print()
@@ -44,36 +44,32 @@ def explain(
 
 
 def grid(
-    basis: o.Basis,
+    basis: shared.BasisArgument,
+    *,
     vary: Annotated[
-        list[str],
-        typer.Option(
-            metavar="COLUMN=VALUES",
-            help="As age=40:70, age=30:75:3 or sex=F,M; repeatable. The column 'interest' sets a flat rate.",
-        ),
+        Mapping[str, str],
+        About("As age=40:70, age=30:75:3 or sex=F,M. The column 'interest' sets a flat rate.", "COLUMN=VALUES"),
     ],
-    product: Annotated[str | None, typer.Option(metavar="NAME", help="If the basis has several.")] = None,
-    settings: o.Settings = None,
+    product: Annotated[str | None, About("If the basis has several.", "NAME")] = None,
+    settings: o.Settings = NOTHING_SET,
     show: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="A result column, or 'all'. By default the premium, or else pv_benefits."),
+        str | None, About("A result column, or 'all'. By default the premium, or else pv_benefits.", "COLUMN")
     ] = None,
-    valuation_date: o.Date = None,
-    method: o.Method = None,
-    std: o.Std = False,
+    valuation_date: shared.ValuationDate = None,
+    method: shared.Method = None,
+    std: shared.Std = False,
     out: o.File = None,
     force: o.Force = False,
-    accept: o.Accept = None,
+    accept: shared.Accepted = (),
 ) -> None:
     """Print a rate book of premiums or costs. The last --vary runs across the page."""
+    from ..basis.basis import load_basis
     from ..inspection.rate_book import grid as rate_book
 
-    output = o.output(out, force, basis=basis)
-    axes = {name: _values(text) for name, text in o.pairs(vary, "--vary").items()}
-    fixed = {name: _typed(text) for name, text in o.pairs(settings, "--set").items()} | (
-        {"product": product} if product else {}
-    )
-    book = rate_book(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std, accept=accept or ())
+    output = o.output(out, force, basis := load_basis(basis))
+    axes = {name: _values(text) for name, text in vary.items()}
+    fixed = {name: _typed(text) for name, text in settings.items()} | ({"product": product} if product else {})
+    book = rate_book(basis, axes, fixed, valuation_date=valuation_date, method=method, std=std, accept=accept)
     reasons = book["reason"].drop_nulls().unique(maintain_order=True)
     if show != "all":
         figures = [column for column in book.columns if column not in (*axes, "reason")]
@@ -93,14 +89,14 @@ def grid(
     raise typer.Exit(3 if len(reasons) else 0)
 
 
-def _typed(text: str) -> Any:
+def _typed(text: str) -> int | float | str:
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
     return text
 
 
-def _values(text: str) -> list[Any]:
+def _values(text: str) -> list[int | float | str]:
     if ":" not in text:
         return list(dict.fromkeys(_typed(value.strip()) for value in text.split(",")))
     with suppress(ValueError, ArithmeticError):  # in decimals, so that 0.06:0.15:0.01 ends on 0.15
@@ -113,36 +109,27 @@ def _values(text: str) -> list[Any]:
 
 
 def table(
-    basis: o.Basis,
-    rate: Annotated[str | None, typer.Option(metavar="NAME", help="If the basis has several.")] = None,
-    settings: o.Settings = None,
-    interest: Annotated[
-        float | None, typer.Option(metavar="RATE", help="Of the commutation columns; the basis's by default.")
-    ] = None,
-    first_age: Annotated[int | None, typer.Option(min=0, metavar="AGE", help="Where l is the radix.")] = None,
-    radix: Annotated[float, typer.Option(metavar="N", help="The lives at the first age.")] = 100_000,
-    issue_age: Annotated[int | None, typer.Option(min=0, metavar="AGE", help="For a select rate's own table.")] = None,
-    born: Annotated[int | None, typer.Option(metavar="YEAR", help="For a generational rate.")] = None,
+    basis: shared.BasisArgument,
+    *,
+    rate: Annotated[str | None, About("If the basis has several.", "NAME")] = None,
+    settings: o.Settings = NOTHING_SET,
+    interest: Annotated[float | None, About("Of the commutation columns; the basis's by default.", "RATE")] = None,
+    first_age: Annotated[int | None, About("Where l is the radix.", "AGE", least=0)] = None,
+    radix: Annotated[float, About("The lives at the first age.", "N")] = 100_000,
+    issue_age: Annotated[int | None, About("For a select rate's own table.", "AGE", least=0)] = None,
+    born: Annotated[int | None, About("For a generational rate.", "YEAR")] = None,
     out: o.File = None,
     force: o.Force = False,
-    accept: o.Accept = None,
+    accept: shared.Accepted = (),
 ) -> None:
     """Print a rate's life table and commutation columns."""
+    from ..basis.basis import load_basis
     from ..inspection.life_table import life_table
 
-    output, keys = o.output(out, force, basis=basis), o.pairs(settings, "--set")
+    output = o.output(out, force, basis := load_basis(basis))
+    of_rate = partial(life_table, basis, rate, settings, accept=accept)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        frame = life_table(
-            basis,
-            rate,
-            keys,
-            interest=interest,
-            first_age=first_age,
-            radix=radix,
-            issue_age=issue_age,
-            born=born,
-            accept=accept or (),
-        )
+        frame = of_rate(interest=interest, first_age=first_age, radix=radix, issue_age=issue_age, born=born)
     screen.show_or_write(frame, output)
     for warning in caught or ():
         screen.say(f"warning: {warning.message}")

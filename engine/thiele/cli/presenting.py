@@ -1,26 +1,26 @@
 """The commands that people look at."""
 
 import datetime as dt
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import typer
 
+from .. import options as shared
+from ..arguments import About
 from ..errors import require
 from . import options as o, screen
 
-
-def _of_pack(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="The audit pack")
+_of_pack = partial(About, panel="The audit pack")
 
 
 def report(
-    run: Annotated[str, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")],
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="By default report.html in that folder.")] = None,
-    lang: o.Language = "en",
-    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write its tables as a workbook beside it.")] = False,
-    pack: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the audit pack, an .xlsx file, in place of the report.")
-    ] = None,
+    run: Annotated[str, About("The folder of a run.", "RUN_DIR")],
+    *,
+    out: Annotated[str | None, About("By default report.html in that folder.", "FILE")] = None,
+    lang: o.Lang = "en",
+    xlsx: Annotated[bool, About("Also write its tables as a workbook beside it.")] = False,
+    pack: Annotated[str | None, About("Write the audit pack, an .xlsx file, in place of the report.", "FILE")] = None,
     sample: Annotated[int, _of_pack("How many policies get a sheet of their steps.", "N")] = 25,
     seed: Annotated[int, _of_pack("The same seed gives the same policies.", "N")] = 0,
     book: Annotated[str | None, _of_pack("The run's book, if it has moved.", "POLICIES")] = None,
@@ -42,16 +42,16 @@ def report(
 
 
 def serve(
-    basis: Annotated[str, typer.Option(metavar="BASIS", help="A TOML file, or a bundled basis.")] = "iess",
-    host: Annotated[str, typer.Option(help="The page has no login, so think before leaving loopback.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 8000,
-    lang: o.Language = "en",
-    valuation_date: o.Date = None,
-    accept: o.Accept = None,
+    *,
+    basis: Annotated[str, About("A TOML file, or a bundled basis.", "BASIS")] = "iess",
+    host: Annotated[str, About("The page has no login, so think before leaving loopback.")] = "127.0.0.1",
+    port: Annotated[int, About("0 takes any free one.", "N", least=0, most=65535)] = 8000,
+    lang: o.Lang = "en",
+    valuation_date: Annotated[dt.date | None, About("Today by default.")] = None,
+    accept: shared.Accepted = (),
 ) -> None:
     """Serve a quoting page for a basis's products."""
     require("shiny", "serve")
     from ..quoting.app import serve as run
 
-    today = valuation_date.date() if valuation_date else dt.date.today()
-    run(basis, lang, today, host, port, screen.say, accept or ())
+    run(basis, lang, valuation_date or dt.date.today(), host, port, screen.say, accept)

@@ -21,20 +21,3 @@ def tune_process() -> None:
             mallopt(trim_threshold, 512 << 20)
             mallopt(mmap_threshold, 32 << 20)
             mallopt(arenas, 1 + (os.cpu_count() or 1) // 4)
-
-
-class _NoPandas:
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ImportError(name)
-
-
-def spare_pandas() -> None:
-    """PyArrow looks for pandas once, at its first array. Where that is installed, loading it takes half a second."""
-    import pyarrow as pa
-
-    sys.meta_path.insert(0, finder := _NoPandas())
-    try:
-        pa.array([0])
-    finally:
-        sys.meta_path.remove(finder)

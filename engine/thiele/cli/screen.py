@@ -74,9 +74,12 @@ def progress(verb: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def show(
-    header: Sequence[str], rows: Iterable[Sequence[object]], number: Callable[[float], str] = "{:z,.2f}".format
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    number: Callable[[float], str] = "{:z,.2f}".format,
+    right: Sequence[bool] = (),
 ) -> None:
-    """A table that is never squeezed, since a cut number is a wrong one."""
+    """A table that is never squeezed, since a cut number is a wrong one. By default all but text is to the `right`."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -88,9 +91,8 @@ def show(
     listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD if sys.stdout.isatty() else None, pad_edge=False, show_edge=False)
     for place, name in enumerate(header):
-        table.add_column(
-            cell(name), justify="left" if listed and isinstance(listed[0][place], str) else "right", no_wrap=True
-        )
+        is_right = right[place] if right else not (listed and isinstance(listed[0][place], str))
+        table.add_column(cell(name), justify="right" if is_right else "left", no_wrap=True)
     for row in listed:
         table.add_row(*map(cell, row))
     Console(width=100_000).print(table)

@@ -1,25 +1,36 @@
 """`thiele.change`."""
 
-import datetime as dt
-from collections.abc import Sequence
+from typing import NotRequired
 
 import polars as pl
 
-from ..basis.basis import load_basis
-from ..errors import InputError
-from ..files.format import FileFormat
-from ..files.locations import Location
-from ..files.source import Data
-from ..runs.rejections import MaxRejected
+from ..arguments import taking
+from ..files.run_record import RunRecord
+from ..jobs import ChangeOptions
 from ..runs.results import Run
-from ..runs.runner import execute, valuation_day
-from ..runs.settings import Progress, Settings
+from ..runs.runner import execute
 from ..valuation.results.columns import POLICIES
-from .job import BookAtDate, LedgerFile, open_change
+from ..valuation.results.summary import ByName
+from .job import open_change
+
+
+class ChangeSummary(RunRecord):
+    """The optional keys are there with a result `booked`, and with a ledger."""
+
+    change: ByName  # by step
+    totals: dict[str, ByName]  # the same, by product
+    booked: NotRequired[ByName]
+    surplus: NotRequired[ByName]  # by source
+    surplus_by_product: NotRequired[dict[str, ByName]]
+    surplus_of_office: NotRequired[ByName]
+    accounts: NotRequired[ByName]
+    cash: NotRequired[dict[str, ByName]]  # by source: the actual and the expected
 
 
 class Change(Run):
     """The results of `change`. Its amounts are weighted by count."""
+
+    summary: ChangeSummary
 
     @property
     def change(self) -> pl.DataFrame:
@@ -42,45 +53,14 @@ class Change(Run):
         return self.table("surplus")
 
 
-def change(
-    old: Data,
-    new: Data,
-    basis: Location,
-    *,
-    from_date: dt.date | str,
-    to_date: dt.date | str,
-    new_basis: Location | None = None,
-    out: Location | None = None,
-    method: str | None = None,
-    by: Sequence[str] = (),
-    file_format: FileFormat | None = None,
-    threads: int | None = None,
-    strict: bool = False,
-    resume: bool = False,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    force: bool = False,
-    accept: Sequence[str] = (),
-    max_rejected: MaxRejected | None = None,
-    ledger: Data | None = None,
-    ledger_format: FileFormat | None = None,
-) -> Change:
+@taking(ChangeOptions)
+def change(options: ChangeOptions) -> Change:
     """Roll forward from the reserve of the `old` book at `from_date` to that of the `new` book at `to_date`.
 
-    `basis` is the old book's, and the new book's too unless `new_basis` is given. A `ledger` of the period's cash
-    adds the analysis of surplus. It is read by `ledger_format`, or else with the decimal mark, date order and
-    encoding of `file_format`. The other arguments are as for `value`.
+    >>> old = pl.DataFrame({"policy_id": [1], "product": "annuity_due", "age": 60, "duration": 0, "amount": 100})
+    >>> new = old.with_columns(age=61, duration=1)
+    >>> run = thiele.change(old, new, "textbook", from_date="2026-12-31", to_date="2027-12-31")
+    >>> round(run.summary["change"]["expected_payments"], 2)
+    -100.0
     """
-    start, end = valuation_day(from_date), valuation_day(to_date)
-    old_basis = load_basis(basis)
-    if start is None or end is None:
-        raise InputError("an analysis of change needs both of its dates")
-    opening = BookAtDate(old, old_basis, start)
-    closing = BookAtDate(new, load_basis(new_basis) if new_basis else old_basis, end)
-    form = file_format or FileFormat()
-    ledger_form = ledger_format or form._for_other_file()
-    lines = None if ledger is None else LedgerFile(ledger, ledger_form)
-    job, book = open_change(opening, closing, lines, method, form, by, threads)
-    return execute(
-        job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected), Change
-    )
+    return execute(*open_change(options), options, Change)

@@ -14,17 +14,18 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 from thiele_kernels.columns.dates import years_between
 
-from ..basis.basis import Basis, own_tables, refuse_other_currency
+from ..basis.basis import load_basis, own_tables, refuse_other_currency
 from ..basis.figures import BOOKED
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.pairs import OLD_BOOK, Pair, PairedBook
-from ..files.source import Data
+from ..jobs import ChangeOptions
 from ..runs.findings import Findings, doubts_at, findings_of
 from ..runs.job import LABEL, REJECTED, Outcome, Piece, Summary, rejected_schema
 from ..runs.repeats import repeats_in
+from ..runs.runner import valuation_day
 from ..runs.series import Series
 from ..valuation.book import POLICY_ID, group_names, open_book
 from ..valuation.job import valuer_of
@@ -53,17 +54,6 @@ BATCHES_AT_ONCE = 2
 class StageValuer(NamedTuple):
     stage: Stage
     valuer: Valuer
-
-
-class BookAtDate(NamedTuple):
-    policies: Data
-    basis: Basis
-    date: dt.date
-
-
-class LedgerFile(NamedTuple):
-    lines: Data
-    form: FileFormat
 
 
 @dataclass(frozen=True)
@@ -154,7 +144,7 @@ class ChangeJob:
         moves: dict[str, Sequence[str | None]] = {"from": states, "to": [*states, None]}
         change = by_group(series, "walk", products, self.labels, {"step": steps}, ["amount"])
         experience = by_group(series, "moves", products, self.labels, moves, ["actual", "expected"], sparse=True)
-        summary: Summary = {
+        summary: dict[str, object] = {
             "totals": {name: total(rows) for name, rows in of_groups.items() if rows},
             "change": total([row for rows in of_groups.values() for row in rows]),
             "currency": self.currency,
@@ -164,7 +154,7 @@ class ChangeJob:
             summary[BOOKED] = dict(zip(("opening", "closing"), booked.tolist(), strict=True))
         more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
         tables = {"change": change, "experience": experience, **more.tables}
-        return Outcome(tables, summary | more.summary, more.messages)
+        return Outcome(tables, {**summary, **more.summary}, more.messages)
 
 
 def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Workers) -> list[ValuedSide]:
@@ -172,45 +162,46 @@ def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Wor
     return [ValuedSide(valuer, results, analysis.groups) for results in valuations]
 
 
-def open_change(
-    old: BookAtDate,
-    new: BookAtDate,
-    ledger: LedgerFile | None,
-    method: str | None,
-    form: FileFormat,
-    by: Sequence[str],
-    threads: int | None,
-) -> tuple[ChangeJob, Book]:
-    if new.date <= old.date:
-        raise InputError(f"the dates are in the wrong order: --from, {old.date}, must be before --to, {new.date}")
-    first_day, last_day = ((date - dt.date(1970, 1, 1)).days for date in (old.date, new.date))
+def open_change(options: ChangeOptions) -> tuple[ChangeJob, Book]:
+    start, end = valuation_day(options.from_date), valuation_day(options.to_date)
+    if start is None or end is None:
+        raise InputError("an analysis of change needs both of its dates")
+    if end <= start:
+        raise InputError(f"the dates are in the wrong order: --from, {start}, must be before --to, {end}")
+    method, form, threads = options.method, options.file_format or FileFormat(), options.threads
+    old_basis, has_ledger = load_basis(options.basis), options.ledger is not None
+    new_basis = load_basis(options.new_basis or old_basis)
+    first_day, last_day = ((date - dt.date(1970, 1, 1)).days for date in (start, end))
     years = float(years_between(np.array([first_day], np.int32), last_day)[0])
-    refuse_other_currency(old.basis, new.basis)
-    groups = group_names(by, ("step", "from", "to", "actual", "expected", "amount", *(["source"] if ledger else [])))
+    refuse_other_currency(old_basis, new_basis)
+    groups = group_names(options.by, ("step", "from", "to", "actual", "expected", "amount", *["source"] * has_ledger))
 
-    between = list(stages(old.basis, new.basis, years))
-    on_the_way = [product_models(stage.basis, method, new.date, old.basis, reserve_only=True) for stage in between]
-    opening = product_models(old.basis, method, old.date)
-    closing = product_models(new.basis, method, new.date)
+    between = list(stages(old_basis, new_basis, years))
+    on_the_way = [product_models(stage.basis, method, end, old_basis, reserve_only=True) for stage in between]
+    opening = product_models(old_basis, method, start)
+    closing = product_models(new_basis, method, end)
     at_close = [product for products in (closing, *on_the_way) for product in products.values()]
-    old_book = open_book(old.policies, list(opening.values()), list(groups), form, threads)
-    new_book = open_book(new.policies, at_close, list(groups), form, threads)
+    old_book = open_book(options.old, list(opening.values()), list(groups), form, threads)
+    new_book = open_book(options.new, at_close, list(groups), form, threads)
     _refuse_repeated_ids(old_book)
     _refuse_repeated_ids(new_book)
     lines, reader = None, None
-    if ledger:
-        lines, reader = open_ledger(*ledger, LedgerPayments(opening, closing), (old.date, new.date), threads)
-        if not (old.basis.spec.currency or new.basis.spec.currency):
+    if options.ledger is not None:
+        ledger_form = options.ledger_format or form._for_other_file()
+        lines, reader = open_ledger(
+            options.ledger, ledger_form, LedgerPayments(opening, closing), (start, end), threads
+        )
+        if not (old_basis.spec.currency or new_basis.spec.currency):
             lines.messages += unconverted_currencies(lines, [old_book, new_book])
     pairs = PairedBook(old_book, new_book, lines)
-    pairs.messages += [*basis_messages(old.basis), *basis_messages(new.basis)]
+    pairs.messages += [*basis_messages(old_basis), *basis_messages(new_basis)]
     of_sources = {name: sources_of(product).messages for name, product in (closing | opening).items() if lines}
 
     labels = list(groups.values())
-    options = {
-        "from_date": old.date,
-        "valuation_date": new.date,
-        "method": method or new.basis.spec.method,
+    chosen = {
+        "from_date": start,
+        "valuation_date": end,
+        "method": method or new_basis.spec.method,
         "by": labels,
     }
     job = ChangeJob(
@@ -224,10 +215,10 @@ def open_change(
         labels=labels,
         description={
             "command": "change",
-            "options": options,
-            "basis": new.basis.record(),
-            "old_basis": old.basis.record(),
-            **own_tables([*old.basis.files, *new.basis.files]),
+            "options": chosen,
+            "basis": new_basis.record(),
+            "old_basis": old_basis.record(),
+            **own_tables([*old_basis.files, *new_basis.files]),
         },
         surplus=SurplusAnalysis(reader) if reader else None,
     )

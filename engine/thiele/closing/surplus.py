@@ -84,12 +84,12 @@ class SurplusAnalysis:
             "surplus_by_product": {name: named(sums) for name, sums in by_product.items()},
             "surplus_of_office": office,
             **_accounts(dict(zip(_TOTALS, series.total("accounts", len(_TOTALS)).tolist(), strict=True)), office),
-            LEDGER_REJECTED: _rejected_lines(series),
+            LEDGER_REJECTED: (by_reason := _rejected_lines(series)),
         }
         messages = (
             [] if self.reader.has_income else [note(f"the ledger has no {INCOME}, so it is taken to be as expected")]
         )
-        if rejected := summary[LEDGER_REJECTED].values():
+        if rejected := by_reason.values():
             lines, amount = (sum(each[key] for each in rejected) for key in ("lines", AMOUNT))
             messages.append(warning(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure"))
         table = by_group(series, SURPLUS, products, labels, {"source": _WITH_TOTAL}, [AMOUNT])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..basis.basis import load_basis
+from ..basis.basis import GivenBasis, load_basis
 from ..basis.curve import HIGH, Curve, flat_curve, in_percent
 from ..basis.curve_files import read_curves
 from ..basis.documents import Document
@@ -24,7 +24,7 @@ class FittedCurve(NamedTuple):
 def fitted_curve(
     curve: Location | None,
     rate: float | None,
-    basis: Location | None,
+    basis: GivenBasis | None,
     where: str | None,
     form: FileFormat,
     accept: Sequence[str],
@@ -59,9 +59,9 @@ def _of_file(path: Location, where: str | None, form: FileFormat, accept: Sequen
     return curves[0]
 
 
-def _of_basis(location: Location, accept: Sequence[str]) -> FittedCurve:
+def _of_basis(location: GivenBasis, accept: Sequence[str]) -> FittedCurve:
     basis = load_basis(location)
     if not basis.single_curve:
         raise InputError(f"{basis.document.name}: its interest differs by policy; give --curve or --rate")
     stop_on_doubts(basis_messages(basis), accept, basis.spec.accept)
-    return FittedCurve(basis.single_curve, [location, *basis.files])
+    return FittedCurve(basis.single_curve, [*basis.files])

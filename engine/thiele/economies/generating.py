@@ -13,6 +13,7 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats
 
+from ..basis.basis import GivenBasis
 from ..basis.ranges import OLDEST
 from ..errors import InputError
 from ..files.export import table_output, write_table
@@ -36,7 +37,7 @@ def economy(
     paths: int = 1000,
     curve: Location | None = None,
     rate: float | None = None,
-    basis: Location | None = None,
+    basis: GivenBasis | None = None,
     rate_volatility: float | None = None,
     reversion: float = 0.1,
     indexes: Mapping[str, float] | None = None,

@@ -10,7 +10,7 @@ from ..basis.basis import Basis
 from ..basis.curve import Curve
 from ..doubts import Doubt
 from ..messages import Message, warning
-from ..runs.job import Summary
+from ..valuation.results.summary import MartingaleMean
 from .economy import EconomicScenarios
 
 TEST_YEARS = (1, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100)
@@ -18,7 +18,7 @@ STRAY, STANDARD_ERRORS = 0.005, 4  # a mean that is this share away, and so many
 DOUBTFUL_ERRORS, FEWEST_SCENARIOS = 5, 100  # with these, it is no chance
 
 
-def martingale_tests(economy: EconomicScenarios, basis: Basis) -> dict[str, list[Summary]]:
+def martingale_tests(economy: EconomicScenarios, basis: Basis) -> dict[str, list[MartingaleMean]]:
     """Each mean should be 1: of a discounted index, and of the discount factor over the basis's."""
     tests = {name: _of_index(economy, name) for name in economy.indexes}
     return {"discount": _of_discount(economy, curve), **tests} if (curve := basis.single_curve) else tests
@@ -29,15 +29,15 @@ def _test_times(economy: EconomicScenarios) -> Floats:
     return np.array([*(year for year in TEST_YEARS if year < last), last])
 
 
-def _of_index(economy: EconomicScenarios, name: str) -> list[Summary]:
+def _of_index(economy: EconomicScenarios, name: str) -> list[MartingaleMean]:
     return _means(economy, economy.at(economy.indexes[name], _test_times(economy)))
 
 
-def _of_discount(economy: EconomicScenarios, curve: Curve) -> list[Summary]:
+def _of_discount(economy: EconomicScenarios, curve: Curve) -> list[MartingaleMean]:
     return _means(economy, -curve.log_discount(_test_times(economy)))
 
 
-def _means(economy: EconomicScenarios, logs: Floats) -> list[Summary]:
+def _means(economy: EconomicScenarios, logs: Floats) -> list[MartingaleMean]:
     """Of the discounted levels that have these logarithms at the times of the test."""
     times, sampling = _test_times(economy), economy.sampling
     by_time = zip(times.tolist(), np.exp(logs + economy.at(economy.discount, times)).T, strict=True)
@@ -51,13 +51,13 @@ def or_none(error: Floats) -> float | None:
     return None if np.isnan(error) else float(error)
 
 
-def _stray(means: list[Summary], errors: float) -> str | None:
+def _stray(means: list[MartingaleMean], errors: float) -> str | None:
     """By how much the last of them strays from 1, of those that are so many standard errors away."""
     strays = [row for row in means if abs(row["mean"] - 1) > max(STRAY, errors * (row["error"] or 0))]
     return f"by {strays[-1]['mean'] - 1:+.1%} at {strays[-1]['time']:g} years" if strays else None
 
 
-def discount_warnings(economy: EconomicScenarios, means: list[Summary]) -> Iterator[Message]:
+def discount_warnings(economy: EconomicScenarios, means: list[MartingaleMean]) -> Iterator[Message]:
     if by := _stray(means, STANDARD_ERRORS):
         fact = f"{economy.name}: its mean discount factors stray from the basis's interest, {by}"
         yield warning(f"{fact}; products with no account are valued on the basis's")

@@ -9,9 +9,10 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats
 
 from ..messages import Message, note
-from ..runs.job import Outcome, Stream, Summary
+from ..runs.job import Outcome, Stream
 from ..runs.series import Key, Series, added
 from ..valuation.product.model import ProductModel
+from ..valuation.results.summary import EconomyFigures, GuaranteeCost
 from ..valuation.results.tables import GroupRows, GroupSums, ProductSums, float_fields, group_fields, streamed
 from .economy import EconomicScenarios
 from .martingale import discount_warnings, has_control_variate, martingale_tests, or_none
@@ -37,12 +38,15 @@ def economy_outcome(
     by_product = {name: sum((each for _, each in by_group(name)), np.zeros(shape)) for name in products}
     total = sum(by_product.values(), np.zeros(shape))
     costs = {name: each for name in products for _, each in series.sums(f"{COSTS}/{name}")}
+    figures = _figures(sampling, total)
     tests = martingale_tests(economy, next(iter(products.values())).basis)
-    summary = {
+    summary: EconomyFigures = {
         "scenarios": len(economy),
         "antithetic": sampling.pairs is not None,
         "weighted": sampling.is_weighted,
-        **_figures(sampling, total),
+        "reserve_error": figures[RESERVE_ERROR],
+        "time_value": figures[TIME_VALUE],
+        "time_value_error": figures[TIME_VALUE_ERROR],
         "tail_means": {name: sampling.tail_mean(total[0], level) for name, level in TAILS.items()},
         "guarantees": {name: _cost(sampling, each, by_product[name]) for name, each in costs.items()},
         "all_guarantees": _cost(sampling, added([np.zeros(len(economy)), *costs.values()]), total),
@@ -77,10 +81,12 @@ def _figures(sampling: Sampling, sums: Floats) -> dict[str, float | None]:
     }
 
 
-def _cost(sampling: Sampling, by_scenario: Floats, sums: Floats) -> Summary:
+def _cost(sampling: Sampling, by_scenario: Floats, sums: Floats) -> GuaranteeCost:
     error, figures = sampling.error(by_scenario), _figures(sampling, sums)
-    of_time_value = {name: figures[name] for name in (TIME_VALUE, TIME_VALUE_ERROR)}
-    return {"cost": float(sampling.mean(by_scenario)), "error": or_none(error), **of_time_value}
+    cost, time_value = float(sampling.mean(by_scenario)), figures[TIME_VALUE]
+    return GuaranteeCost(
+        cost=cost, error=or_none(error), time_value=time_value, time_value_error=figures[TIME_VALUE_ERROR]
+    )
 
 
 def _by_scenario(

@@ -21,6 +21,7 @@ from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.results.summary import BookTotals
 from ..valuation.results.tables import CASH
 from ..workers import Workers
 from .economy import SAME_TIME, EconomicScenarios
@@ -163,7 +164,7 @@ class InEconomy(Analysis):
                 raise InputError(f"{fact}; value those on a basis and an economy of their own")
 
     def finish(
-        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: BookTotals
     ) -> Outcome:
         return economy_outcome(self.economy, products, series, labels)
 

@@ -11,8 +11,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ..errors import InputError, first_line
-
-Location = str | os.PathLike[str]
+from ..options import Location as Location
 
 
 class File(NamedTuple):

@@ -6,28 +6,27 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from ..basis.basis import load_basis
+from ..basis.basis import GivenBasis, load_basis
 from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.format import FileFormat
-from ..files.locations import Location
 from ..files.source import Data
+from ..jobs import ProjectOptions
 from ..messages import Message
+from ..options import RunOptions, ValuationOptions
 from ..pension.api import open_projection
 from ..pension.economy import Calendar
-from ..pension.overlays import read_scheme
 from ..pension.projector import Projector
-from ..pension.scheme import load_scheme
+from ..pension.scheme import GivenScheme, load_scheme
 from ..reporting.language import Language
 from ..reporting.plain_words import as_text, basis_in_words, rates_in_words
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Job, Outcome, Piece, Summary
 from ..runs.rejections import ANY_NUMBER
 from ..runs.results import Run
-from ..runs.runner import execute, valuation_day
+from ..runs.runner import execute
 from ..runs.series import Series
-from ..runs.settings import Settings
 from ..valuation.job import open_valuation
 from ..valuation.product.model import product_models
 from ..valuation.product.plausibility_checks import basis_messages, product_messages
@@ -56,7 +55,7 @@ class _FaultsOnly:
         return self.job.look_over(batch)
 
     def describe(self) -> Summary:
-        return self.job.describe() | {"command": "check"}
+        return {**self.job.describe(), "command": "check"}
 
     def schemas(self) -> dict[str, pa.Schema]:
         return {self.main_table: pa.schema([("valid", pa.null())]), REJECTED: self.job.schemas()[REJECTED]}
@@ -71,21 +70,23 @@ class _FaultsOnly:
         return Outcome({}, {})
 
 
-def describe(basis: Location | None = None, *, scheme: Location | None = None, lang: str = "en") -> str:
+def describe(basis: GivenBasis | None = None, *, scheme: GivenScheme | None = None, lang: str = "en") -> str:
     """What was understood of a basis, or of a scheme's rates, in plain words: in English ("en") or Spanish ("es")."""
     t = Language.of(lang)
     if basis is not None and scheme is None:
         return as_text(basis_in_words(load_basis(basis).record(), t))
     if scheme is not None and basis is None:
-        return as_text(rates_in_words(load_scheme(read_scheme(scheme)).record(), t))
+        return as_text(rates_in_words(load_scheme(scheme).record(), t))
     raise InputError(_ONE_OF_THEM)
 
 
-def check_assumptions(basis: Location | None, scheme: Location | None, accept: Sequence[str] = ()) -> list[Message]:
+def check_assumptions(
+    basis: GivenBasis | None, scheme: GivenScheme | None, accept: Sequence[str] = ()
+) -> list[Message]:
     """Raises on a fault or a doubt, and returns all else that can be told with no book."""
     messages, accepted = [], []
     if scheme is not None:
-        loaded = load_scheme(read_scheme(scheme))
+        loaded = load_scheme(scheme)
         Projector.of(loaded, Calendar.starting(loaded.spec.valuation_date), 1)
         messages, accepted = loaded.messages, loaded.spec.accept
     if basis is not None:
@@ -100,9 +101,9 @@ def check_assumptions(basis: Location | None, scheme: Location | None, accept: S
 
 def check(
     book: Data,
-    basis: Location | None = None,
+    basis: GivenBasis | None = None,
     *,
-    scheme: Location | None = None,
+    scheme: GivenScheme | None = None,
     valuation_date: dt.date | str | None = None,
     file_format: FileFormat | None = None,
     accept: Sequence[str] = (),
@@ -111,12 +112,15 @@ def check(
 
     It raises on the same doubts, unless they are among those to `accept`.
     """
-    today = valuation_day(valuation_date)
     job: Job
     if basis is not None and scheme is None:
-        job, opened = open_valuation(book, load_basis(basis), today, None, file_format)
+        job, opened = open_valuation(
+            ValuationOptions(book, basis, valuation_date=valuation_date, file_format=file_format)
+        )
     elif scheme is not None and basis is None:
-        job, opened = open_projection(book, read_scheme(scheme), {}, today, 1, True, file_format)
+        job, opened = open_projection(
+            ProjectOptions(book, scheme, valuation_date=valuation_date, years=1, closed=True, file_format=file_format)
+        )
     else:
         raise InputError(_ONE_OF_THEM)
-    return execute(_FaultsOnly(job), opened, Settings(accept=accept, max_rejected=ANY_NUMBER), Run)
+    return execute(_FaultsOnly(job), opened, RunOptions(accept=accept, max_rejected=ANY_NUMBER), Run)

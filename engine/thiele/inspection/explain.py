@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..basis.basis import load_basis
+from ..basis.basis import GivenBasis
 from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.locations import Location
 from ..files.source import Data
 from ..messages import Message
+from ..options import ValuationOptions
 from ..runs.findings import Findings, add_findings, messages_of
 from ..runs.job import REJECTED
-from ..runs.runner import valuation_day
 from ..valuation.book import POLICY_ID
 from ..valuation.job import ValuationJob, open_valuation
 from ..valuation.policies.contracts import PER_LIFE
@@ -50,7 +49,7 @@ class Explanation:
 
 def explain(
     policies: Data,
-    basis: Location,
+    basis: GivenBasis,
     policy_id: str | int,
     *,
     valuation_date: dt.date | str | None = None,
@@ -59,11 +58,8 @@ def explain(
     accept: Sequence[str] = (),
 ) -> Explanation:
     """Lay open one policy of a book. The other arguments are as for `value`."""
-    job, book = open_valuation(policies, load_basis(basis), valuation_day(valuation_date), method, file_format)
-    return explain_policy(job, book, policy_id, accept)
-
-
-def explain_policy(job: ValuationJob, book: Book, policy_id: str | int, accept: Sequence[str] = ()) -> Explanation:
+    options = ValuationOptions(policies, basis, valuation_date=valuation_date, method=method, file_format=file_format)
+    job, book = open_valuation(options)
     row = _find(book, policy_id)
     stop_on_doubts([*book.messages, *_doubts_of_row(job, book, row)], job.accept, accept)
     return explain_row(job, row)

@@ -9,13 +9,12 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats, Ints
 
-from ..basis.basis import Basis, load_basis
+from ..basis.basis import Basis, GivenBasis, load_basis
 from ..basis.ranges import OLDEST
 from ..basis.rates import Rate
 from ..basis.understood import table_messages, tables_of
 from ..doubts import stop_on_doubts
 from ..errors import InputError, suggest
-from ..files.locations import Location
 from ..files.names import sex_of, table_key
 
 LAST_AGE = 130  # of a formula, or of an extended table
@@ -23,7 +22,7 @@ _MONTHS = 12
 
 
 def life_table(
-    basis: Location,
+    basis: GivenBasis,
     rate: str | None = None,
     keys: Mapping[str, Any] | None = None,
     *,

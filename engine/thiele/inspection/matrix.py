@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..basis.basis import load_basis
+from ..basis.basis import GivenBasis, load_basis
 from ..basis.documents import Document
 from ..basis.inheritance import with_whole_products
 from ..doubts import stop_on_doubts
 from ..errors import InputError
-from ..files.locations import Location
 from ..runs.runner import valuation_day
 from ..valuation.single import matrices_of
 
 
 def transition_matrix(
-    basis: Location,
+    basis: GivenBasis,
     policy: Mapping[str, Any],
     s: float,
     t: float,

@@ -8,12 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from ..basis.basis import at_flat_interest, load_basis
+from ..basis.basis import GivenBasis, at_flat_interest, load_basis
 from ..errors import InputError, suggest
-from ..files.locations import Location
+from ..options import RunOptions, ValuationOptions
 from ..runs.rejections import ANY_NUMBER
-from ..runs.runner import execute, valuation_day
-from ..runs.settings import Settings
+from ..runs.runner import execute
 from ..valuation.api import Valuation
 from ..valuation.book import POLICY_ID
 from ..valuation.job import open_valuation
@@ -23,7 +22,7 @@ MOST_CELLS = 5_000_000
 
 
 def grid(
-    basis: Location,
+    basis: GivenBasis,
     vary: Mapping[str, Iterable[Any]],
     fixed: Mapping[str, Any] | None = None,
     *,
@@ -55,10 +54,12 @@ def grid(
     loaded = load_basis(basis)
     if INTEREST in policies.columns:
         loaded = load_basis(at_flat_interest(loaded.document, INTEREST))
-    job, book = open_valuation(policies, loaded, valuation_day(valuation_date), method, std=std)
+    job, book = open_valuation(
+        ValuationOptions(policies, loaded, valuation_date=valuation_date, method=method, std=std)
+    )
     for name in book.unread:
         raise InputError(f"{loaded.document.name} does not use '{name}'{suggest(name, book.absent)}")
-    run = execute(job, book, Settings(accept=accept, max_rejected=ANY_NUMBER), Valuation)
+    run = execute(job, book, RunOptions(accept=accept, max_rejected=ANY_NUMBER), Valuation)
     figures = run.policies.drop("product", "state", "count", *cells.columns, strict=False)
     figures = figures.select(
         column for column in figures if column.null_count() < len(column) or column.name in (POLICY_ID, "reserve")

@@ -1,14 +1,13 @@
 """`thiele.project`."""
 
-import datetime as dt
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 import pyarrow as pa
 
+from ..arguments import taking
 from ..basis.basis import own_tables
 from ..basis.documents import Document, read_document
 from ..basis.scenarios import apply_scenarios, check_names
@@ -16,14 +15,11 @@ from ..doubts import Doubt
 from ..errors import InputError
 from ..files.book import Book, Kinds
 from ..files.format import FileFormat
-from ..files.locations import Location
-from ..files.source import Data
 from ..files.unread import passed_over
+from ..jobs import ProjectOptions
 from ..messages import Message
-from ..runs.rejections import MaxRejected
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
-from ..runs.settings import Progress, Settings
 from ..valuation.policies.times import needs_valuation_date
 from .distribution import DISTRIBUTION
 from .economy import Calendar
@@ -31,10 +27,10 @@ from .job import MEMBERS, ProjectionJob
 from .law import changed_before
 from .members import COLUMNS, MEMBER_ID, OPTIONAL, STATUSES, SYNTHETIC
 from .opening_fund import opening_fund_doubts
-from .overlays import read_scheme
 from .projector import Projector
 from .scheme import Scheme, load_scheme
 from .stresses import stress_scheme
+from .summary import ProjectionSummary
 
 MOST_YEARS = 150
 _IN_PLACE_OF = {"partner_age": "partner_birth_date"}
@@ -42,6 +38,8 @@ _IN_PLACE_OF = {"partner_age": "partner_birth_date"}
 
 class Projection(Run):
     """The results of `project`."""
+
+    summary: ProjectionSummary
 
     @property
     def members(self) -> pl.DataFrame:
@@ -64,78 +62,43 @@ class Projection(Run):
         return self.table(DISTRIBUTION)
 
 
-def project(
-    members: Data,
-    scheme: Location = "iess",
-    *,
-    out: Location | None = None,
-    valuation_date: dt.date | str | None = None,
-    years: int = 40,
-    closed: bool = False,
-    opening_fund: float | None = None,
-    reforms: Sequence[Location] = (),
-    scenarios: Location | None = None,
-    file_format: FileFormat | None = None,
-    threads: int | None = None,
-    strict: bool = False,
-    resume: bool = False,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    force: bool = False,
-    accept: Sequence[str] = (),
-    max_rejected: MaxRejected | None = None,
-) -> Projection:
-    """Project a pension fund, member by member. Arguments not listed here are as for `value`.
+@taking(ProjectOptions)
+def project(options: ProjectOptions) -> Projection:
+    """Project a pension fund, member by member.
 
-    Args:
-        scheme: a TOML file, or the name of a bundled scheme.
-        valuation_date: the scheme's by default. Members with birth dates need one.
-        years: of the projection. Members' present values always run to the end of life.
-        closed: admit no new entrants.
-        opening_fund: in place of the scheme's. That of the bundled scheme goes with the bundled populations alone.
-        reforms: overlay files, or names of bundled ones, to run beside the scheme.
+    >>> run = thiele.project(thiele.sample("members", 200), years=2, reforms=["no_state_share"])
+    >>> run.projection["year"].to_list(), list(run.summary["scenarios"])
+    ([2021, 2022], ['no_state_share'])
     """
-    base = read_scheme(scheme)
+    return execute(*open_projection(options), options, Projection)
+
+
+def _reforms(options: ProjectOptions, base: Document, others: Iterable[str]) -> dict[str, Document]:
+    given = [options.reforms] if isinstance(options.reforms, str | Path) else options.reforms
+    named = [(Path(each).stem, each) for each in given]
+    try:
+        check_names([*others, *(name for name, _ in named)])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    overlays = {name: read_document(each, "reforms") for name, each in named}
+    return {name: base.overlaid(each.name, each.content, each.sha256) for name, each in overlays.items()}
+
+
+def open_projection(options: ProjectOptions) -> tuple[ProjectionJob, Book]:
+    scheme, today = load_scheme(options.scheme), valuation_day(options.valuation_date)
+    years, closed, opening_fund = options.years, options.closed, options.opening_fund
+    if not 1 <= years <= MOST_YEARS:
+        raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
     if opening_fund is not None:
         if not math.isfinite(opening_fund):
             raise InputError(f"the opening fund must be a finite number, not {opening_fund}")
-        base = base.overlaid(base.name, {"fund": {"opening": opening_fund}})
-    load_scheme(base)  # so that its own faults are not blamed on a variant
-    variants, _, notes = apply_scenarios(scenarios, base, stress_scheme)
-    reforms = [reforms] if isinstance(reforms, str | Path) else reforms
-    try:
-        check_names([*variants, *(Path(reform).stem for reform in reforms)])
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    for reform in reforms:
-        overlay = read_document(reform, "reforms")
-        variants[Path(reform).stem] = base.overlaid(overlay.name, overlay.content, overlay.sha256)
-    job, book = open_projection(
-        members, base, variants, valuation_day(valuation_date), years, closed, file_format, threads
-    )
-    job.description["options"]["opening_fund"] = opening_fund
-    book.messages += notes
-    if opening_fund is None:
-        book.messages += opening_fund_doubts(job.projectors[None].scheme.spec, job.today, SYNTHETIC in book)
-    job = replace(job, reforms=[Path(reform).stem for reform in reforms])
-    return execute(
-        job, book, Settings(out, threads, strict, resume, scheduler, progress, force, accept, max_rejected), Projection
-    )
-
-
-def open_projection(
-    members: Data,
-    base: Document,
-    variants: dict[str, Document],
-    today: dt.date | None,
-    years: int,
-    closed: bool,
-    form: FileFormat | None,
-    threads: int | None = None,
-) -> tuple[ProjectionJob, Book]:
-    if not 1 <= years <= MOST_YEARS:
-        raise InputError(f"years must be from 1 to {MOST_YEARS}, not {years}")
-    schemes = {name: load_scheme(document) for name, document in [(None, base), *variants.items()]}
+        scheme = load_scheme(scheme.document.overlaid(scheme.document.name, {"fund": {"opening": opening_fund}}))
+    base, schemes = scheme.document, dict[str | None, Scheme]({None: scheme})
+    stresses, _, notes = apply_scenarios(options.scenarios, base, stress_scheme)
+    reforms = _reforms(options, base, stresses)
+    variants = stresses | reforms
+    schemes |= {name: load_scheme(document) for name, document in variants.items()}
+    members, form, threads = options.members, options.file_format, options.threads
     book = Book(members, COLUMNS, MEMBER_ID, form or FileFormat(), threads=threads, kinds=Kinds("status", STATUSES))
     book.defaults = [column for column in OPTIONAL if column not in book and _IN_PLACE_OF.get(column, "") not in book]
     book.messages += passed_over(book)
@@ -147,16 +110,21 @@ def open_projection(
         if column in book:
             raise needs_valuation_date(column)
     today = today or schemes[None].spec.valuation_date
-    options = {"valuation_date": today, "years": years, "closed": closed, "opening_fund": None}
-    description = {"command": "project", "options": options, "basis": schemes[None].record()}
+    chosen = {"valuation_date": today, "years": years, "closed": closed, "opening_fund": opening_fund}
+    description = {"command": "project", "options": chosen, "basis": schemes[None].record()}
     description |= own_tables(file for scheme in schemes.values() for file in scheme.files)
     if variants:
         description["scenario_bases"] = {name: schemes[name].record() for name in variants}
     book.messages += [message for scheme in schemes.values() for message in scheme.messages]
     calendar, awarded_under = Calendar.starting(today), schemes[None].spec
     book.messages += _earlier_rules(schemes, calendar.valuation_year)
+    book.messages += notes
+    if opening_fund is None:
+        book.messages += opening_fund_doubts(awarded_under, today, SYNTHETIC in book)
     projectors = {name: Projector.of(scheme, calendar, years, awarded_under) for name, scheme in schemes.items()}
-    return ProjectionJob(projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description), book
+    return ProjectionJob(
+        projectors, pa.field(MEMBER_ID, book.id_type), today, closed, description, list(reforms), opening_fund is None
+    ), book
 
 
 def _earlier_rules(schemes: dict[str | None, Scheme], year: int) -> list[Message]:

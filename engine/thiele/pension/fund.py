@@ -9,6 +9,7 @@ from thiele_kernels.arrays import Floats, Ints
 
 from ..files.names import SEXES
 from .projector import BENEFITS, BORN_BY, FLOWS, Projector
+from .summary import FundFigures
 
 HEADS = ("actives", "retired", "disabled", "survivors")
 _MORE = ("inactive", "special", "orphans", "new_retirees")
@@ -86,7 +87,7 @@ def by_year(projector: Projector, flows: Floats, joining: Floats) -> pl.DataFram
     )
 
 
-def balance(projector: Projector, projection: pl.DataFrame) -> dict[str, Any]:
+def balance(projector: Projector, projection: pl.DataFrame) -> FundFigures:
     fund = projector.scheme.spec.fund
     salaries, contributions, state, benefits = (
         float(projection[f"pv_{name}"].to_numpy().sum())

@@ -13,7 +13,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.scenarios import BASE
 from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
-from ..messages import Message, note
+from ..messages import note
 from ..runs.findings import Findings
 from ..runs.job import (
     LABEL,
@@ -36,6 +36,7 @@ from .entrants import entrants
 from .members import STATUSES, SYNTHETIC, read_members
 from .opening_fund import opening_fund_doubts
 from .projector import AMOUNTS, FIGURES, FLOWS, Projector
+from .summary import SchemeFigures
 from .totals import balance_range, counted, differences, member_totals, total_terms
 
 MEMBERS = "members"
@@ -49,7 +50,8 @@ class ProjectionJob:
     today: dt.date
     closed: bool
     description: Summary
-    reforms: Sequence[str] = ()  # those of the variants that are not scenarios
+    reforms: Sequence[str]  # those of the variants that are not scenarios
+    has_own_fund: bool  # whether the opening fund is the scheme's
     main_table = MEMBERS
     lists_rejected = False
 
@@ -102,7 +104,8 @@ class ProjectionJob:
 
     def finish(self, series: Series) -> Outcome:
         frames: dict[str, pl.DataFrame | Stream] = {}
-        summaries, joined = {}, {}
+        summaries: dict[str, SchemeFigures] = {}
+        joined = {}
         for name, projector in self.projectors.items():
             own = series.under(in_scenario(name, ""))
             totals = member_totals(own)
@@ -111,18 +114,21 @@ class ProjectionJob:
             joined[name] = float(joining.sum())
             projection = frames[in_scenario(name, "projection")] = fund.by_year(projector, flows, joining)
             frames[in_scenario(name, "projection_by_age")] = fund.by_age(projector, flows, joining)
-            summaries[name or BASE] = fund.balance(projector, projection) | totals
-        base = self.projectors[None]
-        summary = summaries[BASE] | {
+            summaries[name or BASE] = {**fund.balance(projector, projection), **totals}
+        base, is_synthetic = self.projectors[None], bool(series.keys(SYNTHETIC))
+        summary = {
+            **summaries[BASE],
             "currency": base.scheme.spec.currency,
             "last_year": base.calendar.first_year + base.horizon - 1,
             "balance_range": balance_range(summaries, self.reforms),
-            SYNTHETIC: bool(series.keys(SYNTHETIC)),
+            SYNTHETIC: is_synthetic,
         }
         if variants := {name: each for name, each in summaries.items() if name != BASE}:
             frames |= {"scenarios": differences(summaries), DISTRIBUTION: distribution_table(variants, series)}
             summary |= {"reforms": list(self.reforms), "scenarios": variants}
-        return Outcome(frames, summary, [*self._doubts(summary), *map(note, self._notes(summaries, joined))])
+        lives = counted(summaries[BASE])
+        doubts = opening_fund_doubts(base.scheme.spec, self.today, is_synthetic, lives) if self.has_own_fund else ()
+        return Outcome(frames, summary, [*doubts, *map(note, self._notes(summaries, joined))])
 
     def _with_entrants(self, projector: Projector, sums: Floats | None, actives: float) -> tuple[Floats, Floats]:
         flows = np.zeros((2 * projector.generations, projector.horizon, len(FLOWS)))
@@ -137,7 +143,7 @@ class ProjectionJob:
         projector.add_orphans(flows)
         return flows, joining
 
-    def _notes(self, summaries: Mapping[str, Summary], entrants: Mapping[str | None, float]) -> Iterator[str]:
+    def _notes(self, summaries: Mapping[str, SchemeFigures], entrants: Mapping[str | None, float]) -> Iterator[str]:
         """What moves the figures in a way that a reader would not expect."""
         if loading := float(self.projectors[None].scheme.spec.pension.loading.steps(self.today.year)):
             yield f"every pension is loaded by {loading:.1%}, as pension.loading says, to meet the fund's accounts"
@@ -153,14 +159,8 @@ class ProjectionJob:
             if before and abs(after / before - 1) > NOTICEABLE:
                 yield f"{name} changes the value of the pensions in payment by {after / before - 1:+.1%}"
 
-    def _doubts(self, summary: Summary) -> list[Message]:
-        if self.description["options"]["opening_fund"] is not None:
-            return []
-        spec = self.projectors[None].scheme.spec
-        return list(opening_fund_doubts(spec, self.today, summary[SYNTHETIC], counted(summary)))
 
-
-def _in_payment(summary: Summary) -> float:
+def _in_payment(summary: SchemeFigures) -> float:
     """The value of the pensioners' own pensions, with the bonuses of those who can leave no survivor."""
     own = {
         "retired": "old_age",

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from functools import cache
 
 from ..doubts import Doubt
 from ..messages import Message
@@ -19,10 +20,15 @@ def opening_fund_doubts(
         yield Doubt.OPENING_FUND(f"the scheme's opening fund {cause}", "give --opening-fund")
 
 
+@cache
+def _bundled_fund() -> dict[str, float]:
+    return dict(read_scheme("iess").content["fund"])
+
+
 def _causes(spec: SchemeSpec, today: dt.date, is_synthetic: bool, lives: float | None) -> Iterator[str]:
     if today != spec.valuation_date:
         yield f"is that of {spec.valuation_date}, not of {today}"
-    fund, of_iess = spec.fund, read_scheme("iess").content["fund"]
+    fund, of_iess = spec.fund, _bundled_fund()
     is_iess = fund.opening == of_iess["opening"]
     members = fund.members if is_iess or fund.members != of_iess["members"] else 0  # else they are only inherited
     if is_iess and not is_synthetic:

@@ -3,20 +3,22 @@
 import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ..basis.basis import load_rates, record, table_files
 from ..basis.curve import in_percent
-from ..basis.documents import Accept, Document, Section, one_of
+from ..basis.documents import Accept, Document, GivenDocument, Section, one_of
 from ..basis.ranges import LARGEST_MULTIPLIER
 from ..basis.rates import Rate
 from ..basis.schema import RateSpec
 from ..basis.understood import table_messages, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
+from ..files.run_record import BasisRecord
 from ..messages import Message
 from .keyed import FIRST_YEAR, DatedTables, Keyed, constant, dated, dated_flag, dated_tables, keyed
+from .overlays import read_scheme
 
 # Each rate of a scheme, and the state that it leads to.
 RATES = {
@@ -245,11 +247,17 @@ class Scheme:
         """Of its tables."""
         return table_files(self.spec.rates.values())
 
-    def record(self) -> dict[str, Any]:
-        return record(self.document, self.files) | understood(tables_of(self.rates))
+    def record(self) -> BasisRecord:
+        return {**record(self.document, self.files), "understood": understood(tables_of(self.rates))}
 
 
-def load_scheme(document: Document) -> Scheme:
+GivenScheme = GivenDocument | Scheme
+
+
+def load_scheme(scheme: GivenScheme | Document) -> Scheme:
+    if isinstance(scheme, Scheme):
+        return scheme
+    document = scheme if isinstance(scheme, Document) else read_scheme(scheme)
     spec = document.validate(SchemeSpec)
     rates = load_rates(document, spec.rates)
     for name, rate in rates.items():

@@ -11,7 +11,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.scenarios import BASE
 from ..errors import InputError, RunError
 from ..files.locations import Location
-from ..runs.results import Run
+from ..runs.results import Run, as_run
 
 
 def sustain(run: Run | Location, until: int, *, start: int | None = None) -> pl.DataFrame:
@@ -25,11 +25,11 @@ def sustain(run: Run | Location, until: int, *, start: int | None = None) -> pl.
         until: the last year at whose end the fund must hold.
         start: the year from which the new rate or share applies; the first by default.
     """
-    opened = run if isinstance(run, Run) else Run._open(run)
+    opened = as_run(run)
     if opened.summary["command"] != "project":
         raise RunError("only a projection has a fund to sustain")
     rows = []
-    for name, basis in {None: opened.summary["basis"], **opened.summary.get("scenario_bases", {})}.items():
+    for name, basis in [(None, opened.summary["basis"]), *opened.summary.get("scenario_bases", {}).items()]:
         table, fund = opened.table("projection", name), basis["definition"]["fund"]
         first, last = table["year"][0], table["year"][-1]
         if not first <= (first if start is None else start) <= until <= last:

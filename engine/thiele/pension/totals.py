@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ..basis.scenarios import BASE
-from ..runs.job import Summary
 from ..runs.series import Series, Term
 from .members import STATUSES, Members
 from .projector import AMOUNTS, RETIREMENT, MemberResults
+from .summary import BalanceRange, MemberTotals, SchemeFigures
 
 
 def total_terms(members: Members, results: MemberResults) -> Iterator[Term]:
@@ -21,28 +21,34 @@ def total_terms(members: Members, results: MemberResults) -> Iterator[Term]:
         yield Term(name, (), np.array([retirees.sum(), (retirees * results.figures[name][known]).sum()]))
 
 
-def member_totals(series: Series) -> Summary:
+def member_totals(series: Series) -> MemberTotals:
     """The means are over all the old-age pensions that today's members are expected to start."""
     names = ("count", *AMOUNTS)
     by_status = series.total("totals", len(STATUSES) * (1 + len(names))).reshape(len(STATUSES), -1).tolist()
-    totals = {
+    totals: dict[str, dict[str, float]] = {
         status: {"members": int(rows)} | dict(zip(names, sums, strict=True))
         for status, (rows, *sums) in zip(STATUSES, by_status, strict=True)
         if rows
     }
-    summary: Summary = {"accrued_liability": sum((each["pv_accrued"] for each in totals.values()), 0.0)}
-    for name in RETIREMENT:
+
+    def mean(name: str) -> float | None:
         retirees, total = series.total(name, 2).tolist()
-        summary[name] = total / retirees if retirees else None
-    return summary | {"totals": totals}
+        return total / retirees if retirees else None
+
+    return MemberTotals(
+        accrued_liability=sum((each["pv_accrued"] for each in totals.values()), 0.0),
+        retirement_age=mean("retirement_age"),
+        replacement_rate=mean("replacement_rate"),
+        totals=totals,
+    )
 
 
-def counted(summary: Summary) -> float:
+def counted(summary: MemberTotals) -> float:
     """The lives that a scheme's `fund.members` counts: all but the inactive."""
     return float(sum(row["count"] for status, row in summary["totals"].items() if status != "inactive"))
 
 
-def balance_range(summaries: Mapping[str, Summary], reforms: Sequence[str]) -> Summary | None:
+def balance_range(summaries: Mapping[str, SchemeFigures], reforms: Sequence[str]) -> BalanceRange | None:
     """Over the base and the scenarios, if there are any. A reform is a choice, not a doubt, so it is left out."""
     balances = {name: each["actuarial_balance"] for name, each in summaries.items() if name not in reforms}
     if list(balances) == [BASE]:
@@ -51,7 +57,7 @@ def balance_range(summaries: Mapping[str, Summary], reforms: Sequence[str]) -> S
     return {"low": balances[low], "high": balances[high], "low_scenario": low, "high_scenario": high}
 
 
-def differences(summaries: Mapping[str, Summary]) -> pl.DataFrame:
+def differences(summaries: Mapping[str, SchemeFigures]) -> pl.DataFrame:
     """The base comes first."""
     measures = {
         "actuarial_balance": pl.Float64,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -20,12 +21,18 @@ from ..runs.series import Series, Term, added
 from ..valuation.look_ahead import LookAhead, cannot_project, look_ahead
 from ..valuation.product.model import ProductModel
 from ..valuation.results.analysis import AnalysedPolicies, Analysis
+from ..valuation.results.summary import BookTotals
 from ..valuation.results.tables import GroupRows, GroupSums, ProductSums, group_fields, places_in, streamed
 from ..workers import Workers
 from .profits import profits_of
 from .target import target_premiums
 
 TARGET = "target_premium"
+
+
+class ProfitFigures(TypedDict):
+    profit: dict[str, float | None]  # premiums, npv, margin, irr and payback
+    profit_by_product: dict[str, dict[str, float | None]]
 
 
 @dataclass(frozen=True)
@@ -100,10 +107,10 @@ class ProfitTest(Analysis):
         return Piece(terms=terms)
 
     def finish(
-        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: BookTotals
     ) -> Outcome:
         by_product = {name: series.total(f"profit/{name}", 2) for name in totals["totals"]}
-        summary = {
+        summary: ProfitFigures = {
             "profit": self._measures(added([np.zeros(2), *by_product.values()])),
             "profit_by_product": {name: self._measures(sums) for name, sums in by_product.items()},
         }

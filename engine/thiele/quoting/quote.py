@@ -11,11 +11,10 @@ from thiele_kernels.arrays import Floats
 
 from ..basis.basis import at_flat_interest, load_basis
 from ..basis.products import Payment
-from ..inspection.explain import Explanation, explain_policy
+from ..inspection.explain import Explanation, explain
 from ..reporting.language import Language
-from ..reporting.parts import CENTS, COLOURS, TEXT, Page, PageSection, Table, series_chart
+from ..reporting.parts import CENTS, COLOURS, TEXT, Details, Page, PageSection, Table, series_chart
 from ..valuation.book import POLICY_ID
-from ..valuation.job import open_valuation
 from ..valuation.product.model import ProductModel
 from .form import INTEREST
 
@@ -31,7 +30,7 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     policy = pl.DataFrame(
         [{POLICY_ID: 1, "product": product.name, "state": product.states[0], "time_in_state": 0, **columns}]
     )
-    both = {name: explain_policy(*open_valuation(policy, basis, product.today, name), 1) for name in METHODS}
+    both = {name: explain(policy, basis, 1, valuation_date=product.today, method=name) for name in METHODS}
     totals, first = both[method].policy, product.states[0]
     headlines = [(t("Value of benefits"), t.number(totals["pv_benefits"], CENTS))]
     if premium := product.spec.premium:
@@ -55,7 +54,7 @@ def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Lang
     ]
     reserve = series_chart(t, "line", over_time(**{f"reserve_{first}": first}), t("Reserve"))
     note = t("For a life that is then in the state {state}, before that date's premium.", state=first)
-    sections = [
+    sections: list[PageSection | Details] = [
         PageSection(t("What each benefit costs"), table=_costs(product, totals, t)),
         PageSection(t("State probabilities"), charts=charts),
         PageSection(t("The reserve's path"), note, charts=[reserve]),

@@ -1,6 +1,7 @@
 """`thiele.report`."""
 
 import os
+from dataclasses import replace
 
 from ..errors import InputError
 from ..files.export import write_text
@@ -8,22 +9,13 @@ from ..files.locations import Location, display
 from ..files.run_record import inputs_of
 from ..files.sheets import write_workbook
 from ..files.writer import Output
+from ..jobs import JOBS
 from ..runs.reports import is_report, report_in
-from ..runs.results import Run
-from .change import change_page
+from ..runs.results import Run, as_run
 from .html import chart_script, render
 from .language import Language
-from .projection import projection_page
+from .overview import page_of
 from .provenance import basis_used, in_plain_words, messages_in_words, rejected_rows, what_was_read
-from .valuation import valuation_page
-
-_PAGES = {
-    "value": valuation_page,
-    "capital": valuation_page,
-    "profit": valuation_page,
-    "change": change_page,
-    "project": projection_page,
-}
 
 
 def report(
@@ -38,12 +30,9 @@ def report(
         xlsx: also write the tables as a workbook of the same name.
         force: replace a file that thiele did not write, or that has been changed since.
     """
-    opened, t = run if isinstance(run, Run) else Run._open(run), Language.of(lang)
-    if opened.summary["command"] not in _PAGES or (out is None and opened._folder is None):
-        raise InputError(
-            "a report needs a valuation, capital, a profit test, a change or a projection,"
-            " and a file to write if it has no folder"
-        )
+    opened, t = as_run(run), Language.of(lang)
+    if opened.summary["command"] not in JOBS or (out is None and opened._folder is None):
+        raise InputError(f"a report needs a run of {', '.join(JOBS)}, and a file to write if it has no folder")
     target = os.fspath(out) if out else report_in(opened._folder or "")
     if not target.lower().endswith((".html", ".htm")):
         raise InputError(f"the report's name should end in .html, not be {display(target)}")
@@ -52,9 +41,9 @@ def report(
 
 
 def write_report(opened: Run, t: Language, html: Output, workbook: Output | None = None) -> str:
-    page = _PAGES[opened.summary["command"]](opened, t)
-    page.sections += [rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
-    page.sections += basis_used(opened, t)
+    page = page_of(opened, t)
+    sections = [*page.sections, rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
+    page = replace(page, parts=[*sections, *basis_used(opened, t)])
     messages = [("note" if each.level == "note" else "warning", each.text) for each in messages_in_words(opened, t)]
     write_text(
         render("report.html", page=page, summary=opened.summary, messages=messages, t=t, script=chart_script()), html

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ..runs.results import Run
+from ..closing.api import Change
 from .language import Language
-from .parts import CENTS, TEXT, WHOLE, Page, PageSection, Table, summed
+from .parts import CENTS, TEXT, WHOLE, Details, Page, PageSection, Table, summed
 from .waterfall import Level, level_table, waterfall
 
 
-def change_page(run: Run, t: Language) -> Page:
+def change_page(run: Change, t: Language) -> Page:
     summary, steps = run.summary, run.summary["change"]
     figures = {
         t("Opening reserve"): steps["opening"],
@@ -20,7 +20,8 @@ def change_page(run: Run, t: Language) -> Page:
     if booked := summary.get("booked"):
         figures = {t("Closing booked reserve"): booked["closing"], t("Opening booked reserve"): booked["opening"]}
         figures[t("Closing best estimate")] = steps["closing"]
-    title, sections = t("Analysis of change"), [_walk(run, t), _experience(run, t)]
+    title = t("Analysis of change")
+    sections: list[PageSection | Details] = [_walk(run, t), lambda: [_experience(run, t)]]
     if "surplus" in summary:
         first, *others = figures.items()
         figures = dict([first, (t("Surplus"), summary["surplus"]["surplus"]), *others])
@@ -28,7 +29,7 @@ def change_page(run: Run, t: Language) -> Page:
     return Page(title, [(name, t.number(amount)) for name, amount in figures.items()], sections)
 
 
-def _walk(run: Run, t: Language) -> PageSection:
+def _walk(run: Change, t: Language) -> PageSection:
     summary, options = run.summary, run.summary["options"]
     names = {
         "opening": t("Opening reserve"),
@@ -61,7 +62,7 @@ def _walk(run: Run, t: Language) -> PageSection:
     return PageSection(t("From one reserve to the next"), note, level_table(levels, t("Step"), t), [figure])
 
 
-def _experience(run: Run, t: Language) -> PageSection:
+def _experience(run: Change, t: Language) -> PageSection:
     moves = summed(run, "experience", ["product", "from", "to"], ["actual", "expected"])
     moves = moves.filter(pl.col("from").ne_missing(pl.col("to"))).with_columns(
         pl.col("to").fill_null(t("not in the new book")), ratio=_ratio()
@@ -77,7 +78,7 @@ def _ratio() -> pl.Expr:
     return pl.when(pl.col("expected") > 0).then(pl.col("actual") / pl.col("expected"))
 
 
-def _surplus(run: Run, t: Language) -> Iterator[PageSection]:
+def _surplus(run: Change, t: Language) -> Iterator[PageSection]:
     summary = run.summary
     names = {
         "premiums": t("Premiums"),
@@ -121,7 +122,7 @@ def _surplus(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("Surplus by product"), note, Table(frame, columns, total=True))
 
 
-def _rejected_lines(run: Run, t: Language) -> Iterator[PageSection]:
+def _rejected_lines(run: Change, t: Language) -> Iterator[PageSection]:
     if rejected := run.summary["ledger_rejected"]:
         frame = pl.DataFrame([{"reason": t.message(reason), **each} for reason, each in rejected.items()])
         columns = {"reason": (t("Reason"), TEXT), "lines": (t("Lines"), WHOLE), "amount": (t("Amount"), CENTS)}

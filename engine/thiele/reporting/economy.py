@@ -5,29 +5,43 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from ..runs.job import Summary
-from ..runs.results import Run
+from ..valuation.api import Valuation
+from ..valuation.results.summary import EconomyFigures, MartingaleMean
 from .language import Language
-from .parts import CENTS, COLOURS, TEXT, WHOLE, PageSection, Table, chart, in_unit, product_table, summed, trace, unit
+from .parts import (
+    CENTS,
+    COLOURS,
+    TEXT,
+    WHOLE,
+    Details,
+    PageSection,
+    Table,
+    chart,
+    in_unit,
+    product_table,
+    summed,
+    trace,
+    unit,
+)
 
 MOST_BARS = 40
 RATIO = ",.4f"
 _SHADE = "rgba(0, 114, 178, 0.2)"  # the first colour; the inner band lies on the outer
 
 
-def economy_sections(run: Run, t: Language) -> Iterator[PageSection]:
+def economy_parts(run: Valuation, t: Language) -> Iterator[PageSection | Details]:
     if not (found := run.summary.get("economy")):
         return
     if found["guarantees"]:
-        yield from (_guarantees(found, t), _spread(run, t), _fan(run.table("accounts"), t))
-    yield _martingale_test(found["martingale_test"], t)
+        yield from (_guarantees(found, t), _tails(run, t))
+        yield lambda: [_spread(run, t), _fan(run.table("accounts"), t)]
+    yield lambda: [_martingale_test(found["martingale_test"], t)]
 
 
-def _guarantees(found: Summary, t: Language) -> PageSection:
+def _guarantees(found: EconomyFigures, t: Language) -> PageSection:
     costs = [*found["guarantees"].items(), (t("Total"), found["all_guarantees"])]
     figures = {"cost": t("Cost of guarantees"), "error": t("Standard error"), "time_value": t("Time value")}
-    if "time_value_error" in found["all_guarantees"]:  # a stored run may lack it
-        figures["time_value_error"] = t("Standard error of the time value")
+    figures["time_value_error"] = t("Standard error of the time value")
     rows = [{"product": name, **cost} for name, cost in costs]
     note = t(
         "The cost is what benefits pay beyond their share of the account."
@@ -36,28 +50,32 @@ def _guarantees(found: Summary, t: Language) -> PageSection:
     return PageSection(t("Guarantees"), note, product_table(rows, figures, t))
 
 
-def _spread(run: Run, t: Language) -> PageSection:
+def _tails(run: Valuation, t: Language) -> PageSection:
     found = run.summary["economy"]
-    totals = summed(run, "economy", ["scenario", *["weight"] * found.get("weighted", False)], ["reserve"])
-    weights = totals["weight"].to_numpy() * len(totals) if "weight" in totals.columns else None
     figures = {t("Mean"): run.summary["portfolio"]["reserve"], t("Standard error"): found["reserve_error"]}
     for level, mean in found["tail_means"].items():
         figures[t("Tail mean at {x}%", x=t.number(float(level.replace("_", ".")), ".3g"))] = mean
-    row = pl.DataFrame([figures], dict.fromkeys(figures, pl.Float64))
+    table = Table(
+        pl.DataFrame([figures], dict.fromkeys(figures, pl.Float64)), {label: (label, WHOLE) for label in figures}
+    )
+    note = t(
+        "Over {n} economic scenarios. A tail mean at 90% is the mean of the largest tenth of the totals.",
+        n=t.number(found["scenarios"]),
+    )
+    return PageSection(t("The reserve over scenarios"), note, table)
 
+
+def _spread(run: Valuation, t: Language) -> PageSection:
+    totals = summed(run, "economy", ["scenario", *["weight"] * run.summary["economy"]["weighted"]], ["reserve"])
+    weights = totals["weight"].to_numpy() * len(totals) if "weight" in totals.columns else None
     divisor, name = unit(t, totals["reserve"])
     counts, edges = np.histogram(
         totals["reserve"].to_numpy() / divisor, min(MOST_BARS, int(len(totals) ** 0.5)), weights=weights
     )
     bars = trace("bar", t("Scenarios"), pl.Series((edges[:-1] + edges[1:]) / 2), pl.Series(counts))
     figure = chart(t, [bars], in_unit(t("Total reserve"), name), t("Scenarios"), bargap=0.05)
-    note = t(
-        "Over {n} economic scenarios. A tail mean at 90% is the mean of the largest tenth of the totals.",
-        n=t.number(found["scenarios"]),
-    )
     data = Table(totals, {"scenario": (t("Scenario"), TEXT), "reserve": (t("Total reserve"), CENTS)})
-    table = Table(row, {label: (label, WHOLE) for label in figures})
-    return PageSection(t("The reserve over scenarios"), note, table, [figure], data)
+    return PageSection(t("Spread of the reserve"), charts=[figure], data=data)
 
 
 def _fan(accounts: pl.DataFrame, t: Language) -> PageSection:
@@ -75,14 +93,14 @@ def _fan(accounts: pl.DataFrame, t: Language) -> PageSection:
     return PageSection(t("Accounts in force"), note, charts=[figure], data=data)
 
 
-def _martingale_test(tests: Summary, t: Language) -> PageSection:
+def _martingale_test(tests: dict[str, list[MartingaleMean]], t: Language) -> PageSection:
     """A row for each time, and two columns for each index."""
     frame = pl.DataFrame({"time": [t.number(row["time"], ".4g") for row in next(iter(tests.values()))]})
     columns = {"time": (t("Years"), TEXT)}
     for name, rows in tests.items():
         label = t("Discount factor") if name == "discount" else name
         for key, heading in {"mean": label, "error": t("Error of {x}", x=label.lower())}.items():
-            frame = frame.with_columns(pl.Series(f"{key} of {name}", [row[key] for row in rows], pl.Float64))
+            frame = frame.with_columns(pl.Series(f"{key} of {name}", [dict(row)[key] for row in rows], pl.Float64))
             columns[f"{key} of {name}"] = (heading, RATIO)
     note = t(
         "Each mean should be 1, within a few standard errors:"

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from ..basis.documents import BUNDLED
+from ..pension.api import Projection
+from ..pension.summary import ProjectionSummary
 from ..pension.totals import counted
-from ..runs.job import Summary
-from ..runs.results import Run
 from .language import Language
 from .parts import COLOURS, TEXT, WHOLE, Figure, PageSection, Table, chart, trace, unit
 
@@ -26,7 +26,7 @@ class Comparison(NamedTuple):
     source: str
 
 
-def is_whole_iess(summary: Summary) -> bool:
+def is_whole_iess(summary: ProjectionSummary) -> bool:
     basis, options = summary["basis"], summary["options"]
     scheme, whole = basis["definition"], basis["definition"]["fund"]["members"]
     as_bundled = (
@@ -35,22 +35,26 @@ def is_whole_iess(summary: Summary) -> bool:
     return as_bundled and abs(counted(summary) / whole - 1) < 0.05
 
 
-def comparisons(run: Run, points: pl.DataFrame) -> Iterator[Comparison]:
+def comparisons(run: Projection, points: pl.DataFrame) -> Iterator[Comparison]:
     """With each figure after 2020 that the projection reaches."""
     years = run.table("projection")
     at_start = dict(points.filter(time=CALIBRATED_ON).select("figure", "value").rows())
     for figure, time, value, source in points.filter(pl.col("time") > CALIBRATED_ON).rows():
         if figure in years.columns and time <= years["year"][-1]:
             projected = float(np.interp(time, years["year"], years[figure]))
-        elif figure in run.summary and time == years["year"][-1] and run.summary["options"].get("opening_fund") is None:
-            projected = run.summary[figure]
+        elif (
+            figure == "actuarial_balance"
+            and time == years["year"][-1]
+            and run.summary["options"]["opening_fund"] is None
+        ):
+            projected = run.summary["actuarial_balance"]
         else:
             continue
         growth = (projected - at_start[figure]) / (value - at_start[figure]) if figure in MODELLED else None
         yield Comparison(figure, time, value, projected, growth, source)
 
 
-def observed(run: Run, t: Language) -> Iterator[PageSection]:
+def observed(run: Projection, t: Language) -> Iterator[PageSection]:
     if not is_whole_iess(run.summary):
         return
     labels = {"retired": t("Old-age pensioners"), "benefits": t("Benefits"), "contributions": t("Contributions")}

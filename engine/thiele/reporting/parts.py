@@ -1,7 +1,7 @@
 """What a page is made of: tables, charts and sections. Charts are Plotly figures, as plain data."""
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
@@ -68,12 +68,24 @@ class PageSection:
     data: Table | None = None  # behind the charts; only the workbook shows it
 
 
+Details = Callable[[], Iterable[PageSection]]  # sections that read a run's tables, which only its report shows
+
+
 @dataclass
 class Page:
     title: str
     headlines: list[tuple[str, str]] = field(default_factory=list)
-    sections: list[PageSection] = field(default_factory=list)
+    parts: list[PageSection | Details] = field(default_factory=list)
     notice: str = ""  # above all else
+
+    @property
+    def sections(self) -> list[PageSection]:
+        return [section for part in self.parts for section in (part() if callable(part) else [part])]
+
+    @property
+    def first_tables(self) -> dict[str, Table]:
+        """By title, those that come of the run's summary alone."""
+        return {part.title: part.table for part in self.parts if not callable(part) and part.table}
 
 
 def two_columns(rows: Iterable[tuple[str, object]], first: str, second: str, prose: bool = False) -> Table:
@@ -90,14 +102,16 @@ def grouped_section(title: str, note: str, rows: list[tuple[str, str, str]], hea
     return PageSection(title, note, Table(shown, columns, prose=True), data=Table(frame, columns))
 
 
-def product_table(rows: list[Summary], figures: dict[str, str], t: Language) -> Table:
+def product_table(rows: Sequence[Summary], figures: dict[str, str], t: Language) -> Table:
     """The last row is the total."""
-    frame = pl.DataFrame(rows, {"product": pl.String} | dict.fromkeys(figures, pl.Float64))
+    frame = pl.DataFrame(
+        rows, {"product": pl.String} | {key: pl.Int64 if key == "policies" else pl.Float64 for key in figures}
+    )
     columns = {"product": (t("Product"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()}
     return Table(frame, columns, total=True)
 
 
-def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: str = ",~r", **layout: Any) -> Figure:
+def chart(t: Language, traces: list[Figure], x: str, y: str, y_format: str = ",~r", **layout: Any) -> Figure:
     """`layout` goes to Plotly; its xaxis and yaxis add to the usual ones."""
     axis = {
         "automargin": True,
@@ -130,9 +144,9 @@ def chart(t: Language, traces: list[dict[str, Any]], x: str, y: str, y_format: s
     }
 
 
-def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: Any) -> dict[str, Any]:
+def trace(kind: str, name: str, x: pl.Series, y: pl.Series, **more: object) -> Figure:
     """A "bar", a "line", or an "area" of a stack."""
-    shape: dict[str, dict[str, Any]] = {
+    shape: dict[str, Figure] = {
         "bar": {"type": "bar"},
         "line": {"mode": "lines" if len(x) > 1 else "markers", "line": {"simplify": False}},
         "area": {"stackgroup": "all", "mode": "lines"},

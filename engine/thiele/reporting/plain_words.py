@@ -5,7 +5,7 @@ It is told from the basis's record in run.json, so that a report can say it long
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..basis.accounts import Account
 from ..basis.products import Payment, Product, Transition
@@ -13,9 +13,10 @@ from ..basis.risks import Risks
 from ..basis.schema import BasisSpec, Currency, RateSpec, ScheduleSpec, TableKeys
 from ..basis.steps import to_steps
 from ..expressions import Expression
+from ..files.run_record import BasisRecord, Content
 from .language import Language
 
-Understood = Mapping[str, Mapping[str, Any]]  # by the key that a table is read for: its `TableSummary.record`
+Understood = Mapping[str, Content]  # by the key that a table is read for: its `TableSummary.record`
 
 
 class Statement(NamedTuple):
@@ -28,10 +29,10 @@ class Passage(NamedTuple):
     statements: list[Statement]
 
 
-def basis_in_words(record: Mapping[str, Any], t: Language, products: list[str] | None = None) -> list[Passage]:
+def basis_in_words(record: BasisRecord, t: Language, products: list[str] | None = None) -> list[Passage]:
     """Of these products, or of all; and of the rates and schedules that they use."""
     spec = BasisSpec.model_validate(record["definition"])
-    tables, risks = TableWords(record["understood"], t), Risks(spec)
+    tables, risks = TableWords(record["understood"] or {}, t), Risks(spec)
     chosen = {name: product for name, product in spec.products.items() if products is None or name in products}
     moves = [move for product in chosen.values() for move in product.transitions]
     rates = dict.fromkeys(rate for move in moves for rate in (move.rate, move.technical_rate) if rate)
@@ -49,9 +50,9 @@ def basis_in_words(record: Mapping[str, Any], t: Language, products: list[str] |
     return [*passages, Passage(t("Interest, rates and schedules"), assumptions)]
 
 
-def rates_in_words(record: Mapping[str, Any], t: Language) -> list[Passage]:
+def rates_in_words(record: BasisRecord, t: Language) -> list[Passage]:
     """Of a scheme, whose rates have a multiplier of their own."""
-    tables, statements = TableWords(record["understood"], t), []
+    tables, statements = TableWords(record["understood"] or {}, t), []
     for name, keys in record["definition"]["rates"].items():
         words = tables.of_rate(name, RateSpec.model_validate({k: v for k, v in keys.items() if k != "multiplier"}))
         times = [t("times {x}", x=t.number(keys["multiplier"], ",.6g"))] if "multiplier" in keys else []
@@ -128,7 +129,7 @@ class TableWords:
         table = self._table(self._understood[key], ",.4g", where)
         return t("{x} from {table}", x=_value(expression, t), table=table)
 
-    def _table(self, facts: Mapping[str, Any], form: str, more: list[str] | None = None) -> str:
+    def _table(self, facts: Content, form: str, more: list[str] | None = None) -> str:
         t = self._t
         clocks = {
             "age": t("attained ages"),

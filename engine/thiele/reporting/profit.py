@@ -1,15 +1,19 @@
-"""The sections of a profit test's report."""
+"""The report of a profit test."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import cast
 
 import polars as pl
 
-from ..runs.results import Run
+from ..profit_test.analysis import ProfitFigures
+from ..profit_test.api import Profit
 from .language import Language
-from .parts import CENTS, PERCENT, TEXT, WHOLE, PageSection, Table, series_chart, summed
+from .parts import CENTS, PERCENT, TEXT, WHOLE, Page, PageSection, Table, series_chart, summed
+from .valuation import before_valuation
 
 
-def profit_headlines(run: Run, t: Language) -> list[tuple[str, str]]:
+def profit_page(run: Profit, t: Language) -> Page:
     profit = run.summary["profit"]
     headlines = [
         (_npv_label(run, t), t.number(profit["npv"])),
@@ -17,14 +21,15 @@ def profit_headlines(run: Run, t: Language) -> list[tuple[str, str]]:
     ]
     if profit["irr"] is not None:
         headlines.append((t("Internal rate of return"), t.number(profit["irr"], PERCENT)))
-    return headlines
+    page = Page(t("Profit test"), headlines, [partial(_signature, run, t), *_by_product(run, t)])
+    return before_valuation(page, run, t)
 
 
-def _npv_label(run: Run, t: Language) -> str:
+def _npv_label(run: Profit, t: Language) -> str:
     return t("Net present value at {rate}%", rate=t.number(100 * run.summary["hurdle"], ".6g"))
 
 
-def profit_sections(run: Run, t: Language) -> Iterator[PageSection]:
+def _signature(run: Profit, t: Language) -> Iterator[PageSection]:
     summary = run.summary
     years = summed(run, "signature", ["year"])
     years = years.with_columns(so_far=(pl.col("amount") / (1 + summary["hurdle"]) ** pl.col("year")).cum_sum())
@@ -37,18 +42,21 @@ def profit_sections(run: Run, t: Language) -> Iterator[PageSection]:
         note = t("The profit that is expected at each year's end. Year 0 has the initial expenses of new policies.")
         yield PageSection(t("Profit signature"), note, charts=charts, data=Table(years, columns))
 
+
+def _by_product(run: Profit, t: Language) -> Iterator[PageSection]:
+    summary = run.summary
     note = t("The margin is the net present value over that of the premiums.")
     note += " " + t("There is no rate of return where there could be several.")
     by_product = [*summary["profit_by_product"].items(), (t("Total"), summary["profit"])]
     yield PageSection(t("Profit by product"), note, _measures(run, by_product, t("Product"), t, total=True))
-    if "scenarios" in summary:
-        stressed = [(name, each["profit"]) for name, each in [(t("base"), summary), *summary["scenarios"].items()]]
+    if scenarios := cast(dict[str, ProfitFigures], summary.get("scenarios")):
+        stressed = [(name, each["profit"]) for name, each in [(t("base"), summary), *scenarios.items()]]
         table = _measures(run, stressed, t("Scenario"), t, total=False)
         yield PageSection(t("Profit under stresses"), t("Premiums stay as in the base."), table)
 
 
 def _measures(
-    run: Run, rows: list[tuple[str, dict[str, float | None]]], heading: str, t: Language, total: bool
+    run: Profit, rows: list[tuple[str, dict[str, float | None]]], heading: str, t: Language, total: bool
 ) -> Table:
     columns = {
         "name": (heading, TEXT),

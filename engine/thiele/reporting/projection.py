@@ -1,13 +1,13 @@
 """The report of a projection."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import polars as pl
 
+from ..pension.api import Projection
 from ..pension.fund import PENSIONERS
-from ..runs.job import Summary
-from ..runs.results import Run
+from ..pension.summary import ProjectionSummary
 from . import evidence
 from .language import Language
 from .parts import (
@@ -30,38 +30,40 @@ from .reforms import last_positive_year, variants
 from .scheme_words import unsourced
 
 
-def projection_page(run: Run, t: Language) -> Page:
+def projection_page(run: Projection, t: Language) -> Page:
     summary = run.summary
     title = t("Projection of a closed group") if summary["options"]["closed"] else t("Projection of an open group")
-    sections = [*_totals(run, t), *_retirement(summary, t), *evidence.observed(run, t), *_years(run, t)]
-    sections += [*_pyramids(run, t), *variants(run, t), *unsourced(summary["basis"], t)]
+    details = (partial(each, run, t) for each in (evidence.observed, _years, _pyramids))
+    parts = [
+        *_totals(run, t),
+        *_retirement(summary, t),
+        *details,
+        *variants(run, t),
+        partial(unsourced, summary["basis"], t),
+    ]
     notice = t("The members are synthetic: no figure here comes from a real person's record.")
-    return Page(title, _headlines(run, t), sections, notice if summary.get("synthetic") else "")
+    return Page(title, _headlines(summary, t), parts, notice if summary["synthetic"] else "")
 
 
-def _headlines(run: Run, t: Language) -> list[tuple[str, str]]:
-    """Runs of earlier releases have no currency, range or accrued liability."""
-    summary, currency = run.summary, run.summary.get("currency")
-    balance = t("Actuarial balance to {year}", year=run.table("projection")["year"][-1])
-    headlines = [(in_unit(balance, currency or ""), t.number(summary["actuarial_balance"]))]
-    if span := summary.get("balance_range"):
+def _headlines(summary: ProjectionSummary, t: Language) -> list[tuple[str, str]]:
+    currency, balance = summary["currency"] or "", t("Actuarial balance to {year}", year=summary["last_year"])
+    range_label, ends = t("Its range over the scenarios"), t("none were run")
+    if span := summary["balance_range"]:
         divisor, size = unit(t, pl.Series([span["low"], span["high"]]))
-        ends = {end: t.number(span[end] / divisor) for end in ("low", "high")}
-        headlines.append((in_unit(t("Its range over the scenarios"), size), t("{low} to {high}", **ends)))
-    elif "balance_range" in summary:
-        headlines.append((t("Its range over the scenarios"), t("none were run")))
-    if "accrued_liability" in summary:
-        headlines.append((in_unit(t("Accrued liability"), currency or ""), t.number(summary["accrued_liability"])))
+        range_label = in_unit(range_label, size)
+        ends = t("{low} to {high}", low=t.number(span["low"] / divisor), high=t.number(span["high"] / divisor))
     return [
-        *headlines,
+        (in_unit(balance, currency), t.number(summary["actuarial_balance"])),
+        (range_label, ends),
+        (in_unit(t("Accrued liability"), currency), t.number(summary["accrued_liability"])),
         (t("General average premium"), t.number(summary["general_average_premium"], PERCENT)),
         (t("Fund positive until"), last_positive_year(summary, t)),
         (t("Members"), t.number(sum(each["count"] for each in summary["totals"].values()))),
     ]
 
 
-def _retirement(summary: Summary, t: Language) -> Iterator[PageSection]:
-    if summary.get("retirement_age") is None:
+def _retirement(summary: ProjectionSummary, t: Language) -> Iterator[PageSection]:
+    if summary["retirement_age"] is None:
         return
     runs = [
         (t("base"), summary),
@@ -73,7 +75,7 @@ def _retirement(summary: Summary, t: Language) -> Iterator[PageSection]:
         "replacement_rate": (t("Replacement rate"), ",.1%"),
         "accrued_liability": (t("Accrued liability"), WHOLE),
     }
-    frame = pl.DataFrame([{key: (each | {"name": name})[key] for key in columns} for name, each in runs])
+    frame = pl.DataFrame([{key: {**each, "name": name}[key] for key in columns} for name, each in runs])
     note = t(
         "Means over the old-age pensions that today's members will start. The replacement rate is the first pension"
         " over the last salary."
@@ -81,7 +83,7 @@ def _retirement(summary: Summary, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("What members will get"), note, Table(frame, columns))
 
 
-def _totals(run: Run, t: Language) -> Iterator[PageSection]:
+def _totals(run: Projection, t: Language) -> Iterator[PageSection]:
     statuses = {"active": t("Actives"), "retired": t("Retired"), "disabled": t("Disabled"), "survivor": t("Survivors")}
     statuses |= {"inactive": t("Inactive"), "special": t("Special old age"), "orphan": t("Orphans")}
     figures = {
@@ -91,15 +93,14 @@ def _totals(run: Run, t: Language) -> Iterator[PageSection]:
         "reserve": t("Reserve"),
     }
     note = t("Present values to the end of life, without new entrants.")
-    if "accrued_liability" in run.summary:
+    if run.summary["accrued_liability"] is not None:
         figures["pv_accrued"] = t("Accrued liability")
         note += " " + t(
             "The accrued liability is the part of the benefits that has been earned by the months paid so far."
         )
-    rows: list[dict[str, Any]] = [
-        {"status": statuses[name]} | {key: each[key] for key in figures} for name, each in run.summary["totals"].items()
-    ]
-    rows.append({"status": t("Total")} | {key: float(sum(row[key] for row in rows)) for key in figures})
+    totals = run.summary["totals"]
+    rows = [{"status": statuses[name], **{key: each[key] for key in figures}} for name, each in totals.items()]
+    rows.append({"status": t("Total"), **{key: float(sum(each[key] for each in totals.values())) for key in figures}})
     table = Table(
         pl.DataFrame(rows),
         {"status": (t("Status"), TEXT)} | {key: (label, WHOLE) for key, label in figures.items()},
@@ -108,7 +109,7 @@ def _totals(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("Present members"), note, table)
 
 
-def _years(run: Run, t: Language) -> Iterator[PageSection]:
+def _years(run: Projection, t: Language) -> Iterator[PageSection]:
     frame = run.table("projection").with_columns(cost=pl.col("benefits") + pl.col("administration"))
 
     def table(form: str, **columns: str) -> Table:
@@ -157,7 +158,7 @@ def _years(run: Run, t: Language) -> Iterator[PageSection]:
     )
 
 
-def _pyramids(run: Run, t: Language) -> Iterator[PageSection]:
+def _pyramids(run: Projection, t: Language) -> Iterator[PageSection]:
     frame = run.table("projection_by_age").with_columns(pl.col("age").clip(upper_bound=100) // 5 * 5)
     if frame.is_empty():
         return

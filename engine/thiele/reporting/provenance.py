@@ -1,11 +1,12 @@
 """The closing sections of any report: what was read and rejected, and what the run rests on."""
 
 import json
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import cast
 
 import polars as pl
 
+from ..files.run_record import Content, InputRecord, inputs_read
 from ..messages import Message, note, warning, without_examples
 from ..runs.results import Run
 from ..version import FIRST_RELEASES
@@ -16,75 +17,82 @@ from .scheme_words import assumptions
 
 
 def messages_in_words(run: Run, t: Language, with_ids: bool = False) -> Iterator[Message]:
-    """The doubts that were accepted, the warnings and the notes. Runs of earlier releases have only some of them."""
+    """The doubts that were accepted, the warnings and the notes."""
 
     def words(told: str) -> str:
         return t.message(told if with_ids else without_examples(told))
 
-    for doubt in run.summary.get("accepted", ()):
+    for doubt in run.summary["accepted"]:
         text = t("The doubt {name} was accepted: {seen}.", name=doubt["name"], seen=words(doubt["seen"]))
         yield Message("doubt", text, doubt["name"])
     yield from (warning(words(told)) for told in run.summary["warnings"])
-    yield from (note(words(told)) for told in run.summary.get("notes", ()))
+    yield from (note(words(told)) for told in run.summary["notes"])
 
 
 def rejected_rows(run: Run, t: Language) -> PageSection:
     summary = run.summary
-    counts = {name: t.number(summary[f"rows_{name}"]) for name in ("read", "valued", "rejected")}
+    counts = {"read": summary["rows_read"], "valued": summary["rows_valued"], "rejected": summary["rows_rejected"]}
+    shown = {name: t.number(rows) for name, rows in counts.items()}
     reasons = pl.DataFrame(
         [(t.message(reason), rows) for reason, rows in summary["rejected_by_reason"].items()],
         {"reason": pl.String, "rows": pl.Int64},
         orient="row",
     )
     table = Table(reasons, {"reason": (t("Reason"), TEXT), "rows": (t("Rows"), WHOLE)})
-    text = t("{read} rows read: {valued} valued, {rejected} rejected.", **counts)
-    text = text if len(reasons) else t("{read} rows read, and all were valued.", **counts)
+    text = t("{read} rows read: {valued} valued, {rejected} rejected.", **shown)
+    text = text if len(reasons) else t("{read} rows read, and all were valued.", **shown)
     return PageSection(
         t("Rejected rows") if len(reasons) else t("Rows"), text, table if len(reasons) else None, data=table
     )
 
 
 def what_was_read(run: Run, t: Language, with_lines: bool = False) -> list[PageSection]:
-    """A line of the input can name a person, so a report only counts them. Runs of earlier releases list less."""
-    labels = {
-        "unread_columns": t("Columns not read"),
-        "ignored_columns": t("Columns ignored"),
-        "sheets": t("Sheets read"),
-        "unread_sheets": t("Sheets not read"),
-    }
-    books = {
-        t("How the book was read"): run.summary["input"],
-        t("How the new book was read"): run.summary["input"].get("new"),
-        t("How the ledger was read"): run.summary["input"].get("ledger"),
+    """A line of the input can name a person, so a report only counts them."""
+    titles = {
+        "book": t("How the book was read"),
+        "new": t("How the new book was read"),
+        "ledger": t("How the ledger was read"),
+        "economy": t("How the economy was read"),
     }
     named = t.terms if _is_projection(run) else str  # a book of members has thiele's columns alone
     sections = []
-    for title, book in books.items():
-        if book:
-            read = (
-                named(ours) if ours == theirs else f"{theirs} → {named(ours)}"
-                for ours, theirs in book["columns"].items()
-            )
-            rows = [(t("Columns read"), ", ".join(read))]
-            if book.get("defaults"):
-                rows.append((t("Columns that take their defaults"), ", ".join(map(named, book["defaults"]))))
-            rows += [(label, ", ".join(book[key])) for key, label in labels.items() if book.get(key)]
-            if lines := book.get("skipped_lines"):
-                rows.append((t("Lines left out"), ", ".join(lines) if with_lines else t.number(len(lines))))
-            sections.append(PageSection(title, table=two_columns(rows, t("Item"), t("Value"))))
+    for name, book in inputs_read(run.summary).items():
+        rows = [(label, ", ".join(listed)) for label, listed in lists_of(book, t, named).items() if listed]
+        if book["skipped_lines"] and not with_lines:
+            rows[-1] = (rows[-1][0], t.number(len(book["skipped_lines"])))
+        sections.append(PageSection(titles[name], table=two_columns(rows, t("Item"), t("Value"))))
     return sections
 
 
+def lists_of(book: InputRecord, t: Language, named: Callable[[str], str] = str) -> dict[str, list[str]]:
+    """Which column became what, and all that was not read."""
+    columns = book["columns"].items()
+    return {
+        t("Columns read"): [named(ours) if ours == theirs else f"{theirs} → {named(ours)}" for ours, theirs in columns],
+        t("Columns that take their defaults"): list(map(named, book["defaults"])),
+        t("Columns not read"): book["unread_columns"],
+        t("Columns ignored"): book["ignored_columns"],
+        t("Sheets read"): book["sheets"],
+        t("Sheets not read"): book["unread_sheets"],
+        t("Lines left out"): book["skipped_lines"],
+    }
+
+
 def in_plain_words(run: Run, t: Language) -> list[PageSection]:
-    """Runs of earlier releases did not record what their tables held. A scheme's words are among its assumptions."""
+    """A scheme's words are among its assumptions."""
     basis = run.summary["basis"]
-    if "understood" not in basis or _is_projection(run):
+    if basis["understood"] is None or _is_projection(run):
         return []
-    passages = basis_in_words(basis, t, list(run.summary["totals"]))
+    passages = basis_in_words(basis, t, _products(run))
     rows = [(title, *statement) for title, statements in passages for statement in statements]
     is_old = run.summary["version"] == FIRST_RELEASES
     caveat = t("This is how the present version reads the basis. Some defaults have changed since the run.") * is_old
     return [grouped_section(t("In plain words"), caveat, rows, t("What was understood"), t)]
+
+
+def _products(run: Run) -> list[str]:
+    """Those that its book has."""
+    return list(cast(Content, run.summary)["totals"])
 
 
 def _is_projection(run: Run) -> bool:
@@ -93,23 +101,19 @@ def _is_projection(run: Run) -> bool:
 
 def basis_used(run: Run, t: Language) -> list[PageSection]:
     summary, basis = run.summary, run.summary["basis"]
+    labels = {"book": t("Input"), "new": t("New book"), "ledger": t("Ledger"), "economy": t("Economy")}
+    inputs = {labels[name]: each for name, each in inputs_read(summary).items()}
     facts = [
         (t("Basis"), basis["name"]),
         (t("Valuation date"), summary["options"]["valuation_date"]),
         (t("Method"), summary["options"].get("method")),
-        (t("Input"), summary["input"]["path"]),
-        (t("New book"), summary["input"].get("new", {}).get("path")),
-        (t("Ledger"), summary["input"].get("ledger", {}).get("path")),
-        (t("Economy"), summary.get("economy_file", {}).get("path")),
-        (t("Old basis"), summary.get("old_basis", {}).get("name")),
+        *((label, each["path"]) for label, each in inputs.items()),
+        (t("Old basis"), summary["old_basis"]["name"] if "old_basis" in summary else None),
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
-        (t("Commit"), summary.get("commit")),
-        (t("Processor"), ", ".join(map(t.message, summary.get("processors", ()))) or None),
-        (f"SHA-256, {t('Input').lower()}", summary["input"].get("sha256")),
-        (f"SHA-256, {t('New book').lower()}", summary["input"].get("new", {}).get("sha256")),
-        (f"SHA-256, {t('Ledger').lower()}", summary["input"].get("ledger", {}).get("sha256")),
-        (f"SHA-256, {t('Economy').lower()}", summary.get("economy_file", {}).get("sha256")),
+        (t("Commit"), summary["commit"]),
+        (t("Processor"), ", ".join(map(t.message, summary["processors"])) or None),
+        *((f"SHA-256, {label.lower()}", each.get("sha256")) for label, each in inputs.items()),
         *(
             (f"SHA-256, {name}", digest)
             for name, digest in {basis["name"]: basis["sha256"], **basis["extends"], **basis["tables"]}.items()
@@ -121,7 +125,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
     definition = dict(basis["definition"])
     if "products" in definition:  # only what this book uses
         products = definition["products"] = {
-            k: product for k, product in definition["products"].items() if k in summary["totals"]
+            k: product for k, product in definition["products"].items() if k in _products(run)
         }
         moves = [move for product in products.values() for move in product.get("transitions", [])]
         used = {move.get(key) for move in moves for key in ("rate", "pricing")}
@@ -135,7 +139,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
     ]
 
 
-def _flatten(content: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+def _flatten(content: Content, above: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
     for key, value in content.items():
         place = (*above, key)
         if isinstance(value, dict) and (not above or place[-1] == "payments" or above == ("products",)):

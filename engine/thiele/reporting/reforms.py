@@ -1,31 +1,31 @@
 """The sections of a projection's report on its reforms and scenarios."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
+from ..pension.api import Projection
 from ..pension.distribution import DISTRIBUTION, PENSIONERS
-from ..runs.job import Summary
-from ..runs.results import Run
+from ..pension.summary import FundFigures, ProjectionSummary
 from .language import Language
-from .parts import PERCENT, TEXT, WHOLE, PageSection, Table, chart, in_unit, inert, series_chart, trace, unit
+from .parts import PERCENT, TEXT, WHOLE, Details, PageSection, Table, chart, in_unit, inert, series_chart, trace, unit
 
 
-def last_positive_year(summary: Summary, t: Language) -> str:
+def last_positive_year(summary: FundFigures, t: Language) -> str:
     last = summary["last_year_with_positive_fund"]
     return t.number(last, TEXT) if summary["fund_runs_out"] else t("{year} or later", year=last)
 
 
-def variants(run: Run, t: Language) -> Iterator[PageSection]:
-    """Runs of earlier releases do not say which are reforms, so all of theirs are shown as such."""
+def variants(run: Projection, t: Language) -> Iterator[PageSection | Details]:
     summary = run.summary
     names = list(summary.get("scenarios", ()))
-    reforms = summary.get("reforms", names)
+    reforms = summary.get("reforms", [])
     if reforms:
         yield PageSection(t("Reforms"), _descriptions(summary, reforms, t), _balances(summary, reforms, t))
-        yield _funds(run, reforms, t)
-    if reforms and "reforms" in summary:
-        yield from _distribution(run, reforms, t)
+        yield lambda: [_funds(run, reforms, t)]
+    if reforms and DISTRIBUTION in run._names:
+        yield partial(_distribution, run, reforms, t)
     if scenarios := [name for name in names if name not in reforms]:
         note = t("Each is run alone. The range is from the worst to the best of them, and is no confidence interval.")
         yield PageSection(t("Scenarios"), note, _balances(summary, scenarios, t, described=True))
@@ -33,7 +33,7 @@ def variants(run: Run, t: Language) -> Iterator[PageSection]:
         yield _movers(summary, t)
 
 
-def _description(summary: Summary, name: str, t: Language) -> str:
+def _description(summary: ProjectionSummary, name: str, t: Language) -> str:
     """Its own, if it has one."""
     own, schemes = (
         each["definition"].get("description") for each in (summary["scenario_bases"][name], summary["basis"])
@@ -41,12 +41,12 @@ def _description(summary: Summary, name: str, t: Language) -> str:
     return t.bundled(own) if own and own != schemes else ""
 
 
-def _descriptions(summary: Summary, names: list[str], t: Language) -> str:
+def _descriptions(summary: ProjectionSummary, names: list[str], t: Language) -> str:
     described = ((t.bundled(name), _description(summary, name, t)) for name in names)
     return " ".join(f"{name}: {words.rstrip('.')}." for name, words in described if words)
 
 
-def _balances(summary: Summary, names: list[str], t: Language, described: bool = False) -> Table:
+def _balances(summary: ProjectionSummary, names: list[str], t: Language, described: bool = False) -> Table:
     labels = [(described and _description(summary, name, t)) or t.bundled(name) for name in names]
     rows = [
         {
@@ -56,7 +56,9 @@ def _balances(summary: Summary, names: list[str], t: Language, described: bool =
             "rate": each["general_average_premium"],
             "last": last_positive_year(each, t),
         }
-        for label, each in zip([t("base"), *labels], [summary, *map(summary["scenarios"].get, names)], strict=True)
+        for label, each in zip(
+            [t("base"), *labels], [summary, *(summary["scenarios"][name] for name in names)], strict=True
+        )
     ]
     columns = {
         "name": (t("Scenario"), TEXT),
@@ -68,7 +70,7 @@ def _balances(summary: Summary, names: list[str], t: Language, described: bool =
     return Table(pl.DataFrame(rows), columns)
 
 
-def _funds(run: Run, names: list[str], t: Language) -> PageSection:
+def _funds(run: Projection, names: list[str], t: Language) -> PageSection:
     labels = {None: t("base")} | {name: t.bundled(name) for name in names}
     funds = {str(place): run.table("projection", name)["fund"] for place, name in enumerate(labels)}
     columns = {"year": (t("Year"), TEXT)} | {str(place): (label, WHOLE) for place, label in enumerate(labels.values())}
@@ -76,7 +78,7 @@ def _funds(run: Run, names: list[str], t: Language) -> PageSection:
     return PageSection(t("The fund under each"), charts=[series_chart(t, "line", paths, t("Fund"))], data=paths)
 
 
-def _distribution(run: Run, reforms: list[str], t: Language) -> Iterator[PageSection]:
+def _distribution(run: Projection, reforms: list[str], t: Language) -> Iterator[PageSection]:
     table = run.table(DISTRIBUTION).with_columns(
         pl.col("group").replace({"F": t("Women"), "M": t("Men"), PENSIONERS: t("Pensioners")}),
         each=pl.col("change") / pl.col("members"),
@@ -105,7 +107,7 @@ def _distribution(run: Run, reforms: list[str], t: Language) -> Iterator[PageSec
         yield PageSection(title, notes.get(by, ""), shown, [figure] if by != "sex" else [])
 
 
-def _movers(summary: Summary, t: Language) -> PageSection:
+def _movers(summary: ProjectionSummary, t: Language) -> PageSection:
     """Scenarios named alike, apart from _up and _down, share a row."""
     base = summary["actuarial_balance"]
     rows = [

@@ -1,11 +1,11 @@
 """A scheme's rules, assumptions and sources, under names in words."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from ..files.run_record import BasisRecord, Content
 from ..pension.keyed import is_year
-from ..runs.job import Summary
 from .language import Language
 from .parts import TEXT, PageSection, grouped_section, two_columns
 from .plain_words import rates_in_words
@@ -111,7 +111,7 @@ def items(t: Language) -> dict[str, Item]:
     }
 
 
-def assumptions(basis: Summary, t: Language) -> Iterator[PageSection]:
+def assumptions(basis: BasisRecord, t: Language) -> Iterator[PageSection]:
     """After their sources, since a report's workbook is known by its last sheet."""
     scheme, named, titled, rows = basis["definition"], items(t), titles(t), []
     sources = [(titled[name], t.bundled(source) or t("No source is given.")) for name, source in _sources(scheme)]
@@ -130,7 +130,7 @@ def assumptions(basis: Summary, t: Language) -> Iterator[PageSection]:
     yield grouped_section(t("Assumptions"), note, rows, t("Value"), t)
 
 
-def unsourced(basis: Summary, t: Language) -> Iterator[PageSection]:
+def unsourced(basis: BasisRecord, t: Language) -> Iterator[PageSection]:
     titled = titles(t)
     rows = [
         (titled[name], _BEFORE_ASSUMED.sub("", t.bundled(source)) or t("No source is given."))
@@ -143,14 +143,13 @@ def unsourced(basis: Summary, t: Language) -> Iterator[PageSection]:
         )
 
 
-def _sources(scheme: Summary) -> list[tuple[str, str]]:
+def _sources(scheme: Content) -> list[tuple[str, str]]:
     sections = {name: section for name, section in scheme.items() if isinstance(section, dict) and name != "rates"}
     return [(name, section.get("source", "")) for name, section in (sections | scheme["rates"]).items()]
 
 
-def _rates(basis: Summary, t: Language) -> list[tuple[str, str]]:
-    """Runs of earlier releases did not record what their tables held."""
-    if "understood" in basis:
+def _rates(basis: BasisRecord, t: Language) -> list[tuple[str, str]]:
+    if basis["understood"] is not None:
         return [(subject, words) for passage in rates_in_words(basis, t) for subject, words in passage.statements]
     return [
         (name, "; ".join(f"{key} = {value}" for key, value in rate.items() if key != "source"))
@@ -158,19 +157,19 @@ def _rates(basis: Summary, t: Language) -> list[tuple[str, str]]:
     ]
 
 
-def _value(value: Any, item: Item, t: Language, key: str = "") -> str:
+def _value(value: object, item: Item, t: Language, key: str = "") -> str:
     if isinstance(value, bool):
         return t("yes") if value else t("no")
     if isinstance(value, list):
         return "\n".join(_route(route, item, t) for route in value)
     if isinstance(value, dict):
         return _table(value, item, t)
-    if item.is_share:
+    if item.is_share and isinstance(value, int | float):
         return t.number(100 * value, ",.10g") + t("%")
     return t.number(value, TEXT if key == "year" else ",.12g")
 
 
-def _route(route: Mapping[str, Any], item: Item, t: Language) -> str:
+def _route(route: Content, item: Item, t: Language) -> str:
     age, months = (_value(route[rule], item, t) for rule in ("age", "months"))
     when = t("from age {age}", age=age) if route["age"] else t("at any age")
     years = [t("from {year}", year=route["from"])] if "from" in route else []
@@ -178,7 +177,7 @@ def _route(route: Mapping[str, Any], item: Item, t: Language) -> str:
     return ", ".join([t("{when}, with {months} months", when=when, months=months), *years])
 
 
-def _table(table: Mapping[str, Any], item: Item, t: Language) -> str:
+def _table(table: Content, item: Item, t: Language) -> str:
     labels = {"F": t("Woman"), "M": t("Man")}
     if len(table) > 1 and all(key == "0" or is_year(key) for key in table):
         labels["0"] = t("at first")

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
 from ..basis.figures import BOOKED
 from ..files.names import plain_name
-from ..runs.results import Run
+from ..valuation.api import Valuation
 from ..valuation.book import POLICY_ID
 from ..valuation.results.comparison import comparable, is_comparable
-from . import risk
-from .economy import economy_sections
+from ..valuation.results.summary import BookTotals
+from .economy import economy_parts
 from .language import Language
 from .parts import (
     PERCENT,
@@ -27,48 +28,42 @@ from .parts import (
     spread,
     summed,
 )
-from .profit import profit_headlines, profit_sections
+from .sensitivities import sensitivities
 from .waterfall import Level, waterfall
 
 MOST_GROUPS = 30
 
 
-def valuation_page(run: Run, t: Language) -> Page:
-    summary, total, title = run.summary, run.summary["portfolio"], t("Valuation report")
-    reserves = [(label, t.number(total[name])) for name, label in _reserves(run, t).items()]
-    details = [(t("Value of benefits"), t.number(total["pv_benefits"]))]
-    details.append((t("Value of premiums"), t.number(total["pv_premiums"])))
-    sections = [*way_to_booked(run, t), _totals(run, t), *economy_sections(run, t), *_risk(run, t), *_groups(run, t)]
-    sections += [*(_charts(run, t) if total["policies"] else ()), *_stresses(run, t)]
-    headlines = [*reserves, *details][:3]
-    if "capital" in summary:
-        title, sections = t("Capital report"), [*risk.capital(run, t), *sections]
-        labels = {"life": t("Life capital"), "operational": t("Operational risk"), "risk_margin": t("Risk margin")}
-        capital = {label: summary["capital"][name] for name, label in labels.items() if name in summary["capital"]}
-        headlines = [*((label, t.number(figure)) for label, figure in capital.items()), reserves[0]]
-    if "profit" in summary:
-        title, sections = t("Profit test"), [*profit_sections(run, t), *sections]
-        headlines = [*profit_headlines(run, t), reserves[0]]
-    if "sensitivities" in summary:
-        after_totals = 1 + (BOOKED in total)
-        sections[after_totals:after_totals] = risk.sensitivities(run, t)
-        headlines[2] = (t("Duration (years)"), t.number(summary["duration"], ",.1f"))
-    return Page(title, [*headlines, (t("Policies"), t.number(total["policies"]))], sections)
+def valuation_page(run: Valuation, t: Language) -> Page:
+    total = run.summary["portfolio"]
+    names = {**_reserves(run, t), "pv_benefits": t("Value of benefits"), "pv_premiums": t("Value of premiums")}
+    headlines = [(label, t.number(total[name])) for name, label in names.items()][:3]
+    if "sensitivities" in run.summary:
+        headlines[2] = (t("Duration (years)"), t.number(run.summary["duration"], ",.1f"))
+    parts = [*way_to_booked(run, t), _totals(run, t), *sensitivities(run, t), *economy_parts(run, t), *_risk(run, t)]
+    parts += [partial(_groups, run, t), partial(_charts, run, t), *_stresses(run, t)]
+    return Page(t("Valuation report"), [*headlines, (t("Policies"), t.number(total["policies"]))], parts)
 
 
-def _reserves(run: Run, t: Language) -> dict[str, str]:
+def before_valuation(page: Page, run: Valuation, t: Language) -> Page:
+    """The page of a job that values its book too."""
+    rest = valuation_page(run, t)
+    return Page(page.title, [*page.headlines, rest.headlines[0], rest.headlines[-1]], [*page.parts, *rest.parts])
+
+
+def _reserves(run: Valuation, t: Language) -> dict[str, str]:
     """The one that is held comes first."""
     if BOOKED in run.summary["portfolio"]:
         return {BOOKED: t("Booked reserve"), "reserve": t("Best estimate")}
     return {"reserve": t("Reserve")}
 
 
-def _results(run: Run, t: Language) -> dict[str, str]:
+def _results(run: Valuation, t: Language) -> dict[str, str]:
     """The reserves, and then the basis's other results."""
-    return _reserves(run, t) | {name: name for name in run.summary.get("results", ()) if name != BOOKED}
+    return _reserves(run, t) | {name: name for name in run.summary["results"] if name != BOOKED}
 
 
-def _figure_names(run: Run, t: Language) -> dict[str, str]:
+def _figure_names(run: Valuation, t: Language) -> dict[str, str]:
     """The headings of the totals that the run has."""
     names = {
         "policies": t("Policies"),
@@ -89,7 +84,7 @@ def _figure_names(run: Run, t: Language) -> dict[str, str]:
     return {name: label for name, label in (names | _results(run, t)).items() if name in run.summary["portfolio"]}
 
 
-def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
+def way_to_booked(run: Valuation, t: Language) -> Iterator[PageSection]:
     summary, total = run.summary, run.summary["portfolio"]
     if BOOKED not in total:
         return
@@ -98,8 +93,9 @@ def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
         "surrender_values": t("Raised to the surrender value"),
         "other_margins": t("Other margins"),
     }
-    rows = [{"product": name, **summary["totals"][name], **each} for name, each in summary.get("margins", {}).items()]
-    margins = {key: math.fsum(row[key] for row in rows) for key in names}
+    by_product = summary.get("margins", {})
+    rows = [{"product": name, **summary["totals"][name], **each} for name, each in by_product.items()]
+    margins = {key: math.fsum(each[key] for each in by_product.values()) for key in names}
     columns = {"reserve": t("Best estimate"), **names, BOOKED: t("Booked reserve")}
     table = product_table([*rows, {"product": t("Total"), **total, **margins}], columns, t)
     start, *steps, end = (Level(label, (total | margins)[key]) for key, label in columns.items())
@@ -110,7 +106,7 @@ def way_to_booked(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("From the best estimate to the booked reserve"), note, table, [figure])
 
 
-def _totals(run: Run, t: Language) -> PageSection:
+def _totals(run: Valuation, t: Language) -> PageSection:
     rows = [*run.summary["totals"].items(), (t("Total"), run.summary["portfolio"])]
     table = product_table([{"product": name, **each} for name, each in rows], _figure_names(run, t), t)
     note = t("Expected present values. The reserve is benefits plus expenses less premiums.")
@@ -119,7 +115,7 @@ def _totals(run: Run, t: Language) -> PageSection:
     return PageSection(t("Totals by product"), note, table)
 
 
-def _risk(run: Run, t: Language) -> Iterator[PageSection]:
+def _risk(run: Valuation, t: Language) -> Iterator[PageSection]:
     if run.summary["options"]["std"]:
         figures = {
             "reserve_std": t("Standard deviation"),
@@ -130,7 +126,9 @@ def _risk(run: Run, t: Language) -> Iterator[PageSection]:
         yield PageSection(t("Random fluctuation"), t("Assuming independent lives and the normal approximation."), table)
 
 
-def _charts(run: Run, t: Language) -> Iterator[PageSection]:
+def _charts(run: Valuation, t: Language) -> Iterator[PageSection]:
+    if not run.summary["portfolio"]["policies"]:
+        return
     (held, held_name), *_ = _reserves(run, t).items()
     best_estimate = _reserves(run, t)["reserve"]
     ages = spread(run.table("profile"), "age", t("Age"), "state", held)
@@ -164,7 +162,7 @@ def _charts(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("Lives by state"), note, charts=[chart], data=lives)
 
 
-def _groups(run: Run, t: Language) -> Iterator[PageSection]:
+def _groups(run: Valuation, t: Language) -> Iterator[PageSection]:
     by, id_column = run.summary["options"]["by"], run.summary["input"]["columns"][POLICY_ID]
     if not by or {POLICY_ID, plain_name(id_column)} & set(map(plain_name, by)):  # a report holds no ids
         return
@@ -183,11 +181,11 @@ def _groups(run: Run, t: Language) -> Iterator[PageSection]:
     yield PageSection(t("Reserve by group"), note, replace(table, frame=table.frame.head(MOST_GROUPS)), data=table)
 
 
-def _stresses(run: Run, t: Language) -> Iterator[PageSection]:
+def _stresses(run: Valuation, t: Language) -> Iterator[PageSection]:
     if "scenarios" not in run.summary:
         return
     base = run.summary
-    runs = [(t("base"), base), *base["scenarios"].items()]
+    runs: list[tuple[str, BookTotals]] = [(t("base"), base), *base["scenarios"].items()]
     frame, columns = pl.DataFrame({"scenario": [name for name, _ in runs]}), {"scenario": (t("Scenario"), TEXT)}
     for figure, label in _results(run, t).items():
         totals = pl.Series(figure, [each["portfolio"].get(figure) for _, each in runs], pl.Float64)

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from pyarrow import fs
 
 from ..files.disk import Permissions, force_to_disk, replacing
-from ..files.run_record import FILES_IN, RECORD, Summary, is_inside, read_record, record_text
+from ..files.run_record import FILES_IN, RECORD, RunRecord, is_inside, read_record, record_text
 
 STAGING = ".thiele-staging"
 MOST_COPIED = 4 << 30  # bytes; S3 refuses to copy more than 5 GiB in one request
@@ -28,7 +28,7 @@ class CopyingIn:
     system: fs.FileSystem
     path: str
 
-    def publish(self, new: Summary, replaced: Sequence[str]) -> None:
+    def publish(self, new: RunRecord, replaced: Sequence[str]) -> None:
         """`replaced` are the old run's files and reports."""
         old = read_record(self.system, self.path)
         if old != new:
@@ -63,7 +63,7 @@ class CopyingIn:
     def _place(self, *names: str) -> str:
         return str(PurePosixPath(self.path, *names))
 
-    def _point(self, record: Summary, files_in: str | None) -> None:
+    def _point(self, record: RunRecord, files_in: str | None) -> None:
         with self.system.open_output_stream(draft := self._place(STAGING, "draft")) as stream:
             stream.write(record_text(record, files_in).encode())
         self._copy_file(draft, self._place(RECORD), like=self._place(STAGING, RECORD))

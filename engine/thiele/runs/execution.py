@@ -5,32 +5,33 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import polars as pl
 
 from ..doubts import accepted_names, open_doubts, stop_on_doubts
 from ..errors import InputError
 from ..files.book import Book
+from ..files.run_record import Content, RunRecord
 from ..messages import Message, distinct, warning
+from ..options import RunOptions
 from ..workers import Workers
 from .findings import Finding, Findings, add_findings, messages_of
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
 from .parts import PartDone, Worked, local_parts, part_starts
-from .rejections import why_not_to_publish
+from .rejections import Limit, why_not_to_publish
 from .release import THIS_RELEASE
 from .repeats import repeated_ids
 from .results import FORMAT
-from .settings import Settings
 from .stores import MemoryStore, StagingStore
 
 MOST_REASONS = 200
 
 
-def stop_on_early_doubts(job: Job, book: Book, settings: Settings) -> None:
+def stop_on_early_doubts(job: Job, book: Book, options: RunOptions) -> None:
     """Those of the header and the basis. All else that can be seen with no valuation is listed with them."""
-    accept = accepted_names(job.accept, settings.accept)
+    accept = accepted_names(job.accept, options.accept)
     if open_doubts(book.messages, accept):
         first = next(book.batches(), None)
         of_rows = messages_of(job.look_over(first), book.rows - len(first)) if first else []
@@ -38,7 +39,7 @@ def stop_on_early_doubts(job: Job, book: Book, settings: Settings) -> None:
 
 
 class Finished(NamedTuple):
-    record: Summary
+    record: RunRecord
     refusal: str | None  # why it is not to be published, if it is not
 
 
@@ -47,14 +48,14 @@ class Execution:
         self,
         job: Job,
         book: Book,
-        settings: Settings,
+        options: RunOptions,
         store: MemoryStore | StagingStore,
         folder: RunFolder | None,
         workers: Workers,
     ) -> None:
         self.job = job
         self.book = book
-        self.settings = settings
+        self.options = options
         self.store = store
         self.folder = folder
         self.workers = workers
@@ -62,7 +63,7 @@ class Execution:
         self.description = as_json(job.describe())
         self.input = workers.start(lambda: book.source.identity() | book.describe())  # hashing takes a while
         self.repeats = workers.start(lambda: repeated_ids(book))
-        self.accept = accepted_names(job.accept, settings.accept)
+        self.accept = accepted_names(job.accept, options.accept)
         self.parts = 0
         self.rows: Counter[str] = Counter()  # by table
         self.reasons: Counter[str] = Counter()
@@ -77,7 +78,7 @@ class Execution:
         self._fill()
         return self._finish(timings, began)
 
-    def _finish(self, timings: Summary, began: float) -> Finished:
+    def _finish(self, timings: Content, began: float) -> Finished:
         book, workers = self.book, self.workers
         book.source.check_unchanged()
         if self._done != book.rows:
@@ -89,12 +90,13 @@ class Execution:
             for name, n in stressed.items()
         ]
         messages = self._messages([*outcome.messages, *fewer])
-        how: Summary = {"strict": self.settings.strict, "threads": workers.threads, "accept": sorted(self.accept)}
-        how["max_rejected"] = self.settings.max_rejected
-        record = {
+        how: Content = {"strict": self.options.strict, "threads": workers.threads, "accept": sorted(self.accept)}
+        how["max_rejected"] = self.options.max_rejected
+        stated = {
             "format": FORMAT,
             **THIS_RELEASE._asdict(),
             "processors": sorted(self.processors),
+            "currency": None,
             **self.description,
             "options": self.description["options"] | how,
             "input": self.input(),
@@ -111,15 +113,18 @@ class Execution:
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
             "timings": timings | {"parts": len(self.starts)},
         }
-        refusal = why_not_to_publish(record, self.settings.limit, self.folder.published() if self.folder else None)
+        record = cast(RunRecord, as_json(stated))
+        refusal = why_not_to_publish(
+            record, Limit.of(self.options.max_rejected), self.folder.published() if self.folder else None
+        )
         if refusal and isinstance(self.store, StagingStore):
             kept = list(dict.fromkeys([REJECTED, *(table for table in self.rows if table.endswith(REJECTED))]))
             self.store.keep_only(kept)
-            return Finished(as_json(record | {"files": [f"{table}.parquet" for table in kept]}), refusal)
+            return Finished(record | {"files": [f"{table}.parquet" for table in kept]}, refusal)
         for name, table in outcome.tables.items():
             self.store.put(name, table, workers)
         record["timings"]["seconds"] = time.perf_counter() - began
-        self.store.finish(record := as_json(record))
+        self.store.finish(record)
         return Finished(record, refusal)
 
     def _messages(self, more: Iterable[Message] = ()) -> list[Message]:
@@ -127,7 +132,7 @@ class Execution:
         repeats, of_rows = self.repeats(), messages_of(self.findings, self.book.rows - self._done)
         messages = distinct([*self.book.messages, *repeats.messages, *more, *of_rows])
         stop_on_doubts(messages, self.accept)
-        if self.settings.strict and repeats.in_book.rows:
+        if self.options.strict and repeats.in_book.rows:
             fact = f"{repeats.in_book.rows:,} rows have a repeated {self.book.id_column}"
             raise InputError(f"{fact} (duplicates: {repeats.in_book.shown}), and the run is strict")
         return messages
@@ -137,7 +142,7 @@ class Execution:
         listed = self.rows[self.job.main_table]
         return listed if self.job.lists_rejected else listed + self.rows[REJECTED]
 
-    def _identity(self) -> Summary:
+    def _identity(self) -> Content:
         """All that must be the same for a run to go on from another's parts."""
         layout = {"part size": self.starts.step, "layout": [schema.names for schema in self.job.schemas().values()]}
         return as_json({"code": THIS_RELEASE.fingerprint, "input": self.input(), **self.description, **layout})
@@ -145,29 +150,29 @@ class Execution:
     def _resume_or_start(self) -> None:
         if isinstance(self.store, MemoryStore):
             return
-        if self.settings.resume and (state := self.store.resume(self._identity())):
+        if self.options.resume and (state := self.store.resume(self._identity())):
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
             self.findings = {Message(*message): Finding(*found) for message, found in state["findings"]}
-            self.processors = set(state.get("processors", ()))
+            self.processors = set(state["processors"])
         else:
             self.store.start()
-        if self.settings.strict and any(table.endswith(REJECTED) for table in self.rows):
+        if self.options.strict and any(table.endswith(REJECTED) for table in self.rows):
             raise InputError("the interrupted run rejected rows, and this one is strict")
 
     def _fill(self) -> None:
-        job, book, settings, left = self.job, self.book, self.settings, self.starts[self.parts :]
-        if settings.scheduler:
+        job, book, options, left = self.job, self.book, self.options, self.starts[self.parts :]
+        if options.scheduler:
             from .cluster import cluster_parts
 
-            events = cluster_parts(job, book, left, settings.scheduler, settings.threads or 1, self.store.encode)
+            events = cluster_parts(job, book, left, options.scheduler, options.threads or 1, self.store.encode)
         else:
             events = local_parts(job, book, left, self.workers, self.store.encode)
         ahead = 0  # of the rows that are done
         for event in events:
             if isinstance(event, Worked):
                 ahead += event.rows
-                if settings.progress:
-                    settings.progress(min(self._done + ahead, book.rows), book.rows)
+                if options.progress:
+                    options.progress(min(self._done + ahead, book.rows), book.rows)
                 continue
             if isinstance(event, PartDone):
                 add_findings(self.findings, event.findings)
@@ -188,11 +193,11 @@ class Execution:
             self.store.append(event.table, event.data, event.size)
             self.rows[event.table] += event.size
             ahead = max(ahead - event.size * (event.table == job.main_table), 0)
-            if settings.progress:
-                settings.progress(min(self._done + ahead, book.rows), book.rows)
+            if options.progress:
+                options.progress(min(self._done + ahead, book.rows), book.rows)
 
     def _note_faults(self, table: str, faults: pl.DataFrame) -> None:
-        if self.settings.strict:
+        if self.options.strict:
             lines = [
                 f"row {row} ({self.book.id_column} {name}): {reason}" + ("" if value is None else f": {value}")
                 for row, name, _, value, reason in faults[:5, :5].iter_rows()
@@ -204,6 +209,6 @@ class Execution:
             self.reasons[reason if known else "other reasons"] += count
 
 
-def as_json(value: Summary) -> Summary:
-    result: Summary = json.loads(json.dumps(value, default=str))
+def as_json(value: Summary) -> Content:
+    result: Content = json.loads(json.dumps(value, default=str))
     return result

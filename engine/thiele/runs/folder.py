@@ -19,10 +19,9 @@ from ..errors import RunError
 from ..files.checksums import checksum_of_end
 from ..files.disk import Permissions, force_to_disk
 from ..files.locations import Location, display, is_remote, locate
-from ..files.run_record import FILES_IN, RECORD, is_inside, read_record
+from ..files.run_record import FILES_IN, RECORD, RunRecord, is_inside, read_record
 from ..files.writer import not_ours, refuse_inputs
 from .copying import STAGING, CopyingIn
-from .job import Summary
 from .reports import REPORTS, is_report
 
 LOCK = ".thiele-lock"
@@ -74,7 +73,7 @@ class RunFolder:
     def discard(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
 
-    def published(self) -> Summary | None:
+    def published(self) -> RunRecord | None:
         return read_record(self.system, self.path)
 
     def _ours(self) -> list[str]:
@@ -87,7 +86,7 @@ class RunFolder:
 
     def refuse_to_overwrite(self, files: list[str]) -> None:
         """Raise if a run of these files would take the place of an input, or of a file that is the user's."""
-        ours, checksums = self._ours(), (self.published() or {}).get("checksums", {})
+        ours, checksums = self._ours(), published.get("checksums", {}) if (published := self.published()) else {}
         lost = {file: f"{self.path}/{file}" for file in [*ours, RECORD, *files]}
         refuse_inputs(self.system, lost.values(), self._inputs)
         for file, path in lost.items():
@@ -225,7 +224,7 @@ class RunFolder:
         scratch.replace(name)
 
 
-def whole_run(system: fs.FileSystem, folder: str) -> tuple[Summary | None, list[str]]:
+def whole_run(system: fs.FileSystem, folder: str) -> tuple[RunRecord | None, list[str]]:
     """A folder's record, and where to look for its files. A run that is being published has them in a folder below."""
     if not (record := read_record(system, folder)):
         return read_record(system, f"{folder}/{STAGING}"), [f"{folder}/{STAGING}", folder]

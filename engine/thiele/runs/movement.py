@@ -3,18 +3,25 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NotRequired, TypedDict, cast
 
 import polars as pl
 
 from ..errors import RunError, suggest
 from ..files.locations import Location
+from ..jobs import JOBS
 from .job import REJECTED
-from .results import Run
+from .results import Run, as_run
 
 ROWS_AT_ONCE = 3_000_000
 CAUSES = ("exits", "new_business", "changes_of_state", "continuing", "rejected")
-_POLICIES = ("policies", "policy_id", "state")
-_TABLES = {"value": _POLICIES, "capital": _POLICIES, "profit": _POLICIES, "project": ("members", "member_id", "status")}
+
+
+class BookFigures(TypedDict):
+    """What the summary has, of a job that lists its rows."""
+
+    totals: dict[str, dict[str, float]]
+    results: NotRequired[list[str]]
 
 
 @dataclass(frozen=True)
@@ -42,22 +49,19 @@ def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, 
     A policy that is absent from one run because it was rejected there is no exit or new business: its cause is
     `rejected`. Rows that share an id count as one policy. `figure` is "reserve", or a result such as "booked".
     """
-    runs = [run if isinstance(run, Run) else Run._open(run) for run in (before, after)]
-    command = runs[0].summary["command"]
-    if command not in _TABLES or _TABLES[command] != _TABLES.get(runs[1].summary["command"]):
+    runs = [as_run(before), as_run(after)]
+    listed, other = (job.rows if (job := JOBS.get(run.summary["command"])) else None for run in runs)
+    if listed is None or listed != other:
         raise RunError("only two valuations, or two projections, can be compared")
-    table, name, state = _TABLES[command]
+    table, name, state = listed
 
     totals = _totals(runs)
     if figure not in totals["figure"]:
         raise RunError(f"the runs do not both have a figure '{figure}'{suggest(figure, totals['figure'])}")
 
     def reserves(run: Run) -> Iterator[pl.DataFrame]:
-        is_converted = run.summary.get("currency") and command != "project"
-        factors = [figure, "count", *(["exchange_rate"] if is_converted else [])]
-        weighted = math.prod(map(pl.col, factors), start=pl.lit(1.0)).fill_null(0)
-        for frame in run._batches(table, [name, state, *factors]):
-            yield frame.select(id=pl.col(name).cast(pl.String), state=state, reserve=weighted)
+        for frame in run._weighted(table, [figure], [name, state]):
+            yield frame.select(id=pl.col(name).cast(pl.String), state=state, reserve=figure)
 
     # On a grid this coarse every partial sum is a float, so sums are exact in any order. It is 1e-15 of the total.
     size = math.fsum(frame["reserve"].abs().to_numpy().sum() for run in runs for frame in reserves(run))
@@ -93,7 +97,7 @@ def _notes(runs: list[Run]) -> list[str]:
     before, after = (run.summary for run in runs)
     if before["version"] != after["version"]:
         fact = f"the runs come from different versions of thiele, {before['version']} and {after['version']}"
-    elif before.get("fingerprint") != after.get("fingerprint"):
+    elif before["fingerprint"] != after["fingerprint"]:
         fact = f"the runs come from different code under one version of thiele, {after['version']}"
     else:
         return []
@@ -101,14 +105,14 @@ def _notes(runs: list[Run]) -> list[str]:
 
 
 def _totals(runs: list[Run]) -> pl.DataFrame:
-    """Runs of earlier releases have no currency and no results."""
     currencies = {currency.upper() for run in runs if (currency := run.summary.get("currency"))}
     if len(currencies) > 1:
         raise RunError(f"the runs report in {' and '.join(sorted(currencies))}, so their totals cannot be compared")
-    before, after = (run.summary.get("results", []) for run in runs)
+    records = [cast(BookFigures, run.summary) for run in runs]
+    before, after = (record.get("results", []) for record in records)
     rows = []
     for figure in ["reserve", *(name for name in before if name in after)]:
-        opening, closing = (math.fsum(each.get(figure, 0) for each in run.summary["totals"].values()) for run in runs)
+        opening, closing = (math.fsum(each.get(figure, 0) for each in record["totals"].values()) for record in records)
         rows.append((figure, opening, closing, closing - opening))
     return pl.DataFrame(rows, ["figure", "opening", "closing", "change"], orient="row")
 

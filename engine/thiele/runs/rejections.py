@@ -5,12 +5,11 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
-from .job import Summary
+from ..files.run_record import RunRecord
 
 if TYPE_CHECKING:
     from .results import Run
 
-MaxRejected = int | float | str  # a count, or a share as 0.02 or "2%"
 ANY_NUMBER = "100%"
 SHOWN = 5  # reasons
 
@@ -45,7 +44,10 @@ class Limit(NamedTuple):
     share: float = math.inf
 
     @classmethod
-    def of(cls, given: MaxRejected) -> "Limit":
+    def of(cls, given: int | float | str | None) -> "Limit | None":
+        """From a count, or a share as 0.02 or "2%"."""
+        if given is None:
+            return None
         text = str(given).strip()
         with suppress(ValueError):
             if text.isdecimal():
@@ -63,7 +65,7 @@ class Limit(NamedTuple):
 TO_REPLACE_A_RUN, IN_PYTHON = Limit(share=0.01), Limit(rows=0)
 
 
-def rejections_of(record: Summary) -> list[Rejections]:
+def rejections_of(record: RunRecord) -> list[Rejections]:
     """Of the book, of each scenario with the book's, and of any ledger."""
     read, rejected = record["rows_read"], record["rows_rejected"]
     found = [Rejections("rows", rejected, read)]
@@ -72,12 +74,12 @@ def rejections_of(record: Summary) -> list[Rejections]:
         for name, n in record["rejected_in_scenarios"].items()
     ]
     if "ledger_rejected" in record:
-        lines = sum(each["lines"] for each in record["ledger_rejected"].values())
+        lines = sum(int(each["lines"]) for each in record["ledger_rejected"].values())
         found.append(Rejections("lines of the ledger", lines, record["input"]["ledger"]["rows"]))
     return found
 
 
-def why_not_to_publish(record: Summary, stated: Limit | None, earlier: Summary | None) -> str | None:
+def why_not_to_publish(record: RunRecord, stated: Limit | None, earlier: RunRecord | None) -> str | None:
     """`earlier` is the record of the run whose place it would take."""
     if stated and (past := stated.first_past(rejections_of(record))):
         return f"{past}, which is more than --max-rejected allows, so nothing was published"
@@ -88,6 +90,6 @@ def why_not_to_publish(record: Summary, stated: Limit | None, earlier: Summary |
     return None
 
 
-def with_reasons(text: str, record: Summary) -> str:
+def with_reasons(text: str, record: RunRecord) -> str:
     reasons = list(record["rejected_by_reason"].items())[:SHOWN]
     return "\n  rejected ".join([text, *(f"{count:,}: {reason}" for reason, count in reasons)])

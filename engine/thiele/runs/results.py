@@ -1,7 +1,9 @@
 """A finished run, in memory or in a folder."""
 
-from collections.abc import Iterator
-from typing import Self
+import math
+from collections.abc import Iterator, Sequence
+from pkgutil import resolve_name
+from typing import cast
 
 import polars as pl
 import pyarrow as pa
@@ -10,10 +12,17 @@ import pyarrow.parquet as pq
 from ..errors import RunError, first_line, suggest
 from ..files.checksums import checksum_of_end
 from ..files.locations import Location, display, locate
+from ..files.run_record import RunRecord
+from ..jobs import JOBS
 from .folder import whole_run
-from .job import REJECTED, Summary, in_scenario
+from .job import REJECTED, in_scenario
+from .upgrade import upgrade
 
 FORMAT = 1
+
+
+class NoSuchTable(RunError, AttributeError):
+    """It is an AttributeError too, so that `hasattr` tells whether a run has a table."""
 
 
 class Run:
@@ -23,20 +32,24 @@ class Run:
         summary: the contents of run.json.
     """
 
-    def __init__(self, summary: Summary, frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
+    summary: RunRecord
+
+    def __init__(self, summary: RunRecord, frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
         self.summary, self._frames, self._folder = summary, frames, folder
 
-    @classmethod
-    def _open(cls, folder: Location) -> Self:
-        try:
-            record, _ = whole_run(*locate(folder))
-        except OSError as error:
-            raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
-        if record is None:
-            raise RunError(f"{display(folder)} holds no complete run: it has no run.json")
-        if record["format"] != FORMAT:
-            raise RunError(f"{display(folder)} has format {record['format']}, from a later release of thiele")
-        return cls(record, {}, folder)
+    def __repr__(self) -> str:
+        from ..reporting.overview import as_plain_text
+
+        return as_plain_text(self)
+
+    def _repr_html_(self) -> str:
+        from ..reporting.overview import as_html
+
+        return as_html(self)
+
+    @property
+    def _names(self) -> list[str]:
+        return [file.removesuffix(".parquet") for file in self.summary["files"]]
 
     def table(self, name: str, scenario: str | None = None) -> pl.DataFrame:
         """The table that is published as `name`.parquet, of the base run or of a scenario."""
@@ -56,10 +69,19 @@ class Run:
         yield pl.DataFrame(file.schema_arrow.empty_table().select(columns or file.schema_arrow.names))
         yield from (pl.DataFrame(file.read_row_group(group, columns)) for group in range(file.num_row_groups))
 
+    def _weighted(self, name: str, figures: list[str], beside: Sequence[str] = ()) -> Iterator[pl.DataFrame]:
+        """The same, with figures per life as they count in the run's totals."""
+        weight = math.prod(map(pl.col, self._weights), start=pl.lit(1.0))
+        for frame in self._batches(name, list(dict.fromkeys([*beside, *figures, *self._weights]))):
+            yield frame.select(*beside, (pl.col(figures) * weight).fill_null(0).name.keep())
+
+    @property
+    def _weights(self) -> list[str]:
+        return ["count"]
+
     def _file(self, name: str) -> pq.ParquetFile:
-        names = [file.removesuffix(".parquet") for file in self.summary["files"]]
-        if name not in names or self._folder is None:
-            raise RunError(f"the run has no table '{name}'{suggest(name, names)}")
+        if name not in self._names or self._folder is None:
+            raise NoSuchTable(f"the run has no table '{name}'{suggest(name, self._names)}")
         system, path = locate(self._folder)
         try:
             places = [f"{folder}/{name}.parquet" for folder in whole_run(system, path)[1]]
@@ -68,7 +90,7 @@ class Run:
             checksum = checksum_of_end(system, place)
         except (OSError, pa.ArrowException) as error:
             raise RunError(f"cannot read {name}.parquet in {display(self._folder)}: {first_line(error)}") from None
-        if whole_run(system, path)[0] != self.summary:
+        if (now := whole_run(system, path)[0]) is None or upgrade(now) != self.summary:
             raise RunError(f"a later run has taken this one's place in {display(self._folder)}")
         if self.summary.get("checksums", {}).get(f"{name}.parquet", checksum) != checksum:
             raise self._changed(name, "its checksum differs")
@@ -81,3 +103,26 @@ class Run:
     def rejected(self) -> pl.DataFrame:
         """The rows that were not valued, each with its reason."""
         return self.table(REJECTED)
+
+
+def open_run(folder: Location) -> Run:
+    """The `Valuation`, `Capital`, `Profit`, `Change` or `Projection` that was published in a `folder`.
+
+    >>> published = thiele.value("sample_data/imss.csv", "imss", out="out/imss")
+    >>> thiele.open_run("out/imss").policies.equals(published.policies)
+    True
+    """
+    try:
+        record, _ = whole_run(*locate(folder))
+    except OSError as error:
+        raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
+    if record is None:
+        raise RunError(f"{display(folder)} holds no complete run: it has no run.json")
+    if record["format"] != FORMAT or record["command"] not in JOBS:
+        what = f"has format {record['format']}" if record["format"] != FORMAT else f"is a run of {record['command']}"
+        raise RunError(f"{display(folder)} {what}, from a later release of thiele")
+    return cast(Run, resolve_name(JOBS[record["command"]].result)(upgrade(record), {}, folder))
+
+
+def as_run(run: Run | Location) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

@@ -9,14 +9,14 @@ import polars as pl
 from ..errors import BasisError, InputError, RunError, first_line
 from ..files.book import Book
 from ..files.locations import Location
-from ..files.run_record import inputs_of
+from ..files.run_record import RunRecord
+from ..options import RunOptions
 from ..workers import Workers
 from .execution import Execution, Finished, as_json, stop_on_early_doubts
 from .folder import RunFolder
-from .job import Job, Summary
-from .rejections import IN_PYTHON, RejectedRowsError, rejections_of, with_reasons
+from .job import Job
+from .rejections import IN_PYTHON, Limit, RejectedRowsError, rejections_of, with_reasons
 from .results import Run
-from .settings import Settings
 from .stores import MemoryStore, StagingStore
 
 R = TypeVar("R", bound=Run)
@@ -32,40 +32,41 @@ def valuation_day(date: dt.date | str | None) -> dt.date | None:
     return day.date() if isinstance(day, dt.datetime) else day
 
 
-def execute(job: Job, book: Book, settings: Settings, result: type[R]) -> R:
+def execute(job: Job, book: Book, options: RunOptions, result: type[R]) -> R:
     """Python has no exit status, so a rejected row raises an error here unless `max_rejected` allows for it."""
-    if settings.resume and (settings.out is None or any(source.location is None for source in book.sources)):
+    if options.resume and (options.out is None or any(source.location is None for source in book.sources)):
         raise InputError("only a run from files into a folder can be resumed")
-    limit = settings.limit or IN_PYTHON
-    stop_on_early_doubts(job, book, settings)
-    if settings.out is None:
+    limit = Limit.of(options.max_rejected) or IN_PYTHON
+    stop_on_early_doubts(job, book, options)
+    if options.out is None:
         memory = MemoryStore(job.schemas())
-        run = result(_run(job, book, settings, memory, None).record, memory.frames, None)
+        run = result(_run(job, book, options, memory, None).record, memory.frames, None)
     else:
-        run = _published(job, book, settings, settings.out, result)
+        run = _published(job, book, options, options.out, result)
     if past := limit.first_past(rejections_of(run.summary)):
         text = f"{past}, so the totals are not of the whole book; see the error's `run`, or raise max_rejected"
-        raise RejectedRowsError(with_reasons(text, run.summary), run, is_published=settings.out is not None)
+        raise RejectedRowsError(with_reasons(text, run.summary), run, is_published=options.out is not None)
     return run
 
 
 def _run(
-    job: Job, book: Book, settings: Settings, store: MemoryStore | StagingStore, folder: RunFolder | None
+    job: Job, book: Book, options: RunOptions, store: MemoryStore | StagingStore, folder: RunFolder | None
 ) -> Finished:
-    with Workers(settings.threads) as workers:
-        return Execution(job, book, settings, store, folder, workers).run()
+    with Workers(options.threads) as workers:
+        return Execution(job, book, options, store, folder, workers).run()
 
 
-def _published(job: Job, book: Book, settings: Settings, out: Location, result: type[R]) -> R:
+def _published(job: Job, book: Book, options: RunOptions, out: Location, result: type[R]) -> R:
     description = as_json(job.describe())
-    inputs = [*(source.location for source in book.sources if source.location), *inputs_of(description)]
-    folder = RunFolder(out, inputs, settings.force)
+    inputs = [*(source.location for source in book.sources if source.location), *description["table_files"]]
+    inputs += filter(None, [description.get("economy_file", {}).get("path")])
+    folder = RunFolder(out, inputs, options.force)
     try:
         with folder:
             folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
             folder.refuse_to_go_back(description["options"]["valuation_date"])
             try:
-                record, refusal = _run(job, book, settings, StagingStore(folder.staging, job.schemas()), folder)
+                record, refusal = _run(job, book, options, StagingStore(folder.staging, job.schemas()), folder)
             except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
                 folder.discard()
                 raise
@@ -77,7 +78,7 @@ def _published(job: Job, book: Book, settings: Settings, out: Location, result: 
     return result(record, {}, out)
 
 
-def _unpublished(refusal: str, record: Summary, staging: Path, result: type[R]) -> RejectedRowsError:
+def _unpublished(refusal: str, record: RunRecord, staging: Path, result: type[R]) -> RejectedRowsError:
     """Its rejected rows stay where it was built, until the next run starts there."""
     frames = {file.removesuffix(".parquet"): pl.read_parquet(staging / file, glob=False) for file in record["files"]}
     places = [f"the rejected rows are in {staging / name}.parquet" for name, frame in frames.items() if len(frame)]

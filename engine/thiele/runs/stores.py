@@ -16,7 +16,7 @@ from ..errors import RunError
 from ..files import splice
 from ..files.checksums import checksum_of_end
 from ..files.disk import force_to_disk, replacing, start_writing
-from ..files.run_record import RECORD, record_text
+from ..files.run_record import RECORD, Content, RunRecord, record_text
 from ..workers import Workers
 from .job import LABEL, Stream, Summary
 from .series import Series, Term, write_terms
@@ -53,7 +53,7 @@ class MemoryStore:
         else:
             self._rows[name] = [table]
 
-    def finish(self, record: Summary) -> None:
+    def finish(self, record: RunRecord) -> None:
         self.frames = {name: pl.concat(frames) for name, frames in self._rows.items()}
 
 
@@ -85,7 +85,7 @@ class StagingStore:
         self._pages(table).write_bytes(splice.MAGIC)
         self._sizes[table], self._groups[table], self._rows[table] = len(splice.MAGIC), [], 0
 
-    def resume(self, identity: Summary) -> Summary | None:
+    def resume(self, identity: Summary) -> Content | None:
         """The state at the last checkpoint, with all that came after it dropped; None if there is none."""
         try:
             saved = json.loads((self._progress / "checkpoint.json").read_text())
@@ -159,7 +159,7 @@ class StagingStore:
             self._pages(table).replace(self._folder / f"{table}.parquet")
         shutil.rmtree(self._progress)
 
-    def finish(self, record: Summary) -> None:
+    def finish(self, record: RunRecord) -> None:
         """Leave a complete run in the folder, and on the disk. Its record gains the checksums, and comes last."""
         self.keep_only(list(self._schemas))
         for path in self._folder.rglob("*"):

@@ -1,25 +1,25 @@
 """What the jobs that value a book share: how they are run, and their results."""
 
-import datetime as dt
-from collections.abc import Sequence
-
 import polars as pl
 
-from ..basis.basis import load_basis
-from ..basis.scenarios import apply_scenarios, stress_basis
-from ..files.format import FileFormat
-from ..files.locations import Location
-from ..files.source import Data
+from ..basis.figures import EXCHANGE_RATE
+from ..options import ValuationOptions
 from ..runs.results import Run
-from ..runs.runner import R, execute, valuation_day
-from ..runs.settings import Settings
+from ..runs.runner import R, execute
 from .job import open_valuation
 from .results.analysis import Analysis
 from .results.columns import POLICIES
+from .results.summary import ValuationSummary
 
 
 class Valuation(Run):
     """The results of `value`."""
+
+    summary: ValuationSummary
+
+    @property
+    def _weights(self) -> list[str]:
+        return ["count", EXCHANGE_RATE] if self.summary["currency"] else ["count"]
 
     @property
     def policies(self) -> pl.DataFrame:
@@ -52,34 +52,5 @@ class Valuation(Run):
         return self.table("sensitivities")
 
 
-def run_valuation(
-    policies: Data,
-    basis: Location,
-    date: dt.date | str | None,
-    method: str | None,
-    form: FileFormat | None,
-    std: bool,
-    by: Sequence[str],
-    scenarios: Location | None,
-    analysis: Analysis | None,
-    settings: Settings,
-    result: type[R],
-) -> R:
-    base, today = load_basis(basis), valuation_day(date)
-    documents, doubts, notes = apply_scenarios(scenarios, base.document, stress_basis)
-    stressed = {name: load_basis(document) for name, document in documents.items()}
-    job, book = open_valuation(
-        policies,
-        base,
-        today,
-        method,
-        form,
-        std=std,
-        by=by,
-        scenarios=stressed,
-        threads=settings.threads,
-        analysis=analysis,
-        doubts=doubts,
-    )
-    book.messages += notes
-    return execute(job, book, settings, result)
+def run_valuation(options: ValuationOptions, analysis: Analysis | None, result: type[R]) -> R:
+    return execute(*open_valuation(options, analysis), options, result)

@@ -1,23 +1,23 @@
 """A valuation as the runner sees it: the base and its scenarios, over one reading of the book."""
 
-import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..basis.basis import Basis, own_tables, refuse_other_currency
+from ..basis.basis import load_basis, own_tables, refuse_other_currency
 from ..basis.figures import STD
-from ..basis.scenarios import BASE, ByProduct
+from ..basis.scenarios import BASE, ByProduct, apply_scenarios, stress_basis
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.source import Data
 from ..messages import Message
+from ..options import ValuationOptions
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Outcome, Piece, Stream, Summary, in_scenario, rejected_schema, scenario_piece
+from ..runs.runner import valuation_day
 from ..runs.series import Series
 from ..workers import Workers
 from .book import POLICY_ID, carried_fields, group_names, lacking_columns, open_book
@@ -26,12 +26,15 @@ from .product.model import ProductModel, product_models
 from .product.plausibility_checks import basis_messages
 from .results.analysis import Analysis
 from .results.columns import POLICIES
-from .results.comparison import BASE_ONLY, comparable
+from .results.comparison import comparable
 from .results.margins import margins
+from .results.summary import BookTotals
 from .results.tables import CASH_COLUMNS, cash_flows
 from .results.totals import profile_table, read_profiles, totals, totals_table
 from .unread_terms import unread_terms
 from .valuer import Valuer
+
+BASE_ONLY = "base only"  # the base's terms of the rows that a scenario rejected
 
 
 @dataclass(frozen=True)
@@ -91,35 +94,39 @@ class ValuationJob:
 
     def finish(self, series: Series) -> Outcome:
         tables: dict[str, pl.DataFrame | Stream] = {}
+        of_basis: dict[str, BookTotals] = {}
         summaries: dict[str, Summary] = {}
         messages: list[Message] = []
         for scenario, valuer in self._valuers.items():
-            outcome = self._outcome(valuer, series.under(in_scenario(scenario, "")))
-            tables |= {in_scenario(scenario, name): table for name, table in outcome.tables.items()}
-            summaries[scenario or BASE] = outcome.summary
-            messages += outcome.messages
+            own = series.under(in_scenario(scenario, ""))
+            of_basis[scenario or BASE] = book = self._totals(valuer, own)
+            more = (valuer.analysis or Analysis()).finish(valuer.products, own, self.labels, book)
+            tables |= {
+                in_scenario(scenario, name): each for name, each in (self._tables(valuer, own) | more.tables).items()
+            }
+            summaries[scenario or BASE] = {**book, "currency": valuer.columns.currency, **more.summary}
+            messages += more.messages
         if not self.scenarios:
             return Outcome(tables, summaries[BASE], messages)
-        for name in self.scenarios:
-            if profiles := read_profiles(self.base.columns, series.under(in_scenario(f"{name}/{BASE_ONLY}", ""))):
-                left_out = totals(self.base.columns, profiles)
-                summaries[name][BASE_ONLY] = {key: left_out[key] for key in ("totals", "portfolio")}
-        tables["scenarios"] = self._differences(summaries)
-        stressed = {name: summaries[name] for name in self.scenarios}
-        return Outcome(tables, summaries[BASE] | {"scenarios": stressed}, messages)
+        tables["scenarios"] = self._differences(of_basis)
+        return Outcome(tables, {**summaries.pop(BASE), "scenarios": summaries}, messages)
 
-    def _outcome(self, valuer: Valuer, series: Series) -> Outcome:
-        profiles = read_profiles(valuer.columns, series)
-        summary = totals(valuer.columns, profiles) | margins(profiles, series)
-        tables: dict[str, pl.DataFrame | Stream] = {
+    def _totals(self, valuer: Valuer, series: Series) -> BookTotals:
+        book = totals(valuer.columns, read_profiles(valuer.columns, series))
+        if found := margins(book["totals"], series):
+            book["margins"] = found
+        if left_out := read_profiles(self.base.columns, series.under(f"{BASE_ONLY}/")):
+            book["base_only"] = totals(self.base.columns, left_out)
+        return book
+
+    def _tables(self, valuer: Valuer, series: Series) -> dict[str, pl.DataFrame | Stream]:
+        return {
             "cashflows": cash_flows(valuer.products, series, self.labels),
-            "profile": profile_table(valuer.columns, profiles),
+            "profile": profile_table(valuer.columns, read_profiles(valuer.columns, series)),
             "totals": totals_table(valuer.columns, series, self.labels),
         }
-        more = (valuer.analysis or Analysis()).finish(valuer.products, series, self.labels, summary)
-        return Outcome(tables | more.tables, summary | more.summary, more.messages)
 
-    def _differences(self, summaries: Mapping[str, Summary]) -> pl.DataFrame:
+    def _differences(self, summaries: Mapping[str, BookTotals]) -> pl.DataFrame:
         """Each product's totals in each scenario, and its reserve less the base's for the same policies."""
         sums, rows = list(dict.fromkeys(name for each in self._valuers.values() for name in each.columns.sums)), []
         for scenario, summary in summaries.items():
@@ -139,45 +146,35 @@ def _with_premiums(batch: Batch, base: Piece) -> Batch:
     return valued
 
 
-def open_valuation(
-    policies: Data,
-    basis: Basis,
-    today: dt.date | None,
-    method: str | None = None,
-    form: FileFormat | None = None,
-    *,
-    std: bool = False,
-    by: Sequence[str] = (),
-    scenarios: Mapping[str, Basis] | None = None,
-    threads: int | None = None,
-    analysis: Analysis | None = None,
-    doubts: ByProduct | None = None,
-) -> tuple[ValuationJob, Book]:
-    """Everything that can be checked before the first row is valued. `doubts` are those of the scenarios."""
-    more, stressed = analysis or Analysis(), dict(scenarios or {})
+def open_valuation(options: ValuationOptions, analysis: Analysis | None = None) -> tuple[ValuationJob, Book]:
+    """Everything that can be checked before the first row is valued."""
+    basis, today, method = load_basis(options.basis), valuation_day(options.valuation_date), options.method
+    documents, doubts, notes = apply_scenarios(options.scenarios, basis.document, stress_basis)
+    more, stressed = analysis or Analysis(), {name: load_basis(document) for name, document in documents.items()}
     bases = {BASE: basis, **stressed}
     for each in stressed.values():
         refuse_other_currency(basis, each)
-    groups = group_names(by, (*CASH_COLUMNS, *more.reserved))
+    groups = group_names(options.by, (*CASH_COLUMNS, *more.reserved))
     products = {name: product_models(more.prepare(each), method, today, basis) for name, each in bases.items()}
     every = [product for on_basis in products.values() for product in on_basis.values()]
-    book = open_book(policies, every, list(groups), form or FileFormat(), threads)
+    book = open_book(options.policies, every, list(groups), options.file_format or FileFormat(), options.threads)
     book.messages += [*basis_messages(basis), *more.messages]
     book.messages += [each.at(f"in scenario {name}") for name in stressed for each in basis_messages(stressed[name])]
+    book.messages += notes
     valuers = {
         name: replace(
-            valuer_of(on_basis, book, list(groups), std, analysis, doubts), carried=carried_fields(book, groups)
+            valuer_of(on_basis, book, list(groups), options.std, analysis, doubts), carried=carried_fields(book, groups)
         )
         for name, on_basis in products.items()
     }
 
-    std = valuers[BASE].std
-    options = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": list(groups.values())}
-    description = {"command": "value", "options": options, "basis": basis.record()} | more.describe()
+    std, labels = valuers[BASE].std, list(groups.values())
+    chosen = {"valuation_date": today, "method": method or basis.spec.method, "std": std, "by": labels}
+    description = {"command": "value", "options": chosen, "basis": basis.record(), **more.describe()}
     description |= own_tables(file for each in bases.values() for file in each.files)
     if stressed:
         description["scenario_bases"] = {name: each.record() for name, each in stressed.items()}
-    return ValuationJob(valuers.pop(BASE), valuers, list(groups.values()), description), book
+    return ValuationJob(valuers.pop(BASE), valuers, labels, description), book
 
 
 def valuer_of(

@@ -14,6 +14,7 @@ from thiele_kernels.markov.trace import step_matrices
 from ..basis.basis import Basis
 from ..errors import InputError
 from ..messages import Message
+from ..options import ValuationOptions
 from ..runs.findings import findings_of, messages_of
 from .book import POLICY_ID
 from .job import open_valuation
@@ -57,7 +58,9 @@ class PolicyMatrices:
 def matrices_of(
     basis: Basis, policy: Mapping[str, object], today: dt.date | None, method: str | None
 ) -> PolicyMatrices:
-    job, book = open_valuation(pl.DataFrame([{POLICY_ID: 1, **policy}]), basis, today, method)
+    job, book = open_valuation(
+        ValuationOptions(pl.DataFrame([{POLICY_ID: 1, **policy}]), basis, valuation_date=today, method=method)
+    )
     batch = next(book.batches())
     for product, part in job.base.by_product(batch):
         if by_sojourn := [rate.name for rate, _ in product.intensities if rate.by_sojourn]:

@@ -6,8 +6,8 @@ import pytest
 
 import thiele
 from support import DEATH, PREMIUM, book, life, move
+from thiele.options import ValuationOptions
 from thiele.runs.job import Piece
-from thiele.runs.runner import Settings
 from thiele.valuation.api import run_valuation
 from thiele.valuation.look_ahead import look_ahead
 from thiele.valuation.product.parts import RESERVE_PATH
@@ -53,9 +53,8 @@ class YearlyReserves(Analysis):
 @pytest.mark.parametrize("to_disk", [False, True])
 def test_an_analysis_can_stream_a_table_by_policy_and_year(basis, tmp_path, to_disk):
     path = basis(**life({"q": Q}, 0.05, 1, {"death": DEATH | {"amount": "assured"}}, term=TERM))
-    settings = Settings(out=tmp_path / "out" if to_disk else None)
-    policies, analysis = book(age=40, assured=SUMS), YearlyReserves()
-    run = run_valuation(policies, path, None, None, None, False, (), None, analysis, settings, thiele.Valuation)
+    options = ValuationOptions(book(age=40, assured=SUMS), path, out=tmp_path / "out" if to_disk else None)
+    run = run_valuation(options, YearlyReserves(), thiele.Valuation)
 
     insurance = [sum(V ** (k + 1) * (1 - Q) ** k * Q for k in range(TERM - year)) for year in range(TERM)]
     found = run.table("yearly").sort("policy_id", "year")["reserve"].to_list()

@@ -16,6 +16,7 @@ from ...workers import Workers
 from ..product.model import ProductModel
 from ..solving.pool import PricedRows
 from ..solving.priced import PricedPolicies
+from .summary import BookTotals
 
 
 class AnalysedPolicies(NamedTuple):
@@ -84,7 +85,7 @@ class Analysis:
         return iter(())
 
     def finish(
-        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: BookTotals
     ) -> Outcome:
         """From its sums. `labels` are the names of the `by` columns, and `totals` those of the valuation."""
         return Outcome({}, {})

@@ -7,10 +7,10 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 
 from ...basis.figures import BOOKED, SURRENDER_VALUE
-from ...runs.job import Summary
 from ...runs.series import Series, Term
 from ..policies.contracts import PolicyRows
 from .figures import Figures
+from .summary import ByName
 
 MARGINS = ("negative_reserves", "surrender_values", "other_margins")
 
@@ -30,7 +30,7 @@ def margin_terms(product: str, figures: Figures, rows: PolicyRows) -> Iterator[T
     yield Term(f"margins/{product}", (), (np.diff(levels, axis=0) * weight).sum(1))
 
 
-def margins(products: Iterable[str], series: Series) -> Summary:
+def margins(products: Iterable[str], series: Series) -> dict[str, ByName]:
     """By product, if the basis books a reserve of its own."""
     sums = {name: each.tolist() for name in products for _, each in series.sums(f"margins/{name}")}
-    return {"margins": {name: dict(zip(MARGINS, each, strict=True)) for name, each in sums.items()}} if sums else {}
+    return {name: dict(zip(MARGINS, each, strict=True)) for name, each in sums.items()}

@@ -21,6 +21,7 @@ from ..product.model import ProductModel
 from ..solving.accounts import account_paths
 from ..solving.backward import BackwardTask, Wanted, backward_tasks
 from .analysis import AnalysedPolicies, Analysis
+from .summary import BookTotals
 from .tables import GroupRows, GroupSums, ProductSums, group_fields, repeated_label, streamed
 
 INTEREST = "interest"
@@ -61,7 +62,7 @@ class Sensitivities(Analysis):
         yield Piece(terms=[Term(f"slopes/{name}", (), np.array(totals))])
 
     def finish(
-        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: Summary
+        self, products: Mapping[str, ProductModel], series: Series, labels: list[str], totals: BookTotals
     ) -> Outcome:
         parts: dict[str, list[float]] = {column.removeprefix("d_"): [] for column in self.columns(products)}
         for name, product in products.items():

@@ -14,10 +14,11 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Ints
 
 from ...basis.figures import STD
-from ...runs.job import REJECTED, Stream, Summary
+from ...runs.job import REJECTED, Stream
 from ...runs.series import Series
 from ..product.model import ProductModel
 from .columns import ResultColumns, beside
+from .summary import BookTotals
 from .tables import GroupRows, GroupSums, ProductSums, float_fields, group_fields, streamed
 
 
@@ -84,13 +85,13 @@ def totals_table(columns: ResultColumns, series: Series, labels: list[str]) -> S
     return table.with_rows([{"policies": 0, "count": 0, REJECTED: unknown}] if unknown else [])
 
 
-def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> Summary:
+def totals(columns: ResultColumns, profiles: Mapping[str, Profile]) -> BookTotals:
     """By product, and for the portfolio."""
     by_product = {name: _total([each], columns.totalled(columns.products[name])) for name, each in profiles.items()}
-    portfolio: Summary = _total(list(profiles.values()), [*columns.sums, *([STD] if columns.std else [])])
+    portfolio = _total(list(profiles.values()), [*columns.sums, *([STD] if columns.std else [])])
     if columns.std:
-        portfolio["percentiles_assume"] = "independent lives and the normal approximation"
-    return {"totals": by_product, "portfolio": portfolio, "results": columns.results, "currency": columns.currency}
+        portfolio["percentiles_assume"] = "independent lives and the normal approximation"  # type: ignore[assignment]
+    return {"totals": by_product, "portfolio": portfolio, "results": columns.results}
 
 
 def _total(profiles: Sequence[Profile], figures: list[str]) -> dict[str, float]:
