@@ -16,12 +16,15 @@ from ..doubts import known_names
 from ..errors import BasisError, InputError, first_line, suggest
 from ..files.encodings import decode
 from ..files.locations import Location
+from ..files.run_record import Content
 from ..messages import Message
+from .mappings import as_toml_values, stored_toml
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
 FORMAT = 1
 LARGEST = 2 << 20  # bytes
-GivenDocument = Location
+GivenDocument = Location | Mapping[str, object]
+_NAMES = {"bases": "the basis", "schemes": "the scheme", "populations": "the population"}  # of a mapping, by its kind
 _PATH_KEYS = ("table", "curve")
 CURVE_KEYS = ("by", "where", "columns", "sheet", "decimal")
 # Setting one key of a group in an overlay takes the place of the others.
@@ -51,27 +54,27 @@ def one_of(section: Section, *keys: str) -> str:
 
 
 class Merged(NamedTuple):
-    content: dict[str, Any]
+    content: Content
     messages: tuple[Message, ...] = ()
 
 
-Merging = Callable[[dict[str, Any], Mapping[str, Any]], Merged]  # lays an overlay on a document's content
+Merging = Callable[[Content, Content], Merged]  # lays an overlay on a document's content
 
 
-def _plainly(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
+def _plainly(base: Content, overlay: Content) -> Merged:
     return Merged(merge(base, overlay))
 
 
 @dataclass(frozen=True)
 class Document:
     name: str
-    content: dict[str, Any]  # with `extends` merged in, and paths absolute
+    content: Content  # with `extends` merged in, and paths absolute
     sha256: dict[str, str]  # of the file, then of those that it extends
     merging: Merging = _plainly
     messages: tuple[Message, ...] = ()  # of the overlays that it was made by
     location: str | None = None  # its absolute path or its bundled name, if it is a file as that stands
 
-    def overlaid(self, name: str, overlay: Mapping[str, Any], sha256: Mapping[str, str] | None = None) -> "Document":
+    def overlaid(self, name: str, overlay: Content, sha256: Mapping[str, str] | None = None) -> "Document":
         """`sha256` is of the overlay's own files."""
         merged = self.merging(self.content, overlay)
         return Document(
@@ -103,10 +106,30 @@ def bundled_names(kind: str) -> list[str]:
     return sorted(path.stem for path in (BUNDLED / kind).glob("*.toml"))
 
 
-def read_document(location: Location, kind: str, merging: Merging = _plainly, below: tuple[Path, ...] = ()) -> Document:
-    """Read a file, or the bundled document of this name and kind (a folder of `bundled`)."""
-    name, bundled = os.fspath(location), bundled_names(kind)
-    path = BUNDLED / kind / f"{name}.toml" if name in bundled else Path(below[-1].parent if below else "", name)
+def read_document(given: GivenDocument, kind: str, merging: Merging = _plainly, name: str = "") -> Document:
+    """Read a file, a mapping, or the bundled document of this name and kind (a folder of `bundled`)."""
+    if isinstance(given, Mapping):
+        name = name or _NAMES.get(kind, f"the {kind}")
+        return _read(_as_file(as_toml_values(given, name), kind), name, kind, merging, ())
+    if not isinstance(given, str | os.PathLike):
+        raise BasisError(f"expected a TOML file, a bundled name or a mapping, not {type(given).__name__}")
+    return _read(os.fspath(given), os.fspath(given), kind, merging, ())
+
+
+def _as_file(content: Content, kind: str) -> str:
+    """Its paths are from the working folder."""
+    stated = _with_paths(content, lambda path: path if path.startswith("bundled:") else table_path(path, Path()))
+    if isinstance(extended := content.get("extends"), dict):
+        stated["extends"] = _as_file(extended, kind)
+    elif isinstance(extended, str) and extended not in (*bundled_names(kind), *bundled_names("schemes")):
+        stated["extends"] = str(Path(extended).expanduser().resolve())
+    return str(stored_toml({"format": FORMAT, **stated}))
+
+
+def _read(file: str, name: str, kind: str, merging: Merging, below: tuple[Path, ...]) -> Document:
+    """Messages call it by the `name`. `below` are the files that extend it."""
+    bundled = bundled_names(kind)
+    path = BUNDLED / kind / f"{file}.toml" if file in bundled else Path(below[-1].parent if below else "", file)
     try:
         path = path.expanduser().resolve()
         if path in below:
@@ -117,25 +140,25 @@ def read_document(location: Location, kind: str, merging: Merging = _plainly, be
             raise BasisError(f"{name} is larger than {LARGEST >> 20} MB, the limit for a TOML file")
         data = path.read_bytes()
         stated = tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
-        content: dict[str, Any] = _with_paths(stated, partial(table_path, folder=path.parent))
+        content: Content = _with_paths(stated, partial(table_path, folder=path.parent))
     except (OSError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise BasisError(f"{name}: {first_line(error)}") from None
     if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
         cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"
         raise BasisError(f"{name}: format: {cause} format = {FORMAT}")
     hashes = {name: hashlib.sha256(data).hexdigest()}
-    place = name if name in bundled else str(path)
+    place = file if file in bundled else str(path)
     if "extends" not in content:
         return Document(name, content, hashes, merging, location=place)
     extended = str(content.pop("extends"))
     if kind == "reforms" and extended in bundled_names("schemes"):  # a reform lies over whichever scheme is run
         return Document(name, content, hashes)
     return replace(
-        read_document(extended, kind, merging, (*below, path)).overlaid(name, content, hashes), location=place
+        _read(extended, extended, kind, merging, (*below, path)).overlaid(name, content, hashes), location=place
     )
 
 
-def merge(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+def merge(base: Content, overlay: Content) -> Content:
     """Tables merge key by key; anything else is replaced."""
     replaced = {key for group in _ALTERNATIVES if group & overlay.keys() for key in group - overlay.keys()}
     replaced -= {key for key, value in base.items() if isinstance(value, dict)} - _TABLES_AMONG_THEM

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from ..errors import BasisError
-from ..files.locations import Location
 from ..messages import Message, distinct, note
-from .documents import Document, Section, read_document
+from .documents import Document, GivenDocument, Section, read_document
 from .inheritance import with_whole_products
 from .products import Risk
 from .risks import Names, Risks, unknown_risk
@@ -69,11 +68,11 @@ class Scenarios(NamedTuple):
     notes: list[Message]
 
 
-def apply_scenarios(location: Location | None, base: Document, stress: Stress) -> Scenarios:
+def apply_scenarios(given: GivenDocument | None, base: Document, stress: Stress) -> Scenarios:
     found = Scenarios({}, {}, [])
-    if not location:
+    if not given:
         return found
-    file = read_document(location, "scenarios")
+    file = read_document(given, "scenarios")
     for name, scenario in file.validate(ScenarioFile).scenarios.items():
         document = copy.deepcopy(base.overlaid(f"{file.name}: scenario {name}", scenario.overlay))
         idle, doubts = stress(document, scenario)

@@ -4,9 +4,8 @@ import datetime as dt
 from functools import cache
 from typing import NamedTuple
 
-from ..basis.documents import Document, bundled_names, read_document
+from ..basis.documents import Document, GivenDocument, bundled_names, read_document
 from ..doubts import Doubt
-from ..files.locations import Location
 from ..messages import Message, note
 from .rules import CapitalRules
 
@@ -17,7 +16,7 @@ class ChosenRules(NamedTuple):
     messages: tuple[Message, ...]
 
 
-def choose_rules(stated: Location | None, date: dt.date | None) -> ChosenRules:
+def choose_rules(stated: GivenDocument | None, date: dt.date | None) -> ChosenRules:
     document = read_document(stated or _in_force(date or _today()), "rules")
     rules = document.validate(CapitalRules)
     messages = []

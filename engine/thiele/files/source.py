@@ -111,8 +111,6 @@ class Source:
         self.location: Location | None = None
         self.files: list[File] = []
         self._unpacked: list[Any] = []
-        if isinstance(data, pl.LazyFrame):
-            data = data.collect()
         if isinstance(data, str) or hasattr(data, "__fspath__"):
             self.location, self.name = data, display(data)
             with naming(self.name):
@@ -211,8 +209,19 @@ class Source:
             raise InputError(f"{self.name} changed while it was being read; run again")
 
 
-def in_arrow(data: Any) -> pa.Table:
+def is_frame(data: object) -> bool:
+    return isinstance(data, pl.LazyFrame) or (hasattr(data, "columns") and hasattr(data, "__arrow_c_stream__"))
+
+
+def in_arrow(data: object) -> pa.Table:
+    """A pandas frame's index counts as a column if it has a name."""
     try:
-        return data.to_arrow() if isinstance(data, pl.DataFrame) else pa.table(data)
+        if isinstance(data, pl.LazyFrame | pl.DataFrame):
+            return data.lazy().collect().to_arrow()
+        if names := getattr(getattr(data, "index", None), "names", None):
+            return pa.Table.from_pandas(data, preserve_index=None not in names and not {*names} & {*data})  # type: ignore[misc]
+        return pa.table(data)
+    except pa.ArrowException as error:
+        raise InputError(f"the frame cannot be read: {'; '.join(map(str, error.args[::-1]))}") from None
     except (TypeError, ValueError):
-        raise InputError(f"expected a path, a Polars frame or an Arrow table, not {type(data)}") from None
+        raise InputError(f"expected a path, a Polars or pandas frame, or an Arrow table, not {type(data)}") from None

@@ -1,7 +1,7 @@
 """`thiele.project`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import polars as pl
@@ -75,12 +75,17 @@ def project(options: ProjectOptions) -> Projection:
 
 def _reforms(options: ProjectOptions, base: Document, others: Iterable[str]) -> dict[str, Document]:
     given = [options.reforms] if isinstance(options.reforms, str | Path) else options.reforms
-    named = [(Path(each).stem, each) for each in given]
+    if isinstance(given, Mapping):
+        named = list(given.items())
+    else:
+        named = [
+            (f"reform_{n}" if isinstance(each, Mapping) else Path(each).stem, each) for n, each in enumerate(given, 1)
+        ]
     try:
         check_names([*others, *(name for name, _ in named)])
     except ValueError as error:
         raise InputError(str(error)) from None
-    overlays = {name: read_document(each, "reforms") for name, each in named}
+    overlays = {name: read_document(each, "reforms", name=f"the reform {name}") for name, each in named}
     return {name: base.overlaid(each.name, each.content, each.sha256) for name, each in overlays.items()}
 
 

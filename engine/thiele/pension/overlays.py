@@ -1,20 +1,20 @@
 """Lay a reform, a scenario or an extending file on a scheme, whose tables are by year, age or years of service."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
 from typing import Any
 
-from ..basis.documents import Document, Merged, merge, read_document
+from ..basis.documents import Document, GivenDocument, Merged, merge, read_document
 from ..doubts import Doubt
-from ..files.locations import Location
+from ..files.run_record import Content
 from ..messages import Message, note
 from .keyed import FIRST_YEAR, first_value, is_keyed, is_year
 from .routes import routes_laid_over, routes_of
 
-KeyedTable = dict[str, Any]  # by keys that are numbers
+KeyedTable = Content  # by keys that are numbers
 BEFORE = "0"
 _DEFAULTS = {"fund.ceiling": 0, "fund.on_bonuses": 0, "pension.loading": 0, "pension.minimum_follows_basic_wage": False}
 _DATED_TABLES = ("pension.coefficient", "pension.minimum", "pension.maximum")  # by years contributed, and by year
@@ -28,11 +28,11 @@ _BY_KEY = (
 )
 
 
-def read_scheme(location: Location) -> Document:
-    return read_document(location, "schemes", laid_over)
+def read_scheme(given: GivenDocument) -> Document:
+    return read_document(given, "schemes", laid_over)
 
 
-def laid_over(base: dict[str, Any], overlay: Mapping[str, Any]) -> Merged:
+def laid_over(base: Content, overlay: Content) -> Merged:
     """A rule that is dated leaves earlier years as they were. A table that spans the base's takes its place."""
     tables, merged = _TableMerger([]), copy.deepcopy(merge(base, overlay))
     if routes_of(overlay):
@@ -113,7 +113,7 @@ def _by_year(rule: Any) -> KeyedTable:
 
 
 def _keyed_tables(
-    base: Mapping[str, Any], overlay: Mapping[str, Any], above: tuple[str, ...] = ()
+    base: Content, overlay: Content, above: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Any, KeyedTable]]:
     """Of the overlay: the keys that lead to each, what the base states there, and itself."""
     for key, value in overlay.items():
@@ -123,7 +123,7 @@ def _keyed_tables(
             yield from _keyed_tables(base[key], value, (*above, key))
 
 
-def _first_year(base: Mapping[str, Any]) -> int:
+def _first_year(base: Content) -> int:
     return int(getattr(base.get("valuation_date"), "year", FIRST_YEAR)) + 1
 
 

@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 from thiele_kernels.arrays import Floats, Mask, Numbers
 
+from ..basis.documents import GivenDocument
 from ..errors import InputError, suggest
 from ..files.export import write_frames
-from ..files.locations import Location
 from ..files.writer import Output
 from .population import Population
 
@@ -139,7 +139,7 @@ _BOOKS: dict[str, Callable[[Generator, int], Columns]] = {
 KINDS = (*_BOOKS, "members")
 
 
-def _chunks(kind: str, rows: int, seed: int, population: Location | None) -> Iterator[pl.DataFrame]:
+def _chunks(kind: str, rows: int, seed: int, population: GivenDocument | None) -> Iterator[pl.DataFrame]:
     members = Population(population or "iess", rows) if kind == "members" else None
     for start in range(0, rows, CHUNK):
         rng, places = np.random.default_rng([seed, start]), np.arange(start, min(start + CHUNK, rows))
@@ -149,7 +149,9 @@ def _chunks(kind: str, rows: int, seed: int, population: Location | None) -> Ite
             yield pl.DataFrame({"policy_id": places + 1, **_BOOKS[kind](rng, len(places))})
 
 
-def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: Location | None = None) -> pl.DataFrame:
+def sample(
+    kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: GivenDocument | None = None
+) -> pl.DataFrame:
     """A synthetic book: policies for the bundled basis that `kind` names; "couples" for "iess"; or "members".
 
     Members carry a `count`, so that any number of rows stands for the whole IESS at the end of 2020, or for the
@@ -159,12 +161,12 @@ def sample(kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: L
     return pl.concat(_chunks(kind, rows, seed, population))
 
 
-def write_sample(output: Output, kind: str, rows: int, seed: int, population: Location | None = None) -> None:
+def write_sample(output: Output, kind: str, rows: int, seed: int, population: GivenDocument | None = None) -> None:
     _check(kind, rows, seed, population)
     write_frames(_chunks(kind, rows, seed, population), rows, output)
 
 
-def _check(kind: str, rows: int, seed: int, population: Location | None) -> None:
+def _check(kind: str, rows: int, seed: int, population: GivenDocument | None) -> None:
     if population and kind != "members":
         raise InputError("a population is for the kind members")
     if kind not in KINDS:

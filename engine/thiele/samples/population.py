@@ -11,9 +11,8 @@ from pydantic import Field, model_validator
 
 from thiele_kernels.arrays import Floats, Ints
 
-from ..basis.documents import Section, read_document
+from ..basis.documents import GivenDocument, Section, read_document
 from ..errors import BasisError, InputError
-from ..files.locations import Location
 from ..files.names import SEXES
 from ..pension.keyed import Keyed, keyed
 from ..pension.members import STATUSES
@@ -217,7 +216,7 @@ def _strata(spec: PopulationSpec, name: str, sex: str) -> Iterator[Stratum]:
 
 
 class Population:
-    def __init__(self, location: Location, rows: int) -> None:
+    def __init__(self, location: GivenDocument, rows: int) -> None:
         if rows < FEWEST_ROWS:
             raise InputError(f"a membership needs at least {FEWEST_ROWS} rows")
         spec = read_document(location, "populations").validate(PopulationSpec)

@@ -1,0 +1,47 @@
+"""Messages are written with the command's flags. In Python, they name the arguments that those stand for."""
+
+import json
+import re
+from functools import cache
+
+from .arguments import arguments_of
+from .files.format import FileFormat
+from .jobs import JOBS
+
+_OF_OTHER_FUNCTIONS = {"--index": "indexes", "--rate-volatility": "rate_volatility"}
+_SAME_NAMES = ("book", "curve", "rate", "reversion", "where")
+_VALUES = {
+    "column": r'"[^"]*"|[^\s=]+=[^\s,;)]+',
+    "ignore": r'"[^"]*"|\w+',
+    "sheet": "'[^']*'",
+    "decimal": "[,.](?= |$)",
+}
+
+
+@cache
+def _arguments() -> dict[str, str]:
+    of_jobs = {each.flag: each.parameter.name for job in JOBS.values() for each in arguments_of(job.options)}
+    return of_jobs | _OF_OTHER_FUNCTIONS | {f"--{name}": name for name in _SAME_NAMES}
+
+
+def with_arguments_for_flags(text: str) -> str:
+    """`--ignore status` becomes `file_format=FileFormat(ignore=["status"])`, and `--force` becomes `force`."""
+    for each in arguments_of(FileFormat):
+        flag, name = each.flag.removeprefix("--"), each.parameter.name
+        pattern = rf"(?<![^\s(])--(?:(ledger|economy)-)?{flag}\b(?: ({_VALUES.get(flag, '|'.join(each.about.choices) or '$^')}))?"
+        text = re.sub(pattern, lambda found, name=name: _of_file(found[1], name, found[2]), text)  # type: ignore[misc]
+    text = re.sub(r"--accept (\w+)", r'accept=["\1"]', text)
+    return re.sub(r"(?<![^\s(])--[a-z]+(?:-[a-z]+)*", lambda found: _named(found[0]), text)
+
+
+def _named(flag: str) -> str:
+    return f"`{_arguments()[flag]}`" if flag in _arguments() else flag
+
+
+def _of_file(file: str | None, name: str, written: str | None) -> str:
+    argument = f"{file or 'file'}_format"
+    if written is None:
+        return f"`{name}` in `{argument}`"
+    text = written.strip("'\"")
+    value = {"columns": dict([text.partition("=")[::2]]), "ignore": [text]}.get(name, text)
+    return f"{argument}=FileFormat({name}={json.dumps(value, ensure_ascii=False)})"
