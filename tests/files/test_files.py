@@ -13,6 +13,7 @@ from polars.testing import assert_frame_equal
 
 import thiele
 from support import doubted, project
+from thiele.files.encodings import decode
 from thiele.files.export import table_output, write_table
 
 CLEAN = pl.DataFrame(
@@ -250,3 +251,10 @@ def test_text_never_becomes_a_formula(tmp_path):
     ]
     cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"]
     assert [(cell.value, cell.data_type) for cell in cells] == [(text, "s") for text in ("=name", *frame["=name"])]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("padding", ["", " "])
+def test_an_encoding_is_told_whatever_the_length(encoding, padding):
+    for text in ("id;name\n1;Muñoz\n2;Peña Ávila\n", "a,b\n1,2\n", "x = '" + "1+" * 300 + "1' # año"):
+        assert decode((text + padding).encode(encoding), "file") == text + padding

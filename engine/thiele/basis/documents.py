@@ -139,9 +139,9 @@ def _read(file: str, name: str, kind: str, merging: Merging, below: tuple[Path, 
         if path.stat().st_size > LARGEST:
             raise BasisError(f"{name} is larger than {LARGEST >> 20} MB, the limit for a TOML file")
         data = path.read_bytes()
-        stated = tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+        stated = tomllib.loads(decode(data, "it").replace("\r\n", "\n").replace("\r", "\n"))
         content: Content = _with_paths(stated, partial(table_path, folder=path.parent))
-    except (OSError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except (InputError, OSError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise BasisError(f"{name}: {first_line(error)}") from None
     if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
         cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"

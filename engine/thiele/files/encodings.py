@@ -3,79 +3,69 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain
 
+import charset_normalizer
+import pyarrow as pa
 from pyarrow import fs
 
 from ..errors import InputError, first_line
 
 START = 1 << 18  # bytes in which the header is looked for
-# An accent in UTF-8, or a run of letters that no Western word has.
-_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_NARROW = ["utf_8", "cp1252"]
+_WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]  # in which every comma and digit has a zero byte
+# What an accent in UTF-8, or a word of another script, comes to when it is read as cp1252.
+_MISREAD = re.compile(r"[ÂÃ][^\x00-\x7f]|[^\x00-\x7f]{4}")
 
 
-def _encoding_of(chunks: Iterator[bytes]) -> str | None:
-    """By the byte-order mark; else UTF-8 if all of it is; else None."""
-    start = next(chunks, b"")
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if start[:200].count(0) > len(start[:200]) // 3:
-        return "utf-16-le" if start[1:200:2].count(0) > start[:200:2].count(0) else "utf-16-be"
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for chunk in chain([start], chunks):
-            if not chunk.isascii() or decoder.getstate()[0]:
-                decoder.decode(chunk)
-        decoder.decode(b"", True)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+def _encoding_of(sample: bytes, name: str) -> str:
+    """The encoding of a sample. The threshold lets a table be mostly punctuation."""
+    possible = _WIDE if b"\0" in sample else _NARROW
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=possible, threshold=1, preemptive_behaviour=False)
+    for match in sorted(matches, key=lambda match: match.encoding == "cp1252"):  # which nearly any bytes fit
+        return codecs.lookup(match.encoding).name
+    raise unreadable(name)
 
 
-def decode(data: bytes) -> str:
-    """A file whose letters beyond ASCII hardly matter."""
-    return data.decode(_encoding_of(iter([data])) or "cp1252", errors="replace").lstrip("\ufeff")
+def unreadable(name: str, near: str = "") -> InputError:
+    where = f" near {near!r}" if near else ""
+    return InputError(f"{name} is neither UTF-8 nor cp1252{where}; save it as UTF-8, or give its --encoding")
+
+
+def decode(data: bytes, name: str) -> str:
+    return data.decode(_encoding_of(data, name)).lstrip("\ufeff")
 
 
 class Decoded:
     def __init__(self, system: fs.FileSystem, path: str, name: str, encoding: str | None) -> None:
-        self._system, self._path, self._name = system, path, name
-        self.encoding = encoding or _encoding_of(self._bytes(1 << 20)) or self._western()
+        self._system, self._path, self._name, self._is_stated = system, path, name, bool(encoding)
+        self.encoding = encoding or _encoding_of(self._sample(), name)
 
-    def _bytes(self, size: int) -> Iterator[bytes]:
+    def _sample(self) -> bytes:
+        """Its first piece that is not all ASCII, or else its last. It does not end within a letter."""
         with self._system.open_input_stream(self._path) as stream:  # it decompresses .gz and the like
-            yield from iter(lambda: stream.read(size), b"")
-
-    def _western(self) -> str:
-        """Windows' code page for Spanish and English, unless the bytes speak against it."""
-        for chunk in self._bytes(1 << 20):
-            if odd := _NOT_WESTERN.search(chunk):
-                raise InputError(
-                    f"{self._name} is neither UTF-8 nor cp1252 near {chunk[max(odd.start() - 20, 0) : odd.end()]!r};"
-                    " save it as UTF-8, or give its --encoding"
-                )
-        return "cp1252"
+            sample = b""
+            while sample.isascii() and (more := stream.read(START)):
+                sample = more
+            while not sample[-1:].isascii() and len(sample) < 2 * START and (more := stream.read(4)):
+                sample += more
+            return sample
 
     def start(self) -> str:
-        return next(self.chunks(START), b"").decode()
+        return next(self.chunks(START), b"").decode(errors="ignore")
 
     def chunks(self, size: int) -> Iterator[bytes]:
         """Without any byte-order mark."""
-        decoder, mark = codecs.getincrementaldecoder(self.encoding)(), codecs.BOM_UTF8
+        mark, stream = codecs.BOM_UTF8, self._system.open_input_stream(self._path)
         try:
-            for chunk in self._bytes(size):
-                as_it_is = self.encoding in ("utf-8", "cp1252") and chunk.isascii() and not decoder.getstate()[0]
-                chunk = chunk if as_it_is else decoder.decode(chunk).encode()
-                yield chunk.removeprefix(mark).removeprefix(mark)
-                mark = b""
-            decoder.decode(b"", True)
+            with pa.transcoding_input_stream(stream, self.encoding, "utf-8") as text:
+                while chunk := text.read(size):
+                    if self.encoding == "cp1252" and not self._is_stated and not chunk.isascii():
+                        self._refuse_misread(chunk.decode(errors="ignore"))
+                    yield chunk.removeprefix(mark).removeprefix(mark)
+                    mark = b""
         except UnicodeError as error:
             raise InputError(f"cannot read {self._name} as {self.encoding} text: {first_line(error)}") from None
+
+    def _refuse_misread(self, text: str) -> None:
+        if odd := _MISREAD.search(text):
+            raise unreadable(self._name, text[max(odd.start() - 20, 0) : odd.end()])

@@ -17,7 +17,7 @@ from pyarrow import fs
 from ..errors import InputError
 from ..workers import Workers
 from . import footers
-from .encodings import Decoded
+from .encodings import Decoded, unreadable
 from .spool import Spool
 
 HEADER_WITHIN = 60  # rows
@@ -200,7 +200,7 @@ class TextFile:
         try:
             frame = pl.DataFrame(self._parse(piece, types))
         except pa.ArrowInvalid:
-            frame = pl.DataFrame(self._ragged(piece.decode()), dict.fromkeys(types, pl.String), orient="row")
+            frame = pl.DataFrame(self._ragged(piece), dict.fromkeys(types, pl.String), orient="row")
         for place, column in enumerate(frame if b'"' in piece else ()):
             self._check_quotes(place, column)
         frame = tidy(frame)
@@ -209,10 +209,13 @@ class TextFile:
                 raise self._misfit([cell or "" for cell in frame.filter(column.is_not_null()).row(0)], self._titled)
         return frame
 
-    def _ragged(self, text: str) -> list[list[str]]:
+    def _ragged(self, piece: bytes) -> list[list[str]]:
         """Blank rows need not have the header's cells, and separators may trail where they cannot hide a shift."""
         try:
-            rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=self.delimiter) if _filled(row)]
+            lines = io.StringIO(piece.decode(), newline="")
+            rows = [row for row in csv.reader(lines, delimiter=self.delimiter) if _filled(row)]
+        except UnicodeDecodeError as error:
+            raise unreadable(self._name, piece[max(error.start - 20, 0) : error.end].decode(errors="replace")) from None
         except csv.Error:
             raise InputError(f"{self._name}: a quote is never closed") from None
         named = max(place for place, name in enumerate(["x", *self.header]) if name)

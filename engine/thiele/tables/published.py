@@ -18,7 +18,7 @@ def read_published(data: bytes, name: str, layout: Layout) -> Reshaped | None:
     """None if the file is in none of these formats."""
     if data.startswith((b"PAR1", b"PK", b"ARROW1")):
         return None
-    text = decode(data)
+    text = decode(data, name)
     try:
         if text.lstrip().startswith("<"):
             return join(list(_xtbml(text)), layout)
