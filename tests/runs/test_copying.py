@@ -59,7 +59,6 @@ def out(request, tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError("no links here")
 
-    monkeypatch.setattr("thiele.runs.folder.RunFolder._swap", lambda _: False)
     monkeypatch.setattr(Path, "symlink_to", refuse)
     return str(tmp_path / "out")
 

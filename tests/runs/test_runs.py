@@ -33,7 +33,7 @@ lines = 0
 def trace(frame, event, argument):
     global lines
     code = frame.f_code
-    if code.co_name in "keep_only finish publish _swap _move_in _switch".split() and "runs" in code.co_filename:
+    if code.co_name in "keep_only finish publish _move_in _switch".split() and "runs" in code.co_filename:
         lines += 1
         if lines == {}:
             os.kill(os.getpid(), signal.SIGKILL)

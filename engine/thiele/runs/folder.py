@@ -1,11 +1,9 @@
 """The output folder: one run at a time, and a new run takes the old one's place only when it is complete."""
 
-import ctypes
 import hashlib
 import json
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -41,7 +39,6 @@ class RunFolder:
         # A remote run is staged on this machine, since object stores cannot append.
         self._home = Path(tempfile.gettempdir(), f"thiele-run-{key}") if self._remote else Path(self.path)
         self.staging = self._home / STAGING
-        self._aside = self._home.with_name(f".{self._home.name}{STAGING}")
         self._copying = CopyingIn(self.system, self.path)
         self._is_new = not self._home.exists()
         self._lock = FileLock(self._home / LOCK, blocking=False)
@@ -55,7 +52,6 @@ class RunFolder:
         except Timeout:
             raise RunError(f"another run is writing to {self.name}; wait for it, or choose another folder") from None
         try:
-            self._clear_aside()
             self._move_in()  # a run that was killed while it was being published
         except BaseException:
             self._lock.release()
@@ -86,7 +82,8 @@ class RunFolder:
 
     def refuse_to_overwrite(self, files: list[str]) -> None:
         """Raise if a run of these files would take the place of an input, or of a file that is the user's."""
-        ours, checksums = self._ours(), published.get("checksums", {}) if (published := self.published()) else {}
+        ours, published = self._ours(), self.published()
+        checksums = published.get("checksums", {}) if published else {}
         lost = {file: f"{self.path}/{file}" for file in [*ours, RECORD, *files]}
         refuse_inputs(self.system, lost.values(), self._inputs)
         for file, path in lost.items():
@@ -127,51 +124,10 @@ class RunFolder:
             for file in [*files, RECORD]:
                 fs.copy_files(str(self.staging / file), f"{inbox}/{file}", destination_filesystem=self.system)
             self.discard()
-        if self._remote or not self._swap():
-            self._move_in()
-
-    def _swap(self) -> bool:
-        """Exchange the folder and the staged run in one step, where the system can and nothing else is in it."""
-        home, ours = self._home, {*self._ours(), LOCK}
-        present = (path.relative_to(home) for path in home.rglob("*"))
-        foreign = (p for p in present if p.parts[0] != STAGING and not any(Path(o).is_relative_to(p) for o in ours))
-        if sys.platform != "linux" or any(foreign) or Path.cwd().is_relative_to(home):
-            return False
-        try:
-            exchange = ctypes.CDLL(None).renameat2
-            os.chown(self.staging, home.stat().st_uid, home.stat().st_gid)
-            self._keep_permissions()
-            self.staging.rename(self._aside)
-        except (AttributeError, OSError):
-            return False
-        with suppress(OSError):
-            (self._aside / LOCK).hardlink_to(home / LOCK)
-            here, both = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
-            if exchange(here, os.fsencode(self._aside), here, os.fsencode(home), both) == 0:
-                force_to_disk(home.parent)
-                self._clear_aside()
-                return True
-        self._aside.rename(self.staging)
-        return False
-
-    def _clear_aside(self) -> None:
-        """Remove the run that was exchanged, and give back whatever else was put in its folder meanwhile."""
-        record = read_record(fs.LocalFileSystem(), str(self._aside))
-        ours = {*(record["files"] if record else ()), RECORD, LOCK}
-        paths = sorted(self._aside.rglob("*"), key=lambda path: (path.name != RECORD, path), reverse=True)
-        for path in (path for path in paths if not path.is_dir()):
-            name = path.relative_to(self._aside).as_posix()
-            if name in ours or (name in REPORTS and is_report(fs.LocalFileSystem(), str(path))):
-                path.unlink()
-            elif not (self._home / name).exists():
-                (self._home / name).parent.mkdir(parents=True, exist_ok=True)
-                path.rename(self._home / name)
-        for path in [*paths, self._aside]:
-            with suppress(OSError):
-                path.rmdir()
+        self._move_in()
 
     def _move_in(self) -> None:
-        """Publish file by file. A repeat after a kill completes it."""
+        """A repeat after a kill completes it."""
         inbox = f"{self.path}/{STAGING}"
         record = read_record(self.system, inbox)
         if record is None:

@@ -132,7 +132,7 @@ def _shaped(
 ) -> tuple[Reshaped, bool]:
     """One row for each rate, with its cells as the file has them; and whether its points are surely decimal."""
     if not isinstance(data, str | Path):
-        return Reshaped(pl.DataFrame(in_arrow(data.collect() if isinstance(data, pl.LazyFrame) else data))), False
+        return Reshaped(pl.DataFrame(in_arrow(data))), False
     if published := read_published(_bytes(Path(data)), name, layout):
         return published, True
     if layout.table_number:
