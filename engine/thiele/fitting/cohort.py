@@ -9,24 +9,22 @@ from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.source import Data
 from ..tables.reading import read_table
-from .result import TABLE, Fit
+from .result import TABLE, Fit, moves
 
 _STOCKS = ("age", "married", "widowed", "died_already_widowed")
 _FLOWS = ("newly_widowed", "widowed_in_year", "died_married", "died_newly_widowed")
 _RATES = {"widowing": "married_to_widowed", "married_death": "married_to_dead", "widowed_death": "widowed_to_dead"}
-_PRODUCT = """
-[products.concurrent_pension]
-steps_per_year = 1
-states = ["married", "widowed", "dead"]
-term = "{end} - issue_age"
-transitions = [
-  {{ from = "married", to = "widowed", rate = "widowing" }},
-  {{ from = "married", to = "dead", rate = "married_death" }},
-  {{ from = "widowed", to = "dead", rate = "widowed_death" }},
-]
-payments.retirement = {{ while_in = ["married", "widowed"], amount = "12 * monthly_pension", timing = "arrears" }}
-payments.survivor = {{ while_in = ["widowed"], amount = "12 * survivor_pension", timing = "arrears" }}
-"""
+_PRODUCT = {
+    "steps_per_year": 1,
+    "states": ["married", "widowed", "dead"],
+    "transitions": moves(
+        ("married", "widowed", "widowing"), ("married", "dead", "married_death"), ("widowed", "dead", "widowed_death")
+    ),
+    "payments": {
+        "retirement": {"while_in": ["married", "widowed"], "amount": "12 * monthly_pension", "timing": "arrears"},
+        "survivor": {"while_in": ["widowed"], "amount": "12 * survivor_pension", "timing": "arrears"},
+    },
+}
 
 
 def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | None = None) -> Fit:
@@ -70,10 +68,8 @@ def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | 
         for age, gap in zip(then["age"], values, strict=True)
         if abs(gap) > tolerance
     ]
-    rates = "".join(
-        f'\n[rates.{name}]\ntable = "{TABLE}"\nprobability = "{column}"\nignore = ["survives"]\n'
-        for name, column in _RATES.items()
-    )
+    rates = {name: {"table": TABLE, "probability": column, "ignore": ["survives"]} for name, column in _RATES.items()}
+    products = {"concurrent_pension": {"term": f"{int(ages[-1]) + 1} - issue_age", **_PRODUCT}}
     fitted = pl.DataFrame({"age": ages.astype(int), **table}).select("age", *_RATES.values(), "survives")
     inputs = [counts] if isinstance(counts, str | Path) else []
-    return Fit(fitted, rates + _PRODUCT.format(end=int(ages[-1]) + 1), warnings=warnings, _inputs=inputs)
+    return Fit(fitted, {"rates": rates, "products": products}, warnings=warnings, _inputs=inputs)

@@ -15,27 +15,30 @@ from ..basis.schema import RateSpec
 from ..doubts import stop_on_doubts
 from ..errors import InputError, require
 from ..files.locations import Location
-from .result import TABLE, Fit
+from .result import TABLE, Fit, moves
 
-_LAW_PRODUCT = """
-[products.whole_life]
-states = ["alive", "dead"]
-transitions = [{ from = "alive", to = "dead", rate = "death" }]
-payments.death = { on = ["alive -> dead"], amount = "amount", timing = "arrears" }
-payments.premium = { kind = "premium", while_in = ["alive"] }
-"""
-_SELECT_PRODUCT = """
-[products.term]
-states = ["select", "ultimate", "dead"]
-term = "term"
-transitions = [
-  { from = "select", to = "ultimate", rate = "select_to_ultimate" },
-  { from = "select", to = "dead", rate = "select_death" },
-  { from = "ultimate", to = "dead", rate = "ultimate_death" },
-]
-payments.death = { on = ["select -> dead", "ultimate -> dead"], amount = "amount" }
-payments.premium = { kind = "premium", while_in = ["select", "ultimate"] }
-"""
+_WHOLE_LIFE = {
+    "states": ["alive", "dead"],
+    "transitions": moves(("alive", "dead", "death")),
+    "payments": {
+        "death": {"on": ["alive -> dead"], "amount": "amount", "timing": "arrears"},
+        "premium": {"kind": "premium", "while_in": ["alive"]},
+    },
+}
+_SUB_STATES = (
+    ("select", "ultimate", "select_to_ultimate"),
+    ("select", "dead", "select_death"),
+    ("ultimate", "dead", "ultimate_death"),
+)
+_TERM = {
+    "states": ["select", "ultimate", "dead"],
+    "term": "term",
+    "transitions": moves(*_SUB_STATES),
+    "payments": {
+        "death": {"on": ["select -> dead", "ultimate -> dead"], "amount": "amount"},
+        "premium": {"kind": "premium", "while_in": ["select", "ultimate"]},
+    },
+}
 
 
 def _forces(
@@ -90,12 +93,8 @@ def fit_law(
         formula = f"{a!r} + {b!r} * power({c!r}, age)"
         formulas.append(f"when sex = '{key[0].upper()}' then {formula}" if key else formula)
     force = f"case {' '.join(formulas)} end" if by_sex else formulas[0]
-    return Fit(
-        pl.concat(frames),
-        f'\n[rates.death]\nforce = "{force}"\n{_LAW_PRODUCT}',
-        pl.DataFrame(laws),
-        _inputs=[table],
-    )
+    sections = {"rates": {"death": {"force": force}}, "products": {"whole_life": _WHOLE_LIFE}}
+    return Fit(pl.concat(frames), sections, pl.DataFrame(laws), _inputs=[table])
 
 
 def _fit_law(ages: Numbers, observed: Floats, constant: bool) -> tuple[tuple[float, float, float], Floats]:
@@ -143,14 +142,9 @@ def fit_select(
     ]
     if not rows:
         raise InputError(f"{lookup.name} has no age with two or more select years and an ultimate rate")
-    by = 'by = ["sex"]\n' * by_sex
-    ignore = 'ignore = ["largest_relative_error"]\n'
-    names = ("select_to_ultimate", "select_death", "ultimate_death")
-    return Fit(
-        pl.DataFrame(rows),
-        "".join(f'\n[rates.{n}]\ntable = "{TABLE}"\n{by}force = "{n}"\n{ignore}' for n in names) + _SELECT_PRODUCT,
-        _inputs=[table],
-    )
+    keys = {"table": TABLE, "ignore": ["largest_relative_error"]} | ({"by": ["sex"]} if by_sex else {})
+    rates = {name: keys | {"force": name} for _, _, name in _SUB_STATES}
+    return Fit(pl.DataFrame(rows), {"rates": rates, "products": {"term": _TERM}}, _inputs=[table])
 
 
 def _sub_states(forces: Floats, name: str, age: int) -> dict[str, float]:

@@ -5,14 +5,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
+import tomli_w
 
 from ..errors import InputError
 from ..files.export import write_table, write_text
 from ..files.locations import Location, display, is_remote
+from ..files.run_record import Content
 from ..files.writer import Output
 
 BASIS, TABLE = "basis.toml", "fitted.csv"
 _HEADING = "# Written by thiele fit. Extend it from a basis of your own: once it is edited, no fit replaces it."
+
+
+def moves(*rates: tuple[str, str, str]) -> list[Content]:
+    """Each has its two states and its rate."""
+    return [dict(zip(("from", "to", "rate"), move, strict=True)) for move in rates]
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class Fit:
     """
 
     table: pl.DataFrame
-    _sections: str = field(repr=False)
+    _sections: Content = field(repr=False)  # of the basis: its rates and its product
     parameters: pl.DataFrame = field(default_factory=pl.DataFrame)
     warnings: list[str] = field(default_factory=list)
     _inputs: Sequence[Location] = field(default=(), repr=False)
@@ -38,5 +45,6 @@ class Fit:
             raise InputError(f"a basis is read from local files, so a fit cannot be written to {display(folder)}")
         basis, table = (Output(Path(folder, name), self._inputs, force) for name in (BASIS, TABLE))
         write_table(self.table, table)
-        write_text(f"{_HEADING}\nformat = 1\n\n[interest]\nrate = {interest!r}\n{self._sections}", basis)
+        content = {"format": 1, "interest": {"rate": interest}, **self._sections}
+        write_text(f"{_HEADING}\n{tomli_w.dumps(content)}", basis)
         return Path(folder, BASIS)
