@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from enum import Enum
 
 from .errors import InputError, suggest
-from .messages import Message, distinct
+from .messages import Message, Text, distinct
 
 
 class Doubt(Enum):
@@ -52,7 +52,7 @@ class Doubt(Enum):
     OPENING_FUND = "The balance would start from a fund that is not these members' on this date."
     DATED_RULE = "A rule would apply in years, or to pensions, that it was not meant for."
 
-    def __call__(self, seen: str, mend: str, examples: str = "") -> Message:
+    def __call__(self, seen: Text, mend: Text, examples: str = "") -> Message:
         """`mend` names the very key or flag that settles it. Ids and lines of the input go in `examples` alone."""
         return Message("doubt", seen, self.name.lower(), mend, examples=examples)
 
@@ -80,9 +80,9 @@ def in_full(doubt: Message, translate: Callable[[str], str] = str) -> str:
     """What was seen, what it would do, and what settles it."""
     lines = [
         f"{doubt.name}: {translate(doubt.told)}",
-        translate(Doubt[doubt.name.upper()].value),
-        translate(f"To settle it, {doubt.mend}."),
-        translate(f"If all is as it was meant, give --accept {doubt.name}."),
+        translate(Text(Doubt[doubt.name.upper()].value)),
+        translate(Text("To settle it, {mend}.", doubt.mend)),
+        translate(Text("If all is as it was meant, give --accept {name}.", doubt.name)),
     ]
     return "\n  ".join(lines)
 

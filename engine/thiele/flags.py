@@ -2,13 +2,14 @@
 
 import json
 import re
-from functools import cache
+from functools import cache, partial
 
 from .arguments import arguments_of
 from .files.format import FileFormat
 from .jobs import JOBS
 
 _OF_OTHER_FUNCTIONS = {"--index": "indexes", "--rate-volatility": "rate_volatility"}
+_START = r"(?<![^\s(])--"
 _SAME_NAMES = ("book", "curve", "rate", "reversion", "where")
 _VALUES = {
     "column": r'"[^"]*"|[^\s=]+=[^\s,;)]+',
@@ -28,17 +29,18 @@ def with_arguments_for_flags(text: str) -> str:
     """`--ignore status` becomes `file_format=FileFormat(ignore=["status"])`, and `--force` becomes `force`."""
     for each in arguments_of(FileFormat):
         flag, name = each.flag.removeprefix("--"), each.parameter.name
-        pattern = rf"(?<![^\s(])--(?:(ledger|economy)-)?{flag}\b(?: ({_VALUES.get(flag, '|'.join(each.about.choices) or '$^')}))?"
-        text = re.sub(pattern, lambda found, name=name: _of_file(found[1], name, found[2]), text)  # type: ignore[misc]
+        value = _VALUES.get(flag, "|".join(each.about.choices) or "$^")
+        text = re.sub(rf"{_START}(?:(ledger|economy)-)?{flag}\b(?: ({value}))?", partial(_of_file, name), text)
     text = re.sub(r"--accept (\w+)", r'accept=["\1"]', text)
-    return re.sub(r"(?<![^\s(])--[a-z]+(?:-[a-z]+)*", lambda found: _named(found[0]), text)
+    return re.sub(rf"{_START}[a-z]+(?:-[a-z]+)*", lambda found: _named(found[0]), text)
 
 
 def _named(flag: str) -> str:
     return f"`{_arguments()[flag]}`" if flag in _arguments() else flag
 
 
-def _of_file(file: str | None, name: str, written: str | None) -> str:
+def _of_file(name: str, found: re.Match[str]) -> str:
+    file, written = found.groups()
     argument = f"{file or 'file'}_format"
     if written is None:
         return f"`{name}` in `{argument}`"

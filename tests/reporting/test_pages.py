@@ -1,8 +1,6 @@
 """The reports, in a headless browser."""
 
-import ast
 import re
-import tomllib
 
 import openpyxl
 import polars as pl
@@ -11,7 +9,7 @@ import pytest
 import thiele
 from browsing import assert_charts, visiting
 from savings import POLICIES, TERM, unit_linked
-from support import ANNUITY, ROOT, SAMPLES, capital, life
+from support import ANNUITY, SAMPLES, capital, life
 from thiele.reporting.language import Language
 from thiele.reporting.parts import largest_series, spread
 
@@ -134,23 +132,6 @@ def test_runs_without_rows_have_reports(tmp_path):
     ):
         thiele.report(run, tmp_path / "report.html", xlsx=True)
         assert "0 rows read" in (tmp_path / "report.html").read_text(encoding="utf-8")
-
-
-def test_every_phrase_has_its_spanish():
-    package = ROOT / "engine/thiele"
-    calls = (
-        node
-        for path in package.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call)
-    )
-    phrases = {
-        call.args[0].value
-        for call in calls
-        if getattr(call.func, "id", "") == "t" and isinstance(call.args[0], ast.Constant)
-    }
-    assert len(phrases) > 50
-    assert phrases <= set(tomllib.loads((package / "reporting/assets/es.toml").read_text(encoding="utf-8")))
 
 
 @pytest.mark.parametrize(("lang", "width"), [("en", 1000), ("es", 375)])

@@ -91,7 +91,7 @@ def _text_sheet(*sections: PageSection) -> SheetRows:
 
 def _warnings(run: Run, t: Language) -> SheetRows:
     levels = {"doubt": t("Doubt"), "warning": t("Warning"), "note": t("Note")}
-    rows = [[levels[each.level], each.text] for each in messages_in_words(run, t, with_ids=True)]
+    rows = [[levels[level], text] for level, text in messages_in_words(run, t, with_ids=True)]
     return SheetRows(rows or [[t("The run gave no warning and no note.")]], [16, 160], frozen=None)
 
 

@@ -9,6 +9,7 @@ from openpyxl.utils import get_column_letter
 from ..basis.figures import BOOKED, STD
 from ..files.sheets import CellFormula, Heading, SheetRows
 from ..reporting.language import Language
+from ..reporting.provenance import in_words
 from ..runs.job import REJECTED
 from ..valuation.api import Valuation
 from ..valuation.results.columns import POLICIES
@@ -50,7 +51,9 @@ def controls_sheet(run: Valuation, totals: dict[str, str], t: Language) -> Sheet
         list(map(Heading, [t("Item"), t("Value"), t("In the run"), t("Difference")])),
         [t("Rows read"), summary["rows_read"]],
     ]
-    rows += [[t("Rejected: {reason}", reason=t.message(why)), -n] for why, n in summary["rejected_by_reason"].items()]
+    rows += [
+        [t("Rejected: {reason}", reason=in_words(run, why, t)), -n] for why, n in summary["rejected_by_reason"].items()
+    ]
 
     def compare(label: str, value: object, in_run: float) -> None:
         rows.append([label, value, in_run, CellFormula(f"B{len(rows) + 1}-C{len(rows) + 1}")])

@@ -7,9 +7,10 @@ import numpy as np
 from thiele_kernels.arrays import Floats
 
 from ..doubts import Doubt
-from ..messages import Message
+from ..messages import Message, Text
 from .lookup import TableSummary
 
+FOUR_PERCENT = Text("4% is 0.04")
 HIGH = 0.25  # a yearly rate of interest above it is more likely a percentage
 
 
@@ -66,5 +67,5 @@ def flat_curve(rate: float) -> Curve:
     return Curve(np.zeros(1), np.log1p([rate]))
 
 
-def in_percent(seen: str, example: str = "4% is 0.04") -> Message:
-    return Doubt.PERCENT(f"{seen}, and may be in percent", f"divide it by 100: {example}")
+def in_percent(seen: Text, example: Text = FOUR_PERCENT) -> Message:
+    return Doubt.PERCENT(Text("{seen}, and may be in percent", seen), Text("divide it by 100: {example}", example))

@@ -14,7 +14,7 @@ from ..doubts import Doubt
 from ..errors import suggest
 from ..files.format import FileFormat
 from ..files.names import Role, plain_name, table_key
-from ..messages import Message
+from ..messages import Message, Text
 from ..tables.curves import DISCOUNT, FIGURES, FORWARD, MONTHS, SPOT, TERM, TERMS
 from ..tables.layouts import Layout
 from ..tables.reading import TypedTable, read_table
@@ -113,10 +113,12 @@ def _curve(name: str, terms: Floats, rates: Floats) -> Curve:
 
 def _doubts(terms: Floats, rates: Floats) -> Iterator[Message]:
     if rates.max() > HIGH:
-        yield in_percent(f"a spot rate of {rates.max():g} is {rates.max():.0%} a year")
+        yield in_percent(Text("a spot rate of {rates:g} is {rates:.0%} a year", rates.max()))
     given = set(terms.tolist())
     if terms[-1] > OLDEST or ({12, 24} <= given and not given & {5, 10, 20}):
-        yield Doubt.MONTHS(f"the terms run to {terms[-1]:g} and look like months", "name their column months")
+        yield Doubt.MONTHS(
+            Text("the terms run to {terms:g} and look like months", terms[-1]), Text("name their column months")
+        )
 
 
 def _mistyped_keys(by: Key, terms: Mapping[Key, Floats]) -> Iterator[Message]:
@@ -125,5 +127,9 @@ def _mistyped_keys(by: Key, terms: Mapping[Key, Floats]) -> Iterator[Message]:
         short, long = sorted((plain_name(" ".join(key)).replace("_", "") for key in (one, other)), key=len)
         is_alike = short in long or sorted(short) == sorted(long) or SequenceMatcher(None, short, long).ratio() > 0.65
         if is_alike and not np.isin(terms[one], terms[other]).any():
-            seen = f"the rows of {_in_words(by, one)} and of {_in_words(by, other)} look like those of one curve"
-            yield Doubt.LEFT_OUT(seen, "spell the key alike in all of them")
+            seen = Text(
+                "the rows of {key} and of {other} look like those of one curve",
+                _in_words(by, one),
+                _in_words(by, other),
+            )
+            yield Doubt.LEFT_OUT(seen, Text("spell the key alike in all of them"))

@@ -1,9 +1,12 @@
 """The keys of a product: its states, transitions and payments."""
 
 import math
+from itertools import compress
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from thiele_kernels.integrators.generator import reachability
 
 from ..errors import suggest
 from ..expressions import Expression, parse
@@ -221,11 +224,9 @@ class Product(Section):
 
     def reached_from(self, state: str) -> set[str]:
         """In zero or more moves."""
-        reached, size = {state}, 0
-        while len(reached) > size:
-            size = len(reached)
-            reached |= {move.to for move in self.transitions if move.source in reached}
-        return reached
+        place = {name: number for number, name in enumerate(self.states)}
+        edges = [(place[move.source], place[move.to]) for move in self.transitions]
+        return set(compress(self.states, reachability(len(self.states), edges)[place[state]]))
 
     @property
     def paid_up_states(self) -> set[str]:
@@ -248,6 +249,7 @@ class Product(Section):
             raise ValueError(f"states: '{repeated[0]}' is there twice")
         for number, move in enumerate(self.transitions, 1):
             self._check_states(f"transitions[{number}]", [move.source, move.to])
+        for number, move in enumerate(self.transitions, 1):
             if move.source == move.to:
                 raise ValueError(f"transitions[{number}]: goes from '{move.to}' to itself")
             if move in self.transitions[: number - 1]:

@@ -12,6 +12,7 @@ from thiele_kernels.arrays import Floats, Ints
 from ..errors import suggest
 from ..expressions import Expression, text_column
 from ..files.names import SEXES, table_key
+from ..messages import Text
 from .lookup import CLOCKS, Keys, Lookup, read_lookup
 from .ranges import OLDEST
 from .schema import Improvement, RateSpec, TableKeys
@@ -46,8 +47,10 @@ class Rate:
     shock: Shock = Shock()  # noqa: RUF009
 
     @property
-    def label(self) -> str:
-        return f"table {self.table.name} (rate {self.name})" if self.table else f"the formula of rate {self.name}"
+    def label(self) -> Text:
+        if self.table:
+            return Text("table {table} (rate {rate})", self.table.name, self.name)
+        return Text("the formula of rate {rate}", self.name)
 
     @cached_property
     def clocks(self) -> tuple[str, ...]:

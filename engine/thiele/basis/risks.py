@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ..doubts import Doubt
 from ..files.names import name_words, plain_name
-from ..messages import Message
+from ..messages import Message, Text
 from .basis import Basis
 from .documents import Section
 from .products import RISKS, Risk, Transition
@@ -114,8 +114,10 @@ def unknown_risk(product: str, number: int, move: Transition, rate: str, figure:
     """Transitions are numbered from 1. `figure` is what goes by their risks."""
     choices = ", ".join(f'"{risk}"' for risk in RISKS)
     key, named = f"products.{product}.transitions[{number}]", f"{move.source} -> {move.to}"
-    seen = f"{key}: cannot tell what risk '{named}' on rate {rate} is, and {figure} depends on it"
-    return Doubt.UNKNOWN_RISK(seen, f"add risk = {choices} or false to the move")
+    seen = Text(
+        "{key}: cannot tell what risk '{named}' on rate {rate} is, and {figure} depends on it", key, named, rate, figure
+    )
+    return Doubt.UNKNOWN_RISK(seen, Text("add risk = {choices} or false to the move", choices))
 
 
 def untold(

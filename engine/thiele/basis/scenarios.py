@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from ..errors import BasisError
-from ..messages import Message, distinct, note
+from ..messages import Message, Text, distinct, note
 from .documents import Document, GivenDocument, Section, read_document
 from .inheritance import with_whole_products
 from .products import Risk
@@ -81,8 +81,8 @@ def apply_scenarios(given: GivenDocument | None, base: Document, stress: Stress)
         if not idle:
             found.documents[name] = document
         elif scenario.optional:
-            why = f"its {idle[0]} finds nothing to change in {base.name}"
-            found.notes.append(note(f"scenario {name} was left out: {why}"))
+            why = Text("its {idle} finds nothing to change in {base}", idle[0], base.name)
+            found.notes.append(note(Text("scenario {variant} was left out: {why}", name, why)))
         else:
             raise BasisError(f"{file.name}: scenarios.{name}.{idle[0]}: finds nothing to change in {base.name}")
     return found
@@ -124,5 +124,5 @@ def stress_basis(document: Document, scenario: Scenario) -> StressOutcome:
     doubts: ByProduct = {}
     for (name, number, move), risk in zip(moves, risks, strict=True):
         if risk is True and any(scale.risks and not scale.fits(move.rate, move.to) for scale in scenario.scale):
-            doubts.setdefault(name, []).append(unknown_risk(name, number, move, move.rate, "a stress"))
+            doubts.setdefault(name, []).append(unknown_risk(name, number, move, move.rate, Text("a stress")))
     return StressOutcome(idle, doubts)

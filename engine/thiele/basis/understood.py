@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..expressions import Expression
 from ..files.names import plain_name
-from ..messages import Message, warning
+from ..messages import Message, Text, warning
 from .documents import BUNDLED
 from .lookup import Lookup, TableSummary
 from .rates import Rate
@@ -30,8 +30,8 @@ def unused_rate_warnings(rates: Mapping[str, Rate], schedules: Iterable[Schedule
         is_bundled = all(Path(file).is_relative_to(BUNDLED.resolve()) for file in rate.spec.files)
         if rate.table and rate.table.summary and not is_bundled:
             for column in _unused(rate.table.summary.left_out.other_rates, rate.spec, every):
-                fact = f"{rate.table.name}: no rate reads its column '{column}'"
-                warnings.append(warning(f'{fact}; if that is meant, give ignore = ["{column}"]'))
+                fact = Text("{table}: no rate reads its column '{column}'", rate.table.name, column)
+                warnings.append(warning(Text('{fact}; if that is meant, give ignore = ["{column}"]', fact, column)))
     return list(dict.fromkeys(warnings))
 
 

@@ -15,7 +15,7 @@ from ..basis.documents import Document
 from ..basis.ranges import OLDEST
 from ..basis.risks import untold
 from ..doubts import Doubt
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.look_ahead import LookAhead, look_ahead
@@ -48,8 +48,8 @@ class LifeCapital(Analysis):
     @property
     def messages(self) -> list[Message]:
         factors = "of_best_estimate = 0.0045, of_premiums = 0.04, at_most = 0.3, of_account_expenses = 0.25"
-        mend = f"add a section [operational] to them; Solvency II has {factors}"
-        doubt = Doubt.OPERATIONAL_RISK(f"the rules {self.document.name} have no operational risk", mend)
+        mend = Text("add a section [operational] to them; Solvency II has {factors}", factors)
+        doubt = Doubt.OPERATIONAL_RISK(Text("the rules {document} have no operational risk", self.document.name), mend)
         return [*self.of_choice, *([] if self.rules.operational else [doubt])]
 
     def describe(self) -> Summary:
@@ -59,7 +59,7 @@ class LifeCapital(Analysis):
         return tagged(basis, self.rules.names)
 
     def doubts(self, product: ProductModel) -> list[Message]:
-        return untold(product.basis, product.name, "the capital")
+        return untold(product.basis, product.name, Text("the capital"))
 
     def columns(self, products: Mapping[str, ProductModel]) -> list[str]:
         return [f"loss_{name}" for name in self.rules.modules]
@@ -114,7 +114,9 @@ class LifeCapital(Analysis):
         notes = []
         rate = basis.spec.interest.rate
         if rate.constant is None if rate else basis.reporting_curve is None:
-            notes.append(note("interest differs by policy, so the risk margin takes the lives' mean discount factors"))
+            notes.append(
+                note(Text("interest differs by policy, so the risk margin takes the lives' mean discount factors"))
+            )
         shares = by_group(series, "losses", products, labels, {"module": list(rules.modules)}, ["amount"])
         return Outcome({"capital": table, "capital_by_group": shares}, summary, notes)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..basis.documents import Document, GivenDocument, bundled_names, read_document
 from ..doubts import Doubt
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from .rules import CapitalRules
 
 
@@ -21,10 +21,14 @@ def choose_rules(stated: GivenDocument | None, date: dt.date | None) -> ChosenRu
     rules = document.validate(CapitalRules)
     messages = []
     if date and rules.applies_from and (due := _in_force(date)) != _in_force(rules.applies_from):
-        messages.append(note(f"the rules {document.name} are of another period; on {date}, {due} applies"))
+        messages.append(
+            note(Text("the rules {document} are of another period; on {date}, {due} applies", document.name, date, due))
+        )
     if not (stated or date) and document.name != _in_force(dt.date.min):  # the book may be of either period
-        seen = f"there is no valuation date, and the rules of capital changed on {rules.applies_from}"
-        messages.append(Doubt.RULES_DATE(seen, "give --valuation-date, or --rules"))
+        seen = Text(
+            "there is no valuation date, and the rules of capital changed on {applies_from}", rules.applies_from
+        )
+        messages.append(Doubt.RULES_DATE(seen, Text("give --valuation-date, or --rules")))
     return ChosenRules(document, rules, tuple(messages))
 
 

@@ -30,7 +30,7 @@ def sustain(
     try:
         rows = solve(run, until, start=start).rows()
     except ThieleError as error:
-        raise type(error)(t.message(str(error))) from None
+        raise type(error)(t.message(error.args[0])) from None
     screen.show(
         [t("scenario"), t("contribution rate"), t("or State share")],
         ([t.bundled(name), *map(shown, shares)] for name, *shares in rows),

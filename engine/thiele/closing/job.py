@@ -154,7 +154,7 @@ class ChangeJob:
             summary[BOOKED] = dict(zip(("opening", "closing"), booked.tolist(), strict=True))
         more = self.surplus.finish(series, self.labels) if self.surplus else Outcome({}, {})
         tables = {"change": change, "experience": experience, **more.tables}
-        return Outcome(tables, {**summary, **more.summary}, more.messages)
+        return Outcome(tables, {**summary, **more.summary}, more.messages, more.reasons)
 
 
 def _sides(valuer: Valuer, analysis: Grouped, batches: list[Batch], workers: Workers) -> list[ValuedSide]:

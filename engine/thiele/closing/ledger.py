@@ -12,8 +12,10 @@ from thiele_kernels.arrays import Floats, Ints, Mask
 
 from ..files import cells
 from ..files.arrow_types import as_text
+from ..files.batch import placed
 from ..files.names import table_key
-from ..files.pairs import Pair
+from ..files.pairs import IN_LEDGER, Pair
+from ..messages import Text
 from ..runs.job import rejected_schema
 from ..valuation.book import POLICY_ID
 from ..valuation.product.needs import CURRENCY
@@ -52,7 +54,7 @@ class PairLedger:
         unmatched = np.flatnonzero(self._where < 0)
         self._is_office: Mask = np.zeros(len(self._where), bool)
         self._is_office[unmatched] = cells.series(self._lines.batch.table[POLICY_ID].take(unmatched)).is_null()
-        self._lines.batch.reject((self._where < 0) & ~self._is_office, POLICY_ID, "neither book has this policy")
+        self._lines.batch.reject((self._where < 0) & ~self._is_office, POLICY_ID, Text("neither book has this policy"))
         self._rates = self._stated_rates()
 
     def _stated_rates(self) -> Floats:
@@ -63,7 +65,7 @@ class PairLedger:
             return np.full(len(batch), np.nan)
         opening, closing = tables[-1] | tables[0], tables[0] | tables[-1]
         places = {key: place for place, key in enumerate(opening)}
-        fault = f"the basis has no exchange rate for this {CURRENCY}"
+        fault = Text("the basis has no exchange rate for this currency")
         place = batch.coded(CURRENCY, lambda label: places.get(table_key(label), -1), fault, needed=False)
         rates = np.array([*([opening[key], closing[key]] for key in places), [np.nan] * 2])
         return np.asarray(rates[place, (self._where >= len(self._pair.old)).astype(int)])
@@ -111,11 +113,13 @@ class PairLedger:
         batch, payment, amount = self._lines.batch, self._lines.payment, self._converted(exchange_rates)
         product = np.append(product_of_pair, -1)[self._where]
         source = self._payments.sources[product, payment]
-        batch.reject((product < 0) & ~self._is_office, POLICY_ID, "this policy was rejected in each book that has it")
-        reason = f"a line with no {POLICY_ID} must be an expense, or {INCOME}"
+        batch.reject(
+            (product < 0) & ~self._is_office, POLICY_ID, Text("this policy was rejected in each book that has it")
+        )
+        reason = Text("a line with no {policy_id} must be an expense, or {income}", POLICY_ID, INCOME)
         batch.reject(self._is_office & (source == UNKNOWN), PAYMENT, reason)
-        batch.reject(source == UNKNOWN, PAYMENT, "the policy's product has no such payment")
-        batch.reject(source == CEDED, PAYMENT, "it is ceded, and the surplus is gross of reinsurance")
+        batch.reject(source == UNKNOWN, PAYMENT, Text("the policy's product has no such payment"))
+        batch.reject(source == CEDED, PAYMENT, Text("it is ceded, and the surplus is gross of reinsurance"))
 
         size, good = len(self._pair) + 1, batch.good  # the office comes last
         bins = source[good] * size + self._where[good] % size
@@ -130,5 +134,5 @@ class PairLedger:
         places = np.searchsorted(batch.rows, faults["row"].to_numpy())
         ids = pl.Series(POLICY_ID, as_text(batch.table[POLICY_ID].take(places)))
         amounts = pl.Series(AMOUNT, np.where(np.abs(amount[places]) <= 1e18, amount[places], np.nan), nan_to_null=True)
-        lines = faults.with_columns(ids, amounts, reason="in the ledger, " + pl.col("reason"))
+        lines = placed(faults.with_columns(ids, amounts), IN_LEDGER)
         return lines.to_arrow().cast(REJECTED_LINES)

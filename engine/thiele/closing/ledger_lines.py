@@ -18,7 +18,7 @@ from ..files.format import FileFormat
 from ..files.names import Role, match_label
 from ..files.source import Data
 from ..files.unread import first_values, ignoring, named_like, unread_column
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from ..valuation.book import POLICY_ID, currencies_of
 from ..valuation.product.needs import CURRENCY
 from .ledger_payments import LedgerPayments
@@ -48,9 +48,9 @@ class LedgerReader:
         days, is_dated = batch.days(DATE, False, 0) if DATE in batch else (0, False)
         batch.good &= ~self.is_beyond(days, is_dated)
         amount = batch.numbers(AMOUNT)
-        batch.reject(np.abs(amount) > 1e18, AMOUNT, f"{AMOUNT} is too large")
+        batch.reject(np.abs(amount) > 1e18, AMOUNT, Text("{column} is too large", AMOUNT))
         code = partial(match_label, choices=self.payments.names)
-        payment = batch.coded(PAYMENT, code, "no product has such a payment")
+        payment = batch.coded(PAYMENT, code, Text("no product has such a payment"))
         if DATE in batch and self.has_other_periods:  # a reserve is taken just before its date's payments in advance
             batch.good &= days != np.where(self.payments.is_in_advance[payment], self.last_day, self.first_day)
         return Lines(batch, payment, amount)
@@ -75,7 +75,7 @@ def open_ledger(
     if left_out == book.rows > 0:
         raise InputError(f"{book.source.name} has no line from {dates[0]} to {dates[1]}; check the dates")
     if left_out:
-        book.messages.append(note(f"{left_out:,} lines are of other periods, and were left out"))
+        book.messages.append(note(Text("{left_out:,} lines are of other periods, and were left out", left_out)))
     book.messages += [*_reversed_signs(book, payments, totals), *_unread_columns(book)]
     return book, replace(reader, has_income=bool(totals[0, 0]))
 
@@ -98,8 +98,8 @@ def _reversed_signs(book: Book, payments: LedgerPayments, totals: Floats) -> Ite
             raise InputError(f"{fact}; premiums, benefits and expenses are all positive, and only a refund is negative")
     for (name, kinds), of_payment in zip(payments.kinds.items(), totals, strict=True):
         if "ceded" not in kinds and _are_reversed(of_payment):
-            seen = f"most lines of {name} are negative, and so is its total"
-            yield Doubt.REVERSED_SIGN(seen, "make them positive: only a refund or a loss is negative")
+            seen = Text("most lines of {name} are negative, and so is its total", name)
+            yield Doubt.REVERSED_SIGN(seen, Text("make them positive: only a refund or a loss is negative"))
 
 
 def _are_reversed(totals: Floats) -> bool:
@@ -115,13 +115,17 @@ def _unread_columns(book: Book) -> Iterator[Message]:
                 yield unread_column(book, name, ours)
     for name in named_like("sign", book.unread):
         if len(first_values(book, name)) > 1:
-            seen = f"column '{name}' was not read, and may turn or cancel some lines"
-            yield Doubt.UNREAD_COLUMN(seen, f"make the amounts say so, and give {ignoring(book, name)}")
+            seen = Text("column '{name}' was not read, and may turn or cancel some lines", name)
+            yield Doubt.UNREAD_COLUMN(seen, Text("make the amounts say so, and give {flag}", ignoring(book, name)))
 
 
 def unconverted_currencies(ledger: Book, books: Sequence[Book]) -> list[Message]:
     """Where the basis has no exchange rates."""
     stated = currencies_of(ledger)
     found = stated and stated.union(*map(currencies_of, books))
-    seen = f"its lines and the policies have several currencies ({', '.join(sorted(found)[:10])})"
-    return [Doubt.MIXED_CURRENCIES(seen, "give the basis its exchange rates, as `currency`")] if len(found) > 1 else []
+    seen = Text("its lines and the policies have several currencies ({names})", ", ".join(sorted(found)[:10]))
+    return (
+        [Doubt.MIXED_CURRENCIES(seen, Text("give the basis its exchange rates, as `currency`"))]
+        if len(found) > 1
+        else []
+    )

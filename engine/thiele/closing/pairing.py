@@ -12,6 +12,7 @@ from thiele_kernels.arrays import Floats, Ints, Mask
 from ..doubts import Doubt
 from ..files.batch import Batch
 from ..files.pairs import SPELL_IDS_ALIKE, Pair
+from ..messages import Text
 from ..valuation.policies.times import Elapsed, duration_of, elapsed, has_duration
 from ..valuation.valuer import Valuer
 
@@ -35,7 +36,7 @@ def years_since(batch: Batch, number: str, date: str, today: dt.date | None) -> 
 def check_ids(pair: Pair, new: Batch, valued: Mask, closing: Valuer, years: float) -> None:
     is_new_business = valued & (pair.where >= len(pair.old))
     was_in_force = durations(pair.new, closing.today).years > years + NEAR
-    doubt = Doubt.UNMATCHED_IDS("policies that the old book lacks were issued before its date", SPELL_IDS_ALIKE)
+    doubt = Doubt.UNMATCHED_IDS(Text("policies that the old book lacks were issued before its date"), SPELL_IDS_ALIKE)
     new.tell(doubt, is_new_business & was_in_force, share=0.02)
 
 
@@ -46,8 +47,8 @@ def check_ageing(pair: Pair, new: Batch, matched: Mask, opening: Valuer, closing
         if all(number in batch or date in batch for batch in (pair.old, pair.new)):
             before = pair.at_new_rows(years_since(pair.old, number, date, opening.today))
             unaged |= years_since(pair.new, number, date, closing.today) - before < least_growth
-    seen = "most policies did not grow older between the dates, so the books look swapped, or of one date"
-    doubt = Doubt.SWAPPED_BOOKS(seen, "give the book of --from first, and then that of --to")
+    seen = Text("most policies did not grow older between the dates, so the books look swapped, or of one date")
+    doubt = Doubt.SWAPPED_BOOKS(seen, Text("give the book of --from first, and then that of --to"))
     new.tell(doubt, unaged, share=0.5, among=matched)
 
 
@@ -55,6 +56,10 @@ def check_steps(new: Batch, product_of_row: Ints, closing: Valuer, years: float)
     for place, product in enumerate(closing.products.values()):
         steps = years * product.per_year
         if steps < 1 - NEAR_STEP or abs(steps - round(steps)) > NEAR_STEP:
-            fact = f"{product.name}: the period is {steps:.2f} of its steps, and each policy moves by whole ones"
-            mend = "raise steps_per_year until the period is a whole number of steps"
+            fact = Text(
+                "{product}: the period is {steps:.2f} of its steps, and each policy moves by whole ones",
+                product.name,
+                steps,
+            )
+            mend = Text("raise steps_per_year until the period is a whole number of steps")
             new.tell(Doubt.PART_STEPS(fact, mend), product_of_row == place)

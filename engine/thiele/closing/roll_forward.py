@@ -15,9 +15,9 @@ from thiele_kernels.arrays import Floats, Ints, Mask
 
 from ..basis.figures import BOOKED
 from ..basis.ranges import OLDEST
-from ..files.batch import Batch
-from ..files.pairs import OLD_BOOK, Pair
-from ..messages import warning
+from ..files.batch import Batch, placed
+from ..files.pairs import NEW_BOOK, OLD_BOOK, Pair
+from ..messages import Text, warning
 from ..runs.findings import add_findings, doubts_at, findings_of
 from ..runs.job import REJECTED, Piece, coded_text, rejected_schema
 from ..runs.series import Key, Term
@@ -97,10 +97,10 @@ class RollForward:
         self._checked = pair.new.copy()  # with the faults of the pairs
         both_valued = closed.good & pair.at_new_rows(opened.good)
         changed = pair.at_new_rows(opened.product) != self._old_product
-        self._checked.reject(both_valued & changed, "product", "the policy has changed its product")
+        self._checked.reject(both_valued & changed, "product", Text("the policy has changed its product"))
         unreachable = pair.at_new_rows(opened["reachable"]) == 0
         self._checked.reject(
-            both_valued & unreachable, "state", "the policy cannot have reached this state from its last"
+            both_valued & unreachable, "state", Text("the policy cannot have reached this state from its last")
         )
         self._goes_on = both_valued & self._checked.good
         check_ids(pair, self._checked, closed.good, closing.valuer, years)
@@ -190,7 +190,9 @@ class RollForward:
         self._latest[valued] = reserves
         self._latest_rate[valued] = results.exchange_rate[results.good]
         failed = np.isin(np.arange(size), rows[~results.good])
-        later = warning(f"the step {stage.step.name} cannot value the new row, so a later step has its movement")
+        later = warning(
+            Text("the step {step} cannot value the new row, so a later step has its movement", stage.step.name)
+        )
         self._checked.tell(later, failed)
         if not self._premiums:
             for column, figure in BOUND_PREMIUMS.items():
@@ -272,17 +274,16 @@ class RollForward:
     def _rejected(self, id_field: pa.Field) -> pa.Table:
         """One row for a pair, with its first fault."""
         pair, frames = self.pair, []
-        faults = [("old", self.opening.results.rejected), ("new", self.closing.results.rejected)]
-        for book, rejected in [*faults, *(("new", frame) for frame in self._checked.rejected)]:
+        faults = [(OLD_BOOK, self.opening.results.rejected), (NEW_BOOK, self.closing.results.rejected)]
+        for book, rejected in [*faults, *((NEW_BOOK, frame) for frame in self._checked.rejected)]:
             frame = pl.DataFrame(rejected)
             rows = frame["row"].to_numpy()
-            if book == "old":
+            if book == OLD_BOOK:
                 places: Ints = np.searchsorted(pair.old.rows, rows)
             else:
                 places = pair.where[np.searchsorted(pair.new.rows, rows)]
             ids = pl.Series(id_field.name, pair.table[0].take(places))
-            reason = f"in the {book} book, " + pl.col("reason")
-            frames.append(frame.with_columns(ids, reason=reason, place=pl.Series(places, dtype=pl.Int64)))
+            frames.append(placed(frame, book).with_columns(ids, place=pl.Series(places, dtype=pl.Int64)))
         first = pl.concat(frames).unique("place", keep="first", maintain_order=True).sort("place")
         return first.drop("place").to_arrow().cast(rejected_schema(id_field))
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
 
-from ..messages import note, warning
+from ..messages import Text, note, warning
 from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term
 from ..valuation.results.tables import by_group
@@ -87,13 +87,21 @@ class SurplusAnalysis:
             LEDGER_REJECTED: (by_reason := _rejected_lines(series)),
         }
         messages = (
-            [] if self.reader.has_income else [note(f"the ledger has no {INCOME}, so it is taken to be as expected")]
+            []
+            if self.reader.has_income
+            else [note(Text("the ledger has no {income}, so it is taken to be as expected", INCOME))]
         )
         if rejected := by_reason.values():
             lines, amount = (sum(each[key] for each in rejected) for key in ("lines", AMOUNT))
-            messages.append(warning(f"{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure"))
+            messages.append(
+                warning(
+                    Text(
+                        "{lines:,} lines of the ledger, which add up to {amount:,.2f}, are in no figure", lines, amount
+                    )
+                )
+            )
         table = by_group(series, SURPLUS, products, labels, {"source": _WITH_TOTAL}, [AMOUNT])
-        return Outcome({SURPLUS: _with_office(table, office)}, summary, messages)
+        return Outcome({SURPLUS: _with_office(table, office)}, summary, messages, list(by_reason))
 
 
 def _with_total(gains: Floats) -> Floats:
@@ -137,9 +145,9 @@ def _by_reason(rejected: pa.Table) -> Iterator[Term]:
         )
 
 
-def _rejected_lines(series: Series) -> dict[str, dict[str, float]]:
+def _rejected_lines(series: Series) -> dict[Text, dict[str, float]]:
     by_reason = series.under(f"{LEDGER_REJECTED}/")
-    sums = {reason: each for reason in by_reason.names for _, each in by_reason.sums(reason)}
+    sums = {Text.unpacked(reason): each for reason in by_reason.names for _, each in by_reason.sums(reason)}
     return {reason: {"lines": int(lines), AMOUNT: float(amount)} for reason, (lines, amount) in sums.items()}
 
 

@@ -13,6 +13,7 @@ from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.format import FileFormat
 from ..files.locations import Location
+from ..messages import Text
 from ..valuation.product.plausibility_checks import basis_messages
 
 
@@ -41,7 +42,7 @@ def fitted_curve(
 def _of_rate(rate: float, accept: Sequence[str]) -> Curve:
     if not YEARLY_RATE.low <= rate <= YEARLY_RATE.high:
         raise InputError(f"the rate should be {YEARLY_RATE.wording}, not {rate:g}")
-    stop_on_doubts([in_percent(f"the rate is {rate:.0%} a year")] if rate > HIGH else [], accept)
+    stop_on_doubts([in_percent(Text("the rate is {rate:.0%} a year", rate))] if rate > HIGH else [], accept)
     return flat_curve(rate)
 
 

@@ -17,7 +17,7 @@ from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.names import Role, match_columns, plain_code, plain_name, speaks_of_months
 from ..files.source import Data, Member, Source
-from ..messages import note
+from ..messages import Text, note
 from .economy import SAME_TIME
 
 SCENARIO, TIME, MONTHS, VARIABLE, VALUE, WEIGHT = "scenario", "time", "months", "variable", "value", "weight"
@@ -147,7 +147,7 @@ class LevelsReader:
         years = rows[clock].to_numpy()
         if clock == MONTHS or speaks_of_months(book.source.columns[clock]):
             years = years / 12
-            book.messages.append(note(f"its column '{book.source.columns[clock]}' was read as months"))
+            book.messages.append(note(Text("its column '{columns}' was read as months", book.source.columns[clock])))
         times = np.unique(years)
         times = times[np.diff(times, prepend=-np.inf) > SAME_TIME]
         place, what = np.searchsorted(times, years, side="right") - 1, [f"time {each:g}" for each in times]
@@ -199,15 +199,16 @@ def _rows(book: Book, numbers: list[str], optional: Collection[str]) -> pl.DataF
             columns[WEIGHT] = pl.Series(batch.sizes(WEIGHT))
         if VARIABLE in batch:
             columns[VARIABLE] = cells.series(batch.table[VARIABLE]).cast(pl.String)
-            batch.reject(columns[VARIABLE].is_null().to_numpy(), VARIABLE, f"{VARIABLE} is missing")
-        if any(map(len, batch.rejected)):
-            row, _, column, value, reason = pl.concat(batch.rejected).sort("row").row(0)
-            reason = reason.replace(column, f"'{book.source.columns[column]}'", 1)
-            raise InputError(f"{book.source.name}, row {row}: {reason}" + ("" if value is None else f": {value}"))
+            batch.reject(columns[VARIABLE].is_null().to_numpy(), VARIABLE, Text("{column} is missing", VARIABLE))
+        if fault := batch.first_fault():
+            reason = fault.reason.replace(fault.column, f"'{book.source.columns[fault.column]}'", 1)
+            raise InputError(f"{book.source.name}, row {fault.row}: {reason}{fault.shown}")
         frames.append(pl.DataFrame(columns).filter(batch.good))
     if not sum(map(len, frames)):
         raise InputError(f"{book.source.name} has no rows")
-    book.messages += [note(f"the rows of '{label}' are no scenario, and were left out") for label in sorted(left_out)]
+    book.messages += [
+        note(Text("the rows of '{label}' are no scenario, and were left out", label)) for label in sorted(left_out)
+    ]
     rows = pl.concat(frames)
     numbered = rows[SCENARIO].cast(pl.Int64, strict=False)
     is_numbered = numbered.cast(pl.String).equals(rows[SCENARIO].cast(pl.String))

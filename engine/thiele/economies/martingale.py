@@ -9,7 +9,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.basis import Basis
 from ..basis.curve import Curve
 from ..doubts import Doubt
-from ..messages import Message, warning
+from ..messages import Message, Text, warning
 from ..valuation.results.summary import MartingaleMean
 from .economy import EconomicScenarios
 
@@ -51,27 +51,27 @@ def or_none(error: Floats) -> float | None:
     return None if np.isnan(error) else float(error)
 
 
-def _stray(means: list[MartingaleMean], errors: float) -> str | None:
+def _stray(means: list[MartingaleMean], errors: float) -> Text | None:
     """By how much the last of them strays from 1, of those that are so many standard errors away."""
     strays = [row for row in means if abs(row["mean"] - 1) > max(STRAY, errors * (row["error"] or 0))]
-    return f"by {strays[-1]['mean'] - 1:+.1%} at {strays[-1]['time']:g} years" if strays else None
+    return Text("by {share:+.1%} at {time:g} years", strays[-1]["mean"] - 1, strays[-1]["time"]) if strays else None
 
 
 def discount_warnings(economy: EconomicScenarios, means: list[MartingaleMean]) -> Iterator[Message]:
     if by := _stray(means, STANDARD_ERRORS):
-        fact = f"{economy.name}: its mean discount factors stray from the basis's interest, {by}"
-        yield warning(f"{fact}; products with no account are valued on the basis's")
+        fact = Text("{economy}: its mean discount factors stray from the basis's interest, {by}", economy.name, by)
+        yield warning(Text("{fact}; products with no account are valued on the basis's", fact))
 
 
 def martingale_messages(economy: EconomicScenarios, fund: str) -> list[Message]:
     """Of an index that a product follows. Any other need be no asset, and so need not earn the short rate."""
     means = _of_index(economy, fund)
-    fact = f"{economy.name}: {fund} fails the martingale test"
+    fact = Text("{economy}: {fund} fails the martingale test", economy.name, fund)
     if len(economy) >= FEWEST_SCENARIOS and (by := _stray(means, DOUBTFUL_ERRORS)):
-        mend = "give risk-neutral scenarios, such as those of thiele economy, with total returns"
-        return [Doubt.MARTINGALE(f"{fact}, {by}", mend)]
+        mend = Text("give risk-neutral scenarios, such as those of thiele economy, with total returns")
+        return [Doubt.MARTINGALE(Text("{fact}, {by}", fact, by), mend)]
     if len(economy) > 1 and (by := _stray(means, STANDARD_ERRORS)):
-        return [warning(f"{fact}, {by}, so its values are not market-consistent")]
+        return [warning(Text("{fact}, {by}, so its values are not market-consistent", fact, by))]
     return []
 
 
@@ -93,5 +93,9 @@ def in_months(economy: EconomicScenarios, basis: Basis) -> Iterator[Message]:
         own = np.log(economy.sampling.mean(np.exp(economy.discount[:, -1])))
         as_months, as_years = (float(curve.log_discount(years)[0]) for years in (last / 12, last))
         if abs(as_months) > STRAY and 0.5 < own / as_months < 2 and own / as_years < 0.2:
-            seen = f"{economy.name}: its times run to {last[0]:g}, and by its discount factors they look like months"
-            yield Doubt.MONTHS(seen, "name their column months")
+            seen = Text(
+                "{economy}: its times run to {last:g}, and by its discount factors they look like months",
+                economy.name,
+                last[0],
+            )
+            yield Doubt.MONTHS(seen, Text("name their column months"))

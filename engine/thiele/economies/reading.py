@@ -13,7 +13,7 @@ from ..errors import InputError, suggest
 from ..files.format import FileFormat
 from ..files.source import Data
 from ..files.unread import named_like, unread_column
-from ..messages import Message
+from ..messages import Message, Text
 from ..runs.job import Summary
 from .economy import SAME_TIME, EconomicScenarios
 from .layouts import DISCOUNT, WEIGHT, Levels, read_levels
@@ -58,7 +58,7 @@ def read_economy(data: Data, funds: Collection[str], form: FileFormat, threads: 
         *(unread_column(books[0], column, WEIGHT) for column in like_weights),
         *_odd_scenarios(labels, weights, [logs[each] for each in (DISCOUNT, *funds) if each in logs], discounted),
     ]
-    record, messages = _record(levels, logs.keys()), [each.at("in the economy") for each in messages]
+    record, messages = _record(levels, logs.keys()), [each.at(Text("in the economy")) for each in messages]
     return EconomicScenarios(name, labels, _on_its_grid(times), logs.pop(DISCOUNT), logs, sampling, record, messages)
 
 
@@ -88,8 +88,8 @@ def _odd_scenarios(
         if is_certain or (gaps and max(gaps) < 1e-4):
             odd.add(place)
     for place in [place for place in sorted(odd) if weights[place]][:3]:
-        seen = f"scenario {labels[place]} looks like a central path, or like a mean of the others"
-        yield Doubt.CENTRAL_SCENARIO(seen, "take it out, or give it a weight of 0")
+        seen = Text("scenario {labels} looks like a central path, or like a mean of the others", labels[place])
+        yield Doubt.CENTRAL_SCENARIO(seen, Text("take it out, or give it a weight of 0"))
 
 
 def _check_times(name: str, times: Floats) -> None:

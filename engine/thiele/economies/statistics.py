@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from thiele_kernels.arrays import Floats
 
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from ..runs.job import Outcome, Stream
 from ..runs.series import Key, Series, added
 from ..valuation.product.model import ProductModel
@@ -67,9 +67,11 @@ def economy_outcome(
 
 def _notes(economy: EconomicScenarios, with_accounts: list[ProductModel]) -> Iterator[Message]:
     if not with_accounts:
-        yield note("no policy has an account, so the economy changes no figure")
+        yield note(Text("no policy has an account, so the economy changes no figure"))
     elif not all(has_control_variate(economy, product.fund) for product in with_accounts):
-        yield note("a time value is the plain mean unless its fund passes the martingale test in 100 scenarios or more")
+        yield note(
+            Text("a time value is the plain mean unless its fund passes the martingale test in 100 scenarios or more")
+        )
 
 
 def _figures(sampling: Sampling, sums: Floats) -> dict[str, float | None]:

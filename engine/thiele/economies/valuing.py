@@ -16,7 +16,7 @@ from ..errors import InputError, suggest
 from ..files.format import FileFormat
 from ..files.names import plain_name
 from ..files.source import Data
-from ..messages import Message
+from ..messages import Message, Text
 from ..runs.job import Outcome, Piece, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.product.model import ProductModel
@@ -31,7 +31,7 @@ from .statistics import ACCOUNTS, COSTS, RESERVE_ERROR, RESERVES, TIME_VALUE, TI
 from .task import ProductInEconomy, TaskValues, cannot_value
 
 POLICIES_PER_TASK = 256
-UNSOUND = "in some scenario, a multiplier that reads the account is negative or not finite"
+UNSOUND = Text("in some scenario, a multiplier that reads the account is negative or not finite")
 
 
 class TaskSums(NamedTuple):

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from thiele_kernels.arrays import Floats, Ints, Mask
+from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
 
-from ..messages import Message
+from ..messages import Message, Text, joined
 from . import cells
 from .arrow_types import as_text, is_text
 from .names import match_label
@@ -33,6 +33,18 @@ class PlausibilityCheck(NamedTuple):
     def matters(self) -> bool:
         """Rows that it does not hold for count towards a share, unless it can hold for none in any batch."""
         return bool(self.share or np.any(self.rows)) if np.ndim(self.rows) else bool(self.rows)
+
+
+class RowFault(NamedTuple):
+    row: int
+    column: str
+    value: str | None
+    reason: Text
+
+    @property
+    def shown(self) -> str:
+        """Its value, to end a message with."""
+        return "" if self.value is None else f": {self.value}"
 
 
 class Batch:
@@ -86,7 +98,7 @@ class Batch:
     def copy(self) -> "Batch":
         return Batch(self.table, self.rows, self.id_column)
 
-    def put(self, column: str, values: Any) -> None:
+    def put(self, column: str, values: object) -> None:
         """Set a column, or with None drop it."""
         self.table = self.table.drop_columns([name for name in (column, cells.meaning(column)) if name in self])
         if values is not None:
@@ -96,8 +108,13 @@ class Batch:
     def keep_only_ids(self) -> None:
         self.table, self._columns = self.table.select([self.id_column]), {self.id_column}
 
-    def reject(self, faulty: Mask | bool, column: str, reason: str | Sequence[str], values: Any = None) -> None:
-        """`reason` may be one text for each faulty row. `values` are shown if the column's cells are not at hand."""
+    def reject(
+        self, faulty: Mask | bool, column: str, reason: Text | Sequence[Text], values: Numbers | None = None
+    ) -> None:
+        """`reason` may be one text for each faulty row. `values` are shown if the column's cells are not at hand.
+
+        Until a run stores them, reasons are `Text.packed`.
+        """
         if not (faulty.any() if isinstance(faulty, np.ndarray) else faulty):
             return
         places = np.flatnonzero(np.broadcast_to(faulty, len(self)))
@@ -107,10 +124,14 @@ class Batch:
             shown = pl.Series(np.broadcast_to(np.nan if values is None else values, len(self))[places])
             shown = shown.cast(pl.String) if values is not None else shown.fill_nan(None).cast(pl.String)
         faults = pl.DataFrame({"row": self.rows[places], self.id_column: self.table[self.id_column].take(places)})
-        reasons = pl.lit(reason) if isinstance(reason, str) else pl.Series(reason, dtype=pl.String)
+        reasons = pl.lit(reason.packed) if isinstance(reason, Text) else _packed(reason)
         faults = faults.with_columns(column=pl.lit(column), value=shown, reason=reasons)
         self.rejected.append(faults.filter(self.good[places]))
         self.good[places] = False
+
+    def first_fault(self) -> "RowFault | None":
+        faults = pl.concat(self.rejected).sort("row").head(1).rows() if self.rejected else []
+        return next((RowFault(row, column, value, Text.unpacked(why)) for row, _, column, value, why in faults), None)
 
     def tell(self, message: Message, rows: Mask | bool = True, share: float = 0.0, among: Mask | bool = True) -> None:
         self.check(PlausibilityCheck(message, rows, share, among))
@@ -121,17 +142,19 @@ class Batch:
 
     def require_ids(self) -> None:
         ids, name = self.table[self.id_column], self.id_column
-        self.reject(ids.is_null().to_numpy() if ids.null_count else False, name, f"{name} is missing")
+        self.reject(ids.is_null().to_numpy() if ids.null_count else False, name, Text("{column} is missing", name))
         if is_text(ids.type) and pc.any(pc.starts_with(ids, "#")).as_py():
-            self.reject(pc.is_in(ids, pa.array(cells.ERRORS)).to_numpy(), name, f"{name} is a spreadsheet's error")
+            self.reject(
+                pc.is_in(ids, pa.array(cells.ERRORS)).to_numpy(), name, Text("{column} is a spreadsheet's error", name)
+            )
 
-    def _meant(self, column: str, needed: Mask | bool, what: str, values: Any = None) -> pa.ChunkedArray:
+    def _meant(self, column: str, needed: Mask | bool, what: Text, values: pa.Array | None = None) -> pa.ChunkedArray:
         if values is None:
             values = self.table[cells.meaning(column) if cells.meaning(column) in self else column]
         if values.null_count:
             empty = cells.series(self.table[column]).is_null().to_numpy()
-            self.reject(empty & needed, column, f"{column} is missing")
-            self.reject(np.asarray(values.is_null()) & ~empty, column, f"{column} is not {what}")
+            self.reject(empty & needed, column, Text("{column} is missing", column))
+            self.reject(np.asarray(values.is_null()) & ~empty, column, Text("{column} is not {what}", column, what))
         return values
 
     def numbers(self, column: str, needed: Mask | bool = True) -> Floats:
@@ -139,19 +162,19 @@ class Batch:
         given = self.table[cells.meaning(column) if cells.meaning(column) in self else column]
         if not (pa.types.is_floating(given.type) or pa.types.is_integer(given.type)):  # it was read as an id or a date
             given = pa.chunked_array([cells.numbers(cells.series(given), ".").to_arrow()])
-        meant = self._meant(column, needed, "a number", given)
+        meant = self._meant(column, needed, Text("a number"), given)
         values: Floats = np.asarray(meant.to_numpy(), float)
         with np.errstate(all="ignore"):
             if not math.isfinite(values.sum()):
                 odd = ~np.isfinite(values) & meant.is_valid().to_numpy()
-                self.reject(odd, column, f"{column} is not a finite number")
+                self.reject(odd, column, Text("{column} is not a finite number", column))
         return values
 
     def sizes(self, column: str, needed: Mask | bool = True) -> Floats:
         """Numbers that cannot be negative."""
         values = self.numbers(column, needed)
-        self.reject(values < 0, column, f"{column} is negative")
-        self.reject(values > 1e18, column, f"{column} is too large")
+        self.reject(values < 0, column, Text("{column} is negative", column))
+        self.reject(values > 1e18, column, Text("{column} is too large", column))
         return values
 
     def says_nothing(self, column: str) -> Mask | bool:
@@ -164,7 +187,7 @@ class Batch:
 
     def days(self, column: str, needed: Mask | bool, otherwise: int) -> tuple[Ints, Mask | bool]:
         """Dates as days since 1970, and which rows have one."""
-        days = self._meant(column, needed, "a date with a four-digit year").cast(pa.int32())
+        days = self._meant(column, needed, Text("a date with a four-digit year")).cast(pa.int32())
         if days.null_count:
             return days.fill_null(otherwise).to_numpy(), days.is_valid().to_numpy()
         return days.to_numpy(), True
@@ -172,17 +195,17 @@ class Batch:
     def flags(self, column: str, needed: Mask | bool = True) -> Floats:
         """1 or 0; NaN where empty."""
         flags = cells.flags(cells.series(self.table[column])).cast(pl.Float64).to_arrow()
-        values: Floats = self._meant(column, needed, "true or false", flags).to_numpy(zero_copy_only=False)
+        values: Floats = self._meant(column, needed, Text("true or false"), flags).to_numpy(zero_copy_only=False)
         return values
 
     def labels(self, column: str) -> tuple[Ints, list[Any]]:
         """Each row's place in a list of the column's distinct values. An empty cell's value is None."""
         places, labels = cells.labels(self.table[column])
         if errors := [place for place, label in enumerate(labels) if label in cells.ERRORS]:
-            self.reject(np.isin(places, errors), column, f"{column} is a spreadsheet's error")
+            self.reject(np.isin(places, errors), column, Text("{column} is a spreadsheet's error", column))
         return places, labels
 
-    def coded(self, column: str, code: Callable[[Any], int], fault: str, needed: Mask | bool = True) -> Ints:
+    def coded(self, column: str, code: Callable[[Any], int], fault: Text, needed: Mask | bool = True) -> Ints:
         """`code` of each cell, called once for each distinct one. It gives -1 for a cell that has the `fault`."""
         places, labels = self.labels(column)
         known = np.array([-2 if label is None else code(label) for label in labels], np.int32)
@@ -190,18 +213,39 @@ class Batch:
             known[(known == -1) & cells.is_nothing(labels)] = -2
         return self._known(column, known.take(places), fault, needed)
 
-    def _known(self, column: str, codes: Ints, fault: str, needed: Mask | bool) -> Ints:
+    def _known(self, column: str, codes: Ints, fault: Text, needed: Mask | bool) -> Ints:
         if len(codes) and codes.min() < 0:
-            self.reject((codes == -2) & needed, column, f"{column} is missing")
+            self.reject((codes == -2) & needed, column, Text("{column} is missing", column))
             self.reject(codes == -1, column, fault)
             return np.maximum(codes, -1)
         return codes
 
     def choice(self, column: str, choices: Sequence[str]) -> Ints:
-        fault = f"unknown {column}: it is not one of {', '.join(choices[:12])}{', ...' * (len(choices) > 12)}"
+        fault = Text(
+            "unknown {column}: it is not one of {names}{x}",
+            column,
+            ", ".join(choices[:12]),
+            ", ..." * (len(choices) > 12),
+        )
         return self.coded(column, lambda label: match_label(label, choices), fault)
 
     def sexes(self, column: str, needed: Mask | bool = True) -> Ints:
         """Places in SEXES."""
         codes = self.table[cells.meaning(column)].to_numpy().astype(np.int32)
-        return self._known(column, codes, f"unknown {column}: it is not a woman's or a man's code", needed)
+        return self._known(column, codes, Text("unknown {column}: it is not a woman's or a man's code", column), needed)
+
+
+def _packed(reasons: Sequence[Text]) -> pl.Series:
+    packed = {reason: reason.packed for reason in set(reasons)}
+    return pl.Series(map(packed.get, reasons), dtype=pl.String)
+
+
+def reworded(faults: pl.DataFrame, words: Callable[[Text], str]) -> pl.DataFrame:
+    """Rejected rows, with what `words` makes of each reason."""
+    found = {packed: str(words(Text.unpacked(packed))) for packed in faults["reason"].unique()}
+    return faults.with_columns(pl.col("reason").replace(found))
+
+
+def placed(faults: pl.DataFrame, place: Text) -> pl.DataFrame:
+    """With a place such as "in the ledger" before each reason."""
+    return reworded(faults, lambda reason: joined(place, reason).packed)

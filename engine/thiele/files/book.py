@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ..doubts import Doubt
 from ..errors import InputError, suggest
+from ..messages import Text
 from . import cells
 from .arrow_types import as_text, is_text
 from .batch import Batch
@@ -136,7 +137,7 @@ class Book:
         self.source.load(labels, threads)
         members, self.conventions = self.source.members, survey(self.source, form)
         of_sheets = (each for member in members for each in getattr(member.reader, "messages", ()))
-        self.messages = [each._replace(mend=each.mend.replace("--sheet", self.flag("sheet"))) for each in of_sheets]
+        self.messages = [each._replace(mend=each.mend.with_values(flag=self.flag("sheet"))) for each in of_sheets]
         self.defaults: list[str] = []  # the columns that it lacks, and that a default stands in for
         self._total_lines = self._leave_out_totals(roles, without_id)
         for each, conventions in zip(members, self.conventions, strict=True):
@@ -144,7 +145,11 @@ class Book:
         ends = np.cumsum([0, *(member.rows for member in members)]).tolist()
         self.rows, self.batch_rows = ends[-1], BATCH_ROWS
         if not self.rows:
-            self.messages.append(Doubt.NO_ROWS(f"{self.source.name} has no rows", "check that the extract is complete"))
+            self.messages.append(
+                Doubt.NO_ROWS(
+                    Text("{source} has no rows", self.source.name), Text("check that the extract is complete")
+                )
+            )
         stored = {c: {kind for m in members for kind in m.types(c)} for c in (id_column, *labels) if c in self}
         types = {
             column: _common(each) for column, each in stored.items() if len(each) > 1 and not all(map(is_text, each))

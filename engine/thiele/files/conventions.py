@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ..doubts import Doubt
 from ..errors import InputError
-from ..messages import Message
+from ..messages import Message, Text
 from . import cells
 from .arrow_types import is_text
 from .format import FileFormat
@@ -142,8 +142,8 @@ def thousands(member: Member, conventions: Conventions, form: FileFormat) -> Ite
         round_ones = text.str.ends_with(".000").sum()
         mostly = 2 * round_ones > len(text) and text.str.contains(r"\d\d\.").any()
         if len(text) and cells.is_number(text, ",").all() and (round_ones == len(text) or mostly):
-            seen = f"{member.name}, column {name}: its amounts end in .000, which could be thousands"
-            yield Doubt.THOUSANDS(seen, "give --decimal , if they are, and --decimal . if not")
+            seen = Text("{member}, column {name}: its amounts end in .000, which could be thousands", member.name, name)
+            yield Doubt.THOUSANDS(seen, Text("give --decimal , if they are, and --decimal . if not"))
 
 
 def _with_points(column: pa.ChunkedArray) -> pl.Series:

@@ -13,6 +13,7 @@ from thiele_kernels.arrays import Ints
 
 from ..doubts import Doubt
 from ..errors import InputError
+from ..messages import Text
 from .arrow_types import as_text, is_text
 from .batch import Batch
 from .book import Book
@@ -21,9 +22,9 @@ from .spool import Spool
 
 N = TypeVar("N", bound=np.generic)
 IDS_AT_ONCE = 3_000_000
-OLD_BOOK = "in the old book"
+OLD_BOOK, NEW_BOOK, IN_LEDGER = Text("in the old book"), Text("in the new book"), Text("in the ledger")
 FEWEST_UNMATCHED = 3  # rows; fewer can all leave, and all be new, by chance
-SPELL_IDS_ALIKE = "spell the ids alike in both books, with any zeros in front"
+SPELL_IDS_ALIKE = Text("spell the ids alike in both books, with any zeros in front")
 _ROW, _PLACE = "row in its own book", "place among the pairs"
 
 
@@ -98,7 +99,7 @@ class PairedBook(Book):
         places = _matches(new, [old])
         fresh = np.flatnonzero(places < 0)
         if len(fresh) == new.rows and min(old.rows, new.rows) >= FEWEST_UNMATCHED:
-            seen = f"the two books have no {self.id_column} in common, so no policy is matched"
+            seen = Text("the two books have no {id_column} in common, so no policy is matched", self.id_column)
             self.messages.append(Doubt.UNMATCHED_IDS(seen, SPELL_IDS_ALIKE))
         places[fresh], self.rows = old.rows + np.arange(len(fresh)), old.rows + len(fresh)
         self._new_rows = RowsAside(new, places, self.rows)
@@ -106,7 +107,7 @@ class PairedBook(Book):
         if ledger:
             if ledger.rows and not self.rows:
                 raise InputError(f"{ledger.source.name} has lines, and neither book has a row")
-            self.messages += [each.at("in the ledger") for each in ledger.messages]
+            self.messages += [each.at(IN_LEDGER) for each in ledger.messages]
             of_row = np.concatenate([np.arange(old.rows, dtype=np.int32), places, [-1]], dtype=np.int32)
             self._lines = RowsAside(ledger, of_row[_matches(ledger, [old, new])], self.rows)
 

@@ -8,6 +8,8 @@ from typing import Any, Final, NotRequired, TypedDict, cast
 
 from pyarrow import fs
 
+from ..messages import StoredText
+
 RECORD = "run.json"
 FILES_IN: Final = "files_in"  # a key of it while its files are in a folder below, and not yet in their places
 Summary = Mapping[str, object]  # a part of it
@@ -65,6 +67,7 @@ class RunRecord(TypedDict):
     warnings: list[str]
     notes: list[str]
     currency: str | None
+    wording: dict[str, StoredText]  # of each message and reason
     files: list[str]
     timings: Content
     checksums: NotRequired[dict[str, str]]  # in a folder

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import polars as pl
 
 from ..doubts import Doubt
-from ..messages import Message
+from ..messages import Message, Text
 from . import footers
 from .arrow_types import is_text
 from .names import Role, match_columns
@@ -42,8 +42,10 @@ def _above_the_header(
             str(n) for n in range(1, len(member.reader.header) + 1)
         ]
         if (fits and not numbers_the_columns) or (under_a_header and any(map(footers.is_figure, row))):
-            seen = f"{member.name} has rows above its header that look like records"
-            yield Doubt.LEFT_OUT(seen, "put them under the header, or in a file of their own", footers.quoted(row))
+            seen = Text("{member} has rows above its header that look like records", member.name)
+            yield Doubt.LEFT_OUT(
+                seen, Text("put them under the header, or in a file of their own"), footers.quoted(row)
+            )
             return
         named = match_columns(row, roles, {})
         under_a_header |= len(named) > 1 and (id_column in named or member.columns[id_column] in row)
@@ -60,9 +62,9 @@ def _second_header(member: Member, roles: Mapping[str, Role]) -> Iterator[Messag
             named = {ours: found[0] for ours, found in match_columns(cells, roles, {}).items()}
             named |= {ours: cells.index(theirs) for ours, theirs in own.items() if theirs in cells}
             if len(named) > 1 and named != {ours: place for place, ours in enumerate(own)}:
-                seen = f"{member.name} has a second header, whose columns are not those of the first"
+                seen = Text("{member} has a second header, whose columns are not those of the first", member.name)
                 yield Doubt.SECOND_HEADER(
-                    seen, "put each list in a file of its own, in one folder", footers.quoted(cells)
+                    seen, Text("put each list in a file of its own, in one folder"), footers.quoted(cells)
                 )
                 return
 
@@ -76,5 +78,5 @@ def _with_words(frame: pl.DataFrame, column: str) -> pl.DataFrame:
 def _stated_count(member: Member, footer: Sequence[str]) -> Iterator[Message]:
     for line in footer:
         if (found := _COUNT.fullmatch(line)) and (count := int(found[1] or found[2])) != member.rows:
-            seen = f"{member.name} says that it has {count} rows, and has {member.rows}"
-            yield Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take that line out")
+            seen = Text("{member} says that it has {count} rows, and has {rows}", member.name, count, member.rows)
+            yield Doubt.CONTROL_TOTAL(seen, Text("find the rows that differ, or take that line out"))

@@ -13,7 +13,7 @@ import polars as pl
 from thiele_kernels.arrays import Floats, Ints
 
 from ..doubts import Doubt
-from ..messages import Message
+from ..messages import Message, Text
 from . import cells, footers
 from .conventions import Conventions
 from .names import Role, match_label, plain_code
@@ -52,13 +52,17 @@ def find_totals(
         all_others = end.above - of_totals - own  # a total may also stand at the top
         adds_up = _is_total(row, np.vstack([above - np.array(starts), all_others]))
         if adds_up and not row.is_called_total and any(match_label(cell, without_id) >= 0 for cell in row.cells):
-            seen = "a row has no id and is the sum of others, but could be a line of its own"
-            found.doubts.append(Doubt.CONTROL_TOTAL(seen, "take it out if it is a total", footers.quoted(row.cells)))
+            seen = Text("a row has no id and is the sum of others, but could be a line of its own")
+            found.doubts.append(
+                Doubt.CONTROL_TOTAL(seen, Text("take it out if it is a total"), footers.quoted(row.cells))
+            )
         elif adds_up or row.is_called_total or _is_remark(row, end.place):
             if not adds_up and not _is_remark(row, end.place):
-                seen = "a row is called a total, but its figures are not the sums of the others"
+                seen = Text("a row is called a total, but its figures are not the sums of the others")
                 found.doubts.append(
-                    Doubt.CONTROL_TOTAL(seen, "find the rows that differ, or take it out", footers.quoted(row.cells))
+                    Doubt.CONTROL_TOTAL(
+                        seen, Text("find the rows that differ, or take it out"), footers.quoted(row.cells)
+                    )
                 )
             found.places.append(row.place)
             found.lines.append(footers.shown(row.cells) or f"row {row.place + 1}")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..doubts import Doubt
 from ..errors import nearest
-from ..messages import Message
+from ..messages import Message, Text
 from . import cells
 from .book import Book
 from .names import match_label, name_words, plain_name, speaks_of_months, table_key
@@ -72,7 +72,7 @@ def passed_over(book: Book, states: Sequence[str] = (), also: Sequence[str] = ()
 
 def unread_column(book: Book, name: str, ours: str) -> Message:
     return Doubt.UNREAD_COLUMN(
-        f"column '{name}' was not read, and looks like {ours}", _read_or_ignore(book, name, ours)
+        Text("column '{name}' was not read, and looks like {ours}", name, ours), _read_or_ignore(book, name, ours)
     )
 
 
@@ -94,9 +94,9 @@ def ignoring(book: Book, name: str) -> str:
 def _dates_of_exit(book: Book) -> Iterator[Message]:
     for name in named_like("exit_date", book.unread):
         if _DATE_WORDS & set(name_words(name)) and first_values(book, name):
-            seen = f"column '{name}' was not read, and says that some policies have ended"
+            seen = Text("column '{name}' was not read, and says that some policies have ended", name)
             yield Doubt.UNREAD_COLUMN(
-                seen, f"give those rows their state, or leave them out, and give {ignoring(book, name)}"
+                seen, Text("give those rows their state, or leave them out, and give {flag}", ignoring(book, name))
             )
 
 
@@ -113,10 +113,11 @@ def _by_name(name: str, defaults: Sequence[str]) -> str | None:
     return nearest(plain_name(name), [ours for ours in defaults if len(ours) > 5], 0.85)  # a slip in typing
 
 
-def _read_or_ignore(book: Book, name: str, ours: str) -> str:
+def _read_or_ignore(book: Book, name: str, ours: str) -> Text:
+    ignore, read = ignoring(book, name), f"{book.flag('column')} {_quoted(f'{ours}={name}')}"
     if ours == "duration" and speaks_of_months(name):
-        return f"give the book a column duration in years, or give {ignoring(book, name)}"
-    return f"give {book.flag('column')} {_quoted(f'{ours}={name}')} if it is {ours}, and {ignoring(book, name)} if not"
+        return Text("give the book a column duration in years, or give {flag}", ignore)
+    return Text("give {flag} if it is {column}, and {other} if not", read, ours, ignore)
 
 
 def _quoted(text: str) -> str:
@@ -132,5 +133,5 @@ def _doubtful_count(book: Book) -> list[Message]:
     numbers = cells.numbers(values, book.conventions[0].decimal["count"])
     if not ((numbers % 1 != 0) | (numbers >= 500)).any():
         return []
-    seen = f"column '{name}' was read as the count of lives, but looks like money"
+    seen = Text("column '{name}' was read as the count of lives, but looks like money", name)
     return [Doubt.COUNT(seen, _read_or_ignore(book, name, "count"))]

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ..doubts import Doubt
 from ..errors import InputError, first_line, suggest
-from ..messages import Message
+from ..messages import Message, Text
 from . import footers
 from .text import HEADER_WITHIN, Score, rank_of, tidy, unnamed_columns
 
@@ -102,8 +102,12 @@ def open_sheets(data: bytes, name: str, score: Score, wanted: str | None) -> lis
     opened = [Sheet(name, title, sheets[title].rows, best[title].place, from_1904) for title in titles]
     opened[0].messages = [
         Doubt.LEFT_OUT(
-            f"sheet '{title}' was not read, though it has some of the columns of '{titles[0]}'",
-            f"name the sheet, as --sheet '{titles[0]}' or a table's key `sheet`, or give --sheet '*' for all",
+            Text("sheet '{name}' was not read, though it has some of the columns of '{other}'", title, titles[0]),
+            Text(
+                "name the sheet, as {flag} '{name}' or a table's key `sheet`, or give {flag} '*' for all",
+                "--sheet",
+                titles[0],
+            ),
         )
         for title in alike
         if title not in titles

@@ -15,7 +15,7 @@ from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
 from ..files.source import Data
-from ..messages import Message
+from ..messages import Message, Text
 from ..options import ValuationOptions
 from ..runs.findings import Findings, add_findings, messages_of
 from ..runs.job import REJECTED
@@ -84,7 +84,7 @@ def explain_row(job: ValuationJob, row: Batch) -> Explanation:
     (results,) = (piece for piece in pieces if piece.rows)
     if len(results.rows[REJECTED]):
         fault = results.rows[REJECTED].to_pylist()[0]
-        raise RejectedPolicy(fault[POLICY_ID], fault["column"], fault["reason"])
+        raise RejectedPolicy(fault[POLICY_ID], fault["column"], Text.unpacked(fault["reason"]))
     policy = {column: value for column, value in results.rows[POLICIES].to_pylist()[0].items() if value is not None}
     del policy["count"]
     flows = (term.values for piece in pieces for term in piece.terms if term.name.startswith(f"{CASH}/"))

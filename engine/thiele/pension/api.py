@@ -17,7 +17,7 @@ from ..files.book import Book, Kinds
 from ..files.format import FileFormat
 from ..files.unread import passed_over
 from ..jobs import ProjectOptions
-from ..messages import Message
+from ..messages import Message, Text
 from ..runs.results import Run
 from ..runs.runner import execute, valuation_day
 from ..valuation.policies.times import needs_valuation_date
@@ -135,6 +135,8 @@ def open_projection(options: ProjectOptions) -> tuple[ProjectionJob, Book]:
 def _earlier_rules(schemes: dict[str | None, Scheme], year: int) -> list[Message]:
     """A book does not say when its pensions started. A variant is named only if the base has no such doubt."""
     changed = [name for name, scheme in schemes.items() if changed_before(scheme.spec, year)]
-    seen = "a rule is dated before the valuation date, and all pensions in payment are taken to have started under it"
-    doubt = Doubt.DATED_RULE(seen, "state the rule without its dates, as it holds for those pensions")
+    seen = Text(
+        "a rule is dated before the valuation date, and all pensions in payment are taken to have started under it"
+    )
+    doubt = Doubt.DATED_RULE(seen, Text("state the rule without its dates, as it holds for those pensions"))
     return [doubt.about(schemes[name].document.name) for name in ([None] if None in changed else changed)]

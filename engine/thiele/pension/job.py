@@ -13,7 +13,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.scenarios import BASE
 from ..files.batch import Batch
 from ..files.names import FLAGS, plain_code
-from ..messages import note
+from ..messages import Text, note
 from ..runs.findings import Findings
 from ..runs.job import (
     LABEL,
@@ -143,21 +143,27 @@ class ProjectionJob:
         projector.add_orphans(flows)
         return flows, joining
 
-    def _notes(self, summaries: Mapping[str, SchemeFigures], entrants: Mapping[str | None, float]) -> Iterator[str]:
+    def _notes(self, summaries: Mapping[str, SchemeFigures], entrants: Mapping[str | None, float]) -> Iterator[Text]:
         """What moves the figures in a way that a reader would not expect."""
         if loading := float(self.projectors[None].scheme.spec.pension.loading.steps(self.today.year)):
-            yield f"every pension is loaded by {loading:.1%}, as pension.loading says, to meet the fund's accounts"
+            yield Text(
+                "every pension is loaded by {n:.1%}, as pension.loading says, to meet the fund's accounts", loading
+            )
         for name in self.reforms:
             rules = self.projectors[name].scheme.spec.entrants
             fill_a_path = rules.actives_path or rules.actives_index
             if fill_a_path and abs(entrants[name] - entrants[None]) > NOTICEABLE * entrants[None]:
-                yield (
-                    f"under {name}, entrants change by {entrants[name] / (entrants[None] or 1) - 1:+.1%}: they fill a"
-                    " given number of actives, so members who work longer take their places"
+                yield Text(
+                    "under {variant}, entrants change by {n:+.1%}: they fill a given number of actives, so members who"
+                    " work longer take their places",
+                    name,
+                    entrants[name] / (entrants[None] or 1) - 1,
                 )
             before, after = (_in_payment(summaries[each]) for each in (BASE, name))
             if before and abs(after / before - 1) > NOTICEABLE:
-                yield f"{name} changes the value of the pensions in payment by {after / before - 1:+.1%}"
+                yield Text(
+                    "{variant} changes the value of the pensions in payment by {n:+.1%}", name, after / before - 1
+                )
 
 
 def _in_payment(summary: SchemeFigures) -> float:

@@ -12,6 +12,7 @@ from thiele_kernels.pension.layout import ACTIVE, INACTIVE, ORPHAN, WIDOWED
 from ..basis.steps import to_steps
 from ..files.batch import Batch
 from ..files.names import SEXES, Role, plain_name
+from ..messages import NO_TEXT, Text
 from ..valuation.policies.times import Elapsed, elapsed
 from .scheme import SchemeSpec
 
@@ -60,7 +61,7 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
 
     def sizes(column: str, needed: Mask | bool = False) -> Floats:
         if column not in batch:
-            batch.reject(needed, column, f"{column} is missing")
+            batch.reject(needed, column, Text("{column} is missing", column))
             return np.full(size, np.nan)
         return batch.sizes(column, needed)
 
@@ -72,26 +73,34 @@ def read_members(batch: Batch, today: dt.date, specs: list[SchemeSpec]) -> Membe
     def age(prefix: str, lived: Elapsed) -> Floats:
         months = to_steps(lived.years, 12)
         column = f"{prefix}birth_date" if f"{prefix}birth_date" in batch else f"{prefix}age"
-        batch.reject(months >= 12 * last_age, column, f"{prefix}age is not below the scheme's last age, {last_age}")
+        batch.reject(
+            months >= 12 * last_age,
+            column,
+            Text("{prefix}age is not below the scheme's last age, {last_age}", prefix, last_age),
+        )
         return months
 
     batch.require_ids()
     status, sex, lived = batch.choice("status", STATUSES), batch.sexes("sex"), since_birth("")
     member_age = age("", lived)
     if (is_young_survivor := (status == WIDOWED) & (member_age < 12 * specs[0].grown_up(today.year))).any():
-        is_montepio = batch.coded("status", lambda label: plain_name(str(label)) == "montepio", "", False) == 1
+        is_montepio = batch.coded("status", lambda label: plain_name(str(label)) == "montepio", NO_TEXT, False) == 1
         status = np.where(is_young_survivor & is_montepio, ORPHAN, status).astype(np.int32)  # it is paid to both
-    reason = f"only an orphan can be a member under the age of {YOUNGEST}"
+    reason = Text("only an orphan can be a member under the age of {youngest}", YOUNGEST)
     batch.reject((status != ORPHAN) & (member_age < 12 * YOUNGEST), "status", reason)
     working, base = (status == ACTIVE) | (status == INACTIVE), sizes("pension_base")
     salary = sizes("monthly_salary", (status == ACTIVE) | (working & np.isnan(base)))
     months = sizes("months_contributed", working)
     batch.reject(
-        working & (months > member_age), "months_contributed", "months_contributed is more than the member has lived"
+        working & (months > member_age),
+        "months_contributed",
+        Text("months_contributed is more than the member has lived"),
     )
-    reason = f"months_contributed is more than a working life from the age of {youngest:g}"
+    reason = Text("months_contributed is more than a working life from the age of {youngest:g}", youngest)
     batch.reject(working & (months > np.maximum(member_age - 12 * youngest, 0) + 1), "months_contributed", reason)
-    batch.reject((status == ORPHAN) & (salary > 0), "monthly_salary", "an orphan who draws a pension has no salary")
+    batch.reject(
+        (status == ORPHAN) & (salary > 0), "monthly_salary", Text("an orphan who draws a pension has no salary")
+    )
     columns: dict[str, Any] = {
         "status": status,
         "sex": sex,

@@ -10,7 +10,7 @@ from typing import Any
 from ..basis.documents import Document, GivenDocument, Merged, merge, read_document
 from ..doubts import Doubt
 from ..files.run_record import Content
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from .keyed import FIRST_YEAR, first_value, is_keyed, is_year
 from .routes import routes_laid_over, routes_of
 
@@ -63,8 +63,8 @@ class _TableMerger:
         if not is_year(min(table, key=float)):
             return self._undated(place, stated, table)
         if is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
-            seen = f"{place} is by age or years contributed, so calendar years change nothing in it"
-            self.messages.append(Doubt.DATED_RULE(seen, "key it as the scheme does"))
+            seen = Text("{place} is by age or years contributed, so calendar years change nothing in it", place)
+            self.messages.append(Doubt.DATED_RULE(seen, Text("key it as the scheme does")))
             return {**stated, **table}
         kept = _others(stated, table)
         self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
@@ -86,7 +86,7 @@ class _TableMerger:
         kept, keys = _others(stated, table), sorted(map(float, table))
         if kept and all(keys[0] < float(key) < keys[-1] for key in kept):
             self.messages.append(
-                note(f"{place} takes the place of the whole table, since it has its first and last keys")
+                note(Text("{place} takes the place of the whole table, since it has its first and last keys", place))
             )
             return table
         self._keeps(place, list(kept))
@@ -94,8 +94,8 @@ class _TableMerger:
 
     def _keeps(self, place: str, keys: list[str]) -> None:
         if keys:
-            seen = f"{place} keeps the scheme's own values at {', '.join(keys)}"
-            self.messages.append(Doubt.DATED_RULE(seen, "state its values at those keys too"))
+            seen = Text("{place} keeps the scheme's own values at {names}", place, ", ".join(keys))
+            self.messages.append(Doubt.DATED_RULE(seen, Text("state its values at those keys too")))
 
 
 def _others(stated: Any, table: KeyedTable) -> KeyedTable:
@@ -128,5 +128,5 @@ def _first_year(base: Content) -> int:
 
 
 def _holds_from_the_start(place: str, year: float) -> Message:
-    seen = f"{place} is dated from {year:g}, but holds from the start"
-    return Doubt.DATED_RULE(seen, "give its value for the years before, under an earlier year")
+    seen = Text("{place} is dated from {year:g}, but holds from the start", place, year)
+    return Doubt.DATED_RULE(seen, Text("give its value for the years before, under an earlier year"))

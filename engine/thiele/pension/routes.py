@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..doubts import Doubt
-from ..messages import Message
+from ..messages import Message, Text
 from .keyed import first_value, is_keyed
 
 StatedRoute = dict[str, Any]
@@ -40,8 +40,12 @@ def routes_laid_over(base: list[StatedRoute], overlay: list[StatedRoute], first_
         return LaidRoutes([*kept, *(route for pair in pairs for route in _in_turn(*pair, first_year))], [])
     if not dropped and all(len(set(_starts(route))) < 2 for route in new):
         return LaidRoutes([*kept, *(_from_its_start(route) for route in new)], [])
-    seen = "eligibility.old_age has routes that start in different years, and they do not pair off with the scheme's"
-    mend = f"list the scheme's routes that are to end with until = {max(starts)}, and the new with from = {max(starts)}"
+    seen = Text(
+        "eligibility.old_age has routes that start in different years, and they do not pair off with the scheme's"
+    )
+    mend = Text(
+        "list the scheme's routes that are to end with until = {max}, and the new with from = {max}", max(starts)
+    )
     return LaidRoutes(overlay, [Doubt.DATED_RULE(seen, mend)])
 
 

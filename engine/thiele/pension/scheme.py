@@ -16,7 +16,7 @@ from ..basis.schema import RateSpec
 from ..basis.understood import table_messages, tables_of, understood, unused_rate_warnings
 from ..errors import BasisError
 from ..files.run_record import BasisRecord
-from ..messages import Message
+from ..messages import Message, Text
 from .keyed import FIRST_YEAR, DatedTables, Keyed, constant, dated, dated_flag, dated_tables, keyed
 from .overlays import read_scheme
 
@@ -237,7 +237,11 @@ class Scheme:
     def messages(self) -> list[Message]:
         large = (name for name, rate in self.spec.rates.items() if LARGEST_MULTIPLIER <= rate.multiplier < AT_ONCE)
         doubts = [
-            in_percent(f"rates.{name}.multiplier is {LARGEST_MULTIPLIER} or more", "150% is 1.5") for name in large
+            in_percent(
+                Text("rates.{name}.multiplier is {largest_multiplier} or more", name, LARGEST_MULTIPLIER),
+                Text("150% is 1.5"),
+            )
+            for name in large
         ]
         of_tables = [*table_messages(tables_of(self.rates)), *unused_rate_warnings(self.rates)]
         return [*self.document.messages, *doubts, *of_tables]

@@ -11,6 +11,7 @@ from thiele_kernels.arrays import Floats
 from ..basis.scenarios import BASE
 from ..errors import InputError, RunError
 from ..files.locations import Location
+from ..messages import Text
 from ..runs.results import Run, as_run
 
 
@@ -27,13 +28,19 @@ def sustain(run: Run | Location, until: int, *, start: int | None = None) -> pl.
     """
     opened = as_run(run)
     if opened.summary["command"] != "project":
-        raise RunError("only a projection has a fund to sustain")
+        raise RunError(Text("only a projection has a fund to sustain"))
     rows = []
     for name, basis in [(None, opened.summary["basis"]), *opened.summary.get("scenario_bases", {}).items()]:
         table, fund = opened.table("projection", name), basis["definition"]["fund"]
         first, last = table["year"][0], table["year"][-1]
         if not first <= (first if start is None else start) <= until <= last:
-            raise InputError(f"the years must be in order, and within the projection's {first} to {last}; see --years")
+            raise InputError(
+                Text(
+                    "the years must be in order, and within the projection's {first} to {last}; see --years",
+                    first,
+                    last,
+                )
+            )
         levers = _least_levers(table.filter(pl.col("year") <= until), fund, start or first)
         rows.append((name or BASE, *levers))
     schema = {"scenario": pl.String, "contribution_rate": pl.Float64, "state_share": pl.Float64}

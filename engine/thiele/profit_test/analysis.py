@@ -15,7 +15,7 @@ from ..basis.curve import HIGH, in_percent
 from ..basis.figures import BOOKED
 from ..basis.ranges import YEARLY_RATE
 from ..errors import InputError
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from ..runs.job import Outcome, Piece, Stream, Summary
 from ..runs.series import Series, Term, added
 from ..valuation.look_ahead import LookAhead, cannot_project, look_ahead
@@ -51,7 +51,9 @@ class ProfitTest(Analysis):
 
     @property
     def messages(self) -> list[Message]:
-        return [in_percent(f"the hurdle rate is {self.hurdle:.0%} a year")] if self.hurdle > 2 * HIGH else []
+        return (
+            [in_percent(Text("the hurdle rate is {hurdle:.0%} a year", self.hurdle))] if self.hurdle > 2 * HIGH else []
+        )
 
     def describe(self) -> Summary:
         return {"command": "profit", "hurdle": self.hurdle, "target_margin": self.target_margin}
@@ -73,11 +75,15 @@ class ProfitTest(Analysis):
         if self.target_margin is not None and is_priced.any():
             list(look_ahead(policies.take(np.flatnonzero(is_priced)), partial(self._price, figures[TARGET]), workers))
             unreached = is_priced & np.isnan(figures[TARGET])
-            analysed.reject(unreached, TARGET, f"no premium reaches the target margin of {self.target_margin:g}")
+            analysed.reject(
+                unreached, TARGET, Text("no premium reaches the target margin of {target_margin:g}", self.target_margin)
+            )
             policies = replace(policies, weight=np.where(unreached, 0, policies.weight))
         yield from look_ahead(policies, partial(self._test, analysed), workers)
         analysed.reject(
-            ~np.isfinite(figures["npv"]), BOOKED, f"{BOOKED} is empty or not finite in a later year or state"
+            ~np.isfinite(figures["npv"]),
+            BOOKED,
+            Text("{booked} is empty or not finite in a later year or state", BOOKED),
         )
 
     def _price(self, targets: Floats, ahead: LookAhead) -> None:
@@ -115,7 +121,9 @@ class ProfitTest(Analysis):
             "profit_by_product": {name: self._measures(sums) for name, sums in by_product.items()},
         }
         has_booked = any(BOOKED in product.results for product in products.values())
-        notes = [note("the basis has no result booked, so the best estimate is held, and all profit comes at once")]
+        notes = [
+            note(Text("the basis has no result booked, so the best estimate is held, and all profit comes at once"))
+        ]
         return Outcome({"signature": _signature(products, series, labels)}, summary, notes * (not has_booked))
 
     def _measures(self, sums: Floats) -> dict[str, float | None]:

@@ -125,7 +125,7 @@ def _outcome(product: ProductModel, form: list[Field], entries: dict[str, str], 
     except DoubtError as error:
         return None, {"": "\n".join(in_full(doubt._replace(rows=0, examples=""), t.message) for doubt in error.doubts)}
     except ThieleError as error:
-        return None, {"": t.message(str(error))}
+        return None, {"": t.message(error.args[0])}
 
 
 def _widget(each: Field, name: str) -> Any:

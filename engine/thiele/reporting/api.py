@@ -44,7 +44,7 @@ def write_report(opened: Run, t: Language, html: Output, workbook: Output | None
     page = page_of(opened, t)
     sections = [*page.sections, rejected_rows(opened, t), *what_was_read(opened, t), *in_plain_words(opened, t)]
     page = replace(page, parts=[*sections, *basis_used(opened, t)])
-    messages = [("note" if each.level == "note" else "warning", each.text) for each in messages_in_words(opened, t)]
+    messages = [("note" if level == "note" else "warning", text) for level, text in messages_in_words(opened, t)]
     write_text(
         render("report.html", page=page, summary=opened.summary, messages=messages, t=t, script=chart_script()), html
     )

@@ -7,6 +7,7 @@ import polars as pl
 from ..closing.api import Change
 from .language import Language
 from .parts import CENTS, TEXT, WHOLE, Details, Page, PageSection, Table, summed
+from .provenance import in_words
 from .waterfall import Level, level_table, waterfall
 
 
@@ -124,6 +125,6 @@ def _surplus(run: Change, t: Language) -> Iterator[PageSection]:
 
 def _rejected_lines(run: Change, t: Language) -> Iterator[PageSection]:
     if rejected := run.summary["ledger_rejected"]:
-        frame = pl.DataFrame([{"reason": t.message(reason), **each} for reason, each in rejected.items()])
+        frame = pl.DataFrame([{"reason": in_words(run, reason, t), **each} for reason, each in rejected.items()])
         columns = {"reason": (t("Reason"), TEXT), "lines": (t("Lines"), WHOLE), "amount": (t("Amount"), CENTS)}
         yield PageSection(t("Rejected lines of the ledger"), table=Table(frame, columns))

@@ -1,76 +1,72 @@
 """English and Spanish: words, and the marks in numbers."""
 
 import re
-import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from string import Formatter
 
 from ..errors import InputError
+from ..messages import Text
 
 ASSETS = Path(__file__).parent / "assets"
+BUNDLED, TERM = "bundled", "term"  # contexts of the catalogue
 
 
 @cache
-def _messages() -> list[tuple[re.Pattern[str], str]]:
-    catalogue = tomllib.loads((ASSETS / "es_messages.toml").read_text(encoding="utf-8"))
-    patterns = (re.sub(r"\\{(\w+)\\}", r"(?P<\1>.*?)", re.escape(english)) for english in catalogue)
-    return [
-        (re.compile(pattern, re.DOTALL), spanish) for pattern, spanish in zip(patterns, catalogue.values(), strict=True)
-    ]
+def _catalogue(code: str) -> Mapping[tuple[str | None, str], str]:
+    """By context and English."""
+    from babel.messages.pofile import read_po
 
-
-@cache
-def _bundled() -> dict[str, dict[str, str]]:
-    return tomllib.loads((ASSETS / "es_bundled.toml").read_text(encoding="utf-8"))
+    with (ASSETS / f"{code}.po").open("rb") as file:
+        return {(entry.context, str(entry.id)): str(entry.string) for entry in read_po(file) if entry.id}
 
 
 @dataclass(frozen=True)
 class Language:
     code: str
     marks: str  # the decimal one, then the thousands one
-    words: dict[str, str] | None
 
     @classmethod
     def of(cls, code: str) -> "Language":
-        if code == "en":
-            return cls(code, ".,", None)
-        if code == "es":
-            return cls(code, ",.", tomllib.loads((ASSETS / "es.toml").read_text(encoding="utf-8")))
-        raise InputError(f"the language must be en or es, not {code!r}")
+        if code not in ("en", "es"):
+            raise InputError(f"the language must be en or es, not {code!r}")
+        return cls(code, ".," if code == "en" else ",.")
+
+    def _words(self, english: str, context: str | None = None) -> str:
+        return english if self.code == "en" else _catalogue(self.code).get((context, english), english)
 
     def __call__(self, english: str, **values: object) -> str:
-        return (english if self.words is None else self.words[english]).format(**values)
+        return self._words(english).format(**values)
 
     def bundled(self, text: str) -> str:
         """A name, a description or a source from one of thiele's own files. A user's own words stay as they are."""
-        return _bundled()["texts"].get(text, text) if self.words else text
+        return self._words(text, BUNDLED)
 
     def terms(self, text: str) -> str:
         """With the names of a scheme's columns, and the words of its formulas, in this language."""
-        terms = _bundled()["terms"] if self.words else {}
-        return re.sub(r"case when|\w+", lambda found: terms.get(found[0], found[0]), text)
+        return re.sub(r"case when|\w+", lambda found: self._words(found[0], TERM), text)
 
-    def message(self, english: str) -> str:
-        """A reason or a warning, which runs keep in English. Names from the user's files stay as they are."""
-        for pattern, spanish in _messages() if self.words else ():
-            if match := pattern.fullmatch(english):
-                return spanish.format(**{name: self._part(name, text) for name, text in match.groupdict().items()})
-        return english
+    def message(self, text: str) -> str:
+        """A reason or a warning. Anything but a `Text`, such as a name from the user's files, stays as it is."""
+        if not isinstance(text, Text):
+            return text
+        said = ""
+        for words, name, form, _ in Formatter().parse(self._words(text.template)):
+            value = text.values[name] if name else ""
+            if isinstance(value, str):
+                said += words + (self.bundled(value) if name == "variant" else self.message(value))
+            else:
+                said += words + format(value, form or "").translate(str.maketrans(".,", self.marks))
+        return said
 
-    def _part(self, name: str, text: str) -> str:
-        if name.startswith("text"):
-            return self.message(text)
-        if name == "variant":
-            return self.bundled(text)
-        return text.translate(str.maketrans(".,", self.marks)) if name in ("n", "m") else text
-
-    def number(self, value: Any, form: str = ",.0f") -> str:
+    def number(self, value: object, form: str = ",.0f") -> str:
         """`form` is a format specification; the empty one is for text and years."""
         if value is None:
             return "–"
-        if not form or isinstance(value, str):
+        if not form or not isinstance(value, Real):
             return str(value)
         text = (
             format(float(value), f"z{form}")

@@ -7,7 +7,7 @@ from typing import cast
 import polars as pl
 
 from ..files.run_record import Content, InputRecord, inputs_read
-from ..messages import Message, note, warning, without_examples
+from ..messages import Level, Text, without_examples
 from ..runs.results import Run
 from ..version import FIRST_RELEASES
 from .language import Language
@@ -16,17 +16,22 @@ from .plain_words import basis_in_words
 from .scheme_words import assumptions
 
 
-def messages_in_words(run: Run, t: Language, with_ids: bool = False) -> Iterator[Message]:
+def in_words(run: Run, english: str, t: Language) -> str:
+    """A message or a reason of its summary. A run that did not keep the wording shows it as it was stored."""
+    wording = run.summary["wording"]
+    return t.message(Text.restored(wording[english])) if english in wording else english
+
+
+def messages_in_words(run: Run, t: Language, with_ids: bool = False) -> Iterator[tuple[Level, str]]:
     """The doubts that were accepted, the warnings and the notes."""
 
     def words(told: str) -> str:
-        return t.message(told if with_ids else without_examples(told))
+        return in_words(run, told if with_ids else without_examples(told), t)
 
     for doubt in run.summary["accepted"]:
-        text = t("The doubt {name} was accepted: {seen}.", name=doubt["name"], seen=words(doubt["seen"]))
-        yield Message("doubt", text, doubt["name"])
-    yield from (warning(words(told)) for told in run.summary["warnings"])
-    yield from (note(words(told)) for told in run.summary["notes"])
+        yield "doubt", t("The doubt {name} was accepted: {seen}.", name=doubt["name"], seen=words(doubt["seen"]))
+    yield from (("warning", words(told)) for told in run.summary["warnings"])
+    yield from (("note", words(told)) for told in run.summary["notes"])
 
 
 def rejected_rows(run: Run, t: Language) -> PageSection:
@@ -34,7 +39,7 @@ def rejected_rows(run: Run, t: Language) -> PageSection:
     counts = {"read": summary["rows_read"], "valued": summary["rows_valued"], "rejected": summary["rows_rejected"]}
     shown = {name: t.number(rows) for name, rows in counts.items()}
     reasons = pl.DataFrame(
-        [(t.message(reason), rows) for reason, rows in summary["rejected_by_reason"].items()],
+        [(in_words(run, reason, t), rows) for reason, rows in summary["rejected_by_reason"].items()],
         {"reason": pl.String, "rows": pl.Int64},
         orient="row",
     )
@@ -112,7 +117,7 @@ def basis_used(run: Run, t: Language) -> list[PageSection]:
         (t("Run at"), summary["timings"]["started"][:19].replace("T", " ") + " UTC"),
         (t("Version"), f"thiele {summary['version']}"),
         (t("Commit"), summary["commit"]),
-        (t("Processor"), ", ".join(map(t.message, summary["processors"])) or None),
+        (t("Processor"), ", ".join(in_words(run, each, t) for each in summary["processors"]) or None),
         *((f"SHA-256, {label.lower()}", each.get("sha256")) for label, each in inputs.items()),
         *(
             (f"SHA-256, {name}", digest)

@@ -13,10 +13,10 @@ from ..doubts import accepted_names, open_doubts, stop_on_doubts
 from ..errors import InputError
 from ..files.book import Book
 from ..files.run_record import Content, RunRecord
-from ..messages import Message, distinct, warning
+from ..messages import Message, Text, distinct, warning
 from ..options import RunOptions
 from ..workers import Workers
-from .findings import Finding, Findings, add_findings, messages_of
+from .findings import Findings, add_findings, messages_of, restored_findings, stored_findings
 from .folder import RunFolder
 from .job import REJECTED, Job, Summary
 from .parts import PartDone, Worked, local_parts, part_starts
@@ -66,7 +66,7 @@ class Execution:
         self.accept = accepted_names(job.accept, options.accept)
         self.parts = 0
         self.rows: Counter[str] = Counter()  # by table
-        self.reasons: Counter[str] = Counter()
+        self.reasons: Counter[str] = Counter()  # by their packed texts
         self.findings: Findings = {}
         self.processors: set[str] = set()
 
@@ -86,16 +86,23 @@ class Execution:
         outcome = self.job.finish(self.store.series())
         stressed = {table.split("/")[1]: n for table, n in self.rows.items() if table.endswith(f"/{REJECTED}")}
         fewer = [
-            warning(f"scenario {name} rejected {n:,} more rows, which its totals and its differences leave out")
+            warning(
+                Text(
+                    "scenario {name} rejected {n:,} more rows, which its totals and its differences leave out", name, n
+                )
+            )
             for name, n in stressed.items()
         ]
         messages = self._messages([*outcome.messages, *fewer])
         how: Content = {"strict": self.options.strict, "threads": workers.threads, "accept": sorted(self.accept)}
         how["max_rejected"] = self.options.max_rejected
+        reasons = {Text.unpacked(reason): count for reason, count in self.reasons.most_common()}
+        processors = sorted(map(Text.unpacked, self.processors))
+        told = [form for each in messages for form in (each.told, each._replace(examples="").told)]
         stated = {
             "format": FORMAT,
             **THIS_RELEASE._asdict(),
-            "processors": sorted(self.processors),
+            "processors": processors,
             "currency": None,
             **self.description,
             "options": self.description["options"] | how,
@@ -103,12 +110,13 @@ class Execution:
             "rows_read": book.rows,
             "rows_valued": self._done - self.rows[REJECTED],
             "rows_rejected": self.rows[REJECTED],
-            "rejected_by_reason": dict(self.reasons.most_common()),
+            "rejected_by_reason": reasons,
             "rejected_in_scenarios": stressed,
             "repeated_ids": self.repeats().in_book._asdict(),
             "accepted": [{"name": each.name, "seen": each.told} for each in messages if each.level == "doubt"],
             "warnings": [each.told for each in messages if each.level == "warning"],
             "notes": [each.told for each in messages if each.level == "note"],
+            "wording": {text: text.stored for text in (*told, *reasons, *processors, *outcome.reasons)},
             **outcome.summary,
             "files": [f"{table}.parquet" for table in [*self.job.schemas(), *outcome.tables]],
             "timings": timings | {"parts": len(self.starts)},
@@ -152,7 +160,7 @@ class Execution:
             return
         if self.options.resume and (state := self.store.resume(self._identity())):
             self.parts, self.rows, self.reasons = state["parts"], Counter(state["rows"]), Counter(state["reasons"])
-            self.findings = {Message(*message): Finding(*found) for message, found in state["findings"]}
+            self.findings = restored_findings(state["findings"])
             self.processors = set(state["processors"])
         else:
             self.store.start()
@@ -176,13 +184,13 @@ class Execution:
                 continue
             if isinstance(event, PartDone):
                 add_findings(self.findings, event.findings)
-                self.processors.add(event.processor)
+                self.processors.add(event.processor.packed)
                 self.parts += 1
                 if self.parts < len(self.starts):
                     self._messages()  # so that a doubt stops the run before the rest is valued
                 state = {"identity": self._identity(), "parts": self.parts, "rows": self.rows, "reasons": self.reasons}
                 self.store.checkpoint(
-                    state | {"findings": list(self.findings.items()), "processors": sorted(self.processors)}
+                    state | {"findings": stored_findings(self.findings), "processors": sorted(self.processors)}
                 )
                 continue
             if isinstance(event, list):
@@ -199,14 +207,15 @@ class Execution:
     def _note_faults(self, table: str, faults: pl.DataFrame) -> None:
         if self.options.strict:
             lines = [
-                f"row {row} ({self.book.id_column} {name}): {reason}" + ("" if value is None else f": {value}")
+                f"row {row} ({self.book.id_column} {name}): {Text.unpacked(reason)}"
+                + ("" if value is None else f": {value}")
                 for row, name, _, value, reason in faults[:5, :5].iter_rows()
             ]
             source = self.book.sources[0 if table.rpartition("/")[2] == REJECTED else -1]
             raise InputError("\n  ".join([f"{source.name} has faulty rows, and the run is strict:", *lines]))
         for reason, count in faults.group_by("reason", maintain_order=True).len().rows() if table == REJECTED else ():
             known = reason in self.reasons or len(self.reasons) < MOST_REASONS
-            self.reasons[reason if known else "other reasons"] += count
+            self.reasons[reason if known else Text("other reasons").packed] += count
 
 
 def as_json(value: Summary) -> Content:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..files.batch import Batch
-from ..messages import Message
+from ..files.run_record import Content
+from ..messages import Message, Text
 
 EXAMPLES = 3
 FEWEST_FOR_ALL = 20  # rows; in fewer, something may hold for all by chance
@@ -56,7 +57,7 @@ def add_findings(total: Findings, more: Findings) -> None:
         total[message] = found
 
 
-def doubts_at(place: str, findings: Findings) -> Findings:
+def doubts_at(place: Text, findings: Findings) -> Findings:
     """Of another book or basis than the run's own."""
     return {message.at(place): found for message, found in findings.items() if message.level == "doubt"}
 
@@ -64,3 +65,18 @@ def doubts_at(place: str, findings: Findings) -> Findings:
 def messages_of(findings: Findings, unread: int = 0) -> list[Message]:
     told = ((message, found) for message, found in findings.items() if found.is_told(unread))
     return [message._replace(rows=found.rows, examples=", ".join(found.ids)) for message, found in told]
+
+
+def stored_findings(findings: Findings) -> list[Content]:
+    """For a checkpoint. JSON would keep only the English of a text."""
+    return [
+        {"message": [each.stored if isinstance(each, Text) else each for each in message], "found": found}
+        for message, found in findings.items()
+    ]
+
+
+def restored_findings(stored: list[Content]) -> Findings:
+    messages = (
+        (Text.restored(part) if isinstance(part, list) else part for part in each["message"]) for each in stored
+    )
+    return {Message._make(message): Finding(*each["found"]) for message, each in zip(messages, stored, strict=True)}

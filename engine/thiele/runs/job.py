@@ -13,7 +13,7 @@ from thiele_kernels.arrays import Mask, Numbers
 
 from ..files.batch import Batch
 from ..files.run_record import Summary as Summary
-from ..messages import Message
+from ..messages import Message, Text
 from ..workers import Workers
 from .findings import Findings, doubts_at
 from .series import Series, Term
@@ -52,6 +52,7 @@ class Outcome:
     tables: dict[str, pl.DataFrame | Stream]
     summary: Summary
     messages: list[Message] = field(default_factory=list)
+    reasons: Sequence[Text] = ()  # that its summary has, beside those of the book's rows
 
 
 class Job(Protocol):
@@ -103,4 +104,4 @@ def coded_text(codes: Numbers, labels: Iterable[str]) -> pa.DictionaryArray:
 def scenario_piece(scenario: str | None, piece: Piece) -> Piece:
     rows = {in_scenario(scenario, name): table for name, table in piece.rows.items()}
     terms = [term._replace(name=in_scenario(scenario, term.name)) for term in piece.terms]
-    return Piece(rows, terms, doubts_at(f"in scenario {scenario}", piece.findings))
+    return Piece(rows, terms, doubts_at(Text("in scenario {variant}", scenario), piece.findings))

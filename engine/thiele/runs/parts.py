@@ -5,12 +5,14 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+import polars as pl
 import pyarrow as pa
 
 from thiele_kernels.jit import processor
 
-from ..files.batch import Batch
+from ..files.batch import Batch, reworded
 from ..files.book import Book
+from ..messages import Text
 from ..workers import Workers
 from .findings import Findings, add_findings
 from .job import REJECTED, Job, Piece
@@ -35,7 +37,7 @@ Encoder = Callable[[pa.Table], Any]
 
 class PartDone(NamedTuple):
     findings: Findings
-    processor: str  # results are the same to the last bit only on like ones
+    processor: Text  # results are the same to the last bit only on like ones
 
 
 class Worked(NamedTuple):
@@ -51,10 +53,16 @@ def part_starts(book: Book) -> range:
     return range(0, book.rows, book.batch_rows * min(max(-(-batches // FEWEST_PARTS), 1), MOST_BATCHES))
 
 
+def _in_english(rejected: pa.Table) -> pa.Table:
+    return reworded(pl.DataFrame(rejected), str).to_arrow().cast(rejected.schema)
+
+
 def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encoder) -> Iterator[Event]:
     def ready(piece: Piece) -> tuple[list[ResultRows], Piece]:
         encoded = [
-            ResultRows(name, len(table), encode(table), table if name.endswith(REJECTED) else None)
+            ResultRows(name, len(table), encode(_in_english(table)), table)
+            if name.endswith(REJECTED)
+            else ResultRows(name, len(table), encode(table), None)
             for name, table in piece.rows.items()
             if len(table)
         ]
@@ -68,7 +76,7 @@ def run_part(job: Job, batches: Iterable[Batch], workers: Workers, encode: Encod
             yield rest.terms
         if rest.worked:
             yield Worked(rest.worked)
-    yield PartDone(findings, f"{processor.NAME} with {processor.WIDTH} lanes")
+    yield PartDone(findings, Text("{name} with {n} lanes", processor.NAME, processor.WIDTH))
 
 
 def local_parts(job: Job, book: Book, starts: range, workers: Workers, encode: Encoder) -> Iterator[Event]:

@@ -11,7 +11,7 @@ from ..doubts import Doubt
 from ..files import cells
 from ..files.book import Book
 from ..files.names import match_label
-from ..messages import Message, note
+from ..messages import Message, Text, note
 
 HASHES_AT_ONCE = 16_000_000
 EXAMPLES, SHOWN = 20, 5
@@ -45,10 +45,15 @@ def repeated_ids(book: Book) -> RepeatedIds:
     if column in book:
         within = _repeats(partial(_ids_with_kinds, book), book.rows)
     if not within.rows:
-        text = f"{anywhere.rows:,} rows have the {name} of a row of another {column}, and each was valued"
+        text = Text(
+            "{rows:,} rows have the {name} of a row of another {column}, and each was valued",
+            anywhere.rows,
+            name,
+            column,
+        )
         return RepeatedIds(anywhere, [note(text, anywhere.shown)])
-    seen = f"{within.rows:,} rows have a repeated {name} within one {column}"
-    mend = "take out the duplicates, or any copy of a file in the book's folder"
+    seen = Text("{rows:,} rows have a repeated {name} within one {column}", within.rows, name, column)
+    mend = Text("take out the duplicates, or any copy of a file in the book's folder")
     return RepeatedIds(anywhere, [Doubt.REPEATED_ID(seen, mend, within.shown)])
 
 

@@ -14,6 +14,7 @@ from ..files.checksums import checksum_of_end
 from ..files.locations import Location, display, locate
 from ..files.run_record import RunRecord
 from ..jobs import JOBS
+from ..messages import Text
 from .folder import whole_run
 from .job import REJECTED, in_scenario
 from .upgrade import upgrade
@@ -117,7 +118,7 @@ def open_run(folder: Location) -> Run:
     except OSError as error:
         raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
     if record is None:
-        raise RunError(f"{display(folder)} holds no complete run: it has no run.json")
+        raise RunError(Text("{folder} holds no complete run: it has no run.json", display(folder)))
     if record["format"] != FORMAT or record["command"] not in JOBS:
         what = f"has format {record['format']}" if record["format"] != FORMAT else f"is a run of {record['command']}"
         raise RunError(f"{display(folder)} {what}, from a later release of thiele")

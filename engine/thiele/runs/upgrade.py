@@ -13,6 +13,7 @@ _NO_MEASURES = {"accrued_liability": None, "retirement_age": None, "replacement_
 def upgrade(stored: RunRecord) -> RunRecord:
     record = cast(Content, copy.deepcopy(stored))
     _fill(record, commit=None, fingerprint=None, currency=None, processors=[], table_files=[], accepted=[], notes=[])
+    _fill(record, wording={})
     _fill(record["basis"], understood=None)
     for book in cast(dict[str, Content], inputs_read(cast(RunRecord, record))).values():
         _fill(book, defaults=[], ignored_columns=[], sheets=[], unread_sheets=[], skipped_lines=[])

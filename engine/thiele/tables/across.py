@@ -8,7 +8,7 @@ import polars as pl
 
 from ..doubts import Doubt
 from ..files.names import match_columns, name_words, plain_name
-from ..messages import Message
+from ..messages import Message, Text
 
 _SYMBOL = r"(?:q|qx|q_x|l|lx|l_x)"
 _ULTIMATE = re.compile(rf"(?:{_SYMBOL}_?)?ult(imate|im[oa])?(_\w+)?")
@@ -73,22 +73,22 @@ def gather(
 
 
 def _check_calendar(titles: str, last: int) -> list[Message]:
-    mend = "set across to 'birth_year' or 'year'"
+    mend = Text("set across to 'birth_year' or 'year'")
     if _OF_BIRTH.search(titles):
         raise ValueError(f"its titles speak of birth, so its columns may be years of birth; {mend}")
     is_doubtful = _NEAR_BIRTH.search(titles) or last < LONG_PAST
-    seen = "its columns were read as calendar years, but may be years of birth"
+    seen = Text("its columns were read as calendar years, but may be years of birth")
     return [Doubt.TABLE_LAYOUT(seen, mend)] if is_doubtful else []
 
 
 def _check_durations(titles: str, columns: list[str]) -> list[Message]:
-    mend = "set across to 'duration', 'time_in_state', 'months_in_state' or 'weeks_in_state'"
+    mend = Text("set across to 'duration', 'time_in_state', 'months_in_state' or 'weeks_in_state'")
     phrases = [match[0] for match in _OF_OTHER_TIME.finditer(titles)]
     for phrase in (*phrases, *match_columns(columns, ["entry_age"], {})):
         raise ValueError(f"it speaks of '{phrase}', so its numbered columns may not be years from issue; {mend}")
     words = [match[0] for match in _NEAR_OTHER_TIME.finditer(titles)][:1]
     return [
-        Doubt.TABLE_LAYOUT(f"its columns were read as years from issue, though it speaks of '{word}'", mend)
+        Doubt.TABLE_LAYOUT(Text("its columns were read as years from issue, though it speaks of '{word}'", word), mend)
         for word in words
     ]
 

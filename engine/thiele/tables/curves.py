@@ -8,7 +8,7 @@ import polars as pl
 from ..doubts import Doubt
 from ..files.footers import is_figure
 from ..files.names import match_columns, name_words, speaks_of_months
-from ..messages import Message, note
+from ..messages import Message, Text, note
 from .grids import CellGrid, named_columns
 from .layouts import Reshaped
 
@@ -36,7 +36,7 @@ def as_curves(grid: CellGrid, keys: Collection[str], mapping: Mapping[str, str])
         if len(found[ours]) > 1:
             raise ValueError(f'several columns could be {ours}; choose one, as columns = {{ {ours} = "#2" }}')
         header[found[ours][0]] = meant = _as_named(ours, theirs)
-        messages += [note(f"its column '{theirs}' was read as {meant}")] * (meant != ours)
+        messages += [note(Text("its column '{theirs}' was read as {meant}", theirs, meant))] * (meant != ours)
 
     frame = named_columns(grid.cells, header)
     if not figure and len(lacking := [key for key in keys if key not in found]) == 1:
@@ -77,8 +77,8 @@ def _one_below_another(frame: pl.DataFrame, key: str, others: Collection[str]) -
 def _other_rates(titles: Sequence[str]) -> Iterator[Message]:
     words = "\n".join(" ".join(name_words(title)) for title in titles)
     if _OF_FORWARDS.search(words) and not _OF_SPOTS.search(words):
-        seen = "its rates were read as annual effective spot rates, though it speaks of 'forward'"
-        yield Doubt.TABLE_LAYOUT(seen, "name their column forward, or spot")
+        seen = Text("its rates were read as annual effective spot rates, though it speaks of 'forward'")
+        yield Doubt.TABLE_LAYOUT(seen, Text("name their column forward, or spot"))
     if other := _OF_OTHER_RATES.search(words):
-        seen = f"its rates were read as annual effective spot rates, though it speaks of '{other[0]}'"
-        yield Doubt.TABLE_LAYOUT(seen, "give those rates, or discount factors")
+        seen = Text("its rates were read as annual effective spot rates, though it speaks of '{other}'", other[0])
+        yield Doubt.TABLE_LAYOUT(seen, Text("give those rates, or discount factors"))

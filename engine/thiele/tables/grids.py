@@ -16,7 +16,7 @@ from ..files.names import match_columns
 from ..files.readers import Opener, lines_left_out, naming
 from ..files.text import TextFile
 from ..files.workbook import Sheet
-from ..messages import Message, note
+from ..messages import Message, Text, note
 
 FEWEST_AGES = 60  # from 0 or 1; a shorter run could be of durations, or of row numbers
 
@@ -94,7 +94,7 @@ def with_first_column(grid: CellGrid, ours: str, keys: Collection[str], mapping:
         if not is_stated and not is_likely:
             break
         if not is_stated and ours != "term":
-            messages += (note(f"its unnamed column was read as {ours}"),)
+            messages += (note(Text("its unnamed column was read as {ours}", ours)),)
         return grid._replace(header=[*grid.header[:place], ours, *grid.header[place + 1 :]], messages=messages)
     return grid
 

@@ -112,9 +112,8 @@ def _read(
     rows = np.arange(1, len(table) + 1)
     batch = Batch(conventions.interpret(table, roles).append_column("#", pa.array(rows)), rows, "#")
     typed = pl.DataFrame({column: _typed(batch, column, roles[column]) for column in source.columns})
-    if batch.rejected:
-        fault = pl.concat(batch.rejected).sort("row").row(0, named=True)
-        raise InputError(f"{name}, row {fault['row']}: {fault['reason']}: '{fault['value']}'")
+    if fault := batch.first_fault():
+        raise InputError(f"{name}, row {fault.row}: {fault.reason}: '{fault.value}'")
     if unisex and "sex" in typed.columns:
         typed = typed.with_columns(sex=pl.when(unisex[1]).then(pl.lit("U")).otherwise("sex"))
     unread = tuple(column for column in source.header if column not in source.columns.values())

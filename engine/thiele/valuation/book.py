@@ -13,7 +13,7 @@ from ..files.format import FileFormat
 from ..files.names import Role, plain_name, table_key
 from ..files.source import Data
 from ..files.unread import passed_over
-from ..messages import Message
+from ..messages import Message, Text
 from ..runs.job import LABEL
 from .policies.times import has_duration
 from .product.model import ProductModel
@@ -95,10 +95,14 @@ def _mixed_currencies(book: Book) -> list[Message]:
     if len(found := currencies_of(book)) < 2:
         return []
     first, *others = sorted(found)[:10]
-    seen = f"the book has several currencies ({', '.join([first, *others])}), and the basis has no exchange rates"
+    seen = Text(
+        "the book has several currencies ({names}), and the basis has no exchange rates", ", ".join([first, *others])
+    )
     rates = ", ".join(f"{other} = RATE" for other in others)
     return [
-        Doubt.MIXED_CURRENCIES(seen, f'add currency = {{ reporting = "{first}", rates = {{ {rates} }} }} to the basis')
+        Doubt.MIXED_CURRENCIES(
+            seen, Text('add currency = {{ reporting = "{first}", rates = {{ {rates} }} }} to the basis', first, rates)
+        )
     ]
 
 

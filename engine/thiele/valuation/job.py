@@ -13,7 +13,7 @@ from ..basis.scenarios import BASE, ByProduct, apply_scenarios, stress_basis
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..messages import Message
+from ..messages import Message, Text
 from ..options import ValuationOptions
 from ..runs.findings import Findings
 from ..runs.job import REJECTED, Outcome, Piece, Stream, Summary, in_scenario, rejected_schema, scenario_piece
@@ -159,7 +159,9 @@ def open_valuation(options: ValuationOptions, analysis: Analysis | None = None) 
     every = [product for on_basis in products.values() for product in on_basis.values()]
     book = open_book(options.policies, every, list(groups), options.file_format or FileFormat(), options.threads)
     book.messages += [*basis_messages(basis), *more.messages]
-    book.messages += [each.at(f"in scenario {name}") for name in stressed for each in basis_messages(stressed[name])]
+    book.messages += [
+        each.at(Text("in scenario {variant}", name)) for name in stressed for each in basis_messages(stressed[name])
+    ]
     book.messages += notes
     valuers = {
         name: replace(

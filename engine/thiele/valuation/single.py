@@ -72,8 +72,9 @@ def matrices_of(
             table.number(fields, part.good)
             return PolicyMatrices.of(product, table.points, [*book.messages, *messages_of(findings_of([part]))])
         batch = part
-    fault = pl.concat(batch.rejected).row(0, named=True)
-    raise InputError(fault["reason"] + ("" if fault["value"] is None else f": {fault['value']}"))
+    fault = batch.first_fault()
+    assert fault is not None
+    raise InputError(fault.reason + fault.shown)
 
 
 def monthly_moves(basis: Basis, policy: Mapping[str, object], today: dt.date | None = None) -> Floats:

@@ -8,7 +8,7 @@ from ..doubts import Doubt
 from ..files.book import Book
 from ..files.names import plain_name
 from ..files.unread import first_values, ignoring, named_like
-from ..messages import Message
+from ..messages import Message, Text
 from .product.model import ProductModel
 
 _AS_THE_DEFAULT = {
@@ -36,15 +36,18 @@ def _of_product(product: ProductModel, book: Book, stating: Callable[[str], list
 
     def doubts(ours: str, key: str, whose: str) -> Iterator[Message]:
         for name in stating(ours):
-            seen = f"{product.name}: column '{name}' was not read, and {whose} states no {key}"
-            mend = f'add {key} = "{plain_name(name)}" to it, or an expression of that, or give {ignoring(book, name)}'
+            seen = Text(
+                "{product}: column '{name}' was not read, and {whose} states no {key}", product.name, name, whose, key
+            )
+            line = f'{key} = "{plain_name(name)}"'
+            mend = Text("add {line} to it, or an expression of that, or give {flag}", line, ignoring(book, name))
             yield Doubt.UNREAD_COLUMN(seen, mend)
 
     spec, premium = product.spec, product.spec.premium
     if not spec.term:
-        yield from doubts("term", "term", "the product")
+        yield from doubts("term", "term", Text("the product"))
     if premium and not premium.at:
         if not premium.end and not premium.schedule:
-            yield from doubts("premium_term", "end", "its premium")
+            yield from doubts("premium_term", "end", Text("its premium"))
         if not premium.model_fields_set & {"frequency", "timing"}:
-            yield from doubts("frequency", "frequency", "its premium")
+            yield from doubts("frequency", "frequency", Text("its premium"))

@@ -7,6 +7,7 @@ import pytest
 import thiele
 from support import ANNUITY, PREMIUM, book, claims, cover, doubted, move, told, write_basis
 from thiele.reporting.language import Language
+from thiele.reporting.provenance import in_words
 
 PRICED = cover(more={"premium": PREMIUM})
 MONTHLY = {"premium": PREMIUM | {"frequency": 12}}
@@ -17,7 +18,7 @@ LOAN["schedules"] = {"loan": {"value": "1 - duration / 15"}}
 
 def assert_told(run, words):
     assert words in told(run)
-    assert all(Language.of("es").message(warning) != warning for warning in run.summary["warnings"])
+    assert all(in_words(run, warning, Language.of("es")) != warning for warning in run.summary["warnings"])
 
 
 @pytest.mark.parametrize(

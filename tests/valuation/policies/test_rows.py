@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 import thiele
 from support import ANNUITY, DEATH, PREMIUM, book, doubted, life
 from thiele.reporting.language import Language
+from thiele.reporting.provenance import in_words
 
 SOUND = {
     "product": "income_to_65",
@@ -59,7 +60,7 @@ def test_each_fault_has_its_row_column_and_reason():
     assert run.rejected["row"].to_list() == list(range(2, 2 * len(FAULTS) + 1, 2))
     for (column, _, reason), row in zip(FAULTS, run.rejected.iter_rows(named=True), strict=True):
         assert (row["column"], reason in row["reason"]) == (column, True), row
-        assert Language.of("es").message(row["reason"]) != row["reason"]
+        assert in_words(run, row["reason"], Language.of("es")) != row["reason"]
     clean = thiele.value(faulty_book()[::2], "iess", **ON_A_DATE, by=["sex", "state"])
     assert_frame_equal(run.policies, clean.policies, check_exact=True)
     assert_frame_equal(run.cashflows, clean.cashflows, check_exact=True)

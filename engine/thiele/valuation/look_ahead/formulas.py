@@ -8,6 +8,7 @@ from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.figures import BOOKED, PREMIUMS
 from ...expressions import Column
+from ...messages import Text
 from ..product.model import ProductModel
 from ..product.needs import ColumnUse
 
@@ -51,6 +52,6 @@ class FigureValues:
         return Column(np.float64(np.nan), True)
 
 
-def not_finite(product: ProductModel, name: str) -> str:
+def not_finite(product: ProductModel, name: str) -> Text:
     """The reason to reject a row."""
-    return f"the result {name} ({product.results[name].text[:80]}) is empty or not finite"
+    return Text("the result {name} ({expression}) is empty or not finite", name, product.results[name].text[:80])

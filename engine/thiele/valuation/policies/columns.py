@@ -12,7 +12,7 @@ from ...expressions import Column, Expression, text_column
 from ...files import cells
 from ...files.batch import Batch
 from ...files.names import FLAGS, SEXES, Role, plain_code, plain_name, table_key
-from ...messages import warning
+from ...messages import Text, warning
 from ..product.model import ProductModel
 from ..product.needs import OF_TODAY, ColumnUse
 from .times import PolicyTimes
@@ -73,7 +73,7 @@ class PolicyColumns:
             text = _spelt(label, wanted)
             texts.append(None if means_nothing and (label is None or table_key(text) not in keys) else text)
         column = text_column(places, texts)
-        batch.reject(column.null & required, name, f"{name} is missing")
+        batch.reject(column.null & required, name, Text("{column} is missing", name))
         if wanted:
             self._check_spelling(name, places, texts, wanted)
         return column
@@ -84,10 +84,10 @@ class PolicyColumns:
         found = np.array([text is not None and table_key(text) in keys for text in texts])
         loosely_wanted = {_loosely(text) for text in wanted}
         resembles = np.array([text is not None and _loosely(text) in loosely_wanted for text in texts]) & ~found
-        seen = f"{name} is spelt unlike the {listed} that the basis compares it with"
-        mend = f"give the basis each spelling, as {name} in ('Y', 'yes'), or spell the book's alike"
+        seen = Text("{name} is spelt unlike the {listed} that the basis compares it with", name, listed)
+        mend = Text("give the basis each spelling, as {name} in ('Y', 'yes'), or spell the book's alike", name)
         self._batch.tell(Doubt.COMPARISON(seen, mend), resembles.take(places))
-        never = warning(f"{name} is never the {listed} that the basis compares it with")
+        never = warning(Text("{name} is never the {listed} that the basis compares it with", name, listed))
         self._batch.tell(never, ~found.take(places), share=1.0)
 
     def table_keys(self, by: tuple[str, ...], keys: Keys, prefix: str, label: str) -> Ints:
@@ -96,7 +96,7 @@ class PolicyColumns:
         matched: dict[tuple[str, ...], int] = {(): 0}  # the keys' first columns
         for depth, name in enumerate(by, 1):
             code_of = {text: code for code, text in enumerate(sorted({key[depth - 1] for key in keys}))}
-            reason = f"{label} has no rates for this {' and '.join(by[:depth])}"
+            reason = Text("{table} has no rates for this {keys}", label, " and ".join(by[:depth]))
             derived = self._times.derived(prefix + name, self._batch)
             codes = self._key_codes(name, prefix, derived, code_of, reason)
 
@@ -109,7 +109,7 @@ class PolicyColumns:
             self._batch.reject(places < 0, prefix + name, reason, derived)
         return places
 
-    def _key_codes(self, name: str, prefix: str, derived: Floats | None, code_of: dict[str, int], reason: str) -> Ints:
+    def _key_codes(self, name: str, prefix: str, derived: Floats | None, code_of: dict[str, int], reason: Text) -> Ints:
         batch = self._batch
         if name == "sex":
             return np.array([code_of.get(table_key(sex), -1) for sex in SEXES], np.int32).take(

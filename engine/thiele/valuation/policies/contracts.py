@@ -16,6 +16,7 @@ from ...basis.schema import Currency
 from ...expressions import Column
 from ...files.batch import Batch
 from ...files.names import table_key
+from ...messages import Text
 from ..product.account import OPENING
 from ..product.model import ProductModel
 from ..product.needs import CURRENCY
@@ -123,7 +124,7 @@ def read_contracts(product: ProductModel, batch: Batch, by: Sequence[str] = ()) 
 def _exchange_rates(currency: Currency, batch: Batch) -> Floats:
     rates = currency.by_key
     places = {key: place for place, key in enumerate(rates)}
-    fault = f"the basis has no exchange rate for this {CURRENCY}"
+    fault = Text("the basis has no exchange rate for this currency")
     return np.array([*rates.values()]).take(
         batch.coded(CURRENCY, lambda label: places.get(table_key(label), -1), fault)
     )

@@ -14,6 +14,7 @@ from ...basis.ranges import YEARLY_RATE, Range
 from ...basis.steps import to_steps
 from ...expressions import Expression
 from ...files.batch import Batch
+from ...messages import Text
 from ..product.account import ACCOUNT_INTEREST, COVER_KEY, OPENING
 from ..product.intensities import clock_origin
 from ..product.model import ProductModel
@@ -126,22 +127,30 @@ class FieldReader:
             self._checked.add((expression.text, rises))
             key, what = f"{component.name}.frequency", f"{component.name}.frequency ({expression.text[:80]})"
             is_uneven = (per_year % frequency != 0) | (frequency % 1 != 0)
-            self._reject(is_uneven, key, expression, f"{what} does not divide steps_per_year, {per_year}", frequency)
-            reason = f"{what} is not a multiple of growth_frequency, {rises}"
+            self._reject(
+                is_uneven,
+                key,
+                expression,
+                Text("{what} does not divide steps_per_year, {per_year}", what, per_year),
+                frequency,
+            )
+            reason = Text("{what} is not a multiple of growth_frequency, {rises}", what, rises)
             self._reject(frequency % rises != 0, key, expression, reason, frequency)
         return self._once(("period", per_year), lambda each: per_year / each, frequency)
 
     def _table_keys(self, product: ProductModel) -> PolicyFields:
         fields: PolicyFields = {CURVE: 0}
         if (curves := product.curves).summary and curves.by:
-            fields[CURVE] = self._key_of(curves.by, tuple(curves.of_key), "", f"the curve {curves.summary.name}")
+            fields[CURVE] = self._key_of(
+                curves.by, tuple(curves.of_key), "", Text("the curve {name}", curves.summary.name)
+            )
         for r, (rate, prefix) in enumerate(product.intensities):
             key = fields[kernels.KEY, r] = self._key_of(rate.by, rate.keys, prefix, rate.label)
             is_keyed = rate.scale is not None and rate.scale.by
             fields[kernels.SCALE_KEY, r] = self._once(rate, rate.scale_keys.take, key) if is_keyed else 0
         for schedule in product.schedules:
             if table := schedule.table:
-                label = f"table {table.name} (schedule {schedule.name})"
+                label = Text("table {table} (schedule {schedule})", table.name, schedule.name)
                 fields[ScheduleField(schedule.name, kernels.KEY)] = self._key_of(table.by, table.keys, "", label)
         return fields
 
@@ -163,11 +172,11 @@ class FieldReader:
             self._checked.add((expression.text, allowed))
             if not allowed.low <= values.min() <= values.max() <= allowed.high:
                 outside = ~((values >= allowed.low) & (values <= allowed.high))
-                reason = f"{key} ({expression.text[:80]}) should be {allowed.wording}"
+                reason = Text("{key} ({expression}) should be {wording}", key, expression.text[:80], allowed.wording)
                 self._reject(outside, key, expression, reason, values)
         return values
 
-    def _reject(self, rows: Mask, key: str, expression: Expression, reason: str, values: Floats) -> None:
+    def _reject(self, rows: Mask, key: str, expression: Expression, reason: Text, values: Floats) -> None:
         """The fault is put down to the first of the file's columns that the expression reads."""
         column = next((name for name in expression.columns if name in self._batch), None)
         self._batch.reject(rows, column or key, reason, None if column else values)
@@ -178,7 +187,7 @@ class FieldReader:
         shift = product.basis.spec.interest.shift
         rate = self._once(("shifted", shift), lambda stated: stated + shift, values["interest.rate"])
         too_low = np.less(rate, YEARLY_RATE.low)
-        self._batch.reject(too_low, "interest.rate", "the shifted interest rate is below -0.99", rate)
+        self._batch.reject(too_low, "interest.rate", Text("the shifted interest rate is below -0.99"), rate)
         return self._as_force(rate)
 
     def _steps(self, years: Floats, product: ProductModel) -> Numbers:

@@ -8,7 +8,7 @@ from thiele_kernels.arrays import Floats, Mask
 
 from ...doubts import Doubt
 from ...files.batch import Batch, PlausibilityCheck
-from ...messages import Message
+from ...messages import Message, Text
 from ..product.model import ProductModel
 from ..product.needs import DERIVED, OF_TODAY
 from .fields import PolicyTerms
@@ -31,26 +31,30 @@ def months_checks(
 
 def _of_terms(product: str, text: str, term: Floats, issue_age: Floats) -> Iterator[PlausibilityCheck]:
     def doubt(fact: str) -> Message:
-        return Doubt.MONTHS(f"{product}: {fact}, and look like months", f'write term = "({text}) / 12"')
+        return Doubt.MONTHS(
+            Text("{product}: {fact}, and look like months", product, fact), Text('write term = "({text}) / 12"', text)
+        )
 
     in_months = _are_years_of_months(term)
     too_long = in_months & (issue_age + term > BEYOND_LIFE)
-    yield PlausibilityCheck(doubt("terms are 36, 48, 60 or the like"), in_months, 0.5, _can_tell(term), 2, True)
-    yield PlausibilityCheck(doubt(f"terms run past the age of {BEYOND_LIFE}"), too_long, 0.4, with_rejected=True)
+    yield PlausibilityCheck(doubt(Text("terms are 36, 48, 60 or the like")), in_months, 0.5, _can_tell(term), 2, True)
+    yield PlausibilityCheck(
+        doubt(Text("terms run past the age of {age}", BEYOND_LIFE)), too_long, 0.4, with_rejected=True
+    )
 
 
 def _of_durations(product: str, duration: Floats, age: Floats, term: Floats) -> Iterator[PlausibilityCheck]:
     def doubt(fact: str) -> Message:
-        mend = "divide the column duration by 12, or give issue_date"
-        return Doubt.MONTHS(f"{product}: {fact}, and look like months", mend)
+        mend = Text("divide the column duration by 12, or give issue_date")
+        return Doubt.MONTHS(Text("{product}: {fact}, and look like months", product, fact), mend)
 
     is_whole = np.rint(duration) == duration
     in_months, can_tell = _are_years_of_months(duration), _can_tell(duration)
     before_birth = is_whole & (duration > age) & (duration < 12 * age)
     past_term = is_whole & (duration > np.maximum(term, 12)) & (duration <= 12 * term)
-    yield PlausibilityCheck(doubt("durations are 36, 48, 60 or the like"), in_months, 0.5, can_tell, 3, True)
-    yield PlausibilityCheck(doubt("durations are longer than the lives"), before_birth, 0.1, True, 2, True)
-    yield PlausibilityCheck(doubt("most durations are past the term"), past_term, 0.5, True, 5, True)
+    yield PlausibilityCheck(doubt(Text("durations are 36, 48, 60 or the like")), in_months, 0.5, can_tell, 3, True)
+    yield PlausibilityCheck(doubt(Text("durations are longer than the lives")), before_birth, 0.1, True, 2, True)
+    yield PlausibilityCheck(doubt(Text("most durations are past the term")), past_term, 0.5, True, 5, True)
 
 
 def _are_years_of_months(years: Floats) -> Mask:

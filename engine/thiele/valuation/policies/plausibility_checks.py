@@ -15,7 +15,7 @@ from ...basis.schedules import Schedule
 from ...doubts import Doubt
 from ...expressions import Column
 from ...files.batch import Batch
-from ...messages import note, warning
+from ...messages import Message, Text, note, warning
 from ..product.intensities import clock_origin
 from ..product.model import ProductModel
 from ..product.parts import ProductTransition
@@ -35,16 +35,22 @@ def check_contracts(
     terms, duration = on_each_basis[0], times.duration
     term = np.asarray(terms.fields[TERM])
     for key, expression, _ in times_that_shrink(product):
-        reason = f"{key} ({expression.text[:80]}) reads today's age or duration, but counts from issue; use issue_age"
+        reason = Text(
+            "{key} ({expression}) reads today's age or duration, but counts from issue; use issue_age",
+            key,
+            expression.text[:80],
+        )
         batch.reject(duration > 0, "duration", reason, duration / product.per_year)
-    expired = warning(f"most {product.name} policies are past their term, so they have expired with no reserve")
+    expired = warning(
+        Text("most {product} policies are past their term, so they have expired with no reserve", product.name)
+    )
     batch.tell(expired, duration > term, share=0.5)
     for message in product_messages(product):
         batch.tell(message)
     for check in (*value_checks(product, terms.values), *months_checks(product, batch, terms, times)):
         batch.check(check)
     if (pricing := product.basis.spec.interest.pricing_rate) and pricing.constant is None and len(on_each_basis) > 1:
-        doubt = in_percent(f"{product.name}: interest.pricing_rate is over {HIGH:.0%} a year")
+        doubt = in_percent(Text("{product}: interest.pricing_rate is over {high:.0%} a year", product.name, HIGH))
         batch.tell(doubt, on_each_basis[1].values.get("interest.pricing_rate", np.zeros(())) > HIGH)
 
     _check_states(product, batch, terms, times, state)
@@ -60,16 +66,22 @@ def _check_states(product: ProductModel, batch: Batch, terms: PolicyTerms, times
     for name, payment in product.payments.items():
         states = [product.states.index(each) for each in payment.states]
         if not {0, *entered} & set(states):
-            text = f"{product.name}: {name} is never due: no move leads to its state, and no policy is there"
+            text = Text(
+                "{product}: {name} is never due: no move leads to its state, and no policy is there", product.name, name
+            )
             batch.tell(warning(text), ~np.isin(state, states), share=ALL)
     for e, move in enumerate(product.transitions):
         if move.spec.at and move.rate.spec.expression.constant == 1 and not _can_come_back(product, move):
             is_past = times.duration - (times.date_rounding > 0) >= np.asarray(terms.fields[AT, e])
             is_left_behind = is_past & (state == move.source) & (terms.values[f"{move.key}.multiplier"] >= 1)
             is_in_force = times.duration < np.asarray(terms.fields[TERM])
-            seen = f"{product.name}: policies are still {move.spec.source} after the date on which all leave that state"
+            seen = Text(
+                "{product}: policies are still {source} after the date on which all leave that state",
+                product.name,
+                move.spec.source,
+            )
             doubt = Doubt.MISSED_MOVE(
-                seen, f"give those rows their present state, such as {move.spec.to}, in a column state"
+                seen, Text("give those rows their present state, such as {to}, in a column state", move.spec.to)
             )
             batch.tell(doubt, is_left_behind & is_in_force)
 
@@ -83,8 +95,13 @@ def _can_come_back(product: ProductModel, dated: ProductTransition) -> bool:
 def _check_bands(batch: Batch, table: Lookup | None, years: Floats) -> None:
     """`years` are those from issue for which it is read."""
     for clock, end in table.summary.band_ends.items() if table and table.summary else ():
-        seen = f"{table and table.name}: its last band of {clock} ends at {end:.4g} years, and policies run beyond"
-        batch.tell(Doubt.HELD_BAND(seen, "add the later bands, or set extend = true"), years > end + SAME_DAY)
+        seen = Text(
+            "{table}: its last band of {clock} ends at {end:.4g} years, and policies run beyond",
+            table and table.name,
+            clock,
+            end,
+        )
+        batch.tell(Doubt.HELD_BAND(seen, Text("add the later bands, or set extend = true")), years > end + SAME_DAY)
 
 
 def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: PolicyTerms, window: PaymentWindow) -> None:
@@ -99,13 +116,19 @@ def _check_schedules(product: ProductModel, batch: Batch, name: str, terms: Poli
         math.prod(_factor(product, schedule, terms, np.nan_to_num(step)) for schedule in schedules)
         for step in (window.start, (window.start + window.last) // 2, window.last)
     ]
-    seen = f"{product.name}: the schedule of {name} takes it below zero, so it turns negative"
-    doubt = Doubt.NEGATIVE_BENEFIT(seen, "give the payment an `end`, or write the schedule as greatest(..., 0)")
+    seen = Text("{product}: the schedule of {name} takes it below zero, so it turns negative", product.name, name)
+    doubt = Doubt.NEGATIVE_BENEFIT(seen, Text("give the payment an `end`, or write the schedule as greatest(..., 0)"))
     batch.tell(doubt, is_due & (reduce(np.fmin, factors) < -1e-9))
     if payment.share_of_reserve or (payment.share_of_premium and payment.kind == "expense" and payment.while_in):
         share = terms.values[f"{name}.share_of_{'reserve' if payment.share_of_reserve else 'premium'}"]
         doubt = in_percent(
-            f"{product.name}: with its schedule, the share of {name} is over {LARGEST_SHARE}", "90% is 0.9"
+            Text(
+                "{product}: with its schedule, the share of {name} is over {largest_share}",
+                product.name,
+                name,
+                LARGEST_SHARE,
+            ),
+            Text("90% is 0.9"),
         )
         batch.tell(doubt, is_due & (share * factors[0] > LARGEST_SHARE) & (not payment.at))
 
@@ -127,12 +150,12 @@ def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step:
 def check_missing_premiums(batch: Batch, is_missing: Mask, is_in_force: Mask) -> None:
     """Of a book that has the column. Only an empty cell asks for the equivalence premium."""
     if is_missing.any():
-        reason = "premium is not known; give it, or leave the cell empty to have it priced"
+        reason = Text("premium is not known; give it, or leave the cell empty to have it priced")
         batch.reject(batch.says_nothing("premium"), "premium", reason)
     is_priced = is_missing & is_in_force
-    batch.tell(note("policies in force have no premium, and were given the equivalence premium"), is_priced)
-    seen = "the column premium is empty in all or nearly all rows, and policies are in force"
-    doubt = Doubt.NO_PREMIUMS(seen, "fill it in, or give --ignore premium to have them all priced")
+    batch.tell(note(Text("policies in force have no premium, and were given the equivalence premium")), is_priced)
+    seen = Text("the column premium is empty in all or nearly all rows, and policies are in force")
+    doubt = Doubt.NO_PREMIUMS(seen, Text("fill it in, or give --ignore premium to have them all priced"))
     batch.tell(doubt, is_priced, share=ALL, among=is_in_force | ~is_missing)
 
 
@@ -149,6 +172,10 @@ def check_premiums(product: str, batch: Batch, contractual: Floats, equivalence:
         has_both = (equivalence > 0) & (contractual >= 0) & ((contractual > 0) | pays)
         ratio = contractual / equivalence
         apart = np.maximum(ratio, 1 / ratio)
-    text = "{}: contractual premiums are over {} times from the equivalence premium; `premium` is for one payment"
-    batch.tell(warning(text.format(product, FAR)), apart > FAR, share=0.25, among=has_both)
-    batch.tell(warning(text.format(product, ABSURD)), (apart > ABSURD) & (ratio > 0) & has_both)
+
+    def over(times: int) -> Message:
+        text = Text("{product}: contractual premiums are over {n} times from the equivalence premium", product, times)
+        return warning(Text("{text}; `premium` is for one payment", text))
+
+    batch.tell(over(FAR), apart > FAR, share=0.25, among=has_both)
+    batch.tell(over(ABSURD), (apart > ABSURD) & (ratio > 0) & has_both)

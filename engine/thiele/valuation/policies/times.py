@@ -17,6 +17,7 @@ from ...basis.steps import to_steps
 from ...doubts import Doubt
 from ...errors import InputError
 from ...files.batch import Batch
+from ...messages import Text
 
 SAME_DAY = 0.001  # years
 ROUNDING_OF_AGES = 2  # years: the most that whole ages and durations can disagree by
@@ -51,11 +52,17 @@ def elapsed(batch: Batch, number: str, date: str, today: dt.date | None, needed:
     now = (today - _EPOCH).days
     day, dated = batch.days(date, needed & (number not in batch), now)
     years = years_between(day, now)
-    batch.reject(day > now, date, f"{date} is after the valuation date")
-    batch.reject((years > OLDEST) | (day < FIRST_DAY), date, f"{date} is more than {OLDEST} years ago")
+    batch.reject(day > now, date, Text("{date} is after the valuation date", date))
+    batch.reject(
+        (years > OLDEST) | (day < FIRST_DAY), date, Text("{date} is more than {oldest} years ago", date, OLDEST)
+    )
     if number in batch:
         stated = _stated_years(batch, number, needed & np.logical_not(dated))
-        batch.reject(dated & (np.abs(stated - years) > 1.01), number, f"{number} is more than a year away from {date}")
+        batch.reject(
+            dated & (np.abs(stated - years) > 1.01),
+            number,
+            Text("{number} is more than a year away from {date}", number, date),
+        )
         years = np.where(dated, years, stated)
     elif dated is not True:
         years[~dated] = np.nan
@@ -68,7 +75,7 @@ def needs_valuation_date(column: str) -> InputError:
 
 def _stated_years(batch: Batch, column: str, needed: Mask | bool = True) -> Floats:
     years = batch.sizes(column, needed)
-    batch.reject(years > OLDEST, column, f"{column} is above {OLDEST} years")
+    batch.reject(years > OLDEST, column, Text("{column} is above {oldest} years", column, OLDEST))
     return years
 
 
@@ -131,7 +138,7 @@ def duration_of(batch: Batch, today: dt.date | None, needed: bool = True) -> Ela
     if "duration" in batch or "issue_date" in batch:
         return elapsed(batch, "duration", "issue_date", today, needed)
     years = elapsed(batch, "age", "birth_date", today, needed).years - _stated_years(batch, "issue_age", needed)
-    batch.reject(years < -1, "issue_age", "issue_age is above the age")
+    batch.reject(years < -1, "issue_age", Text("issue_age is above the age"))
     return Elapsed(np.maximum(years, 0))
 
 
@@ -144,14 +151,20 @@ def read_times(
     in_force = duration_of(batch, today) if has_duration(batch) else None
     if not has_age:
         years = _stated_years(batch, "issue_age") + (in_force.years if in_force else 0)
-        batch.reject(years > OLDEST, "issue_age", f"age is above {OLDEST} years")
+        batch.reject(years > OLDEST, "issue_age", Text("age is above {oldest} years", OLDEST))
         ages = {"": Elapsed(years), **ages}
 
     issue_ages, stated = {}, {}
     for life, age in ages.items():
         years = _age_at_issue(age, in_force)
         column = "issue_date" if "issue_date" in batch else "duration"
-        batch.reject(years < -SAME_DAY, column, f"the policy was issued before the {life.replace('_', ' ')}birth")
+        batch.reject(
+            years < -SAME_DAY,
+            column,
+            Text("the policy was issued before the partner birth")
+            if life
+            else Text("the policy was issued before the birth"),
+        )
         issue_ages[life] = stated[life] = np.maximum(to_steps(years, per_year), 0)
         if (column := f"{life}issue_age") in batch and column in used and (life or has_age):
             stated[life] = to_steps(_stated_issue_age(batch, column, np.maximum(years, 0)), per_year)
@@ -163,8 +176,8 @@ def read_times(
 
 def _stated_issue_age(batch: Batch, column: str, exact: Floats) -> Floats:
     years = _stated_years(batch, column, needed=False)
-    seen = f"{column} is over {ROUNDING_OF_AGES} years from the age less the duration"
-    mend = f"mend the ages or the durations, or give --ignore {column}"
+    seen = Text("{column} is over {rounding_of_ages} years from the age less the duration", column, ROUNDING_OF_AGES)
+    mend = Text("mend the ages or the durations, or give --ignore {column}", column)
     batch.tell(Doubt.ISSUE_AGE(seen, mend), np.abs(years - exact) > ROUNDING_OF_AGES + SAME_DAY)
     return np.where(np.isnan(years), exact, years)
 
@@ -184,7 +197,7 @@ def read_sojourns(batch: Batch, times: PolicyTimes, needed: Mask) -> Floats:
     needed = np.broadcast_to(needed, len(batch))
     if "time_in_state" not in batch and "state_date" not in batch:
         is_new = np.equal(times.duration, 0) & ("state" not in batch)
-        batch.reject(needed & ~is_new, "time_in_state", "time_in_state is missing")
+        batch.reject(needed & ~is_new, "time_in_state", Text("{column} is missing", "time_in_state"))
         return np.zeros(())
     in_state = batch.take(np.flatnonzero(needed))  # what the other rows say is not read
     years = np.zeros(len(batch))
@@ -192,7 +205,7 @@ def read_sojourns(batch: Batch, times: PolicyTimes, needed: Mask) -> Floats:
     batch.adopt(in_state, needed)
     too_long = needed & (years > times.since["birth_year"].years + SAME_DAY)
     column = "time_in_state" if "time_in_state" in batch else "state_date"
-    batch.reject(too_long, column, "time_in_state is longer than the life's age")
+    batch.reject(too_long, column, Text("time_in_state is longer than the life's age"))
     return np.minimum(to_steps(years, times.per_year), times.issue_ages[""] + times.duration)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from thiele_kernels.arrays import Floats, Ints
 
 from ...doubts import Doubt
-from ...messages import Message
+from ...messages import Message, Text
 from .model import ProductModel
 from .parts import ProductTransition
 
@@ -18,8 +18,12 @@ _CERTAIN = 50.0  # a force that leaves nobody
 
 def lives_left(product: ProductModel) -> Iterator[Message]:
     if product.spec.term is None and _share_left(product) > FEW:
-        seen = f"it has no term, and ends at age {product.last_age} with lives left, since its rates do not close"
-        mend = f'give the rates a last q of 1, or state the end, as term = "{product.last_age} - issue_age"'
+        seen = Text(
+            "it has no term, and ends at age {last_age} with lives left, since its rates do not close", product.last_age
+        )
+        mend = Text(
+            'give the rates a last q of 1, or state the end, as term = "{last_age} - issue_age"', product.last_age
+        )
         yield Doubt.LIVES_LEFT(seen, mend)
 
 

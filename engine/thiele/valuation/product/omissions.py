@@ -7,7 +7,7 @@ from ...basis.premium_shares import PremiumShare, outlasts_its_premium
 from ...basis.products import Payment
 from ...doubts import Doubt
 from ...files.names import name_words
-from ...messages import Message
+from ...messages import Message, Text
 from .model import ProductModel
 
 _NAMED = {
@@ -30,13 +30,13 @@ def omissions(product: ProductModel) -> Iterator[Message]:
     premium = product.spec.premium
     for name, payment in product.spec.payments.items():
         if isinstance(payment, PremiumShare) and premium and outlasts_its_premium(payment.stated, premium):
-            seen = f"{name} is a share of a premium that changes with time, and can be due when none is"
+            seen = Text("{name} is a share of a premium that changes with time, and can be due when none is", name)
             yield Doubt.SHARE_OF_PREMIUM(
-                seen, "give it the premium's start and end, or an amount in place of the share"
+                seen, Text("give it the premium's start and end, or an amount in place of the share")
             )
         if "kind" not in payment.model_fields_set and (kind := _looks_like(name, payment, product.states[0])):
-            seen = f"the payment {name} states no kind, and is named or sized as kind {kind}"
-            yield Doubt.PAYMENT_KIND(seen, f'add kind = "{kind}" to it, or kind = "benefit"')
+            seen = Text("the payment {name} states no kind, and is named or sized as kind {kind}", name, kind)
+            yield Doubt.PAYMENT_KIND(seen, Text('add kind = "{kind}" to it, or kind = "benefit"', kind))
 
 
 def _steps_of_a_chain(product: ProductModel) -> Iterator[Message]:
@@ -44,8 +44,8 @@ def _steps_of_a_chain(product: ProductModel) -> Iterator[Message]:
         return
     by_step = (move.rate for move in product.transitions if move.rate.spec.kind == "probability" and not move.spec.at)
     if rate := next(by_step, None):
-        seen = f"rate {rate.name} is the probability of one step, and no steps_per_year is stated"
-        yield Doubt.CHAIN_STEPS(seen, "add steps_per_year = 1 if it is yearly, or 12 if it is monthly")
+        seen = Text("rate {rate} is the probability of one step, and no steps_per_year is stated", rate.name)
+        yield Doubt.CHAIN_STEPS(seen, Text("add steps_per_year = 1 if it is yearly, or 12 if it is monthly"))
 
 
 def _benefits_that_go_unpriced(product: ProductModel) -> Iterator[Message]:
@@ -58,8 +58,8 @@ def _benefits_that_go_unpriced(product: ProductModel) -> Iterator[Message]:
         later = spec.reached_from(move.to)
         brought = [name for name, each in priced.items() if (move.source, move.to) in each.moves or each.states & later]
         for name in brought:
-            seen = f"transitions[{number}] pays a share of the reserve, and also brings {name}"
-            yield Doubt.PRICING(seen, "add pricing = true or pricing = false to the move")
+            seen = Text("transitions[{number}] pays a share of the reserve, and also brings {name}", number, name)
+            yield Doubt.PRICING(seen, Text("add pricing = true or pricing = false to the move"))
 
 
 def _looks_like(name: str, payment: Payment, first_state: str) -> str | None:

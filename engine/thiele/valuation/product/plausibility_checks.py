@@ -11,7 +11,7 @@ from ...basis.understood import table_messages, unused_rate_warnings
 from ...doubts import Doubt
 from ...expressions import Expression
 from ...expressions.literals import DATE_COLUMNS
-from ...messages import Message, warning
+from ...messages import Message, Text, warning
 from .lives_left import lives_left
 from .model import ProductModel
 from .needs import OF_TODAY
@@ -29,7 +29,7 @@ def basis_messages(basis: Basis) -> Iterator[Message]:
     interest = basis.spec.interest
     for key, rate in {"rate": interest.rate, "pricing_rate": interest.pricing_rate}.items():
         if rate and (rate.constant or 0) > HIGH:
-            yield in_percent(f"interest.{key} is {rate.constant:.0%} a year")
+            yield in_percent(Text("interest.{key} is {constant:.0%} a year", key, rate.constant))
     for name, stated in basis.rates.items():
         yield from _logarithms(f"rate {name}", stated.spec.expression)
     for name, schedule in basis.schedules.items():
@@ -62,11 +62,11 @@ def _of_expression(product: ProductModel, given: PolicyExpression) -> Iterator[M
     for column in sorted({"state", "product"} & expression.columns.keys()):
         texts = list(products) if column == "product" else [s for each in products.values() for s in each.states]
         if text := expression.never_true(column, texts):
-            seen = f"{key} compares {column} with '{text}', which the basis does not have"
-            yield Doubt.COMPARISON(seen, f"write one of {', '.join(dict.fromkeys(texts))}")
+            seen = Text("{key} compares {column} with '{text}', which the basis does not have", key, column, text)
+            yield Doubt.COMPARISON(seen, Text("write one of {names}", ", ".join(dict.fromkeys(texts))))
     for column in (column for column in DATE_COLUMNS if expression.columns.get(column) == "text"):
-        seen = f"{key} reads {column} as text, so it depends on how a file spells dates"
-        yield Doubt.COMPARISON(seen, f"write year({column}), or compare it with date '2015-07-01'")
+        seen = Text("{key} reads {column} as text, so it depends on how a file spells dates", key, column)
+        yield Doubt.COMPARISON(seen, Text("write year({column}), or compare it with date '2015-07-01'", column))
     yield from _logarithms(key, expression)
     yield from _of_today(given)
 
@@ -74,23 +74,30 @@ def _of_expression(product: ProductModel, given: PolicyExpression) -> Iterator[M
 def _logarithms(key: str, expression: Expression) -> Iterator[Message]:
     logarithms = (node for node in expression.nodes() if node.kind == "log")
     if any([operand.kind == "number" for operand in node.operands] == [True, False] for node in logarithms):
-        yield Doubt.LOGARITHM(f"{key} has log(a, b), which is the logarithm of a in base b", "write ln(x) / ln(base)")
+        yield Doubt.LOGARITHM(
+            Text("{key} has log(a, b), which is the logarithm of a in base b", key), Text("write ln(x) / ln(base)")
+        )
 
 
 def _of_today(given: PolicyExpression) -> Iterator[Message]:
     key, expression, allowed = given
     running = expression.columns.keys() & _RUNNING
     column = min(running, default="")
-    fact = f"{key} reads today's {column}"
+    fact = Text("{key} reads today's {column}", key, column)
     if not running or key.endswith(_STATED_FOR_TODAY):
         return
     if _shrinks(given):  # it is right for a new policy, and any other is rejected
-        yield warning(f"{fact}, but counts from issue; write it with issue_age")
+        yield warning(Text("{fact}, but counts from issue; write it with issue_age", fact))
     elif allowed not in (TERM, TIME):
-        runs = "a schedule" if key.endswith((".amount", ".increase")) or ".share_of" in key else "a rate or a curve"
-        yield Doubt.TODAYS_AGE(fact, f"write {column}_today if that is meant, or let it run with {runs}")
+        is_amount = key.endswith((".amount", ".increase")) or ".share_of" in key
+        runs = Text("a schedule") if is_amount else Text("a rate or a curve")
+        yield Doubt.TODAYS_AGE(
+            fact, Text("write {column}_today if that is meant, or let it run with {runs}", column, runs)
+        )
     elif "duration" not in running:  # with the duration, as in duration + 1, it counts from today on purpose
-        yield Doubt.TODAYS_AGE(f"{fact}, but counts from issue", f"write it with issue_age, or with {column}_today")
+        yield Doubt.TODAYS_AGE(
+            Text("{fact}, but counts from issue", fact), Text("write it with issue_age, or with {column}_today", column)
+        )
 
 
 def _other_frequencies(product: ProductModel) -> Iterator[Message]:
@@ -98,15 +105,15 @@ def _other_frequencies(product: ProductModel) -> Iterator[Message]:
     for name, payment in product.spec.payments.items():
         recurs = payment.share_of_premium and payment.while_in and not payment.at
         if recurs and premium and not premium.at and payment.times_a_year != premium.times_a_year:
-            yield warning(f"{name} is a share of one premium, but its frequency is not the premium's")
+            yield warning(Text("{name} is a share of one premium, but its frequency is not the premium's", name))
 
 
 def _negative_schedules(product: ProductModel) -> Iterator[Message]:
     names = (name for payment in product.payments.values() if payment.kind != "ceded" for name in payment.schedule)
     for schedule in (product.basis.schedules[name] for name in dict.fromkeys(names)):
         if (summary := schedule.table and schedule.table.summary) and summary.low < 0:
-            seen = f"schedule {schedule.name} is negative in some rows of {summary.name}"
-            yield Doubt.NEGATIVE_BENEFIT(seen, f'write value = "greatest({schedule.spec.value.text}, 0)"')
+            seen = Text("schedule {schedule} is negative in some rows of {summary}", schedule.name, summary.name)
+            yield Doubt.NEGATIVE_BENEFIT(seen, Text('write value = "greatest({value}, 0)"', schedule.spec.value.text))
 
 
 def _untold_lapses(product: ProductModel) -> list[Message]:

@@ -13,7 +13,7 @@ from ...basis.ranges import LARGEST_MULTIPLIER, YEARLY_RATE
 from ...basis.steps import to_steps
 from ...doubts import Doubt
 from ...files.batch import PlausibilityCheck
-from ...messages import warning
+from ...messages import Text, warning
 from .model import ProductModel
 
 Values = Mapping[str, Floats]  # by key; NaN where it is not known
@@ -41,7 +41,7 @@ def value_checks(product: ProductModel, values: Values) -> Iterator[Plausibility
     checks = [*_units(product, values)]
     for move in (move for move in product.transitions if move.spec.at and not move.is_copy):
         date = to_steps(values[f"{move.key}.at"], product.per_year)
-        seen = f"{move.key} is never made: its date is not after issue and within the term"
+        seen = Text("{key} is never made: its date is not after issue and within the term", move.key)
         checks += _never(seen, (date <= 0) | (date > term), _is_always_beyond(date, term))
     for name, payment in product.payments.items():
         window = window_of(product, name, values, term)
@@ -71,9 +71,11 @@ def _units(product: ProductModel, values: Values) -> Iterator[PlausibilityCheck]
     for key, expression, allowed in product.expressions:
         is_told_already = key.startswith("interest.") and expression.constant is not None
         if allowed == YEARLY_RATE and not is_told_already:
-            yield PlausibilityCheck(in_percent(f"{key} is over {HIGH:.0%} a year"), values[key] > HIGH)
+            yield PlausibilityCheck(in_percent(Text("{key} is over {high:.0%} a year", key, HIGH)), values[key] > HIGH)
         if key.endswith(".multiplier"):
-            doubt = in_percent(f"{key} is {LARGEST_MULTIPLIER} or more", "150% is 1.5")
+            doubt = in_percent(
+                Text("{key} is {largest_multiplier} or more", key, LARGEST_MULTIPLIER), Text("150% is 1.5")
+            )
             yield PlausibilityCheck(doubt, values[key] >= LARGEST_MULTIPLIER, MOST)
 
 
@@ -82,9 +84,9 @@ def _is_always_beyond(time: Floats, limit: Floats) -> Mask:
     return np.asarray(np.ndim(time) >= np.ndim(limit) and time > limit)
 
 
-def _never(seen: str, holds: Mask, is_impossible: Mask) -> list[PlausibilityCheck]:
+def _never(seen: Text, holds: Mask, is_impossible: Mask) -> list[PlausibilityCheck]:
     """An end that equals the start is a way to say none. Dates that contradict each other are a doubt."""
-    doubt = Doubt.NEVER_DUE(seen, "give its times in years from issue, within the term, or take it out")
+    doubt = Doubt.NEVER_DUE(seen, Text("give its times in years from issue, within the term, or take it out"))
     is_meant = holds & ~is_impossible if is_impossible.any() else holds
     return [PlausibilityCheck(doubt, is_impossible, ALL), PlausibilityCheck(warning(seen), is_meant, ALL)]
 
@@ -108,7 +110,7 @@ def _never_due(
         dates = [to_steps(values[f"{move.key}.at"], product.per_year) for move in moves]
         missed = np.broadcast_arrays(*((date <= window.start) | (date > window.end) for date in dates))
         never_due = never_due | np.logical_and.reduce(missed)
-    seen = f"{name} is never due: nothing falls between its start and its end or the term"
+    seen = Text("{name} is never due: nothing falls between its start and its end or the term", name)
     return _never(seen, never_due, is_impossible)
 
 
@@ -116,16 +118,22 @@ def _sizes(
     product: ProductModel, name: str, payment: Payment, values: Values, window: PaymentWindow
 ) -> Iterator[PlausibilityCheck]:
     if payment.share_of_reserve:
-        doubt = in_percent(f"{name} is over {LARGEST_SHARE} times the reserve", "90% is 0.9")
+        doubt = in_percent(
+            Text("{name} is over {largest_share} times the reserve", name, LARGEST_SHARE), Text("90% is 0.9")
+        )
         yield PlausibilityCheck(doubt, values[f"{name}.share_of_reserve"] > LARGEST_SHARE)
     if payment.share_of_premium and payment.kind == "expense" and not payment.schedule:
         premiums = next(values[f"{key}.frequency"] for key, each in product.payments.items() if each.is_the_premium)
         too_large = values[f"{name}.share_of_premium"] * values[f"{name}.frequency"] > LARGEST_SHARE * premiums
-        doubt = in_percent(f"{name} is over {LARGEST_SHARE} times a year's premiums", "90% is 0.9")
+        doubt = in_percent(
+            Text("{name} is over {largest_share} times a year's premiums", name, LARGEST_SHARE), Text("90% is 0.9")
+        )
         yield PlausibilityCheck(doubt, too_large)
     if payment.increase and (payment.amount or payment.share_of_reserve or payment.increase_is_share):
         level = next(values[component.amount] for component in product.components if component.name == name)
         start = to_steps(values.get(f"{name}.origin", values.get(f"{name}.start", np.zeros(()))), product.per_year)
         is_negative = level + (window.last - start) // product.per_year * values[f"{name}.increase"] < -1e-9 * level
-        seen = f"the increase of {name} takes it below zero, so it turns negative"
-        yield PlausibilityCheck(Doubt.NEGATIVE_BENEFIT(seen, "give it an `end` where it reaches zero"), is_negative)
+        seen = Text("the increase of {name} takes it below zero, so it turns negative", name)
+        yield PlausibilityCheck(
+            Doubt.NEGATIVE_BENEFIT(seen, Text("give it an `end` where it reaches zero")), is_negative
+        )

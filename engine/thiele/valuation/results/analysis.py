@@ -9,7 +9,7 @@ import pyarrow as pa
 from thiele_kernels.arrays import Floats, Mask
 
 from ...basis.basis import Basis
-from ...messages import Message
+from ...messages import Message, Text
 from ...runs.job import Outcome, Piece, Summary
 from ...runs.series import Key, Series
 from ...workers import Workers
@@ -30,7 +30,7 @@ class AnalysedPolicies(NamedTuple):
     batches: Sequence[PricedRows]  # the same policies, as they were read
     before: Callable[[str], Floats]  # one of the valuation's own figures
 
-    def reject(self, faulty: Mask, column: str, reason: str) -> None:
+    def reject(self, faulty: Mask, column: str, reason: Text) -> None:
         """For an analysis that `rejects`. It must leave them out of its own sums."""
         ends = np.cumsum([len(each.point) for each in self.batches])
         for each, rows in zip(self.batches, np.split(faulty, ends[:-1]), strict=True):

@@ -1,5 +1,6 @@
 """Words for what a sweep could not value."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from thiele_kernels.markov.model import DURATION, SOJOURN, STATE, Fault
 from ...basis.lookup import SELECT_AGE
 from ...errors import BasisError
 from ...files.batch import Batch
+from ...messages import Text, either, joined
 from ..policies.model_points import ModelPoints
 from ..product.model import ProductModel
 from ..product.parts import ACCOUNT_PATH
@@ -23,7 +25,7 @@ class FaultDescription(NamedTuple):
     """Of some model points that have the same fault."""
 
     column: str  # to blame
-    reasons: list[str]
+    reasons: list[Text]
     years: Ints  # the age, or other clock, at which it struck
 
 
@@ -45,7 +47,7 @@ def describe_fault(
 ) -> FaultDescription:
     """The `culprit` is an edge, or for a schedule a unit payment."""
     if why == Fault.OVERFLOW:
-        reason = "the present value overflows: check the interest and growth rates"
+        reason = Text("the present value overflows: check the interest and growth rates")
         return FaultDescription("interest.rate", [reason] * len(points), np.zeros(len(points), int))
     if why == Fault.NO_SCHEDULE and (path := product.components[culprit].path) and path.source == ACCOUNT_PATH:
         return _of_account(product, points, step)
@@ -55,10 +57,11 @@ def describe_fault(
     move = product.transitions[culprit]
     today = rate_clocks(move.rate, move.prefix, points)
     if why == Fault.EXCESS_PROBABILITY:
-        cause = f"the probabilities of leaving {move.spec.source} add up to more than 1 at"
+        cause = Text("the probabilities of leaving {state} add up to more than 1 at", move.spec.source)
         return _at_clocks(cause, today, move.prefix, product, points, step)
     if product.spec.is_dynamic(move.spec):
-        fault = f"{move.key}.multiplier is negative or not finite, or the account or {move.rate.label} has no value, at"
+        key, label = f"{move.key}.multiplier", move.rate.label
+        fault = Text("{key} is negative or not finite, or the account or {rate} has no value, at", key, label)
         return _at_clocks(fault, today, move.prefix, product, points, step)
     suspects = [move.rate]
     if move.rate.by_sojourn:  # the sweep cannot tell a state's exits apart
@@ -66,20 +69,20 @@ def describe_fault(
         if move.rate.clocks == ("age",) and "entry_age" in move.rate.axes:
             is_there = (points.whole(STATE) == move.source) & (step == 0)  # so the fault is in the age on entering
             step = np.where(is_there, -points.whole(SOJOURN), step)
-    cause = f"{' or '.join(rate.label for rate in suspects)} has no rate for"
+    cause = Text("{rate} has no rate for", either(rate.label for rate in suspects))
     return _at_clocks(cause, today, move.prefix, product, points, step)
 
 
 def _of_account(product: ProductModel, points: ModelPoints, step: Ints) -> FaultDescription:
     cover = product.account and product.account.cover_rate
-    suspects = [*([cover.label] if cover else []), *(f"schedule {each.name}" for each in product.schedules)]
-    cause = f"the account has no value, since {' or '.join(suspects)} has none, by"
+    suspects = [*([cover.label] if cover else []), *(Text("schedule {name}", each.name) for each in product.schedules)]
+    cause = Text("the account has no value, since {source} has none, by", either(suspects))
     return _at_clocks(cause, clocks_today(["age"], points), "", product, points, step)
 
 
 def _of_schedule(product: ProductModel, a: int, points: ModelPoints, step: Ints) -> FaultDescription:
     schedules = product.components[a].schedules
-    cause = f"schedule {' or '.join(each.name for each in schedules)} has no finite value for"
+    cause = Text("schedule {name} has no finite value for", either(each.name for each in schedules))
     described = _at_clocks(cause, schedule_clocks(schedules, points), "", product, points, step)
     if not any(each.table or each.columns for each in schedules):  # no policy is to blame
         raise BasisError(
@@ -96,5 +99,11 @@ def _at_clocks(
     names = [f"{prefix}age" if clock in ("age", SELECT_AGE) else clock for clock in clocks]
     years = np.stack([(start + step) // product.per_year for start in clocks.values()], axis=1)
     distinct, of_point = np.unique(years, axis=0, return_inverse=True)
-    places = [", ".join(f"{name} {year}" for name, year in zip(names, row, strict=True)) for row in distinct]
-    return FaultDescription(names[0], np.array([f"{cause} {at}" for at in places])[of_point].tolist(), years[:, 0])
+    places = (reduce(joined, map(_clock_at, names, row)) for row in distinct)
+    reasons = [Text("{cause} {place}", cause, place) for place in places]
+    return FaultDescription(names[0], list(map(reasons.__getitem__, of_point.tolist())), years[:, 0])
+
+
+def _clock_at(name: str, n: int) -> Text:
+    known = (Text("age {n}", n), Text("partner_age {n}", n), Text("year {n}", n), Text("duration {n}", n))
+    return next((text for text in known if text == f"{name} {n}"), Text("{name} {n}", name, n))

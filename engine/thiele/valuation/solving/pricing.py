@@ -9,6 +9,7 @@ from thiele_kernels.columns.amounts import equivalence_premiums
 from thiele_kernels.markov.faults import WHY
 
 from ...basis.ranges import AMOUNT
+from ...messages import Text
 from ..policies.contracts import PolicyRows
 from ..policies.plausibility_checks import check_premiums
 from ..product.model import ProductModel
@@ -48,15 +49,15 @@ def solved_premiums(
     if any_fault:
         equivalence[pricing.faults[at_issue, WHY] != 0] = np.nan
         reject_faulty(batch, at_issue, pricing, is_unpriced | product.has_net_premium)
-    cause = "cannot be solved: no premium is expected to be paid, net of its shares"
-    batch.reject(np.isnan(equivalence) & is_unpriced, "premium", f"the premium {cause}")
+    cause = Text("cannot be solved: no premium is expected to be paid, net of its shares")
+    batch.reject(np.isnan(equivalence) & is_unpriced, "premium", Text("the premium {cause}", cause))
     if contractual is not None:
         check_premiums(product.name, batch, contractual, equivalence, rows.pays)
 
     paid, net = _paid(rows, equivalence), None
     if product.has_net_premium:
         net = equivalence_premiums(rows.reserve_amounts, at_issue, pricing.unit_values, _zillmer(product, rows, paid))
-        batch.reject(np.isnan(net), "premium", f"the net premium {cause}")
+        batch.reject(np.isnan(net), "premium", Text("the net premium {cause}", cause))
     return Premiums(equivalence, paid, net)
 
 
@@ -66,7 +67,12 @@ def _zillmer(product: ProductModel, rows: PolicyRows, premium: Floats) -> Floats
         return None
     amounts = np.full(len(premium), expression({**rows.zillmer_columns, "premium": premium}))
     is_sound = (amounts >= AMOUNT.low) & (amounts <= AMOUNT.high)
-    rows.batch.reject(~is_sound, ZILLMER, f"{ZILLMER} ({expression.text[:80]}) should be {AMOUNT.wording}", amounts)
+    rows.batch.reject(
+        ~is_sound,
+        ZILLMER,
+        Text("{zillmer} ({expression}) should be {wording}", ZILLMER, expression.text[:80], AMOUNT.wording),
+        amounts,
+    )
     return amounts
 
 
