@@ -130,12 +130,12 @@ def told(run):
 
 @contextmanager
 def doubted(name, words=""):
-    """The block stops on doubts of this name alone. One says these words, and what each saw can be said in Spanish."""
+    """The block stops on doubts of this name alone. The command says these words, and each doubt has its Spanish."""
     with pytest.raises(thiele.DoubtError) as raised:
         yield
     doubts = raised.value.doubts
     assert {doubt.name for doubt in doubts} == {name}, raised.value
-    assert words in str(raised.value)
+    assert words in raised.value.args[0]
     assert all(Language.of("es").message(doubt.text) != doubt.text for doubt in doubts)
 
 

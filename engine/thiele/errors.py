@@ -9,13 +9,13 @@ from typing import Any
 class ThieleError(Exception):
     """A problem whose message says what to change. Nothing was published."""
 
-    names_flags = False  # the command line sets it
+    _names_flags = False  # the command line sets it
 
     def __str__(self) -> str:
         from .flags import with_arguments_for_flags
 
         text = super().__str__()
-        return text if self.names_flags or "--" not in text else with_arguments_for_flags(text)
+        return text if self._names_flags or "--" not in text else with_arguments_for_flags(text)
 
 
 class BasisError(ThieleError):

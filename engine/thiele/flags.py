@@ -31,7 +31,7 @@ def with_arguments_for_flags(text: str) -> str:
         flag, name = each.flag.removeprefix("--"), each.parameter.name
         value = _VALUES.get(flag, "|".join(each.about.choices) or "$^")
         text = re.sub(rf"{_START}(?:(ledger|economy)-)?{flag}\b(?: ({value}))?", partial(_of_file, name), text)
-    text = re.sub(r"--accept (\w+)", r'accept=["\1"]', text)
+    text = re.sub(r"--accept (\w+)", r'accept=["\1"]', text).replace('--where "', 'where="')
     return re.sub(rf"{_START}[a-z]+(?:-[a-z]+)*", lambda found: _named(found[0]), text)
 
 

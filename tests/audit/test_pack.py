@@ -104,7 +104,7 @@ def test_files_that_have_changed_are_refused(folder, name, argument):
     kept = shutil.copy(folder / name, folder / f"kept_{name}")
     with (folder / name).open("a") as file:
         file.write("\n")
-    with pytest.raises(thiele.RunError, match=f"is not as it was in the run; give the run's own with --{argument}"):
+    with pytest.raises(thiele.RunError, match=f"is not as it was in the run; give the run's own with `{argument}`"):
         thiele.audit_pack(folder / "run", folder / "pack.xlsx")
     assert not (folder / "pack.xlsx").exists()
     assert thiele.audit_pack(folder / "run", folder / "pack.xlsx", **{argument: kept})

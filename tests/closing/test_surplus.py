@@ -201,7 +201,7 @@ def test_a_ledger_as_an_accountant_saves_it(surplus, file):
     assert not run.summary["ledger_rejected"]
     blank = pl.DataFrame({"policy_id": ["1", " "], "payment": ["premium", "commission"], "amount": [9, 5]})
     assert surplus(old, older(old), blank).summary["accounts"]["net_cash"] == 4
-    with pytest.raises(thiele.InputError, match="--ledger-column payment=NAME"):
+    with pytest.raises(thiele.InputError, match=r'ledger_format=FileFormat\(columns=\{"payment": "NAME"'):
         surplus(old, older(old), lines((1, "premium", 1)).rename({"payment": "kind"}))
 
 

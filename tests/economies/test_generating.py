@@ -47,7 +47,7 @@ def test_it_fits_one_curve_of_a_file_or_that_of_a_basis(basis, file):
     for keywords, rate in (({"curve": curves, "where": "currency = 'EUR'"}, 0.02), ({"basis": path}, 0.05)):
         frame = thiele.economy(years=1, paths=1, rate_volatility=0, **keywords)
         assert frame["discount"][-1] == pytest.approx(1 / (1 + rate))
-    with pytest.raises(thiele.InputError, match="--where"):
+    with pytest.raises(thiele.InputError, match='where="currency'):
         thiele.economy(years=1, curve=curves, rate_volatility=0)
 
 

@@ -89,7 +89,7 @@ def test_each_file_has_its_own_types_and_conventions(covered, file, tmp_path):
         book(sex="F", birth_date=born, amount=amount, policy_id=name).write_parquet(tmp_path / f"in/{name}.parquet")
     run = covered(tmp_path / "in", cover("if(sex = 'M', 2, 1) * amount"))
     assert claims(run) == [0.046 * amount for amount in (1000.5, 2000, 2.25, 1000, 2.5, 1.125)]
-    for text, flag in (("E,F,01/11/1980,1", "--date-order"), ("E,M,12/25/1980,1", "--sex-codes")):
+    for text, flag in (("E,F,01/11/1980,1", "date_order"), ("E,M,12/25/1980,1", "sex_codes")):
         file(f"policy_id,sex,birth_date,amount\n{text}\n", "in/5.csv")
         with pytest.raises(thiele.InputError, match=rf"5\.csv.*{flag}"):
             covered(tmp_path / "in", cover("if(sex = 'M', 2, 1) * amount"))

@@ -81,16 +81,16 @@ def test_a_long_compressed_file_with_line_breaks_in_its_cells(file, monkeypatch)
     [
         (
             "policy_id;sex;age;fortnightly_salary\n1;F;40;1.500",
-            "'1.500' could have decimals or thousands.*--decimal",
+            "'1.500' could have decimals or thousands.*`decimal` in `file_format`",
             {"decimal": ","},
         ),
         ('policy_id,sex,age,fortnightly_salary\n1,F,40,"1,500"', "'1,500' could have decimals", {"decimal": "."}),
         (
             "policy_id,sex,birth_date,fortnightly_salary\n1,F,12/11/1986,1500",
-            "ambiguous.*--date-order",
+            "ambiguous.*`date_order`",
             {"date_order": "mdy"},
         ),
-        ("policy_id,sexo,age,fortnightly_salary\n1,M,40,1500", "male or mujer.*--sex-codes", {"sex_codes": "HM"}),
+        ("policy_id,sexo,age,fortnightly_salary\n1,M,40,1500", "male or mujer.*`sex_codes`", {"sex_codes": "HM"}),
         (
             "nro,sex,age,paga\n1,F,40,1500",
             "no column policy_id",

@@ -61,7 +61,7 @@ def _options(
 
 def main() -> None:
     tune_process()
-    ThieleError.names_flags = True
+    ThieleError._names_flags = True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

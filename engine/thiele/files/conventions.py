@@ -55,7 +55,7 @@ class Conventions:
             if sex is None and plain_name(str(label)) in ("f", "h", "m") and not self.sex_codes_stated:
                 raise InputError(
                     f"column {column} has both F and H, so M could be male or mujer; mend it, or give the sex codes"
-                    " (--sex-codes MF, HM or HF)"
+                    " (--sex-codes is MF, HM or HF)"
                 )
             codes[place] = SEXES.index(sex) if sex else -2 if label is None else -1
         return pa.array(codes.take(places))
@@ -113,7 +113,7 @@ def _marks(
             if not mark and ambiguous and not (by_commas and not any("," in cell for cell in ambiguous)):
                 raise InputError(
                     f"{member.name}, column {column}: '{ambiguous[0]}' could have decimals or thousands, and the"
-                    f" file does not settle which; give {how.format('decimal')} '.' or ','"
+                    f" file does not settle which; say whether {how.format('decimal')} is '.' or ','"
                 )
             decimal[column] = mark or "."
         elif roles[column] == "date":
@@ -122,7 +122,7 @@ def _marks(
                 raise InputError(
                     f"{member.name}, column {column}: '{min(dates.ambiguous[column])}' is ambiguous: it could be"
                     " day-first or month-first, and the file does not settle which;"
-                    f" give {how.format('date-order')} dmy or mdy"
+                    f" say whether {how.format('date-order')} is dmy or mdy"
                 )
             date_order[column] = order or "dmy"
     return decimal, date_order
@@ -180,7 +180,7 @@ def _sex_codes(source: Source, form: FileFormat, how: str) -> list[str]:
         if "m" in labels and not labels & {"f", "h"} and (in_spanish or in_words):
             raise InputError(
                 f"{member.name}, column {names[0]}: M could be male or mujer, and there is no F or H"
-                f" to settle which; give {how.format('sex-codes')} MF or HM"
+                f" to settle which; say whether {how.format('sex-codes')} is MF or HM"
             )
         codes.append(sex_codes_of(labels))
     return codes
