@@ -3,7 +3,7 @@
 import difflib
 import importlib
 from collections.abc import Iterable
-from typing import Any
+from types import ModuleType
 
 
 class ThieleError(Exception):
@@ -48,7 +48,7 @@ def first_line(error: BaseException) -> str:
     return text.strip().partition("\n")[0] or type(error).__name__
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)

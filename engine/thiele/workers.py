@@ -86,7 +86,7 @@ class Workers:
         if got[1] is not None:
             raise got[1]
 
-    def _retry(self, wait: Callable[..., B], *arguments: Any) -> B:
+    def _retry(self, wait: Callable[..., B], *arguments: object) -> B:
         while not self._stopped.is_set():
             with suppress(Empty, Full):
                 return wait(*arguments, timeout=0.1)

@@ -1,7 +1,7 @@
 """A seeded sample of a run's policies, explained from the very files that the run read."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from ..errors import InputError, RunError
 from ..files.batch import Batch
 from ..files.book import Book
 from ..files.format import FileFormat
-from ..files.run_record import BasisRecord, RunRecord
+from ..files.run_record import BasisRecord, Content, RunRecord
 from ..files.source import Data
 from ..inspection.explain import explain_row
 from ..options import ValuationOptions
@@ -29,7 +29,7 @@ class SampledPolicy(NamedTuple):
     row: int  # of the book, from 1
     product: ProductModel
     cells: dict[str, object]  # those of its row that were read
-    figures: dict[str, Any]  # as the run published them
+    figures: Content  # as the run published them
     steps: pl.DataFrame
 
 
@@ -101,7 +101,7 @@ def _refuse_other_book(summary: RunRecord, book: Book) -> None:
         )
 
 
-def _refuse_other_value(published: Mapping[str, Any], found: Mapping[str, Any]) -> None:
+def _refuse_other_value(published: Content, found: Content) -> None:
     """A book in memory has no hash, and a later release may have corrected a result."""
     size = sum(abs(found[name]) for name in ("pv_benefits", "pv_expenses", "pv_premiums"))
     if published["policy_id"] != found["policy_id"] or abs(published["reserve"] - found["reserve"]) > _AGREES * size:

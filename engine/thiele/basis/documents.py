@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, TypeVar, get_args
+from typing import Annotated, NamedTuple, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from ..doubts import known_names
 from ..errors import BasisError, InputError, first_line, suggest
@@ -173,12 +174,15 @@ def merge(base: Content, overlay: Content) -> Content:
     return merged
 
 
-def _with_paths(content: Any, change: Callable[[str], str], place: tuple[str, ...] = ()) -> Any:
+def _with_paths(content: Content, change: Callable[[str], str], place: tuple[str, ...] = ()) -> Content:
     """A document's content, with each path to a table changed."""
-    if isinstance(content, dict):
-        return {key: _with_paths(value, change, (*place, key)) for key, value in content.items()}
-    is_path = isinstance(content, str) and (place[-1] in _PATH_KEYS or _is_table_of_files(place[:-1]))
-    return change(content) if is_path else content
+    changed = dict(content)
+    for key, value in content.items():
+        if isinstance(value, dict):
+            changed[key] = _with_paths(value, change, (*place, key))
+        elif isinstance(value, str) and (key in _PATH_KEYS or _is_table_of_files(place)):
+            changed[key] = change(value)
+    return changed
 
 
 def _is_table_of_files(place: tuple[str, ...]) -> bool:
@@ -189,7 +193,7 @@ def _is_table_of_files(place: tuple[str, ...]) -> bool:
     return False
 
 
-def by_contents(content: Any) -> Any:
+def by_contents(content: Content) -> Content:
     """A document's content with the hashes of its tables in place of their paths."""
     return _with_paths(content, lambda path: hashlib.sha256(Path(path).read_bytes()).hexdigest())
 
@@ -199,12 +203,12 @@ def table_path(name: str, folder: Path) -> str:
     return str((home / name.removeprefix("bundled:").replace("\\", "/")).resolve())
 
 
-def portable(content: Any) -> Any:
+def portable(content: Content) -> Content:
     """A document's content with the names of its tables in place of their paths."""
     return _with_paths(content, lambda path: Path(path).name)
 
 
-def _describe(fault: Any, schema: type[BaseModel]) -> str:
+def _describe(fault: ErrorDetails, schema: type[BaseModel]) -> str:
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
     if fault["type"] == "extra_forbidden":
         return f"{place}: unknown key{suggest(str(fault['loc'][-1]), _keys(schema, fault['loc'][:-1]))}"
@@ -221,7 +225,7 @@ def _describe(fault: Any, schema: type[BaseModel]) -> str:
     return f"{place}: {cause}{shown}".removeprefix(": ")
 
 
-def _keys(annotation: Any, place: tuple[str | int, ...]) -> list[str]:
+def _keys(annotation: object, place: tuple[str | int, ...]) -> list[str]:
     """The keys of the section at this place under the annotation."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}

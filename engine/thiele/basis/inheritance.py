@@ -4,13 +4,13 @@ They are made whole only after a basis has been merged with its overlays, so a c
 """
 
 import copy
-from typing import Any
 
 from ..errors import suggest
+from ..files.run_record import Content
 from .documents import merge
 
 
-def with_whole_products(content: dict[str, Any]) -> dict[str, Any]:
+def with_whole_products(content: Content) -> Content:
     """A basis's content, in which no product has `extends` left. Raises ValueError with the cause."""
     stated = content.get("products")
     if not isinstance(stated, dict) or not all(isinstance(product, dict) for product in stated.values()):
@@ -18,7 +18,7 @@ def with_whole_products(content: dict[str, Any]) -> dict[str, Any]:
     return content | {"products": {name: _whole(stated, name) for name in stated}}
 
 
-def _whole(products: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
+def _whole(products: dict[str, Content], name: str) -> Content:
     line = [name]  # each extends the next
     while (parent := products[line[-1]].get("extends")) is not None:
         key = f"products.{line[-1]}.extends"
@@ -29,7 +29,7 @@ def _whole(products: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
             raise ValueError(f"{key}: the products extend each other in a circle: {circle}")
         line.append(parent)
 
-    whole: dict[str, Any] = {}
+    whole: Content = {}
     for each in reversed(line):
         whole = merge(whole, {key: value for key, value in products[each].items() if key != "extends"})
     return copy.deepcopy(whole)  # a stress changes each product's tables in place

@@ -1,16 +1,17 @@
 """A table of rates, or a schedule, as a dense array over its key and its clocks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from thiele_kernels.arrays import Floats, Ints, Numbers
+from thiele_kernels.arrays import Floats, Ints, Mask, Numbers
 
 from ..files.names import table_key
+from ..files.run_record import Content
 from ..tables.reading import LeftOut
 from .ranges import OLDEST
 from .schema import TableKeys
@@ -34,7 +35,7 @@ class TableSummary(NamedTuple):
     left_out: LeftOut
     band_ends: Mapping[str, float] = {}  # as in `TableRows`
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Content:
         """For run.json."""
         facts = {"table": self.name, "by": self.by, "ranges": self.ranges, "low": self.low, "high": self.high}
         return facts | {"unread_columns": self.left_out.columns, "skipped_lines": self.left_out.lines}
@@ -54,11 +55,11 @@ class Lookup:
     by_issue_age: bool = False  # its age is the age at issue, as a book states that, plus the duration
     summary: TableSummary | None = None  # if it comes from a file
 
-    def at(self, key: Keys, clocks: Mapping[str, Any], extend: bool) -> Floats:
+    def at(self, key: Keys, clocks: Mapping[str, Numbers], extend: bool) -> Floats:
         """The values at whole years, and at the exact time in state. The last duration is the ultimate one."""
         places = {clock: clocks[clock] - self.first_year * (clock == "year") for clock in self.clocks}
         if IN_STATE in places:
-            places[IN_STATE] = self.band(places[IN_STATE])
+            places[IN_STATE] = np.asarray(self.band(places[IN_STATE]))
         index = (np.clip(places.get(axis, 0), 0, n - 1) for axis, n in zip(AXES, self.values.shape[1:], strict=True))
         values: Floats = self.values[key, *index]
         if "year" in self.clocks and not extend:
@@ -68,7 +69,7 @@ class Lookup:
     def band(self, years: Numbers) -> Ints | int:
         return 0 if self.bands is None else np.searchsorted(self.bands, years, side="right") - 1
 
-    def held(self, below: bool, above: Any, axis: str = "age") -> "Lookup":
+    def held(self, below: bool, above: Callable[[Floats], Mask | bool], axis: str = "age") -> "Lookup":
         """With each row's first value held before it if `below`, and its last one after it if `above(last)`."""
         values = np.moveaxis(self.values, 1 + AXES.index(axis), -1)
         known, places = ~np.isnan(values), np.arange(values.shape[-1])

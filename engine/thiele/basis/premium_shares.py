@@ -1,7 +1,5 @@
 """A share of the premium is of the premium as that is paid: on its dates, and with its growth and its schedules."""
 
-from typing import Any
-
 from ..expressions import Expression, parse
 from .products import Payment
 from .ranges import Time
@@ -68,9 +66,9 @@ def _follows_dates(share: Payment, premium: Payment) -> bool:
     return bool(share.on) == bool(premium.on) and not share.at and not is_trail
 
 
-def _size(share: Payment, premium: Payment) -> dict[str, Any]:
+def _size(share: Payment, premium: Payment) -> dict[str, object]:
     """What both state counts once."""
-    keys: dict[str, Any] = {"schedule": [*share.schedule, *(s for s in premium.schedule if s not in share.schedule)]}
+    keys: dict[str, object] = {"schedule": [*share.schedule, *(s for s in premium.schedule if s not in share.schedule)]}
     if premium.growth.constant != 0:
         keys |= {"growth": premium.growth, "growth_frequency": premium.growth_frequency}
     if premium.increase and share.share_of_premium:
@@ -79,11 +77,11 @@ def _size(share: Payment, premium: Payment) -> dict[str, Any]:
     return keys
 
 
-def _dates(share: Payment, premium: Payment) -> dict[str, Any]:
+def _dates(share: Payment, premium: Payment) -> dict[str, object]:
     """Its own `start` and `end` only narrow the premium's."""
     if premium.at:
         return _on_one_date(share, premium.at)
-    keys: dict[str, Any] = {"start": _start(share, premium), "end": _either("least", share.end, premium.end)}
+    keys: dict[str, object] = {"start": _start(share, premium), "end": _either("least", share.end, premium.end)}
     if "frequency" not in share.model_fields_set:
         keys["frequency"] = premium.frequency
     if share.timing is None and ("frequency" in keys or premium.timing != "continuous"):
@@ -93,10 +91,10 @@ def _dates(share: Payment, premium: Payment) -> dict[str, Any]:
     return keys
 
 
-def _on_one_date(share: Payment, date: Expression) -> dict[str, Any]:
+def _on_one_date(share: Payment, date: Expression) -> dict[str, object]:
     limits = {">=": share.start, "<": share.end}
     tests = [f"({date.text}) {sign} ({limit.text})" for sign, limit in limits.items() if limit]
-    keys: dict[str, Any] = {"at": date, "start": None, "end": None}
+    keys: dict[str, object] = {"at": date, "start": None, "end": None}
     if tests and share.share_of_premium and date.text != "maturity":
         keys["share_of_premium"] = parse(f"if({' and '.join(tests)}, {share.share_of_premium.text}, 0)")
     return keys

@@ -2,7 +2,7 @@
 
 import math
 from itertools import compress
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
@@ -38,7 +38,7 @@ RISKS: tuple[Risk, ...] = get_args(Risk)
 
 
 def _name_or_flag(names: tuple[str, ...] | None) -> PlainValidator:
-    def check(given: Any) -> Any:
+    def check(given: object) -> object:
         if not isinstance(given, bool) and not (isinstance(given, str) and given in (names or [given])):
             raise ValueError(f"should be {', '.join(names) if names else 'the name of a rate'} or false, not {given!r}")
         return given

@@ -3,11 +3,12 @@
 import copy
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ..errors import BasisError
+from ..files.run_record import Content
 from ..messages import Message, Text, distinct, note
 from .documents import Document, GivenDocument, Section, read_document
 from .inheritance import with_whole_products
@@ -28,7 +29,7 @@ class Scenario(Section):
     interest_shift: float = 0.0
     scale: list[Scale] = Field([])
     expenses: float = Field(1.0, ge=0)
-    overlay: dict[str, Any] = Field({})
+    overlay: Content = Field({})
     optional: bool = False  # leave it out, with a note, where it scales nothing
 
 
@@ -88,7 +89,7 @@ def apply_scenarios(given: GivenDocument | None, base: Document, stress: Stress)
     return found
 
 
-def scale_transitions(transitions: list[dict[str, Any]], risks: Sequence[str | bool], scenario: Scenario) -> list[str]:
+def scale_transitions(transitions: list[Content], risks: Sequence[str | bool], scenario: Scenario) -> list[str]:
     """Scale on top of each transition's own multiplier. Returns the scales that fit none."""
     idle = []
     for number, scale in enumerate(scenario.scale, 1):

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from thiele_kernels.arrays import Floats
+from thiele_kernels.arrays import Floats, Numbers
 
+from ..expressions import Column
 from ..files.names import Role
 from .lookup import CLOCKS, SELECT_AGE, Keys, Lookup, read_lookup
 from .rates import check_formula
@@ -39,7 +39,7 @@ class Schedule:
         """The policy's columns that its formula reads."""
         return {} if self.table else {c: role for c, role in self.spec.value.columns.items() if c not in RUNNING}
 
-    def at(self, steps: Mapping[str, Any], per_year: int, key: Keys, columns: Mapping[str, Any]) -> Floats:
+    def at(self, steps: Mapping[str, Numbers], per_year: int, key: Keys, columns: Mapping[str, Column]) -> Floats:
         """A table is read at completed years, and a formula at exact ones. NaN where it has no finite value."""
         if self.table:
             years = {own: steps[clock] // per_year for own, clock in zip(self.table.clocks, self.clocks, strict=True)}

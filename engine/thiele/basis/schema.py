@@ -1,13 +1,14 @@
 """The keys of a basis file, and the faults that show without reading a table."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from ..errors import suggest
 from ..expressions import Expression
 from ..files.names import table_key
+from ..files.run_record import Content
 from .accounts import ACCOUNT, CHARGES, GUARANTEES
 from .defaults import with_defaults
 from .documents import CURVE_KEYS, Accept, Section, one_of
@@ -55,7 +56,7 @@ class Currency(Section):
         return self
 
 
-def _file_or_files(given: Any) -> Any:
+def _file_or_files(given: object) -> object:
     paths = list(given.values()) if isinstance(given, dict) else [given]
     if not paths or not all(isinstance(path, str) for path in paths):
         raise ValueError('should be a file, or one for each key, as { F = "women.csv", M = "men.csv" }')
@@ -142,7 +143,7 @@ class BasisSpec(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _extend(cls, content: dict[str, Any]) -> dict[str, Any]:
+    def _extend(cls, content: Content) -> Content:
         return with_whole_products(content)
 
     @field_validator("products")

@@ -1,10 +1,12 @@
 """The rows of a basis's table: checked, with its expression worked out, and keyed by attained age."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+
+from thiele_kernels.arrays import Floats
 
 from ..expressions import Column, Expression, text_column
 from ..files.format import FileFormat
@@ -82,7 +84,7 @@ def read_rows(spec: TableKeys, kind: str, extended: bool) -> TableRows:
     return TableRows(frame, by, clocks, select_only, by_issue_age, left_out, ends)
 
 
-def worked(expression: Expression, frame: pl.DataFrame) -> Any:
+def worked(expression: Expression, frame: pl.DataFrame) -> Floats:
     def column(values: pl.Series) -> Column:
         if values.dtype == pl.String:
             return text_column(np.arange(len(values)), values)

@@ -1,10 +1,11 @@
 """The bases that lie between an old one and a new one, each a single change from the one before."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..basis.basis import Basis
 from ..basis.documents import by_contents
+from ..files.run_record import Content
 from .steps import ACCOUNTS, INTEREST_CHANGE, POLICY_CHANGES, Step, change_of_rate
 
 
@@ -33,7 +34,7 @@ def stages(old: Basis, new: Basis, years: float) -> Iterator[Stage]:
     yield Stage(INTEREST_CHANGE, basis, list(products) if moved else [])
 
 
-def _meanings(basis: Basis) -> dict[str, dict[str, Any]]:
+def _meanings(basis: Basis) -> dict[str, Content]:
     """Of its rates. A table counts by its contents, and a remark not at all."""
     rates = by_contents({"rates": basis.document.content.get("rates", {})})["rates"]
     return {name: {key: value for key, value in rate.items() if key != "source"} for name, rate in rates.items()}

@@ -6,9 +6,11 @@ The grammar has only what is listed here, so an expression cannot read a file or
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from thiele_kernels.arrays import Floats
 
 from ..files.names import Role, table_key
 from .evaluation import Column, evaluate, text_column
@@ -28,7 +30,7 @@ class Expression:
     optional: frozenset[str]  # columns of which it says what an empty cell means, as in coalesce(rating, 1)
     compared: tuple[tuple[str, tuple[str, ...]], ...]  # each test of a column for equality, with the texts it may equal
 
-    def __call__(self, columns: Mapping[str, Column | Any]) -> Any:
+    def __call__(self, columns: Mapping[str, Column | ArrayLike]) -> Floats:
         """Its values, with 1 and 0 for true and false, and NaN where it has none. Arrays broadcast."""
         with np.errstate(all="ignore"):
             return evaluate(self.tree, columns).values

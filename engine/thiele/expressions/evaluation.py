@@ -4,47 +4,50 @@ An empty cell (null) follows SQL. A result that is not a number (NaN) is never l
 `case`, `least` and `greatest` to the end, where it rejects the row.
 """
 
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
+
+from thiele_kernels.arrays import Floats, Ints, Mask
 
 from ..files.names import table_key
 from .syntax import Node
 
 
 class Column(NamedTuple):
-    values: Any  # floats: numbers, 1 and 0 for a flag, days since 1970, or places in `labels`; NaN where null
-    null: Any = False
+    values: Floats  # floats: numbers, 1 and 0 for a flag, days since 1970, or places in `labels`; NaN where null
+    null: Mask | bool = False
     labels: pl.Series | None = None
 
 
-def text_column(places: Any, labels: Sequence[str | None] | pl.Series) -> Column:
+def text_column(places: Ints | int, labels: Sequence[str | None] | pl.Series) -> Column:
     texts = pl.Series(labels, dtype=pl.String)
     values = np.where(texts.is_null().to_numpy(), np.nan, np.arange(len(texts), dtype=float)).take(places)
     return Column(values, np.isnan(values) if texts.has_nulls() else False, texts)
 
 
-def _round(x: Any, places: Any = 0.0) -> Any:
+def _round(x: Floats, places: Floats | float = 0.0) -> Floats:
     """Halves go away from zero, even where floating point leaves them a hair short, as it does 1.005."""
     scaled = np.abs(x) * 10.0**places
     return np.where(scaled < 2.0**48, np.copysign(np.floor(scaled * (1 + 2.0**-51) + 0.5), x) / 10.0**places, x)
 
 
-def _year(days: Any) -> Any:
+def _year(days: Floats) -> Floats:
     years = np.nan_to_num(days).astype(np.int64).astype("M8[D]").astype("M8[Y]").astype(np.int64)
     return np.where(np.isnan(days), np.nan, 1970 + years)
 
 
-def _power(x: Any, y: Any) -> Any:
+def _power(x: Floats, y: Floats) -> Floats:
     return np.power(x, y) + 0.0 * np.sign(x) * np.sign(y)  # a NaN to the power 0 would be 1
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+_ARITHMETIC: dict[str, Callable[..., Floats]] = {
     **{name: getattr(np, name) for name in ("abs", "cbrt", "ceil", "exp", "floor", "log10", "log1p", "log2", "sign")},
     "+": np.add,
     "-": np.subtract,
@@ -56,7 +59,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "power": _power,
     "round": _round,
     "year": _year,
-    "pi": lambda: math.pi,
+    "pi": lambda: np.array(np.pi),
     "not": lambda x: 1 - np.abs(np.sign(x)),
     "log": lambda x, base: np.log(x) / np.log(base),
 }
@@ -81,7 +84,7 @@ _TEXTUAL: dict[str, Callable[..., pl.Series]] = {
 }
 
 
-def evaluate(node: Node, columns: Mapping[str, Any]) -> Column:
+def evaluate(node: Node, columns: Mapping[str, Column | ArrayLike]) -> Column:
     kind = node.kind
     if kind == "column":
         found = columns[node.value]
@@ -89,7 +92,7 @@ def evaluate(node: Node, columns: Mapping[str, Any]) -> Column:
     if kind == "text":
         return text_column(0, [node.value])
     if kind in ("number", "date", "flag", "null"):
-        return Column(np.float64(np.nan if kind == "null" else node.value), kind == "null")
+        return Column(np.array(np.nan if kind == "null" else node.value, float), kind == "null")
     operands = []
     for operand in node.operands:  # a comprehension would double the depth of a long sum
         operands.append(evaluate(operand, columns))
@@ -118,11 +121,11 @@ def evaluate(node: Node, columns: Mapping[str, Any]) -> Column:
     return _choose(kind, *_in_common(operands))
 
 
-def _any_null(operands: Sequence[Column]) -> Any:
-    return reduce(np.logical_or, (each.null for each in operands if each.null is not False), False)
+def _any_null(operands: Sequence[Column]) -> Mask | bool:
+    return reduce(or_, (each.null for each in operands if each.null is not False), False)
 
 
-def _compare(test: Any, a: Column, b: Column) -> Column:
+def _compare(test: np.ufunc, a: Column, b: Column) -> Column:
     return Column(
         np.where(np.isnan(a.values) | np.isnan(b.values), np.nan, test(a.values, b.values)), _any_null([a, b])
     )
@@ -163,7 +166,7 @@ def _choose(kind: str, operands: list[Column], labels: pl.Series | None) -> Colu
     return Column(values, null, labels)
 
 
-def _looked_up(column: Column, table: Any) -> Any:
+def _looked_up(column: Column, table: ArrayLike) -> Floats:
     return np.append(table, np.nan).take(np.nan_to_num(column.values, nan=-1).astype(np.intp))
 
 

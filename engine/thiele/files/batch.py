@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -198,14 +198,14 @@ class Batch:
         values: Floats = self._meant(column, needed, Text("true or false"), flags).to_numpy(zero_copy_only=False)
         return values
 
-    def labels(self, column: str) -> tuple[Ints, list[Any]]:
+    def labels(self, column: str) -> tuple[Ints, list[object]]:
         """Each row's place in a list of the column's distinct values. An empty cell's value is None."""
         places, labels = cells.labels(self.table[column])
         if errors := [place for place, label in enumerate(labels) if label in cells.ERRORS]:
             self.reject(np.isin(places, errors), column, Text("{column} is a spreadsheet's error", column))
         return places, labels
 
-    def coded(self, column: str, code: Callable[[Any], int], fault: Text, needed: Mask | bool = True) -> Ints:
+    def coded(self, column: str, code: Callable[[object], int], fault: Text, needed: Mask | bool = True) -> Ints:
         """`code` of each cell, called once for each distinct one. It gives -1 for a cell that has the `fault`."""
         places, labels = self.labels(column)
         known = np.array([-2 if label is None else code(label) for label in labels], np.int32)

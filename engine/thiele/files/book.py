@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +19,7 @@ from .format import FileFormat
 from .locations import list_files
 from .names import Role, plain_name
 from .readers import lines_left_out
+from .run_record import Content
 from .source import Data, Member, Source, Spare
 from .stray_rows import stray_rows
 from .totals import find_totals
@@ -211,7 +212,7 @@ class Book:
         place = self.source.name + (f", sheet {sheet}," if sheet else "")
         return f"{place} has no column {' or '.join(either)}{why}{hint}{mend}"
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Content:
         """How the book was read, for the run's record: its first file, and any that were read otherwise."""
         files = {
             member.name: {"columns": member.columns, **vars(conventions)}

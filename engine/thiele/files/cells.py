@@ -1,7 +1,6 @@
 """Cells of any type as numbers, dates and flags. What cannot be read becomes null."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,7 +27,7 @@ def meaning(column: str) -> str:
     return f"{column} as read"
 
 
-def labels(column: pa.ChunkedArray) -> tuple[Ints, list[Any]]:
+def labels(column: pa.ChunkedArray) -> tuple[Ints, list[object]]:
     """Each cell's place in a list of the distinct values, whose last is None."""
     encoded = column.combine_chunks()
     if not pa.types.is_dictionary(encoded.type):

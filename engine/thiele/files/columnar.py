@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -69,7 +68,7 @@ class ArrowFile(_Typed):
         self.rows = sum(map(len, self.tables([])))
 
     @staticmethod
-    def _reader(stream: Any) -> Any:
+    def _reader(stream: pa.NativeFile) -> pa.RecordBatchFileReader | pa.RecordBatchStreamReader:
         magic = stream.read(6)
         stream.seek(0)
         return (pa.ipc.open_file if magic == b"ARROW1" else pa.ipc.open_stream)(stream)

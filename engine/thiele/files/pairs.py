@@ -1,7 +1,7 @@
 """An old book and a new one, matched by id. Pairs come in the old book's order, and then the new business."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,7 @@ from ..messages import Text
 from .arrow_types import as_text, is_text
 from .batch import Batch
 from .book import Book
+from .run_record import Content
 from .source import Source
 from .spool import Spool
 
@@ -119,7 +120,7 @@ class PairedBook(Book):
     def sources(self) -> list[Source]:
         return [book.source for book in (self._old, self._new, self._ledger) if book]
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Content:
         others = {"new": self._new, "ledger": self._ledger}
         described = {
             key: {"rows": book.rows} | book.source.identity() | book.describe() for key, book in others.items() if book

@@ -5,7 +5,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 import pyarrow as pa
 from pyarrow import fs
@@ -66,7 +65,7 @@ class Opener:
                 sheets = open_sheets(stream.read(), name, self._score, self._form.sheet)
                 yield from ((f"{name}, sheet {s.title}" if len(sheets) > 1 else name, "", s) for s in sheets)
 
-    def _unpack(self, stream: Any, name: str) -> Iterator[tuple[str, str, Reader]]:
+    def _unpack(self, stream: pa.NativeFile, name: str) -> Iterator[tuple[str, str, Reader]]:
         archive = zipfile.ZipFile(stream)
         if "mimetype" in archive.namelist():
             raise InputError(f"{name} is an OpenDocument file; save it as xlsx or CSV")
@@ -85,7 +84,7 @@ class Opener:
                 yield unpacked, part.filename, reader
 
 
-def _is_archive(stream: Any) -> bool:
+def _is_archive(stream: pa.NativeFile) -> bool:
     try:
         return "[Content_Types].xml" not in zipfile.ZipFile(stream).namelist()
     except (zipfile.BadZipFile, pa.ArrowException, OSError):

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import PurePosixPath
-from typing import Any, TypeAlias
+from tempfile import TemporaryDirectory
+from typing import TypeAlias
 from urllib.parse import unquote
 
 import polars as pl
@@ -20,6 +21,7 @@ from .format import FileFormat
 from .locations import File, Location, display, is_remote, list_files, locate
 from .names import Role, match_columns, plain_name, resolve_columns
 from .readers import Opener, Reader, naming
+from .run_record import Content
 from .text import LABELS, TextFile
 
 Data: TypeAlias = Location | pl.DataFrame | pl.LazyFrame | pa.Table
@@ -110,7 +112,7 @@ class Source:
         self.roles, self._form, self._spare = roles, form, spare or {}
         self.location: Location | None = None
         self.files: list[File] = []
-        self._unpacked: list[Any] = []
+        self._unpacked: list[TemporaryDirectory[str]] = []
         if isinstance(data, str) or hasattr(data, "__fspath__"):
             self.location, self.name = data, display(data)
             with naming(self.name):
@@ -183,7 +185,7 @@ class Source:
         """Whether any process can start reading at any row cheaply."""
         return not self._unpacked and all(isinstance(member.reader, ParquetFile) for member in self.members)
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Content:
         """What tells this input from any other. Remote files are not downloaded twice for a hash."""
         if self.location is None:
             return {"path": None}

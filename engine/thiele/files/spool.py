@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from threading import Lock
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 
@@ -33,7 +33,9 @@ def _discard(file: IO[bytes]) -> None:
 
 class Spool:
     def __init__(self) -> None:
-        self._tables: list[dict[str, Any]] = []  # a column, or its place and size in the file
+        self._tables: list[
+            dict[str, pa.ChunkedArray | tuple[int, int]]
+        ] = []  # a column, or its place and size in the file
         self._file: IO[bytes] | None = None
         self._bytes, self._lock = 0, Lock()
         self.rows, self.schemas = 0, set[pa.Schema]()

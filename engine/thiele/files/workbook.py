@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 import pyarrow as pa
@@ -17,13 +17,18 @@ from ..messages import Message, Text
 from . import footers
 from .text import HEADER_WITHIN, Score, rank_of, tidy, unnamed_columns
 
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+Row = list[object]
 LARGEST = 2 << 30  # bytes, unpacked
 EVERY_SHEET = "*"  # no sheet can have this name
 _UNCALCULATED = "\0formula "
 
 
 class _Cells(NamedTuple):
-    rows: list[list[Any]]
+    rows: list[Row]
     visible: bool
 
 
@@ -33,7 +38,7 @@ class _Header(NamedTuple):
 
 
 class Sheet:
-    def __init__(self, name: str, title: str, rows: list[list[Any]], header: int, from_1904: bool) -> None:
+    def __init__(self, name: str, title: str, rows: list[Row], header: int, from_1904: bool) -> None:
         self._name, self.title, self.from_1904 = name, title, from_1904
         self.above, self.header = list(map(_texts, rows[:header])), _texts(rows[header])
         self.skipped: list[str] = []
@@ -116,7 +121,7 @@ def open_sheets(data: bytes, name: str, score: Score, wanted: str | None) -> lis
     return opened
 
 
-def _header_of(rows: list[list[Any]], score: Score) -> _Header:
+def _header_of(rows: list[Row], score: Score) -> _Header:
     ranks = [rank_of(_texts(row), score) for row in rows[:HEADER_WITHIN]]
     return _Header(max(ranks)[0], ranks.index(max(ranks)))
 
@@ -124,7 +129,7 @@ def _header_of(rows: list[list[Any]], score: Score) -> _Header:
 def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:
     import openpyxl
 
-    def load(values: bool) -> Any:
+    def load(values: bool) -> openpyxl.Workbook:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state too small a range
@@ -151,18 +156,18 @@ def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:
         raise InputError(f"{name} is not a readable xlsx workbook or zip: {first_line(error)}") from None
 
 
-def _rows(sheet: Any, formulas: Any, stale: bool) -> list[list[Any]]:
+def _rows(sheet: "ReadOnlyWorksheet", formulas: "ReadOnlyWorksheet | None", stale: bool) -> list[Row]:
     if formulas is None:
         return [[_value(cell) for cell in row] for row in sheet.iter_rows()]
 
-    def checked(cell: Any, formula: Any) -> Any:
+    def checked(cell: "ReadOnlyCell", formula: "ReadOnlyCell") -> object:
         missing = (cell.value is None and cell.data_type == "n") or (stale and cell.value == 0)
         return _UNCALCULATED + formula.coordinate if formula.data_type == "f" and missing else _value(cell)
 
     return [list(map(checked, *pair)) for pair in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True)]
 
 
-def _value(cell: Any) -> Any:
+def _value(cell: "ReadOnlyCell") -> object:
     value = cell.value
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
@@ -171,11 +176,11 @@ def _value(cell: Any) -> Any:
     return value.date() if isinstance(value, dt.datetime) else value
 
 
-def _texts(row: Sequence[Any]) -> list[str]:
+def _texts(row: Sequence[object]) -> list[str]:
     return ["" if cell is None else str(cell).strip().lstrip("\0") for cell in row]
 
 
-def _column(cells: list[Any]) -> pl.Series:
+def _column(cells: list[object]) -> pl.Series:
     kinds = {type(cell) for cell in cells if cell is not None}
     if float in kinds and kinds <= {int, float}:
         return pl.Series(cells, dtype=pl.Float64, strict=False)

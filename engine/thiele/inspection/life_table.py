@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -24,7 +23,7 @@ _MONTHS = 12
 def life_table(
     basis: GivenBasis,
     rate: str | None = None,
-    keys: Mapping[str, Any] | None = None,
+    keys: Mapping[str, object] | None = None,
     *,
     interest: float | None = None,
     first_age: int | None = None,
@@ -99,7 +98,7 @@ def _joining_factor(ultimate: Floats, radix_age: int, joining_age: int, alive_th
     return 1 if np.isnan(factor) else float(factor)
 
 
-def _key(rate: Rate, keys: Mapping[str, Any]) -> int:
+def _key(rate: Rate, keys: Mapping[str, object]) -> int:
     if set(keys) != set(rate.by):
         raise InputError(f"rate {rate.name} is keyed by {', '.join(rate.by) or 'nothing'}; give a value for just that")
     wanted = tuple(table_key(sex_of(str(keys[c]), "MF") if c == "sex" else keys[c]) for c in rate.by)

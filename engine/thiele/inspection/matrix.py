@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,7 +17,7 @@ from ..valuation.single import matrices_of
 
 def transition_matrix(
     basis: GivenBasis,
-    policy: Mapping[str, Any],
+    policy: Mapping[str, object],
     s: float,
     t: float,
     *,
@@ -36,7 +35,7 @@ def transition_matrix(
         A row for each state at s, named in the column `from`, and a column for each state at t.
     """
     whole = load_basis(basis)
-    name, product = whole.product(policy.get("product"))
+    name, product = whole.product(str(policy["product"]) if "product" in policy else None)
     content, per_year = whole.document.content, product.steps_per_year or whole.spec.steps_per_year
     first, last = (round(time * per_year) if abs(time) < 1000 else -1 for time in (s, t))
     if not 0 <= first <= last or max(abs(first - s * per_year), abs(last - t * per_year)) > 1e-6:

@@ -4,7 +4,6 @@ import datetime as dt
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any
 
 import polars as pl
 
@@ -23,8 +22,8 @@ MOST_CELLS = 5_000_000
 
 def grid(
     basis: GivenBasis,
-    vary: Mapping[str, Iterable[Any]],
-    fixed: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Iterable[object]],
+    fixed: Mapping[str, object] | None = None,
     *,
     valuation_date: dt.date | str | None = None,
     method: str | None = None,

@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from thiele_kernels.arrays import Floats, Ints
+
+from ..files.run_record import Content
 
 FIRST_YEAR = 1900  # a smaller key is an age, or a number of years
 
@@ -48,7 +50,7 @@ def keyed(low: float, high: float) -> PlainValidator:
 def dated(low: float, high: float, whole: bool = False) -> PlainValidator:
     """A number, or a table of them by calendar year."""
 
-    def check(given: Any) -> Keyed:
+    def check(given: object) -> Keyed:
         table = _by_year(_numbers(given, low, high))
         if whole and (table.values % 1).any():
             raise ValueError("should be whole years")
@@ -60,11 +62,11 @@ def dated(low: float, high: float, whole: bool = False) -> PlainValidator:
 def dated_flag() -> PlainValidator:
     """True or false, or a table of them by calendar year. They become 1 and 0."""
 
-    def check(given: Any) -> Keyed:
+    def check(given: object) -> Keyed:
         flags = given if isinstance(given, dict) else {0: given}
         if not all(isinstance(flag, bool) for flag in flags.values()):
             raise ValueError("should be true or false, or a table of them by year, as { 2030 = false }")
-        return _by_year(_numbers({year: int(flag) for year, flag in flags.items()}, 0, 1))
+        return _by_year(_numbers({year: int(flag is True) for year, flag in flags.items()}, 0, 1))
 
     return PlainValidator(check)
 
@@ -72,7 +74,7 @@ def dated_flag() -> PlainValidator:
 def dated_tables(low: float, high: float) -> PlainValidator:
     """A table by years contributed. Under a key that is a calendar year stands the table that holds from then."""
 
-    def check(given: Any) -> DatedTables:
+    def check(given: object) -> DatedTables:
         entries = given if isinstance(given, dict) else {0: given}
         by_year = {float(key): table for key, table in entries.items() if is_year(key)}
         undated = {key: value for key, value in entries.items() if not is_year(key)}
@@ -93,23 +95,23 @@ def is_year(key: object) -> bool:
         return False
 
 
-def is_keyed(value: Any) -> bool:
+def is_keyed(value: object) -> TypeGuard[Content]:
     """Of a value as a file states it."""
     return isinstance(value, dict) and bool(value) and all(re.fullmatch(r"\d+(\.\d+)?", key) for key in value)
 
 
-def first_value(rule: Any) -> Any:
+def first_value(rule: object) -> object:
     return rule[min(rule, key=float)] if is_keyed(rule) else rule
 
 
-def _numbers(given: Any, low: float, high: float) -> Keyed:
+def _numbers(given: object, low: float, high: float) -> Keyed:
     try:
         pairs = sorted((float(k), v) for k, v in (given if isinstance(given, dict) else {0: given}).items())
     except (ValueError, TypeError):
         pairs = []
     if not pairs or not all(key >= 0 and type(value) in (int, float) for key, value in pairs):
         raise ValueError("should be a number, or a table from whole numbers to numbers, as { 2021 = 0.1 }")
-    if odd := [value for _, value in pairs if not low <= value <= high]:
+    if odd := [value for _, value in pairs if not low <= cast(float, value) <= high]:
         raise ValueError(f"should be from {low:g} to {high:g}, not {odd[0]}")
     return Keyed(*np.array(pairs, float).T)
 

@@ -126,5 +126,5 @@ def _birth_years(lived: Elapsed, today: dt.date) -> Ints:
     return np.asarray(years, np.int32)
 
 
-def by_sex(section: Any) -> Floats:
+def by_sex(section: object) -> Floats:
     return np.array([getattr(section, sex) for sex in SEXES], float)

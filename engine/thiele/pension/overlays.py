@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
-from typing import Any
 
 from ..basis.documents import Document, GivenDocument, Merged, merge, read_document
 from ..doubts import Doubt
@@ -59,7 +58,7 @@ class _TableMerger:
 
     messages: list[Message]
 
-    def numbers(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
+    def numbers(self, place: str, stated: object, table: KeyedTable) -> KeyedTable:
         if not is_year(min(table, key=float)):
             return self._undated(place, stated, table)
         if is_keyed(stated) and any(0 < float(key) < FIRST_YEAR for key in stated):
@@ -70,7 +69,7 @@ class _TableMerger:
         self._keeps(place, [year for year in kept if float(year) > min(map(float, table))])
         return {BEFORE: first_value(stated), **kept, **table}
 
-    def dated_tables(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
+    def dated_tables(self, place: str, stated: object, table: KeyedTable) -> KeyedTable:
         """Each year's table is laid on the one that was in force then. That with no year holds before them all."""
         earlier, later = _by_year(stated), _by_year(table)
         result = {**earlier, BEFORE: first_value(earlier)}
@@ -82,7 +81,7 @@ class _TableMerger:
         undated = result.pop(BEFORE)
         return (undated if isinstance(undated, dict) else {"0": undated}) | result
 
-    def _undated(self, place: str, stated: Any, table: KeyedTable) -> KeyedTable:
+    def _undated(self, place: str, stated: object, table: KeyedTable) -> KeyedTable:
         kept, keys = _others(stated, table), sorted(map(float, table))
         if kept and all(keys[0] < float(key) < keys[-1] for key in kept):
             self.messages.append(
@@ -98,13 +97,13 @@ class _TableMerger:
             self.messages.append(Doubt.DATED_RULE(seen, Text("state its values at those keys too")))
 
 
-def _others(stated: Any, table: KeyedTable) -> KeyedTable:
+def _others(stated: object, table: KeyedTable) -> KeyedTable:
     """What is stated under keys that the table lacks."""
     keys = set(map(float, table))
     return {key: value for key, value in stated.items() if float(key) not in keys} if is_keyed(stated) else {}
 
 
-def _by_year(rule: Any) -> KeyedTable:
+def _by_year(rule: object) -> KeyedTable:
     """One of the `_DATED_TABLES`, with its undated part under BEFORE."""
     if not is_keyed(rule):
         return {BEFORE: rule}
@@ -114,7 +113,7 @@ def _by_year(rule: Any) -> KeyedTable:
 
 def _keyed_tables(
     base: Content, overlay: Content, above: tuple[str, ...] = ()
-) -> Iterator[tuple[tuple[str, ...], Any, KeyedTable]]:
+) -> Iterator[tuple[tuple[str, ...], object, KeyedTable]]:
     """Of the overlay: the keys that lead to each, what the base states there, and itself."""
     for key, value in overlay.items():
         if is_keyed(value):

@@ -1,13 +1,14 @@
 """Lay an overlay's routes to an old-age pension on the scheme's. Until a dated one starts, the scheme's hold."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from ..doubts import Doubt
+from ..files.run_record import Content
 from ..messages import Message, Text
 from .keyed import first_value, is_keyed
 
-StatedRoute = dict[str, Any]
+StatedRoute = Content
 _RULES = ("age", "months")
 
 
@@ -16,7 +17,7 @@ class LaidRoutes(NamedTuple):
     doubts: list[Message]
 
 
-def routes_of(content: Mapping[str, Any]) -> list[StatedRoute]:
+def routes_of(content: Content) -> list[StatedRoute]:
     """None if any is malformed, which is left to the scheme's validation."""
     section = content.get("eligibility")
     routes = section.get("old_age") if isinstance(section, dict) else None
@@ -78,7 +79,7 @@ def _start(rule: Mapping[str, float]) -> int:
 
 
 def _first_values(route: StatedRoute) -> list[float]:
-    return [first_value(route[name]) for name in _RULES]
+    return [cast(float, first_value(route[name])) for name in _RULES]
 
 
 def _is_sound(route: object) -> bool:

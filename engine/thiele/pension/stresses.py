@@ -1,10 +1,10 @@
 """What a scenario does to a scheme."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ..basis.documents import Document
 from ..basis.scenarios import Scenario, StressOutcome, scale_transitions
+from ..files.run_record import Content
 from .scheme import RATES, SchemeSpec
 
 _RISKS: dict[str, str | bool] = {"dead": "mortality", "disabled": "disability"}
@@ -31,7 +31,7 @@ def stress_scheme(document: Document, scenario: Scenario) -> StressOutcome:
     return StressOutcome(idle, {})
 
 
-def _scale_shares(content: dict[str, Any], names: list[str], factor: float) -> bool:
+def _scale_shares(content: Content, names: list[str], factor: float) -> bool:
     """Up to 1 at most. Returns whether the scheme has any of them."""
     found = [name for name in _SHARES if name in names and content.get(_SHARES[name], {}).get(name)]
     for name in found:

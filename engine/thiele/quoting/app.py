@@ -4,7 +4,6 @@ import asyncio
 import datetime as dt
 import socket
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import uvicorn
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
@@ -78,13 +77,13 @@ def make_app(products: list[ProductModel], t: Language) -> App:
             return products[int(input["product"]())].spec.description
 
         @render.ui
-        def quotation() -> Any:
+        def quotation() -> ui.TagChild:
             page, faults = outcome()
             if page is None:
                 return ui.p(faults.get("", t("Complete the marked fields to see the quotation.")), class_="warning")
             return ui.HTML(html.render("quote.html", page=page, t=t))
 
-    def shown(each: Field) -> Any:
+    def shown(each: Field) -> ui.TagChild:
         products = [str(place) for place, form in enumerate(forms) if each in form]
         return ui.panel_conditional(f"{products}.includes(input.product)", _widget(each, ids[repr(each)]))
 
@@ -128,7 +127,7 @@ def _outcome(product: ProductModel, form: list[Field], entries: dict[str, str], 
         return None, {"": t.message(error.args[0])}
 
 
-def _widget(each: Field, name: str) -> Any:
+def _widget(each: Field, name: str) -> ui.TagChild:
     if each.kind == "choice":
         widget = ui.input_select(name, each.label, dict(each.choices))
     elif each.kind == "history":

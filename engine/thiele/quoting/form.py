@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
@@ -91,9 +90,11 @@ def fields(product: ProductModel, t: Language) -> list[Field]:
     return [*found, Field(INTEREST, t("Interest (% a year)"), needed=False, hint=hint)]
 
 
-def read_entries(form: list[Field], entries: Mapping[str, str], t: Language) -> tuple[dict[str, Any], dict[str, str]]:
+def read_entries(
+    form: list[Field], entries: Mapping[str, str], t: Language
+) -> tuple[dict[str, object], dict[str, str]]:
     """The policy's columns, and the faults by field."""
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     faults = {}
     for each in form:
         text = entries[each.name].strip()
@@ -108,7 +109,7 @@ def read_entries(form: list[Field], entries: Mapping[str, str], t: Language) -> 
     return values, faults
 
 
-def _read(each: Field, text: str, t: Language) -> Any:
+def _read(each: Field, text: str, t: Language) -> object:
     if each.kind in ("text", "choice"):
         return text
     if each.kind == "date":
@@ -137,11 +138,11 @@ def _number(text: str, t: Language) -> float:
     return float(value)
 
 
-def explain_fault(reason: str, values: Mapping[str, Any], column: str, t: Language) -> str:
+def explain_fault(reason: str, values: Mapping[str, object], column: str, t: Language) -> str:
     """The engine's reason for rejecting the policy, in the page's words."""
     if missing := re.search(r"has no rate for (?:partner_)?age (\d+)", reason):
         return t("The tables have no rate for age {age}.", age=missing[1])
-    if isinstance(values.get(column), float) and values[column] < 0:
+    if isinstance(value := values.get(column), float) and value < 0:
         return t("It cannot be negative.")
     if column == "premium":
         return t("No premium can be worked out: none would be paid.")

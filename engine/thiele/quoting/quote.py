@@ -21,12 +21,11 @@ from .form import INTEREST
 METHODS = ("expm", "rk4")
 
 
-def quote(product: ProductModel, values: Mapping[str, Any], method: str, t: Language) -> Page:
+def quote(product: ProductModel, values: Mapping[str, object], method: str, t: Language) -> Page:
     """Raises RejectedPolicy if the engine would reject such a policy."""
     columns = {name: value for name, value in values.items() if name != INTEREST}
-    basis = (
-        load_basis(at_flat_interest(product.basis.document, values[INTEREST])) if INTEREST in values else product.basis
-    )
+    rate = values.get(INTEREST)
+    basis = load_basis(at_flat_interest(product.basis.document, rate)) if isinstance(rate, float) else product.basis
     policy = pl.DataFrame(
         [{POLICY_ID: 1, "product": product.name, "state": product.states[0], "time_in_state": 0, **columns}]
     )
@@ -73,7 +72,7 @@ def _premium_label(premium: Payment, columns: Mapping[str, Any], t: Language) ->
     return t("Annual premium") if frequency == 1 else t("Premium, paid {n} times a year", n=t.number(frequency))
 
 
-def _costs(product: ProductModel, totals: dict[str, Any], t: Language) -> Table:
+def _costs(product: ProductModel, totals: dict[str, float], t: Language) -> Table:
     """Fixed income and the account count against them. The margin is what is left: the premium has its own basis."""
     payments = product.spec.payments
     signs = {name: -1 if each.kind == "premium" else 1 for name, each in payments.items() if each.kind != "ceded"}

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import RunError, ThieleError, first_line, require
 from ..files.batch import Batch
@@ -16,6 +16,9 @@ from ..workers import Workers
 from .job import Job
 from .parts import Encoder, Event, run_part
 from .release import THIS_RELEASE
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 RETRIES = 3
 PATIENCE = 60  # seconds that a cluster may be without workers
@@ -52,7 +55,7 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
     with _without_tracebacks(), client, warnings.catch_warnings():
         # Data travels in the task on purpose: scattered data would be lost with its worker.
         warnings.filterwarnings("ignore", "Sending large graph")
-        ahead: deque[Any] = deque()
+        ahead: deque[Future[list[Event]]] = deque()
         with _in_words(client, address):
             shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # sent once, and remade if it is lost
         for start in starts:
@@ -67,17 +70,17 @@ def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: in
             yield from _result(client, address, ahead.popleft())
 
 
-def _result(client: Any, address: str, future: Any) -> list[Event]:
+def _result(client: "Client", address: str, future: "Future[list[Event]]") -> list[Event]:
     with _in_words(client, address):
-        while not future.done():
+        while not future.done():  # type: ignore[no-untyped-call]
             client.wait_for_workers(1, timeout=PATIENCE)
             with suppress(TimeoutError):
-                future.exception(timeout=5)
+                future.exception(timeout=5)  # type: ignore[no-untyped-call]
         return list(future.result())
 
 
 @contextmanager
-def _in_words(client: Any, address: str) -> Iterator[None]:
+def _in_words(client: "Client", address: str) -> Iterator[None]:
     """Whatever a worker or the network raises."""
     from distributed.comm.core import CommClosedError
 

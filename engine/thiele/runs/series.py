@@ -3,14 +3,14 @@
 import copy
 import datetime as dt
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from thiele_kernels.arrays import Floats
 
-Key = tuple[Any, ...]
+Key = tuple[Hashable, ...]
 
 
 class Term(NamedTuple):

@@ -1,7 +1,5 @@
 """Fill in the ages that an abridged table leaves out."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -37,7 +35,7 @@ def _filled(run: pl.DataFrame, age: str, value: str, how: str) -> pl.DataFrame:
         widths = _stated_widths(starts, run[band_end(age)], widths)
     band = np.repeat(np.arange(len(starts)), widths)
     ages = starts[band] + np.arange(len(band)) - (np.cumsum(widths) - widths)[band]
-    filled: Any = values[band]
+    filled = values[band]
     with np.errstate(all="ignore"):
         if how == "spread":
             filled = -np.expm1(np.log1p(-filled) / widths[band])

@@ -49,7 +49,7 @@ class FigureValues:
             return Column(known, np.isnan(known) if name in PREMIUMS else False)
         if (addends := self._product.sums.get(name)) is not None:
             return Column(sum((sign * self[addend] for addend, sign in addends.items()), np.zeros(())))
-        return Column(np.float64(np.nan), True)
+        return Column(np.array(np.nan), True)
 
 
 def not_finite(product: ProductModel, name: str) -> Text:

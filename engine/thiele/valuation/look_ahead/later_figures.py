@@ -57,11 +57,11 @@ class LaterFigures:
 
     def _columns(self, state: int) -> ResultInputs:
         columns, rows = {}, self._ahead.rows
-        for use, (values, null, labels) in self._ahead.policies.as_read.result_columns.items():
+        for use, (values, _, labels) in self._ahead.policies.as_read.result_columns.items():
             values = values[rows, None, None]
             if use.column in _RUNNING and labels is None:
                 values = values + self.future.steps[:, None] / self._product.per_year
-            own = Column(values, null[rows, None, None], labels)
+            own = Column(values, np.isnan(values), labels)
             columns[use] = text_column(state, self._product.states) if use.column == "state" else own
         return columns
 

@@ -53,7 +53,7 @@ class PolicyColumns:
             values, places = np.unique(derived, return_inverse=True)
             return text_column(places, [plain_code(value) for value in values.tolist()])
         if name not in batch:
-            return Column(np.float64(np.nan), True)
+            return Column(np.array(np.nan), True)
         if role == "sex":
             return text_column(batch.sexes(name, required), [*SEXES, None])
         if role == "text":

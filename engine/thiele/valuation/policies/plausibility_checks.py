@@ -141,7 +141,8 @@ def _factor(product: ProductModel, schedule: Schedule, terms: PolicyTerms, step:
         clocks[clock] = np.nan_to_num(origin + step).astype(np.int64)
     columns = {name: terms.fields[ScheduleField(schedule.name, name)] for name in schedule.columns}
     with_nulls = {
-        name: each if isinstance(each, Column) else Column(each, np.isnan(each)) for name, each in columns.items()
+        name: each if isinstance(each, Column) else Column(np.asarray(each), np.isnan(each))
+        for name, each in columns.items()
     }
     key = np.asarray(terms.fields[ScheduleField(schedule.name, KEY)]) if schedule.table else 0
     return schedule.at(clocks, product.per_year, key, with_nulls)
