@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -46,6 +47,15 @@ def first_line(error: BaseException) -> str:
     """A library's message without its context dump."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return text.strip().partition("\n")[0] or type(error).__name__
+
+
+@contextmanager
+def failing_as(ours: type[ThieleError], what: str, *theirs: type[Exception]) -> Iterator[None]:
+    """Raise a library's errors of these kinds as ours, with `what` could not be done before their cause."""
+    try:
+        yield
+    except theirs as error:
+        raise ours(f"{what}: {first_line(error)}") from None
 
 
 def require(module: str, extra: str) -> ModuleType:

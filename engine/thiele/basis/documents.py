@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..doubts import known_names
-from ..errors import BasisError, InputError, first_line, suggest
+from ..errors import BasisError, InputError, failing_as, suggest
 from ..files.encodings import decode
 from ..files.locations import Location
 from ..files.run_record import Content
@@ -131,7 +131,7 @@ def _read(file: str, name: str, kind: str, merging: Merging, below: tuple[Path, 
     """Messages call it by the `name`. `below` are the files that extend it."""
     bundled = bundled_names(kind)
     path = BUNDLED / kind / f"{file}.toml" if file in bundled else Path(below[-1].parent if below else "", file)
-    try:
+    with failing_as(BasisError, f"{name}", InputError, OSError, tomllib.TOMLDecodeError, RecursionError):
         path = path.expanduser().resolve()
         if path in below:
             raise BasisError(f"{name} extends itself")
@@ -142,8 +142,6 @@ def _read(file: str, name: str, kind: str, merging: Merging, below: tuple[Path, 
         data = path.read_bytes()
         stated = tomllib.loads(decode(data, "it").replace("\r\n", "\n").replace("\r", "\n"))
         content: Content = _with_paths(stated, partial(table_path, folder=path.parent))
-    except (InputError, OSError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise BasisError(f"{name}: {first_line(error)}") from None
     if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
         cause = f"{version!r} is unknown to this release, which reads" if version is not None else "missing; start with"
         raise BasisError(f"{name}: format: {cause} format = {FORMAT}")

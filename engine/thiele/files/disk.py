@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 
 from filelock import FileLock
 
-from ..errors import RunError, first_line
+from ..errors import RunError, failing_as
 
 _SUFFIX = ".thiele-scratch"
 _LONGEST_NAME = 50  # characters of a file's name that go into its scratch folder's
@@ -53,7 +53,7 @@ class Permissions(NamedTuple):
 @contextmanager
 def replacing(path: Path, permissions: Permissions | None = None) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is written. `permissions` serve if none is there."""
-    try:
+    with failing_as(RunError, f"cannot write {path}", OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         permissions = Permissions.of(path) or permissions
         with scratch_folder(path) as folder:
@@ -62,8 +62,6 @@ def replacing(path: Path, permissions: Permissions | None = None) -> Iterator[Pa
             if permissions:
                 permissions.give(scratch)
             scratch.replace(path)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {first_line(error)}") from None
 
 
 @contextmanager

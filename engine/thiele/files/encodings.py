@@ -8,7 +8,7 @@ import charset_normalizer
 import pyarrow as pa
 from pyarrow import fs
 
-from ..errors import InputError, first_line
+from ..errors import InputError, failing_as
 
 START = 1 << 18  # bytes in which the header is looked for
 _NARROW = ["utf_8", "cp1252"]
@@ -56,15 +56,13 @@ class Decoded:
     def chunks(self, size: int) -> Iterator[bytes]:
         """Without any byte-order mark."""
         mark, stream = codecs.BOM_UTF8, self._system.open_input_stream(self._path)
-        try:
-            with pa.transcoding_input_stream(stream, self.encoding, "utf-8") as text:
-                while chunk := text.read(size):
-                    if self.encoding == "cp1252" and not self._is_stated and not chunk.isascii():
-                        self._refuse_misread(chunk.decode(errors="ignore"))
-                    yield chunk.removeprefix(mark).removeprefix(mark)
-                    mark = b""
-        except UnicodeError as error:
-            raise InputError(f"cannot read {self._name} as {self.encoding} text: {first_line(error)}") from None
+        failing = failing_as(InputError, f"cannot read {self._name} as {self.encoding} text", UnicodeError)
+        with failing, pa.transcoding_input_stream(stream, self.encoding, "utf-8") as text:
+            while chunk := text.read(size):
+                if self.encoding == "cp1252" and not self._is_stated and not chunk.isascii():
+                    self._refuse_misread(chunk.decode(errors="ignore"))
+                yield chunk.removeprefix(mark).removeprefix(mark)
+                mark = b""
 
     def _refuse_misread(self, text: str) -> None:
         if odd := _MISREAD.search(text):

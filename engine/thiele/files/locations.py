@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import fs
 
-from ..errors import InputError, first_line
+from ..errors import InputError, failing_as
 from ..options import Location as Location
 
 
@@ -29,10 +29,8 @@ def locate(location: Location) -> tuple[fs.FileSystem, str]:
     text = os.fspath(location)
     if "://" not in text:
         return fs.LocalFileSystem(), Path(text).expanduser().resolve().as_posix()
-    try:
+    with failing_as(InputError, f"cannot open {display(text)}", pa.ArrowException, OSError):
         system, path = fs.FileSystem.from_uri(text)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot open {display(text)}: {first_line(error)}") from None
     return system, path.rstrip("/")
 
 

@@ -3,13 +3,13 @@
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path, PurePosixPath
 
 import pyarrow as pa
 from pyarrow import fs
 
-from ..errors import InputError, first_line
+from ..errors import InputError, failing_as
 from . import footers
 from .columnar import ArrowFile, MemoryTable, ParquetFile
 from .format import FileFormat
@@ -20,14 +20,11 @@ from .workbook import Sheet, open_sheets
 
 Reader = ParquetFile | ArrowFile | MemoryTable | TextFile | Sheet
 MOST_PACKED = 1000  # times its own size that a zip may unpack to
+_DAMAGED = (zipfile.BadZipFile, RuntimeError, EOFError)  # or encrypted, or packed by an unknown method
 
 
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"cannot read {name}: {first_line(error)}") from None
+def naming(name: str) -> AbstractContextManager[None]:
+    return failing_as(InputError, f"cannot read {name}", pa.ArrowException, OSError)
 
 
 def lines_left_out(reader: Reader) -> list[str]:
@@ -75,11 +72,8 @@ class Opener:
         with writing_temporary_files():
             self.unpacked.append(folder := tempfile.TemporaryDirectory(prefix="thiele-"))
         for part in sorted(parts, key=lambda part: natural_order(part.filename)):
-            try:
-                with writing_temporary_files():
-                    path = Path(archive.extract(part, folder.name)).as_posix()
-            except (zipfile.BadZipFile, RuntimeError, EOFError) as error:  # damaged, encrypted, or an unknown method
-                raise InputError(f"cannot unpack {part.filename} from {name}: {first_line(error)}") from None
+            with failing_as(InputError, f"cannot unpack {name}/{part.filename}", *_DAMAGED), writing_temporary_files():
+                path = Path(archive.extract(part, folder.name)).as_posix()
             for unpacked, _, reader in self.open(fs.LocalFileSystem(), path, f"{name}/{part.filename}", packed=True):
                 yield unpacked, part.filename, reader
 

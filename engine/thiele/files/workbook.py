@@ -12,7 +12,7 @@ import polars as pl
 import pyarrow as pa
 
 from ..doubts import Doubt
-from ..errors import InputError, first_line, suggest
+from ..errors import InputError, failing_as, suggest
 from ..messages import Message, Text
 from . import footers
 from .text import HEADER_WITHIN, Score, rank_of, tidy, unnamed_columns
@@ -135,7 +135,15 @@ def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:
             sheet.reset_dimensions()  # some writers state too small a range
         return book
 
-    try:
+    with failing_as(
+        InputError,
+        f"{name} is not a readable xlsx workbook or zip",
+        zipfile.BadZipFile,
+        KeyError,
+        OSError,
+        SyntaxError,
+        ValueError,
+    ):
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(part.file_size for part in archive.infolist()) > LARGEST:
             raise InputError(f"{name} unpacks to more than {LARGEST >> 30} GB; save it as CSV or Parquet")
@@ -152,8 +160,6 @@ def _read(data: bytes, name: str) -> tuple[dict[str, _Cells], bool]:
                 for sheet in book.worksheets
             }
         return sheets, book.epoch.year == 1904
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
-        raise InputError(f"{name} is not a readable xlsx workbook or zip: {first_line(error)}") from None
 
 
 def _rows(sheet: "ReadOnlyWorksheet", formulas: "ReadOnlyWorksheet | None", stale: bool) -> list[Row]:

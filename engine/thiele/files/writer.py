@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from pyarrow import fs
 
-from ..errors import RunError, first_line
+from ..errors import RunError, failing_as
 from .checksums import fill_in, is_as_written
 from .disk import Permissions, replacing, scratch_folder
 from .locations import Location, display, is_remote, list_files, locate
@@ -34,7 +34,7 @@ class Output:
         self._is_remote = is_remote(location)
         self._system, self._path = locate(location)
         self._force, self._is_ours = force, is_ours
-        with self._naming():
+        with failing_as(RunError, f"cannot write {self.name}", OSError):
             refuse_inputs(self._system, [self._path], inputs)
             self._refuse_what_is_there()
             self._permissions = None if self._is_remote else Permissions.of(Path(self._path))
@@ -53,7 +53,7 @@ class Output:
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """A file to write, in a scratch folder. Unless it is CSV, it must end with `checksums.BLANK`, or nearly."""
-        with self._naming(), self._scratch() as scratch:
+        with failing_as(RunError, f"cannot write {self.name}", OSError), self._scratch() as scratch:
             yield scratch
             self._refuse_what_is_there()  # again, since the work may have taken long
             fill_in(scratch, self._path)
@@ -81,13 +81,6 @@ class Output:
         with scratch_folder(Path(tempfile.gettempdir(), f"thiele-{key}")) as outbox:
             yield outbox / "file"
             fs.copy_files(f"{outbox}/file", self._path, destination_filesystem=self._system)
-
-    @contextmanager
-    def _naming(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(f"cannot write {self.name}: {first_line(error)}") from None
 
 
 def not_ours(name: str) -> RunError:

@@ -10,7 +10,7 @@ from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 
 from ..basis.basis import load_basis
 from ..doubts import DoubtError, accepted_names, in_full, stop_on_doubts
-from ..errors import RunError, ThieleError, first_line
+from ..errors import RunError, ThieleError, failing_as
 from ..inspection.explain import RejectedPolicy
 from ..reporting import html
 from ..reporting.language import ASSETS, Language
@@ -31,10 +31,8 @@ def serve(
     loaded = load_basis(loaded.document.overlaid(loaded.document.name, {"accept": accepted}))
     stop_on_doubts(basis_messages(loaded), accepted)
     app = make_app(list(product_models(loaded, None, today).values()), Language.of(lang))
-    try:
+    with failing_as(RunError, f"cannot listen on {host} port {port}", OSError):
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        raise RunError(f"cannot listen on {host} port {port}: {first_line(error)}") from None
     say(f"quoting at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]} (Ctrl-C stops it)")
     uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from ..errors import RunError, ThieleError, first_line, require
+from ..errors import RunError, ThieleError, failing_as, first_line, require
 from ..files.batch import Batch
 from ..files.book import Book, BookFiles
 from ..workers import Workers
@@ -47,10 +47,8 @@ class _Task:
 def cluster_parts(job: Job, book: Book, starts: range, address: str, threads: int, encode: Encoder) -> Iterator[Event]:
     """Workers read their own rows of Parquet files; rows of any other input are sent to them."""
     distributed = require("distributed", "cluster")
-    try:
+    with failing_as(RunError, f"cannot reach the Dask scheduler at {address}", OSError, ValueError):
         client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RunError(f"cannot reach the Dask scheduler at {address}: {first_line(error)}") from None
     size, stream = starts.step // book.batch_rows, book.batches(starts.start)
     with _without_tracebacks(), client, warnings.catch_warnings():
         # Data travels in the task on purpose: scattered data would be lost with its worker.

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import RunError, first_line, suggest
+from ..errors import RunError, failing_as, suggest
 from ..files.checksums import checksum_of_end
 from ..files.locations import Location, display, locate
 from ..files.run_record import RunRecord
@@ -84,13 +84,11 @@ class Run:
         if name not in self._names or self._folder is None:
             raise NoSuchTable(f"the run has no table '{name}'{suggest(name, self._names)}")
         system, path = locate(self._folder)
-        try:
+        with failing_as(RunError, f"cannot read {name}.parquet in {display(self._folder)}", OSError, pa.ArrowException):
             places = [f"{folder}/{name}.parquet" for folder in whole_run(system, path)[1]]
             place = next((each for each in places if system.get_file_info(each).is_file), places[-1])
             file = pq.ParquetFile(place, filesystem=system, pre_buffer=False)
             checksum = checksum_of_end(system, place)
-        except (OSError, pa.ArrowException) as error:
-            raise RunError(f"cannot read {name}.parquet in {display(self._folder)}: {first_line(error)}") from None
         if (now := whole_run(system, path)[0]) is None or upgrade(now) != self.summary:
             raise RunError(f"a later run has taken this one's place in {display(self._folder)}")
         if self.summary.get("checksums", {}).get(f"{name}.parquet", checksum) != checksum:
@@ -113,10 +111,8 @@ def open_run(folder: Location) -> Run:
     >>> thiele.open_run("out/imss").policies.equals(published.policies)
     True
     """
-    try:
+    with failing_as(RunError, f"cannot read {display(folder)}", OSError):
         record, _ = whole_run(*locate(folder))
-    except OSError as error:
-        raise RunError(f"cannot read {display(folder)}: {first_line(error)}") from None
     if record is None:
         raise RunError(Text("{folder} holds no complete run: it has no run.json", display(folder)))
     if record["format"] != FORMAT or record["command"] not in JOBS:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from ..errors import BasisError, InputError, RunError, first_line
+from ..errors import BasisError, InputError, RunError, failing_as
 from ..files.book import Book
 from ..files.locations import Location
 from ..files.run_record import RunRecord
@@ -61,20 +61,17 @@ def _published(job: Job, book: Book, options: RunOptions, out: Location, result:
     inputs = [*(source.location for source in book.sources if source.location), *description["table_files"]]
     inputs += filter(None, [description.get("economy_file", {}).get("path")])
     folder = RunFolder(out, inputs, options.force)
-    try:
-        with folder:
-            folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
-            folder.refuse_to_go_back(description["options"]["valuation_date"])
-            try:
-                record, refusal = _run(job, book, options, StagingStore(folder.staging, job.schemas()), folder)
-            except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
-                folder.discard()
-                raise
-            if refusal:
-                raise _unpublished(refusal, record, folder.staging, result)
-            folder.publish()
-    except OSError as error:
-        raise RunError(f"cannot write to {folder.name}: {first_line(error)}") from None
+    with failing_as(RunError, f"cannot write to {folder.name}", OSError), folder:
+        folder.refuse_to_overwrite([f"{table}.parquet" for table in job.schemas()])
+        folder.refuse_to_go_back(description["options"]["valuation_date"])
+        try:
+            record, refusal = _run(job, book, options, StagingStore(folder.staging, job.schemas()), folder)
+        except (InputError, BasisError):  # the same input would fail again, so nothing is worth resuming
+            folder.discard()
+            raise
+        if refusal:
+            raise _unpublished(refusal, record, folder.staging, result)
+        folder.publish()
     return result(record, {}, out)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..errors import InputError, first_line, suggest
+from ..errors import InputError, failing_as, suggest
 from ..files.arrow_types import as_text, is_text
 from ..files.batch import Batch
 from ..files.conventions import survey
@@ -239,11 +239,9 @@ def _typed(batch: Batch, column: str, role: Role) -> pl.Series:
 
 
 def _bytes(path: Path) -> bytes:
-    try:
+    with failing_as(InputError, f"cannot read {path}", OSError):
         if not path.is_file():
             raise InputError(f"there is no file {path}")
         if path.stat().st_size > LARGEST:
             raise InputError(f"{path.name} is larger than {LARGEST >> 20} MB, the limit for a table")
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {first_line(error)}") from None
