@@ -1,10 +1,9 @@
 """`thiele.capital`."""
 
-import polars as pl
-
 from ..arguments import taking
 from ..files.run_record import BasisRecord
 from ..jobs import CapitalOptions
+from ..runs.results import Published
 from ..runs.runner import valuation_day
 from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.summary import ValuationSummary
@@ -20,11 +19,7 @@ class Capital(Valuation):
     """The results of `capital`: a valuation whose policies have a `loss_<module>` for each shock."""
 
     summary: CapitalSummary
-
-    @property
-    def capital(self) -> pl.DataFrame:
-        """In each year, each module's capital, their total `life`, and `operational`; and the risk margin."""
-        return self.table("capital")
+    capital = Published("By year: each module's capital, their total `life`, and `operational`; and the risk margin.")
 
 
 @taking(CapitalOptions)

@@ -2,14 +2,11 @@
 
 from typing import NotRequired
 
-import polars as pl
-
 from ..arguments import taking
 from ..files.run_record import RunRecord
 from ..jobs import ChangeOptions
-from ..runs.results import Run
+from ..runs.results import Published, Run
 from ..runs.runner import execute
-from ..valuation.results.columns import POLICIES
 from ..valuation.results.summary import ByName
 from .job import open_change
 
@@ -31,26 +28,10 @@ class Change(Run):
     """The results of `change`. Its amounts are weighted by count."""
 
     summary: ChangeSummary
-
-    @property
-    def change(self) -> pl.DataFrame:
-        """The steps from the opening reserve to the closing one, by product and group."""
-        return self.table("change")
-
-    @property
-    def policies(self) -> pl.DataFrame:
-        """The same steps for each policy: the old book's in their order, and then the new business."""
-        return self.table(POLICIES)
-
-    @property
-    def experience(self) -> pl.DataFrame:
-        """The actual and expected lives that opened in one state and closed in another."""
-        return self.table("experience")
-
-    @property
-    def surplus(self) -> pl.DataFrame:
-        """The gain from each source, by product and group, if there was a ledger."""
-        return self.table("surplus")
+    change = Published("The steps from the opening reserve to the closing one, by product and group.")
+    policies = Published("The same steps for each policy: the old book's in their order, and then the new business.")
+    experience = Published("The actual and expected lives that opened in one state and closed in another.")
+    surplus = Published("The gain from each source, by product and group, if there was a ledger.")
 
 
 @taking(ChangeOptions)

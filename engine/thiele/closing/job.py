@@ -91,9 +91,6 @@ class ChangeJob:
         of_old = doubts_at(OLD_BOOK, self.opening.look_over(batch.old))
         return findings_of([new]) | self.closing.look_over(batch.new) | of_old
 
-    def describe(self) -> Summary:
-        return self.description
-
     def schemas(self) -> dict[str, pa.Schema]:
         steps = [pa.field(each.name, pa.float64(), nullable=False) for each in self.steps]
         return {

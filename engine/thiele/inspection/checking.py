@@ -54,8 +54,9 @@ class _FaultsOnly:
     def look_over(self, batch: Batch) -> Findings:
         return self.job.look_over(batch)
 
-    def describe(self) -> Summary:
-        return {**self.job.describe(), "command": "check"}
+    @property
+    def description(self) -> Summary:
+        return {**self.job.description, "command": "check"}
 
     def schemas(self) -> dict[str, pa.Schema]:
         return {self.main_table: pa.schema([("valid", pa.null())]), REJECTED: self.job.schemas()[REJECTED]}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import polars as pl
 import pyarrow as pa
 
 from ..arguments import taking
@@ -18,12 +17,11 @@ from ..files.format import FileFormat
 from ..files.unread import passed_over
 from ..jobs import ProjectOptions
 from ..messages import Message, Text
-from ..runs.results import Run
+from ..runs.results import Published, Run
 from ..runs.runner import execute, valuation_day
 from ..valuation.policies.times import needs_valuation_date
-from .distribution import DISTRIBUTION
 from .economy import Calendar
-from .job import MEMBERS, ProjectionJob
+from .job import ProjectionJob
 from .law import changed_before
 from .members import COLUMNS, MEMBER_ID, OPTIONAL, STATUSES, SYNTHETIC
 from .opening_fund import opening_fund_doubts
@@ -40,26 +38,10 @@ class Projection(Run):
     """The results of `project`."""
 
     summary: ProjectionSummary
-
-    @property
-    def members(self) -> pl.DataFrame:
-        """Each member's present values to the end of life, in input order."""
-        return self.table(MEMBERS)
-
-    @property
-    def projection(self) -> pl.DataFrame:
-        """Heads, income, costs and the fund, by calendar year."""
-        return self.table("projection")
-
-    @property
-    def by_age(self) -> pl.DataFrame:
-        """Heads, income and costs by calendar year, sex and age."""
-        return self.table("projection_by_age")
-
-    @property
-    def distribution(self) -> pl.DataFrame:
-        """The change in the members' reserves under each reform or scenario, by sex, status, generation and salary."""
-        return self.table(DISTRIBUTION)
+    members = Published("Each member's present values to the end of life, in input order.")
+    projection = Published("Heads, income, costs and the fund, by calendar year.")
+    by_age = Published("Heads, income and costs by calendar year, sex and age.", "projection_by_age")
+    distribution = Published("What each variant does to the members' reserves, by sex, status, generation and salary.")
 
 
 @taking(ProjectOptions)

@@ -68,9 +68,6 @@ class ProjectionJob:
         """A member's row is sound or rejected, and never in doubt."""
         return {}
 
-    def describe(self) -> Summary:
-        return self.description
-
     def schemas(self) -> dict[str, pa.Schema]:
         members = {in_scenario(name, MEMBERS): self._schema for name in self.projectors}
         return members | {REJECTED: rejected_schema(self.id_field)}

@@ -1,9 +1,8 @@
 """`thiele.profit`."""
 
-import polars as pl
-
 from ..arguments import taking
 from ..jobs import ProfitOptions
+from ..runs.results import Published
 from ..valuation.api import Valuation, run_valuation
 from ..valuation.results.summary import ValuationSummary
 from .analysis import ProfitFigures, ProfitTest
@@ -18,11 +17,7 @@ class Profit(Valuation):
     """The results of `profit`: a valuation whose policies have an `npv`, and the other measures of profit."""
 
     summary: ProfitSummary
-
-    @property
-    def signature(self) -> pl.DataFrame:
-        """The expected profit of each year, by product and group."""
-        return self.table("signature")
+    signature = Published("The expected profit of each year, by product and group.")
 
 
 @taking(ProfitOptions)

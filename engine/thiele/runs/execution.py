@@ -60,7 +60,7 @@ class Execution:
         self.folder = folder
         self.workers = workers
         self.starts = part_starts(book)
-        self.description = as_json(job.describe())
+        self.description = as_json(job.description)
         self.input = workers.start(lambda: book.source.identity() | book.describe())  # hashing takes a while
         self.repeats = workers.start(lambda: repeated_ids(book))
         self.accept = accepted_names(job.accept, options.accept)

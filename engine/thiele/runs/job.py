@@ -69,7 +69,8 @@ class Job(Protocol):
     def accept(self) -> Collection[str]:
         """The names of the doubts that its bases or schemes accept."""
 
-    def describe(self) -> Summary:
+    @property
+    def description(self) -> Summary:
         """The command, options and assumptions: all that decides the results, apart from the input."""
 
     def schemas(self) -> dict[str, pa.Schema]:

@@ -16,7 +16,7 @@ from ..files.run_record import RunRecord
 from ..jobs import JOBS
 from ..messages import Text
 from .folder import whole_run
-from .job import REJECTED, in_scenario
+from .job import in_scenario
 from .upgrade import upgrade
 
 FORMAT = 1
@@ -24,6 +24,19 @@ FORMAT = 1
 
 class NoSuchTable(RunError, AttributeError):
     """It is an AttributeError too, so that `hasattr` tells whether a run has a table."""
+
+
+class Published:
+    """A table as an attribute of a run. Its name is the attribute's, unless another is given."""
+
+    def __init__(self, about: str, name: str = "") -> None:
+        self.__doc__, self._name = about, name
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = self._name or name
+
+    def __get__(self, run: "Run | None", owner: type) -> pl.DataFrame:
+        return cast(pl.DataFrame, self) if run is None else run.table(self._name)
 
 
 class Run:
@@ -34,6 +47,7 @@ class Run:
     """
 
     summary: RunRecord
+    rejected = Published("The rows that were not valued, each with its reason.")
 
     def __init__(self, summary: RunRecord, frames: dict[str, pl.DataFrame], folder: Location | None) -> None:
         self.summary, self._frames, self._folder = summary, frames, folder
@@ -97,11 +111,6 @@ class Run:
 
     def _changed(self, name: str, how: str) -> RunError:
         return RunError(f"{name}.parquet in {display(self._folder or '')} is not the file that the run wrote: {how}")
-
-    @property
-    def rejected(self) -> pl.DataFrame:
-        """The rows that were not valued, each with its reason."""
-        return self.table(REJECTED)
 
 
 def open_run(folder: Location) -> Run:

@@ -57,7 +57,7 @@ def _run(
 
 
 def _published(job: Job, book: Book, options: RunOptions, out: Location, result: type[R]) -> R:
-    description = as_json(job.describe())
+    description = as_json(job.description)
     inputs = [*(source.location for source in book.sources if source.location), *description["table_files"]]
     inputs += filter(None, [description.get("economy_file", {}).get("path")])
     folder = RunFolder(out, inputs, options.force)

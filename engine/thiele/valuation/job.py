@@ -57,9 +57,6 @@ class ValuationJob:
     def look_over(self, batch: Batch) -> Findings:
         return self.base.look_over(batch)
 
-    def describe(self) -> Summary:
-        return self.description
-
     def schemas(self) -> dict[str, pa.Schema]:
         schemas: dict[str, pa.Schema] = {}
         for scenario, valuer in self._valuers.items():
