@@ -51,20 +51,27 @@ def with_arguments(documented: object, arguments: list[Argument]) -> str:
     return "\n".join([inspect.getdoc(documented) or "", "", "Args:", *listed])
 
 
+def documented(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Lists a public function's arguments in its docstring, and leaves only their types in its signature."""
+    return _listing(function, arguments_of(function))
+
+
+def _listing(function: Callable[P, Result], arguments: list[Argument]) -> Callable[P, Result]:
+    parameters = [each.parameter for each in arguments]
+    function.__doc__ = with_arguments(function, [each for each in arguments if each.parameter.name != "self"])
+    vars(function)["__signature__"] = inspect.signature(function).replace(parameters=parameters)
+    return function
+
+
 def taking(options: Callable[P, Options]) -> Callable[[Callable[[Options], Result]], Callable[P, Result]]:
-    """Makes a function of one record into a function of that record's fields, which its docstring then lists."""
-    arguments = arguments_of(options)
+    """Makes a function of one record into a documented function of that record's fields."""
 
     def public(function: Callable[[Options], Result]) -> Callable[P, Result]:
-        signature = inspect.signature(function).replace(parameters=[each.parameter for each in arguments])
-
         @wraps(function)
         def call(*by_place: P.args, **by_name: P.kwargs) -> Result:
-            signature.bind(*by_place, **by_name)  # so that a TypeError does not name the record
+            inspect.signature(call).bind(*by_place, **by_name)  # so that a TypeError does not name the record
             return function(options(*by_place, **by_name))
 
-        call.__doc__ = with_arguments(function, arguments)
-        vars(call)["__signature__"] = signature
-        return call
+        return _listing(call, arguments_of(options))
 
     return public

@@ -5,12 +5,11 @@ import re
 from functools import cache, partial
 
 from .arguments import arguments_of
+from .economies.options import EconomyOptions
 from .files.format import FileFormat
 from .jobs import JOBS
 
-_OF_OTHER_FUNCTIONS = {"--index": "indexes", "--rate-volatility": "rate_volatility"}
 _START = r"(?<![^\s(])--"
-_SAME_NAMES = ("book", "curve", "rate", "reversion", "where")
 _VALUES = {
     "column": r'"[^"]*"|[^\s=]+=[^\s,;)]+',
     "ignore": r'"[^"]*"|\w+',
@@ -21,8 +20,8 @@ _VALUES = {
 
 @cache
 def _arguments() -> dict[str, str]:
-    of_jobs = {each.flag: each.parameter.name for job in JOBS.values() for each in arguments_of(job.options)}
-    return of_jobs | _OF_OTHER_FUNCTIONS | {f"--{name}": name for name in _SAME_NAMES}
+    records: list[type] = [EconomyOptions, *(job.options for job in JOBS.values())]
+    return {"--book": "book"} | {each.flag: each.parameter.name for record in records for each in arguments_of(record)}
 
 
 def with_arguments_for_flags(text: str) -> str:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .basis.basis import GivenBasis
     from .basis.documents import GivenDocument
     from .files.source import Data
+    from .runs.results import Run
 
 Location = str | os.PathLike[str]
 OR_FRAME, OR_MAPPING = "It can also be a Polars or pandas frame, or an Arrow table.", "It can also be a mapping."
@@ -33,6 +34,9 @@ By = Annotated[Sequence[str], About("Columns to split the book's tables by.", "C
 _STRESSES = "Stresses to run beside the base: a TOML file, 'standard', or for a fund 'iess'."
 Stresses = Annotated["GivenDocument | None", About(_STRESSES, "FILE", in_python=OR_MAPPING)]
 Accepted = Annotated[Sequence[str], About("The names of doubts that are not to stop it.", "NAME")]
+Force = Annotated[bool, About("Replace a file that thiele did not write, or that was changed. Never an input.")]
+Lang = Annotated[str, About("English or Spanish.", in_python='It is "en" or "es".', choices=("en", "es"))]
+RunArgument = Annotated["Run | Location", About("The folder of a run.", "RUN_DIR", in_python="Or else its results.")]
 BookFormat = Annotated[FileFormat | None, About("What the book's file cannot say about itself.")]
 
 

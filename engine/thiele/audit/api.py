@@ -1,7 +1,9 @@
 """`thiele.audit_pack`."""
 
 import os
+from typing import Annotated
 
+from ..arguments import About, documented
 from ..basis.basis import GivenBasis, load_basis
 from ..errors import InputError
 from ..files.locations import Location
@@ -9,6 +11,7 @@ from ..files.run_record import inputs_of
 from ..files.sheets import CellFormula, Heading, SheetRows, frame_rows, write_sheets
 from ..files.source import Data
 from ..files.writer import Output
+from ..options import Force, Lang, RunArgument
 from ..reporting.economy import economy_parts
 from ..reporting.language import Language
 from ..reporting.parts import Page, PageSection, summed
@@ -23,27 +26,22 @@ from .sample import SampledPolicy, sampled_policies
 LARGEST_SAMPLE = 500
 
 
+@documented
 def audit_pack(
-    run: Run | Location,
-    out: Location,
+    run: RunArgument,
+    out: Annotated[Location, About("An xlsx file.")],
     *,
-    lang: str = "en",
-    sample: int = 25,
-    seed: int = 0,
-    book: Data | None = None,
-    basis: GivenBasis | None = None,
-    force: bool = False,
+    lang: Lang = "en",
+    sample: Annotated[int, About("How many policies get a sheet of their steps.")] = 25,
+    seed: Annotated[int, About("The same one gives the same policies.")] = 0,
+    book: Annotated[Data | None, About("The run's, if it has moved or was a frame. No other is taken.")] = None,
+    basis: Annotated[GivenBasis | None, About("The run's, likewise.")] = None,
+    force: Force = False,
 ) -> str:
     """Write one workbook for a reviewer of a valuation, of capital or of a profit test, and return where it is.
 
-    Args:
-        run: its results, or its folder.
-        out: an xlsx file.
-        lang: "en" or "es".
-        sample: how many policies get a sheet of their steps.
-        seed: the same one gives the same policies.
-        book, basis: those that the run read, if they have moved or were not files. Any others are refused.
-        force: replace a file that thiele did not write, or that has been changed since.
+    >>> thiele.audit_pack(thiele.value("sample_data/imss.csv", "imss"), "pack.xlsx", sample=1)
+    'pack.xlsx'
     """
     opened, t = as_run(run), Language.of(lang)
     moved = [*([book] if isinstance(book, str | os.PathLike) else []), *(load_basis(basis).files if basis else [])]

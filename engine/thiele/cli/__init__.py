@@ -9,7 +9,7 @@ import typer
 from ..errors import ThieleError
 from ..jobs import JOBS
 from ..version import version as this_version
-from . import economy, fitting, inspecting, presenting, running
+from . import fitting, inspecting, presenting, running
 from .help import Command, CommandGroup
 from .jobs import job_command
 from .process import tune_process
@@ -32,7 +32,7 @@ for _panel, _commands in {
     "Run": (running.check, running.compare),
     "Inspect": (inspecting.explain, inspecting.grid, inspecting.table, running.sustain),
     "Show": (presenting.report, presenting.serve),
-    "Prepare": (running.sample, economy.economy),
+    "Prepare": (running.sample, running.economy),
 }.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel, cls=Command)(command_of(_command))

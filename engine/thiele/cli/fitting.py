@@ -7,28 +7,27 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from ..arguments import About
-from ..options import Accepted
-from . import options as o, screen
+from ..fitting.options import BySex, Q, RateTable, Survivors, Tolerance, Where
+from ..options import Accepted, Force
+from . import screen
 
 if TYPE_CHECKING:
     from ..fitting.result import Fit
-
-Table = Annotated[str, About("A rate table in any form that a basis reads.")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Writing:
     out: Annotated[str, About("The folder for basis.toml and fitted.csv.", "DIR")]
     interest: Annotated[float, About("Of the written basis.", "RATE", least=-0.99, most=1)] = 0.05
-    force: o.Force = False
+    force: Force = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rates:
-    q: Annotated[str | None, About("What gives q; the column q by default.", "EXPRESSION")] = None
-    survivors: Annotated[str | None, About("What gives l, in place of --q.", "EXPRESSION")] = None
-    by_sex: Annotated[bool, About("Fit each sex on its own.")] = False
-    where: Annotated[str | None, About("Use only these rows, as 'year = 2018'.", "CONDITION")] = None
+    q: Q = None
+    survivors: Survivors = None
+    by_sex: BySex = False
+    where: Where = None
     accept: Accepted = ()
 
 
@@ -36,7 +35,7 @@ def cohort(
     counts: Annotated[str, About("A cohort's counts of married and widowed lives, by age.")],
     *,
     writing: Writing,
-    tolerance: Annotated[float, About("By how much rounded counts may disagree.", "LIVES", least=0)] = 1,
+    tolerance: Tolerance = 1,
 ) -> None:
     """One-year transition probabilities from cohort counts. Inconsistent counts give status 3."""
     from ..fitting.cohort import fit_cohort
@@ -44,7 +43,7 @@ def cohort(
     _write(fit_cohort(counts, tolerance=tolerance), writing)
 
 
-def select(table: Table, *, writing: Writing, rates: Rates) -> None:
+def select(table: RateTable, *, writing: Writing, rates: Rates) -> None:
     """Forces between select and ultimate sub-states, from a select table."""
     from ..fitting.mortality import fit_select
 
@@ -53,7 +52,7 @@ def select(table: Table, *, writing: Writing, rates: Rates) -> None:
 
 def law(name: str, formula: str) -> Callable[..., None]:
     def fit(
-        table: Table,
+        table: RateTable,
         *,
         writing: Writing,
         first_age: Annotated[int, About("The first age to fit.", "AGE")] = 0,

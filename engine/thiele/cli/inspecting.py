@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from .. import options as shared
 from ..arguments import About
 from ..errors import InputError, suggest
+from ..options import Accepted, BasisArgument, BookFormat, Force, Method, Policies, Std, ValuationDate
 from . import options as o, screen
 
 MOST_VALUES = 100_000
@@ -19,16 +19,16 @@ NOTHING_SET: Mapping[str, str] = {}
 
 
 def explain(
-    policies: shared.Policies,
-    basis: shared.BasisArgument,
+    policies: Policies,
+    basis: BasisArgument,
     *,
     policy: Annotated[str, About("Its policy_id.", "ID")],
-    valuation_date: shared.ValuationDate = None,
-    method: shared.Method = None,
+    valuation_date: ValuationDate = None,
+    method: Method = None,
     out: o.File = None,
-    force: o.Force = False,
-    accept: shared.Accepted = (),
-    file_format: shared.BookFormat = None,
+    force: Force = False,
+    accept: Accepted = (),
+    file_format: BookFormat = None,
 ) -> None:
     """Show one policy step by step: forces, probabilities, payments and reserves."""
     from ..basis.basis import load_basis
@@ -44,7 +44,7 @@ def explain(
 
 
 def grid(
-    basis: shared.BasisArgument,
+    basis: BasisArgument,
     *,
     vary: Annotated[
         Mapping[str, str],
@@ -55,12 +55,12 @@ def grid(
     show: Annotated[
         str | None, About("A result column, or 'all'. By default the premium, or else pv_benefits.", "COLUMN")
     ] = None,
-    valuation_date: shared.ValuationDate = None,
-    method: shared.Method = None,
-    std: shared.Std = False,
+    valuation_date: ValuationDate = None,
+    method: Method = None,
+    std: Std = False,
     out: o.File = None,
-    force: o.Force = False,
-    accept: shared.Accepted = (),
+    force: Force = False,
+    accept: Accepted = (),
 ) -> None:
     """Print a rate book of premiums or costs. The last --vary runs across the page."""
     from ..basis.basis import load_basis
@@ -109,7 +109,7 @@ def _values(text: str) -> list[int | float | str]:
 
 
 def table(
-    basis: shared.BasisArgument,
+    basis: BasisArgument,
     *,
     rate: Annotated[str | None, About("If the basis has several.", "NAME")] = None,
     settings: o.Settings = NOTHING_SET,
@@ -119,8 +119,8 @@ def table(
     issue_age: Annotated[int | None, About("For a select rate's own table.", "AGE", least=0)] = None,
     born: Annotated[int | None, About("For a generational rate.", "YEAR")] = None,
     out: o.File = None,
-    force: o.Force = False,
-    accept: shared.Accepted = (),
+    force: Force = False,
+    accept: Accepted = (),
 ) -> None:
     """Print a rate's life table and commutation columns."""
     from ..basis.basis import load_basis

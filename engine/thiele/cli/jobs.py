@@ -11,9 +11,8 @@ import typer
 from ..arguments import About
 from ..errors import ThieleError, require
 from ..jobs import JOBS
-from ..options import RunOptions
+from ..options import Lang, RunOptions
 from . import screen, summaries
-from .options import Lang
 from .signatures import command_of
 
 if TYPE_CHECKING:

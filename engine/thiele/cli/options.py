@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 
 File = Annotated[str | None, About("Write a .csv, .parquet or .xlsx file instead.", "FILE")]
 NewFile = Annotated[str, About("A .parquet, .csv or .xlsx file.", "FILE")]
-Force = Annotated[bool, About("Replace a file that thiele did not write, or that was changed. Never an input.")]
 Settings = Annotated[Mapping[str, str], About("A column's value.", "COLUMN=VALUE", "--set")]
-Lang = Annotated[str, About("English or Spanish.", choices=("en", "es"))]
 
 
 def output(out: str | None, force: bool, basis: "Basis | Scheme | None" = None, book: object = None) -> "Output | None":

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .. import options as shared
 from ..arguments import About
+from ..economies.options import EconomyOptions
 from ..errors import ThieleError
+from ..options import Accepted, BookFormat, Force, Lang, ValuationDate
 from . import options as o, screen, summaries
 
 
@@ -16,7 +17,7 @@ def sustain(
     *,
     until: Annotated[int, About("The fund must be positive at the end of each year up to it.", "YEAR")],
     start: Annotated[int | None, About("When the change begins; at once by default.", "YEAR", "--from")] = None,
-    lang: o.Lang = "en",
+    lang: Lang = "en",
 ) -> None:
     """Find the contribution rate, or the State share, that keeps the fund positive to a year."""
     from ..pension.sustain import sustain as solve
@@ -42,12 +43,12 @@ def check(
     *,
     basis: Annotated[str | None, About("For policies.", "BASIS")] = None,
     scheme: Annotated[str | None, About("For members.", "SCHEME")] = None,
-    valuation_date: shared.ValuationDate = None,
+    valuation_date: ValuationDate = None,
     out: Annotated[str | None, About("Write the faulty rows as .csv, .parquet or .xlsx.", "FILE")] = None,
-    force: o.Force = False,
-    accept: shared.Accepted = (),
-    lang: o.Lang = "en",
-    file_format: shared.BookFormat = None,
+    force: Force = False,
+    accept: Accepted = (),
+    lang: Lang = "en",
+    file_format: BookFormat = None,
 ) -> None:
     """Say a basis back in plain words, and find its faults and a book's. It publishes nothing."""
     from ..basis.basis import load_basis
@@ -84,7 +85,7 @@ def compare(
     figure: Annotated[str, About("The reserve, or a result such as booked.", "NAME")] = "reserve",
     movers: Annotated[int, About("How many of the largest movers to list.", "N", least=0)] = 10,
     out: Annotated[str | None, About("Also write the causes as .csv, .parquet or .xlsx.", "FILE")] = None,
-    force: o.Force = False,
+    force: Force = False,
 ) -> None:
     """Check two finished runs against each other, quickly, with no valuation.
 
@@ -133,7 +134,7 @@ def sample(
     population: Annotated[
         str | None, About("For members: a TOML file of published totals, in place of the IESS's.", "FILE")
     ] = None,
-    force: o.Force = False,
+    force: Force = False,
 ) -> None:
     """Write a synthetic book."""
     from ..files.export import table_output
@@ -141,3 +142,12 @@ def sample(
 
     write_sample(output := table_output(out, force=force), kind, rows, seed, population)
     screen.say(f"wrote {rows:,} synthetic rows to {output.name}")
+
+
+def economy(options: EconomyOptions) -> None:
+    """Generate risk-neutral economic scenarios, for value --economy."""
+    from ..economies.generating import economy as generate
+    from ..files.locations import display
+
+    generate(**vars(options))
+    screen.say(f"wrote {options.paths:,} scenarios of {options.years} years to {display(options.out or '')}")

@@ -4,6 +4,7 @@ import datetime as dt
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import is_dataclass, replace
 from functools import wraps
 from types import UnionType
@@ -88,12 +89,15 @@ def _value(argument: Argument, given: object) -> object:
     origin, listed = get_origin(_plain_type(argument)), cast(list[str], given or [])
     if origin is not Mapping:
         return listed if origin is Sequence else given.date() if isinstance(given, dt.datetime) else given
-    pairs: dict[str, str] = {}
+    pairs, kind = dict[str, object](), get_args(_plain_type(argument))[1]
     for text in listed:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals) or name in pairs:
-            raise typer.BadParameter(f"'{text}' should be NAME=VALUE, with each name once", param_hint=argument.flag)
-        pairs[name] = value
+        with suppress(ValueError):
+            if name and equals and name not in pairs:
+                pairs[name] = kind(value)
+                continue
+        fact = f"'{text}' should be {argument.about.metavar}, with each name once"
+        raise typer.BadParameter(fact, param_hint=argument.flag)
     return pairs
 
 

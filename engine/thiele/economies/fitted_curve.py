@@ -15,6 +15,7 @@ from ..files.format import FileFormat
 from ..files.locations import Location
 from ..messages import Text
 from ..valuation.product.plausibility_checks import basis_messages
+from .options import EconomyOptions
 
 
 class FittedCurve(NamedTuple):
@@ -22,14 +23,9 @@ class FittedCurve(NamedTuple):
     inputs: list[Location]  # the files that it comes from
 
 
-def fitted_curve(
-    curve: Location | None,
-    rate: float | None,
-    basis: GivenBasis | None,
-    where: str | None,
-    form: FileFormat,
-    accept: Sequence[str],
-) -> FittedCurve:
+def fitted_curve(options: EconomyOptions) -> FittedCurve:
+    curve, rate, basis = options.curve, options.rate, options.basis
+    where, form, accept = options.where, options.file_format or FileFormat(), options.accept
     if [curve, rate, basis].count(None) != 2:
         raise InputError("give one of a curve, a rate and a basis, for the scenarios to be fitted to")
     if curve is not None:

@@ -5,7 +5,7 @@ drawn from their joint normal distribution, so the step brings no error.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,15 +13,14 @@ import polars as pl
 
 from thiele_kernels.arrays import Floats
 
-from ..basis.basis import GivenBasis
+from ..arguments import taking
 from ..basis.ranges import OLDEST
 from ..errors import InputError
 from ..files.export import table_output, write_table
-from ..files.format import FileFormat
-from ..files.locations import Location
 from ..files.names import plain_name
 from .fitted_curve import fitted_curve
 from .layouts import DISCOUNT, MONTHS, MOST_NUMBERS, SCENARIO, TIME, VARIABLE, WEIGHT
+from .options import EconomyOptions
 
 MONTH = 1 / 12
 CASH = "cash"
@@ -30,60 +29,33 @@ PATHS_AT_ONCE = 500
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-def economy(
-    out: Location | None = None,
-    *,
-    years: int,
-    paths: int = 1000,
-    curve: Location | None = None,
-    rate: float | None = None,
-    basis: GivenBasis | None = None,
-    rate_volatility: float | None = None,
-    reversion: float = 0.1,
-    indexes: Mapping[str, float] | None = None,
-    correlation: float = 0.0,
-    seed: int = 0,
-    plain: bool = False,
-    where: str | None = None,
-    file_format: FileFormat | None = None,
-    force: bool = False,
-    accept: Sequence[str] = (),
-) -> pl.DataFrame:
+@taking(EconomyOptions)
+def economy(options: EconomyOptions) -> pl.DataFrame:
     """Generate risk-neutral scenarios, month by month, as `value` takes them for its `economy`.
 
-    They come in antithetic pairs, and their means match the curve and the martingale exactly.
+    The short rate follows Hull and White's one-factor model. The index "cash" is always there, and indexes are linked
+    only through that rate. Unless they are `plain`, scenarios come in antithetic pairs whose means match the curve.
 
-    Args:
-        out: a .parquet, .csv or .xlsx file to write as well.
-        years: how long they run.
-        paths: the number of scenarios.
-        curve, rate, basis: a file of spot rates, one yearly rate, or a basis whose interest is taken.
-        rate_volatility, reversion: of the short rate, in Hull and White's one-factor model. Its volatility can
-            be left out, and is then 0, only where an index has one.
-        indexes: each one's yearly volatility, by its name. The index "cash" is always there.
-        correlation: of each index with the short rate. They have no other link with one another.
-        seed: the same one gives the same scenarios.
-        plain: independent draws, with no pairs and no matching. More paths then add to those of the same seed.
-        where, file_format: which of the rows of `curve` to take, and how to read it.
-        force: replace an `out` that thiele did not write, or that has been changed since.
-        accept: the names of doubts about the curve or the rate that are not to stop it.
+    >>> thiele.economy(years=1, paths=2, rate=0.03, indexes={"equity": 0.2}).columns
+    ['scenario', 'time', 'discount', 'cash', 'equity']
     """
-    volatilities = dict(indexes or {})
-    _check(years, paths, rate_volatility or 0.0, reversion, volatilities, correlation, seed)
-    fitted, inputs = fitted_curve(curve, rate, basis, where, file_format or FileFormat(), accept)
+    _check(options)
+    fitted, inputs = fitted_curve(options)
+    years, paths, reversion, plain = options.years, options.paths, options.reversion, options.plain
+    rate_volatility, volatilities = options.rate_volatility, options.indexes or {}
     if rate_volatility is None and not volatilities:
         fact = "no volatility is given, so every scenario would be the same, and a guarantee would have no time value"
         raise InputError(f"{fact}; give --rate-volatility 0.01 or --index equity=0.2, or state --rate-volatility 0")
     times = np.linspace(0, years, 12 * years + 1)
-    output = None if out is None else table_output(out, inputs, force, rows=paths * len(times))
+    output = None if options.out is None else table_output(options.out, inputs, options.force, rows=paths * len(times))
 
     log_prices = fitted.log_discount(times)
     no_moves = np.zeros((1, len(times) - 1))
     of_rate = (rate_volatility or 0.0) ** 2 * _integrated_rate(no_moves, no_moves, reversion)[1]
     variances = [of_rate, *(each**2 * times for each in volatilities.values())]
     _refuse_overflow(log_prices, of_rate[-1], max(volatilities.values(), default=0) ** 2 * years)
-    moves = partial(_moves, rate_volatility or 0.0, reversion, list(volatilities.values()), correlation)
-    levels = _drawn(moves, (len(variances), paths, len(times)), seed, plain)
+    moves = partial(_moves, rate_volatility or 0.0, reversion, list(volatilities.values()), options.correlation)
+    levels = _drawn(moves, (len(variances), paths, len(times)), options.seed, plain)
     for logs, variance in zip(levels, variances, strict=True):
         np.exp(logs - variance / 2 if plain else _matched(logs, variance), out=logs)  # each now has a mean of 1
     levels[0] *= np.exp(log_prices)
@@ -169,23 +141,16 @@ def _running_sum(steps: Floats) -> Floats:
     return np.insert(np.cumsum(steps, axis=-1), 0, 0, axis=-1)
 
 
-def _check(
-    years: int,
-    paths: int,
-    of_rate: float,
-    reversion: float,
-    indexes: Mapping[str, float],
-    correlation: float,
-    seed: int,
-) -> None:
+def _check(options: EconomyOptions) -> None:
+    years, indexes = options.years, options.indexes or {}
     most_paths = MOST_NUMBERS // ((12 * max(years, 1) + 1) * (4 + len(indexes)))
     limits = {
         "years": (years, 1, OLDEST, ""),
-        "paths": (paths, 1, most_paths, f" over {years} years with {len(indexes)} indexes"),
-        "the rate's volatility": (of_rate, 0, 0.1, " (1% is 0.01)"),
-        "the reversion": (reversion, 0, 5, ""),
-        "the correlation": (correlation, -1, 1, ""),
-        "the seed": (seed, 0, 2**63, ""),
+        "paths": (options.paths, 1, most_paths, f" over {years} years with {len(indexes)} indexes"),
+        "the rate's volatility": (options.rate_volatility or 0, 0, 0.1, " (1% is 0.01)"),
+        "the reversion": (options.reversion, 0, 5, ""),
+        "the correlation": (options.correlation, -1, 1, ""),
+        "the seed": (options.seed, 0, 2**63, ""),
     }
     limits |= {f"the volatility of {name}": (each, 0, 1, " (20% is 0.2)") for name, each in indexes.items()}
     for what, (value, low, high, hint) in limits.items():

@@ -1,14 +1,17 @@
 """One-year probabilities of a married-widowed-dead chain, from a cohort's yearly counts."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
+from ..arguments import About, documented
 from ..errors import InputError
-from ..files.format import FileFormat
 from ..files.source import Data
+from ..options import BookFormat
 from ..tables.reading import read_table
+from .options import Tolerance
 from .result import TABLE, Fit, moves
 
 _STOCKS = ("age", "married", "widowed", "died_already_widowed")
@@ -27,12 +30,21 @@ _PRODUCT = {
 }
 
 
-def fit_cohort(counts: Data, *, tolerance: float = 1, file_format: FileFormat | None = None) -> Fit:
-    """`counts` has a row for each age: `married`, `widowed`, and the flows of the year that led to it.
+@documented
+def fit_cohort(
+    counts: Annotated[Data, About("A row for each age: `married`, `widowed`, and the flows of the year before it.")],
+    *,
+    tolerance: Tolerance = 1,
+    file_format: BookFormat = None,
+) -> Fit:
+    """One-year probabilities of being widowed and of dying, from a cohort's counts.
 
-    Those are `died_already_widowed`, and either `newly_widowed` (alive at the year's end) or `widowed_in_year`, who
-    are taken to be widowed at mid-year. `died_married` and `died_newly_widowed` are only checked. Counts that
-    disagree by more than `tolerance` lives are reported in `warnings`.
+    The flows are `died_already_widowed`, and either `newly_widowed` (alive at the year's end) or `widowed_in_year`, who
+    are taken to be widowed at mid-year. `died_married` and `died_newly_widowed` are only checked.
+
+    >>> stocks = pl.DataFrame({"age": [60, 61], "married": [1000, 970], "widowed": [100, 118]})
+    >>> thiele.fit_cohort(stocks.with_columns(newly_widowed=20, died_already_widowed=2)).table["widowed_to_dead"].item()
+    0.02
     """
     frame = read_table(
         counts, dict.fromkeys(_STOCKS, "number"), dict.fromkeys(_FLOWS, "number"), file_format

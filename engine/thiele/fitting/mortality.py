@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats, Numbers
 
+from ..arguments import About, documented
 from ..basis.basis import load_rates
 from ..basis.documents import Document, table_path
 from ..basis.lookup import Lookup
@@ -15,6 +17,8 @@ from ..basis.schema import RateSpec
 from ..doubts import stop_on_doubts
 from ..errors import InputError, require
 from ..files.locations import Location
+from ..options import Accepted
+from .options import BySex, Q, RateTable, Survivors, Where
 from .result import TABLE, Fit, moves
 
 _WHOLE_LIFE = {
@@ -60,21 +64,23 @@ def _sex(key: tuple[str, ...]) -> dict[str, str]:
     return {"sex": key[0].upper()} if key else {}
 
 
+@documented
 def fit_law(
-    table: Location,
-    law: str = "makeham",
+    table: RateTable,
+    law: Annotated[str, About('"makeham", or "gompertz", in which A is 0.')] = "makeham",
     *,
-    q: str | None = None,
-    survivors: str | None = None,
-    by_sex: bool = False,
-    where: str | None = None,
-    ages: tuple[int, int] = (0, 150),
-    accept: Sequence[str] = (),
+    q: Q = None,
+    survivors: Survivors = None,
+    by_sex: BySex = False,
+    where: Where = None,
+    ages: Annotated[tuple[int, int], About("The first and the last to fit.")] = (0, 150),
+    accept: Accepted = (),
 ) -> Fit:
-    """Fit the force A + B c^age (A = 0 for "gompertz") by least squares on the log of each year's integrated force.
+    """Fit the force A + B c^age by least squares on the log of each year's integrated force.
 
-    `q`, `survivors` and `where` are expressions over the table's columns, as in a basis. `ages` includes both ends.
-    `accept` has the names of doubts about the table that are not to stop the fit.
+    >>> pl.select(age=pl.int_range(40, 60)).with_columns(q=1e-5 * 1.1 ** pl.col("age")).write_csv("q.csv")
+    >>> thiele.fit_law("q.csv", "gompertz").parameters["c"].round(3).item()
+    1.1
     """
     if law not in ("gompertz", "makeham"):
         raise InputError(f"the law must be gompertz or makeham, not {law!r}")
@@ -120,19 +126,24 @@ def _least_squares(errors: Callable[[Floats], Floats], start: list[float], low: 
     return found
 
 
+@documented
 def fit_select(
-    table: Location,
+    table: RateTable,
     *,
-    q: str | None = None,
-    survivors: str | None = None,
-    by_sex: bool = False,
-    where: str | None = None,
-    accept: Sequence[str] = (),
+    q: Q = None,
+    survivors: Survivors = None,
+    by_sex: BySex = False,
+    where: Where = None,
+    accept: Accepted = (),
 ) -> Fit:
     """Replace a select table by the states select and ultimate, with forces by attained age (Jones, 1994).
 
     With tabulated forces m0, m1, ... in the select years, select lives die at m0 - (m1 - m0) / 2. The force from select
-    to ultimate is fitted by least squares to those forces, at durations 0.5, 1.5, ... Other arguments as for `fit_law`.
+    to ultimate is fitted by least squares to those forces, at durations 0.5, 1.5, ...
+
+    >>> pl.DataFrame({"age": 50, "duration": [0, 1, 2], "q": [0.002, 0.003, 0.004]}).write_csv("select.csv")
+    >>> thiele.fit_select("select.csv").table["age"].to_list()
+    [50]
     """
     lookup, forces = _forces(table, q, survivors, by_sex, where, accept)
     rows = [

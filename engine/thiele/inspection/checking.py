@@ -1,20 +1,19 @@
 """`thiele.check` and `thiele.describe`: find a book's faults, and say what was understood. Nothing is kept."""
 
-import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import pyarrow as pa
 
+from ..arguments import About, documented
 from ..basis.basis import GivenBasis, load_basis
 from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
-from ..files.format import FileFormat
-from ..files.source import Data
 from ..jobs import ProjectOptions
 from ..messages import Message
-from ..options import RunOptions, ValuationOptions
+from ..options import Accepted, BookFormat, Lang, Policies, RunOptions, ValuationDate, ValuationOptions
 from ..pension.api import open_projection
 from ..pension.economy import Calendar
 from ..pension.projector import Projector
@@ -34,6 +33,8 @@ from ..valuation.product.value_checks import constants_of, value_checks
 from ..workers import Workers
 
 _ONE_OF_THEM = "give either a basis, for policies, or a scheme, for members"
+_Basis = Annotated[GivenBasis | None, About("For policies: a TOML file, a bundled basis or a mapping.")]
+_Scheme = Annotated[GivenScheme | None, About("For members, in place of a basis.")]
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,13 @@ class _FaultsOnly:
         return Outcome({}, {})
 
 
-def describe(basis: GivenBasis | None = None, *, scheme: GivenScheme | None = None, lang: str = "en") -> str:
-    """What was understood of a basis, or of a scheme's rates, in plain words: in English ("en") or Spanish ("es")."""
+@documented
+def describe(basis: _Basis = None, *, scheme: _Scheme = None, lang: Lang = "en") -> str:
+    """What was understood of a basis, or of a scheme's rates, in plain words.
+
+    >>> "Interest" in thiele.describe("imss")
+    True
+    """
     t = Language.of(lang)
     if basis is not None and scheme is None:
         return as_text(basis_in_words(load_basis(basis).record(), t))
@@ -100,18 +106,20 @@ def check_assumptions(
     return messages
 
 
+@documented
 def check(
-    book: Data,
-    basis: GivenBasis | None = None,
+    book: Policies,
+    basis: _Basis = None,
     *,
-    scheme: GivenScheme | None = None,
-    valuation_date: dt.date | str | None = None,
-    file_format: FileFormat | None = None,
-    accept: Sequence[str] = (),
+    scheme: _Scheme = None,
+    valuation_date: ValuationDate = None,
+    file_format: BookFormat = None,
+    accept: Accepted = (),
 ) -> Run:
-    """The rows that `value` would reject under a basis, or `project` under a scheme, in `rejected` and `summary`.
+    """The rows that `value` or `project` would reject, in `rejected` and `summary`. It raises on the same doubts.
 
-    It raises on the same doubts, unless they are among those to `accept`.
+    >>> thiele.check("sample_data/imss.csv", "imss").summary["rows_rejected"]
+    0
     """
     job: Job
     if basis is not None and scheme is None:

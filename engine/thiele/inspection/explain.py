@@ -1,22 +1,18 @@
 """`thiele.explain`: one policy step by step, with its reserves by Thiele's backward equation."""
 
-import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
 
-from ..basis.basis import GivenBasis
+from ..arguments import About, documented
 from ..doubts import stop_on_doubts
 from ..errors import InputError
 from ..files.batch import Batch
 from ..files.book import Book
-from ..files.format import FileFormat
-from ..files.source import Data
 from ..messages import Message, Text
-from ..options import ValuationOptions
+from ..options import Accepted, BasisArgument, BookFormat, Method, Policies, ValuationDate, ValuationOptions
 from ..runs.findings import Findings, add_findings, messages_of
 from ..runs.job import REJECTED
 from ..valuation.book import POLICY_ID
@@ -47,17 +43,22 @@ class Explanation:
     steps: pl.DataFrame
 
 
+@documented
 def explain(
-    policies: Data,
-    basis: GivenBasis,
-    policy_id: str | int,
+    policies: Policies,
+    basis: BasisArgument,
+    policy_id: Annotated[str | int, About("The id of one of them.")],
     *,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
-    file_format: FileFormat | None = None,
-    accept: Sequence[str] = (),
+    valuation_date: ValuationDate = None,
+    method: Method = None,
+    file_format: BookFormat = None,
+    accept: Accepted = (),
 ) -> Explanation:
-    """Lay open one policy of a book. The other arguments are as for `value`."""
+    """Lay open one policy of a book.
+
+    >>> thiele.explain(thiele.sample("imss", 5), "imss", 1, valuation_date="2026-12-31").steps.columns[:4]
+    ['step', 'time', 'date', 'age']
+    """
     options = ValuationOptions(policies, basis, valuation_date=valuation_date, method=method, file_format=file_format)
     job, book = open_valuation(options)
     row = _find(book, policy_id)

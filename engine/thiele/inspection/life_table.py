@@ -1,49 +1,47 @@
 """`thiele.life_table`."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats, Ints
 
-from ..basis.basis import Basis, GivenBasis, load_basis
+from ..arguments import About, documented
+from ..basis.basis import Basis, load_basis
 from ..basis.ranges import OLDEST
 from ..basis.rates import Rate
 from ..basis.understood import table_messages, tables_of
 from ..doubts import stop_on_doubts
 from ..errors import InputError, suggest
 from ..files.names import sex_of, table_key
+from ..options import Accepted, BasisArgument
 
 LAST_AGE = 130  # of a formula, or of an extended table
 _MONTHS = 12
 
 
+@documented
 def life_table(
-    basis: GivenBasis,
-    rate: str | None = None,
-    keys: Mapping[str, object] | None = None,
+    basis: BasisArgument,
+    rate: Annotated[str | None, About("The name of one of its rates; the only one by default.")] = None,
+    keys: Annotated[Mapping[str, object] | None, About('The values of its `by` columns, as {"sex": "F"}.')] = None,
     *,
-    interest: float | None = None,
-    first_age: int | None = None,
-    radix: float = 100_000,
-    issue_age: int | None = None,
-    born: int | None = None,
-    accept: Sequence[str] = (),
+    interest: Annotated[float | None, About("Of the commutation columns; the basis's, if that is one number.")] = None,
+    first_age: Annotated[int | None, About("Where l is the radix.")] = None,
+    radix: Annotated[float, About("The lives at the first age.")] = 100_000,
+    issue_age: Annotated[int | None, About("For a select rate's own table, joined to the ultimate one.")] = None,
+    born: Annotated[int | None, About("The year of birth, for a rate that depends on the calendar year.")] = None,
+    accept: Accepted = (),
 ) -> pl.DataFrame:
     """A rate's life table, as if it acted alone: l, d, q, e (curtate), e_complete, D, N, S, C, M and R.
 
-    Args:
-        rate: the basis's only one by default.
-        keys: the values of the rate's `by` columns, as {"sex": "F"}.
-        interest: of the commutation columns; by default the basis's, if that is one number.
-        first_age: where l is the radix.
-        issue_age: gives a select rate's table from that age, with l joined to the ultimate table's.
-        born: the year of birth, for a rate that depends on the calendar year.
-        accept: the names of doubts about the rate's table that are not to stop it.
+    It warns if lives are left after the last age, since sums to the end of life then stop short.
 
-    Warns if lives are left after the last age, since sums to the end of life then stop short.
+    >>> round(thiele.life_table("textbook").filter(age=65)["l"].item())
+    83668
     """
     loaded = load_basis(basis)
     if rate not in loaded.rates and (rate or len(loaded.rates) != 1):

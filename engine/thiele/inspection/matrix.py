@@ -1,38 +1,36 @@
 """`thiele.transition_matrix`."""
 
-import datetime as dt
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from ..basis.basis import GivenBasis, load_basis
+from ..arguments import About, documented
+from ..basis.basis import load_basis
 from ..basis.documents import Document
 from ..basis.inheritance import with_whole_products
 from ..doubts import stop_on_doubts
 from ..errors import InputError
+from ..options import BasisArgument, Method, ValuationDate
 from ..runs.runner import valuation_day
 from ..valuation.single import matrices_of
 
 
+@documented
 def transition_matrix(
-    basis: GivenBasis,
-    policy: Mapping[str, object],
-    s: float,
-    t: float,
+    basis: BasisArgument,
+    policy: Annotated[Mapping[str, object], About('The columns that decide the forces, as {"sex": "F", "age": 45}.')],
+    s: Annotated[float, About("Years from the valuation date, on a step's boundary.")],
+    t: Annotated[float, About("The same; it may lie beyond the product's term.")],
     *,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
+    valuation_date: ValuationDate = None,
+    method: Method = None,
 ) -> pl.DataFrame:
-    """P(s, t): the probability of being in each state at time t, given the state at time s.
+    """P(s, t): a row for each state at time s, named in `from`, with the probability of each state at time t.
 
-    Args:
-        policy: the columns that decide the forces, as {"product": "disability", "sex": "F", "age": 45}.
-        s: years from the valuation date, on a step's boundary.
-        t: the same; it may lie beyond the product's term.
-
-    Returns:
-        A row for each state at s, named in the column `from`, and a column for each state at t.
+    >>> round(thiele.transition_matrix("textbook", {"product": "annuity_due", "age": 60}, 0, 10)["alive"][0], 5)
+    0.86142
     """
     whole = load_basis(basis)
     name, product = whole.product(str(policy["product"]) if "product" in policy else None)

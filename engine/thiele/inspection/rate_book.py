@@ -1,15 +1,16 @@
 """`thiele.grid`: a product valued at every combination of some ranges."""
 
-import datetime as dt
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import reduce
+from typing import Annotated
 
 import polars as pl
 
-from ..basis.basis import GivenBasis, at_flat_interest, load_basis
+from ..arguments import About, documented
+from ..basis.basis import at_flat_interest, load_basis
 from ..errors import InputError, suggest
-from ..options import RunOptions, ValuationOptions
+from ..options import Accepted, BasisArgument, Method, RunOptions, Std, ValuationDate, ValuationOptions
 from ..runs.rejections import ANY_NUMBER
 from ..runs.runner import execute
 from ..valuation.api import Valuation
@@ -20,26 +21,21 @@ INTEREST = "interest"
 MOST_CELLS = 5_000_000
 
 
+@documented
 def grid(
-    basis: GivenBasis,
-    vary: Mapping[str, Iterable[object]],
-    fixed: Mapping[str, object] | None = None,
+    basis: BasisArgument,
+    vary: Annotated[Mapping[str, Iterable[object]], About('Columns and their values. "interest" sets a flat rate.')],
+    fixed: Annotated[Mapping[str, object] | None, About('Columns that stay the same, "product" among them.')] = None,
     *,
-    valuation_date: dt.date | str | None = None,
-    method: str | None = None,
-    std: bool = False,
-    accept: Sequence[str] = (),
+    valuation_date: ValuationDate = None,
+    method: Method = None,
+    std: Std = False,
+    accept: Accepted = (),
 ) -> pl.DataFrame:
-    """A rate book.
+    """A rate book: a row for each combination, with the columns of `Valuation.policies`, or else the `reason`.
 
-    Args:
-        vary: policy columns and the values of each. "interest" sets a flat rate for pricing and valuing.
-        fixed: policy columns that are the same throughout, "product" among them.
-        accept: the names of doubts that are not to stop it.
-
-    Returns:
-        A row for each combination, with the columns of `Valuation.policies`. One that cannot be valued has nulls,
-        and the cause in `reason`.
+    >>> thiele.grid("textbook", {"age": [65]}, {"product": "annuity_due", "amount": 1})["reserve"].round(4).item()
+    12.2143
     """
     axes = [pl.Series(name, list(values), strict=False).to_frame() for name, values in vary.items()]
     if both := vary.keys() & (fixed or {}).keys():

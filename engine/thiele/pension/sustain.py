@@ -1,30 +1,35 @@
 """`thiele.sustain`: what would keep the fund positive."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from thiele_kernels.arrays import Floats
 
+from ..arguments import About, documented
 from ..basis.scenarios import BASE
 from ..errors import InputError, RunError
-from ..files.locations import Location
 from ..messages import Text
-from ..runs.results import Run, as_run
+from ..options import RunArgument
+from ..runs.results import as_run
 
 
-def sustain(run: Run | Location, until: int, *, start: int | None = None) -> pl.DataFrame:
-    """The least level contribution rate, or else State share, with which the fund is not negative up to a year.
+@documented
+def sustain(
+    run: RunArgument,
+    until: Annotated[int, About("The last year at whose end the fund must hold.")],
+    *,
+    start: Annotated[int | None, About("The year from which the rate or share applies; the first by default.")] = None,
+) -> pl.DataFrame:
+    """The least level contribution rate, or else State share, with which a projection's fund is not negative.
 
     There is a row for the base and for each reform or scenario. A figure is null if nothing can do it, which is so
     when the fund runs out before `start`.
 
-    Args:
-        run: a projection, or its folder.
-        until: the last year at whose end the fund must hold.
-        start: the year from which the new rate or share applies; the first by default.
+    >>> thiele.sustain(thiele.project(thiele.sample("members", 200), years=5), 2025).columns
+    ['scenario', 'contribution_rate', 'state_share']
     """
     opened = as_run(run)
     if opened.summary["command"] != "project":

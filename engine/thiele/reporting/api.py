@@ -2,7 +2,9 @@
 
 import os
 from dataclasses import replace
+from typing import Annotated
 
+from ..arguments import About, documented
 from ..errors import InputError
 from ..files.export import write_text
 from ..files.locations import Location, display
@@ -10,6 +12,7 @@ from ..files.run_record import inputs_of
 from ..files.sheets import write_workbook
 from ..files.writer import Output
 from ..jobs import JOBS
+from ..options import Force, Lang, RunArgument
 from ..runs.reports import is_report, report_in
 from ..runs.results import Run, as_run
 from .html import chart_script, render
@@ -18,17 +21,19 @@ from .overview import page_of
 from .provenance import basis_used, in_plain_words, messages_in_words, rejected_rows, what_was_read
 
 
+@documented
 def report(
-    run: Run | Location, out: Location | None = None, *, lang: str = "en", xlsx: bool = False, force: bool = False
+    run: RunArgument,
+    out: Annotated[Location | None, About("An HTML file; report.html in the run's folder by default.")] = None,
+    *,
+    lang: Lang = "en",
+    xlsx: Annotated[bool, About("Also write the tables as a workbook of the same name.")] = False,
+    force: Force = False,
 ) -> str:
     """Write the report of a run, and return where it is.
 
-    Args:
-        run: its results, or its folder.
-        out: an HTML file; report.html in the run's folder by default.
-        lang: "en" or "es".
-        xlsx: also write the tables as a workbook of the same name.
-        force: replace a file that thiele did not write, or that has been changed since.
+    >>> thiele.report(thiele.value("sample_data/imss.csv", "imss"), "informe.html", lang="es")
+    'informe.html'
     """
     opened, t = as_run(run), Language.of(lang)
     if opened.summary["command"] not in JOBS or (out is None and opened._folder is None):

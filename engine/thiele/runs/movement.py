@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NotRequired, TypedDict, cast
+from typing import Annotated, NotRequired, TypedDict, cast
 
 import polars as pl
 
+from ..arguments import About, documented
 from ..errors import RunError, suggest
 from ..files.locations import Location
 from ..jobs import JOBS
+from ..options import RunArgument
 from .job import REJECTED
 from .results import Run, as_run
 
@@ -43,11 +45,21 @@ class Movement:
     notes: list[str] = field(default_factory=list)
 
 
-def compare(before: Run | Location, after: Run | Location, *, movers: int = 10, figure: str = "reserve") -> Movement:
-    """Match two runs, or their folders, by id.
+@documented
+def compare(
+    before: RunArgument,
+    after: Annotated[Run | Location, About("The later run, likewise.")],
+    *,
+    movers: Annotated[int, About("How many of the largest to list.")] = 10,
+    figure: Annotated[str, About('The reserve, or a result such as "booked".')] = "reserve",
+) -> Movement:
+    """Match two runs by id. Rows that share an id count as one policy.
 
-    A policy that is absent from one run because it was rejected there is no exit or new business: its cause is
-    `rejected`. Rows that share an id count as one policy. `figure` is "reserve", or a result such as "booked".
+    A policy that is absent from one run because it was rejected there has the cause `rejected`.
+
+    >>> book = pl.read_csv("sample_data/imss.csv")
+    >>> thiele.compare(thiele.value(book, "imss"), thiele.value(book[1:], "imss")).causes.row(0)[:2]
+    ('exits', 1)
     """
     runs = [as_run(before), as_run(after)]
     listed, other = (job.rows if (job := JOBS.get(run.summary["command"])) else None for run in runs)

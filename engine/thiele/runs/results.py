@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from pkgutil import resolve_name
-from typing import cast
+from typing import Annotated, cast
 
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..arguments import About, documented
 from ..errors import RunError, failing_as, suggest
 from ..files.checksums import checksum_of_end
 from ..files.locations import Location, display, locate
@@ -113,8 +114,9 @@ class Run:
         return RunError(f"{name}.parquet in {display(self._folder or '')} is not the file that the run wrote: {how}")
 
 
-def open_run(folder: Location) -> Run:
-    """The `Valuation`, `Capital`, `Profit`, `Change` or `Projection` that was published in a `folder`.
+@documented
+def open_run(folder: Annotated[Location, About("A path, or an s3:// URL.")]) -> Run:
+    """The `Valuation`, `Capital`, `Profit`, `Change` or `Projection` that was published in a folder.
 
     >>> published = thiele.value("sample_data/imss.csv", "imss", out="out/imss")
     >>> thiele.open_run("out/imss").policies.equals(published.policies)

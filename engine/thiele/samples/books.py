@@ -1,7 +1,7 @@
 """`thiele.sample`: seeded synthetic books of any size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from thiele_kernels.arrays import Floats, Mask, Numbers
 
+from ..arguments import About, documented
 from ..basis.documents import GivenDocument
 from ..errors import InputError, suggest
 from ..files.export import write_frames
@@ -149,13 +150,18 @@ def _chunks(kind: str, rows: int, seed: int, population: GivenDocument | None) -
             yield pl.DataFrame({"policy_id": places + 1, **_BOOKS[kind](rng, len(places))})
 
 
+@documented
 def sample(
-    kind: str = "iess", rows: int = 1000, *, seed: int = 0, population: GivenDocument | None = None
+    kind: Annotated[str, About('Policies for the bundled basis of this name; "couples"; or "members".')] = "iess",
+    rows: Annotated[int, About("Members carry a `count`, so any number stands for the whole IESS of 2020.")] = 1000,
+    *,
+    seed: Annotated[int, About("The same one gives the same book.")] = 0,
+    population: Annotated[GivenDocument | None, About("For members: published totals, in place of the IESS's.")] = None,
 ) -> pl.DataFrame:
-    """A synthetic book: policies for the bundled basis that `kind` names; "couples" for "iess"; or "members".
+    """A synthetic book.
 
-    Members carry a `count`, so that any number of rows stands for the whole IESS at the end of 2020, or for the
-    published totals in the TOML file `population`.
+    >>> len(thiele.sample("office", 10))
+    10
     """
     _check(kind, rows, seed, population)
     return pl.concat(_chunks(kind, rows, seed, population))
