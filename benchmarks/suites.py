@@ -225,6 +225,7 @@ def startup(bench: Bench) -> Iterator[Figure]:
     books = {
         "sample book": value(bench, HERE.parent / "sample_data/policies.parquet", basis="iess"),
         "small office": of_office(bench, bench.office(1000)),
+        "500 members": (*THIELE, "project", bench.book("members", 500), "--out", bench.out),
     }
     first = {name: bench.first_run(f"{name}, first run", command) for name, command in books.items()}
     others = {"the libraries": LIBRARIES, "--help": (*THIELE, "--help")}
