@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import defaultdict
+from functools import cache
 from importlib.util import resolve_name
 
 import pytest
@@ -18,6 +19,7 @@ MODULES = {
 }
 
 
+@cache
 def nodes(kind):
     return [(name, node) for name, tree in MODULES.items() for node in ast.walk(tree) if isinstance(node, kind)]
 

@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import thiele
-from support import ROOT, SAMPLES, book, cli, command
+from support import ROOT, SAMPLES, book, cli, command, life
 from thiele.cli import app
 
 
@@ -64,11 +64,29 @@ def assert_the_lesson_shows_its_files_and_figures(out):
     assert all(f" {abs(figure):,.0f}," in page for figure in (*change["accounts"].values(), profit["profit"]["npv"]))
 
 
-def test_the_contributors_kernel_runs():
-    (block,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL
+CONTRIBUTED = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.DOTALL)
+
+
+def test_the_contributors_command_runs(tmp_path, basis, file):
+    """A pure endowment at no interest: its expected reserve stays what it is today."""
+    added = "\n".join(
+        [
+            *CONTRIBUTED[1:],
+            "import thiele; thiele.later = later",
+            "import importlib, thiele.cli; importlib.reload(thiele.cli)",
+        ]
     )
-    exec(block, names := {})
+    keys = life({"q": 0.1}, 0, 1, {"end": {"at": "maturity", "while_in": ["alive"], "amount": 1}}, term="term")
+    policies = file("policy_id,age,term\n1,40,10\n2,40,2\n")
+    done = cli(
+        "later", policies, "--basis", basis(**keys), "--years", 3, "--out", tmp_path / "run", "--report", before=added
+    )
+    assert done.returncode == 0, done.stderr
+    assert pl.read_parquet(tmp_path / "run/policies.parquet")["later_reserve"].to_list() == pytest.approx([0.9**10, 0])
+
+
+def test_the_contributors_kernel_runs():
+    exec(CONTRIBUTED[0], names := {})
     ratio = names["survival"] / 1.05
     assert names["values"] == pytest.approx((1 - ratio**10) / (1 - ratio))
 
