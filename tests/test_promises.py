@@ -1,6 +1,6 @@
 """What later releases must keep: the public API, the command line, and what users have stored.
 
-Lines may be added to public_api.txt. None may change or go."""
+public_api.txt is a sorted snapshot. A name, an argument or a flag may be added to it, and none may go."""
 
 import dataclasses
 import inspect
@@ -14,7 +14,7 @@ import typer.main
 
 import thiele
 from stored_figures import CASES, figures
-from support import SAMPLES, book
+from support import ROOT, SAMPLES, book
 from thiele.cli import app
 
 HERE = Path(__file__).parent
@@ -45,24 +45,19 @@ def command_line(command, name="thiele"):
         yield from command_line(below, f"{name} {word}")
 
 
-def promises(line):
-    """What a line promises, one thing at a time, so that a later line can add an argument or a flag."""
-    name, _, parameters = line.partition("(")
-    if line.startswith("thiele"):
-        words = line.split(" --")
-        return {words[0], *(f"{words[0]} --{flag}" for flag in words[1:])}
-    if line.startswith("class") or not parameters:
-        return {line}
-    placed, _, named = parameters[:-1].partition("*, ")
-    return {
-        f"{name}({placed.rstrip(', ')})",
-        *(f"{name}({each})" for each in re.split(r", (?=\w+(?:=|,|$))", named) if each),
-    }
-
-
 def test_the_public_api():
-    now, pinned = [*python_api(), *command_line(typer.main.get_command(app))], (HERE / "public_api.txt").read_text()
-    assert set().union(*map(promises, now)) == set().union(*map(promises, pinned.splitlines()))
+    now = sorted([*python_api(), *command_line(typer.main.get_command(app))])
+    assert now == (HERE / "public_api.txt").read_text().splitlines()
+
+
+def test_the_manual_shows_every_public_name_and_flag():
+    manual = " ".join(page.read_text("utf-8") for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
+    pinned = (HERE / "public_api.txt").read_text()
+    names = re.findall(r"^(?:class |\w+\.)?(\w+)(?=\(|$)", pinned, re.MULTILINE)
+    missing = [name for name in names if not re.search(rf"[`.]{name}\b", manual)]
+    assert not missing + [
+        flag for flag in set(re.findall(r"--[\w-]+", pinned)) if not re.search(rf"{flag}(?![\w-])", manual)
+    ]
 
 
 @pytest.mark.parametrize(
