@@ -24,10 +24,10 @@ _ONE_AT_A_TIME = Lock()
 
 
 @contextmanager
-def inlining() -> Iterator[None]:
-    """Plain kernels rely on it, so even under NUMBA_OPT=0, which suits staged ones in tests, they get level 1."""
+def optimizing() -> Iterator[None]:
+    """Plain kernels rely on it, so they get it even under NUMBA_OPT=0, which suits staged ones in tests."""
     before = config.OPT
-    config.OPT = before or type(before)(1)
+    config.OPT = before or type(before)(3)
     try:
         yield
     finally:
@@ -78,7 +78,7 @@ def compile_as(
     with (
         _ONE_AT_A_TIME,
         _despite_disable_jit(),
-        inlining() if plain else nullcontext(),
+        optimizing() if plain else nullcontext(),
         event.install_listener("numba:compile", _Announcer(dispatcher := jit(named))),
     ):
         if not cached:
