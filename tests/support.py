@@ -106,7 +106,15 @@ def cli(*arguments, before="", cwd=".", fresh=sys.platform != "linux", **keyword
     else:
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(
-            ["pytest", "pandas", "polars.testing", "thiele.cli", "thiele.valuing", "thiele.reporting.api"]
+            [
+                "pytest",
+                "pandas",
+                "scipy.linalg",
+                "polars.testing",
+                "thiele.cli",
+                "thiele.valuing",
+                "thiele.reporting.api",
+            ]
         )
         with tempfile.TemporaryDirectory() as folder:
             process = context.Process(
