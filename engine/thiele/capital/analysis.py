@@ -70,7 +70,7 @@ class LifeCapital(Analysis):
     def _shock(self, analysed: AnalysedPolicies, ahead: LookAhead) -> Piece:
         losses, modules, weight = Losses(ahead), self.rules.modules, ahead.policies.weight
         best, (groups, group) = losses.best, np.unique(ahead.policies.groups, return_inverse=True)
-        lives = best.in_force * weight[:, None]
+        lives = np.asfortranarray(best.in_force * weight[:, None])  # in the order of a future's arrays
         by_year, today = np.zeros((len(modules), len(best.steps))), np.zeros((len(modules), len(groups)))
         for place, (name, module) in enumerate(modules.items()):
             if acts_on(ahead.product, module):
