@@ -5,13 +5,13 @@ would take it as long to compile as a small sweep does.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import update_wrapper
+from functools import cache, update_wrapper
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import mviewbuf, types
 from numba.core import config
 from numba.core.base import BaseContext
 from numba.core.typing.templates import Signature
@@ -34,6 +34,7 @@ class TupleLayout(NamedTuple):
 
 
 Layout = ArrayLayout | TupleLayout | type[int] | type[float] | None
+_array_layout = cache(ArrayLayout)  # a sweep has dozens of arrays, and packing them holds up the other threads
 
 # What each kernel's name stands for. Numba sees the name alone, which is all that its cache can compare.
 _BODIES: dict[str, tuple[Callable[..., None], Hashable, Layout]] = {}
@@ -77,10 +78,10 @@ def _packed(argument: object, words: list[int]) -> Layout:
     if isinstance(argument, np.ndarray):
         if not argument.flags.c_contiguous:
             raise TypeError("a kernel takes C-contiguous arrays")
-        words += (argument.ctypes.data, *argument.shape)
-        return ArrayLayout(argument.dtype, argument.ndim)
+        words += (mviewbuf.memoryview_get_buffer(argument, True), *argument.shape)  # its address; `ctypes` is slow
+        return _array_layout(argument.dtype, argument.ndim)
     if isinstance(argument, tuple):
-        return TupleLayout(type(argument), tuple(_packed(part, words) for part in argument))
+        return TupleLayout(type(argument), tuple([_packed(part, words) for part in argument]))
     if isinstance(argument, float):
         words.append(int(np.float64(argument).view(np.int64)))
         return float
